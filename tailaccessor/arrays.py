@@ -1,0 +1,19 @@
+"""The arrays that pass between the layers."""
+
+from typing import Any, TypeAlias
+
+import numpy as np
+from numpy.typing import NDArray
+
+Floats: TypeAlias = NDArray[np.floating[Any]]
+Ints: TypeAlias = NDArray[np.int64]
+Bools: TypeAlias = NDArray[np.bool_]
+
+# What an estimator returns: one array for each field, with one entry for each row.
+Fields: TypeAlias = dict[str, NDArray[Any]]
+
+
+def nanoseconds(durations: Any) -> Any:
+    """timedelta64 of any unit as float64, with NaN for NaT; a dask array stays lazy."""
+    unit = np.ones((), durations.dtype)
+    return durations / unit * float(unit / np.timedelta64(1, "ns"))

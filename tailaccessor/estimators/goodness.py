@@ -1,0 +1,98 @@
+"""Tests of whether excesses follow the GPD that was fitted to them."""
+
+import numpy as np
+import scipy
+
+from tailaccessor.arrays import Floats, Ints
+from tailaccessor.estimators.gpd import Excesses, Fit
+
+# Upper-tail points of Anderson-Darling's A^2 when shape and scale are both estimated,
+# simulated by tests/benchmarks/critical_values.py.
+SHAPES = np.array([-0.5, -0.25, 0.0, 0.25, 0.5, 1.0, 2.0])
+LEVELS = np.array([0.99, 0.9, 0.75, 0.5, 0.25, 0.1, 0.05, 0.025, 0.01, 0.001])
+CRITICAL = np.array(
+    [
+        [0.152, 0.238, 0.32, 0.457, 0.673, 0.957, 1.192, 1.434, 1.762, 2.564],
+        [0.144, 0.225, 0.3, 0.424, 0.615, 0.872, 1.077, 1.288, 1.59, 2.314],
+        [0.139, 0.212, 0.281, 0.394, 0.564, 0.79, 0.968, 1.155, 1.409, 2.067],
+        [0.135, 0.205, 0.268, 0.372, 0.528, 0.73, 0.889, 1.049, 1.268, 1.872],
+        [0.132, 0.199, 0.259, 0.356, 0.5, 0.689, 0.832, 0.976, 1.182, 1.73],
+        [0.128, 0.192, 0.248, 0.337, 0.466, 0.633, 0.76, 0.885, 1.069, 1.536],
+        [0.126, 0.187, 0.241, 0.325, 0.446, 0.598, 0.716, 0.831, 0.989, 1.409],
+    ]
+)
+
+
+def distinct_count(excesses: Excesses) -> Ints:
+    """How many different values each row's excesses take."""
+    y = excesses.y
+    count: Ints = (y[:, :-1] != y[:, 1:]).sum(axis=1) + (y[:, -1] > 0)
+    return count
+
+
+def anderson_darling_statistic(excesses: Excesses, fit: Fit) -> Floats:
+    """A^2 of the uncensored excesses."""
+    log_survival, rank = _log_survival(excesses, fit)
+    k = excesses.observed[:, None]
+    log_cdf = np.log(np.maximum(1 - np.exp(log_survival), 1e-300))
+    terms = (2 * rank + 1) * (log_survival - log_cdf) + 2 * k * log_cdf
+    total: Floats = np.einsum("ij->i", np.where((rank >= 0) & (rank < k), terms, 0.0))
+    return -excesses.observed - total / excesses.observed
+
+
+def anderson_darling(excesses: Excesses, fit: Fit) -> Floats:
+    """The p-value, allowing for the estimated parameters and for ties."""
+    statistic = np.maximum(anderson_darling_statistic(excesses, fit), 1e-6) / _tie_factor(excesses)
+    place = np.interp(fit.shape, SHAPES, np.arange(len(SHAPES)))
+    row = np.minimum(np.nan_to_num(place).astype(np.int64), len(SHAPES) - 2)
+    critical = CRITICAL[row] + (place - row)[:, None] * (CRITICAL[row + 1] - CRITICAL[row])
+    step = np.clip((critical < statistic[:, None]).sum(axis=1) - 1, 0, len(LEVELS) - 2)
+    left, right = (critical[np.arange(len(step)), step + shift] for shift in (0, 1))
+    logit = np.log(LEVELS / (1 - LEVELS))
+    between = logit[step] + (statistic - left) / (right - left) * (logit[step + 1] - logit[step])
+    pvalue: Floats = 1 / (1 + np.exp(-between))
+    return pvalue
+
+
+def kolmogorov_smirnov(excesses: Excesses, fit: Fit) -> Floats:
+    """The p-value as the thesis takes it, as if the parameters were known, allowing for ties."""
+    log_survival, rank = _log_survival(excesses, fit)
+    k = excesses.observed[:, None]
+    gap = np.abs(np.exp(log_survival) - (rank + 0.5) / k) + 0.5 / k
+    distance = np.where((rank >= 0) & (rank < k), gap, 0.0).max(axis=1)
+    root = np.sqrt(excesses.observed / _tie_factor(excesses))
+    pvalue: Floats = scipy.special.kolmogorov((root + 0.12 + 0.11 / root) * distance)
+    return pvalue
+
+
+def _log_survival(excesses: Excesses, fit: Fit) -> tuple[Floats, Ints]:
+    """Log survival of each excess given that it is not censored, and its rank among those."""
+    shape = np.where(np.abs(fit.shape) < 1e-6, 1e-6, fit.shape)
+    work = excesses.y * (shape / fit.scale)[:, None]
+    work += 1
+    # A uniform fit ends on the largest value, which must not count as impossible.
+    floor = np.where(fit.shape > -1, 0.0, 0.5 / excesses.count)[:, None]
+    log_survival = np.log(np.maximum(work, floor, out=work), out=work) * (-1 / shape)[:, None]
+    rank = np.arange(work.shape[1])[None, :]
+    if not excesses.censored.any():
+        return log_survival, rank
+    at_cap = np.where(excesses.censored > 0, np.exp(log_survival[:, 0]), 0.0)[:, None]
+    log_survival = np.log((np.exp(log_survival) - at_cap) / (1 - at_cap))
+    return log_survival, rank - excesses.censored[:, None]
+
+
+def _tie_factor(excesses: Excesses) -> Floats:
+    """How many copies of itself the average excess has.
+
+    Values that come in m copies carry the evidence of one, and multiply A^2 by m.
+    """
+    factor = np.ones(len(excesses.count))
+    tied = np.flatnonzero(distinct_count(excesses) < excesses.count)
+    if tied.size:
+        part = excesses.take(tied)
+        column = np.arange(part.y.shape[1])
+        fresh = np.diff(part.y, axis=1, prepend=np.inf) != 0
+        earlier_copies = column - np.maximum.accumulate(np.where(fresh, column, 0), axis=1)
+        counted = (column >= part.censored[:, None]) & (part.y > 0)
+        factor[tied] = ((2 * earlier_copies + 1) * counted).sum(axis=1) / part.observed
+    return factor

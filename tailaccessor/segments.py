@@ -1,0 +1,177 @@
+"""Stretches of flat arrays, cut into padded 2-D blocks and worked through on threads."""
+
+import os
+from collections.abc import Callable, Iterator
+from concurrent.futures import ThreadPoolExecutor
+from dataclasses import dataclass
+from typing import Any, TypeVar
+
+import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
+from numpy.typing import NDArray
+
+from tailaccessor.arrays import Floats, Ints
+from tailaccessor.estimators.sample import Sample
+
+_BLOCK_VALUES = 2**19
+_BLOCK_ROWS = 2**13
+_MAX_THREADS = 8
+_PROGRESS_AFTER_SECONDS = 2.0
+
+T = TypeVar("T")
+
+
+@dataclass(frozen=True)
+class Segments:
+    """The stretches ``starts[j]:stops[j]`` of every series in ``values``; they may overlap.
+
+    ``values`` is (series, position). Row ``i * len(starts) + j`` is stretch j of series i.
+    With ``order``, the stretches are those of ``values[:, order]``, which is never built.
+    ``covariate`` runs along the positions.
+    """
+
+    values: NDArray[Any]
+    starts: Ints
+    stops: Ints
+    order: NDArray[np.integer[Any]] | None = None
+    covariate: Floats | None = None
+
+    @classmethod
+    def whole(
+        cls, values: NDArray[Any], order: Ints | None = None, covariate: Floats | None = None
+    ) -> "Segments":
+        """One row for each series."""
+        return cls(values, np.array([0]), np.array([values.shape[1]]), order, covariate)
+
+    def __len__(self) -> int:
+        return len(self.values) * len(self.starts)
+
+    @property
+    def overlap(self) -> float:
+        """In how many stretches the average value lies."""
+        return max(float((self.stops - self.starts).sum()) / max(self.values.shape[1], 1), 1.0)
+
+    def blocks(self) -> Iterator[Ints]:
+        """Sets of rows of like length, so that little of a block is padding."""
+        lengths = self.stops - self.starts
+        by_length = np.argsort(-lengths, kind="stable")
+        shortfall, series = -lengths[by_length], len(self.values)
+        done = 0
+        while done < len(self):
+            width = max(int(-shortfall[done // series]), 1)
+            alike = series * int(np.searchsorted(shortfall, 32 - width // 2, side="right"))
+            fitting = min(max(_BLOCK_VALUES // width, 1), _BLOCK_ROWS)
+            place = np.arange(done, min(done + fitting, alike))
+            yield place % series * len(self.starts) + by_length[place // series]
+            done += len(place)
+
+    def sample(self, rows: Ints) -> Sample:
+        """The chosen rows, padded with NaN."""
+        series, stretch = np.divmod(rows, len(self.starts))
+        starts = self.starts[stretch]
+        lengths = self.stops[stretch] - starts
+        values = self._gather(self.values, series, starts, lengths)
+        if self.covariate is None:
+            return Sample(values, lengths)
+        covariate = self._gather(self.covariate[None, :], 0 * series, starts, lengths)
+        return Sample(values, lengths, covariate)
+
+    def _gather(self, source: NDArray[Any], series: Ints, starts: Ints, lengths: Ints) -> Floats:
+        width = int(lengths.max())
+        if width <= 0:
+            return np.full((len(series), 1), np.nan)
+        block: NDArray[Any]
+        if self.order is not None:
+            block = source[series[:, None], _runs(self.order[None, :], 0 * series, starts, width)]
+        elif len(series) == 1:
+            block = source[series[0], None, starts[0] : starts[0] + width]
+        else:
+            block = _runs(source, series, starts, width)
+        block = block.astype(np.float64, copy=False)
+        shortest = int(lengths.min())
+        if shortest < width:
+            padding = np.arange(shortest, width) >= lengths[:, None]
+            np.copyto(block[:, shortest:], np.nan, where=padding)
+        return block
+
+
+def _runs(source: NDArray[Any], series: Ints, starts: Ints, width: int) -> NDArray[Any]:
+    """``width`` entries from each start, copied as whole rows; junk past the source's end."""
+    last = source.shape[1] - width
+    block: NDArray[Any] = sliding_window_view(source, width, axis=1)[
+        series, np.minimum(starts, last)
+    ]
+    late = np.flatnonzero(starts > last)
+    column = np.minimum(starts[late, None] + np.arange(width), source.shape[1] - 1)
+    block[late] = source[series[late, None], column]
+    return block
+
+
+def map_blocks(
+    function: Callable[[Sample], T], segments: Segments, *, threads: bool, progress: bool
+) -> Iterator[tuple[Ints, T]]:
+    """Each block's rows and ``function`` of them, in an order that threads do not change."""
+
+    def work(rows: Ints) -> tuple[Ints, T]:
+        with np.errstate(all="ignore"):  # kernels compute first and choose after
+            return rows, function(segments.sample(rows))
+
+    blocks = list(segments.blocks())
+    if len(blocks) <= 1:
+        yield from map(work, blocks)
+        return
+    workers = thread_count() if threads else 1
+    pool, bar = ThreadPoolExecutor(workers), progress_bar(len(segments), "groups", progress)
+    try:
+        for rows, result in pool.map(work, blocks) if workers > 1 else map(work, blocks):
+            bar.update(len(rows))
+            yield rows, result
+    finally:
+        pool.shutdown(cancel_futures=True)  # an interrupt must not wait for every block
+        bar.close()
+
+
+def progress_bar(total: int, unit: str, shown: bool) -> Any:
+    """A bar that appears once the work has lasted two seconds."""
+    from tqdm import tqdm
+
+    delay = _PROGRESS_AFTER_SECONDS
+    return tqdm(
+        total=total, desc="heavytail", unit=f" {unit}", delay=delay, leave=False, disable=not shown
+    )
+
+
+def thread_count() -> int:
+    """TAILACCESSOR_THREADS if it is set, else the usable cores, up to 8."""
+    setting = os.environ.get("TAILACCESSOR_THREADS")
+    if setting is None:
+        cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
+        return min(cores or 1, _MAX_THREADS)
+    if not setting.isdigit() or int(setting) < 1:
+        raise ValueError(f"TAILACCESSOR_THREADS must be a whole number from 1, not {setting!r}.")
+    return int(setting)
+
+
+def stretches_of_codes(
+    codes: Ints, wanted: Ints, first: Ints | None = None
+) -> tuple[Ints, Ints, Ints | None]:
+    """Start and stop of each ``wanted`` code, and the order that brings equal codes together.
+
+    Within a code, positions keep their order, or take that of ``first``. A code of -1 belongs
+    to no group.
+    """
+    if first is not None:
+        codes = codes[first]
+    order = first
+    if (codes[1:] < codes[:-1]).any():
+        # One sort of code and position packed together is faster than a stable argsort.
+        bits = len(codes).bit_length()
+        packed = np.left_shift(codes, bits, dtype=np.int64)
+        packed |= np.arange(len(codes), dtype=np.uint32 if bits <= 32 else np.int64)
+        packed.sort()
+        starts, stops = (np.searchsorted(packed, edge << bits) for edge in (wanted, wanted + 1))
+        packed &= (1 << bits) - 1
+        order = packed if first is None else first[packed]
+    else:
+        starts, stops = (np.searchsorted(codes, edge) for edge in (wanted, wanted + 1))
+    return starts, np.where(wanted < 0, starts, stops), order

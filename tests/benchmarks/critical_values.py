@@ -1,0 +1,21 @@
+"""The critical values of the Anderson-Darling test in estimators/goodness.py."""
+
+import numpy as np
+
+from tailaccessor.estimators import goodness
+from tailaccessor.estimators.gpd import Excesses, fit_gpd
+from tailaccessor.estimators.pareto_law import box_cox
+
+
+def statistics(shape, rng, runs=1000, size=400):
+    values = box_cox(np.float64(shape), rng.exponential(size=(runs, size)))
+    excesses = Excesses.over(-np.sort(-values), np.zeros(runs))
+    return goodness.anderson_darling_statistic(excesses, fit_gpd(excesses))
+
+
+if __name__ == "__main__":
+    rng = np.random.default_rng(0)
+    with np.errstate(all="ignore"):
+        for shape in goodness.SHAPES:
+            draws = np.concatenate([statistics(shape, rng) for _ in range(100)])
+            print(f"        {np.quantile(draws, 1 - goodness.LEVELS).round(3).tolist()},")
