@@ -1,0 +1,67 @@
+"""Quantiles and shares read straight from the data, for where no tail model is needed."""
+
+import numpy as np
+import scipy
+
+from tailaccessor.arrays import Fields, Floats, Ints
+from tailaccessor.estimators import dependence
+from tailaccessor.estimators.sample import Sample
+from tailaccessor.options import Options
+
+
+def upper_quantile(sample: Sample, survival: Floats) -> Floats:
+    """The value with a share ``survival`` above it, interpolated as NumPy does."""
+    place = np.clip(np.nan_to_num(survival), 0, 1) * (sample.n - 1)
+    rank = place.astype(np.int64)
+    above, below = sample.ranked(rank), sample.ranked(rank + 1)
+    return np.where(np.isnan(survival), np.nan, above + (place - rank) * (below - above))
+
+
+def effective_size(sample: Sample, level: Floats, lag: Ints) -> Floats:
+    """n over the variance inflation of the share above ``level``."""
+
+    def above(rows: Ints) -> Floats:
+        values = sample.values[rows]
+        return (values > level[rows, None]) + 0 * values
+
+    return sample.n / dependence.inflation(lag, above)
+
+
+def share_limits(share: Floats, size: Floats, level: float) -> tuple[Floats, Floats]:
+    """Clopper and Pearson's limits for a proportion."""
+    hits, risk = share * size, (1 - level) / 2
+    low = np.where(hits > 0, scipy.special.betaincinv(hits, size - hits + 1, risk), 0.0)
+    high = np.where(hits < size, scipy.special.betaincinv(hits + 1, size - hits, 1 - risk), 1.0)
+    return low, high
+
+
+def quantile_limits(
+    sample: Sample, survival: Floats, lag: Ints, level: float
+) -> tuple[Floats, Floats]:
+    """The order statistics between which the quantile lies."""
+    size = effective_size(sample, upper_quantile(sample, survival), lag)
+    rarer, commoner = share_limits(survival, size, level)
+    return upper_quantile(sample, commoner), upper_quantile(sample, rarer)
+
+
+def survival_of(sample: Sample, options: Options) -> Floats:
+    """P(X > the level asked for): 1 - q, or one over the return period."""
+    if np.isnan(options.period):
+        return np.full(len(sample), 1 - options.q)
+    if "period" not in options.durations:
+        return np.full(len(sample), 1 / options.period)
+    # Rows with a missing value still mark a time at which a value occurred.
+    assert sample.covariate is not None
+    span = np.fmax.reduce(sample.covariate, axis=1) - np.fmin.reduce(sample.covariate, axis=1)
+    survival: Floats = span / ((~np.isnan(sample.covariate)).sum(axis=1) - 1) / options.period
+    return np.where((survival > 0) & (survival < 1), survival, np.nan)
+
+
+def sample_quantile(sample: Sample, options: Options) -> Fields:
+    """What a row with too few values gets for a quantile."""
+    return {"estimate": upper_quantile(sample, survival_of(sample, options))}
+
+
+def sample_share(sample: Sample, options: Options) -> Fields:
+    """What a row with too few values gets for an exceedance probability."""
+    return {"estimate": sample.count_beyond(np.full(len(sample), options.x)) / sample.n}
