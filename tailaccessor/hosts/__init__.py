@@ -1,0 +1,59 @@
+"""pandas, xarray and dask objects: labels in, labels out, and no statistics."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+from pandas.api.typing import DataFrameGroupBy, Expanding, Resampler, Rolling, SeriesGroupBy
+
+from tailaccessor.hosts import private
+from tailaccessor.hosts.base import Host
+from tailaccessor.hosts.pandas_groups import GroupsHost
+from tailaccessor.hosts.pandas_whole import FrameHost, SeriesHost
+from tailaccessor.hosts.pandas_windows import WindowsHost
+from tailaccessor.hosts.xarray_host import XarrayHost
+
+PANDAS_GROUPS = (SeriesGroupBy, DataFrameGroupBy, Resampler)
+PANDAS_WINDOWS = (Rolling, Expanding)
+_XARRAY = (xr.DataArray, xr.Dataset, *private.XARRAY_WRAPPERS)
+_ARRAYS: Any = (list, tuple, range, np.ndarray, pd.Index, pd.api.extensions.ExtensionArray)
+
+
+def _is_dask(obj: object) -> bool:
+    return type(obj).__module__.startswith(("dask.dataframe", "dask_expr"))
+
+
+def check_host(obj: Any) -> None:
+    """Raise unless ``obj`` can be reduced."""
+    if isinstance(obj, _ARRAYS):
+        if np.ndim(obj) != 1:
+            raise ValueError(
+                f"An array must have one dimension, not {np.ndim(obj)}. "
+                "Use .ravel(), or wrap it in a DataFrame or a DataArray."
+            )
+    elif not (
+        isinstance(obj, (pd.Series, pd.DataFrame, *PANDAS_GROUPS, *PANDAS_WINDOWS, *_XARRAY))
+        or _is_dask(obj)
+    ):
+        raise TypeError(
+            "heavytail takes pandas, xarray and dask.dataframe objects, arrays and lists, "
+            f"not {type(obj).__module__}.{type(obj).__name__}. Wrap it in a Series or a DataArray."
+        )
+
+
+def host_of(obj: Any, dim: Any = None) -> Host:
+    """Wrap ``obj``. ``dim`` names a DataFrame's columns, or the dimensions that xarray reduces."""
+    if isinstance(obj, pd.DataFrame):
+        return FrameHost.select(obj, dim)
+    if isinstance(obj, PANDAS_GROUPS):
+        return GroupsHost.select(obj, dim)
+    if isinstance(obj, PANDAS_WINDOWS):
+        return WindowsHost(obj, dim)
+    if isinstance(obj, _XARRAY):
+        return XarrayHost(obj, dim)
+    if _is_dask(obj):
+        from tailaccessor.hosts.dask_frames import dask_host
+
+        return dask_host(obj, dim)
+    return SeriesHost.select(obj if isinstance(obj, pd.Series) else pd.Series(obj), dim)

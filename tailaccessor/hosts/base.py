@@ -1,0 +1,78 @@
+"""What the accessor asks of a host."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Hashable
+from typing import Any, NoReturn, TypeAlias
+
+import pandas as pd
+
+from tailaccessor.reducer import Reducer
+
+Series: TypeAlias = "pd.Series[Any]"
+Table: TypeAlias = "pd.Series[Any] | pd.DataFrame"
+Labels: TypeAlias = "pd.Index[Any]"
+
+
+class Host(ABC):
+    """A container of values. Only ``reduce`` is offered by all."""
+
+    in_time_order = False
+    is_one_series = False
+    data: Any
+
+    @abstractmethod
+    def reduce(self, reducer: Reducer) -> Any:
+        """Feed the values to ``reducer``, and label its fields as ``.mean()`` would."""
+
+    def compare(self, reducer: Reducer, baseline: Any) -> Any:
+        """Compare each group's mean with that of ``baseline``."""
+        _refuse(
+            "compare()", "groups", 'df.groupby("arm")["revenue"].heavytail.compare(baseline="A")'
+        )
+
+    def pair(self, y: Hashable, x: Hashable) -> "Host":
+        """The column ``y``, with ``x`` as its covariate."""
+        _refuse(
+            "This method", "a DataFrame or its groups", 'df.heavytail.slope(y="tax", x="income")'
+        )
+
+    def pairwise(self, reducer: Reducer) -> Any:
+        """Reduce every pair of columns, one as the other's covariate."""
+        _refuse("cov()", "a pandas DataFrame or its groups", 'df[["a", "b"]].heavytail.cov()')
+
+    def series(self) -> Series:
+        """The values as one Series, in time order."""
+        _refuse("This method", "one Series or DataArray in memory", 'df["x"].heavytail.acf(10)')
+
+    def all_values(self) -> Series:
+        """The values of all groups or windows together, for drawing."""
+        return self.series()
+
+    def along(self, table_of_series: Callable[[Series], Table], lagged: bool = False) -> Any:
+        """A table of the series, in this host's own kind of container."""
+        return table_of_series(self.series())
+
+    def pick(self, positions: Any) -> Any:
+        """The values at these positions of ``series()``, with their labels."""
+        return self.series().iloc[positions]
+
+    def label(self) -> str:
+        """What the values are called on an axis."""
+        return quantity_label(self.data)
+
+    def to_table(self, result: Any) -> Table:
+        """A result of ``reduce`` as a pandas object in memory, for drawing."""
+        table: Table = result
+        return table
+
+
+def quantity_label(values: Any) -> str:
+    """The name of a Series or DataArray for an axis, with its units if it has any."""
+    attrs = getattr(values, "attrs", {})
+    name = attrs.get("long_name", "value" if values.name is None else values.name)
+    units = "s" if values.dtype.kind == "m" else attrs.get("units")
+    return f"{name} [{units}]" if units else str(name)
+
+
+def _refuse(what: str, needs: str, example: str) -> NoReturn:
+    raise TypeError(f"{what} works on {needs}, as in {example}.")
