@@ -1,0 +1,15 @@
+"""Means, tail indices and extreme quantiles of heavy-tailed data, on pandas and xarray.
+
+Importing this package puts ``.heavytail`` on their objects. What the API reference lists is
+public; everything else is free to change.
+"""
+
+from tailaccessor import datasets, registration
+from tailaccessor.accessor import HeavyTailAccessor, heavytail
+from tailaccessor.status import HeavyTailWarning
+from tailaccessor.timeseries.arma_result import ArmaOrder
+
+__version__ = "0.1.0"
+__all__ = ["ArmaOrder", "HeavyTailAccessor", "HeavyTailWarning", "datasets", "heavytail"]
+
+registration.register()

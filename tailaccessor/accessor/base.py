@@ -1,0 +1,92 @@
+"""What all accessor methods share: the way to a host, their types, and their documentation."""
+
+from collections.abc import Callable, Hashable, Iterable, Sequence
+from datetime import timedelta
+from typing import (
+    Any,
+    Concatenate,
+    Generic,
+    Literal,
+    ParamSpec,
+    Protocol,
+    TypeAlias,
+    TypeVar,
+    cast,
+    overload,
+)
+
+import numpy as np
+
+from tailaccessor.accessor.glossary import documented
+from tailaccessor.hosts import host_of
+from tailaccessor.hosts.base import Host
+from tailaccessor.reducer import Reducer
+from tailaccessor.request import Request
+
+Plain = TypeVar("Plain", covariant=True)
+Detailed = TypeVar("Detailed", covariant=True)
+P = ParamSpec("P")
+
+Dim: TypeAlias = Hashable | Iterable[Hashable] | None
+Amount: TypeAlias = float | timedelta | np.timedelta64
+Rule: TypeAlias = Literal["auto", "ks", "reiss_thomas", "stability"]
+Threshold: TypeAlias = Amount | tuple[Amount, Amount] | Rule | None
+OneTail: TypeAlias = Literal["upper", "lower"]
+Tails: TypeAlias = Literal["auto", "upper", "lower", "both"]
+Interval: TypeAlias = Literal["profile", "wald", "paper", "bootstrap", "subsample"]
+Dependence: TypeAlias = int | Literal["auto"] | None
+Shape: TypeAlias = float | Literal["pooled"] | None
+Seed: TypeAlias = int | np.random.Generator | None
+
+
+class AccessorBase(Generic[Plain, Detailed]):
+    """Holds the object and nothing else, since pandas and xarray may cache it."""
+
+    def __init__(self, obj: Any) -> None:
+        self._obj = obj
+
+    def _reduce(
+        self,
+        name: str,
+        arguments: dict[str, Any],
+        host: Host | None = None,
+        run: Callable[[Host, Reducer], Any] | None = None,
+    ) -> Any:
+        """Run the catalog's reduction ``name`` on a method's ``locals()``."""
+        host = host or host_of(self._obj, arguments.get("dim"))
+        reducer = Reducer(Request.check(name, options_of(arguments), host.in_time_order))
+        result = host.reduce(reducer) if run is None else run(host, reducer)
+        reducer.warn()
+        return result
+
+
+def options_of(arguments: dict[str, Any], *others: str) -> dict[str, Any]:
+    """A method's ``locals()`` without what is not an option."""
+    return {
+        name: value for name, value in arguments.items() if name not in ("self", "dim", *others)
+    }
+
+
+class _BoundReduction(Protocol[P, Plain, Detailed]):
+    @overload
+    def __call__(self, levels: list[Any], /, *args: Any, **kwargs: Any) -> Any: ...
+    @overload
+    def __call__(self, column: str, /, *args: Any, **kwargs: Any) -> Any: ...
+    @overload
+    def __call__(self, *args: Any, ci: float, **kwargs: Any) -> Detailed: ...
+    @overload
+    def __call__(self, *args: P.args, **kwargs: P.kwargs) -> Plain: ...
+
+
+class _Reduction(Protocol[P]):
+    def __get__(
+        self, obj: AccessorBase[Plain, Detailed], owner: type
+    ) -> _BoundReduction[P, Plain, Detailed]: ...
+
+
+def reduction(method: Callable[Concatenate[Any, P], Any]) -> _Reduction[P]:
+    """Document a method, and tell type checkers that ``ci`` decides what it returns."""
+    return cast(_Reduction[P], documented(method))
+
+
+Levels: TypeAlias = float | Sequence[float]

@@ -1,0 +1,262 @@
+"""Rare levels, their probabilities, and how they cluster."""
+
+from collections.abc import Sequence
+from typing import Any, Literal
+
+from tailaccessor.accessor.base import (
+    AccessorBase,
+    Amount,
+    Dependence,
+    Detailed,
+    Dim,
+    Interval,
+    Levels,
+    OneTail,
+    Plain,
+    Shape,
+    Threshold,
+    reduction,
+)
+
+QuantileMethod = Literal["gpd", "weissman", "bias_reduced", "corrected_hill"]
+
+
+class ExtremeMethods(AccessorBase[Plain, Detailed]):
+    """What the fitted tail says about values beyond those seen."""
+
+    @reduction
+    def quantile(
+        self,
+        q: Levels,
+        dim: Dim = None,
+        *,
+        method: QuantileMethod = "gpd",
+        threshold: Threshold = None,
+        k: int | None = None,
+        tail_fraction: float | None = None,
+        tail: OneTail = "upper",
+        ci: float | None = None,
+        interval: Interval = "profile",
+        dependence: Dependence = None,
+        xi: Shape = None,
+        block: int | None = None,
+        thin: int | None = None,
+        form: Literal["exact", "lpy"] | None = None,
+        skipna: bool = True,
+        numeric_only: bool = False,
+        keep_attrs: bool | None = None,
+        progress: bool = True,
+    ) -> Any:
+        """Estimate a quantile, even one beyond the largest value.
+
+        The default is threshold + scale ((k/(n (1 - q)))^xi - 1)/xi. A quantile on this side of
+        the threshold is the sample's own, with order statistics as its limits.
+
+        Parameters
+        ----------
+        method : str, default "gpd"
+            "gpd" fits a generalised Pareto tail. "weissman" extends a power law, with Novak's
+            variance under dependence. "bias_reduced" and "corrected_hill" add a second-order term.
+        {options}
+
+        Returns
+        -------
+        float, Series, DataFrame, DataArray or Dataset
+            The quantile or, with ``ci``, its fields. A list adds the index level "q", or the
+            dimension "quantile".
+
+        Examples
+        --------
+        >>> claims = pd.Series(1 + np.random.default_rng(1).pareto(2, 5000))  # truth: 10, 100
+        >>> result = claims.heavytail.quantile([0.99, 0.9999], ci=0.9)
+        >>> result[["estimate", "lower", "upper"]].round(1)
+                estimate  lower  upper
+        q
+        0.9900      10.2    9.2   11.3
+        0.9999     108.4   64.6  216.7
+        """
+        return self._reduce("quantile", locals())
+
+    @reduction
+    def return_level(
+        self,
+        period: Amount | str | Sequence[Amount | str],
+        dim: Dim = None,
+        *,
+        method: QuantileMethod = "gpd",
+        threshold: Threshold = None,
+        k: int | None = None,
+        tail_fraction: float | None = None,
+        tail: OneTail = "upper",
+        ci: float | None = None,
+        interval: Interval = "profile",
+        dependence: Dependence = None,
+        xi: Shape = None,
+        block: int | None = None,
+        thin: int | None = None,
+        form: Literal["exact", "lpy"] | None = None,
+        skipna: bool = True,
+        numeric_only: bool = False,
+        keep_attrs: bool | None = None,
+        progress: bool = True,
+    ) -> Any:
+        """Estimate the level that is exceeded once in a period, on average.
+
+        It is the quantile at 1 - 1/m, where m observations fall in the period. Every
+        exceedance counts, also those in one cluster.
+
+        Parameters
+        ----------
+        period : float, time span or list of these
+            A number of observations, or a span such as "30D" or "100 years" (of 365.25 days).
+            A span is converted at each group's own rate of rows, from its first to its last.
+        method : str, default "gpd"
+            As for :meth:`quantile`.
+        {options}
+
+        Returns
+        -------
+        float, Series, DataFrame, DataArray or Dataset
+            The level or, with ``ci``, its fields. It is NaN for a span within one time step.
+
+        Examples
+        --------
+        >>> days = pd.date_range("1980", periods=15_000)
+        >>> rain = pd.Series(50 * np.random.default_rng(0).pareto(8, len(days)), days)
+        >>> rain.heavytail.return_level(["10 years", "100 years"]).round()
+        period
+        10 years      89.0
+        100 years    138.0
+        dtype: float64
+        """
+        return self._reduce("return_level", locals())
+
+    @reduction
+    def expected_shortfall(
+        self,
+        q: Levels,
+        dim: Dim = None,
+        *,
+        threshold: Threshold = None,
+        k: int | None = None,
+        tail_fraction: float | None = None,
+        tail: OneTail = "upper",
+        ci: float | None = None,
+        interval: Interval = "profile",
+        dependence: Dependence = None,
+        xi: Shape = None,
+        skipna: bool = True,
+        numeric_only: bool = False,
+        keep_attrs: bool | None = None,
+        progress: bool = True,
+    ) -> Any:
+        """Estimate the mean of the values beyond a quantile.
+
+        Beyond the threshold it is (quantile + scale - xi threshold)/(1 - xi), and infinite for
+        a shape of 1 or more.
+
+        Parameters
+        ----------
+        {options}
+
+        Returns
+        -------
+        float, Series, DataFrame, DataArray or Dataset
+            The shortfall or, with ``ci``, its fields.
+
+        Examples
+        --------
+        >>> returns = pd.Series(np.random.default_rng(0).standard_t(4, 10_000))
+        >>> round(returns.heavytail.expected_shortfall(0.01, tail="lower"), 1)  # truth: -5.2
+        -4.9
+        """
+        return self._reduce("expected_shortfall", locals())
+
+    @reduction
+    def exceedance_probability(
+        self,
+        x: Amount | Sequence[Amount],
+        dim: Dim = None,
+        *,
+        threshold: Threshold = None,
+        k: int | None = None,
+        tail_fraction: float | None = None,
+        tail: OneTail = "upper",
+        ci: float | None = None,
+        interval: Interval = "profile",
+        dependence: Dependence = None,
+        xi: Shape = None,
+        skipna: bool = True,
+        numeric_only: bool = False,
+        keep_attrs: bool | None = None,
+        progress: bool = True,
+    ) -> Any:
+        """Estimate P(X > x), or P(X < x) in the lower tail.
+
+        Beyond the threshold it is (k/n) (1 + xi (x - threshold)/scale)^(-1/xi), and on this side
+        of it the sample's own share.
+
+        Parameters
+        ----------
+        x : number or list of numbers
+            The level, in the data's units.
+        {options}
+
+        Returns
+        -------
+        float, Series, DataFrame, DataArray or Dataset
+            The probability or, with ``ci``, its fields.
+
+        Examples
+        --------
+        >>> claims = pd.Series(1 + np.random.default_rng(1).pareto(2, 5000))
+        >>> round(claims.heavytail.exceedance_probability(30), 4)  # truth: 0.0011
+        0.0012
+        """
+        return self._reduce("exceedance_probability", locals())
+
+    @reduction
+    def extremal_index(
+        self,
+        dim: Dim = None,
+        *,
+        method: Literal["intervals", "runs"] = "intervals",
+        threshold: Threshold = None,
+        k: int | None = None,
+        tail_fraction: float | None = None,
+        tail: OneTail = "upper",
+        run: int | None = None,
+        ci: float | None = None,
+        skipna: bool = True,
+        numeric_only: bool = False,
+        keep_attrs: bool | None = None,
+        progress: bool = True,
+    ) -> Any:
+        """Estimate one over the mean size of a cluster of extremes; 1 means no clustering.
+
+        Time is counted in rows. ``threshold="auto"`` leaves n^(2/3) exceedances.
+
+        Parameters
+        ----------
+        method : {"intervals", "runs"}, default "intervals"
+            "intervals" reads the times between exceedances [1]_. "runs" divides the number of
+            clusters by that of the exceedances, with ``run=1`` by default.
+        {options}
+
+        Returns
+        -------
+        float, Series, DataFrame, DataArray or Dataset
+            The index or, with ``ci``, its fields. An estimate of 1 has the status "at_bound".
+
+        References
+        ----------
+        .. [1] Ferro, C. A. T. and Segers, J. (2003). Inference for clusters of extreme values.
+           Journal of the Royal Statistical Society B 65, 545-556.
+
+        Examples
+        --------
+        >>> noise = pd.Series(np.random.default_rng(0).pareto(2, 20_000))
+        >>> round(noise.rolling(4).max().heavytail.extremal_index(), 2)  # clusters of 4
+        0.26
+        """
+        return self._reduce("extremal_index", locals())

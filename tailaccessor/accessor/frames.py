@@ -1,0 +1,170 @@
+"""Methods that read several columns of a DataFrame together."""
+
+from collections.abc import Hashable
+from typing import Any, Literal
+
+from tailaccessor.accessor.base import (
+    AccessorBase,
+    Dependence,
+    Detailed,
+    Dim,
+    Interval,
+    Plain,
+    Seed,
+    Tails,
+    Threshold,
+    options_of,
+)
+from tailaccessor.accessor.glossary import documented
+from tailaccessor.hosts import host_of
+
+
+class FrameMethods(AccessorBase[Plain, Detailed]):
+    """Regression through the origin, totals and covariances."""
+
+    @documented
+    def slope(
+        self,
+        *,
+        y: Hashable,
+        x: Hashable,
+        method: Literal["penalized", "pot", "least_squares"] = "penalized",
+        power: float | None = None,
+        threshold: Threshold = None,
+        k: int | None = None,
+        tail_fraction: float | None = None,
+        tail: Tails = "auto",
+        ci: float | None = None,
+        interval: Interval = "profile",
+        dependence: Dependence = None,
+        rng: Seed = None,
+        skipna: bool = True,
+        progress: bool = True,
+    ) -> Any:
+        """Estimate a in y = a x + noise, as the heavy-tailed mean of y/x (Johansson 2003).
+
+        The noise may be heavy-tailed, and its spread may change with x in an unknown way.
+
+        Parameters
+        ----------
+        y, x : label
+            The two columns. x must be neither zero nor missing.
+        method : {"penalized", "pot", "least_squares"}, default "penalized"
+            One of the means of :meth:`mean`, or weighted least squares with normal limits.
+        {options}
+
+        Returns
+        -------
+        float, Series or DataFrame
+            The slope, or one for each group. With ``ci``, its fields and ``trend_pvalue``.
+            Under 30 rows give the ratio of the sums.
+
+        Warns
+        -----
+        HeavyTailWarning
+            If y/x trends with x (p < 0.001), so that the model is false.
+
+        Examples
+        --------
+        >>> rng = np.random.default_rng(0)
+        >>> firms = pd.DataFrame({"staff": rng.uniform(1, 50, 5000)})
+        >>> firms["sales"] = firms["staff"] * (3 + rng.standard_t(1.7, 5000))
+        >>> round(firms.heavytail.slope(y="sales", x="staff"), 1)
+        3.0
+        """
+        return self._reduce("slope", options_of(locals(), "y", "x"), host_of(self._obj).pair(y, x))
+
+    @documented
+    def total(
+        self,
+        *,
+        y: Hashable,
+        x: Hashable,
+        method: Literal["penalized", "pot", "least_squares", "expansion"] = "penalized",
+        power: float | None = None,
+        threshold: Threshold = None,
+        k: int | None = None,
+        tail_fraction: float | None = None,
+        tail: Tails = "auto",
+        ci: float | None = None,
+        interval: Interval = "profile",
+        dependence: Dependence = None,
+        progress: bool = True,
+    ) -> Any:
+        """Estimate the total of y over a population, of which only a sample has y.
+
+        It is the sampled y plus :meth:`slope` times the unsampled x. The limits allow for the
+        slope's error and for the heavy-tailed noise of the unsampled units.
+
+        Parameters
+        ----------
+        y, x : label
+            The two columns. Rows whose y is missing are the unsampled units. Every row needs an
+            x that is not zero.
+        method : str, default "penalized"
+            As for :meth:`slope`, or "expansion": the number of units times the sample mean of y.
+        {options}
+
+        Returns
+        -------
+        float, Series or DataFrame
+            The total, or one for each group (stratum). With ``ci``, its fields, the ``slope``
+            and ``trend_pvalue``. Under 30 sampled rows give the ratio estimate.
+
+        Warns
+        -----
+        HeavyTailWarning
+            If y/x trends with x (p < 0.001), so that the total is biased.
+
+        Examples
+        --------
+        >>> rng = np.random.default_rng(0)
+        >>> firms = pd.DataFrame({"staff": rng.uniform(1, 50, 20_000)})
+        >>> sales = firms["staff"] * (1 + rng.pareto(2.5, 20_000))
+        >>> firms["sales"] = sales.where(firms.index % 10 == 0)  # one in ten is surveyed
+        >>> result = firms.heavytail.total(y="sales", x="staff", ci=0.95)
+        >>> bool(result["lower"] < sales.sum() < result["upper"])
+        True
+        """
+        return self._reduce("total", options_of(locals(), "y", "x"), host_of(self._obj).pair(y, x))
+
+    @documented
+    def cov(
+        self,
+        dim: Dim = None,
+        *,
+        method: Literal["pot", "sample"] = "pot",
+        threshold: Threshold = None,
+        k: int | None = None,
+        tail_fraction: float | None = None,
+        ci: float | None = None,
+        interval: Interval = "profile",
+        dependence: Dependence = None,
+        numeric_only: bool = False,
+        progress: bool = True,
+    ) -> Any:
+        """Estimate the covariances of the columns, as two-tailed means of centred products.
+
+        Each pair uses the rows in which both have a value. The entries are estimated one by
+        one, so the matrix need not be positive definite. They exist for tail indices above 2.
+
+        Parameters
+        ----------
+        method : {"pot", "sample"}, default "pot"
+            Average the products with :meth:`mean`, or plainly.
+        {options}
+
+        Returns
+        -------
+        DataFrame
+            Laid out as pandas' ``.cov()``. With ``ci``, one row of fields for each pair.
+
+        Examples
+        --------
+        >>> a, b = np.random.default_rng(0).standard_t(6, (2, 20_000))  # each has variance 1.5
+        >>> pd.DataFrame({"a": a, "sum": a + b}).heavytail.cov().round(1)
+               a  sum
+        a    1.5  1.5
+        sum  1.5  3.0
+        """
+        return self._reduce("cov", locals(), run=lambda host, reducer: host.pairwise(reducer))

@@ -1,0 +1,84 @@
+"""What each option means, written once and put into every docstring that has it."""
+
+import inspect
+import textwrap
+from collections.abc import Callable
+from typing import Any, TypeVar
+
+F = TypeVar("F", bound=Callable[..., Any])
+
+_GLOSSARY = {
+    "dim": """label or list of labels, optional
+        The columns of a DataFrame to use, or the dimensions that xarray reduces. Default: all.""",
+    "q": """float or list of float
+        P(X <= quantile), strictly between 0 and 1. In the lower tail it is near 0.""",
+    "threshold": """number or {"auto", "ks", "reiss_thomas", "stability"}, optional
+        Where the tail begins, or the rule that finds it. Exceedances lie strictly beyond it.
+        For a mean with two tails, u stands for the pair (-u, u). Default: "auto".""",
+    "k": """int, optional
+        Put the threshold at the (k+1)-th largest value instead.""",
+    "tail_fraction": """float, optional
+        Put this share of the values beyond the threshold instead.""",
+    "tail": """{"upper", "lower"}, default "upper"
+        The tail to model. Thresholds and results keep the data's sign.""",
+    "tails": """{"auto", "upper", "lower", "both"}, default "auto"
+        The tails to model. "auto" is the upper if no value is negative, the lower if none is
+        positive, and otherwise both.""",
+    "ci": """float, optional
+        The level of the limits, such as 0.95. With it, the result has fields.""",
+    "interval": """str, default "profile"
+        "profile" is each method's skewed interval. "wald" is symmetric and "paper" is as the
+        method's source prints it; both hold less often under heavy tails. Means also offer
+        "bootstrap" (m out of n) and "subsample".""",
+    "dependence": """int or "auto", optional
+        The lag up to which values depend on each other, which widens the limits.
+        Default: "auto" if a time index or a time dimension orders the data, else 0.""",
+    "xi": """float or "pooled", optional
+        A known shape (one over the tail index), or one shape fitted to all groups, windows or
+        columns together. "pooled" adds ``shape_pvalue``, which tests that they share it.""",
+    "cap": """number, optional
+        The largest value possible. Values from it up count as the cap, and are censored.""",
+    "form": """{"exact", "lpy"}, optional
+        For the censored fit: use the fitted law itself (the default), or the wider search and
+        the expansion of Li, Peng and Yang (2010), which can diverge.""",
+    "block": """int, optional
+        A block length. For Novak's variance the default is 8 times the lag, for "block_means" 5,
+        for "scen" and "srcen" n^(1/3), and for "cen" and "rcen" n^(1/2).""",
+    "thin": """int, optional
+        Estimate the shape from every ``thin``-th value only, and take those as independent.""",
+    "run": """int, optional
+        This many values in a row that are not exceedances end a cluster.""",
+    "power": """float, optional
+        The variance of y grows like ``abs(x)**power``. It sets the weights of "least_squares"
+        (default 1, the ratio estimator), and gives the other methods a weighted body.""",
+    "nlags": """int, optional
+        The last lag. Default: 10 log10(n).""",
+    "skipna": """bool, default True
+        Leave out missing values. Otherwise one makes the result NaN.""",
+    "numeric_only": """bool, default False
+        Leave out the columns of a DataFrame that do not hold numbers.""",
+    "keep_attrs": """bool, optional
+        As for xarray's own ``.mean()``.""",
+    "rng": """int or numpy.random.Generator, optional
+        Seeds the resampling. The default is a fixed seed, so that results repeat.""",
+    "progress": """bool, default True
+        Show a progress bar once the work has lasted two seconds.""",
+    "ax": """matplotlib.axes.Axes, optional
+        Where to draw. Default: a new figure.""",
+}
+_MARK = "{options}"
+
+
+def documented(method: F) -> F:
+    """Replace "{options}" with the entries of the parameters that the docstring leaves out."""
+    if method.__doc__ is None:  # python -OO
+        return method
+    text = inspect.cleandoc(method.__doc__)
+    entries = []
+    for name, parameter in inspect.signature(method).parameters.items():
+        key = "tails" if name == "tail" and parameter.default == "auto" else name
+        if key in _GLOSSARY and f"\n{name} : " not in text:
+            kind, meaning = _GLOSSARY[key].split("\n", 1)
+            entries.append(f"{name} : {kind}\n{textwrap.indent(textwrap.dedent(meaning), '    ')}")
+    method.__doc__ = text.replace(_MARK, "\n".join(entries))
+    return method

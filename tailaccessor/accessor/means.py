@@ -1,0 +1,252 @@
+"""Means."""
+
+from collections.abc import Hashable
+from typing import Any, Literal
+
+from tailaccessor.accessor.base import (
+    AccessorBase,
+    Amount,
+    Dependence,
+    Detailed,
+    Dim,
+    Interval,
+    Plain,
+    Seed,
+    Shape,
+    Tails,
+    Threshold,
+    options_of,
+    reduction,
+)
+from tailaccessor.accessor.glossary import documented
+from tailaccessor.hosts import host_of
+
+MeanMethod = Literal["penalized", "pot", "peng", "bias_reduced", "corrected_hill", "sample"]
+
+
+class MeanMethods(AccessorBase[Plain, Detailed]):
+    """The mean, and what is built on it."""
+
+    @reduction
+    def mean(
+        self,
+        dim: Dim = None,
+        *,
+        method: MeanMethod = "penalized",
+        threshold: Threshold = None,
+        k: int | None = None,
+        tail_fraction: float | None = None,
+        tail: Tails = "auto",
+        ci: float | None = None,
+        interval: Interval = "profile",
+        dependence: Dependence = None,
+        xi: Shape = None,
+        cap: Amount | None = None,
+        form: Literal["exact", "lpy"] | None = None,
+        rng: Seed = None,
+        skipna: bool = True,
+        numeric_only: bool = False,
+        keep_attrs: bool | None = None,
+        progress: bool = True,
+    ) -> Any:
+        """Estimate the mean, with a model in place of the most extreme values.
+
+        Each exceedance of a threshold u is replaced by u plus the mean excess of a fitted
+        generalised Pareto distribution (GPD), scale/(1 - xi), and the result is averaged [1]_.
+
+        Parameters
+        ----------
+        method : str, default "penalized"
+            "penalized" keeps the fitted shape away from the pole at 1, so the estimate is always
+            finite. "pot" is plain maximum likelihood. "peng", "bias_reduced" and
+            "corrected_hill" take the tail to be a power law. "sample" is the usual mean.
+        {options}
+
+        Returns
+        -------
+        float, Series, DataFrame, DataArray or Dataset
+            What the host's ``.mean()`` returns or, with ``ci``, its fields. ``upper`` is
+            infinite when the data cannot rule out an infinite mean.
+
+        Warns
+        -----
+        HeavyTailWarning
+            Once, if a result without ``ci`` hides the status "infinite" or "not_finite".
+
+        References
+        ----------
+        .. [1] Johansson, N. C. J. (2003). Moment estimation using extreme value techniques.
+           PhD thesis, Chalmers University of Technology.
+
+        Examples
+        --------
+        >>> sizes = pd.Series(1 + np.random.default_rng(1).pareto(1.5, 20_000))  # the mean is 3
+        >>> round(sizes.heavytail.mean(), 2)
+        2.9
+        >>> sizes.heavytail.mean(ci=0.95)
+        estimate      2.898818
+        lower         2.759543
+        upper         3.163924
+        xi            0.619535
+        threshold     9.079961
+        n                20000
+        n_tail             737
+        status              ok
+        dependence           0
+        dtype: object
+        """
+        return self._reduce("mean", locals())
+
+    @reduction
+    def pot_mean(
+        self,
+        dim: Dim = None,
+        *,
+        threshold: Threshold = None,
+        k: int | None = None,
+        tail_fraction: float | None = None,
+        tail: Tails = "auto",
+        ci: float | None = None,
+        interval: Interval = "profile",
+        dependence: Dependence = None,
+        xi: Shape = None,
+        cap: Amount | None = None,
+        rng: Seed = None,
+        skipna: bool = True,
+        numeric_only: bool = False,
+        keep_attrs: bool | None = None,
+        progress: bool = True,
+    ) -> Any:
+        """Estimate the mean as Johansson (2003) does: ``mean(method="pot")``.
+
+        It is infinite when the fitted shape is 1 or more, erratic just below that, and the
+        sample mean when the shape is 0 or less.
+
+        Parameters
+        ----------
+        {options}
+
+        Returns
+        -------
+        float, Series, DataFrame, DataArray or Dataset
+            What the host's ``.mean()`` returns or, with ``ci``, its fields.
+
+        Examples
+        --------
+        >>> log = pd.DataFrame({"bytes": 1000 * np.random.default_rng(1).pareto(2, 20_000)})
+        >>> round(log.heavytail.pot_mean("bytes", threshold=5000))
+        984
+        """
+        return self._reduce("mean", {**locals(), "method": "pot"})
+
+    @documented
+    def describe(
+        self,
+        dim: Dim = None,
+        *,
+        threshold: Threshold = None,
+        k: int | None = None,
+        tail_fraction: float | None = None,
+        tail: Tails = "auto",
+        ci: float = 0.95,
+        dependence: Dependence = None,
+        cap: Amount | None = None,
+        skipna: bool = True,
+        numeric_only: bool = False,
+        keep_attrs: bool | None = None,
+        progress: bool = True,
+    ) -> Any:
+        """Take a first look: the mean with its limits, and how heavy the tail is.
+
+        Parameters
+        ----------
+        ci : float, default 0.95
+            The level of the limits.
+        {options}
+
+        Returns
+        -------
+        Series, DataFrame or Dataset
+            ``n``; the ``sample_mean``; the ``estimate`` of :meth:`mean`, with ``lower`` and
+            ``upper``; the ``tail_index`` of the heavier tail, infinite if that is light;
+            ``top_share``, the part of the total absolute value that lies in the largest 1%;
+            and the mean's ``status``.
+
+        Examples
+        --------
+        >>> pd.Series(1 + np.random.default_rng(1).pareto(1.5, 20_000)).heavytail.describe()
+        n                 20000
+        sample_mean    2.904167
+        estimate       2.898818
+        lower          2.759543
+        upper          3.163924
+        tail_index     1.499077
+        top_share      0.190596
+        status               ok
+        dtype: object
+        """
+        return self._reduce("describe", locals())
+
+    @documented
+    def compare(
+        self,
+        dim: Dim = None,
+        *,
+        baseline: Hashable = None,
+        method: MeanMethod = "penalized",
+        threshold: Threshold = None,
+        k: int | None = None,
+        tail_fraction: float | None = None,
+        tail: Tails = "auto",
+        ci: float = 0.95,
+        interval: Interval = "profile",
+        dependence: Dependence = None,
+        xi: Shape = None,
+        cap: Amount | None = None,
+        form: Literal["exact", "lpy"] | None = None,
+        rng: Seed = None,
+        skipna: bool = True,
+        numeric_only: bool = False,
+        keep_attrs: bool | None = None,
+        progress: bool = True,
+    ) -> Any:
+        """Compare the mean of each group with that of a baseline group.
+
+        The groups are taken to be independent. Each limit adds in squares the two errors that
+        push it outward, so it is infinite if either is: ``cap`` or ``xi="pooled"`` then helps.
+
+        Parameters
+        ----------
+        baseline : label, optional
+            The group that the others are compared with. Default: the first.
+        method : str, default "penalized"
+            As for :meth:`mean`.
+        ci : float, default 0.95
+            The level of each interval; there is no correction for their number.
+        {options}
+
+        Returns
+        -------
+        DataFrame or Dataset
+            For each other group: the difference from the baseline as ``estimate``, ``lower`` and
+            ``upper``; ``ratio``, ``ratio_lower`` and ``ratio_upper``, which are NaN unless both
+            means are positive; the group's ``mean`` and the ``baseline``'s; the group's ``n``;
+            and the graver ``status`` of the two.
+
+        Examples
+        --------
+        >>> test = pd.DataFrame({"arm": np.tile(["A", "B"], 20_000)})
+        >>> lift = np.where(test["arm"] == "B", 1.2, 1.0)
+        >>> test["revenue"] = lift * np.random.default_rng(0).pareto(2.5, 40_000)
+        >>> result = test.groupby("arm")["revenue"].heavytail.compare(baseline="A")
+        >>> result[["ratio", "ratio_lower", "ratio_upper"]].round(2)
+             ratio  ratio_lower  ratio_upper
+        arm
+        B     1.21         1.16         1.27
+        """
+        options = options_of(locals(), "baseline")
+        if ci is None:
+            raise TypeError("compare() always gives limits: ci must be a level, such as 0.95.")
+        return self._reduce(
+            "mean", options, host_of(self._obj, dim), lambda host, job: host.compare(job, baseline)
+        )

@@ -1,0 +1,333 @@
+"""Methods that give a table, or a part, of one series."""
+
+from collections.abc import Sequence
+from typing import Any, Literal
+
+from tailaccessor.accessor.base import (
+    AccessorBase,
+    Amount,
+    Dependence,
+    Detailed,
+    Dim,
+    Interval,
+    OneTail,
+    Plain,
+    Seed,
+    Shape,
+    Tails,
+    Threshold,
+    options_of,
+)
+from tailaccessor.accessor.glossary import documented
+from tailaccessor.declustering import peak_positions
+from tailaccessor.hosts import host_of
+from tailaccessor.hosts.base import Series, Table
+from tailaccessor.reducer import warn_user
+from tailaccessor.stability import stability_table
+from tailaccessor.timeseries.arma_result import ArmaOrder
+from tailaccessor.timeseries.arma_search import arma_order
+from tailaccessor.timeseries.lag_tables import check_lag_options, lag_table
+
+LagMethod = Literal["sample", "pot", "rank"]
+Quantity = Literal[
+    "mean", "shape", "scale", "tail_index", "quantile", "mean_excess", "long_run_variance"
+]
+
+
+class SeriesMethods(AccessorBase[Plain, Detailed]):
+    """For a Series or a DataArray. Values with a time index are read in its order."""
+
+    @documented
+    def stability(
+        self,
+        of: Quantity = "mean",
+        dim: Dim = None,
+        *,
+        method: str | None = None,
+        q: float | None = None,
+        threshold: Threshold | Sequence[Amount] = None,
+        k: int | Sequence[int] | None = None,
+        tail_fraction: float | Sequence[float] | None = None,
+        block: int | Sequence[int] | None = None,
+        lags: Sequence[int] | None = None,
+        tail: Tails | None = None,
+        ci: float = 0.95,
+        interval: Interval = "profile",
+        dependence: Dependence = None,
+        xi: Shape = None,
+        cap: Amount | None = None,
+        order: float | None = None,
+        max_index: float | None = None,
+        delta: float | None = None,
+    ) -> Any:
+        """Tabulate an estimate over thresholds, block sizes or lags, to see where it settles.
+
+        Parameters
+        ----------
+        of : str, default "mean"
+            "mean", "shape", "scale", "tail_index", "quantile", "mean_excess", or
+            "long_run_variance", which is that of the mean's influence values and has no limits.
+        method : str, optional
+            The method of :meth:`mean`, :meth:`tail_index` or :meth:`quantile`.
+        q : float, optional
+            The level, for ``of="quantile"``.
+        threshold : list of numbers, optional
+            The grid. Give one of the five lists at most. The default is 30 values of ``k`` up to
+            half of the data, or of ``block`` or ``lags`` where those matter.
+        k : list of int, optional
+            The grid, as counts of exceedances.
+        tail_fraction : list of float, optional
+            The grid, as shares of exceedances.
+        block : list of int, optional
+            The grid, for the block methods of :meth:`tail_index`.
+        lags : list of int, optional
+            The grid, for ``of="long_run_variance"``.
+        tail : str, optional
+            As for the estimate itself.
+        ci : float, default 0.95
+            The level of the limits.
+        order, max_index, delta : float, optional
+            As for :meth:`tail_index`.
+        {options}
+
+        Returns
+        -------
+        DataFrame or Dataset
+            The fields at each point of the grid. "scale" adds ``modified_scale``, which is
+            scale - xi threshold, and "long_run_variance" its ratio to lag 0, ``inflation``.
+
+        Examples
+        --------
+        >>> sizes = pd.Series(1 + np.random.default_rng(1).pareto(2, 5000))
+        >>> table = sizes.heavytail.stability(of="shape", k=[100, 1000])
+        >>> table[["estimate", "lower", "upper"]].round(2)
+              estimate  lower  upper
+        k
+        100       0.38   0.17   0.71
+        1000      0.56   0.47   0.67
+        """
+        given, host = options_of(locals(), "of"), host_of(self._obj, dim)
+        return host.along(lambda series: stability_table(series, of, given, host.in_time_order))
+
+    @documented
+    def decluster(
+        self,
+        dim: Dim = None,
+        *,
+        threshold: Threshold = None,
+        k: int | None = None,
+        tail_fraction: float | None = None,
+        tail: OneTail = "upper",
+        run: int | None = None,
+    ) -> Any:
+        """Keep the most extreme value of each cluster of exceedances.
+
+        ``threshold="auto"`` leaves n^(2/3) exceedances. Without ``run``, the longest gaps part
+        the clusters, as many as :meth:`extremal_index` implies (Ferro and Segers 2003).
+
+        Parameters
+        ----------
+        {options}
+
+        Returns
+        -------
+        Series or DataArray
+            The peaks in time order, with their own labels.
+
+        Examples
+        --------
+        >>> pd.Series([0, 5, 7, 0, 6, 0, 0, 9, 1]).heavytail.decluster(threshold=4, run=2)
+        2    7
+        7    9
+        dtype: int64
+        """
+        given, host = options_of(locals()), host_of(self._obj, dim)
+        return host.pick(peak_positions(host.series(), given))
+
+    @documented
+    def acovf(
+        self,
+        nlags: int | None = None,
+        dim: Dim = None,
+        *,
+        method: LagMethod = "pot",
+        threshold: Threshold = None,
+        k: int | None = None,
+        tail_fraction: float | None = None,
+        ci: float | None = None,
+        interval: Interval = "profile",
+        dependence: Dependence = None,
+    ) -> Any:
+        """Estimate the autocovariance: the mean of the lagged products of the centred series.
+
+        It exists only for a tail index above 2. Durations count in seconds.
+
+        Parameters
+        ----------
+        method : {"pot", "sample", "rank"}, default "pot"
+            "pot" averages the products with :meth:`mean` (Johansson 2003). "sample" is the
+            usual estimate, and "rank" the usual estimate of the ranks over n.
+        interval : {"profile", "wald"}, default "profile"
+            The limits of :meth:`mean`, which allow for the dependence of the products.
+        dependence : int or "auto", default "auto"
+            The lag up to which the series depends on itself.
+        {options}
+
+        Returns
+        -------
+        Series, DataFrame, DataArray or Dataset
+            Indexed by lag from 0; with ``ci``, fields.
+
+        Examples
+        --------
+        >>> noise = pd.Series(np.random.default_rng(0).standard_t(6, 20_000))  # variance 1.5
+        >>> (noise + noise.shift()).heavytail.acovf(1).round(1)
+        lag
+        0    3.0
+        1    1.5
+        dtype: float64
+        """
+        return self._lags("acovf", locals())
+
+    @documented
+    def acf(
+        self,
+        nlags: int | None = None,
+        dim: Dim = None,
+        *,
+        method: LagMethod = "sample",
+        threshold: Threshold = None,
+        k: int | None = None,
+        tail_fraction: float | None = None,
+        ci: float | None = None,
+        interval: Interval = "profile",
+        dependence: Dependence = None,
+        rng: Seed = None,
+    ) -> Any:
+        """Estimate the autocorrelation, with limits that hold under heavy tails.
+
+        Parameters
+        ----------
+        method : {"sample", "pot", "rank"}, default "sample"
+            The :meth:`acovf` whose ratio is taken. "sample" is the most accurate on linear
+            series and needs no variance. "rank" is the steadiest when volatility clusters.
+            "pot" needs a tail index above 2.
+        interval : {"profile", "wald", "paper"}, default "profile"
+            "profile" takes the band of the shuffled series, widened by Bartlett's formula.
+            "wald" is the delta method, which allows for clustered volatility, and "paper" is
+            that as Johansson (2003) prints it, without a factor of 2.
+        dependence : int or "auto", default "auto"
+            For the delta method, the lag up to which the series depends on itself.
+        {options}
+
+        Returns
+        -------
+        Series, DataFrame, DataArray or Dataset
+            Indexed by lag from 0. With ``ci``, fields; ``band_lower`` and ``band_upper`` say
+            where the estimate would lie if the values were independent.
+
+        Examples
+        --------
+        >>> noise = pd.Series(np.random.default_rng(0).standard_t(1.5, 2000))
+        >>> table = (noise + noise.shift()).heavytail.acf(2, ci=0.95)
+        >>> table[["estimate", "lower", "upper"]].round(2)
+             estimate  lower  upper
+        lag
+        0         1.0   1.00   1.00
+        1         0.5   0.46   0.55
+        2         0.0  -0.05   0.05
+        """
+        return self._lags("acf", locals())
+
+    @documented
+    def pacf(
+        self,
+        nlags: int | None = None,
+        dim: Dim = None,
+        *,
+        method: LagMethod = "sample",
+        threshold: Threshold = None,
+        k: int | None = None,
+        tail_fraction: float | None = None,
+        ci: float | None = None,
+        rng: Seed = None,
+    ) -> Any:
+        """Estimate the partial autocorrelation from :meth:`acf`, by the Durbin-Levinson rule.
+
+        From a lag at which the autocorrelations stop being positive definite, as those of
+        "pot" may, the estimates are NaN with the status "at_bound".
+
+        Parameters
+        ----------
+        method : {"sample", "pot", "rank"}, default "sample"
+            As for :meth:`acf`.
+        {options}
+
+        Returns
+        -------
+        Series, DataFrame, DataArray or Dataset
+            As for :meth:`acf`, with the band of the shuffled series.
+
+        Examples
+        --------
+        >>> noise = pd.Series(np.random.default_rng(0).standard_t(1.5, 2000))
+        >>> noise.ewm(alpha=0.3).mean().heavytail.pacf(1).round(1)
+        lag
+        0    1.0
+        1    0.7
+        dtype: float64
+        """
+        return self._lags("pacf", locals())
+
+    @documented
+    def arma_order(
+        self,
+        dim: Dim = None,
+        *,
+        max_ar: int = 4,
+        max_ma: int = 2,
+        progress: bool = True,
+    ) -> ArmaOrder:
+        """Choose the order of an ARMA model by a likelihood that allows for heavy tails.
+
+        statsmodels starts each candidate. It is then refined under Student-t noise, and ranked
+        by that likelihood's BIC.
+
+        Parameters
+        ----------
+        max_ar, max_ma : int, default 4 and 2
+            The highest orders to try. They may make 450 candidates at most.
+        {options}
+
+        Returns
+        -------
+        ArmaOrder
+            With the ``order``, a ``table`` of all candidates, a ``model`` that can forecast,
+            and ``plot()``.
+
+        Raises
+        ------
+        ValueError
+            If the series has gaps, or is too short for these orders.
+
+        Examples
+        --------
+        >>> noise = pd.Series(np.random.default_rng(0).standard_t(1.5, 1000))
+        >>> noise.ewm(alpha=0.3, adjust=False).mean().heavytail.arma_order(max_ar=2, max_ma=2).order
+        (1, 0)
+        """
+        return arma_order(host_of(self._obj, dim).series(), max_ar, max_ma, progress)
+
+    def _lags(self, kind: str, arguments: dict[str, Any]) -> Any:
+        options = check_lag_options(kind, options_of(arguments, "nlags"))
+        notes: dict[str, None] = {}
+
+        def table(series: Series) -> Table:
+            result, said = lag_table(kind, series, arguments["nlags"], options)
+            notes.update(dict.fromkeys(said))
+            return result
+
+        result = host_of(self._obj, arguments["dim"]).along(table, lagged=True)
+        if notes:
+            warn_user(" ".join(notes))
+        return result

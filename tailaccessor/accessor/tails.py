@@ -1,0 +1,266 @@
+"""The tail itself: its fit, index, constant and moments."""
+
+from typing import Any, Literal
+
+from tailaccessor.accessor.base import (
+    AccessorBase,
+    Amount,
+    Dependence,
+    Detailed,
+    Dim,
+    Interval,
+    OneTail,
+    Plain,
+    Shape,
+    Threshold,
+    reduction,
+)
+from tailaccessor.accessor.glossary import documented
+
+IndexMethod = Literal[
+    "corrected_hill",
+    "hill",
+    "ratio",
+    "pickands",
+    "moment",
+    "gomes_martins",
+    "gpd",
+    "cml",
+    "block_means",
+    "ms",
+    "bas",
+    "cen",
+    "scen",
+    "rcen",
+    "srcen",
+]
+
+
+class TailMethods(AccessorBase[Plain, Detailed]):
+    """How heavy the tail is."""
+
+    @documented
+    def fit(
+        self,
+        dim: Dim = None,
+        *,
+        threshold: Threshold = None,
+        k: int | None = None,
+        tail_fraction: float | None = None,
+        tail: OneTail = "upper",
+        ci: float | None = None,
+        interval: Interval = "profile",
+        dependence: Dependence = None,
+        xi: Shape = None,
+        cap: Amount | None = None,
+        skipna: bool = True,
+        numeric_only: bool = False,
+        keep_attrs: bool | None = None,
+        progress: bool = True,
+    ) -> Any:
+        """Fit a generalised Pareto distribution to the excesses over a threshold.
+
+        P(X - threshold > y | X > threshold) = (1 + xi y/scale)^(-1/xi), by maximum likelihood
+        over shapes from -1 up.
+
+        Parameters
+        ----------
+        ci : float, optional
+            Add ``xi_lower``, ``xi_upper``, ``scale_lower`` and ``scale_upper`` at this level.
+        interval : {"profile", "wald"}, default "profile"
+            Profile-likelihood or symmetric limits.
+        {options}
+
+        Returns
+        -------
+        Series, DataFrame or Dataset
+            Always fields: ``xi`` and ``scale``; their standard errors from the observed
+            information; ``loglik``; ``gof_pvalue``, of Anderson and Darling's test (Kolmogorov
+            and Smirnov's for ``threshold="ks"``); ``threshold``, ``n``, ``n_tail``, ``status``
+            and ``dependence``.
+
+        Examples
+        --------
+        >>> pd.Series(np.random.default_rng(1).pareto(2, 20_000)).heavytail.fit(threshold=1)
+        xi               0.497181
+        scale            0.993926
+        xi_se            0.021424
+        scale_se         0.024544
+        loglik       -7443.513415
+        gof_pvalue       0.679055
+        threshold             1.0
+        n                   20000
+        n_tail               4992
+        status                 ok
+        dependence              0
+        dtype: object
+        """
+        return self._reduce("fit", locals())
+
+    @reduction
+    def tail_index(
+        self,
+        dim: Dim = None,
+        *,
+        method: IndexMethod = "corrected_hill",
+        threshold: Threshold = None,
+        k: int | None = None,
+        tail_fraction: float | None = None,
+        tail: OneTail = "upper",
+        ci: float | None = None,
+        interval: Interval = "profile",
+        dependence: Dependence = None,
+        xi: Shape = None,
+        cap: Amount | None = None,
+        block: int | None = None,
+        thin: int | None = None,
+        order: float | None = None,
+        max_index: float | None = None,
+        delta: float | None = None,
+        form: Literal["exact", "lpy"] | None = None,
+        skipna: bool = True,
+        numeric_only: bool = False,
+        keep_attrs: bool | None = None,
+        progress: bool = True,
+    ) -> Any:
+        """Estimate alpha in P(X > x) ~ x^-alpha. Moments below alpha exist, and no others.
+
+        The default is Hill's mean of log(X/threshold), less its estimated bias [1]_.
+
+        Parameters
+        ----------
+        method : str, default "corrected_hill"
+            From a positive threshold: "corrected_hill", "hill", "ratio" (with Novak's block
+            variance, ``thin``, and his Berry-Esseen limits as ``interval="paper"``), "moment",
+            "gomes_martins" and "cml". From any threshold: "gpd" and "pickands", whose ``k``
+            uses the 4k largest values. From block means, in the data's units: "block_means".
+            From the growth of sums of squares, up to alpha = 2: "ms", "bas", "cen", "scen",
+            "rcen" and "srcen"; only "scen" and "srcen" have limits.
+        order : float, optional
+            r, to use sums of X^(2r) in "bas" and the "cen" family, which then see up to
+            alpha = 2r. Default: 1.
+        max_index : float, optional
+            For "block_means", an index that the true one does not exceed. Default: 2.
+        delta : float, optional
+            For "block_means": N means are compared with N^((1 - delta)/max_index). Default: 0.1.
+        {options}
+
+        Returns
+        -------
+        float, Series, DataFrame, DataArray or Dataset
+            The index or, with ``ci``, its fields. A shape of 0 or less is an infinite index.
+
+        References
+        ----------
+        .. [1] Caeiro, F., Gomes, M. I. and Pestana, D. (2005). Direct reduction of bias of the
+           classical Hill estimator. REVSTAT 3, 113-136.
+
+        Examples
+        --------
+        >>> returns = pd.Series(np.random.default_rng(0).standard_t(1.5, 10_000))
+        >>> returns.heavytail.tail_index(tail="lower", ci=0.95)
+        estimate      1.521933
+        lower         1.334705
+        upper         1.721272
+        xi            0.657059
+        threshold    -6.318155
+        n                10000
+        n_tail             238
+        status              ok
+        dependence           0
+        dtype: object
+        """
+        return self._reduce("tail_index", locals())
+
+    @reduction
+    def tail_constant(
+        self,
+        dim: Dim = None,
+        *,
+        method: Literal["ratio", "hill", "corrected_hill"] = "ratio",
+        threshold: Threshold = None,
+        k: int | None = None,
+        tail_fraction: float | None = None,
+        tail: OneTail = "upper",
+        ci: float | None = None,
+        interval: Interval = "profile",
+        dependence: Dependence = None,
+        block: int | None = None,
+        thin: int | None = None,
+        skipna: bool = True,
+        numeric_only: bool = False,
+        keep_attrs: bool | None = None,
+        progress: bool = True,
+    ) -> Any:
+        """Estimate C in P(X > x) ~ C x^-alpha, as (k/n) threshold^alpha (Novak 1999).
+
+        C is in the data's units to the power alpha, so its error grows with the threshold's
+        logarithm. Durations count in nanoseconds.
+
+        Parameters
+        ----------
+        method : {"ratio", "hill", "corrected_hill"}, default "ratio"
+            The estimator of alpha, as in :meth:`tail_index`.
+        {options}
+
+        Returns
+        -------
+        float, Series, DataFrame, DataArray or Dataset
+            The constant or, with ``ci``, its fields.
+
+        Examples
+        --------
+        >>> sizes = pd.Series(np.random.default_rng(0).standard_cauchy(100_000)).abs()
+        >>> round(sizes.heavytail.tail_constant(), 2)  # the truth is 2/pi
+        0.63
+        """
+        return self._reduce("tail_constant", locals())
+
+    @documented
+    def moment_test(
+        self,
+        order: float,
+        dim: Dim = None,
+        *,
+        method: Literal["hill", "block_means"] = "hill",
+        threshold: Threshold = None,
+        k: int | None = None,
+        tail_fraction: float | None = None,
+        tail: OneTail = "upper",
+        dependence: Dependence = None,
+        block: int | None = None,
+        delta: float | None = None,
+        skipna: bool = True,
+        numeric_only: bool = False,
+        keep_attrs: bool | None = None,
+        progress: bool = True,
+    ) -> Any:
+        """Test the hypothesis that a moment is infinite. A small p-value says that it exists.
+
+        Parameters
+        ----------
+        order : float
+            1 for the mean, 2 for the variance.
+        method : {"hill", "block_means"}, default "hill"
+            "hill" asks whether Hill's index is above ``order``, and holds in any units.
+            "block_means" is the test of Fialova, Jureckova and Picek (2004), whose hypothesis
+            x^order P(X > x) >= 1 depends on them.
+        delta : float, optional
+            For "block_means": N means are compared with N^((1 - delta)/order). Default: 0.5.
+        {options}
+
+        Returns
+        -------
+        Series, DataFrame or Dataset
+            Always fields: ``statistic``, which is about standard normal when the index equals
+            ``order``; ``pvalue``; ``xi``, ``threshold``, ``n``, ``n_tail`` and ``status``.
+
+        Examples
+        --------
+        >>> sizes = pd.Series(1 + np.random.default_rng(0).pareto(1.5, 5000))
+        >>> [round(sizes.heavytail.moment_test(order)["pvalue"], 3) for order in (1, 2)]
+        [0.0, 1.0]
+        """
+        if order is None:
+            raise TypeError("moment_test() needs an order, such as 1 for the mean.")
+        return self._reduce("moment_test", locals())

@@ -1,0 +1,81 @@
+"""Correlograms, and the evidence for an ARMA order."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from matplotlib import ticker
+from matplotlib.axes import Axes
+from matplotlib.patches import Rectangle
+from numpy.typing import NDArray
+
+from tailaccessor.arrays import Floats
+from tailaccessor.hosts.base import Series
+from tailaccessor.plot import style
+
+_WORST_SHADED = 30.0
+_MOST_NUMBERED = 80
+
+
+def correlogram(table: pd.DataFrame, label: str, level: float, ax: Axes | None) -> Axes:
+    """From lag 1, since the 1 at lag 0 would set the scale and say nothing."""
+    ax, table = style.axes(ax), table.iloc[1:]
+    lags = table.index.to_numpy()
+    ax.axhline(0, color=style.GREY, linewidth=0.8)
+    ax.vlines(lags, 0, table["estimate"], color=style.BLUE, linewidth=1.2)
+    ax.plot(lags, table["estimate"], "o", color=style.BLUE, markersize=4, label="estimate")
+    band = f"{style.percent(level)} range if independent"
+    ax.fill_between(
+        lags,
+        table["band_lower"],
+        table["band_upper"],
+        color=style.GREY,
+        alpha=0.2,
+        linewidth=0,
+        label=band,
+    )
+    ax.xaxis.set_major_locator(ticker.MaxNLocator(integer=True))
+    ax.set(xlabel="lag", ylabel=label)
+    style.legend(ax)
+    return ax
+
+
+def arma_order(
+    acf: pd.DataFrame,
+    pacf: pd.DataFrame,
+    implied: Floats,
+    criterion: Series,
+    order: tuple[int, int],
+    ax: Any,
+) -> NDArray[Any]:
+    """The two correlograms, and how far each candidate lies behind the best."""
+    axes = style.grid(ax, 1, 3, (13.5, 4))
+    first, second, third = axes.flat
+    correlogram(acf, "autocorrelation", 0.99, first)
+    first.plot(acf.index[1:], implied[1:], color=style.VERMILION, label=f"ARMA{order}")
+    style.legend(first)
+    correlogram(pacf, "partial autocorrelation", 0.99, second)
+
+    behind = (criterion - criterion.min()).unstack("q").sort_index().sort_index(axis=1).to_numpy()
+    third.imshow(
+        behind, cmap="Blues_r", vmin=0, vmax=_WORST_SHADED * 1.2, origin="lower", aspect="auto"
+    )
+    for (p, q), gap in np.ndenumerate(behind) if behind.size <= _MOST_NUMBERED else ():
+        colour = "white" if gap < _WORST_SHADED / 2 else style.BLACK
+        third.text(
+            q,
+            p,
+            "failed" if np.isnan(gap) else style.number(round(gap, 1)),
+            ha="center",
+            va="center",
+            color=colour,
+        )
+    corner = (order[1] - 0.5, order[0] - 0.5)
+    third.add_patch(
+        Rectangle(corner, 1, 1, fill=False, edgecolor=style.VERMILION, linewidth=2.5, clip_on=False)
+    )
+    for axis in (third.xaxis, third.yaxis):
+        axis.set_major_locator(ticker.MaxNLocator(integer=True, min_n_ticks=1))
+    third.set(xlabel="MA order q", ylabel="AR order p")
+    third.set_title("criterion above the best (outlined)", loc="left", fontsize="small")
+    return axes

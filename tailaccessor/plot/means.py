@@ -1,0 +1,138 @@
+"""The mean of each window or group, beside the sample mean."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from matplotlib import dates, ticker
+from matplotlib.axes import Axes
+
+from tailaccessor.arrays import Floats
+from tailaccessor.hosts.base import Labels, Series
+from tailaccessor.hosts.values import from_result
+from tailaccessor.plot import style
+
+_PANELS = {"n": "values", "n_tail": "exceedances", "xi": "shape xi"}
+_MOST_TICKS = 30
+_FEWEST_IN_A_CURVE = 13
+
+
+def draw(
+    table: pd.DataFrame, plain: Series, label: str, level: float, panels: list[str], ax: Any
+) -> Any:
+    """A curve with a band along an ordered axis, and points with bars for named groups."""
+    if panels:
+        size, heights = (10, 4 + 1.2 * len(panels)), [3.2] + [1] * len(panels)
+        axes = style.grid(ax, 1 + len(panels), 1, size, height_ratios=heights)
+        main, *below = (style.axes(one) for one in axes.flat)
+    else:
+        main, below = style.axes(ax, (10, 4.2)), []
+    x, names = _positions(table.index)
+    estimate, lower, upper, sample = (
+        _floats(column) for column in (table["estimate"], table["lower"], table["upper"], plain)
+    )
+
+    style.frame(main, [estimate, sample], [lower, upper])
+    if names is None:
+        main.plot(
+            x,
+            style.to_edges(main, estimate),
+            color=style.BLUE,
+            linewidth=1.3,
+            label="estimate",
+            zorder=3,
+        )
+        main.plot(
+            x, sample, ".", color=style.VERMILION, markersize=3.5, label="sample mean", zorder=2.5
+        )
+        style.band(main, x, lower, upper, level, step="mid")
+    else:
+        main.plot(x, estimate, "o", color=style.BLUE, label="estimate", zorder=3)
+        main.plot(x + 0.15, sample, "x", color=style.VERMILION, label="sample mean")
+        low, high = (style.to_edges(main, limits) for limits in (lower, upper))
+        main.vlines(
+            x,
+            low,
+            high,
+            color=style.BLUE,
+            alpha=0.5,
+            linewidth=2.5,
+            label=f"{style.percent(level)} limits",
+        )
+        style.open_ends(main, x, lower, upper)
+    main.set_ylabel(style.text(f"mean of {label}"))
+    style.legend(main, columns=4)
+
+    for panel, name in zip(below, panels, strict=True):
+        values = table[name].where(table["n"] > 0).to_numpy(np.float64)
+        panel.sharex(main)
+        panel.plot(
+            x, values, "-" if names is None else "o", color=style.GREY, linewidth=1, markersize=4
+        )
+        if name == "xi":
+            panel.axhline(
+                1, color=style.BLACK, linestyle=":", linewidth=1, label="no mean from 1 up"
+            )
+            panel.legend(
+                loc="lower right",
+                bbox_to_anchor=(1, 1),
+                frameon=False,
+                fontsize="x-small",
+                borderaxespad=0,
+                borderpad=0,
+            )
+        else:
+            panel.set_ylim(bottom=0)
+        panel.set_ylabel(_PANELS[name])
+    *upper_axes, bottom = main, *below
+    for one in upper_axes:
+        one.tick_params(labelbottom=False)
+    _label_positions(bottom, table.index, x, names)
+    return axes if panels else main
+
+
+def _floats(column: Series) -> Floats:
+    values = from_result(column.to_numpy())
+    return values / 1e9 if column.dtype.kind == "m" else values
+
+
+def _positions(index: Labels) -> tuple[Any, list[str] | None]:
+    """Where each row is drawn, and the rows' names if they are not points of a scale."""
+    if isinstance(index, pd.PeriodIndex):
+        index = index.to_timestamp()
+    if isinstance(index, pd.DatetimeIndex):
+        return index.tz_localize(None).to_numpy(), None
+    if isinstance(index, pd.TimedeltaIndex):
+        return index.total_seconds().to_numpy(), None
+    if len(index) >= _FEWEST_IN_A_CURVE:
+        if index.dtype.kind in "iuf" and index.is_monotonic_increasing:
+            return index.to_numpy(np.float64), None
+        if hasattr(index[0], "calendar"):  # cftime, as decimal years
+            return np.array(
+                [time.year + (time.dayofyr - 1 + time.hour / 24) / 366 for time in index]
+            ), None
+    names = [", ".join(map(str, key)) if isinstance(key, tuple) else str(key) for key in index]
+    return np.arange(len(index), dtype=np.float64), names
+
+
+def _label_positions(ax: Axes, index: Labels, x: Any, names: list[str] | None) -> None:
+    title = ", ".join(str(name) for name in index.names if name is not None)
+    if names is not None:
+        step = -(-len(names) // _MOST_TICKS) or 1
+        crowded = sum(map(len, names[::step])) > 70
+        ax.set_xticks(
+            x[::step],
+            map(style.text, names[::step]),
+            rotation=45 * crowded,
+            ha="right" if crowded else "center",
+        )
+        ax.set_xlim(-0.6, len(names) - 0.4)
+    elif x.dtype.kind == "M":
+        locator = dates.AutoDateLocator()
+        ax.xaxis.set_major_locator(locator)
+        ax.xaxis.set_major_formatter(dates.ConciseDateFormatter(locator))
+        title = title or "time"
+    else:
+        ax.xaxis.set_major_locator(ticker.MaxNLocator(integer=True, steps=[1, 2, 5, 10]))
+        title = f"{title or 'time'} [s]" if isinstance(index, pd.TimedeltaIndex) else title
+    ax.set_xlabel(style.text(title))

@@ -1,0 +1,102 @@
+"""An estimate along a grid of thresholds, block sizes or lags."""
+
+import numpy as np
+import pandas as pd
+from matplotlib.axes import Axes
+
+from tailaccessor.hosts.base import Series
+from tailaccessor.plot import style
+from tailaccessor.plot.fits import fit_label, signed_label
+from tailaccessor.tail_points import TailPoints
+
+_GRIDS = {"k": "number of exceedances", "block": "block size", "lag": "lag"}
+
+
+def stability(
+    table: pd.DataFrame,
+    of: str,
+    q: float | None,
+    chosen: "Series | None",
+    label: str,
+    level: float,
+    ax: Axes | None,
+) -> Axes:
+    """Any table of ``stability()``."""
+    ax = style.axes(ax)
+    names = {
+        "shape": "GPD shape xi",
+        "scale": f"GPD scale of {label}",
+        "tail_index": "tail index alpha",
+        "quantile": f"{style.percent(q or 0)} quantile of {label}",
+    }
+    _path(ax, table, "estimate", chosen, level)
+    ax.set_ylabel(style.text(names.get(of, f"{of.replace('_', ' ')} of {label}")))
+    style.legend(ax)
+    return ax
+
+
+def hill(
+    corrected: pd.DataFrame, plain: pd.DataFrame, chosen: Series, level: float, ax: Axes | None
+) -> Axes:
+    """The corrected and the plain Hill estimate."""
+    ax = style.axes(ax)
+    _path(ax, corrected, "corrected Hill", chosen, level, plain["estimate"].to_numpy())
+    ax.plot(
+        plain["n_tail"],
+        plain["estimate"],
+        color=style.VERMILION,
+        linestyle="-.",
+        linewidth=1.2,
+        label="Hill",
+    )
+    ax.set_ylabel("tail index alpha")
+    style.legend(ax)
+    return ax
+
+
+def _path(
+    ax: Axes,
+    table: pd.DataFrame,
+    name: str,
+    chosen: "Series | None",
+    level: float,
+    *also: np.ndarray,
+) -> None:
+    over = str(table.index.name)
+    table = table[table["n_tail"] > 0].sort_values("n_tail") if over == "k" else table
+    x = (table["n_tail"] if over == "k" else table.index).to_numpy(np.float64)
+    estimate, lower, upper = (table[field].to_numpy() for field in ("estimate", "lower", "upper"))
+    style.log_axis(ax, "x", x)
+    style.frame(ax, [estimate, *also], [lower, upper])
+    ax.plot(x, style.to_edges(ax, estimate), color=style.BLUE, marker=".", markersize=4, label=name)
+    style.band(ax, x, lower, upper, level)
+    if chosen is not None and chosen["n_tail"] > 0:
+        style.mark_threshold(ax, chosen["n_tail"], chosen["threshold"], chosen["n_tail"])
+    ax.set_xlabel(_GRIDS[over])
+
+
+def mean_excess(
+    table: pd.DataFrame, points: TailPoints, label: str, level: float, ax: Axes | None
+) -> Axes:
+    """The observed mean excess, and the line that the fit implies."""
+    ax, fit = style.axes(ax), points.fit
+    x, estimate, lower, upper = (
+        table[field].to_numpy() for field in ("threshold", "estimate", "lower", "upper")
+    )
+    x, start = points.sign * x, points.sign * fit["threshold"]
+    style.frame(ax, [estimate], [lower, upper])
+    ax.plot(x, estimate, color=style.BLUE, marker=".", markersize=4, label="observed")
+    style.band(ax, x, lower, upper, level)
+    if fit["xi"] < 1:
+        ends = np.array([start, max(x.max(), start)])
+        line = (fit["scale"] + fit["xi"] * (ends - start)) / (1 - fit["xi"])
+        ax.plot(ends, line, color=style.VERMILION, label=fit_label(points))
+    else:
+        ax.plot([], [], " ", label=f"{fit_label(points)}: no mean")
+    style.mark_threshold(ax, start, fit["threshold"], fit["n_tail"])
+    ax.set(
+        xlabel=f"threshold of {signed_label(points, label)}",
+        ylabel="mean excess over the threshold",
+    )
+    style.legend(ax)
+    return ax

@@ -1,0 +1,160 @@
+"""Colours, axes and bands that all plots share."""
+
+from typing import Any
+
+import matplotlib.pyplot as plt
+import numpy as np
+from matplotlib import ticker
+from matplotlib.axes import Axes
+from numpy.typing import NDArray
+
+from tailaccessor.arrays import Floats
+
+# Okabe and Ito's colours, which colour-blind readers can tell apart.
+BLUE, VERMILION, GREY, BLACK = "#0072B2", "#D55E00", "#777777", "#222222"
+BAND_ALPHA = 0.2
+
+
+def axes(ax: Axes | None, size: tuple[float, float] = (6.4, 4.2)) -> Axes:
+    """The user's Axes or a new one, with a light grid."""
+    ax = plt.subplots(figsize=size, layout="constrained")[1] if ax is None else ax
+    ax.grid(visible=True, color="0.92", linewidth=0.8)
+    ax.set_axisbelow(True)
+    ax.spines[["top", "right"]].set_visible(False)
+    return ax
+
+
+def grid(
+    ax: Any, rows: int, columns: int, size: tuple[float, float], **layout: Any
+) -> NDArray[Any]:
+    """Several Axes: the user's own, parts of the user's one, or those of a new figure."""
+    if ax is None:
+        spec = plt.figure(figsize=size, layout="constrained").add_gridspec(rows, columns, **layout)
+    elif isinstance(ax, Axes) and (place := ax.get_subplotspec()) is not None:
+        spec = place.subgridspec(rows, columns, **layout)  # type: ignore[assignment]
+        ax.remove()
+    elif np.size(ax) == rows * columns:
+        return np.asarray(ax, dtype=object)
+    else:
+        raise ValueError(f"ax must be one subplot, or {rows * columns} Axes, not {np.size(ax)}.")
+    return np.asarray(spec.subplots(), dtype=object)
+
+
+def log_axis(ax: Axes, which: str, values: Floats) -> None:
+    """A logarithmic axis with plain numbers, if ``values`` are positive and span enough."""
+    values = values[np.isfinite(values)]
+    if not values.size or values.min() <= 0 or values.max() < 8 * values.min():
+        return
+    (ax.set_xscale if which == "x" else ax.set_yscale)("log")
+    axis = ax.xaxis if which == "x" else ax.yaxis
+    decades = np.log10(values.max() / values.min())
+    if decades < 2.6:
+        axis.set_major_locator(ticker.LogLocator(subs=(1, 2, 5) if decades < 1.6 else (1, 3)))
+    axis.set_major_formatter(ticker.FuncFormatter(lambda value, _: number(value)))
+    axis.set_minor_formatter(ticker.NullFormatter())
+
+
+def number(value: float) -> str:
+    """Three digits or so, without an exponent where that is short enough."""
+    if abs(value) >= 1e4 and abs(value) < 1e12:
+        size, suffix = next(
+            pair for pair in ((1e9, "G"), (1e6, "M"), (1e3, "k")) if abs(value) >= pair[0]
+        )
+        return f"{value / size:.3g}{suffix}"
+    return f"{value:.0f}" if 100 <= abs(value) < 1e4 else f"{value:.3g}"
+
+
+def frame(ax: Axes, shown: list[Floats], optional: list[Floats]) -> tuple[float, float]:
+    """Set the vertical range to all of ``shown``, and to as much of ``optional`` as is near it.
+
+    Limits near a pole are huge, and would flatten everything else.
+    """
+    core, rest = (np.concatenate([np.ravel(part) for part in parts]) for parts in (shown, optional))
+    core, rest = core[np.isfinite(core)], rest[np.isfinite(rest)]
+    if not core.size:
+        return ax.get_ylim()
+    low, high = core.min(), core.max()
+    if rest.size:
+        reach = max(high - low, 3 * np.median(np.abs(rest - np.median(core))))
+        low, high = (
+            max(min(low, rest.min()), low - reach / 2),
+            min(max(high, rest.max()), high + reach / 2),
+        )
+    margin = (high - low) or abs(high) or 1.0
+    ax.set_ylim(low - 0.06 * margin, high + 0.1 * margin)
+    return ax.get_ylim()
+
+
+def open_ends(ax: Axes, x: Any, lower: Floats, upper: Floats) -> None:
+    """Arrowheads at the plot's edge, where a limit is infinite."""
+    label = "infinite limit"
+    for limits, height, marker in ((upper, 1.0, "^"), (lower, 0.0, "v")):
+        endless = np.isinf(limits)
+        if endless.any():
+            place: dict[str, Any] = {"transform": ax.get_xaxis_transform(), "clip_on": False}
+            ax.plot(
+                x[endless],
+                np.full(endless.sum(), height),
+                marker,
+                color=BLUE,
+                markersize=3.5,
+                label=label,
+                **place,
+            )
+            label = "_nolegend_"
+
+
+def to_edges(ax: Axes, limits: Floats) -> Floats:
+    """Limits beyond the vertical range, infinite ones too, as points just outside it."""
+    low, high = ax.get_ylim()
+    return np.clip(
+        limits,
+        low - (high - low) * (ax.get_yscale() != "log") - 0.5 * low * (ax.get_yscale() == "log"),
+        2 * high - low,
+    )
+
+
+def band(ax: Axes, x: Any, lower: Floats, upper: Floats, level: float, step: Any = None) -> None:
+    """Limits as a band that runs off the plot where they are infinite. Set the range first."""
+    if np.isnan(lower).all():
+        return
+    look: dict[str, Any] = {"color": BLUE, "alpha": BAND_ALPHA, "linewidth": 0}
+    ax.fill_between(
+        x,
+        to_edges(ax, lower),
+        to_edges(ax, upper),
+        step=step,
+        label=f"{percent(level)} limits",
+        **look,
+    )
+    open_ends(ax, x, lower, upper)
+
+
+def percent(level: float) -> str:
+    """0.95 as 95%."""
+    return f"{100 * level:g}%"
+
+
+def mark_threshold(ax: Axes, x: float, threshold: float, count: int) -> None:
+    """A dashed line at the chosen threshold."""
+    label = f"threshold {number(threshold)} ({count:,} beyond)"
+    ax.axvline(x, color=BLACK, linestyle="--", linewidth=1, label=label)
+
+
+def legend(ax: Axes, columns: int = 2) -> None:
+    """Above the plot, where it can hide nothing."""
+    ax.legend(
+        loc="lower left",
+        bbox_to_anchor=(0, 1.01),
+        ncols=columns,
+        frameon=False,
+        fontsize="small",
+        borderaxespad=0,
+        columnspacing=1.2,
+        handlelength=1.6,
+    )
+
+
+def text(label: object) -> str:
+    """A user's label, kept from being read as mathematics."""
+    return str(label).replace("$", r"\$")

@@ -1,0 +1,1 @@
+"""Autocovariances and ARMA orders of one series."""

@@ -1,0 +1,46 @@
+"""Lags count rows, so the rows must be evenly spaced."""
+
+import numpy as np
+import pandas as pd
+
+from tailaccessor.arrays import Floats
+from tailaccessor.hosts.base import Series
+from tailaccessor.hosts.values import elapsed, read_column, time_index
+
+
+def read_series(series: Series) -> Floats:
+    """The values as floats; durations become seconds."""
+    values, durations = read_column(series)
+    values = values / 1e9 if durations else values.astype(np.float64)
+    if np.isinf(values).any():
+        raise ValueError(
+            f"The series holds {np.isinf(values).sum()} infinite values, which have no "
+            "covariance. Mask them with .where(np.isfinite)."
+        )
+    return values
+
+
+def uneven_spacing(series: Series) -> str | None:
+    """What to tell the user if the time index has no regular step."""
+    times = time_index(series.index)
+    if times is None or len(times) < 3:
+        return None
+    steps = np.diff(elapsed(times))
+    usual = float(np.median(steps))
+    odd = int((~(np.abs(steps - usual) <= 1e-6 * usual)).sum())
+    if usual > 0 and (not odd or _has_calendar_step(times)):
+        return None
+    return (
+        f"The times are unevenly spaced: {odd} of {len(steps)} steps differ from the usual "
+        f"{pd.Timedelta(usual)}, and lags count rows. Use .resample() or .asfreq() first if "
+        "they should count time."
+    )
+
+
+def _has_calendar_step(times: "pd.Index") -> bool:
+    """Months and business days are regular too."""
+    if isinstance(times, pd.PeriodIndex):
+        times = times.to_timestamp()
+    if isinstance(times, pd.DatetimeIndex) and not times.hasnans:
+        return times.freq is not None or pd.infer_freq(times) is not None
+    return getattr(times, "freq", None) is not None
