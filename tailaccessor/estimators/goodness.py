@@ -42,7 +42,7 @@ def anderson_darling_statistic(excesses: Excesses, fit: Fit) -> Floats:
 
 def anderson_darling(excesses: Excesses, fit: Fit) -> Floats:
     """The p-value, allowing for the estimated parameters and for ties."""
-    statistic = np.maximum(anderson_darling_statistic(excesses, fit), 1e-6) / _tie_factor(excesses)
+    statistic = np.maximum(anderson_darling_statistic(excesses, fit), 1e-6) / tie_factor(excesses)
     place = np.interp(fit.shape, SHAPES, np.arange(len(SHAPES)))
     row = np.minimum(np.nan_to_num(place).astype(np.int64), len(SHAPES) - 2)
     critical = CRITICAL[row] + (place - row)[:, None] * (CRITICAL[row + 1] - CRITICAL[row])
@@ -60,7 +60,7 @@ def kolmogorov_smirnov(excesses: Excesses, fit: Fit) -> Floats:
     k = excesses.observed[:, None]
     gap = np.abs(np.exp(log_survival) - (rank + 0.5) / k) + 0.5 / k
     distance = np.where((rank >= 0) & (rank < k), gap, 0.0).max(axis=1)
-    root = np.sqrt(excesses.observed / _tie_factor(excesses))
+    root = np.sqrt(excesses.observed / tie_factor(excesses))
     pvalue: Floats = scipy.special.kolmogorov((root + 0.12 + 0.11 / root) * distance)
     return pvalue
 
@@ -81,7 +81,7 @@ def _log_survival(excesses: Excesses, fit: Fit) -> tuple[Floats, Ints]:
     return log_survival, rank - excesses.censored[:, None]
 
 
-def _tie_factor(excesses: Excesses) -> Floats:
+def tie_factor(excesses: Excesses) -> Floats:
     """How many copies of itself the average excess has.
 
     Values that come in m copies carry the evidence of one, and multiply A^2 by m.

@@ -37,13 +37,22 @@ class CorrectedLaw(PowerLaw):
         second_order = 1 + shape * self.correction / (1 - shape - self.rho)
         return np.where(shape < 1, second_order / (1 - shape), np.inf)
 
+    def mean_pivot(self) -> tuple[Floats, Floats]:
+        # For a mean, the errors of the shape and of the second-order term largely cancel.
+        return self.shape, self.shape**2
+
 
 def corrected_hill(excesses: LogExcesses, options: Options) -> PowerLaw:
     """Caeiro, Gomes and Pestana (2005): Hill's estimate less its estimated bias."""
     second = excesses.second()
     correction = second.correction(excesses.count)
     shape = excesses.hill * (1 - correction / (1 - second.rho))
-    return CorrectedLaw(shape, shape**2, correction, second.rho)
+    # Hill's variance, plus that of beta, which matters once k is a large part of n, plus the
+    # square of the correction, since rho is too rough for that to be trusted any better.
+    rho, share = second.rho, excesses.count / second.n
+    from_beta = share ** (1 - rho) * (2 - share**-rho) * (1 - 2 * rho) / rho**2
+    widening = 1 + from_beta + excesses.count * (correction / (1 - rho)) ** 2
+    return CorrectedLaw(shape, shape**2 * widening, correction, rho)
 
 
 def moment(excesses: LogExcesses, options: Options) -> PowerLaw:

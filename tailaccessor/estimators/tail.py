@@ -72,6 +72,7 @@ def fit_tail(
     sign: int = 1,
     wanted: Bools | None = None,
     seek_finite_mean: bool = False,
+    climb: bool = True,
 ) -> Tail:
     """Fit the ``wanted`` rows, raising an automatic threshold until the fit test passes.
 
@@ -83,7 +84,7 @@ def fit_tail(
     if wanted is not None:
         threshold, depth = np.where(wanted, threshold, np.inf), depth * wanted
     largest = sample.largest(int(depth.max()) + 1, sign)
-    climbs = options.rule in ("auto", "ks")
+    climbs = climb and options.rule in ("auto", "ks")
     test = goodness.kolmogorov_smirnov if options.rule == "ks" else goodness.anderson_darling
 
     excesses = Excesses.over(largest, threshold, cap)

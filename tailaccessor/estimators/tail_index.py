@@ -7,7 +7,7 @@ from tailaccessor.arrays import Fields, Floats, Ints
 from tailaccessor.estimators import dependence, tail_fit, thresholds
 from tailaccessor.estimators.pareto_law import box_cox
 from tailaccessor.estimators.power_tail import HillType, fit_power_tail, gamma_limits
-from tailaccessor.estimators.sample import Sample
+from tailaccessor.estimators.sample import Sample, default_count
 from tailaccessor.estimators.tail import fit_tail
 from tailaccessor.options import MIN_EXCESSES, Options
 from tailaccessor.status import Status
@@ -115,8 +115,8 @@ def pickands(sample: Sample, options: Options) -> Fields:
 def _pickands_count(sample: Sample, options: Options) -> Ints:
     if options.k is not None:
         return np.full(len(sample), options.k)
-    if options.rule == "auto":  # it is so noisy that it needs half of the values
-        return sample.n // 8
+    if options.rule == "auto":  # twice the usual tail, since it reads only three of its values
+        return np.minimum(default_count(sample.n) // 2, sample.n // 8)
     if options.rule is None:
         threshold = thresholds.first_threshold(sample, options)[0]
     else:

@@ -1,0 +1,237 @@
+"""Our time beside pandas' and xarray's, and beside what users do today. All in one run."""
+
+import os
+import platform
+import subprocess
+import sys
+import time
+import tracemalloc
+import warnings
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import report
+import xarray as xr
+from scipy import stats
+
+from tailaccessor.datasets import FlatPolynomial
+
+ROWS, WINDOWS = 1_577_582, 2592
+RNG = np.random.default_rng(0)
+
+
+def seconds(*functions, repeats=9):
+    """The best time of each, taken in turns so that all meet the same machine."""
+    best = [np.inf] * len(functions)
+    for _ in range(repeats):
+        for place, function in enumerate(functions):
+            started = time.perf_counter()
+            function()
+            best[place] = min(best[place], time.perf_counter() - started)
+    return best
+
+
+def sizes(count):
+    return FlatPolynomial(0.7).sample(count, RNG)
+
+
+def traffic(rows, windows):
+    """Requests whose rate follows a daily cycle."""
+    rate = 1 + 0.6 * np.cos(2 * np.pi * np.arange(windows) / 144)
+    window = RNG.choice(windows, rows, p=rate / rate.sum())
+    times = np.sort(window * 600_000 + RNG.integers(0, 600_000, rows)).astype("M8[ms]")
+    return pd.Series(sizes(rows), pd.DatetimeIndex(times))
+
+
+def row(work, ours, beside, theirs, target):
+    ratio = ours / theirs
+    met = "yes" if target is None or ratio <= target else "NO"
+    return {
+        "work": work,
+        "our ms": 1000 * ours,
+        "beside": beside,
+        "its ms": 1000 * theirs,
+        "ratio": ratio,
+        "target": None if target is None else f"{target:g}",
+        "met": met if target else None,
+    }
+
+
+def excesses(window):
+    ordered = np.sort(window.to_numpy())
+    k = int(np.ceil(len(ordered) ** (2 / 3)))
+    return ordered[-k:] - ordered[-k - 1]
+
+
+def peers(log, ours):
+    from arviz_stats.base import array_stats
+    from pyextremes import EVA
+
+    def extremes(window):
+        model = EVA(window[~window.index.duplicated()])
+        model.get_extremes("POT", threshold=window.quantile(1 - len(window) ** (-1 / 3)), r="1ms")
+        model.fit_model(distribution="genpareto")
+        return 0.0
+
+    contenders = [
+        ("arviz-stats' GPD fit", lambda window: array_stats._gpdfit(excesses(window))[0], 1, 10),
+        (
+            "SciPy's genpareto.fit(floc=0)",
+            lambda window: stats.genpareto.fit(excesses(window), floc=0)[0],
+            1,
+            500,
+        ),
+        ("pyextremes, from a ninth of the windows", extremes, 9, None),
+    ]
+    rows = []
+    for name, fit, part, target in contenders:
+        windows = log[: log.index[0] + pd.Timedelta("10min") * (WINDOWS // part)].resample("10min")
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore")
+            theirs = (
+                part
+                * seconds(lambda w=windows, f=fit: w.apply(f), repeats=3 if target == 10 else 1)[0]
+            )
+        met = target and ("yes" if theirs / ours >= target else "NO")
+        rows.append(
+            {
+                "`.apply` of": name,
+                "its ms": 1000 * theirs,
+                "we are faster by": theirs / ours,
+                "target": target and str(target),
+                "met": met,
+            }
+        )
+    return rows
+
+
+def extra_memory(function, values):
+    tracemalloc.start()
+    function()
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    return peak / values.to_numpy().nbytes
+
+
+def growth():
+    def grouped(rows):
+        series, keys = pd.Series(sizes(rows)), RNG.integers(0, rows // 100, rows)
+        return series, lambda: series.groupby(keys)
+
+    def windows(rows):
+        log = traffic(rows, rows // 609)
+        return log, lambda: log.resample("10min")
+
+    def whole(rows):
+        series = pd.Series(sizes(rows))
+        return series, lambda: series
+
+    rows = []
+    for name, make in (("windows", windows), ("one Series", whole), ("shuffled groups", grouped)):
+        (_, small), (values, large) = make(1_500_000), make(15_000_000)
+        times = seconds(
+            *(
+                lambda h=host, m=method: m(h())
+                for method in (lambda h: h.heavytail.mean(), lambda h: h.median())
+                for host in (small, large)
+            ),
+            repeats=5,
+        )
+        rows.append(
+            {
+                "work": name,
+                "time grows by (target 12)": times[1] / times[0],
+                "that of `.median()`": times[3] / times[2],
+                "extra memory (target 2)": extra_memory(
+                    lambda h=large: h().heavytail.mean(), values
+                ),
+                "`.median()`'s": extra_memory(lambda h=large: h().median(), values),
+            }
+        )
+    return rows
+
+
+def importing(names):
+    return lambda: subprocess.run([sys.executable, "-c", f"import {names}"], check=True)
+
+
+def hardware():
+    lines = Path("/proc/cpuinfo").read_text().splitlines() if Path("/proc/cpuinfo").exists() else []
+    model = next(
+        (line.split(":")[1].strip() for line in lines if "model name" in line), platform.machine()
+    )
+    return f"{model}, {os.cpu_count()} cores; Python {platform.python_version()}, NumPy {np.__version__}, pandas {pd.__version__}"
+
+
+def main():
+    log = traffic(ROWS, WINDOWS)
+    ours, with_limits, median, mean = seconds(
+        lambda: log.resample("10min").heavytail.mean(),
+        lambda: log.resample("10min").heavytail.mean(ci=0.95),
+        lambda: log.resample("10min").median(),
+        lambda: log.resample("10min").mean(),
+        repeats=21,
+    )
+    headline = f"{ROWS:,} rows in {WINDOWS:,} windows"
+    rows = [
+        row(f"{headline}, `mean()`", ours, "`.median()`", median, 1.5),
+        row("the same", ours, "`.mean()`", mean, None),
+        row("the same with `ci=0.95`", with_limits, "`.median()`", median, 4),
+    ]
+    many, keys = pd.Series(sizes(5_000_000)), RNG.integers(0, 50_000, 5_000_000)
+    large, small = pd.Series(sizes(10_000_000)), pd.Series(sizes(1000))
+    cube = xr.DataArray(sizes((3650, 100, 100)), dims=["time", "y", "x"])
+    pairs = [
+        (
+            "5 million rows in 50,000 shuffled groups",
+            lambda: many.groupby(keys).heavytail.mean(),
+            "`.median()`",
+            lambda: many.groupby(keys).median(),
+            2.5,
+        ),
+        ("one Series of 10 million", large.heavytail.mean, "`.median()`", large.median, 2),
+        (
+            "one Series of 1,000",
+            small.heavytail.mean,
+            "one SciPy fit",
+            lambda: stats.genpareto.fit(excesses(small), floc=0),
+            0.25,
+        ),
+        (
+            "a 100 x 100 x 3650 cube over time",
+            lambda: cube.heavytail.mean("time"),
+            '`.median("time")`',
+            lambda: cube.median("time"),
+            2,
+        ),
+        (
+            "`import tailaccessor`",
+            importing("tailaccessor"),
+            "pandas and xarray",
+            importing("pandas, xarray"),
+            1.3,
+        ),
+    ]
+    for work, function, beside, other, target in pairs:
+        times = seconds(function, other)
+        rows.append(row(work, times[0], beside, times[1], target))
+    report.section(
+        "Beside pandas and xarray", f"The best of several turns, on: {hardware()}.", rows
+    )
+    report.section(
+        "From 1.5 to 15 million rows",
+        "Extra memory is the traced peak over the size of the values.",
+        growth(),
+    )
+    if "--no-peers" not in sys.argv:
+        report.section(
+            "Beside other packages",
+            f"Each fits the same top n^(2/3) values of the {WINDOWS:,} windows.",
+            peers(log, ours),
+        )
+
+
+if __name__ == "__main__":
+    report.page("Speed")
+    main()
