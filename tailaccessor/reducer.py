@@ -18,8 +18,9 @@ from tailaccessor.estimators import pooling
 from tailaccessor.estimators.sample import Sample
 from tailaccessor.options import MIN_EXCESSES, MIN_VALUES, Options, SharedShape
 from tailaccessor.request import Request
-from tailaccessor.segments import Segments, map_blocks
+from tailaccessor.segments import Segments
 from tailaccessor.status import HeavyTailWarning, Status
+from tailaccessor.workers import map_blocks
 
 _HIDDEN = {
     Status.INFINITE: "the mean may be infinite",

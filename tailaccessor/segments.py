@@ -1,10 +1,8 @@
-"""Stretches of flat arrays, cut into padded 2-D blocks and worked through on threads."""
+"""Stretches of flat arrays, cut into padded 2-D blocks."""
 
-import os
-from collections.abc import Callable, Iterator
-from concurrent.futures import ThreadPoolExecutor
+from collections.abc import Iterator
 from dataclasses import dataclass
-from typing import Any, TypeVar
+from typing import Any
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
@@ -13,12 +11,8 @@ from numpy.typing import NDArray
 from tailaccessor.arrays import Floats, Ints
 from tailaccessor.estimators.sample import Sample
 
-_BLOCK_VALUES = 2**19
+_BLOCK_VALUES = 2**20
 _BLOCK_ROWS = 2**13
-_MAX_THREADS = 8
-_PROGRESS_AFTER_SECONDS = 2.0
-
-T = TypeVar("T")
 
 
 @dataclass(frozen=True)
@@ -59,7 +53,7 @@ class Segments:
         done = 0
         while done < len(self):
             width = max(int(-shortfall[done // series]), 1)
-            alike = series * int(np.searchsorted(shortfall, 32 - width // 2, side="right"))
+            alike = series * int(np.searchsorted(shortfall, 32 - width // 3, side="right"))
             fitting = min(max(_BLOCK_VALUES // width, 1), _BLOCK_ROWS)
             place = np.arange(done, min(done + fitting, alike))
             yield place % series * len(self.starts) + by_length[place // series]
@@ -105,51 +99,6 @@ def _runs(source: NDArray[Any], series: Ints, starts: Ints, width: int) -> NDArr
     column = np.minimum(starts[late, None] + np.arange(width), source.shape[1] - 1)
     block[late] = source[series[late, None], column]
     return block
-
-
-def map_blocks(
-    function: Callable[[Sample], T], segments: Segments, *, threads: bool, progress: bool
-) -> Iterator[tuple[Ints, T]]:
-    """Each block's rows and ``function`` of them, in an order that threads do not change."""
-
-    def work(rows: Ints) -> tuple[Ints, T]:
-        with np.errstate(all="ignore"):  # kernels compute first and choose after
-            return rows, function(segments.sample(rows))
-
-    blocks = list(segments.blocks())
-    if len(blocks) <= 1:
-        yield from map(work, blocks)
-        return
-    workers = thread_count() if threads else 1
-    pool, bar = ThreadPoolExecutor(workers), progress_bar(len(segments), "groups", progress)
-    try:
-        for rows, result in pool.map(work, blocks) if workers > 1 else map(work, blocks):
-            bar.update(len(rows))
-            yield rows, result
-    finally:
-        pool.shutdown(cancel_futures=True)  # an interrupt must not wait for every block
-        bar.close()
-
-
-def progress_bar(total: int, unit: str, shown: bool) -> Any:
-    """A bar that appears once the work has lasted two seconds."""
-    from tqdm import tqdm
-
-    delay = _PROGRESS_AFTER_SECONDS
-    return tqdm(
-        total=total, desc="heavytail", unit=f" {unit}", delay=delay, leave=False, disable=not shown
-    )
-
-
-def thread_count() -> int:
-    """TAILACCESSOR_THREADS if it is set, else the usable cores, up to 8."""
-    setting = os.environ.get("TAILACCESSOR_THREADS")
-    if setting is None:
-        cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
-        return min(cores or 1, _MAX_THREADS)
-    if not setting.isdigit() or int(setting) < 1:
-        raise ValueError(f"TAILACCESSOR_THREADS must be a whole number from 1, not {setting!r}.")
-    return int(setting)
 
 
 def stretches_of_codes(

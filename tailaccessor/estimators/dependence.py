@@ -36,7 +36,7 @@ class Marker(NamedTuple):
         marks = np.subtract(
             values >= edge if self.sign > 0 else values <= edge, self.share[:, None]
         )
-        np.copyto(marks, 0.0, where=np.isnan(values))
+        marks *= values == values  # not NaN
         return marks
 
 

@@ -3,8 +3,9 @@
 import numpy as np
 import scipy
 
-from tailaccessor.arrays import Floats, Ints
+from tailaccessor.arrays import Floats
 from tailaccessor.estimators.gpd import Excesses, Fit
+from tailaccessor.estimators.sample import at_column
 
 # Upper-tail points of Anderson-Darling's A^2 when shape and scale are both estimated,
 # simulated by tests/benchmarks/critical_values.py.
@@ -21,33 +22,31 @@ CRITICAL = np.array(
         [0.126, 0.187, 0.241, 0.325, 0.446, 0.598, 0.716, 0.831, 0.989, 1.409],
     ]
 )
-
-
-def distinct_count(excesses: Excesses) -> Ints:
-    """How many different values each row's excesses take."""
-    y = excesses.y
-    count: Ints = (y[:, :-1] != y[:, 1:]).sum(axis=1) + (y[:, -1] > 0)
-    return count
+_CRITICAL_STEPS = np.diff(CRITICAL, axis=0)
 
 
 def anderson_darling_statistic(excesses: Excesses, fit: Fit) -> Floats:
     """A^2 of the uncensored excesses."""
-    log_survival, rank = _log_survival(excesses, fit)
-    k = excesses.observed[:, None]
-    log_cdf = np.log(np.maximum(1 - np.exp(log_survival), 1e-300))
-    terms = (2 * rank + 1) * (log_survival - log_cdf) + 2 * k * log_cdf
-    total: Floats = np.einsum("ij->i", np.where((rank >= 0) & (rank < k), terms, 0.0))
-    return -excesses.observed - total / excesses.observed
+    log_survival, k = _log_survival(excesses, fit), excesses.observed
+    log_cdf = 1 - np.exp(log_survival)
+    log_cdf += log_cdf <= 0  # the entries that do not count
+    np.log(log_cdf, out=log_cdf)
+    log_odds = np.subtract(log_survival, log_cdf, out=log_survival)
+    total: Floats = np.einsum("ij,j->i", log_odds, 2.0 * np.arange(log_odds.shape[1]) + 1)
+    if excesses.censored.any():
+        total -= 2 * excesses.censored * log_odds.sum(axis=1)
+    in_cdf: Floats = np.einsum("ij->i", log_cdf)
+    return -k - total / k - 2 * in_cdf
 
 
 def anderson_darling(excesses: Excesses, fit: Fit) -> Floats:
     """The p-value, allowing for the estimated parameters and for ties."""
     statistic = np.maximum(anderson_darling_statistic(excesses, fit), 1e-6) / tie_factor(excesses)
     place = np.interp(fit.shape, SHAPES, np.arange(len(SHAPES)))
-    row = np.minimum(np.nan_to_num(place).astype(np.int64), len(SHAPES) - 2)
-    critical = CRITICAL[row] + (place - row)[:, None] * (CRITICAL[row + 1] - CRITICAL[row])
-    step = np.clip((critical < statistic[:, None]).sum(axis=1) - 1, 0, len(LEVELS) - 2)
-    left, right = (critical[np.arange(len(step)), step + shift] for shift in (0, 1))
+    row = np.fmin(place, len(SHAPES) - 2).astype(np.int64)
+    critical = CRITICAL[row] + (place - row)[:, None] * _CRITICAL_STEPS[row]
+    step = np.einsum("ij->i", critical[:, 1:-1] < statistic[:, None], dtype=np.int64)
+    left, right = at_column(critical, step), at_column(critical, step + 1)
     logit = np.log(LEVELS / (1 - LEVELS))
     between = logit[step] + (statistic - left) / (right - left) * (logit[step + 1] - logit[step])
     pvalue: Floats = 1 / (1 + np.exp(-between))
@@ -56,8 +55,8 @@ def anderson_darling(excesses: Excesses, fit: Fit) -> Floats:
 
 def kolmogorov_smirnov(excesses: Excesses, fit: Fit) -> Floats:
     """The p-value as the thesis takes it, as if the parameters were known, allowing for ties."""
-    log_survival, rank = _log_survival(excesses, fit)
-    k = excesses.observed[:, None]
+    log_survival, k = _log_survival(excesses, fit), excesses.observed[:, None]
+    rank = np.arange(log_survival.shape[1]) - excesses.censored[:, None]
     gap = np.abs(np.exp(log_survival) - (rank + 0.5) / k) + 0.5 / k
     distance = np.where((rank >= 0) & (rank < k), gap, 0.0).max(axis=1)
     root = np.sqrt(excesses.observed / tie_factor(excesses))
@@ -65,20 +64,20 @@ def kolmogorov_smirnov(excesses: Excesses, fit: Fit) -> Floats:
     return pvalue
 
 
-def _log_survival(excesses: Excesses, fit: Fit) -> tuple[Floats, Ints]:
-    """Log survival of each excess given that it is not censored, and its rank among those."""
+def _log_survival(excesses: Excesses, fit: Fit) -> Floats:
+    """Of each excess given that it is not censored; 0 for the censored ones and the padding."""
     shape = np.where(np.abs(fit.shape) < 1e-6, 1e-6, fit.shape)
-    work = excesses.y * (shape / fit.scale)[:, None]
-    work += 1
     # A uniform fit ends on the largest value, which must not count as impossible.
-    floor = np.where(fit.shape > -1, 0.0, 0.5 / excesses.count)[:, None]
-    log_survival = np.log(np.maximum(work, floor, out=work), out=work) * (-1 / shape)[:, None]
-    rank = np.arange(work.shape[1])[None, :]
+    slope = np.where(fit.shape > -1, shape, 0.5 / excesses.count - 1) / fit.scale
+    work = excesses.y * slope[:, None]
+    work += 1
+    log_survival = np.log(work, out=work)
+    log_survival *= (-1 / shape)[:, None]
     if not excesses.censored.any():
-        return log_survival, rank
+        return log_survival
     at_cap = np.where(excesses.censored > 0, np.exp(log_survival[:, 0]), 0.0)[:, None]
-    log_survival = np.log((np.exp(log_survival) - at_cap) / (1 - at_cap))
-    return log_survival, rank - excesses.censored[:, None]
+    observed = np.arange(work.shape[1]) >= excesses.censored[:, None]
+    return np.where(observed, np.log((np.exp(log_survival) - at_cap) / (1 - at_cap)), 0.0)
 
 
 def tie_factor(excesses: Excesses) -> Floats:
@@ -87,7 +86,7 @@ def tie_factor(excesses: Excesses) -> Floats:
     Values that come in m copies carry the evidence of one, and multiply A^2 by m.
     """
     factor = np.ones(len(excesses.count))
-    tied = np.flatnonzero(distinct_count(excesses) < excesses.count)
+    tied = np.flatnonzero(excesses.distinct < excesses.count)
     if tied.size:
         part = excesses.take(tied)
         column = np.arange(part.y.shape[1])

@@ -16,7 +16,8 @@ from tailaccessor.arrays import Floats, Ints
 from tailaccessor.estimators.sample import at_column
 from tailaccessor.estimators.search import falling_root
 
-MAX_POSITION = 200.0
+MAX_POSITION = 80.0  # so that a product of _FOLD terms 1 + t y cannot overflow
+_FOLD = 8
 _SERIES_BELOW = 0.01  # |t| under which S(t)/t and its derivatives lose digits
 _POWERS = np.arange(1, 11)
 _SCANNED_UP_TO = 14  # so few excesses often give a likelihood with two peaks
@@ -47,25 +48,42 @@ class Excesses:
     @classmethod
     def over(cls, largest: Floats, threshold: Floats, cap: float | None = None) -> "Excesses":
         """The excesses of descending rows."""
-        y = np.fmax(largest - threshold[:, None], 0.0)
-        count = (y > 0).sum(axis=1)
-        y = y[:, : max(count.max(initial=0), 1)]
-        unit = np.where(count > 0, y[:, 0], 1.0)
+        beyond = largest > threshold[:, None]
+        count = np.einsum("ij->i", beyond, dtype=np.int64)
+        most = int(count.max(initial=0))
+        unit = np.where(count > 0, largest[:, 0] - threshold, 1.0)
+        y = np.zeros((len(count), _padded(most)))
+        np.subtract(largest[:, :most], threshold[:, None], out=y[:, :most], where=beyond[:, :most])
+        y /= unit[:, None]
         censored = 0 * count if cap is None else np.minimum((largest >= cap).sum(axis=1), count)
-        return cls(y / unit[:, None], count, censored, unit)
+        return cls(y, count, censored, unit)
 
     def take(self, rows: Ints) -> "Excesses":
         """The chosen rows; ``rows`` ascends without repeats."""
         if len(rows) == len(self.count):
             return self
         count = self.count[rows]
-        y = self.y[rows, : max(count.max(initial=0), 1)]
+        y = self.y[rows, : _padded(count.max(initial=0))]
         return Excesses(y, count, self.censored[rows], self.unit[rows])
+
+    def replaced(self, rows: Ints, shorter: "Excesses") -> "Excesses":
+        """These excesses, with those of the chosen rows exchanged for fewer."""
+        y, count, unit = self.y.copy(), self.count.copy(), self.unit.copy()
+        width = shorter.y.shape[1]
+        y[rows, :width], y[rows, width:] = shorter.y, 0.0
+        count[rows], unit[rows] = shorter.count, shorter.unit
+        return Excesses(y, count, self.censored, unit)
 
     @cached_property
     def observed(self) -> Ints:
         """The number of excesses that are not censored."""
         return self.count - self.censored
+
+    @cached_property
+    def distinct(self) -> Ints:
+        """How many different values each row's excesses take."""
+        changes: Ints = np.einsum("ij->i", self.y[:, :-1] != self.y[:, 1:], dtype=np.int64)
+        return changes + (self.y[:, -1] > 0)
 
     @property
     def min_position(self) -> Floats:
@@ -78,7 +96,7 @@ class Excesses:
         t = np.expm1(position)
         work = self.y * t[:, None]
         work += 1
-        scale: Floats = np.einsum("ij->i", np.log(work, out=work)) / (self.observed * t)
+        scale: Floats = _sum_of_logs(work) / (self.observed * t)
         near = np.abs(t) < _SERIES_BELOW
         if near.any():
             scale[near] = _series(self.y[near], t[near])[0] / self.observed[near]
@@ -89,15 +107,27 @@ class Excesses:
         t = np.expm1(position)
         work = self.y * t[:, None]
         work += 1
-        ratio = self.y / work
-        # np.log is three times as fast as np.log1p, and the series covers the difference.
-        scale = np.einsum("ij->i", np.log(work, out=work)) / t
+        scale = _sum_of_logs(work) / t
+        ratio = np.divide(self.y, work, out=work)
         slope = (np.einsum("ij->i", ratio) - scale) / t
         bend = -(np.einsum("ij,ij->i", ratio, ratio) + 2 * slope) / t
         near = np.abs(t) < _SERIES_BELOW
         if near.any():
             scale[near], slope[near], bend[near] = _series(self.y[near], t[near])
         return Curve(t, scale / self.observed, slope / self.observed, bend / self.observed)
+
+
+def _padded(count: int) -> int:
+    return max(-(-count // _FOLD), 1) * _FOLD
+
+
+def _sum_of_logs(terms: Floats) -> Floats:
+    """By row. Logarithms are most of a fit's cost, so one is taken for every _FOLD terms."""
+    products = terms.reshape(-1)
+    for _ in range(_FOLD.bit_length() - 1):
+        products = products[::2] * products[1::2]
+    total: Floats = np.einsum("ij->i", np.log(products).reshape(len(terms), -1))
+    return total
 
 
 def _series(y: Floats, t: Floats) -> tuple[Floats, Floats, Floats]:

@@ -9,7 +9,6 @@ import scipy
 
 from tailaccessor.arrays import Bools, Fields, Floats, Ints
 from tailaccessor.estimators import dependence, thresholds
-from tailaccessor.estimators.goodness import distinct_count
 from tailaccessor.estimators.gpd import Excesses
 from tailaccessor.estimators.sample import Sample, at_column
 from tailaccessor.estimators.second_order import SecondOrder, second_order
@@ -40,12 +39,12 @@ class LogExcesses:
     @cached_property
     def flat(self) -> Bools:
         """Too few distinct values for any tail to be read."""
-        return distinct_count(self._excesses) < MIN_EXCESSES
+        return self._excesses.distinct < MIN_EXCESSES
 
     @cached_property
     def bounded(self) -> Bools:
         """Flat, or piled at a limit."""
-        return is_bounded(self._excesses, distinct_count(self._excesses))
+        return is_bounded(self._excesses)
 
 
 @dataclass(frozen=True)

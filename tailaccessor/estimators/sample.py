@@ -8,6 +8,7 @@ import numpy as np
 from tailaccessor.arrays import Bools, Floats, Ints
 
 _SLAB = 2**18  # values handled at once where a temporary of the row's size would be waste
+_SORTED_TOGETHER = 256
 
 
 class Moments(NamedTuple):
@@ -57,17 +58,20 @@ class Sample:
     def descending(self) -> Floats:
         """Each row from largest to smallest, NaN last."""
         ordered = np.negative(self.values, order="C")
-        ordered.sort(axis=1)
+        # Padding costs as much to sort as values do, so rows are sorted in runs of like length.
+        for start in range(0, len(self), _SORTED_TOGETHER):
+            rows = slice(start, start + _SORTED_TOGETHER)
+            ordered[rows, : self.lengths[rows].max()].sort(axis=1)
         return np.negative(ordered, out=ordered)
 
     @cached_property
     def held(self) -> Ints:
         """How many values each row of ``descending`` holds."""
         width = self.descending.shape[1]
-        padded = np.flatnonzero(np.isnan(self.descending[:, -1]))
-        held = np.full(len(self), width)
-        held[padded] = np.isnan(self.descending).argmax(axis=1)[padded] if padded.size else 0
-        return held
+        padded = np.isnan(self.descending[:, -1])
+        return np.where(
+            padded, np.isnan(self.descending).argmax(axis=1) if padded.any() else 0, width
+        )
 
     @property
     def n(self) -> Ints:
@@ -152,7 +156,7 @@ class Sample:
 
 def at_column(rows: Floats, column: Ints) -> Floats:
     """One entry of each row."""
-    return rows[np.arange(len(rows)), np.clip(column, 0, rows.shape[1] - 1)]
+    return rows[np.arange(len(rows)), np.minimum(np.maximum(column, 0), rows.shape[1] - 1)]
 
 
 def default_count(n: Ints) -> Ints:

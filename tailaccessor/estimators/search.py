@@ -11,6 +11,7 @@ import numpy as np
 from tailaccessor.arrays import Floats, Ints
 from tailaccessor.estimators.sample import at_column
 
+_LAST_STEP = 3e-4  # Newton's method leaves about the square of its last step
 _GOLDEN = (3 - 5**0.5) / 2
 
 
@@ -36,7 +37,7 @@ def falling_root(
         step = np.where(slope < 0, -value / slope, np.sign(value) * max_step)
         step = np.minimum(np.maximum(step, -max_step), max_step)
         target = np.minimum(np.maximum(x + step, low), high)
-        going = (np.abs(target - x) > 1e-6) & (above - below > 1e-9)
+        going = (np.abs(target - x) > _LAST_STEP) & (above - below > 1e-9)
         x = np.where(going & ((target <= below) | (target >= above)), (below + above) / 2, target)
         root[rows] = x
         if not going.all():

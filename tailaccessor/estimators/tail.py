@@ -88,12 +88,11 @@ def fit_tail(
     test = goodness.kolmogorov_smirnov if options.rule == "ks" else goodness.anderson_darling
 
     excesses = Excesses.over(largest, threshold, cap)
-    distinct = goodness.distinct_count(excesses)
-    bounded = is_bounded(excesses, distinct)
+    bounded = is_bounded(excesses)
     fit = Fit(*np.full((4, size), np.nan))
     pvalue, first_shape = np.full((2, size), np.nan)
     suspect = np.zeros(size, dtype=bool)  # some threshold fitted with a shape of 1 or more
-    rows = np.flatnonzero(distinct >= MIN_EXCESSES)
+    rows = np.flatnonzero(excesses.distinct >= MIN_EXCESSES)
     rung = excesses.take(rows)
     while rows.size:
         found = fit_gpd(rung)
@@ -111,11 +110,11 @@ def fit_tail(
         upper = largest[rows, : k.max() + 1]
         higher = at_column(upper, k)
         rung = Excesses.over(upper, higher, cap)
-        varied = np.flatnonzero(goodness.distinct_count(rung) >= MIN_EXCESSES)
+        varied = np.flatnonzero(rung.distinct >= MIN_EXCESSES)
         rows, rung = rows[varied], rung.take(varied)
         threshold[rows] = higher[varied]
+        excesses = excesses.replaced(rows, rung)
 
-    excesses = Excesses.over(largest, threshold, cap)
     status = np.where(pvalue < (_LEVEL if climbs else _LEVEL_IF_PLACED), Status.POOR_FIT, Status.OK)
     status[fit.shape <= 0] = Status.LIGHT
     tail = Tail(sign, threshold, excesses, fit, pvalue, status, bounded, first_shape)
@@ -150,7 +149,7 @@ def _start(sample: Sample, options: Options, sign: int) -> tuple[Floats, Ints]:
     def path(k: Ints) -> tuple[Floats, Floats]:
         largest = sample.largest(int(k.max()) + 1, sign)
         excesses = Excesses.over(largest, at_column(largest, k), options.cap if sign > 0 else None)
-        rows = np.flatnonzero(goodness.distinct_count(excesses) >= MIN_EXCESSES)
+        rows = np.flatnonzero(excesses.distinct >= MIN_EXCESSES)
         shape = np.full(len(k), np.nan)
         if rows.size:
             shape[rows] = fit_gpd(excesses.take(rows)).shape
@@ -161,12 +160,12 @@ def _start(sample: Sample, options: Options, sign: int) -> tuple[Floats, Ints]:
     return sample.ranked(k, sign), k
 
 
-def is_bounded(excesses: Excesses, distinct: Ints) -> Bools:
+def is_bounded(excesses: Excesses) -> Bools:
     """Few distinct values, or a largest that repeats far more than others, as at a policy limit."""
-    pile = (excesses.y == 1).sum(axis=1)
+    pile, distinct = np.einsum("ij->i", excesses.y == 1, dtype=np.int64), excesses.distinct
     usual = (excesses.count - pile) / np.maximum(distinct - 1, 1)
     piled: Bools = (pile >= 3 * usual) & (pile >= 3) & (excesses.censored == 0)
-    return piled | (distinct < MIN_EXCESSES)
+    return piled | (excesses.distinct < MIN_EXCESSES)
 
 
 def _cannot_rule_out_infinite_mean(tail: Tail, suspect: Bools) -> Bools:

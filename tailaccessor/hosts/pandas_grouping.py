@@ -46,21 +46,24 @@ def grouping_of(grouped: Any) -> Grouping:
         nested = private.nested_resample(grouped)
         if nested is not None:
             return _of_nested_resample(nested)
-        if not isinstance(grouped, Resampler):
-            return _of_groupby(grouped)
-        times = private.binned_times(grouped)
-        if isinstance(times, pd.DatetimeIndex | pd.TimedeltaIndex):
-            # Rows without a time sort first, and are not counted.
+        data, times = private.grouped_data(grouped), private.binned_times(grouped)
+        times = time_index(data.index) if times is None else times
+        resampled = isinstance(grouped, Resampler)
+        if resampled and isinstance(times, pd.PeriodIndex):
+            return by_iteration(grouped)
+        bins = private.time_bins(grouped)
+        if bins is None and resampled:  # rows without a time sort first, and are not counted
             sizes = grouped.size()
-            return Grouping(
-                private.grouped_data(grouped), sizes.index, times, sizes=np.asarray(sizes, np.int64)
-            )
+            bins = sizes.index, np.asarray(sizes, np.int64)
+        if bins is not None and (resampled or bins[1].sum() == len(data)):
+            return Grouping(data, bins[0], times, sizes=bins[1])
+        return _of_groupby(grouped, times)
     except AttributeError:
         pass
     return by_iteration(grouped)
 
 
-def _of_groupby(grouped: Any) -> Grouping:
+def _of_groupby(grouped: Any, times: "Labels | None" = None) -> Grouping:
     data = private.grouped_data(grouped)
     numbers = grouped.ngroup()
     # Grouping the group numbers themselves gives the native labels, unobserved ones included.
@@ -70,8 +73,6 @@ def _of_groupby(grouped: Any) -> Grouping:
         part.to_numpy() if part.dtype == np.int64 else part.fillna(-1).to_numpy(np.int64)
         for part in (numbers, slots)
     )
-    times = private.binned_times(grouped)
-    times = time_index(data.index) if times is None else times
     return Grouping(data, slots.index, times, codes=codes, slots=slot_codes)
 
 

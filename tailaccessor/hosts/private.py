@@ -32,6 +32,14 @@ def grouper(grouped: Any) -> Any:
     return grouped._grouper
 
 
+def time_bins(grouped: Any) -> tuple[Any, Ints] | None:
+    """The labels and sizes of time bins, without a pass over the rows; None for other groups."""
+    bins = grouped._grouper
+    if type(bins).__name__ != "BinGrouper" or bins.binlabels.hasnans or not len(bins.bins):
+        return None
+    return bins.binlabels, np.diff(bins.bins, prepend=0)
+
+
 def binned_times(grouped: Any) -> Any:
     """The times that a Resampler or GroupBy has sorted its rows by, or None."""
     resampled = getattr(type(grouped), "ax", None) or "ax" in vars(grouped)

@@ -64,25 +64,29 @@ def peers(samples):
         "heavytails, Hill at k = n^(2/3)": heavytails_hill,
         "heavytails, bias-reduced at k = n^(2/3)": heavytails_reduced,
     }
-    rows = []
+    rows, medians = [], []
     for name, function in contenders.items():
         row, started, failures = {"estimator": name}, time.perf_counter(), 0
+        typical = []
         for law, (_, index) in LAWS.items():
             estimates = np.array([quietly(function, values) for values in samples[law][:PEER_RUNS]])
+            typical.append(laws.median_error(estimates, index))
             row[law], failures = (
                 laws.rmse(estimates[~np.isnan(estimates)], index),
                 failures + np.isnan(estimates).sum(),
             )
+        medians.append(laws.geometric_mean(typical))
         seconds = (time.perf_counter() - started) / (PEER_RUNS * len(LAWS))
         rows.append({**row, "failures": int(failures), "ms a sample": 1000 * seconds})
     table = pd.DataFrame(rows)
     relative = table[list(LAWS)] / table[list(LAWS)].iloc[1]
     table.insert(1, "RMSE over tailestim's", relative.apply(laws.geometric_mean, axis=1))
+    table.insert(2, "median error over tailestim's", np.array(medians) / medians[1])
     table["times faster"] = table["ms a sample"].iloc[1] / table["ms a sample"]
     report.section(
         "Beside other packages",
         f"""RMSE of the index at n = {N}, on the same {PEER_RUNS} samples of each law, one call a sample.
-        The index is 1.5, and 2.5 for the log-logistic law. The ratio is a geometric mean.""",
+        The index is 1.5, and 2.5 for the log-logistic law. Ratios are geometric means.""",
         table,
     )
 
