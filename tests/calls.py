@@ -1,0 +1,25 @@
+"""One call of every method of every reduction."""
+
+from tailaccessor.catalog import REDUCTIONS
+
+ARGUMENTS = {
+    "quantile": (0.99,),
+    "return_level": (500,),
+    "expected_shortfall": (0.99,),
+    "exceedance_probability": (20,),
+    "moment_test": (1,),
+}
+ONLY_ON_FRAMES = ("cov", "slope", "total")
+EVERY_METHOD = [
+    (name, method) for name, reduction in REDUCTIONS.items() if name not in ONLY_ON_FRAMES for method in reduction.methods
+]
+EVERY_REDUCTION = [(name, None) for name in REDUCTIONS if name not in ONLY_ON_FRAMES]
+
+
+def call(accessor, name, method=None, *dim, arguments=None, **options):
+    """The fields of that method."""
+    if method is not None and len(REDUCTIONS[name].methods) > 1:
+        options["method"] = method
+    if name != "moment_test":
+        options.setdefault("ci", 0.9)
+    return getattr(accessor, name)(*(arguments or ARGUMENTS.get(name, ())), *dim, **options)

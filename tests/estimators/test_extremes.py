@@ -1,0 +1,126 @@
+import numpy as np
+import pandas as pd
+import pytest
+from pytest import approx
+from scipy import stats
+
+from tailaccessor import heavytail
+from tests import oracles
+from tests.benchmarks import laws
+
+
+def test_danish_references(danish):
+    assert danish.heavytail.quantile(0.999, threshold=10) == approx(94.29, rel=1e-3)
+    assert danish.heavytail.expected_shortfall(0.999, threshold=10) == approx(191.37, rel=2e-3)
+
+
+def test_rain_references(rain):
+    assert rain.heavytail.return_level(36_500, threshold=30) == approx(106.3, abs=0.1)
+    assert rain.heavytail.extremal_index(threshold=30) == approx(0.941940, abs=1e-6)
+    dated = rain.set_axis(pd.date_range("1914", periods=len(rain)))
+    for span in ("36500D", pd.Timedelta(days=36_500), np.timedelta64(36_500, "D")):
+        assert dated.heavytail.return_level(span, threshold=30) == approx(106.3, abs=0.1)
+    assert dated.heavytail.return_level("1000 years") == approx(rain.heavytail.return_level(365_250))
+
+
+def test_fort_collins_extremal_index(data):
+    rain = pd.read_csv(data / "fort_collins_precip.csv")["prec_in"]
+    assert rain.heavytail.extremal_index(threshold=0.395) == approx(0.624634, abs=1e-6)
+
+
+def test_quantile_limits_add_the_profile_and_the_count(pareto):
+    result = pareto.heavytail.quantile(0.999, k=300, ci=0.95)
+    threshold, excess = oracles.top(pareto.to_numpy(), 300)
+    shape, scale = oracles.gpd_fit(excess)
+    height = stats.genpareto.isf(0.01, shape, scale=scale)
+    high = oracles.profile_limits(excess, height, lambda value, shape: value * shape / (100**shape - 1))[1]
+    moved = stats.genpareto.isf(0.01 / np.exp(oracles.Z * np.sqrt(0.9 / 300)), shape, scale=scale)
+    assert result["estimate"] == approx(threshold + height)
+    assert result["upper"] == approx(threshold + height + np.hypot(high - height, moved - height), rel=1e-4)
+
+
+def test_weissman_formula(pareto):
+    values = pareto.to_numpy()
+    expected = np.sort(values)[-301] * 100 ** oracles.log_excesses(values, 300).mean()
+    assert pareto.heavytail.quantile(0.999, k=300, method="weissman") == approx(expected)
+
+
+def test_inside_the_body_the_data_speak(pareto):
+    assert pareto.heavytail.quantile([0.1, 0.5]).tolist() == approx(pareto.quantile([0.1, 0.5]).tolist())
+    assert pareto.heavytail.exceedance_probability(2) == (pareto > 2).mean()
+    threshold, excess = oracles.top(pareto.to_numpy(), 100)
+    shape, scale = oracles.gpd_fit(excess)
+    upper_half = np.sort(oracles.replaced(pareto.to_numpy(), threshold, scale / (1 - shape)))[1500:]
+    assert pareto.heavytail.expected_shortfall(0.5, k=100) == approx(upper_half.mean())
+
+
+def test_probability_inverts_the_quantile(pareto):
+    assert pareto.heavytail.exceedance_probability(pareto.heavytail.quantile(0.9995)) == approx(0.0005)
+
+
+def test_the_lower_tail_mirrors_the_upper(pareto):
+    up, down = pareto.heavytail, (-pareto).heavytail
+    for name, high, low in (("quantile", 0.999, 0.001), ("expected_shortfall", 0.99, 0.01), ("return_level", 5000, 5000)):
+        expected = getattr(up, name)(high, threshold=5, ci=0.9)[["estimate", "upper", "lower", "threshold"]]
+        found = getattr(down, name)(low, threshold=-5, ci=0.9, tail="lower")[["estimate", "lower", "upper", "threshold"]]
+        assert found.tolist() == approx((-expected).tolist())
+    assert down.exceedance_probability(-50, tail="lower") == approx(up.exceedance_probability(50))
+    assert down.extremal_index(tail="lower") == up.extremal_index()
+    assert down.tail_constant(tail="lower") == up.tail_constant()
+
+
+CASES = {
+    "far quantile": (lambda a, **o: a.quantile(0.999, **o), 1000**0.4),
+    "quantile near the threshold": (lambda a, **o: a.quantile(0.95, **o), 20**0.4),
+    "median": (lambda a, **o: a.quantile(0.5, **o), 2**0.4),
+    "quantile, wald": (lambda a, **o: a.quantile(0.99, interval="wald", **o), 100**0.4),
+    "quantile, known shape": (lambda a, **o: a.quantile(0.999, xi=0.4, **o), 1000**0.4),
+    "weissman": (lambda a, **o: a.quantile(0.999, method="weissman", **o), 1000**0.4),
+    "weissman, paper": (lambda a, **o: a.quantile(0.999, method="weissman", interval="paper", **o), 1000**0.4),
+    "weissman, thinned": (lambda a, **o: a.quantile(0.999, method="weissman", thin=8, **o), 1000**0.4),
+    "bias reduced": (lambda a, **o: a.quantile(0.999, method="bias_reduced", **o), 1000**0.4),
+    "corrected Hill": (lambda a, **o: a.quantile(0.999, method="corrected_hill", **o), 1000**0.4),
+    "far shortfall": (lambda a, **o: a.expected_shortfall(0.995, **o), 200**0.4 / 0.6),
+    "near shortfall": (lambda a, **o: a.expected_shortfall(0.7, **o), 0.3**-0.4 / 0.6),
+    "far probability": (lambda a, **o: a.exceedance_probability(20, **o), 20**-2.5),
+    "near probability": (lambda a, **o: a.exceedance_probability(1.5, **o), 1.5**-2.5),
+}
+
+
+@pytest.mark.parametrize("theta", [1, 0.5])
+@pytest.mark.parametrize("case", CASES)
+def test_coverage(case, theta, rng):
+    estimate, truth = CASES[case]
+    runs = laws.columns(laws.repeating(1 + rng.pareto(2.5, (200, 4000)), theta, rng))
+    table = estimate(runs.heavytail, ci=0.95, dependence="auto")
+    assert laws.coverage(table, truth) > 0.87
+    assert table["estimate"].median() == approx(truth, rel=0.3)
+    assert (table["upper"] / table["lower"]).median() < (200 if "probability" in case else 8)
+
+
+def test_shortfall_is_infinite_with_the_mean(rng):
+    result = heavytail(rng.pareto(0.6, 3000)).expected_shortfall(0.99, ci=0.95)
+    assert result[["estimate", "upper", "status"]].tolist() == [np.inf, np.inf, "infinite"]
+
+
+def test_probability_past_the_end_of_a_bounded_tail(rng):
+    result = heavytail(rng.beta(1, 3, 3000)).exceedance_probability(5, ci=0.95)
+    assert result[["estimate", "lower", "upper"]].tolist() == approx([0, 0, 0], abs=1e-9)
+
+
+@pytest.mark.parametrize("options", [{}, {"method": "runs", "run": 1}], ids=str)
+def test_extremal_index_coverage(options, rng):
+    runs = laws.columns(laws.repeating(rng.random((300, 10_000)), 0.5, rng))
+    table = runs.heavytail.extremal_index(ci=0.95, tail_fraction=0.02, **options)
+    assert table["estimate"].median() == approx(0.5, abs=0.04)
+    assert 0.9 < laws.coverage(table, 0.5) < 0.999
+
+
+def test_decluster(rng):
+    series = pd.Series([9, 0, 5, np.nan, np.nan, 6, 7, 0, 0, 0, 8], pd.date_range("2000", periods=11))
+    pd.testing.assert_series_equal(series.heavytail.decluster(threshold=4, run=2), series.iloc[[0, 6, 10]], check_freq=False)
+    assert (-series[::-1]).heavytail.decluster(threshold=-4, run=3, tail="lower").tolist() == [-9, -8]
+    assert series.to_xarray().heavytail.decluster(threshold=4, run=2).values.tolist() == [9, 7, 8]
+    assert series.heavytail.decluster(threshold=10).empty
+    clustered = pd.Series(rng.random(20_000)).rolling(5).max()
+    assert len(clustered.heavytail.decluster(k=500)) == approx(100, rel=0.2)

@@ -1,0 +1,102 @@
+import numpy as np
+import pandas as pd
+import pytest
+from pytest import approx
+
+from tailaccessor import HeavyTailWarning
+from tests.benchmarks import laws
+
+
+def population(rng, size, power=1):
+    x = 10 + 1000 * rng.beta(2, 10, size)
+    noise = np.where(rng.random(size) < 1 / 3, rng.pareto(1 / 0.7, size) / 7, -rng.pareto(2.5, size) / 4)
+    return pd.DataFrame({"x": x, "y": 1.2 * x + noise * x**power})
+
+
+@pytest.fixture
+def survey(rng):
+    frame = population(rng, 5000)
+    return frame.assign(y=frame["y"].where(frame.index < 1000))
+
+
+def test_formulas(survey):
+    seen, rest = survey.dropna(), survey["x"][1000:].sum()
+    slope = survey.heavytail.slope(y="y", x="x", method="pot", k=100)
+    assert slope == approx((seen["y"] / seen["x"]).heavytail.pot_mean(k=100))
+    assert survey.heavytail.total(y="y", x="x", method="pot", k=100) == approx(seen["y"].sum() + slope * rest)
+    assert survey.heavytail.total(y="y", x="x", method="expansion") == approx(5000 * seen["y"].mean())
+    for power in (0, 1, 2):
+        expected = (seen["x"] ** (1 - power) @ seen["y"]) / (seen["x"] ** (2 - power)).sum()
+        assert survey.heavytail.slope(y="y", x="x", method="least_squares", power=power) == approx(expected)
+    assert survey.heavytail.slope(y="y", x="x", power=2) == approx(survey.heavytail.slope(y="y", x="x"))
+
+
+def test_weighted_body(survey):
+    seen = survey.dropna()
+    ratio = seen["y"] / seen["x"]
+    body = seen[ratio.between(*np.sort(ratio)[[100, -101]])]
+    shift = 0.8 * (body["y"].sum() / body["x"].sum() - (body["y"] / body["x"]).mean())
+    plain, weighted = (survey.heavytail.slope(y="y", x="x", k=100, power=power) for power in (None, 1))
+    assert weighted - plain == approx(shift)
+
+
+@pytest.mark.parametrize("power", [0, 1, 2])
+def test_coverage_by_stratum(power, rng):
+    frame = population(rng, 300 * 3000, power).assign(stratum=np.repeat(np.arange(300), 3000))
+    totals = frame.groupby("stratum")["y"].sum()
+    strata = frame.assign(y=frame["y"].where(frame.index % 3 == 0)).groupby("stratum").heavytail
+    slopes = strata.slope(y="y", x="x", ci=0.95)
+    assert laws.coverage(slopes, 1.2) >= 0.92
+    assert (slopes["trend_pvalue"] < 0.001).mean() < 0.02
+    assert laws.coverage(strata.total(y="y", x="x", ci=0.95), totals) >= 0.92
+
+
+@pytest.mark.parametrize("method", ["least_squares", "expansion"])
+def test_the_comparators_cover_under_gaussian_noise(method, rng):
+    frame = pd.DataFrame({"x": rng.uniform(1, 5, 200_000), "stratum": np.repeat(np.arange(400), 500)})
+    y = 2 * frame["x"] + rng.normal(size=len(frame)) * np.sqrt(frame["x"])
+    strata = frame.assign(y=y.where(frame.index % 2 == 0)).groupby("stratum")
+    table = strata.heavytail.total(y="y", x="x", method=method, ci=0.95)
+    assert 0.92 < laws.coverage(table, y.groupby(frame["stratum"]).sum()) < 0.98
+
+
+def test_a_census_has_no_error(rng):
+    frame = population(rng, 500)
+    result = frame.heavytail.total(y="y", x="x", ci=0.95)
+    assert result[["estimate", "lower", "upper"]].tolist() == approx([frame["y"].sum()] * 3)
+
+
+def test_a_small_stratum_gets_the_ratio_estimate():
+    frame = pd.DataFrame({"x": [1, 2, 3.0], "y": [3, 3, np.nan]})
+    assert frame.heavytail.total(y="y", x="x", ci=0.9)[["estimate", "status"]].tolist() == [12, "too_few"]
+
+
+def test_a_trend_is_a_warning(rng):
+    x = rng.uniform(1, 100, 1000)
+    with pytest.warns(HeavyTailWarning, match="trends with x"):
+        pd.DataFrame({"x": x, "y": x**1.4 * laws.PARETO.draw(rng, 1000)}).heavytail.total(y="y", x="x")
+
+
+@pytest.mark.parametrize(("value", "word"), [(0, "zero"), (np.nan, "missing")])
+def test_a_bad_x_is_an_error(survey, value, word):
+    survey.loc[7, "x"] = value
+    with pytest.raises(ValueError, match=f"x='x' is {word}.* 1 of 5000 rows"):
+        survey.heavytail.slope(y="y", x="x")
+
+
+def test_cov(rng):
+    frame = pd.DataFrame(rng.standard_t(5, (2000, 2)) @ [[1, 1], [0, 1]], columns=["a", "b"])
+    frame.loc[::9, "b"] = np.nan
+    pd.testing.assert_frame_equal(frame.heavytail.cov(method="sample"), frame.cov())
+    groups = frame.groupby(frame.index % 2)
+    pd.testing.assert_frame_equal(groups.heavytail.cov(method="sample"), groups.cov())
+    both = frame.dropna()
+    products = (both - both.heavytail.mean()).prod(axis=1)
+    assert frame.heavytail.cov().loc["a", "b"] == approx(products.heavytail.mean())
+
+
+@pytest.mark.parametrize("method", ["pot", "sample"])
+def test_cov_coverage(method, rng):
+    frame = pd.DataFrame(rng.standard_t(3.5, (200_000, 2)) @ [[1, 1], [0, 1]], columns=["a", "b"])
+    table = frame.groupby(frame.index // 1000).heavytail.cov(method=method, ci=0.95)
+    assert laws.coverage(table.xs(("a", "b"), level=(1, 2)), 3.5 / 1.5) > 0.9
