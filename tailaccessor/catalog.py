@@ -152,9 +152,6 @@ REDUCTIONS = {
         {
             "ratio": Method(partial(tail_index.tail_constant, hill.RATIO), _NOVAK),
             "hill": Method(partial(tail_index.tail_constant, hill.HILL), _SERIAL),
-            "corrected_hill": Method(
-                partial(tail_index.tail_constant, hill.CORRECTED_HILL), _SERIAL
-            ),
         },
         in_data_units=("threshold",),
     ),

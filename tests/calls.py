@@ -11,7 +11,10 @@ ARGUMENTS = {
 }
 ONLY_ON_FRAMES = ("cov", "slope", "total")
 EVERY_METHOD = [
-    (name, method) for name, reduction in REDUCTIONS.items() if name not in ONLY_ON_FRAMES for method in reduction.methods
+    (name, method)
+    for name, reduction in REDUCTIONS.items()
+    if name not in ONLY_ON_FRAMES
+    for method in reduction.methods
 ]
 EVERY_REDUCTION = [(name, None) for name in REDUCTIONS if name not in ONLY_ON_FRAMES]
 

@@ -15,20 +15,26 @@ def top(values, k):
 def loglik(excess, shape, scale, room=np.inf):
     law = stats.genpareto(shape, scale=scale)
     censored = excess >= room
-    return law.logpdf(excess[~censored]).sum() + (law.logsf(room) * censored.sum() if censored.any() else 0)
+    return law.logpdf(excess[~censored]).sum() + (
+        law.logsf(room) * censored.sum() if censored.any() else 0
+    )
 
 
 def maximise(function, start):
     options = {"xatol": 1e-9, "fatol": 1e-12, "maxiter": 2000}
     with np.errstate(all="ignore"):
-        return optimize.minimize(lambda p: -function(*p), start, method="Nelder-Mead", options=options).x
+        return optimize.minimize(
+            lambda p: -function(*p), start, method="Nelder-Mead", options=options
+        ).x
 
 
 def gpd_fit(excess, penalty=0.0, room=np.inf):
     def objective(shape, log_scale):
         if penalty and shape >= 1:
             return -np.inf
-        return loglik(excess, shape, np.exp(log_scale), room) + (penalty and penalty * np.log(1 - shape))
+        return loglik(excess, shape, np.exp(log_scale), room) + (
+            penalty and penalty * np.log(1 - shape)
+        )
 
     shape, log_scale = maximise(objective, [0.4, np.log(np.median(excess))])
     return shape, np.exp(log_scale)
@@ -39,10 +45,16 @@ def profile_limits(excess, estimate, scale_of, shapes=(0.01, 0.999), z=Z):
     best = loglik(excess, *gpd_fit(excess))
 
     def margin(value):
-        found = optimize.minimize_scalar(lambda shape: -loglik(excess, shape, scale_of(value, shape)), bounds=shapes, method="bounded")
+        found = optimize.minimize_scalar(
+            lambda shape: -loglik(excess, shape, scale_of(value, shape)),
+            bounds=shapes,
+            method="bounded",
+        )
         return -found.fun - best + z**2 / 2
 
-    return optimize.brentq(margin, estimate / 3, estimate), optimize.brentq(margin, estimate, 30 * estimate)
+    return optimize.brentq(margin, estimate / 3, estimate), optimize.brentq(
+        margin, estimate, 30 * estimate
+    )
 
 
 def replaced(values, threshold, excess):
@@ -61,8 +73,14 @@ def mean_limits(values, k):
     clipped = np.minimum(values, np.sort(values)[-3])
     return (
         data.mean(),
-        min(data.mean() - np.sqrt(body + (k / n * (e - low)) ** 2), clipped.mean() - Z * stats.sem(clipped)),
-        max(data.mean() + np.sqrt(body + (k / n * (high - e)) ** 2), values.mean() + Z * stats.sem(values)),
+        min(
+            data.mean() - np.sqrt(body + (k / n * (e - low)) ** 2),
+            clipped.mean() - Z * stats.sem(clipped),
+        ),
+        max(
+            data.mean() + np.sqrt(body + (k / n * (high - e)) ** 2),
+            values.mean() + Z * stats.sem(values),
+        ),
     )
 
 

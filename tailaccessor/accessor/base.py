@@ -1,5 +1,8 @@
 """What all accessor methods share: the way to a host, their types, and their documentation."""
 
+import difflib
+import functools
+import inspect
 from collections.abc import Callable, Hashable, Iterable, Sequence
 from datetime import timedelta
 from typing import (
@@ -17,7 +20,7 @@ from typing import (
 
 import numpy as np
 
-from tailaccessor.accessor.glossary import documented
+from tailaccessor.accessor.glossary import F, fill_in_options
 from tailaccessor.hosts import host_of
 from tailaccessor.hosts.base import Host
 from tailaccessor.reducer import Reducer
@@ -67,6 +70,25 @@ def options_of(arguments: dict[str, Any], *others: str) -> dict[str, Any]:
     }
 
 
+def public(method: F) -> F:
+    """Complete a method's docstring, and have it name its options when one is misspelt."""
+    names = list(inspect.signature(method).parameters)[1:]
+
+    @functools.wraps(fill_in_options(method))
+    def checked(*args: Any, **kwargs: Any) -> Any:
+        for name in kwargs:
+            if name not in names:
+                near = difflib.get_close_matches(name, names, 1)
+                guess = f" Did you mean {near[0]!r}?" if near else ""
+                raise TypeError(
+                    f"{method.__name__}() got an unexpected keyword argument {name!r}.{guess} "
+                    f"It takes {', '.join(names)}."
+                )
+        return method(*args, **kwargs)
+
+    return cast(F, checked)
+
+
 class _BoundReduction(Protocol[P, Plain, Detailed]):
     @overload
     def __call__(self, levels: list[Any], /, *args: Any, **kwargs: Any) -> Any: ...
@@ -85,8 +107,8 @@ class _Reduction(Protocol[P]):
 
 
 def reduction(method: Callable[Concatenate[Any, P], Any]) -> _Reduction[P]:
-    """Document a method, and tell type checkers that ``ci`` decides what it returns."""
-    return cast(_Reduction[P], documented(method))
+    """As ``public``, and tell type checkers that ``ci`` decides what it returns."""
+    return cast(_Reduction[P], public(method))
 
 
 Levels: TypeAlias = float | Sequence[float]

@@ -14,15 +14,15 @@ from tailaccessor.accessor.base import (
     Tails,
     Threshold,
     options_of,
+    public,
 )
-from tailaccessor.accessor.glossary import documented
 from tailaccessor.hosts import host_of
 
 
 class FrameMethods(AccessorBase[Plain, Detailed]):
     """Regression through the origin, totals and covariances."""
 
-    @documented
+    @public
     def slope(
         self,
         *,
@@ -74,7 +74,7 @@ class FrameMethods(AccessorBase[Plain, Detailed]):
         """
         return self._reduce("slope", options_of(locals(), "y", "x"), host_of(self._obj).pair(y, x))
 
-    @documented
+    @public
     def total(
         self,
         *,
@@ -128,7 +128,7 @@ class FrameMethods(AccessorBase[Plain, Detailed]):
         """
         return self._reduce("total", options_of(locals(), "y", "x"), host_of(self._obj).pair(y, x))
 
-    @documented
+    @public
     def cov(
         self,
         dim: Dim = None,

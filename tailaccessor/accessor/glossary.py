@@ -69,7 +69,7 @@ _GLOSSARY = {
 _MARK = "{options}"
 
 
-def documented(method: F) -> F:
+def fill_in_options(method: F) -> F:
     """Replace "{options}" with the entries of the parameters that the docstring leaves out."""
     if method.__doc__ is None:  # python -OO
         return method

@@ -16,9 +16,9 @@ from tailaccessor.accessor.base import (
     Tails,
     Threshold,
     options_of,
+    public,
     reduction,
 )
-from tailaccessor.accessor.glossary import documented
 from tailaccessor.hosts import host_of
 
 MeanMethod = Literal["penalized", "pot", "peng", "bias_reduced", "corrected_hill", "sample"]
@@ -139,7 +139,7 @@ class MeanMethods(AccessorBase[Plain, Detailed]):
         """
         return self._reduce("mean", {**locals(), "method": "pot"})
 
-    @documented
+    @public
     def describe(
         self,
         dim: Dim = None,
@@ -187,7 +187,7 @@ class MeanMethods(AccessorBase[Plain, Detailed]):
         """
         return self._reduce("describe", locals())
 
-    @documented
+    @public
     def compare(
         self,
         dim: Dim = None,

@@ -18,8 +18,8 @@ from tailaccessor.accessor.base import (
     Tails,
     Threshold,
     options_of,
+    public,
 )
-from tailaccessor.accessor.glossary import documented
 from tailaccessor.accessor.means import MeanMethod, MeanMethods
 from tailaccessor.accessor.series import LagMethod, Quantity, SeriesMethods
 from tailaccessor.hosts import host_of
@@ -56,7 +56,7 @@ class PlotAccessor:
     def __init__(self, obj: Any) -> None:
         self._obj = obj
 
-    @documented
+    @public
     def mean(
         self,
         dim: Dim = None,
@@ -130,7 +130,7 @@ class PlotAccessor:
         plain = host.to_table(accessor.mean(dim, method="sample", ci=0.95, cap=cap, dependence=0))
         return means.draw(pd.DataFrame(table), plain["estimate"], host.label(), ci, names, ax)
 
-    @documented
+    @public
     def stability(
         self,
         of: Quantity = "mean",
@@ -188,7 +188,7 @@ class PlotAccessor:
         )
         return paths.stability(table, of, q, chosen, quantity_label(series), ci, ax)
 
-    @documented
+    @public
     def hill(
         self,
         dim: Dim = None,
@@ -230,7 +230,7 @@ class PlotAccessor:
             corrected, plain, chosen_threshold(series, "tail_index", {"tail": tail}), ci, ax
         )
 
-    @documented
+    @public
     def mean_excess(
         self,
         dim: Dim = None,
@@ -265,7 +265,7 @@ class PlotAccessor:
         table = SeriesMethods[Any, Any](series).stability("mean_excess", tail=tail, ci=ci)
         return paths.mean_excess(table, self._points(series, given), quantity_label(series), ci, ax)
 
-    @documented
+    @public
     def qq(
         self,
         dim: Dim = None,
@@ -292,7 +292,7 @@ class PlotAccessor:
         """
         return self._fit_plot("qq", locals())
 
-    @documented
+    @public
     def pp(
         self,
         dim: Dim = None,
@@ -319,7 +319,7 @@ class PlotAccessor:
         """
         return self._fit_plot("pp", locals())
 
-    @documented
+    @public
     def survival(
         self,
         dim: Dim = None,
@@ -346,7 +346,7 @@ class PlotAccessor:
         """
         return self._fit_plot("survival", locals())
 
-    @documented
+    @public
     def acf(
         self,
         nlags: int | None = None,
@@ -380,7 +380,7 @@ class PlotAccessor:
         table = SeriesMethods[Any, Any](self._series(dim)).acf(nlags, method=method, ci=ci, rng=rng)
         return lags.correlogram(table, f"autocorrelation ({method})", ci, ax)
 
-    @documented
+    @public
     def diagnostics(
         self,
         dim: Dim = None,

@@ -17,8 +17,8 @@ from tailaccessor.accessor.base import (
     Tails,
     Threshold,
     options_of,
+    public,
 )
-from tailaccessor.accessor.glossary import documented
 from tailaccessor.declustering import peak_positions
 from tailaccessor.hosts import host_of
 from tailaccessor.hosts.base import Series, Table
@@ -37,7 +37,7 @@ Quantity = Literal[
 class SeriesMethods(AccessorBase[Plain, Detailed]):
     """For a Series or a DataArray. Values with a time index are read in its order."""
 
-    @documented
+    @public
     def stability(
         self,
         of: Quantity = "mean",
@@ -109,7 +109,7 @@ class SeriesMethods(AccessorBase[Plain, Detailed]):
         given, host = options_of(locals(), "of"), host_of(self._obj, dim)
         return host.along(lambda series: stability_table(series, of, given, host.in_time_order))
 
-    @documented
+    @public
     def decluster(
         self,
         dim: Dim = None,
@@ -144,7 +144,7 @@ class SeriesMethods(AccessorBase[Plain, Detailed]):
         given, host = options_of(locals()), host_of(self._obj, dim)
         return host.pick(peak_positions(host.series(), given))
 
-    @documented
+    @public
     def acovf(
         self,
         nlags: int | None = None,
@@ -189,7 +189,7 @@ class SeriesMethods(AccessorBase[Plain, Detailed]):
         """
         return self._lags("acovf", locals())
 
-    @documented
+    @public
     def acf(
         self,
         nlags: int | None = None,
@@ -239,7 +239,7 @@ class SeriesMethods(AccessorBase[Plain, Detailed]):
         """
         return self._lags("acf", locals())
 
-    @documented
+    @public
     def pacf(
         self,
         nlags: int | None = None,
@@ -279,7 +279,7 @@ class SeriesMethods(AccessorBase[Plain, Detailed]):
         """
         return self._lags("pacf", locals())
 
-    @documented
+    @public
     def arma_order(
         self,
         dim: Dim = None,

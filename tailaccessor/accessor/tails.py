@@ -13,9 +13,9 @@ from tailaccessor.accessor.base import (
     Plain,
     Shape,
     Threshold,
+    public,
     reduction,
 )
-from tailaccessor.accessor.glossary import documented
 
 IndexMethod = Literal[
     "corrected_hill",
@@ -39,7 +39,7 @@ IndexMethod = Literal[
 class TailMethods(AccessorBase[Plain, Detailed]):
     """How heavy the tail is."""
 
-    @documented
+    @public
     def fit(
         self,
         dim: Dim = None,
@@ -177,7 +177,7 @@ class TailMethods(AccessorBase[Plain, Detailed]):
         self,
         dim: Dim = None,
         *,
-        method: Literal["ratio", "hill", "corrected_hill"] = "ratio",
+        method: Literal["ratio", "hill"] = "ratio",
         threshold: Threshold = None,
         k: int | None = None,
         tail_fraction: float | None = None,
@@ -199,7 +199,7 @@ class TailMethods(AccessorBase[Plain, Detailed]):
 
         Parameters
         ----------
-        method : {"ratio", "hill", "corrected_hill"}, default "ratio"
+        method : {"ratio", "hill"}, default "ratio"
             The estimator of alpha, as in :meth:`tail_index`.
         {options}
 
@@ -216,7 +216,7 @@ class TailMethods(AccessorBase[Plain, Detailed]):
         """
         return self._reduce("tail_constant", locals())
 
-    @documented
+    @public
     def moment_test(
         self,
         order: float,

@@ -174,7 +174,7 @@ def fit_power_tail(sample: Sample, options: Options, method: HillType) -> PowerT
 
     status = np.where(excesses.bounded | (law.shape <= 0), Status.LIGHT, Status.OK)
     status[~excesses.flat & ~np.isfinite(law.shape)] = Status.TOO_FEW
-    status[~(excesses.threshold > 0)] = Status.NOT_POSITIVE
+    status[~excesses.flat & ~(excesses.threshold > 0)] = Status.NOT_POSITIVE
     if options.rule is None:
         status[excesses.count < MIN_EXCESSES] = Status.TOO_FEW
     return PowerTail(excesses, law, status, method)

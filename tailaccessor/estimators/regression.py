@@ -32,14 +32,11 @@ def slope(sample: Sample, options: Options) -> Fields:
     else:
         fields = mean(ratios, options)
         if options.power is not None:
-            # The paper's weighted body moves the estimate. The limits stay those of equal
-            # weights, which the right weights can only improve on.
-            shift = _weighting_shift(ratios, _weights(sample, options), options)
-            fields |= {
-                name: fields[name] + shift
-                for name in ("estimate", "lower", "upper")
-                if name in fields
-            }
+            # The limits of equal weights hold whether or not `power` is right.
+            fields["estimate"] = _weighted_estimate(ratios, _weights(sample, options), options)
+            if options.ci is not None:
+                fields["lower"] = np.minimum(fields["lower"], fields["estimate"])
+                fields["upper"] = np.maximum(fields["upper"], fields["estimate"])
     return {**fields, "trend_pvalue": _trend_pvalue(ratios, x)}
 
 
@@ -75,18 +72,20 @@ def _weighted_mean(values: Floats, weights: Floats, options: Options) -> Fields:
     }
 
 
-def _weighting_shift(ratios: Sample, weights: Floats, options: Options) -> Floats:
-    """How the mean moves when the values between the thresholds are weighted."""
-    model = MeanModel.fit(ratios, options)
-    top, bottom = model.trimmed
-    body = ratios.mean_without(top, bottom)
-    inside = (ratios.values <= ratios.ranked(top)[:, None]) & (
-        -ratios.values <= ratios.ranked(bottom, -1)[:, None]
-    )
-    weighted: Floats = np.nansum(weights * inside * ratios.values, axis=1) / (weights * inside).sum(
-        axis=1
-    )
-    return body.size / ratios.n * (weighted - body.mean)
+def _weighted_estimate(ratios: Sample, weights: Floats, options: Options) -> Floats:
+    """The paper's weighted body.
+
+    The tails' shares take the same weights. The paper leaves them unweighted, which is biased:
+    the precise units that dominate the body are those that seldom reach a tail.
+    """
+    values = ratios.values
+    for part in MeanModel.fit(ratios, options).parts:
+        replaced = (part.sign * ratios.values > part.tail.threshold[:, None]) & (part.count > 0)[
+            :, None
+        ]
+        values = np.where(replaced, part.replacement[:, None], values)
+    total: Floats = np.where(weights > 0, weights * values, 0.0).sum(axis=1)
+    return total / np.nansum(weights, axis=1, dtype=np.float64)
 
 
 def _trend_pvalue(ratios: Sample, x: Floats) -> Floats:
@@ -98,9 +97,8 @@ def _trend_pvalue(ratios: Sample, x: Floats) -> Floats:
     present = ~np.isnan(ratios.values)
     rank = scipy.stats.rankdata(np.where(present, x, np.inf), axis=1)
     rank = np.where(present, rank - (ratios.n[:, None] + 1) / 2, 0.0)
-    clipped = np.clip(ratios.values, -ratios.ranked(1, -1)[:, None], ratios.ranked(1)[:, None])
-    centre = np.nansum(clipped, axis=1) / ratios.n
-    terms = np.nan_to_num(rank * (clipped - centre[:, None]))
+    centre = ratios.mean_without().mean
+    terms = np.nan_to_num(rank * (ratios.values - centre[:, None]))
     statistic = terms.sum(axis=1) / np.sqrt((terms**2).sum(axis=1))
     # An exact proportion leaves only rounding error, which may trend as it likes.
     exact = ratios.ranked(1) + ratios.ranked(1, -1) <= 1e-12 * np.abs(centre)

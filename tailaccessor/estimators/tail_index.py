@@ -125,12 +125,11 @@ def _pickands_count(sample: Sample, options: Options) -> Ints:
 
 
 def tail_constant(method: HillType, sample: Sample, options: Options) -> Fields:
-    """C = (k/n) threshold^alpha (Goldie and Smith 1987), less any second-order term."""
+    """C = (k/n) threshold^alpha (Goldie and Smith 1987)."""
     tail = fit_power_tail(sample, options, method)
     fields, shape = tail.describe(), tail.law.shape
     share = tail.excesses.count / sample.n
-    far = np.full(len(sample), 50.0)  # so rare that only the leading power is left
-    log_level = np.log(tail.excesses.threshold) + tail.law.log_growth(far) - shape * far
+    log_level = np.log(tail.excesses.threshold)
     log_constant = np.where(tail.usable & (shape > 0), np.log(share) + log_level / shape, np.nan)
     fields["estimate"] = np.exp(log_constant)
     if options.ci is None:

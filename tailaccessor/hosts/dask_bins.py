@@ -35,7 +35,9 @@ class BinsHost(LazyRowsHost):
             dask.delayed(task.split, nout=3)(part, int(low), int(high))
             for part, low, high in zip(self.data.to_delayed(), edges, edges[1:], strict=False)
         ]
-        tables = []
+        # pandas may begin or end with bins that no time can fall in.
+        empty = dask.delayed(task.reduce)
+        tables = [empty(self.meta, sizes[: edges[0]], 0)]
         for edge in np.unique(edges):
             rows = [
                 piece[2]
@@ -49,6 +51,7 @@ class BinsHost(LazyRowsHost):
                 for piece, low, high in zip(pieces, edges, edges[1:], strict=False)
                 if edge == low and high > low + 1
             ]
+        tables.append(empty(self.meta, sizes[edges[-1] + 1 :], int(edges[-1]) + 1))
         return as_collection(
             dask.delayed(task.finish)(tables),
             task.finish([task.reduce(self.meta, np.zeros(0, np.int64), 0)]),
@@ -100,7 +103,9 @@ class _BinTask:
 
     def finish(self, tables: list[Any]) -> Any:
         """All results, under the bins' own labels."""
-        whole, labels = pd.concat(tables), self._counts(self.span).index
-        numbers = whole.index.get_level_values(0)
-        labels = labels[numbers.min() : numbers.max() + 1] if len(whole) else labels[:0]
+        whole, labels = (
+            pd.concat([table for table in tables if len(table)] or tables),
+            self._counts(self.span).index,
+        )
+        labels = labels if len(whole) else labels[:0]
         return whole.set_axis(results.with_level(labels, results.level_index(self.request)))

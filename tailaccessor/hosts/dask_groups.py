@@ -48,7 +48,10 @@ class LazyGroupsHost(LazyRowsHost):
         frame = frame.assign(**dict(zip(task.keys, self.keys, strict=True)))
         blank = private.dask_meta(frame).assign(**{_POSITION: np.zeros(0, np.int64)})
         # The shuffle may reorder rows, so each carries its place.
-        frame = frame.map_partitions(_number_rows, meta=blank).shuffle(on=task.keys)
+        frame = frame.map_partitions(_number_rows, meta=blank)
+        # dask's default on a cluster, "p2p", can stall when a worker is lost.
+        method = dask.config.get("dataframe.shuffle.method", None) or "tasks"
+        frame = frame.shuffle(on=task.keys, shuffle_method=method)
         meta = task.finish([task(blank)], blank)
         parts = [dask.delayed(task, name="heavytail")(part) for part in frame.to_delayed()]
         return as_collection(dask.delayed(task.finish)(parts, blank), meta)

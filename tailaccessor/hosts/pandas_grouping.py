@@ -81,14 +81,11 @@ def _of_nested_resample(nested: private.NestedResample) -> Grouping:
     outer = _of_groupby(nested.groupby)
     assert outer.codes is not None
     assert outer.slots is not None
-    data = outer.data
-    if nested.on is None:
-        times = data.index.get_level_values(nested.level or 0)
-    else:
-        times = pd.Index(nested.groupby.obj[nested.on])
-        data = data.drop(columns=nested.on, errors="ignore") if data.ndim == 2 else data
+    data, times = outer.data, nested.times
     if nested.selection is not None and data.ndim == 2:
         data = nested.groupby.obj[nested.selection]
+    if nested.on is not None and data.ndim == 2:
+        data = data.drop(columns=nested.on, errors="ignore")
 
     label_of_code = np.full(outer.codes.max(initial=-1) + 2, -1)
     label_of_code[outer.slots[outer.slots >= 0]] = np.flatnonzero(outer.slots >= 0)

@@ -58,7 +58,10 @@ class WindowsHost(Host):
         place = 0
         for name in native.columns.unique():
             if name not in self.source.data.columns:
-                result.insert(place, name, native[name].array.repeat(repeats))
+                label = (name, *[""] * (result.columns.nlevels - 1))
+                result.insert(
+                    place, label if len(label) > 1 else name, native[name].array.repeat(repeats)
+                )
                 place += 1
             else:
                 place += int((kept == name).sum())

@@ -66,7 +66,7 @@ class NestedResample(NamedTuple):
     groupby: Any
     rule: dict[str, Any]
     on: Hashable
-    level: Any
+    times: Any  # of the rows, in their own order
     selection: Any
 
 
@@ -77,9 +77,9 @@ def nested_resample(resampler: Any) -> NestedResample | None:
     bins = resampler._timegrouper
     rule = {name: getattr(bins, name) for name in ("closed", "label", "origin", "offset")}
     selection = vars(resampler).get("_selection")
-    return NestedResample(
-        resampler._groupby, {"rule": bins.freq, **rule}, bins.key, bins.level, selection
-    )
+    times, indexer = resampler.ax, resampler._indexer
+    times = times if indexer is None else times[np.argsort(indexer)]
+    return NestedResample(resampler._groupby, {"rule": bins.freq, **rule}, bins.key, times, selection)
 
 
 class WindowSource(NamedTuple):

@@ -26,7 +26,7 @@ class Arma:
     def residuals(self, values: Floats) -> Floats:
         """One-step errors, taking those before the start as 0."""
         errors: Floats = scipy.signal.lfilter(
-            np.r_[1, -self.ar], np.r_[1, self.ma], values - self.level
+            _polynomial(-self.ar), _polynomial(self.ma), values - self.level
         )
         return errors
 
@@ -41,20 +41,35 @@ class Arma:
     @property
     def admissible(self) -> bool:
         """Stationary and invertible."""
-        return max(largest_root(-self.ar), largest_root(self.ma)) < _LARGEST_ROOT
+        return _roots_inside(-self.ar) and _roots_inside(self.ma)
 
     def autocorrelation(self, nlags: int) -> Floats:
         """The ACF that the coefficients imply, from lag 0."""
         from statsmodels.tsa.arima_process import arma_acf
 
-        return np.asarray(arma_acf(np.r_[1, -self.ar], np.r_[1, self.ma], nlags + 1))
+        return np.asarray(arma_acf(_polynomial(-self.ar), _polynomial(self.ma), nlags + 1))
+
+
+def _polynomial(coefficients: Floats) -> Floats:
+    return np.concatenate([[1.0], coefficients])
+
+
+def _roots_inside(coefficients: Floats) -> bool:
+    """Schur and Cohn's test, which is twenty times as fast as finding the roots."""
+    terms = [value / _LARGEST_ROOT ** (power + 1) for power, value in enumerate(coefficients.tolist())]
+    while terms:
+        last = terms.pop()
+        if not abs(last) < 1:
+            return False
+        terms = [(a - last * b) / (1 - last**2) for a, b in zip(terms, terms[::-1], strict=True)]
+    return True
 
 
 def largest_root(coefficients: Floats) -> float:
     """The largest inverse root of 1 + c1 z + c2 z^2 + ..., in absolute value."""
     if not np.isfinite(coefficients).all():
         return np.inf
-    return float(np.abs(np.roots(np.r_[1, coefficients])).max(initial=0.0))
+    return float(np.abs(np.roots(_polynomial(coefficients))).max(initial=0.0))
 
 
 def first_estimate(values: Floats, p: int, q: int) -> Arma:
@@ -82,7 +97,10 @@ def refine(values: Floats, model: Arma, skip: int) -> Arma:
         root = np.sqrt(_weights(errors[skip:], model))
         design = _sensitivities(values, errors, model)[skip:] * root[:, None]
         norms = np.sqrt((design**2).sum(axis=0))
-        step = np.linalg.lstsq(design / norms, errors[skip:] * root, rcond=1e-9)[0] / norms
+        design /= norms
+        # The ridge keeps the step finite where an AR and an MA factor cancel.
+        normal = design.T @ design + 1e-10 * np.eye(len(norms))
+        step = np.linalg.solve(normal, design.T @ (errors[skip:] * root)) / norms
         # Reweighting alone falls short of Newton's step by this factor.
         stretch = 1 + 2 / (model.df + 1)
         for size in (stretch, *(0.25**shrink for shrink in range(6))):
@@ -100,7 +118,7 @@ def refine(values: Floats, model: Arma, skip: int) -> Arma:
         else:
             moved, trial = model, errors[skip:]
         before, model = model.loglik, _fit_noise(trial, moved)
-        if not model.loglik - before > 1e-3:
+        if not model.loglik - before > 5e-3:
             break
     return model
 
@@ -108,13 +126,13 @@ def refine(values: Floats, model: Arma, skip: int) -> Arma:
 def _sensitivities(values: Floats, errors: Floats, model: Arma) -> Floats:
     """Minus the derivatives of the errors in each coefficient and in the level."""
     inputs = np.array([values - model.level, errors])
-    filtered = scipy.signal.lfilter([1.0], np.r_[1, model.ma], inputs)
-    columns = [
-        np.r_[np.zeros(lag), series[:-lag]]
-        for series, order in zip(filtered, (len(model.ar), len(model.ma)), strict=True)
-        for lag in range(1, order + 1)
-    ]
-    return np.column_stack([*columns, replace(model, level=0.0).residuals(np.ones(len(values)))])
+    filtered = scipy.signal.lfilter([1.0], _polynomial(model.ma), inputs)
+    p, q = len(model.ar), len(model.ma)
+    columns = np.zeros((p + q + 1, len(values)))
+    for row, (series, lag) in enumerate([(0, i + 1) for i in range(p)] + [(1, j + 1) for j in range(q)]):
+        columns[row, lag:] = filtered[series, :-lag]
+    columns[-1] = model.residuals(np.full(len(values), model.level + 1))
+    return columns.T
 
 
 def _weights(errors: Floats, model: Arma) -> Floats:

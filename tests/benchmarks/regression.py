@@ -32,7 +32,9 @@ def surveys(x, y, n, samples, rng):
 
 
 def relative(table, truth):
-    return table.assign(**{name: table[name] / truth for name in ("estimate", "lower", "upper")})
+    return table.assign(
+        **{name: 1 + (table[name] - truth) / abs(truth) for name in ("estimate", "lower", "upper")}
+    )
 
 
 def study(title, text, draw, rng):

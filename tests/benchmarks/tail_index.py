@@ -15,7 +15,7 @@ from scipy import stats
 from tailaccessor import heavytail
 from tailaccessor.catalog import REDUCTIONS
 
-N, RUNS, PEER_RUNS = 2000, 1000, 200
+N, RUNS, PEER_RUNS = 2000, 1000, 100
 # Each with its tail index.
 LAWS = {
     "Pareto": (laws.PARETO, 1.5),

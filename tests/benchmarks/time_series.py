@@ -13,7 +13,8 @@ from statsmodels.tsa.stattools import arma_order_select_ic
 
 from tailaccessor import heavytail
 
-N, RUNS_A_MODEL = 1000, 12
+N, RUNS_A_MODEL = 1000, 20
+SHARED_RUNS = {"GPD(0.35)": 3, "GPD(0.7)": 3, "t(1.5)": 3, "Gaussian": 8}  # statsmodels is slow
 MODELS = [
     ((), ()),
     ((0.6,), ()),
@@ -44,37 +45,39 @@ def timed(function, *arguments, **options):
 def orders(rng):
     rows = []
     for name, noise in NOISES.items():
-        runs = []
+        found, shared = [], []
         for ar, ma in MODELS:
-            for series in laws.arma(noise.rvs((RUNS_A_MODEL, N + 200), random_state=rng), ar, ma):
+            truth = (len(ar), len(ma))
+            for run, series in enumerate(
+                laws.arma(noise.rvs((RUNS_A_MODEL, N + 200), random_state=rng), ar, ma)
+            ):
                 ours, our_time = timed(heavytail(series).arma_order, max_ar=3, max_ma=3)
-                theirs, their_time = timed(
-                    arma_order_select_ic, series, max_ar=3, max_ma=3, ic="bic"
-                )
-                truth = (len(ar), len(ma))
-                runs.append(
-                    (
-                        ours.order == truth,
-                        tuple(theirs.bic_min_order) == truth,
-                        our_time,
-                        their_time,
+                found.append((ours.order == truth, ours.table["gaussian_bic"].idxmin() == truth))
+                if run < SHARED_RUNS[name]:
+                    theirs, their_time = timed(
+                        arma_order_select_ic, series, max_ar=3, max_ma=3, ic="bic"
                     )
-                )
-        ours, theirs, our_time, their_time = np.mean(runs, axis=0)
+                    shared.append(
+                        (found[-1][0], tuple(theirs.bic_min_order) == truth, our_time, their_time)
+                    )
+        ours, theirs, our_time, their_time = np.mean(shared, axis=0)
         rows.append(
             {
                 "noise": name,
-                "ours": ours,
-                "statsmodels": theirs,
+                "ours": np.mean(found, axis=0)[0],
+                "our Gaussian BIC": np.mean(found, axis=0)[1],
+                "shared series": len(shared),
+                "ours on those": ours,
+                "statsmodels on those": theirs,
                 "our seconds": our_time,
                 "times faster": their_time / our_time,
             }
         )
     report.section(
         "ARMA order",
-        f"""How often `arma_order` and statsmodels' `arma_order_select_ic` find the true order, searching
-        up to (3, 3). The same {RUNS_A_MODEL * len(MODELS)} series of {N} for both: {RUNS_A_MODEL} for each order up to (2, 2), with
-        coefficients from 0.4 to 0.6 in size.""",
+        f"""How often the true order is found, searching up to (3, 3), in {RUNS_A_MODEL * len(MODELS)} series of {N}: {RUNS_A_MODEL} for
+        each order up to (2, 2), with coefficients from 0.4 to 0.6 in size. statsmodels'
+        `arma_order_select_ic` is run on a part of them.""",
         rows,
     )
 

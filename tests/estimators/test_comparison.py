@@ -27,7 +27,13 @@ def test_ratio_covers_and_finds_a_lift(rng):
 
 @pytest.fixture
 def trial(rng):
-    return pd.DataFrame({"arm": np.tile(["A", "B", "C"], 2000), "spend": rng.pareto(3, 6000), "wait": rng.pareto(4, 6000)})
+    return pd.DataFrame(
+        {
+            "arm": np.tile(["A", "B", "C"], 2000),
+            "spend": rng.pareto(3, 6000),
+            "wait": rng.pareto(4, 6000),
+        }
+    )
 
 
 def test_limits_add_the_arms_errors_in_squares(trial):
@@ -37,13 +43,21 @@ def test_limits_add_the_arms_errors_in_squares(trial):
     gap = arm["estimate"] - base["estimate"]
     down = np.hypot(arm["estimate"] - arm["lower"], base["upper"] - base["estimate"])
     assert result.index.tolist() == ["A", "C"]
-    assert result.loc["C", ["estimate", "lower", "ratio"]].tolist() == pytest.approx([gap, gap - down, arm["estimate"] / base["estimate"]])
+    assert result.loc["C", ["estimate", "lower", "ratio"]].tolist() == pytest.approx(
+        [gap, gap - down, arm["estimate"] / base["estimate"]]
+    )
 
 
 def test_frames_and_durations(trial):
     whole = trial.groupby("arm").heavytail.compare(xi="pooled")
-    pd.testing.assert_frame_equal(whole["wait"], trial.groupby("arm")["wait"].heavytail.compare(xi="pooled"))
-    timed = pd.to_timedelta(trial["wait"], unit="s").groupby(trial["arm"]).heavytail.compare(xi="pooled")
+    pd.testing.assert_frame_equal(
+        whole["wait"], trial.groupby("arm")["wait"].heavytail.compare(xi="pooled")
+    )
+    timed = (
+        pd.to_timedelta(trial["wait"], unit="s")
+        .groupby(trial["arm"])
+        .heavytail.compare(xi="pooled")
+    )
     np.testing.assert_allclose(timed["upper"].dt.total_seconds(), whole["wait", "upper"], atol=1e-5)
     np.testing.assert_allclose(timed["ratio"], whole["wait", "ratio"], rtol=1e-5)
 

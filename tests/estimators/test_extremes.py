@@ -20,7 +20,9 @@ def test_rain_references(rain):
     dated = rain.set_axis(pd.date_range("1914", periods=len(rain)))
     for span in ("36500D", pd.Timedelta(days=36_500), np.timedelta64(36_500, "D")):
         assert dated.heavytail.return_level(span, threshold=30) == approx(106.3, abs=0.1)
-    assert dated.heavytail.return_level("1000 years") == approx(rain.heavytail.return_level(365_250))
+    assert dated.heavytail.return_level("1000 years") == approx(
+        rain.heavytail.return_level(365_250)
+    )
 
 
 def test_fort_collins_extremal_index(data):
@@ -33,10 +35,14 @@ def test_quantile_limits_add_the_profile_and_the_count(pareto):
     threshold, excess = oracles.top(pareto.to_numpy(), 300)
     shape, scale = oracles.gpd_fit(excess)
     height = stats.genpareto.isf(0.01, shape, scale=scale)
-    high = oracles.profile_limits(excess, height, lambda value, shape: value * shape / (100**shape - 1))[1]
+    high = oracles.profile_limits(
+        excess, height, lambda value, shape: value * shape / (100**shape - 1)
+    )[1]
     moved = stats.genpareto.isf(0.01 / np.exp(oracles.Z * np.sqrt(0.9 / 300)), shape, scale=scale)
     assert result["estimate"] == approx(threshold + height)
-    assert result["upper"] == approx(threshold + height + np.hypot(high - height, moved - height), rel=1e-4)
+    assert result["upper"] == approx(
+        threshold + height + np.hypot(high - height, moved - height), rel=1e-4
+    )
 
 
 def test_weissman_formula(pareto):
@@ -46,7 +52,9 @@ def test_weissman_formula(pareto):
 
 
 def test_inside_the_body_the_data_speak(pareto):
-    assert pareto.heavytail.quantile([0.1, 0.5]).tolist() == approx(pareto.quantile([0.1, 0.5]).tolist())
+    assert pareto.heavytail.quantile([0.1, 0.5]).tolist() == approx(
+        pareto.quantile([0.1, 0.5]).tolist()
+    )
     assert pareto.heavytail.exceedance_probability(2) == (pareto > 2).mean()
     threshold, excess = oracles.top(pareto.to_numpy(), 100)
     shape, scale = oracles.gpd_fit(excess)
@@ -55,14 +63,24 @@ def test_inside_the_body_the_data_speak(pareto):
 
 
 def test_probability_inverts_the_quantile(pareto):
-    assert pareto.heavytail.exceedance_probability(pareto.heavytail.quantile(0.9995)) == approx(0.0005)
+    assert pareto.heavytail.exceedance_probability(pareto.heavytail.quantile(0.9995)) == approx(
+        0.0005
+    )
 
 
 def test_the_lower_tail_mirrors_the_upper(pareto):
     up, down = pareto.heavytail, (-pareto).heavytail
-    for name, high, low in (("quantile", 0.999, 0.001), ("expected_shortfall", 0.99, 0.01), ("return_level", 5000, 5000)):
-        expected = getattr(up, name)(high, threshold=5, ci=0.9)[["estimate", "upper", "lower", "threshold"]]
-        found = getattr(down, name)(low, threshold=-5, ci=0.9, tail="lower")[["estimate", "lower", "upper", "threshold"]]
+    for name, high, low in (
+        ("quantile", 0.999, 0.001),
+        ("expected_shortfall", 0.99, 0.01),
+        ("return_level", 5000, 5000),
+    ):
+        expected = getattr(up, name)(high, threshold=5, ci=0.9)[
+            ["estimate", "upper", "lower", "threshold"]
+        ]
+        found = getattr(down, name)(low, threshold=-5, ci=0.9, tail="lower")[
+            ["estimate", "lower", "upper", "threshold"]
+        ]
         assert found.tolist() == approx((-expected).tolist())
     assert down.exceedance_probability(-50, tail="lower") == approx(up.exceedance_probability(50))
     assert down.extremal_index(tail="lower") == up.extremal_index()
@@ -76,8 +94,14 @@ CASES = {
     "quantile, wald": (lambda a, **o: a.quantile(0.99, interval="wald", **o), 100**0.4),
     "quantile, known shape": (lambda a, **o: a.quantile(0.999, xi=0.4, **o), 1000**0.4),
     "weissman": (lambda a, **o: a.quantile(0.999, method="weissman", **o), 1000**0.4),
-    "weissman, paper": (lambda a, **o: a.quantile(0.999, method="weissman", interval="paper", **o), 1000**0.4),
-    "weissman, thinned": (lambda a, **o: a.quantile(0.999, method="weissman", thin=8, **o), 1000**0.4),
+    "weissman, paper": (
+        lambda a, **o: a.quantile(0.999, method="weissman", interval="paper", **o),
+        1000**0.4,
+    ),
+    "weissman, thinned": (
+        lambda a, **o: a.quantile(0.999, method="weissman", thin=8, **o),
+        1000**0.4,
+    ),
     "bias reduced": (lambda a, **o: a.quantile(0.999, method="bias_reduced", **o), 1000**0.4),
     "corrected Hill": (lambda a, **o: a.quantile(0.999, method="corrected_hill", **o), 1000**0.4),
     "far shortfall": (lambda a, **o: a.expected_shortfall(0.995, **o), 200**0.4 / 0.6),
@@ -117,9 +141,16 @@ def test_extremal_index_coverage(options, rng):
 
 
 def test_decluster(rng):
-    series = pd.Series([9, 0, 5, np.nan, np.nan, 6, 7, 0, 0, 0, 8], pd.date_range("2000", periods=11))
-    pd.testing.assert_series_equal(series.heavytail.decluster(threshold=4, run=2), series.iloc[[0, 6, 10]], check_freq=False)
-    assert (-series[::-1]).heavytail.decluster(threshold=-4, run=3, tail="lower").tolist() == [-9, -8]
+    series = pd.Series(
+        [9, 0, 5, np.nan, np.nan, 6, 7, 0, 0, 0, 8], pd.date_range("2000", periods=11)
+    )
+    pd.testing.assert_series_equal(
+        series.heavytail.decluster(threshold=4, run=2), series.iloc[[0, 6, 10]], check_freq=False
+    )
+    assert (-series[::-1]).heavytail.decluster(threshold=-4, run=3, tail="lower").tolist() == [
+        -9,
+        -8,
+    ]
     assert series.to_xarray().heavytail.decluster(threshold=4, run=2).values.tolist() == [9, 7, 8]
     assert series.heavytail.decluster(threshold=10).empty
     clustered = pd.Series(rng.random(20_000)).rolling(5).max()

@@ -28,7 +28,9 @@ def samples(draw):
 
 
 def test_default_recipe(pareto):
-    assert limits(pareto.heavytail.mean(k=400, ci=0.95)) == approx(oracles.mean_limits(pareto.to_numpy(), 400), rel=2e-4)
+    assert limits(pareto.heavytail.mean(k=400, ci=0.95)) == approx(
+        oracles.mean_limits(pareto.to_numpy(), 400), rel=2e-4
+    )
 
 
 def test_pot_mean_and_its_two_variances(pareto):
@@ -40,7 +42,9 @@ def test_pot_mean_and_its_two_variances(pareto):
     fit_error = p * scale**2 * (1 + shape) / (1 - shape) ** 4
     variances = {
         "wald": data.var(ddof=1) + fit_error * (1 - shape + 2 * shape**2),
-        "paper": (values * (values <= threshold)).var(ddof=1) + p * (1 - p) * data.max() ** 2 + fit_error * (1 + shape),
+        "paper": (values * (values <= threshold)).var(ddof=1)
+        + p * (1 - p) * data.max() ** 2
+        + fit_error * (1 + shape),
     }
     for interval, variance in variances.items():
         result = pareto.heavytail.pot_mean(k=300, ci=0.95, interval=interval)
@@ -50,14 +54,19 @@ def test_pot_mean_and_its_two_variances(pareto):
 
 def test_two_tails_add(rng):
     values = rng.standard_t(1.8, 4000)
-    shifts = [heavytail(values).pot_mean(threshold=level, tail=tail) - values.mean() for tail, level in (("lower", -3), ("upper", 3))]
+    shifts = [
+        heavytail(values).pot_mean(threshold=level, tail=tail) - values.mean()
+        for tail, level in (("lower", -3), ("upper", 3))
+    ]
     assert heavytail(values).pot_mean(threshold=3) == approx(values.mean() + sum(shifts))
     assert heavytail(values).pot_mean(threshold=(-3, 3)) == heavytail(values).pot_mean(threshold=3)
 
 
 def test_sample_method_is_the_usual_interval(pareto):
     margin = oracles.Z * stats.sem(pareto)
-    assert limits(pareto.heavytail.mean(method="sample", ci=0.95)) == approx(pareto.mean() + np.array([0, -margin, margin]))
+    assert limits(pareto.heavytail.mean(method="sample", ci=0.95)) == approx(
+        pareto.mean() + np.array([0, -margin, margin])
+    )
 
 
 @given(samples(), st.sampled_from([1e-12, 3.7, 1e12]), st.sampled_from([0, 1e4]))
@@ -82,14 +91,23 @@ def test_row_order_changes_nothing(values, interval):
     pd.testing.assert_series_equal(*results)
 
 
-@given(st.lists(samples(), min_size=2, max_size=4), st.sampled_from(["profile", "bootstrap", "subsample"]))
+@given(
+    st.lists(samples(), min_size=2, max_size=4),
+    st.sampled_from(["profile", "bootstrap", "subsample"]),
+)
 def test_a_group_equals_the_same_values_alone(groups, interval):
     options = {"ci": 0.9, "interval": interval, "dependence": "auto", "rng": 1}
-    table = pd.concat(dict(enumerate(map(pd.Series, groups)))).groupby(level=0).heavytail.mean(**options)
+    table = (
+        pd.concat(dict(enumerate(map(pd.Series, groups))))
+        .groupby(level=0)
+        .heavytail.mean(**options)
+    )
     for (_, row), values in zip(table.iterrows(), groups, strict=True):
         alone = heavytail(values).mean(**options)
         assert row["status"] == alone["status"]
-        assert row.drop("status").tolist() == approx(alone.drop("status").tolist(), rel=1e-6, nan_ok=True)
+        assert row.drop("status").tolist() == approx(
+            alone.drop("status").tolist(), rel=1e-6, nan_ok=True
+        )
 
 
 @given(samples())
@@ -110,7 +128,10 @@ def test_default_coverage(name, rng):
 @pytest.mark.parametrize("name", laws.FILES)
 def test_default_coverage_on_real_data(name, data, rng):
     law = laws.from_values(laws.last_column(name))
-    assert laws.coverage(laws.columns(law.draw(rng, (1000, 1000))).heavytail.mean(ci=0.95), law.mean) >= 0.88
+    assert (
+        laws.coverage(laws.columns(law.draw(rng, (1000, 1000))).heavytail.mean(ci=0.95), law.mean)
+        >= 0.88
+    )
 
 
 def test_error_is_below_the_sample_means(rng):
@@ -129,12 +150,18 @@ def test_coverage_of_the_other_intervals(interval, rng):
 @pytest.mark.parametrize("interval", ["bootstrap", "subsample"])
 def test_resampling_in_blocks(interval, rng):
     runs = laws.columns(laws.dependent_series(rng, 150, 2000)["MA(3)"])
-    blocks, single = (runs.heavytail.mean(ci=0.95, interval=interval, dependence=lag, method="sample") for lag in (3, 0))
+    blocks, single = (
+        runs.heavytail.mean(ci=0.95, interval=interval, dependence=lag, method="sample")
+        for lag in (3, 0)
+    )
     assert laws.coverage(blocks, 3) > 0.87 > laws.coverage(single, 3)
 
 
 def test_rng_seeds_the_resampling(pareto):
-    first, again, other = (pareto.heavytail.mean(ci=0.9, interval="bootstrap", rng=seed)["upper"] for seed in (1, np.random.default_rng(1), 2))
+    first, again, other = (
+        pareto.heavytail.mean(ci=0.9, interval="bootstrap", rng=seed)["upper"]
+        for seed in (1, np.random.default_rng(1), 2)
+    )
     assert first == again != other
 
 
@@ -164,7 +191,14 @@ def test_automatic_lag_counts_leading_autocorrelations(rng):
     values = pd.Series(rng.pareto(2, 20_000)).rolling(14).max().dropna()
     marks = (values > values.nlargest(738).iloc[-1]).to_numpy(float)
     marks -= marks.mean()
-    lag = next(h for h in range(1, 140) if marks[h:] @ marks[:-h] <= 2 / np.sqrt(len(marks)) * (marks @ marks)) - 1
+    lag = (
+        next(
+            h
+            for h in range(1, 140)
+            if marks[h:] @ marks[:-h] <= 2 / np.sqrt(len(marks)) * (marks @ marks)
+        )
+        - 1
+    )
     assert values.heavytail.mean(ci=0.95, dependence="auto")["dependence"] == lag > 8
 
 
@@ -183,7 +217,9 @@ def test_pooled_shape(rng, recwarn):
     assert table["xi"].to_numpy() == approx(2 / 3, abs=0.05)
     assert laws.finite_share(table) == 1
     assert laws.coverage(table, 3 * scales) > 0.92
-    assert laws.median_error(table["estimate"] / scales, 3) < 0.85 * laws.median_error(runs.mean() / scales, 3)
+    assert laws.median_error(table["estimate"] / scales, 3) < 0.85 * laws.median_error(
+        runs.mean() / scales, 3
+    )
 
 
 def test_pooled_shape_maximises_the_adjusted_likelihood(rng):
@@ -212,7 +248,9 @@ def test_cap_formula(rng):
     threshold, excess = oracles.top(values, 200)
     shape, scale = oracles.gpd_fit(excess, room=cap - threshold)
     e = integrate.quad(stats.genpareto(shape, scale=scale).sf, 0, cap - threshold)[0]
-    assert heavytail(values).mean(k=200, cap=cap) == approx(oracles.replaced(values, threshold, e).mean(), rel=1e-6)
+    assert heavytail(values).mean(k=200, cap=cap) == approx(
+        oracles.replaced(values, threshold, e).mean(), rel=1e-6
+    )
 
 
 def test_cap_coverage(rng):
@@ -239,6 +277,11 @@ def test_describe(pareto):
     summary, mean = pareto.heavytail.describe(), pareto.heavytail.mean(ci=0.95)
     assert limits(summary) == approx(limits(mean))
     assert summary[["n", "sample_mean", "tail_index", "top_share"]].tolist() == approx(
-        [3000, pareto.mean(), pareto.heavytail.tail_index(), pareto.nlargest(30).sum() / pareto.sum()]
+        [
+            3000,
+            pareto.mean(),
+            pareto.heavytail.tail_index(),
+            pareto.nlargest(30).sum() / pareto.sum(),
+        ]
     )
     assert (-pareto).heavytail.describe()["tail_index"] == approx(summary["tail_index"])

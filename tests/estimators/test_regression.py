@@ -9,7 +9,9 @@ from tests.benchmarks import laws
 
 def population(rng, size, power=1):
     x = 10 + 1000 * rng.beta(2, 10, size)
-    noise = np.where(rng.random(size) < 1 / 3, rng.pareto(1 / 0.7, size) / 7, -rng.pareto(2.5, size) / 4)
+    noise = np.where(
+        rng.random(size) < 1 / 3, rng.pareto(1 / 0.7, size) / 7, -rng.pareto(2.5, size) / 4
+    )
     return pd.DataFrame({"x": x, "y": 1.2 * x + noise * x**power})
 
 
@@ -23,21 +25,31 @@ def test_formulas(survey):
     seen, rest = survey.dropna(), survey["x"][1000:].sum()
     slope = survey.heavytail.slope(y="y", x="x", method="pot", k=100)
     assert slope == approx((seen["y"] / seen["x"]).heavytail.pot_mean(k=100))
-    assert survey.heavytail.total(y="y", x="x", method="pot", k=100) == approx(seen["y"].sum() + slope * rest)
-    assert survey.heavytail.total(y="y", x="x", method="expansion") == approx(5000 * seen["y"].mean())
+    assert survey.heavytail.total(y="y", x="x", method="pot", k=100) == approx(
+        seen["y"].sum() + slope * rest
+    )
+    assert survey.heavytail.total(y="y", x="x", method="expansion") == approx(
+        5000 * seen["y"].mean()
+    )
     for power in (0, 1, 2):
         expected = (seen["x"] ** (1 - power) @ seen["y"]) / (seen["x"] ** (2 - power)).sum()
-        assert survey.heavytail.slope(y="y", x="x", method="least_squares", power=power) == approx(expected)
-    assert survey.heavytail.slope(y="y", x="x", power=2) == approx(survey.heavytail.slope(y="y", x="x"))
+        assert survey.heavytail.slope(y="y", x="x", method="least_squares", power=power) == approx(
+            expected
+        )
+    assert survey.heavytail.slope(y="y", x="x", power=2) == approx(
+        survey.heavytail.slope(y="y", x="x")
+    )
 
 
 def test_weighted_body(survey):
     seen = survey.dropna()
     ratio = seen["y"] / seen["x"]
-    body = seen[ratio.between(*np.sort(ratio)[[100, -101]])]
-    shift = 0.8 * (body["y"].sum() / body["x"].sum() - (body["y"] / body["x"]).mean())
-    plain, weighted = (survey.heavytail.slope(y="y", x="x", k=100, power=power) for power in (None, 1))
-    assert weighted - plain == approx(shift)
+    fitted = [ratio.heavytail.fit(k=100, tail=tail) for tail in ("upper", "lower")]
+    for sign, fit in zip((1, -1), fitted, strict=True):
+        excess = fit["scale"] / (1 - fit["xi"])
+        ratio = ratio.mask(sign * ratio > sign * fit["threshold"], fit["threshold"] + sign * excess)
+    weighted = survey.heavytail.slope(y="y", x="x", method="pot", k=100, power=1)
+    assert weighted == approx(np.average(ratio, weights=seen["x"]))
 
 
 @pytest.mark.parametrize("power", [0, 1, 2])
@@ -53,7 +65,9 @@ def test_coverage_by_stratum(power, rng):
 
 @pytest.mark.parametrize("method", ["least_squares", "expansion"])
 def test_the_comparators_cover_under_gaussian_noise(method, rng):
-    frame = pd.DataFrame({"x": rng.uniform(1, 5, 200_000), "stratum": np.repeat(np.arange(400), 500)})
+    frame = pd.DataFrame(
+        {"x": rng.uniform(1, 5, 200_000), "stratum": np.repeat(np.arange(400), 500)}
+    )
     y = 2 * frame["x"] + rng.normal(size=len(frame)) * np.sqrt(frame["x"])
     strata = frame.assign(y=y.where(frame.index % 2 == 0)).groupby("stratum")
     table = strata.heavytail.total(y="y", x="x", method=method, ci=0.95)
@@ -68,13 +82,18 @@ def test_a_census_has_no_error(rng):
 
 def test_a_small_stratum_gets_the_ratio_estimate():
     frame = pd.DataFrame({"x": [1, 2, 3.0], "y": [3, 3, np.nan]})
-    assert frame.heavytail.total(y="y", x="x", ci=0.9)[["estimate", "status"]].tolist() == [12, "too_few"]
+    assert frame.heavytail.total(y="y", x="x", ci=0.9)[["estimate", "status"]].tolist() == [
+        12,
+        "too_few",
+    ]
 
 
 def test_a_trend_is_a_warning(rng):
     x = rng.uniform(1, 100, 1000)
     with pytest.warns(HeavyTailWarning, match="trends with x"):
-        pd.DataFrame({"x": x, "y": x**1.4 * laws.PARETO.draw(rng, 1000)}).heavytail.total(y="y", x="x")
+        pd.DataFrame({"x": x, "y": x**1.4 * laws.PARETO.draw(rng, 1000)}).heavytail.total(
+            y="y", x="x"
+        )
 
 
 @pytest.mark.parametrize(("value", "word"), [(0, "zero"), (np.nan, "missing")])

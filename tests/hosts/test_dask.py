@@ -1,3 +1,4 @@
+import os
 import subprocess
 import sys
 
@@ -18,7 +19,9 @@ from tests.hosts.test_xarray import no_compute
 def frame():
     rng, n = np.random.default_rng(0), 6000
     seconds = np.sort(rng.integers(0, 30_000, n))
-    times = pd.Timestamp("2024-10-26 21:03", tz="UTC") + pd.to_timedelta(seconds + 9000 * (seconds > 20_000), unit="s")
+    times = pd.Timestamp("2024-10-26 21:03", tz="UTC") + pd.to_timedelta(
+        seconds + 9000 * (seconds > 20_000), unit="s"
+    )
     columns = {
         "key": rng.integers(0, 5, n),
         "kind": pd.Categorical(rng.choice(["b", "c"], n), ["a", "b", "c"]),
@@ -56,7 +59,9 @@ CALLS = {
     "strata": lambda f: f.groupby("key").heavytail.total(y="v", x="x"),
     "compare": lambda f: f.groupby("key")["v"].heavytail.compare(baseline=2, cap=100),
     "bins": lambda f: f["v"].resample("37min").heavytail.mean(ci=0.9),
-    "long bins": lambda f: f[["v", "w"]].resample("1D", closed="right", label="right").heavytail.quantile([0.5, 0.99]),
+    "long bins": lambda f: (
+        f[["v", "w"]].resample("1D", closed="right", label="right").heavytail.quantile([0.5, 0.99])
+    ),
 }
 
 
@@ -74,7 +79,9 @@ def test_durations_and_empty_partitions(frame):
     parts = dd.from_pandas(waits, npartitions=6)
     kept = parts.index.to_series().dt.hour > 4
     found = parts[kept].heavytail.mean().compute()
-    assert found.total_seconds() == pytest.approx(waits[waits.index.hour > 4].heavytail.mean().total_seconds())
+    assert found.total_seconds() == pytest.approx(
+        waits[waits.index.hour > 4].heavytail.mean().total_seconds()
+    )
 
 
 def test_the_mean_never_gathers_the_column(rng, monkeypatch):
@@ -86,11 +93,17 @@ def test_the_mean_never_gathers_the_column(rng, monkeypatch):
 
     monkeypatch.setattr(Condensed, "merge", classmethod(spy))
     series = pd.Series(rng.pareto(2, 400_000))
-    assert dd.from_pandas(series, npartitions=20).heavytail.mean().compute(scheduler="sync") == pytest.approx(series.heavytail.mean())
+    assert dd.from_pandas(series, npartitions=20).heavytail.mean().compute(
+        scheduler="sync"
+    ) == pytest.approx(series.heavytail.mean())
     assert max(held) < len(series) / 4
 
 
-@pytest.mark.parametrize("options", [{"method": "peng"}, {"interval": "bootstrap"}, {"threshold": "stability"}, {"xi": "pooled"}], ids=str)
+@pytest.mark.parametrize(
+    "options",
+    [{"method": "peng"}, {"interval": "bootstrap"}, {"threshold": "stability"}, {"xi": "pooled"}],
+    ids=str,
+)
 def test_what_cannot_be_lazy_is_refused_by_name(frame, options):
     ((name, value),) = options.items()
     with pytest.raises(ValueError, match=f"{name}={value!r}.* lazily"):
@@ -103,8 +116,6 @@ def test_registers_when_dask_is_already_loaded():
 
 
 def lose_the_worker_once(part, flag):
-    import os
-
     if len(part) and part.index[0].hour == 1:
         try:
             os.close(os.open(flag, os.O_CREAT | os.O_EXCL))
@@ -115,10 +126,13 @@ def lose_the_worker_once(part, flag):
 
 
 def test_on_a_cluster_that_loses_a_worker(frame, tmp_path):
-    import cloudpickle
-
-    cloudpickle.register_pickle_by_value(sys.modules[__name__])
-    settings = {"n_workers": 2, "threads_per_worker": 1, "host": "127.0.0.1", "dashboard_address": None, "silence_logs": 50}
+    settings = {
+        "n_workers": 2,
+        "threads_per_worker": 1,
+        "host": "127.0.0.1",
+        "dashboard_address": None,
+        "silence_logs": 50,
+    }
     names = ["limits", "groups", "bins"]
     with LocalCluster(**settings, local_directory=tmp_path) as cluster, Client(cluster):
         parts = dd.from_pandas(frame, npartitions=12)
@@ -126,7 +140,11 @@ def test_on_a_cluster_that_loses_a_worker(frame, tmp_path):
         assert cube.chunk(index=500).heavytail.mean().compute().equals(cube.heavytail.mean())
         for name in names[1:]:
             assert_equal(CALLS[name](parts).compute(), CALLS[name](frame))
-        flaky = parts.map_partitions(lose_the_worker_once, str(tmp_path / "lost"), meta=frame.iloc[:0])
-        for name, found in zip(names, dask.compute(*(CALLS[name](flaky) for name in names)), strict=True):
+        flaky = parts.map_partitions(
+            lose_the_worker_once, str(tmp_path / "lost"), meta=frame.iloc[:0]
+        )
+        for name, found in zip(
+            names, dask.compute(*(CALLS[name](flaky) for name in names)), strict=True
+        ):
             assert_equal(found, CALLS[name](frame))
     assert (tmp_path / "lost").exists()

@@ -14,7 +14,11 @@ from tests.calls import EVERY_METHOD, EVERY_REDUCTION, call
 N = 240
 _RNG = np.random.default_rng(1)
 # Two days of clustered values. Every host below has the second day as its last sample.
-SERIES = pd.Series(laws.repeating(_RNG.pareto(2, 2 * N), 0.6, _RNG), pd.date_range("2000", periods=2 * N, freq="6min", name="time"), name="v")
+SERIES = pd.Series(
+    laws.repeating(_RNG.pareto(2, 2 * N), 0.6, _RNG),
+    pd.date_range("2000", periods=2 * N, freq="6min", name="time"),
+    name="v",
+)
 FRAME = SERIES.to_frame().assign(day=SERIES.index.day)
 ARRAY = SERIES.to_xarray()
 
@@ -39,17 +43,24 @@ HOSTS = {
 def last_row(result):
     result = result.compute(scheduler="sync") if hasattr(result, "compute") else result
     if isinstance(result, xr.Dataset):
-        row = pd.Series({name: field.values.ravel()[-1] for name, field in result.items()}, dtype=object)
+        row = pd.Series(
+            {name: field.values.ravel()[-1] for name, field in result.items()}, dtype=object
+        )
         row["status"] = STATUS_NAMES[row["status"]]
         return row
     return (result["v"] if result.columns.nlevels > 1 else result).iloc[-1]
 
 
 def assert_as_alone(host, name, method):
-    found, alone = last_row(call(heavytail(HOSTS[host]()), name, method)), call(SERIES[N:].heavytail, name, method)
+    found, alone = (
+        last_row(call(heavytail(HOSTS[host]()), name, method)),
+        call(SERIES[N:].heavytail, name, method),
+    )
     assert found.index.tolist() == alone.index.tolist()
     assert found["status"] == alone["status"]
-    assert found.drop("status").tolist() == pytest.approx(alone.drop("status").tolist(), rel=1e-6, nan_ok=True)
+    assert found.drop("status").tolist() == pytest.approx(
+        alone.drop("status").tolist(), rel=1e-6, nan_ok=True
+    )
 
 
 @pytest.mark.parametrize(("name", "method"), EVERY_REDUCTION)

@@ -22,7 +22,8 @@ def frame():
             "text": rng.choice(np.array(["b", "a", "c", None], dtype=object), n),
             "number": rng.choice([3, 1, 2, np.nan], n),
             "category": pd.Categorical(rng.choice(["z", "x", None], n), ["x", "y", "z"]),
-            "when": pd.Timestamp("2020") + pd.to_timedelta(rng.choice([0, 1, 2, 5], n) * 24 + rng.integers(0, 24, n), unit="h"),
+            "when": pd.Timestamp("2020")
+            + pd.to_timedelta(rng.choice([0, 1, 2, 5], n) * 24 + rng.integers(0, 24, n), unit="h"),
             "v": rng.pareto(2, n),
             "w": rng.standard_t(3, n),
         },
@@ -37,7 +38,11 @@ def order_sensitive(values):
 KEYS = ["text", "number", "category", ["text", "category"], ["number", "text"]]
 
 
-@pytest.mark.parametrize(("keys", "observed", "dropna", "sort", "as_index"), list(itertools.product(KEYS, *[(True, False)] * 4)), ids=str)
+@pytest.mark.parametrize(
+    ("keys", "observed", "dropna", "sort", "as_index"),
+    list(itertools.product(KEYS, *[(True, False)] * 4)),
+    ids=str,
+)
 def test_groupby_grid(frame, keys, observed, dropna, sort, as_index):
     grouped = frame.groupby(keys, observed=observed, dropna=dropna, sort=sort, as_index=as_index)
     for chosen in (grouped["v"], grouped[["v", "w"]]):
@@ -67,7 +72,11 @@ def time_hosts(frame):
         "nested": lambda: timed.groupby("text")["v"].resample("1D"),
         "nested frame": lambda: timed.groupby("text")[["v", "w"]].resample("1D"),
         "nested column": lambda: timed.groupby("text").resample("1D")["v"],
-        "nested on": lambda: plain.sort_values("when", ignore_index=True).groupby("text").resample("1D", on="when")["v"],
+        "nested on": lambda: (
+            plain.sort_values("when", ignore_index=True)
+            .groupby("text")
+            .resample("1D", on="when")["v"]
+        ),
     }
 
 
@@ -78,11 +87,17 @@ def test_time_bins(frame, name):
     assert_equal(host().heavytail.mean(method="sample"), host().mean())
 
 
-@pytest.mark.parametrize("name", ["series", "on, column", "grouper", "key and grouper", "nested", "nested on"])
+@pytest.mark.parametrize(
+    "name", ["series", "on, column", "grouper", "key and grouper", "nested", "nested on"]
+)
 def test_time_bins_are_read_in_time_order(frame, name):
-    bursts = frame.assign(when=frame["when"].min() + pd.to_timedelta(frame.index, unit="s"), text="a")
+    bursts = frame.assign(
+        when=frame["when"].min() + pd.to_timedelta(frame.index, unit="s"), text="a"
+    )
     bursts["v"] = frame["v"].sort_index().rolling(9, min_periods=1).max()
-    table = time_hosts(bursts)[name]().heavytail.mean("v" if name == "key and grouper" else None, ci=0.9)
+    table = time_hosts(bursts)[name]().heavytail.mean(
+        "v" if name == "key and grouper" else None, ci=0.9
+    )
     alone = bursts["v"].sort_index().heavytail.mean(ci=0.9, dependence="auto")
     assert table["dependence"].tolist() == [alone["dependence"]] != [0]
     assert table["lower"].iloc[0] == pytest.approx(alone["lower"])
@@ -106,7 +121,9 @@ def window_hosts(frame):
         "grouped frame": lambda: ordered.drop(columns="when").groupby("number").expanding(),
         "grouped on": lambda: ordered.groupby("number").rolling("1D", on="when"),
         "grouped column": lambda: ordered.groupby("number").rolling("1D", on="when")["v"],
-        "keys as columns": lambda: ordered.drop(columns="when").groupby("number", as_index=False).rolling(5),
+        "keys as columns": lambda: (
+            ordered.drop(columns="when").groupby("number", as_index=False).rolling(5)
+        ),
     }
 
 
@@ -157,43 +174,73 @@ def test_threads_change_no_result(block, rng, monkeypatch):
 
 
 def test_layout_of_fields(frame):
-    fields = ["estimate", "lower", "upper", "xi", "threshold", "n", "n_tail", "status", "dependence"]
+    fields = [
+        "estimate",
+        "lower",
+        "upper",
+        "xi",
+        "threshold",
+        "n",
+        "n_tail",
+        "status",
+        "dependence",
+    ]
     numbers = frame[["v", "w"]]
     one = frame.heavytail.mean("v", ci=0.9)
     assert (one.index.tolist(), one.name, type(frame.heavytail.mean("v"))) == (fields, "v", float)
     table = numbers.heavytail.mean(ci=0.9)
     assert (table.index.tolist(), table.columns.tolist()) == (["v", "w"], fields)
-    assert table.dtypes.astype(str).tolist() == ["float64"] * 5 + ["int64"] * 2 + ["category", "int64"]
+    assert table.dtypes.astype(str).tolist() == ["float64"] * 5 + ["int64"] * 2 + [
+        "category",
+        "int64",
+    ]
     assert table["estimate"].tolist() == numbers.heavytail.mean().tolist()
     grouped = numbers.groupby(frame["text"]).heavytail.mean(ci=0.9)
     assert grouped.columns.tolist() == list(itertools.product(["v", "w"], fields))
-    assert frame.groupby("text", as_index=False)["v"].heavytail.mean(ci=0.9).columns.tolist() == ["text", *fields]
+    assert frame.groupby("text", as_index=False)["v"].heavytail.mean(ci=0.9).columns.tolist() == [
+        "text",
+        *fields,
+    ]
 
 
 def test_layout_of_a_list_of_levels(frame):
     levels, numbers = [0.2, 0.5], frame[["v", "w"]]
-    for host in (numbers["v"], numbers, numbers["v"].groupby(frame["text"]), numbers.groupby(frame["text"])):
+    for host in (
+        numbers["v"],
+        numbers,
+        numbers["v"].groupby(frame["text"]),
+        numbers.groupby(frame["text"]),
+    ):
         ours = host.heavytail.quantile(levels)
         assert ours.index.names[-1] == "q"
         assert_equal(ours.rename_axis(host.quantile(levels).index.names), host.quantile(levels))
 
 
 def test_arrays_and_lists(pareto):
-    assert heavytail(pareto.tolist()).mean() == heavytail(pareto.to_numpy()).mean() == pareto.heavytail.mean()
+    assert (
+        heavytail(pareto.tolist()).mean()
+        == heavytail(pareto.to_numpy()).mean()
+        == pareto.heavytail.mean()
+    )
     with pytest.raises(ValueError, match="one dimension"):
         heavytail(np.ones((3, 3)))
-    with pytest.raises(TypeError, match="not builtins.dict"):
+    with pytest.raises(TypeError, match=r"not builtins\.dict"):
         heavytail({})
 
 
 def test_private_names(frame):
     grouped, timed = frame.groupby("text")[["v"]], frame.set_index("when")[["text", "v"]]
     assert private.grouped_data(grouped).columns.tolist() == ["v"]
-    assert_series_equal(frame["w"].groupby(private.grouper(grouped)).sum(), frame.groupby("text")["w"].sum())
+    assert_series_equal(
+        frame["w"].groupby(private.grouper(grouped)).sum(), frame.groupby("text")["w"].sum()
+    )
     labels, sizes = private.time_bins(timed.resample("1D"))
     assert_series_equal(pd.Series(sizes, labels), timed.resample("1D").size())
     assert private.binned_times(timed.resample("1D")).is_monotonic_increasing
-    assert private.nested_resample(timed.groupby("text").resample("1D", label="right")).rule["label"] == "right"
+    assert (
+        private.nested_resample(timed.groupby("text").resample("1D", label="right")).rule["label"]
+        == "right"
+    )
     rolling = pd.Series([1.0, 2, 3]).groupby([1, 0, 1]).rolling(2, min_periods=1)
     assert private.window_source(rolling).order.tolist() == [1, 0, 2]
     starts, stops, min_periods, _ = private.window_bounds(rolling)
@@ -206,5 +253,10 @@ def test_public_route_when_a_private_name_is_missing(frame, monkeypatch):
 
     monkeypatch.setattr(pandas_grouping.private, "grouped_data", gone)
     hosts = time_hosts(frame)
-    for host in (frame.groupby("category", observed=False)[["v", "w"]], frame.groupby(["text", "number"], sort=False)["v"], hosts["series"](), hosts["frame"]()):
+    for host in (
+        frame.groupby("category", observed=False)[["v", "w"]],
+        frame.groupby(["text", "number"], sort=False)["v"],
+        hosts["series"](),
+        hosts["frame"](),
+    ):
         assert_equal(host.heavytail.mean(method="sample"), host.mean())

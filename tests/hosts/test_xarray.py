@@ -26,7 +26,9 @@ def cube():
         "height": 2.0,
     }
     values = rng.pareto(2.5, (3, 430, 4))
-    return xr.DataArray(np.where(values > 0.02, values, np.nan), coords, ["y", "time", "x"], "rain", {"units": "mm"})
+    return xr.DataArray(
+        np.where(values > 0.02, values, np.nan), coords, ["y", "time", "x"], "rain", {"units": "mm"}
+    )
 
 
 HOSTS = {
@@ -57,8 +59,17 @@ def assert_like_native(ours, native):
 @pytest.mark.parametrize("name", HOSTS)
 def test_labels_are_the_native_ones(cube, name, keep_attrs):
     make, dim = HOSTS[name]
-    dataset = xr.Dataset({"rain": cube, "wind": 2 * cube.isel(x=0, drop=True), "area": cube["zone"].variable * 1.5}, attrs={"title": "t"})
-    for data in (cube, dataset) if name not in ("zones", "bins", "rolling in two") else (cube, dataset[["rain"]]):
+    dataset = xr.Dataset(
+        {"rain": cube, "wind": 2 * cube.isel(x=0).variable, "area": cube["zone"].variable * 1.5},
+        attrs={"title": "t"},
+    )
+    if name == "resample":  # xarray blanks a variable without time in empty bins
+        dataset = dataset.drop_vars("area")
+    for data in (
+        (cube, dataset)
+        if name not in ("zones", "bins", "rolling in two")
+        else (cube, dataset[["rain"]])
+    ):
         ours = make(data).heavytail.mean(*dim, method="sample", keep_attrs=keep_attrs)
         native = make(data).mean(*dim, keep_attrs=keep_attrs)
         if keep_attrs is False:  # xarray's versions differ on the attributes of coordinates
@@ -79,7 +90,9 @@ def test_chunked_data_stay_lazy_and_agree(cube, name, chunks):
     assert all(variable.chunks is not None for variable in lazy.values())
     eager = make(small).heavytail.quantile([0.5, 0.99], *dim, ci=0.9, method="weissman")
     xr.testing.assert_allclose(lazy.compute(), eager)
-    assert {name: field.dtype for name, field in lazy.items()} == {name: field.dtype for name, field in eager.items()}
+    assert {name: field.dtype for name, field in lazy.items()} == {
+        name: field.dtype for name, field in eager.items()
+    }
 
 
 def test_two_groupers(cube):
@@ -96,22 +109,34 @@ def test_fields_round_trip_through_netcdf(cube, tmp_path):
         with xr.open_dataset(tmp_path / "result.nc") as stored:
             xr.testing.assert_identical(stored.load(), result)
         flags = result["status"].attrs
-        assert dict(zip(flags["flag_values"], flags["flag_meanings"].split(), strict=True))[1] == "light"
+        assert (
+            dict(zip(flags["flag_values"], flags["flag_meanings"].split(), strict=True))[1]
+            == "light"
+        )
         assert np.isinf(result["upper"]).any()
     assert result["variable"].values.tolist() == ["rain", "wind"]
 
 
 def test_units_stay_only_where_they_are_true(cube):
     fields = cube.heavytail.mean("time", ci=0.9, keep_attrs=True)
-    assert [name for name in fields if "units" in fields[name].attrs] == ["estimate", "lower", "upper", "threshold"]
+    assert [name for name in fields if "units" in fields[name].attrs] == [
+        "estimate",
+        "lower",
+        "upper",
+        "threshold",
+    ]
     assert "units" not in cube.heavytail.tail_index("time", keep_attrs=True).attrs
 
 
 def test_cftime(rng):
     times = xr.date_range("0800", periods=1440, calendar="360_day", use_cftime=True)
     array = xr.DataArray(rng.pareto(3, 1440), {"time": times})
-    assert_like_native(array.resample(time="YS").heavytail.mean(method="sample"), array.resample(time="YS").mean())
-    assert array.heavytail.return_level("3600D").item() == pytest.approx(array.heavytail.return_level(3600).item())
+    assert_like_native(
+        array.resample(time="YS").heavytail.mean(method="sample"), array.resample(time="YS").mean()
+    )
+    assert array.heavytail.return_level("3600D").item() == pytest.approx(
+        array.heavytail.return_level(3600).item()
+    )
 
 
 def test_durations(cube):
@@ -142,7 +167,9 @@ def test_real_stations_by_season(data):
     table = seasons.heavytail.mean(ci=0.95)
     np.testing.assert_allclose(table["estimate"], seasons.mean(), rtol=0.02)
     assert (table["upper"] < 1.3 * table["estimate"]).all()
-    assert (seasons.heavytail.return_level("100 years") / seasons.max()).pipe(lambda r: ((r > 0.6) & (r < 1.7)).all())
+    assert (seasons.heavytail.return_level("100 years") / seasons.max()).pipe(
+        lambda r: ((r > 0.6) & (r < 1.7)).all()
+    )
 
 
 def test_real_grid_over_space(data):
