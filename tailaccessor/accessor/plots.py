@@ -114,7 +114,7 @@ class PlotAccessor:
                 series.rolling(
                     max(len(series), MIN_VALUES),
                     min_periods=MIN_VALUES,
-                    step=max(len(series) // 100, 1),
+                    step=max(len(series) // (100 if len(series) < 200_000 else 25), 1),
                 ),
                 None,
             )
@@ -127,8 +127,8 @@ class PlotAccessor:
             raise TypeError(
                 "One column can be drawn: name it, as in .heavytail.plot.mean('bytes')."
             )
-        plain = host.to_table(accessor.mean(dim, method="sample", ci=0.95, cap=cap, dependence=0))
-        return means.draw(pd.DataFrame(table), plain["estimate"], host.label(), ci, names, ax)
+        plain = host.to_table(accessor.mean(dim, method="sample", cap=cap))
+        return means.draw(pd.DataFrame(table), pd.Series(plain), host.label(), ci, names, ax)
 
     @public
     def stability(

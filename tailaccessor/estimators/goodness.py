@@ -41,7 +41,9 @@ def anderson_darling_statistic(excesses: Excesses, fit: Fit) -> Floats:
 
 def anderson_darling(excesses: Excesses, fit: Fit) -> Floats:
     """The p-value, allowing for the estimated parameters and for ties."""
-    statistic = np.maximum(anderson_darling_statistic(excesses, fit), 1e-6) / tie_factor(excesses)
+    statistic = np.maximum(anderson_darling_statistic(excesses, fit), 1e-6) / tie_factor(
+        excesses, fit
+    )
     place = np.interp(fit.shape, SHAPES, np.arange(len(SHAPES)))
     row = np.fmin(place, len(SHAPES) - 2).astype(np.int64)
     critical = CRITICAL[row] + (place - row)[:, None] * _CRITICAL_STEPS[row]
@@ -59,7 +61,7 @@ def kolmogorov_smirnov(excesses: Excesses, fit: Fit) -> Floats:
     rank = np.arange(log_survival.shape[1]) - excesses.censored[:, None]
     gap = np.abs(np.exp(log_survival) - (rank + 0.5) / k) + 0.5 / k
     distance = np.where((rank >= 0) & (rank < k), gap, 0.0).max(axis=1)
-    root = np.sqrt(excesses.observed / tie_factor(excesses))
+    root = np.sqrt(excesses.observed / tie_factor(excesses, fit))
     pvalue: Floats = scipy.special.kolmogorov((root + 0.12 + 0.11 / root) * distance)
     return pvalue
 
@@ -80,10 +82,12 @@ def _log_survival(excesses: Excesses, fit: Fit) -> Floats:
     return np.where(observed, np.log((np.exp(log_survival) - at_cap) / (1 - at_cap)), 0.0)
 
 
-def tie_factor(excesses: Excesses) -> Floats:
-    """How many copies of itself the average excess has.
+def tie_factor(excesses: Excesses, fit: Fit) -> Floats:
+    """How many copies of itself the average excess has, as far as the copies can be explained.
 
-    Values that come in m copies carry the evidence of one, and multiply A^2 by m.
+    Values that come in m copies carry the evidence of one, and multiply A^2 by m. Rounding
+    explains the copies that the fit expects in the gap below a value, and repetition a few times
+    the usual number. One very popular value is explained by neither, and counts as misfit.
     """
     factor = np.ones(len(excesses.count))
     tied = np.flatnonzero(excesses.distinct < excesses.count)
@@ -91,7 +95,11 @@ def tie_factor(excesses: Excesses) -> Floats:
         part = excesses.take(tied)
         column = np.arange(part.y.shape[1])
         fresh = np.diff(part.y, axis=1, prepend=np.inf) != 0
-        earlier_copies = column - np.maximum.accumulate(np.where(fresh, column, 0), axis=1)
-        counted = (column >= part.censored[:, None]) & (part.y > 0)
-        factor[tied] = ((2 * earlier_copies + 1) * counted).sum(axis=1) / part.observed
+        copies = 1 + column - np.maximum.accumulate(np.where(fresh, column, 0), axis=1)
+        last = (np.diff(part.y, axis=1, append=0.0) != 0) & (column >= part.censored[:, None])
+        survival = np.exp(_log_survival(part, Fit(*(field[tied] for field in fit))))
+        by_rounding = np.diff(survival, axis=1, append=1.0) * part.observed[:, None]
+        by_repetition = 3 * part.observed / np.maximum(last.sum(axis=1), 1)
+        explained = np.minimum(copies, np.fmax(2 * by_rounding, by_repetition[:, None]))
+        factor[tied] = np.maximum((copies * explained * last).sum(axis=1) / part.observed, 1.0)
     return factor

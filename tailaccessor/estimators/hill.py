@@ -7,7 +7,7 @@ import numpy as np
 from tailaccessor.arrays import Floats, Ints
 from tailaccessor.estimators.pareto_law import box_cox
 from tailaccessor.estimators.power_tail import HillType, LogExcesses, PowerLaw
-from tailaccessor.estimators.second_order import MIN_COUNT, SecondOrder
+from tailaccessor.estimators.second_order import MIN_COUNT, SecondOrder, second_order
 from tailaccessor.options import MIN_EXCESSES, Options
 
 
@@ -44,7 +44,7 @@ class CorrectedLaw(PowerLaw):
 
 def corrected_hill(excesses: LogExcesses, options: Options) -> PowerLaw:
     """Caeiro, Gomes and Pestana (2005): Hill's estimate less its estimated bias."""
-    second = excesses.second()
+    second = second_order(excesses.sample)
     correction = second.correction(excesses.count)
     shape = excesses.hill * (1 - correction / (1 - second.rho))
     # Hill's variance, plus that of beta, which matters once k is a large part of n, plus the

@@ -49,7 +49,7 @@ def shape_evidence(sample: Sample, options: Options) -> Floats:
             if risen.any():
                 first = fit_tail(sample, options, sign, risen, climb=False)
                 profiles[risen[rows]] = _profiles(first, np.flatnonzero(risen))
-        discount = np.maximum(inflation, goodness.tie_factor(tail.excesses.take(rows)))
+        discount = np.maximum(inflation, goodness.tie_factor(*tail.fit_of(rows)))
         profiles /= (discount * (1 + _BARTLETT / tail.count[rows]))[:, None]
         sums[_FOR_TEST], sums[_OWN_BEST] = profiles.sum(axis=0), _row_maxima(profiles).sum()
         sums[_ROWS] = rows.size

@@ -22,10 +22,8 @@ _BLOCKS_PER_LAG = 8  # a block misses about lag/length of the dependence
 class LogExcesses:
     """log(X/threshold) of each row's exceedances, descending and padded with zeros."""
 
-    def __init__(
-        self, sample: Sample, threshold: Floats, depth: Ints, second: Callable[[], SecondOrder]
-    ) -> None:
-        self.sample, self.threshold, self.second = sample, threshold, second
+    def __init__(self, sample: Sample, threshold: Floats, depth: Ints) -> None:
+        self.sample, self.threshold = sample, threshold
         self.largest = sample.largest(int(depth.max()) + 1)
         self.logs: Floats = np.fmax(np.log(self.largest / threshold[:, None]), 0.0)
         self.logs[~(threshold > 0)] = 0.0
@@ -150,20 +148,14 @@ def gamma_limits(shape: Floats, variance: Floats, level: float) -> tuple[Floats,
 
 def fit_power_tail(sample: Sample, options: Options, method: HillType) -> PowerTail:
     """Place the threshold and fit ``method`` above it."""
-    known: list[SecondOrder] = []
-
-    def second() -> SecondOrder:
-        if not known:  # it reads every value, so only methods that need it pay
-            known.append(second_order(sample))
-        return known[0]
 
     def top(k: Ints) -> LogExcesses:
-        return LogExcesses(sample, sample.ranked(k), k, second)
+        return LogExcesses(sample, sample.ranked(k), k)
 
     if options.rule is None:
-        excesses = LogExcesses(sample, *thresholds.first_threshold(sample, options), second)
+        excesses = LogExcesses(sample, *thresholds.first_threshold(sample, options))
     else:
-        k = _count_by_rule(sample, options, method, second)
+        k = _count_by_rule(sample, options, method)
         excesses = top(k)
     law = method.law(excesses, options)
     if options.rule == "stability":
@@ -180,11 +172,9 @@ def fit_power_tail(sample: Sample, options: Options, method: HillType) -> PowerT
     return PowerTail(excesses, law, status, method)
 
 
-def _count_by_rule(
-    sample: Sample, options: Options, method: HillType, second: Callable[[], SecondOrder]
-) -> Ints:
+def _count_by_rule(sample: Sample, options: Options, method: HillType) -> Ints:
     if options.rule == "auto":
-        return method.automatic_count(second())
+        return method.automatic_count(second_order(sample))
     if options.rule == "ks":
         return fit_tail(sample, options).count
     positive = sample.count_beyond(np.zeros(len(sample)))

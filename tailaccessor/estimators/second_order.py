@@ -5,6 +5,7 @@ Only the positive values of a row are used.
 """
 
 from typing import NamedTuple
+from weakref import WeakKeyDictionary
 
 import numpy as np
 
@@ -33,8 +34,18 @@ class SecondOrder(NamedTuple):
         return self.beta * (self.n / k) ** self.rho
 
 
+# It reads every value, and a sample is asked for it at each threshold that it is tried at.
+_KNOWN: WeakKeyDictionary[Sample, SecondOrder] = WeakKeyDictionary()
+
+
 def second_order(sample: Sample) -> SecondOrder:
     """Estimate rho and beta near the bottom of the positive values, as their authors advise."""
+    if sample not in _KNOWN:
+        _KNOWN[sample] = _estimate(sample)
+    return _KNOWN[sample]
+
+
+def _estimate(sample: Sample) -> SecondOrder:
     n = sample.count_beyond(np.zeros(len(sample)))
     first = np.maximum(n**0.995, 1).astype(np.int64)
     last = np.clip(n**0.999, 1, np.maximum(n - 1, 1)).astype(np.int64)

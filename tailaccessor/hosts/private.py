@@ -79,7 +79,9 @@ def nested_resample(resampler: Any) -> NestedResample | None:
     selection = vars(resampler).get("_selection")
     times, indexer = resampler.ax, resampler._indexer
     times = times if indexer is None else times[np.argsort(indexer)]
-    return NestedResample(resampler._groupby, {"rule": bins.freq, **rule}, bins.key, times, selection)
+    return NestedResample(
+        resampler._groupby, {"rule": bins.freq, **rule}, bins.key, times, selection
+    )
 
 
 class WindowSource(NamedTuple):

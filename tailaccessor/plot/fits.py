@@ -67,7 +67,7 @@ def pp(points: TailPoints, label: str, ax: Axes | None) -> Axes:
         ax, points, *(table[name] for name in ("observed", "model", "model_lower", "model_upper"))
     )
     ax.set(
-        xlabel=f"observed share of exceedances of {signed_label(points, label)}",
+        xlabel=f"observed probability, {signed_label(points, label)}",
         ylabel="fitted probability",
     )
     return ax
@@ -75,7 +75,7 @@ def pp(points: TailPoints, label: str, ax: Axes | None) -> Axes:
 
 def _against_diagonal(ax: Axes, points: TailPoints, *columns: object) -> None:
     x, y, lower, upper = (np.asarray(column, dtype=float) for column in columns)
-    beyond = f"{points.fit['n_tail']:,} beyond threshold {style.number(points.fit['threshold'])}"
+    beyond = f"{points.fit['n_tail']:,} beyond {style.number(points.fit['threshold'])}"
     ax.plot(x, y, label=beyond, zorder=3, **_DOTS)  # type: ignore[arg-type]
     ax.plot(x, x, color=style.VERMILION, linewidth=1.2, label=fit_label(points))
     ax.set_ylim(ax.get_ylim())  # the band may run off the plot

@@ -34,7 +34,7 @@ def correlogram(table: pd.DataFrame, label: str, level: float, ax: Axes | None) 
         linewidth=0,
         label=band,
     )
-    ax.xaxis.set_major_locator(ticker.MaxNLocator(integer=True))
+    ax.xaxis.set_major_locator(ticker.MaxNLocator("auto", integer=True, steps=[1, 2, 5, 10]))
     ax.set(xlabel="lag", ylabel=label)
     style.legend(ax)
     return ax

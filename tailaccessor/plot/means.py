@@ -32,7 +32,9 @@ def draw(
         _floats(column) for column in (table["estimate"], table["lower"], table["upper"], plain)
     )
 
-    style.frame(main, [estimate, sample], [lower, upper])
+    if (table["status"] != "too_few")[table["n"] > 0].any():  # these have a sample mean only
+        estimate = np.where(table["status"] == "too_few", np.nan, estimate)
+    top = style.frame(main, [estimate], [lower, upper, sample])[1]
     if names is None:
         main.plot(
             x,
@@ -60,8 +62,22 @@ def draw(
             label=f"{style.percent(level)} limits",
         )
         style.open_ends(main, x, lower, upper)
+    if (sample > top).any():
+        above: dict[str, Any] = {
+            "color": style.VERMILION,
+            "markersize": 9,
+            "clip_on": False,
+            "zorder": 4,
+        }
+        main.plot(
+            x[sample > top],
+            np.full((sample > top).sum(), top),
+            "2",
+            label="sample mean above",
+            **above,
+        )
     main.set_ylabel(style.text(f"mean of {label}"))
-    style.legend(main, columns=4)
+    style.legend(main)
 
     for panel, name in zip(below, panels, strict=True):
         values = table[name].where(table["n"] > 0).to_numpy(np.float64)
@@ -119,7 +135,7 @@ def _label_positions(ax: Axes, index: Labels, x: Any, names: list[str] | None) -
     title = ", ".join(str(name) for name in index.names if name is not None)
     if names is not None:
         step = -(-len(names) // _MOST_TICKS) or 1
-        crowded = sum(map(len, names[::step])) > 70
+        crowded = sum(map(len, names[::step])) > 8 * style.inches(ax)
         ax.set_xticks(
             x[::step],
             map(style.text, names[::step]),
@@ -128,11 +144,11 @@ def _label_positions(ax: Axes, index: Labels, x: Any, names: list[str] | None) -
         )
         ax.set_xlim(-0.6, len(names) - 0.4)
     elif x.dtype.kind == "M":
-        locator = dates.AutoDateLocator()
+        locator = dates.AutoDateLocator(minticks=3, maxticks=max(round(1.3 * style.inches(ax)), 7))
         ax.xaxis.set_major_locator(locator)
         ax.xaxis.set_major_formatter(dates.ConciseDateFormatter(locator))
         title = title or "time"
     else:
-        ax.xaxis.set_major_locator(ticker.MaxNLocator(integer=True, steps=[1, 2, 5, 10]))
+        ax.xaxis.set_major_locator(ticker.MaxNLocator("auto", integer=True, steps=[1, 2, 5, 10]))
         title = f"{title or 'time'} [s]" if isinstance(index, pd.TimedeltaIndex) else title
     ax.set_xlabel(style.text(title))

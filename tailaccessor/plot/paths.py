@@ -67,7 +67,9 @@ def _path(
     x = (table["n_tail"] if over == "k" else table.index).to_numpy(np.float64)
     estimate, lower, upper = (table[field].to_numpy() for field in ("estimate", "lower", "upper"))
     style.log_axis(ax, "x", x)
-    style.frame(ax, [estimate, *also], [lower, upper])
+    typical = np.sort(estimate[np.isfinite(estimate)])
+    typical = typical[: max(len(typical) * 5 // 6, 1)]  # near a pole a few estimates are huge
+    style.frame(ax, [typical, *also], [lower, upper, estimate])
     ax.plot(x, style.to_edges(ax, estimate), color=style.BLUE, marker=".", markersize=4, label=name)
     style.band(ax, x, lower, upper, level)
     if chosen is not None and chosen["n_tail"] > 0:

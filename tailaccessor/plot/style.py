@@ -137,22 +137,37 @@ def percent(level: float) -> str:
 
 def mark_threshold(ax: Axes, x: float, threshold: float, count: int) -> None:
     """A dashed line at the chosen threshold."""
-    label = f"threshold {number(threshold)} ({count:,} beyond)"
+    label = f"threshold {number(threshold)}, k = {count:,}"
     ax.axvline(x, color=BLACK, linestyle="--", linewidth=1, label=label)
 
 
-def legend(ax: Axes, columns: int = 2) -> None:
-    """Above the plot, where it can hide nothing."""
+def inches(ax: Axes) -> float:
+    """The width of the plot."""
+    return float(ax.bbox.width / ax.figure.dpi)
+
+
+def legend(ax: Axes) -> None:
+    """Above the plot, where it can hide nothing; so large numbers do without an offset there."""
+    width = inches(ax)
+    look: dict[str, Any] = {
+        "frameon": False,
+        "borderaxespad": 0,
+        "borderpad": 0,
+        "handlelength": 1.4,
+    }
     ax.legend(
         loc="lower left",
-        bbox_to_anchor=(0, 1.01),
-        ncols=columns,
-        frameon=False,
-        fontsize="small",
-        borderaxespad=0,
-        columnspacing=1.2,
-        handlelength=1.6,
+        bbox_to_anchor=(0, 1.02),
+        ncols=5 if width > 7 else 2,
+        fontsize="small" if width > 4.5 else "x-small",
+        columnspacing=1,
+        **look,
     )
+    for axis in (ax.xaxis, ax.yaxis):
+        plain = isinstance(axis.get_major_formatter(), ticker.ScalarFormatter)
+        low, high = axis.get_view_interval()
+        if plain and max(abs(low), abs(high)) >= 1e5 and high - low > 0.2 * abs(high):
+            axis.set_major_formatter(ticker.FuncFormatter(lambda value, _: number(value)))
 
 
 def text(label: object) -> str:

@@ -56,7 +56,9 @@ def _polynomial(coefficients: Floats) -> Floats:
 
 def _roots_inside(coefficients: Floats) -> bool:
     """Schur and Cohn's test, which is twenty times as fast as finding the roots."""
-    terms = [value / _LARGEST_ROOT ** (power + 1) for power, value in enumerate(coefficients.tolist())]
+    terms = [
+        value / _LARGEST_ROOT ** (power + 1) for power, value in enumerate(coefficients.tolist())
+    ]
     while terms:
         last = terms.pop()
         if not abs(last) < 1:
@@ -129,7 +131,9 @@ def _sensitivities(values: Floats, errors: Floats, model: Arma) -> Floats:
     filtered = scipy.signal.lfilter([1.0], _polynomial(model.ma), inputs)
     p, q = len(model.ar), len(model.ma)
     columns = np.zeros((p + q + 1, len(values)))
-    for row, (series, lag) in enumerate([(0, i + 1) for i in range(p)] + [(1, j + 1) for j in range(q)]):
+    for row, (series, lag) in enumerate(
+        [(0, i + 1) for i in range(p)] + [(1, j + 1) for j in range(q)]
+    ):
         columns[row, lag:] = filtered[series, :-lag]
     columns[-1] = model.residuals(np.full(len(values), model.level + 1))
     return columns.T

@@ -164,6 +164,12 @@ def _notes(values: Floats, best: Arma, row: Series) -> list[str]:
             f"(95% limits {index['lower']:.2f} to {index['upper']:.2f}), and a variance needs "
             "more than 2. The order still holds; the Gaussian BIC and forecast limits do not."
         )
+    repeated = np.mean(values == np.median(values))
+    if repeated > 0.3:
+        notes.append(
+            f"{repeated:.0%} of the values are exactly {np.median(values):g}. White noise fits "
+            "those perfectly, which pulls the criterion towards (0, 0). Resample to longer steps."
+        )
     if row["ljung_box_pvalue"] < 0.01:
         notes.append(
             "The best candidate leaves correlation in its residuals. "

@@ -55,6 +55,30 @@ def independent():
     report.table(cells)
 
 
+def large_samples():
+    rows = []
+    for number, (name, population) in enumerate(laws.panel().items()):
+        values = population.draw(np.random.default_rng([6, number]), (200, 20_000))
+        table = heavytail(laws.columns(values)).mean(ci=0.95)
+        ratio = laws.rmse(table["estimate"], population.mean) / laws.rmse(
+            values.mean(axis=1), population.mean
+        )
+        rows.append(
+            {
+                "population": name,
+                "coverage": laws.coverage(table, population.mean),
+                "finite": laws.finite_share(table),
+                "RMSE ratio": ratio,
+            }
+        )
+    report.section(
+        "Large samples",
+        """The same at n = 20,000, in 200 runs. A sample this large reaches the end of a real file's tail,
+        which the model extends: there the sample mean is the better estimate.""",
+        rows,
+    )
+
+
 def other_intervals():
     rows = []
     for number, name in enumerate(
@@ -182,6 +206,7 @@ def capped():
 if __name__ == "__main__":
     report.page("Coverage of the mean", real_data=True)
     independent()
+    large_samples()
     other_intervals()
     dependent()
     pooled()

@@ -1,0 +1,86 @@
+"""Every example runs: in the docstrings, the README and the manual."""
+
+import doctest
+import importlib
+import inspect
+import pkgutil
+import re
+import subprocess
+import sys
+from pathlib import Path
+
+import matplotlib.pyplot as plt
+import numpy as np
+import pandas as pd
+import pytest
+
+import tailaccessor
+from tailaccessor.accessor import HeavyTailAccessor, PlotAccessor
+
+ROOT = Path(__file__).parent.parent
+MODULES = [
+    "tailaccessor.accessor",
+    "tailaccessor.datasets",
+    "tailaccessor.status",
+    "tailaccessor.timeseries.arma_result",
+    *(
+        module.name
+        for module in pkgutil.iter_modules(tailaccessor.accessor.__path__, "tailaccessor.accessor.")
+    ),
+]
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+FLAGS = doctest.NORMALIZE_WHITESPACE | doctest.ELLIPSIS
+
+
+@pytest.fixture(autouse=True)
+def _close_figures():
+    yield
+    plt.close("all")
+
+
+@pytest.mark.parametrize("name", MODULES)
+def test_docstrings(name):
+    names = {"np": np, "pd": pd, "tailaccessor": tailaccessor}
+    assert (
+        doctest.testmod(importlib.import_module(name), extraglobs=names, optionflags=FLAGS).failed
+        == 0
+    )
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_pages(page):
+    """A page's Python blocks share their names, and any output that they show is checked."""
+    names = {"__name__": "__main__"}
+    for kind, code in re.findall(r"^```(python|pycon)\n(.*?)^```", page.read_text(), re.M | re.S):
+        if kind == "python":
+            exec(code, names)
+            continue
+        test = doctest.DocTestParser().get_doctest(code, names, page.name, str(page), 0)
+        assert doctest.DocTestRunner(optionflags=FLAGS).run(test, clear_globs=False).failed == 0
+        names = test.globs
+
+
+@pytest.mark.parametrize("owner", [HeavyTailAccessor, PlotAccessor])
+def test_every_method_is_in_the_reference_with_its_options_and_an_example(owner):
+    reference = (ROOT / "docs" / "api.rst").read_text()
+    for name, method in inspect.getmembers(owner, inspect.isfunction):
+        if not name.startswith("_"):
+            assert f".heavytail.{'plot.' * (owner is PlotAccessor)}{name}\n" in reference
+            assert ">>>" in method.__doc__
+            for option in list(inspect.signature(method).parameters)[1:]:
+                assert re.search(rf"^(\w+, )*{option}(, \w+)* : ", method.__doc__, re.M), (
+                    name,
+                    option,
+                )
+
+
+def test_quickstart():
+    printed = subprocess.check_output([sys.executable, ROOT / "docs" / "quickstart.py"], text=True)
+    ours, usual = map(int, re.findall(r"held the truth in +(\d+)%", printed))
+    assert ours >= 93 > usual
+
+
+def test_heavy_packages_are_not_imported_early():
+    code = "import sys, tailaccessor; print(*sys.modules)"
+    loaded = subprocess.check_output([sys.executable, "-c", code], text=True).split()
+    assert not {"statsmodels", "matplotlib", "dask.dataframe", "scipy.stats"} & set(loaded)

@@ -1,0 +1,90 @@
+import matplotlib.pyplot as plt
+import numpy as np
+import pandas as pd
+import pytest
+from pytest import approx
+from scipy import stats
+
+from tailaccessor.datasets import web_traffic
+
+SINGLE = ["stability", "hill", "mean_excess", "qq", "pp", "survival", "acf", "mean"]
+
+
+@pytest.fixture(autouse=True)
+def _close_figures():
+    yield
+    plt.close("all")
+
+
+def line(ax, start):
+    return next(one for one in ax.get_lines() if one.get_label().startswith(start))
+
+
+@pytest.mark.parametrize("name", SINGLE)
+@pytest.mark.parametrize("kind", ["series", "array", "durations", "windows"])
+def test_each_plot_draws_on_the_given_axes(name, kind, pareto):
+    values = pareto[:900].set_axis(pd.date_range("2000", periods=900, freq="min", name="time"))
+    hosts = {
+        "series": values,
+        "array": values.to_xarray(),
+        "durations": pd.to_timedelta(values, unit="s"),
+        "windows": values.resample("2h"),
+    }
+    figure, ax = plt.subplots()
+    assert getattr(hosts[kind].heavytail.plot, name)(ax=ax) is ax
+    assert ax.get_xlabel()
+    assert ax.get_ylabel()
+    figure.canvas.draw()
+
+
+def test_qq_and_survival_show_the_fit(pareto):
+    fit = pareto.heavytail.fit(k=100)
+    x, y = line(pareto.heavytail.plot.qq(k=100), "100 beyond").get_data()
+    assert y == approx(pareto.nlargest(100).to_numpy())
+    assert x == approx(
+        stats.genpareto.isf(np.arange(1, 101) / 101, fit["xi"], fit["threshold"], fit["scale"])
+    )
+    ax = (-pareto).to_xarray().assign_attrs(units="kB").heavytail.plot.survival(k=100, tail="lower")
+    assert (ax.get_xscale(), ax.get_yscale(), ax.get_xlabel()) == ("log", "log", "minus size [kB]")
+    assert line(ax, "threshold").get_xdata()[0] == approx(fit["threshold"])
+
+
+def test_the_chosen_threshold_is_marked(pareto):
+    assert (
+        line(pareto.heavytail.plot.hill(), "threshold").get_xdata()[0]
+        == pareto.heavytail.tail_index(ci=0.9)["n_tail"]
+    )
+
+
+def test_windows_show_gaps_and_open_ends():
+    sizes = web_traffic(days=1, per_window=300)["bytes"]
+    for windows in (sizes.resample("10min"), sizes.to_xarray().resample(time="10min")):
+        main, counts, _, _ = windows.heavytail.plot.mean(panels=True)
+        table = sizes.resample("10min").heavytail.mean(ci=0.95)
+        assert np.isnan(line(main, "estimate").get_ydata()).sum() == 15
+        assert len(line(main, "infinite").get_xdata()) == np.isinf(table["upper"]).sum() > 0
+        assert np.nanmax(counts.get_lines()[0].get_ydata()) == table["n"].max()
+        assert main.get_ylim()[1] < 3 * sizes.resample("10min").mean().max()
+
+
+def test_groups_are_named(pareto):
+    frame = pareto.to_frame().assign(arm=np.tile(["$a_", "b$"], 1500))
+    for as_index in (True, False):
+        ax = frame.groupby("arm", as_index=as_index).heavytail.plot.mean("size")
+        assert len(ax.get_xticklabels()) == 2
+        ax.figure.canvas.draw()
+    with pytest.raises(TypeError, match="name it"):
+        frame.groupby("arm").heavytail.plot.mean()
+
+
+def test_pages(pareto, rng):
+    assert all(
+        ax.get_lines() for ax in pareto.heavytail.plot.diagnostics(ax=plt.subplots()[1]).flat
+    )
+    assert len(pareto.heavytail.arma_order(max_ar=1, max_ma=1).plot()[2].texts) == 4
+    assert (
+        len(line(pd.Series(rng.pareto(2, 200_000)).heavytail.plot.survival(), "data").get_xdata())
+        < 2500
+    )
+    with pytest.raises(ValueError, match="no fit to draw"):
+        pareto[:10].heavytail.plot.qq()

@@ -1,0 +1,62 @@
+import numpy as np
+import pytest
+from pytest import approx
+from scipy import stats
+
+from tailaccessor import heavytail
+from tests.benchmarks import laws
+
+
+def test_each_row_is_the_call_at_that_point(pareto):
+    accessor = pareto.heavytail
+    calls = {
+        "mean": ({}, lambda k: accessor.mean(k=k, ci=0.95)["upper"]),
+        "shape": ({}, lambda k: accessor.fit(k=k, ci=0.95)["xi_upper"]),
+        "scale": ({}, lambda k: accessor.fit(k=k, ci=0.95)["scale_upper"]),
+        "tail_index": (
+            {"method": "hill"},
+            lambda k: accessor.tail_index(method="hill", k=k, ci=0.95)["upper"],
+        ),
+        "quantile": ({"q": 0.999}, lambda k: accessor.quantile(0.999, k=k, ci=0.95)["upper"]),
+    }
+    for of, (options, upper) in calls.items():
+        table = accessor.stability(of=of, **options)
+        assert len(table) == 30
+        assert table["upper"].iloc[[3, 20]].tolist() == approx(
+            [upper(k) for k in table.index[[3, 20]]]
+        )
+
+
+def test_mean_excess(pareto):
+    excess = pareto[pareto > 5] - 5
+    row = pareto.heavytail.stability("mean_excess", threshold=[2, 5]).loc[5]
+    assert (row["estimate"], row["upper"]) == approx(
+        (excess.mean(), excess.mean() + 1.959964 * stats.sem(excess))
+    )
+    assert (-pareto).heavytail.stability("mean_excess", threshold=[-5], tail="lower")["estimate"][
+        -5
+    ] == approx(excess.mean())
+
+
+def test_block_sizes_and_lags(pareto, rng):
+    blocks = pareto.to_xarray().heavytail.stability("tail_index", method="srcen")
+    assert blocks["estimate"].sel(block=7).item() == approx(
+        pareto.heavytail.tail_index(method="srcen", block=7)
+    )
+    lags = heavytail(laws.arma(rng.normal(size=50_000), ma=[1, 1])).stability(
+        "long_run_variance", lags=[0, 2, 5]
+    )
+    assert lags["estimate"].to_numpy() == approx(np.array([3, 9, 9]), rel=0.06)
+
+
+@pytest.mark.parametrize(
+    ("options", "words"),
+    [
+        ({"of": "median"}, "'mean', 'shape'"),
+        ({"of": "quantile"}, "q=0.999"),
+        ({"of": "tail_index", "method": "ms"}, "nothing to vary"),
+    ],
+)
+def test_mistakes(options, words, pareto):
+    with pytest.raises(ValueError, match=words):
+        pareto.heavytail.stability(**options)
