@@ -21,7 +21,8 @@ for ax, (title, table) in zip(axes, tables.items(), strict=True):
     ax.vlines(x, table["lower"], table["upper"].clip(upper=3), colors=colours, alpha=0.55, lw=2)
     ax.scatter(x, table["estimate"], c=colours, s=10, zorder=3)
     endless = np.isinf(table["upper"])
-    ax.plot(x[endless], np.full(endless.sum(), 2), "^", color="#0072B2", ms=4, clip_on=False)
+    if endless.any():
+        ax.plot(x[endless], np.full(endless.sum(), 2), "^", color="#0072B2", ms=4, clip_on=False)
     ax.axhline(1, color="black", lw=1)
     ax.set(ylim=(0.5, 2), xlabel="ten-minute window of simulated traffic")
     ax.set_title(f"{title}: {(~held).sum()} of {len(held)} miss", loc="left", fontsize=11, pad=10)
