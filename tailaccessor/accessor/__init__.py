@@ -1,14 +1,14 @@
 """Every public method and its docstring, written once for all hosts."""
 
 from collections.abc import Sequence
-from typing import Any, overload
+from typing import Any, cast, overload
 
 import pandas as pd
 import xarray as xr
 from numpy.typing import NDArray
 from pandas.api.typing import DataFrameGroupBy, SeriesGroupBy
 
-from tailaccessor.accessor.base import Detailed, Plain
+from tailaccessor.accessor.base import AccessorBase, Detailed, Plain
 from tailaccessor.accessor.extremes import ExtremeMethods
 from tailaccessor.accessor.frames import FrameMethods
 from tailaccessor.accessor.means import MeanMethods
@@ -16,6 +16,13 @@ from tailaccessor.accessor.plots import PlotAccessor
 from tailaccessor.accessor.series import SeriesMethods
 from tailaccessor.accessor.tails import TailMethods
 from tailaccessor.hosts import check_host
+
+
+class _Plots:
+    """A property that gives its class when read from the owner's, as the manual's builder needs."""
+
+    def __get__(self, accessor: AccessorBase[Any, Any] | None, owner: type) -> PlotAccessor:
+        return cast(PlotAccessor, PlotAccessor) if accessor is None else PlotAccessor(accessor._obj)
 
 
 class HeavyTailAccessor(
@@ -37,10 +44,8 @@ class HeavyTailAccessor(
     3.0
     """
 
-    @property
-    def plot(self) -> PlotAccessor:
-        """The plots, as in ``.heavytail.plot.diagnostics()``. They need matplotlib."""
-        return PlotAccessor(self._obj)
+    plot = _Plots()
+    """The plots, as in ``.heavytail.plot.diagnostics()``. They need matplotlib."""
 
     def __repr__(self) -> str:
         return f"<heavytail of a {type(self._obj).__name__}: try .describe() or .mean(ci=0.95)>"

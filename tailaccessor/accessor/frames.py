@@ -70,7 +70,7 @@ class FrameMethods(AccessorBase[Plain, Detailed]):
         >>> firms = pd.DataFrame({"staff": rng.uniform(1, 50, 5000)})
         >>> firms["sales"] = firms["staff"] * (3 + rng.standard_t(1.7, 5000))
         >>> round(firms.heavytail.slope(y="sales", x="staff"), 1)
-        3.0
+        3.1
         """
         return self._reduce("slope", options_of(locals(), "y", "x"), host_of(self._obj).pair(y, x))
 

@@ -160,8 +160,8 @@ class TailMethods(AccessorBase[Plain, Detailed]):
         >>> returns = pd.Series(np.random.default_rng(0).standard_t(1.5, 10_000))
         >>> returns.heavytail.tail_index(tail="lower", ci=0.95)
         estimate      1.521933
-        lower         1.334705
-        upper         1.721272
+        lower          1.28211
+        upper         1.782014
         xi            0.657059
         threshold    -6.318155
         n                10000

@@ -10,6 +10,7 @@ from functools import partial, reduce
 from typing import Any
 
 import dask
+import dask.dataframe as dd
 import numpy as np
 import pandas as pd
 
@@ -54,22 +55,33 @@ def _refuse_what_needs_every_value(request: Request) -> None:
 
 def _each(column: Any, function: Callable[..., Any], *arguments: Any) -> list[Any]:
     """``function`` of each partition's values, as a dask step that fuses with the reading."""
+    meta = pd.Series([], dtype=object)
     with dask.config.set({"dataframe.convert-string": False}):
+        # A collection of one partition reaches every task; older dask cannot pass a Delayed.
+        shared = [
+            dd.from_delayed([dask.delayed(_box)(one)], meta=meta, verify_meta=False)
+            for one in arguments
+        ]
         boxes = column.map_partitions(
             partial(_boxed, function),
-            *arguments,
-            meta=pd.Series([], dtype=object),
+            *shared,
+            meta=meta,
             enforce_metadata=False,
             transform_divisions=False,
             clear_divisions=True,
         )
-    return [dask.delayed(_unboxed)(box) for box in boxes.to_delayed()]
+        return [dask.delayed(_unboxed)(box) for box in boxes.to_delayed()]
 
 
 def _boxed(function: Callable[..., Any], part: Any, *arguments: Any) -> Any:
-    box = np.empty(1, dtype=object)
+    values = read_column(part).values.astype(np.float64, copy=False)
     with np.errstate(all="ignore"):
-        box[0] = function(read_column(part).values.astype(np.float64, copy=False), *arguments)
+        return _box(function(values, *map(_unboxed, arguments)))
+
+
+def _box(content: Any) -> Any:
+    box = np.empty(1, dtype=object)
+    box[0] = content
     return pd.Series(box, dtype=object)
 
 

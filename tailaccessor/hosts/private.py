@@ -77,8 +77,13 @@ def nested_resample(resampler: Any) -> NestedResample | None:
     bins = resampler._timegrouper
     rule = {name: getattr(bins, name) for name in ("closed", "label", "origin", "offset")}
     selection = vars(resampler).get("_selection")
-    times, indexer = resampler.ax, resampler._indexer
-    times = times if indexer is None else times[np.argsort(indexer)]
+    # The frame that was grouped; a chosen column has lost the `on` column, but its keys have not.
+    source = resampler._groupby._grouper.groupings[0].obj
+    times = (
+        source.index.get_level_values(bins.level or 0)
+        if bins.key is None
+        else pd.Index(source[bins.key])
+    )
     return NestedResample(
         resampler._groupby, {"rule": bins.freq, **rule}, bins.key, times, selection
     )
@@ -130,10 +135,16 @@ class XarrayGroups(NamedTuple):
 def xarray_groups(grouped: Any) -> tuple[Any, list[XarrayGroups]]:
     """The object that was grouped, and its groupers."""
     resampled = vars(grouped).get("_dim")
-    return grouped._original_obj, [
-        XarrayGroups(resampled or one.name, one.codes, one.full_index, one.unique_coord.attrs)
-        for one in grouped.groupers
-    ]
+    data, groups = grouped._original_obj, []
+    for one in grouped.groupers:
+        codes, stacked = one.codes, getattr(grouped, "_stacked_dim", None)
+        if stacked in codes.dims:  # older versions flatten a group of several dimensions
+            dims = codes.indexes[stacked].names
+            codes = xr.DataArray(codes.values.reshape([data.sizes[dim] for dim in dims]), dims=dims)
+        groups.append(
+            XarrayGroups(resampled or one.name, codes, one.full_index, one.unique_coord.attrs)
+        )
+    return data, groups
 
 
 def dask_selection(grouped: Any) -> Any:

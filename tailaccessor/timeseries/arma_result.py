@@ -11,6 +11,7 @@ import pandas as pd
 
 from tailaccessor.hosts.base import Series
 from tailaccessor.timeseries.arma_fit import Arma
+from tailaccessor.timeseries.spacing import step_of
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -78,7 +79,7 @@ class ArmaOrder:
 
         series = self._series
         index = series.index
-        if isinstance(index, pd.DatetimeIndex) and (step := index.freq or pd.infer_freq(index)):
+        if isinstance(index, pd.DatetimeIndex) and (step := step_of(index)):
             series = series.set_axis(pd.DatetimeIndex(index, freq=step))
         elif not isinstance(index, pd.PeriodIndex | pd.RangeIndex):  # forecasts need a step
             series = series.reset_index(drop=True)

@@ -1,5 +1,8 @@
 """Lags count rows, so the rows must be evenly spaced."""
 
+import warnings
+from typing import Any
+
 import numpy as np
 import pandas as pd
 
@@ -37,10 +40,17 @@ def uneven_spacing(series: Series) -> str | None:
     )
 
 
+def step_of(times: pd.DatetimeIndex) -> Any:
+    """The frequency of an index that has one, stated or not."""
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore")  # pandas 3 announces a new type, and either will do
+        return times.freq or pd.infer_freq(times)
+
+
 def _has_calendar_step(times: "pd.Index") -> bool:
     """Months and business days are regular too."""
     if isinstance(times, pd.PeriodIndex):
         times = times.to_timestamp()
     if isinstance(times, pd.DatetimeIndex) and not times.hasnans:
-        return times.freq is not None or pd.infer_freq(times) is not None
+        return step_of(times) is not None
     return getattr(times, "freq", None) is not None

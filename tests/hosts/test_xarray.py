@@ -96,7 +96,7 @@ def test_chunked_data_stay_lazy_and_agree(cube, name, chunks):
 
 
 def test_two_groupers(cube):
-    if not hasattr(xr, "groupers") or xr.__version__ < "2024.09":
+    if tuple(map(int, xr.__version__.split(".")[:2])) < (2024, 9):
         pytest.skip("this xarray groups by one variable only")
     groups = cube.groupby(["time.season", "zone"])
     xr.testing.assert_allclose(groups.heavytail.mean(method="sample"), groups.mean())
