@@ -76,7 +76,8 @@ class Segments:
             return np.full((len(series), 1), np.nan)
         block: NDArray[Any]
         if self.order is not None:
-            block = source[series[:, None], _runs(self.order[None, :], 0 * series, starts, width)]
+            places = _runs(self.order[None, :], 0 * series, starts, width)
+            block = source[0].take(places) if len(source) == 1 else source[series[:, None], places]
         elif len(series) == 1:
             block = source[series[0], None, starts[0] : starts[0] + width]
         else:
@@ -111,16 +112,16 @@ def stretches_of_codes(
     """
     if first is not None:
         codes = codes[first]
-    order = first
+    order, all_codes = first, np.arange(wanted.max(initial=-1) + 2)
     if (codes[1:] < codes[:-1]).any():
         # One sort of code and position packed together is faster than a stable argsort.
         bits = len(codes).bit_length()
         packed = np.left_shift(codes, bits, dtype=np.int64)
         packed |= np.arange(len(codes), dtype=np.uint32 if bits <= 32 else np.int64)
         packed.sort()
-        starts, stops = (np.searchsorted(packed, edge << bits) for edge in (wanted, wanted + 1))
+        edges = np.searchsorted(packed, all_codes << bits)
         packed &= (1 << bits) - 1
         order = packed if first is None else first[packed]
     else:
-        starts, stops = (np.searchsorted(codes, edge) for edge in (wanted, wanted + 1))
-    return starts, np.where(wanted < 0, starts, stops), order
+        edges = np.searchsorted(codes, all_codes)
+    return edges[np.maximum(wanted, 0)], edges[wanted + 1], order

@@ -80,6 +80,11 @@ class Excesses:
         return self.count - self.censored
 
     @cached_property
+    def censored_share(self) -> Floats:
+        """Censored excesses for each one that is not."""
+        return self.censored / self.observed
+
+    @cached_property
     def distinct(self) -> Ints:
         """How many different values each row's excesses take."""
         changes: Ints = np.einsum("ij->i", self.y[:, :-1] != self.y[:, 1:], dtype=np.int64)
@@ -164,17 +169,21 @@ def profile_derivatives(
 ) -> tuple[Floats, Floats]:
     """Two derivatives in position of (log-likelihood + penalty * log(1 - shape))/k, profiled."""
     t, best, slope, bend = curve
-    scale, pull, stiffness = best, 0.0 * t, 0.0 * t
     if penalty:
-        scale = _penalized_scale(t, best, penalty / excesses.observed)
-        pull = penalty / excesses.observed / (1 - t * scale)
-        stiffness = pull / (1 - t * scale)
-    censored = excesses.censored / excesses.observed
-    first = -best - t * slope - slope / scale - pull * scale
-    second = -2 * slope - t * bend - bend / scale - stiffness * scale**2
-    mixed = slope / scale - stiffness * scale
-    second -= mixed**2 / (1 - 2 * best / scale - stiffness * (t * scale) ** 2)
-    return first * (1 + t) + censored, (second * (1 + t) + first) * (1 + t)
+        weight = penalty / excesses.observed
+        scale = _penalized_scale(t, best, weight)
+        pull = weight * scale / (1 - t * scale)
+        stiffness, rate = pull * pull / weight, slope / scale
+        in_log_scale = 1 - 2 * best / scale - stiffness * t * t
+        first = -best - t * slope - rate - pull
+        second = -2 * slope - t * bend - bend / scale - stiffness
+        second -= (rate - stiffness / scale) ** 2 / in_log_scale
+    else:
+        rate = slope / best
+        first = -best - t * slope - rate
+        second = rate * rate - 2 * slope - t * bend - bend / best
+    growth = 1 + t
+    return first * growth + excesses.censored_share, (second * growth + first) * growth
 
 
 def fit_gpd(excesses: Excesses) -> Fit:

@@ -11,7 +11,7 @@ import numpy as np
 from tailaccessor.arrays import Floats, Ints
 from tailaccessor.estimators.sample import at_column
 
-_LAST_STEP = 3e-4  # Newton's method leaves about the square of its last step
+_LAST_STEP = 1e-3  # Newton's method leaves about the square of its last step
 _GOLDEN = (3 - 5**0.5) / 2
 
 
@@ -31,20 +31,24 @@ def falling_root(
     root = np.minimum(np.maximum(start, low), high)
     rows, x = np.arange(len(root)), root.copy()
     below, above = np.full(len(x), -np.inf), np.full(len(x), np.inf)
-    for _ in range(200):
+    for _ in range(100):
         value, slope = function(rows, x)
-        below, above = np.where(value > 0, x, below), np.where(value > 0, above, x)
-        step = np.where(slope < 0, -value / slope, np.sign(value) * max_step)
-        step = np.minimum(np.maximum(step, -max_step), max_step)
+        rising = value > 0
+        np.copyto(below, x, where=rising)
+        np.copyto(above, x, where=~rising)
+        # A slope of the wrong sign gives the longest step allowed, in the right direction.
+        step = value / np.maximum(np.maximum(-slope, np.abs(value) / max_step), 1e-300)
         target = np.minimum(np.maximum(x + step, low), high)
-        going = (np.abs(target - x) > _LAST_STEP) & (above - below > 1e-9)
-        x = np.where(going & ((target <= below) | (target >= above)), (below + above) / 2, target)
+        going = np.abs(target - x) > _LAST_STEP
+        astray = going & ((target <= below) | (target >= above))
+        x = np.where(astray, (below + above) / 2, target) if astray.any() else target
         root[rows] = x
         if not going.all():
             if not going.any():
                 break
+            left = np.flatnonzero(going)
             rows, x, below, above, low, high = (
-                part[going] for part in (rows, x, below, above, low, high)
+                part[left] for part in (rows, x, below, above, low, high)
             )
     return root
 
