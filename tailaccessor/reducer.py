@@ -113,8 +113,8 @@ class Reducer:
         ):
             raise ValueError(
                 f"The threshold leaves {fields['n_tail'][0]} of {fields['n'][0]} values beyond "
-                f"it, and the minimum is {MIN_EXCESSES}. Lower the threshold, choose a k well "
-                "below the number of values, or leave both out."
+                f"it, and the minimum is {MIN_EXCESSES}. Move the threshold inward, choose a k "
+                "well below the number of values, or leave both out."
             )
         self.statuses.update(dict(enumerate(np.bincount(status).tolist())))
         if "trend_pvalue" in fields and (fields["trend_pvalue"] < _TREND_BELOW).any():

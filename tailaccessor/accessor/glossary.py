@@ -31,7 +31,7 @@ _GLOSSARY = {
         method's source prints it; both hold less often under heavy tails. Means also offer
         "bootstrap" (m out of n) and "subsample".""",
     "dependence": """int or "auto", optional
-        The lag up to which values depend on each other, which widens the limits.
+        The lag up to which values depend on each other, which widens the limits; n/4 at most.
         Default: "auto" if a time index or a time dimension orders the data, else 0.""",
     "xi": """float or "pooled", optional
         A known shape (one over the tail index), or one shape fitted to all groups, windows or

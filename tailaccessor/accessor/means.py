@@ -1,7 +1,7 @@
 """Means."""
 
 from collections.abc import Hashable
-from typing import Any, Literal
+from typing import Any, Literal, cast
 
 from tailaccessor.accessor.base import (
     AccessorBase,
@@ -155,7 +155,7 @@ class MeanMethods(AccessorBase[Plain, Detailed]):
         numeric_only: bool = False,
         keep_attrs: bool | None = None,
         progress: bool = True,
-    ) -> Any:
+    ) -> Detailed:
         """Take a first look: the mean with its limits, and how heavy the tail is.
 
         Parameters
@@ -185,7 +185,7 @@ class MeanMethods(AccessorBase[Plain, Detailed]):
         status               ok
         dtype: object
         """
-        return self._reduce("describe", locals())
+        return cast(Detailed, self._reduce("describe", locals()))
 
     @public
     def compare(

@@ -1,6 +1,6 @@
 """The tail itself: its fit, index, constant and moments."""
 
-from typing import Any, Literal
+from typing import Any, Literal, cast
 
 from tailaccessor.accessor.base import (
     AccessorBase,
@@ -57,7 +57,7 @@ class TailMethods(AccessorBase[Plain, Detailed]):
         numeric_only: bool = False,
         keep_attrs: bool | None = None,
         progress: bool = True,
-    ) -> Any:
+    ) -> Detailed:
         """Fit a generalised Pareto distribution to the excesses over a threshold.
 
         P(X - threshold > y | X > threshold) = (1 + xi y/scale)^(-1/xi), by maximum likelihood
@@ -95,7 +95,7 @@ class TailMethods(AccessorBase[Plain, Detailed]):
         dependence              0
         dtype: object
         """
-        return self._reduce("fit", locals())
+        return cast(Detailed, self._reduce("fit", locals()))
 
     @reduction
     def tail_index(
@@ -234,7 +234,7 @@ class TailMethods(AccessorBase[Plain, Detailed]):
         numeric_only: bool = False,
         keep_attrs: bool | None = None,
         progress: bool = True,
-    ) -> Any:
+    ) -> Detailed:
         """Test the hypothesis that a moment is infinite. A small p-value says that it exists.
 
         Parameters
@@ -263,4 +263,4 @@ class TailMethods(AccessorBase[Plain, Detailed]):
         """
         if order is None:
             raise TypeError("moment_test() needs an order, such as 1 for the mean.")
-        return self._reduce("moment_test", locals())
+        return cast(Detailed, self._reduce("moment_test", locals()))

@@ -139,10 +139,9 @@ class SerialProbe:
         held = model.influence(np.array([0]), sample.extremes[None, :]).sum()
         centre = (held + sample.middle.size[0] * sample.middle.mean[0]) / sample.n[0]
         markers = [dependence.marker(sample, sign) for sign, _ in sides(sample, options)]
-        reach = np.sqrt(sample.n[0]) if options.dependence == "auto" else options.dependence
-        return cls(
-            model, options, markers, centre, max(min(int(reach or 0), sample.lengths[0] - 1), 1)
-        )
+        auto = options.dependence == "auto"
+        reach = np.sqrt(sample.n) if auto else dependence.given_lag(sample, options)
+        return cls(model, options, markers, centre, max(int(reach[0]), 1))
 
     def read(self, values: Floats) -> LaggedProducts:
         """The products of the influence values and of each tail's exceedance marks."""

@@ -48,12 +48,17 @@ def marker(sample: Sample, sign: int) -> Marker:
     return Marker(sign, level, count / sample.n)
 
 
+def given_lag(sample: Sample, options: Options) -> Ints:
+    """The user's lag, up to n/4: as it nears n, the long-run sum of centred values falls to 0."""
+    return np.minimum(int(options.dependence or 0), sample.lengths // 4)
+
+
 def choose_lag(
     sample: Sample, options: Options, sides: Sequence[tuple[int, Bools | bool]] = ((1, True),)
 ) -> Ints:
     """The user's lag or, for "auto", how far the exceedances of either tail cluster."""
     if options.dependence != "auto":
-        return np.minimum(int(options.dependence or 0), sample.lengths - 1)
+        return given_lag(sample, options)
     lags = [
         _clustering_lag(marker(sample, sign).centred(sample.values), sample.n) * rows
         for sign, rows in sides

@@ -62,7 +62,8 @@ def _profiles(tail: Tail, rows: Ints) -> Floats:
     for node in reversed(range(len(_SHAPES))):
         scale, loglik, information = fit_scale(excesses, _SHAPES[node], scale)
         profiles[:, node] = loglik - np.log(information) / 2
-    return profiles - profiles.max(axis=1, keepdims=True)
+    profiles -= profiles.max(axis=1, keepdims=True)
+    return profiles
 
 
 def _row_maxima(profiles: Floats) -> Floats:
@@ -73,9 +74,10 @@ def _row_maxima(profiles: Floats) -> Floats:
     before, top, after = (at_column(profiles, middle + shift) for shift in (-1, 0, 1))
     bend = ((after - top) / right - (before - top) / left) / (right - left)
     slope = (after - top) / right - bend * right
-    return np.where(
+    maxima: Floats = np.where(
         (best == middle) & (bend < 0), top - slope**2 / (4 * bend), profiles.max(axis=1)
     )
+    return maxima
 
 
 def _peak(loglik: Floats) -> tuple[float, float, float]:

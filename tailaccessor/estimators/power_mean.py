@@ -97,8 +97,8 @@ def power_mean(method: HillType, sample: Sample, options: Options) -> Fields:
             variance = np.sum([_printed_variance(part) for part in parts], axis=0) / sample.n**2
             variance = np.where(body.size < sample.n, variance, body.variance_of_mean)
         else:
-            variance = sum(
-                (_fit_variance(part, sample.n) for part in parts), replaced.variance_of_mean
+            variance = replaced.variance_of_mean + np.sum(
+                [_fit_variance(part, sample.n) for part in parts], axis=0
             )
         fields["se"] = np.where(
             np.isfinite(estimate), np.sqrt(variance * inflation), np.abs(estimate)

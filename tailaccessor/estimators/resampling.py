@@ -40,6 +40,8 @@ def resampling_limits(sample: Sample, options: Options, lag: Ints) -> tuple[Floa
         quantiles[:, rows] = np.quantile(
             pivots, [(1 + options.ci) / 2, (1 - options.ci) / 2], axis=1
         )
+    if options.interval == "subsample":  # drawn without replacement
+        quantiles /= np.sqrt(1 - size / sample.n)
     lower, upper = moments.mean - quantiles * spread / np.sqrt(sample.n)
     return lower, upper
 

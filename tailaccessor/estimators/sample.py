@@ -156,7 +156,10 @@ class Sample:
 
 def at_column(rows: Floats, column: Ints) -> Floats:
     """One entry of each row."""
-    return rows[np.arange(len(rows)), np.minimum(np.maximum(column, 0), rows.shape[1] - 1)]
+    entries: Floats = rows[
+        np.arange(len(rows)), np.minimum(np.maximum(column, 0), rows.shape[1] - 1)
+    ]
+    return entries
 
 
 def default_count(n: Ints) -> Ints:

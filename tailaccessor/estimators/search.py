@@ -47,9 +47,8 @@ def falling_root(
             if not going.any():
                 break
             left = np.flatnonzero(going)
-            rows, x, below, above, low, high = (
-                part[left] for part in (rows, x, below, above, low, high)
-            )
+            rows = rows[left]
+            x, below, above, low, high = (part[left] for part in (x, below, above, low, high))
     return root
 
 

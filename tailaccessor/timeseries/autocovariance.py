@@ -108,6 +108,8 @@ class Lagged:
         if fields["status"][0] == Status.INFINITE:  # no variance, so no correlation
             fields["status"][:] = Status.INFINITE
         fields["status"][np.isnan(estimate) & ~np.isnan(rho)] = Status.AT_BOUND
+        if variance == 0:  # a constant has no correlation
+            fields["status"][:] = Status.LIGHT
         fields["estimate"] = estimate
         if self.options.ci is None:
             return fields

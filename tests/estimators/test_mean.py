@@ -187,6 +187,10 @@ def test_sandwich_of_the_sample_mean(rng):
     assert result["dependence"] == 2
 
 
+def test_a_lag_near_n_is_not_taken_at_its_word(pareto):
+    assert pareto.heavytail.mean(ci=0.9, dependence=10**6)["dependence"] == 750
+
+
 def test_automatic_lag_counts_leading_autocorrelations(rng):
     values = pd.Series(rng.pareto(2, 20_000)).rolling(14).max().dropna()
     marks = (values > values.nlargest(738).iloc[-1]).to_numpy(float)
