@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 import xarray as xr
+from pandas.api.typing import Resampler
 from xarray.core.groupby import GroupBy as XarrayGroupBy
 
 try:
@@ -35,24 +36,28 @@ def grouper(grouped: Any) -> Any:
 def time_bins(grouped: Any) -> tuple[Any, Ints] | None:
     """The labels and sizes of time bins, without a pass over the rows; None for other groups."""
     bins = grouped._grouper
-    if type(bins).__name__ != "BinGrouper" or bins.binlabels.hasnans or not len(bins.bins):
+    if not _is_binned(grouped) or bins.binlabels.hasnans or not len(bins.bins):
         return None
     return bins.binlabels, np.diff(bins.bins, prepend=0)
 
 
 def binned_times(grouped: Any) -> Any:
-    """The times that a Resampler or GroupBy has sorted its rows by, or None."""
-    resampled = getattr(type(grouped), "ax", None) or "ax" in vars(grouped)
-    if resampled:
+    """The times that a Resampler or GroupBy bins its rows by, if its index does not hold them."""
+    if isinstance(grouped, Resampler):
         return grouped.ax
-    binned = type(grouped._grouper).__name__ == "BinGrouper"
-    keys = [grouped.keys] if isinstance(grouped.keys, pd.Grouper) or binned else grouped.keys
-    for key in keys if isinstance(keys, list) else []:
-        if getattr(key, "freq", None) is not None and getattr(key, "key", None) in getattr(
-            grouped.obj, "columns", ()
-        ):
-            return pd.Index(grouped.obj[key.key])
-    return pd.RangeIndex(len(grouped.obj)) if binned and not is_time(grouped.obj.index) else None
+    data = grouped.obj
+    for key in grouped.keys if isinstance(grouped.keys, list) else [grouped.keys]:
+        binned = isinstance(key, pd.Grouper) and vars(key).get("freq") is not None
+        if binned and data.ndim == 2 and vars(key)["key"] in data:
+            return pd.Index(data[vars(key)["key"]])
+    if _is_binned(grouped) and not is_time(data.index):
+        # A column chosen after `on=` has lost its times, but lies in their order.
+        return pd.RangeIndex(len(data))
+    return None
+
+
+def _is_binned(grouped: Any) -> bool:
+    return type(grouped._grouper).__name__ == "BinGrouper"
 
 
 def is_time(index: Any) -> bool:

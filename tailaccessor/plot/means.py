@@ -73,7 +73,7 @@ def draw(
             x[sample > top],
             np.full((sample > top).sum(), top),
             "2",
-            label="sample mean above",
+            label="sample mean off scale",
             **above,
         )
     main.set_ylabel(style.text(f"mean of {label}"))

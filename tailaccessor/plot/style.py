@@ -157,7 +157,7 @@ def legend(ax: Axes) -> None:
     }
     ax.legend(
         loc="lower left",
-        bbox_to_anchor=(0, 1.02),
+        bbox_to_anchor=(0, 1.035),
         ncols=5 if width > 7 else 2,
         fontsize="small" if width > 4.5 else "x-small",
         columnspacing=1,

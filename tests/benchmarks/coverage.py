@@ -97,8 +97,9 @@ def other_intervals():
 
 def dependent():
     rows = []
-    for name, series in laws.dependent_series(np.random.default_rng(2), RUNS, 5000).items():
+    for name, series in laws.dependent_series(np.random.default_rng(2), 4 * RUNS, 5000).items():
         runs = heavytail(laws.columns(series))
+        few = heavytail(laws.columns(series[: RUNS // 2]))
         auto = runs.mean(ci=0.95, dependence="auto")
         rows.append(
             {
@@ -109,7 +110,7 @@ def dependent():
                 "dependence=0": laws.coverage(runs.mean(ci=0.95), 3),
                 **{
                     f'"auto", {interval}': laws.coverage(
-                        runs.mean(ci=0.95, dependence="auto", interval=interval), 3
+                        few.mean(ci=0.95, dependence="auto", interval=interval), 3
                     )
                     for interval in ("wald", "bootstrap", "subsample")
                 },
@@ -119,7 +120,7 @@ def dependent():
     report.section(
         "Dependent data",
         """Coverage on series of 5000 with Pareto 1.5 noise. A repeating series copies its last value
-        with probability 1/2.""",
+        with probability 1/2. 4000 runs, and 500 for the three other intervals.""",
         rows,
     )
 

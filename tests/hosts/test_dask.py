@@ -11,6 +11,7 @@ from dask.distributed import Client, LocalCluster
 
 import tailaccessor.dask  # noqa: F401
 from tailaccessor.estimators.condensed import Condensed
+from tailaccessor.hosts import private
 from tests.benchmarks import laws
 from tests.hosts.test_xarray import no_compute
 
@@ -72,6 +73,13 @@ def test_lazy_and_equal_to_pandas(frame, name, partitions):
     with no_compute():
         lazy = CALLS[name](parts)
     assert_equal(lazy.compute(scheduler="sync"), CALLS[name](frame))
+
+
+def test_private_names(frame):
+    parts = dd.from_pandas(frame, npartitions=2)
+    assert private.dask_selection(parts.groupby("key")["v"]) == "v"
+    assert private.dask_meta(parts).dtypes.equals(frame.dtypes)
+    assert isinstance(private.dask_collection(parts["v"].expr), dd.Series)
 
 
 def test_durations_and_empty_partitions(frame):
