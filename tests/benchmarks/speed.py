@@ -1,5 +1,6 @@
 """Our time beside pandas' and xarray's, and beside what users do today. All in one run."""
 
+import compileall
 import os
 import platform
 import subprocess
@@ -15,6 +16,7 @@ import report
 import xarray as xr
 from scipy import stats
 
+import tailaccessor
 from tailaccessor.datasets import FlatPolynomial
 
 ROWS, WINDOWS = 1_577_582, 2592
@@ -77,16 +79,17 @@ def peers(log, ours):
     contenders = [
         ("arviz-stats' GPD fit", lambda window: array_stats._gpdfit(excesses(window))[0], 1, 10),
         (
-            "SciPy's genpareto.fit(floc=0)",
+            "SciPy's genpareto.fit(floc=0), from a ninth of the windows",
             lambda window: stats.genpareto.fit(excesses(window), floc=0)[0],
-            1,
+            9,
             500,
         ),
         ("pyextremes, from a ninth of the windows", extremes, 9, None),
     ]
     rows = []
     for name, fit, part, target in contenders:
-        windows = log[: log.index[0] + pd.Timedelta("10min") * (WINDOWS // part)].resample("10min")
+        end = pd.Timestamp(0) + pd.Timedelta("10min") * (WINDOWS // part)
+        windows = log[log.index < end].resample("10min")
         with warnings.catch_warnings():
             warnings.simplefilter("ignore")
             theirs = (
@@ -153,6 +156,7 @@ def growth():
 
 
 def importing(names):
+    compileall.compile_dir(Path(tailaccessor.__file__).parent, quiet=1)  # as pip does on install
     return lambda: subprocess.run([sys.executable, "-c", f"import {names}"], check=True)
 
 
