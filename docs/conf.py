@@ -30,4 +30,4 @@ nb_execution_timeout = 180
 html_theme = "pydata_sphinx_theme"
 html_title = "tailaccessor"
 html_static_path = ["_static"]
-html_theme_options = {"show_toc_level": 2}
+html_theme_options = {"secondary_sidebar_items": []}  # leaves room for code and wide tables

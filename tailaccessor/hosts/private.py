@@ -142,7 +142,7 @@ def xarray_groups(grouped: Any) -> tuple[Any, list[XarrayGroups]]:
     resampled = vars(grouped).get("_dim")
     data, groups = grouped._original_obj, []
     for one in grouped.groupers:
-        codes, stacked = one.codes, getattr(grouped, "_stacked_dim", None)
+        codes, stacked = one.codes, getattr(one, "stacked_dim", None)
         if stacked in codes.dims:  # older versions flatten a group of several dimensions
             dims = codes.indexes[stacked].names
             codes = xr.DataArray(codes.values.reshape([data.sizes[dim] for dim in dims]), dims=dims)
