@@ -1,0 +1,49 @@
+"""Programs written for release 0.1.0 (commit 6997120) keep their containers, labels and numbers."""
+
+import json
+from pathlib import Path
+
+import pytest
+
+from tailaccessor import heavytail
+from tests.release import record
+from tests.release.calls import CALLS, cube
+
+PINS = json.loads(Path(__file__).with_name("pins.json").read_text())
+
+
+def roughly(pinned, rel):
+    """The same structure, in which floats compare within rounding."""
+    if isinstance(pinned, dict):
+        return {key: roughly(value, rel) for key, value in pinned.items()}
+    if isinstance(pinned, list):
+        return [roughly(value, rel) for value in pinned]
+    return pytest.approx(pinned, rel=rel, abs=1e-12) if isinstance(pinned, float) else pinned
+
+
+@pytest.mark.parametrize("call", CALLS)
+def test_a_released_call(call):
+    # An optimiser stops at a slightly different point in each version of SciPy.
+    assert record.outcome(call) == roughly(PINS[call], 1e-3 if "arma_order" in call else 1e-5)
+
+
+@pytest.mark.parametrize("name", PINS["signatures"])
+def test_a_released_signature(name):
+    released, today = PINS["signatures"][name], record.signatures()[name]
+    positional = [parameter for parameter in released if not parameter.startswith("*")]
+    assert today[: len(positional)] == positional
+    assert set(released) <= set(today)
+    assert all("=" in parameter for parameter in set(today) - set(released))
+
+
+def test_every_released_function_is_called():
+    for name in PINS["signatures"]:
+        assert any(f".{name.removeprefix('ArmaOrder.')}(" in call for call in CALLS), name
+
+
+def test_stored_status_codes_keep_their_meaning():
+    flags = heavytail(cube).mean(ci=0.9)["status"].attrs
+    meanings = dict(zip(flags["flag_values"], flags["flag_meanings"].split(), strict=True))
+    assert " ".join(meanings[code] for code in range(9)) == (
+        "ok light infinite poor_fit too_few empty not_finite at_bound not_positive"
+    )
