@@ -4,9 +4,9 @@ Importing this package puts ``.heavytail`` on their objects. What the API refere
 public; everything else is free to change.
 """
 
-from tailaccessor import datasets, registration
-from tailaccessor.accessor import HeavyTailAccessor, heavytail
-from tailaccessor.status import HeavyTailWarning
+from tailaccessor import datasets
+from tailaccessor.accessor import HeavyTailAccessor, heavytail, registration
+from tailaccessor.core.status import HeavyTailWarning
 from tailaccessor.timeseries.arma_result import ArmaOrder
 
 __version__ = "0.1.0"

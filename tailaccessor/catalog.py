@@ -5,27 +5,20 @@ from dataclasses import dataclass
 from functools import partial
 from typing import TypeAlias
 
-from tailaccessor.arrays import Fields
-from tailaccessor.estimators import (
-    block_means,
-    clusters,
-    covariance,
-    empirical,
-    hill,
-    mean,
-    moment_growth,
-    moment_test,
-    quantile,
-    regression,
-    summary,
-    tail_fit,
-    tail_index,
-    tail_risk,
-)
-from tailaccessor.estimators.censored_ml import CENSORED_ML
-from tailaccessor.estimators.power_mean import power_mean
-from tailaccessor.estimators.sample import Sample
-from tailaccessor.options import INTERVALS, Options
+from tailaccessor.core.arrays import Fields
+from tailaccessor.core.options import INTERVALS, Options
+from tailaccessor.core.sample import Sample
+from tailaccessor.estimators import empirical
+from tailaccessor.estimators.powerlaw import block_means, hill, moment_growth
+from tailaccessor.estimators.powerlaw.two_powers import CENSORED_ML
+from tailaccessor.estimators.quantities import cov as covariance
+from tailaccessor.estimators.quantities import describe as summary
+from tailaccessor.estimators.quantities import extremal_index as clusters
+from tailaccessor.estimators.quantities import fit as tail_fit
+from tailaccessor.estimators.quantities import mean, moment_test, quantile, tail_index
+from tailaccessor.estimators.quantities import shortfall as tail_risk
+from tailaccessor.estimators.quantities import slope as regression
+from tailaccessor.estimators.quantities.mean_power_law import power_mean
 
 Estimator: TypeAlias = Callable[[Sample, Options], Fields]
 

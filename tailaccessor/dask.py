@@ -4,6 +4,6 @@
 slow to import.
 """
 
-from tailaccessor import registration
+from tailaccessor.accessor import registration
 
 registration.register_dask()

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from tailaccessor.arrays import Floats
+from tailaccessor.core.arrays import Floats
 
 __all__ = ["FlatPolynomial", "web_traffic"]
 

@@ -21,10 +21,10 @@ from typing import (
 import numpy as np
 
 from tailaccessor.accessor.glossary import F, fill_in_options
+from tailaccessor.engine.reducer import Reducer
+from tailaccessor.engine.request import Request
 from tailaccessor.hosts import host_of
 from tailaccessor.hosts.base import Host
-from tailaccessor.reducer import Reducer
-from tailaccessor.request import Request
 
 Plain = TypeVar("Plain", covariant=True)
 Detailed = TypeVar("Detailed", covariant=True)

@@ -22,12 +22,12 @@ from tailaccessor.accessor.base import (
 )
 from tailaccessor.accessor.means import MeanMethod, MeanMethods
 from tailaccessor.accessor.series import LagMethod, Quantity, SeriesMethods
+from tailaccessor.core.options import MIN_VALUES, check_choice
+from tailaccessor.diagnostics.fit_points import TailPoints, tail_points
+from tailaccessor.diagnostics.stability import chosen_threshold
 from tailaccessor.hosts import host_of
 from tailaccessor.hosts.base import Series, quantity_label
 from tailaccessor.hosts.values import read_column
-from tailaccessor.options import MIN_VALUES, check_choice
-from tailaccessor.stability import chosen_threshold
-from tailaccessor.tail_points import TailPoints, tail_points
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

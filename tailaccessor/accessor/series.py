@@ -19,11 +19,11 @@ from tailaccessor.accessor.base import (
     options_of,
     public,
 )
-from tailaccessor.declustering import peak_positions
+from tailaccessor.diagnostics.declustering import peak_positions
+from tailaccessor.diagnostics.stability import stability_table
+from tailaccessor.engine.reducer import warn_user
 from tailaccessor.hosts import host_of
 from tailaccessor.hosts.base import Series, Table
-from tailaccessor.reducer import warn_user
-from tailaccessor.stability import stability_table
 from tailaccessor.timeseries.arma_result import ArmaOrder
 from tailaccessor.timeseries.arma_search import arma_order
 from tailaccessor.timeseries.lag_tables import check_lag_options, lag_table

@@ -9,9 +9,9 @@ from typing import NamedTuple
 import numpy as np
 import scipy
 
-from tailaccessor.arrays import Bools, Floats, Ints
-from tailaccessor.estimators.sample import Sample, default_count
-from tailaccessor.options import Options
+from tailaccessor.core.arrays import Bools, Floats, Ints
+from tailaccessor.core.options import Options
+from tailaccessor.core.sample import Sample, default_count
 
 _LAGS_ONE_BY_ONE = 8  # few rows get past these, and those go to the FFT
 

@@ -3,10 +3,10 @@
 import numpy as np
 import scipy
 
-from tailaccessor.arrays import Fields, Floats, Ints
+from tailaccessor.core.arrays import Fields, Floats, Ints
+from tailaccessor.core.options import Options
+from tailaccessor.core.sample import Sample
 from tailaccessor.estimators import dependence
-from tailaccessor.estimators.sample import Sample
-from tailaccessor.options import Options
 
 
 def upper_quantile(sample: Sample, survival: Floats) -> Floats:

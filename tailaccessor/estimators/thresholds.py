@@ -5,9 +5,9 @@ from typing import TypeAlias
 
 import numpy as np
 
-from tailaccessor.arrays import Floats, Ints
-from tailaccessor.estimators.sample import Sample, at_column, default_count
-from tailaccessor.options import Options
+from tailaccessor.core.arrays import Floats, Ints
+from tailaccessor.core.options import Options
+from tailaccessor.core.sample import Sample, at_column, default_count
 
 # Gives each row's shape and its standard error from that row's k largest values.
 ShapePath: TypeAlias = Callable[[Ints], tuple[Floats, Floats]]

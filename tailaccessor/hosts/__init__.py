@@ -9,10 +9,10 @@ from pandas.api.typing import DataFrameGroupBy, Expanding, Resampler, Rolling, S
 
 from tailaccessor.hosts import private
 from tailaccessor.hosts.base import Host
-from tailaccessor.hosts.pandas_groups import GroupsHost
-from tailaccessor.hosts.pandas_whole import FrameHost, SeriesHost
-from tailaccessor.hosts.pandas_windows import WindowsHost
-from tailaccessor.hosts.xarray_host import XarrayHost
+from tailaccessor.hosts.pandas.groups import GroupsHost
+from tailaccessor.hosts.pandas.whole import FrameHost, SeriesHost
+from tailaccessor.hosts.pandas.windows import WindowsHost
+from tailaccessor.hosts.xarray.host import XarrayHost
 
 PANDAS_GROUPS = (SeriesGroupBy, DataFrameGroupBy, Resampler)
 PANDAS_WINDOWS = (Rolling, Expanding)
@@ -53,7 +53,7 @@ def host_of(obj: Any, dim: Any = None) -> Host:
     if isinstance(obj, _XARRAY):
         return XarrayHost(obj, dim)
     if _is_dask(obj):
-        from tailaccessor.hosts.dask_frames import dask_host
+        from tailaccessor.hosts.dask.frames import dask_host
 
         return dask_host(obj, dim)
     return SeriesHost.select(obj if isinstance(obj, pd.Series) else pd.Series(obj), dim)

@@ -6,7 +6,7 @@ from typing import Any, NoReturn, TypeAlias
 
 import pandas as pd
 
-from tailaccessor.reducer import Reducer
+from tailaccessor.engine.reducer import Reducer
 
 Series: TypeAlias = "pd.Series[Any]"
 Table: TypeAlias = "pd.Series[Any] | pd.DataFrame"

@@ -17,7 +17,7 @@ except ImportError:  # before xarray 2025.3
     from xarray.core.rolling import Coarsen as XarrayCoarsen  # type: ignore[no-redef,import-not-found]
     from xarray.core.rolling import Rolling as XarrayRolling  # type: ignore[no-redef]
 
-from tailaccessor.arrays import Ints
+from tailaccessor.core.arrays import Ints
 
 __all__ = ["XarrayCoarsen", "XarrayGroupBy", "XarrayRolling"]
 XARRAY_WRAPPERS = (XarrayGroupBy, XarrayRolling, XarrayCoarsen)

@@ -7,7 +7,7 @@ import pandas as pd
 from numpy.typing import NDArray
 from pandas.api.types import infer_dtype, is_complex_dtype, is_numeric_dtype
 
-from tailaccessor.arrays import Floats, nanoseconds
+from tailaccessor.core.arrays import Floats, nanoseconds
 from tailaccessor.hosts.base import Labels, Series
 from tailaccessor.hosts.private import is_time
 

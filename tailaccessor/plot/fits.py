@@ -3,8 +3,8 @@
 import numpy as np
 from matplotlib.axes import Axes
 
+from tailaccessor.diagnostics.fit_points import TailPoints
 from tailaccessor.plot import style
-from tailaccessor.tail_points import TailPoints
 
 _DOTS = {
     "linestyle": "none",

@@ -9,7 +9,7 @@ from matplotlib.axes import Axes
 from matplotlib.patches import Rectangle
 from numpy.typing import NDArray
 
-from tailaccessor.arrays import Floats
+from tailaccessor.core.arrays import Floats
 from tailaccessor.hosts.base import Series
 from tailaccessor.plot import style
 

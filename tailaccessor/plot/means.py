@@ -7,7 +7,7 @@ import pandas as pd
 from matplotlib import dates, ticker
 from matplotlib.axes import Axes
 
-from tailaccessor.arrays import Floats
+from tailaccessor.core.arrays import Floats
 from tailaccessor.hosts.base import Labels, Series
 from tailaccessor.hosts.values import from_result
 from tailaccessor.plot import style

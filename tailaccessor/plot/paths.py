@@ -4,10 +4,10 @@ import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 
+from tailaccessor.diagnostics.fit_points import TailPoints
 from tailaccessor.hosts.base import Series
 from tailaccessor.plot import style
 from tailaccessor.plot.fits import fit_label, signed_label
-from tailaccessor.tail_points import TailPoints
 
 _GRIDS = {"k": "number of exceedances", "block": "block size", "lag": "lag"}
 

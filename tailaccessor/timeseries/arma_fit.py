@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 import scipy
 
-from tailaccessor.arrays import Floats
+from tailaccessor.core.arrays import Floats
 
 _DF_RANGE = (0.2, 200.0)
 _LARGEST_ROOT = 0.9995

@@ -7,19 +7,19 @@ import numpy as np
 import pandas as pd
 import scipy
 
-from tailaccessor.arrays import Floats
+from tailaccessor.core.arrays import Floats
+from tailaccessor.core.options import MIN_VALUES, check_count
+from tailaccessor.engine.reducer import Reducer, warn_user
+from tailaccessor.engine.request import Request
+from tailaccessor.engine.workers import progress_bar
 from tailaccessor.estimators.dependence import lagged_products
 from tailaccessor.hosts.base import Series
-from tailaccessor.hosts.pandas_whole import SeriesHost
-from tailaccessor.options import MIN_VALUES, check_count
-from tailaccessor.reducer import Reducer, warn_user
-from tailaccessor.request import Request
+from tailaccessor.hosts.pandas.whole import SeriesHost
 from tailaccessor.timeseries import arma_fit
 from tailaccessor.timeseries.arma_fit import Arma
 from tailaccessor.timeseries.arma_result import ArmaOrder
 from tailaccessor.timeseries.lag_tables import check_lag_options, default_lags, lag_table
 from tailaccessor.timeseries.spacing import read_series, uneven_spacing
-from tailaccessor.workers import progress_bar
 
 _MAX_CANDIDATES = 450
 _VALUES_PER_PARAMETER = 5

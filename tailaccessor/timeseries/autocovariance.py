@@ -9,16 +9,16 @@ from functools import cached_property
 import numpy as np
 import scipy
 
-from tailaccessor.arrays import Fields, Floats
+from tailaccessor.core.arrays import Fields, Floats
+from tailaccessor.core.options import MIN_VALUES, Options
+from tailaccessor.core.sample import Sample
+from tailaccessor.core.status import Status
+from tailaccessor.engine.reducer import Reducer
+from tailaccessor.engine.request import Request
+from tailaccessor.engine.segments import Segments
 from tailaccessor.estimators import dependence
-from tailaccessor.estimators.covariance import centred
-from tailaccessor.estimators.mean import MeanModel
-from tailaccessor.estimators.sample import Sample
-from tailaccessor.options import MIN_VALUES, Options
-from tailaccessor.reducer import Reducer
-from tailaccessor.request import Request
-from tailaccessor.segments import Segments
-from tailaccessor.status import Status
+from tailaccessor.estimators.quantities.cov import centred
+from tailaccessor.estimators.quantities.mean import MeanModel
 
 METHODS = ("sample", "pot", "rank")
 _NULL_DRAWS = {"sample": 4000, "rank": 4000, "pot": 600}

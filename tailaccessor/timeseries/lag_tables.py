@@ -7,10 +7,10 @@ import numpy as np
 import pandas as pd
 
 from tailaccessor.catalog import STANDARD_FIELDS
+from tailaccessor.core.options import Options, check_choice, check_count, check_options
+from tailaccessor.core.status import Status
 from tailaccessor.hosts.base import Series, Table
-from tailaccessor.hosts.pandas_results import present
-from tailaccessor.options import Options, check_choice, check_count, check_options
-from tailaccessor.status import Status
+from tailaccessor.hosts.pandas.results import present
 from tailaccessor.timeseries.autocovariance import METHODS, Lagged
 from tailaccessor.timeseries.spacing import read_series, uneven_spacing
 

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from tailaccessor.arrays import Floats
+from tailaccessor.core.arrays import Floats
 from tailaccessor.hosts.base import Series
 from tailaccessor.hosts.values import elapsed, read_column, time_index
 

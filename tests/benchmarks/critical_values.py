@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from tailaccessor.estimators import goodness
-from tailaccessor.estimators.gpd import Excesses, fit_gpd
-from tailaccessor.estimators.pareto_law import box_cox
+from tailaccessor.estimators.gpd import goodness_of_fit as goodness
+from tailaccessor.estimators.gpd.distribution import box_cox
+from tailaccessor.estimators.gpd.likelihood import Excesses, fit_gpd
 
 
 def statistics(shape, rng, runs=1000, size=400):

@@ -7,8 +7,8 @@ from pytest import approx
 from scipy import optimize, stats
 
 from tailaccessor import heavytail
-from tailaccessor.estimators import goodness
-from tailaccessor.estimators.gpd import Excesses, fit_gpd
+from tailaccessor.estimators.gpd import goodness_of_fit as goodness
+from tailaccessor.estimators.gpd.likelihood import Excesses, fit_gpd
 from tests import oracles
 from tests.benchmarks import laws
 

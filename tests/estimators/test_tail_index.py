@@ -5,11 +5,11 @@ from pytest import approx
 from scipy import stats
 
 from tailaccessor import HeavyTailWarning, heavytail
-from tailaccessor.estimators.censored_ml import CENSORED_ML
-from tailaccessor.estimators.power_tail import fit_power_tail
-from tailaccessor.estimators.sample import Sample
-from tailaccessor.estimators.second_order import second_order
-from tailaccessor.options import Options
+from tailaccessor.core.options import Options
+from tailaccessor.core.sample import Sample
+from tailaccessor.estimators.powerlaw.model import fit_power_tail
+from tailaccessor.estimators.powerlaw.second_order import second_order
+from tailaccessor.estimators.powerlaw.two_powers import CENSORED_ML
 from tests import oracles
 from tests.benchmarks import laws
 

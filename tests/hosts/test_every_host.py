@@ -7,7 +7,7 @@ import pytest
 import xarray as xr
 
 from tailaccessor import heavytail
-from tailaccessor.status import STATUS_NAMES
+from tailaccessor.core.status import STATUS_NAMES
 from tests.benchmarks import laws
 from tests.calls import EVERY_METHOD, EVERY_REDUCTION, call
 

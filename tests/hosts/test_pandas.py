@@ -6,8 +6,10 @@ import pandas as pd
 import pytest
 from pandas.testing import assert_frame_equal, assert_series_equal
 
-from tailaccessor import heavytail, segments, workers
-from tailaccessor.hosts import pandas_grouping, private
+from tailaccessor import heavytail
+from tailaccessor.engine import segments, workers
+from tailaccessor.hosts import private
+from tailaccessor.hosts.pandas import grouping as pandas_grouping
 
 
 def assert_equal(ours, native):

@@ -1,0 +1,239 @@
+"""The options of one call, checked once and frozen."""
+
+import datetime
+import math
+import numbers
+from collections.abc import Callable, Collection, Mapping
+from dataclasses import dataclass
+from statistics import NormalDist
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from tailaccessor.core.arrays import nanoseconds
+
+MIN_VALUES = 30
+MIN_EXCESSES = 5
+RULES = ("auto", "ks", "reiss_thomas", "stability")
+INTERVALS = ("profile", "wald", "paper", "bootstrap", "subsample")
+
+
+class SharedShape(NamedTuple):
+    """A shape that is not fitted to the row itself: known, or pooled over rows."""
+
+    shape: float
+    se: float = 0.0
+    pvalue: float = math.nan
+
+
+@dataclass(frozen=True)
+class Options:
+    """Every option of every reduction. Durations are held as nanoseconds."""
+
+    method: str = ""
+    threshold: float | tuple[float, float] | str | None = None
+    k: int | None = None
+    tail_fraction: float | None = None
+    tail: str = "upper"
+    ci: float | None = None
+    interval: str = "profile"
+    dependence: int | str | None = None
+    xi: float | str | None = None
+    cap: float | None = None
+    skipna: bool = True
+    numeric_only: bool = False
+    keep_attrs: bool | None = None
+    rng: int | None = None
+    progress: bool = True
+    # Options of single reductions or methods.
+    q: float = math.nan
+    x: float = math.nan
+    period: float = math.nan
+    order: float | None = None
+    block: int | None = None
+    thin: int | None = None
+    run: int | None = None
+    max_index: float | None = None
+    delta: float | None = None
+    form: str | None = None
+    power: float | None = None
+    # Derived: the options given as durations, and the upper and lower pooled shapes.
+    durations: frozenset[str] = frozenset()
+    pooled: tuple[SharedShape, SharedShape] | None = None
+
+    @property
+    def z(self) -> float:
+        """The normal quantile that belongs to ``ci``."""
+        assert self.ci is not None
+        return NormalDist().inv_cdf((1 + self.ci) / 2)
+
+    @property
+    def rule(self) -> str | None:
+        """The threshold rule, or None when the user placed the threshold."""
+        if isinstance(self.threshold, str):
+            return self.threshold
+        placed = (self.threshold, self.k, self.tail_fraction)
+        return "auto" if all(option is None for option in placed) else None
+
+    def shared_shape(self, sign: int) -> SharedShape | None:
+        """The shape that the upper (+1) or lower (-1) tail is held to, if any."""
+        if self.pooled is not None:
+            return self.pooled[0 if sign > 0 else 1]
+        return SharedShape(self.xi) if isinstance(self.xi, float) else None
+
+
+def check_options(given: Mapping[str, Any]) -> Options:
+    """Check what the user typed. None stands for an option left at its default."""
+    given = {name: value for name, value in given.items() if value is not None}
+    placed = [name for name in ("threshold", "k", "tail_fraction") if name in given]
+    if len(placed) > 1:
+        raise ValueError(
+            f"{' and '.join(placed)} each place the threshold: "
+            "give only one of threshold, k and tail_fraction."
+        )
+    durations = frozenset(name for name, value in given.items() if _is_duration(value))
+    checked = {name: _CHECKS[name](name, value) for name, value in given.items()}
+    return Options(**checked, durations=durations)
+
+
+def check_choice(name: str, value: Any, choices: Collection[str]) -> str:
+    """Return ``value`` if it is one of ``choices``."""
+    if not isinstance(value, str) or value not in choices:
+        raise ValueError(
+            f"{name}={value!r} is unknown. Use one of {', '.join(map(repr, choices))}."
+        )
+    return value
+
+
+def check_count(name: str, value: Any, least: int) -> int:
+    """Return ``value`` if it is a whole number of at least ``least``."""
+    if not _is_number(value) or not isinstance(value, numbers.Integral):
+        raise TypeError(f"{name} must be a whole number of at least {least}, not {value!r}.")
+    if int(value) < least:
+        raise ValueError(f"{name}={value} is too small: the minimum is {least}.")
+    return int(value)
+
+
+def _is_number(value: Any) -> bool:
+    return isinstance(value, numbers.Real) and not isinstance(value, bool | np.timedelta64)
+
+
+def _is_duration(value: Any) -> bool:
+    if isinstance(value, tuple):
+        return any(map(_is_duration, value))
+    return isinstance(value, datetime.timedelta | np.timedelta64)
+
+
+def _finite(name: str, value: Any) -> float:
+    if not _is_number(value):
+        raise TypeError(f"{name} must be a number, not {value!r}.")
+    if not math.isfinite(value):
+        raise ValueError(f"{name} must be a finite number, not {value!r}.")
+    return float(value)
+
+
+def _positive(name: str, value: Any) -> float:
+    if _finite(name, value) <= 0:
+        raise ValueError(f"{name} must be above 0, not {value!r}.")
+    return float(value)
+
+
+def _share(example: float) -> Callable[[str, Any], float]:
+    def check(name: str, value: Any) -> float:
+        advice = f"{name} must lie strictly between 0 and 1, as in {name}={example}, not {value!r}."
+        if not _is_number(value):
+            raise TypeError(advice)
+        if not 0 < value < 1:
+            raise ValueError(advice)
+        return float(value)
+
+    return check
+
+
+def _amount(name: str, value: Any) -> float:
+    """A quantity in the data's units: a number or a duration."""
+    if isinstance(value, np.timedelta64):
+        value = value.astype("m8[s]") if value.dtype in ("m8[Y]", "m8[M]") else value
+        return _finite(name, float(nanoseconds(value)))
+    if isinstance(value, datetime.timedelta):
+        whole = (value.days * 86_400 + value.seconds) * 10**9 + value.microseconds * 1000
+        return float(whole + getattr(value, "nanoseconds", 0))
+    return _finite(name, value)
+
+
+def _threshold(name: str, value: Any) -> float | tuple[float, float] | str:
+    if isinstance(value, str):
+        return check_choice(name, value, RULES)
+    if not isinstance(value, tuple):
+        return _amount(name, value)
+    levels = [_amount(name, level) for level in value]
+    if len(levels) != 2 or levels[0] > levels[1]:
+        raise ValueError(f"A pair of thresholds must be (lower, upper), not {value!r}.")
+    return levels[0], levels[1]
+
+
+def _dependence(name: str, value: Any) -> int | str:
+    if isinstance(value, str):
+        if value != "auto":
+            raise ValueError(f"dependence must be a lag such as 3, or 'auto', not {value!r}.")
+        return value
+    return check_count(name, value, 0)
+
+
+def _shape(name: str, value: Any) -> float | str:
+    if value == "pooled":
+        return "pooled"
+    if isinstance(value, str) or _finite(name, value) <= -1:
+        raise ValueError(f"xi must be a shape above -1 (1/alpha), or 'pooled', not {value!r}.")
+    return float(value)
+
+
+def _period(name: str, value: Any) -> float:
+    period = _amount(name, value)
+    if period <= 1:
+        raise ValueError(f"period must be over 1 observation, or a time span, not {value!r}.")
+    return period
+
+
+def _flag(name: str, value: Any) -> bool:
+    if not isinstance(value, bool | np.bool_):
+        raise TypeError(f"{name} must be True or False, not {value!r}.")
+    return bool(value)
+
+
+def _seed(name: str, value: Any) -> int:
+    """One seed for all blocks, so that threads and partitions change no result."""
+    try:
+        return int(np.random.default_rng(value).integers(2**63))
+    except (TypeError, ValueError) as error:
+        raise TypeError(f"rng must be a seed or a numpy Generator, not {value!r}.") from error
+
+
+_CHECKS: dict[str, Callable[[str, Any], Any]] = {
+    "method": lambda name, value: value,  # the catalog knows each reduction's methods
+    "threshold": _threshold,
+    "k": lambda name, value: check_count(name, value, MIN_EXCESSES),
+    "tail_fraction": _share(0.05),
+    "tail": lambda name, value: check_choice(name, value, ("upper", "lower", "both", "auto")),
+    "ci": _share(0.95),
+    "interval": lambda name, value: check_choice(name, value, INTERVALS),
+    "dependence": _dependence,
+    "xi": _shape,
+    "cap": _amount,
+    "skipna": _flag,
+    "numeric_only": _flag,
+    "keep_attrs": _flag,
+    "rng": _seed,
+    "progress": _flag,
+    "q": _share(0.999),
+    "x": _amount,
+    "period": _period,
+    "order": _positive,
+    "block": lambda name, value: check_count(name, value, 1),
+    "thin": lambda name, value: check_count(name, value, 1),
+    "run": lambda name, value: check_count(name, value, 1),
+    "max_index": _positive,
+    "delta": _share(0.1),
+    "form": lambda name, value: check_choice(name, value, ("exact", "lpy")),
+    "power": _finite,
+}

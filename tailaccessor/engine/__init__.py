@@ -1,0 +1,1 @@
+"""Runs one checked call on blocks of rows."""

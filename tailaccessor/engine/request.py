@@ -1,0 +1,164 @@
+"""A call's options, matched with the catalog: which estimator runs and which fields come back."""
+
+import re
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from datetime import timedelta
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from tailaccessor.catalog import COMMON_OPTIONS, REDUCTIONS, Method, Reduction
+from tailaccessor.core.options import Options, check_choice, check_options
+
+_LISTABLE = ("q", "x", "period")
+
+
+@dataclass(frozen=True)
+class Request:
+    """A checked call. With a list of ``q``, ``x`` or ``period`` there is a variant for each."""
+
+    name: str
+    variants: tuple[Options, ...]
+    levels: tuple[str, list[Any]] | None = None  # the listed option's name and values
+    only: tuple[str, ...] = ()  # fields to give in place of the reduction's own
+
+    @classmethod
+    def check(cls, name: str, given: Mapping[str, Any], in_time_order: bool = False) -> "Request":
+        """Check the options that the user gave to the reduction ``name``."""
+        reduction = REDUCTIONS[name]
+        given = {"method": next(iter(reduction.methods)), **given}
+        method = reduction.methods[check_choice("method", given["method"], reduction.methods)]
+        for option in _LISTABLE:
+            if option in given and given[option] is None:
+                raise TypeError(f"{name}() needs a value for {option}.")
+        listed = next((key for key in _LISTABLE if np.ndim(given.get(key, 0)) == 1), None)
+        choices: list[dict[str, Any]] = (
+            [{}] if listed is None else [{listed: level} for level in given[listed]]
+        )
+        if not choices:
+            raise ValueError(f"{listed} is empty: give at least one value.")
+        choices = [{**given, **choice} for choice in choices]
+        for choice in choices:
+            if isinstance(choice.get("period"), str):
+                choice["period"] = _time_span(choice["period"])
+        variants = [check_options(choice) for choice in choices]
+        if reduction.two_tailed and "tail" not in given:
+            variants = [replace(variant, tail="auto") for variant in variants]
+        _check_honoured(name, given, variants[0], reduction, method)
+        if in_time_order and "dependence" in method.honours and given.get("dependence") is None:
+            variants = [replace(variant, dependence="auto") for variant in variants]
+        levels = None if listed is None else (listed, list(given[listed]))
+        return cls(name, tuple(variants), levels)
+
+    @property
+    def options(self) -> Options:
+        """The options that all variants share."""
+        return self.variants[0]
+
+    @property
+    def reduction(self) -> Reduction:
+        """The catalog's entry."""
+        return REDUCTIONS[self.name]
+
+    @property
+    def method(self) -> Method:
+        """The catalog's entry for the chosen method."""
+        return self.reduction.methods[self.options.method]
+
+    @property
+    def shows_fields(self) -> bool:
+        """Whether the user gets fields, or the estimate alone."""
+        return self.options.ci is not None or self.reduction.always_fields or bool(self.only)
+
+    @property
+    def fields(self) -> tuple[str, ...]:
+        """The fields that the user gets, known before any data are read."""
+        if self.only or not self.shows_fields:
+            return self.only or ("estimate",)
+        options, names = self.options, self.reduction.fields
+        if options.ci is not None:
+            names += self.reduction.limit_fields
+        if self.name == "describe":
+            return names
+        if "estimate" in names and (self.method.gives_se or options.interval in ("wald", "paper")):
+            names += ("se",)
+        if "dependence" in self.method.honours:
+            names += ("dependence",)
+        return (*names, "shape_pvalue") if options.xi == "pooled" else names
+
+    @property
+    def reads_order(self) -> bool:
+        """Whether the order of the values can change what the user gets."""
+        options = self.options
+        serial = bool(options.dependence) and (self.shows_fields or options.xi == "pooled")
+        return serial or self.method.reads_order or bool(options.thin or options.block)
+
+    @property
+    def reads_times(self) -> bool:
+        """Whether the estimator needs each value's time as its covariate."""
+        return any("period" in variant.durations for variant in self.variants)
+
+    def check_units(self, what: str, durations: bool) -> None:
+        """Amounts must be durations exactly when the values of ``what`` are."""
+        options = self.options
+        amounts = {"threshold": options.threshold, "cap": options.cap, "x": options.x}
+        for name, value in amounts.items():
+            given = value is not None and not isinstance(value, str) and value == value
+            if given and (name in options.durations) != durations:
+                kind, wanted = (
+                    ("durations", "a Timedelta") if durations else ("numbers", "a number")
+                )
+                raise TypeError(f"{what} holds {kind}, so {name} must be {wanted} too.")
+
+
+def _time_span(text: str) -> timedelta:
+    """Years and months too, which pandas' Timedelta refuses, and without its limit of 292 years."""
+    days = {"y": 365.25, "yr": 365.25, "year": 365.25, "month": 365.25 / 12, "d": 1.0, "day": 1.0}
+    match = re.fullmatch(r"\s*([\d.]+)\s*([a-z]+?)s?\s*", text.lower())
+    try:
+        if match and match[2] in days:
+            return timedelta(days=float(match[1]) * days[match[2]])
+        if not text.strip().isdigit():
+            return pd.Timedelta(text)
+    except ValueError:
+        pass
+    raise ValueError(f"period={text!r} is no time span. Write it like '30D', '12h' or '100 years'.")
+
+
+def _check_honoured(
+    name: str, given: Mapping[str, Any], options: Options, reduction: Reduction, method: Method
+) -> None:
+    call = f"{name}(method={options.method!r})"
+    default_tail = "auto" if reduction.two_tailed else "upper"
+    for option, value in given.items():
+        if value is None or option in COMMON_OPTIONS or option in method.honours:
+            continue
+        if (option, getattr(options, option)) not in (("tail", default_tail), ("dependence", 0)):
+            others = [key for key, other in reduction.methods.items() if option in other.honours]
+            cure = (
+                f"use method {' or '.join(map(repr, others))}" if others else "use another method"
+            )
+            raise ValueError(f"{call} cannot honour {option}=. Leave it out, or {cure}.")
+    if options.interval not in method.intervals:
+        offered = ", ".join(map(repr, method.intervals))
+        raise ValueError(f"{call} has no interval={options.interval!r}. Use one of {offered}.")
+    if not reduction.two_tailed and options.tail not in ("upper", "lower"):
+        raise ValueError(f"{name}() reads one tail: use tail='upper' or tail='lower'.")
+    if isinstance(options.threshold, tuple) and options.tail in ("upper", "lower"):
+        raise ValueError("A pair of thresholds needs a mean with tail='both'. Give one number.")
+    if options.cap is not None and options.tail == "lower" and not reduction.two_tailed:
+        raise ValueError("cap limits the upper tail. Leave it out, or negate the data.")
+    if options.interval == "paper" and (options.cap is not None or options.xi is not None):
+        raise ValueError("interval='paper' knows neither cap nor xi. Use 'profile' or 'wald'.")
+    if options.tail == "both" and (options.tail_fraction or 0) >= 0.5:
+        raise ValueError("With tail='both', tail_fraction must be below 0.5 or the tails overlap.")
+    if (
+        options.cap is not None
+        and isinstance(options.threshold, float)
+        and options.threshold >= options.cap
+    ):
+        raise ValueError("threshold must lie below cap, or no value can exceed it.")
+    if options.thin is not None and options.block is not None:
+        raise ValueError("thin and block are two ways to allow for dependence: give only one.")

@@ -1,0 +1,127 @@
+"""Stretches of flat arrays, cut into padded 2-D blocks."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
+from numpy.typing import NDArray
+
+from tailaccessor.core.arrays import Floats, Ints
+from tailaccessor.core.sample import Sample
+
+_BLOCK_VALUES = 2**20
+_BLOCK_ROWS = 2**13
+
+
+@dataclass(frozen=True)
+class Segments:
+    """The stretches ``starts[j]:stops[j]`` of every series in ``values``; they may overlap.
+
+    ``values`` is (series, position). Row ``i * len(starts) + j`` is stretch j of series i.
+    With ``order``, the stretches are those of ``values[:, order]``, which is never built.
+    ``covariate`` runs along the positions.
+    """
+
+    values: NDArray[Any]
+    starts: Ints
+    stops: Ints
+    order: NDArray[np.integer[Any]] | None = None
+    covariate: Floats | None = None
+
+    @classmethod
+    def whole(
+        cls, values: NDArray[Any], order: Ints | None = None, covariate: Floats | None = None
+    ) -> "Segments":
+        """One row for each series."""
+        return cls(values, np.array([0]), np.array([values.shape[1]]), order, covariate)
+
+    def __len__(self) -> int:
+        return len(self.values) * len(self.starts)
+
+    @property
+    def overlap(self) -> float:
+        """In how many stretches the average value lies."""
+        return max(float((self.stops - self.starts).sum()) / max(self.values.shape[1], 1), 1.0)
+
+    def blocks(self) -> Iterator[Ints]:
+        """Sets of rows of like length, so that little of a block is padding."""
+        lengths = self.stops - self.starts
+        by_length = np.argsort(-lengths, kind="stable")
+        shortfall, series = -lengths[by_length], len(self.values)
+        done = 0
+        while done < len(self):
+            width = max(int(-shortfall[done // series]), 1)
+            alike = series * int(np.searchsorted(shortfall, 32 - width // 3, side="right"))
+            fitting = min(max(_BLOCK_VALUES // width, 1), _BLOCK_ROWS)
+            place = np.arange(done, min(done + fitting, alike))
+            yield place % series * len(self.starts) + by_length[place // series]
+            done += len(place)
+
+    def sample(self, rows: Ints) -> Sample:
+        """The chosen rows, padded with NaN."""
+        series, stretch = np.divmod(rows, len(self.starts))
+        starts = self.starts[stretch]
+        lengths = self.stops[stretch] - starts
+        values = self._gather(self.values, series, starts, lengths)
+        if self.covariate is None:
+            return Sample(values, lengths)
+        covariate = self._gather(self.covariate[None, :], 0 * series, starts, lengths)
+        return Sample(values, lengths, covariate)
+
+    def _gather(self, source: NDArray[Any], series: Ints, starts: Ints, lengths: Ints) -> Floats:
+        width = int(lengths.max())
+        if width <= 0:
+            return np.full((len(series), 1), np.nan)
+        block: NDArray[Any]
+        if self.order is not None:
+            places = _runs(self.order[None, :], 0 * series, starts, width)
+            block = source[0].take(places) if len(source) == 1 else source[series[:, None], places]
+        elif len(series) == 1:
+            block = source[series[0], None, starts[0] : starts[0] + width]
+        else:
+            block = _runs(source, series, starts, width)
+        block = block.astype(np.float64, copy=False)
+        shortest = int(lengths.min())
+        if shortest < width:
+            padding = np.arange(shortest, width) >= lengths[:, None]
+            np.copyto(block[:, shortest:], np.nan, where=padding)
+        return block
+
+
+def _runs(source: NDArray[Any], series: Ints, starts: Ints, width: int) -> NDArray[Any]:
+    """``width`` entries from each start, copied as whole rows; junk past the source's end."""
+    last = source.shape[1] - width
+    block: NDArray[Any] = sliding_window_view(source, width, axis=1)[
+        series, np.minimum(starts, last)
+    ]
+    late = np.flatnonzero(starts > last)
+    column = np.minimum(starts[late, None] + np.arange(width), source.shape[1] - 1)
+    block[late] = source[series[late, None], column]
+    return block
+
+
+def stretches_of_codes(
+    codes: Ints, wanted: Ints, first: Ints | None = None
+) -> tuple[Ints, Ints, Ints | None]:
+    """Start and stop of each ``wanted`` code, and the order that brings equal codes together.
+
+    Within a code, positions keep their order, or take that of ``first``. A code of -1 belongs
+    to no group.
+    """
+    if first is not None:
+        codes = codes[first]
+    order, all_codes = first, np.arange(wanted.max(initial=-1) + 2)
+    if (codes[1:] < codes[:-1]).any():
+        # One sort of code and position packed together is faster than a stable argsort.
+        bits = len(codes).bit_length()
+        packed = np.left_shift(codes, bits, dtype=np.int64)
+        packed |= np.arange(len(codes), dtype=np.uint32 if bits <= 32 else np.int64)
+        packed.sort()
+        edges = np.searchsorted(packed, all_codes << bits)
+        packed &= (1 << bits) - 1
+        order = packed if first is None else first[packed]
+    else:
+        edges = np.searchsorted(codes, all_codes)
+    return edges[np.maximum(wanted, 0)], edges[wanted + 1], order

@@ -1,0 +1,80 @@
+"""Works through the blocks of some segments on threads, and shows the progress."""
+
+import os
+from collections.abc import Callable, Iterable, Iterator
+from concurrent.futures import ThreadPoolExecutor
+from itertools import chain
+from typing import Any, TypeVar
+
+import numpy as np
+
+from tailaccessor.core.arrays import Ints
+from tailaccessor.core.sample import Sample
+from tailaccessor.engine.segments import Segments
+
+_FEW_BLOCKS = 4
+_MAX_THREADS = 8
+_PROGRESS_AFTER_SECONDS = 2.0
+
+T = TypeVar("T")
+
+
+def map_blocks(
+    function: Callable[[Sample], T], segments: Segments, *, threads: bool, progress: bool
+) -> Iterator[tuple[Ints, T]]:
+    """Each block's rows and ``function`` of them, in an order that threads do not change."""
+
+    def read(rows: Ints) -> Sample:
+        sample = segments.sample(rows)
+        sample.n  # noqa: B018 - this sorts it, which other threads can do meanwhile
+        return sample
+
+    def estimate(sample: Sample) -> T:
+        with np.errstate(all="ignore"):  # kernels compute first and choose after
+            return function(sample)
+
+    blocks = list(segments.blocks())[::-1]
+    workers = thread_count() if threads and len(blocks) > 1 else 1
+    few = len(blocks) <= _FEW_BLOCKS
+    pool = ThreadPoolExecutor(max(workers - few, 1))
+    bar = progress_bar(len(segments), "groups", progress) if len(blocks) > 1 else None
+    try:
+        results: Iterable[T]
+        if workers == 1:
+            results = (estimate(read(rows)) for rows in blocks)
+        elif few:
+            # Threads that start together fit together, and wait for each other's interpreter
+            # lock. So here the others only read ahead.
+            ahead = pool.map(read, blocks[1:])
+            results = map(estimate, chain([read(blocks[0])], ahead))
+        else:
+            results = pool.map(lambda rows: estimate(read(rows)), blocks)
+        for rows, result in zip(blocks, results, strict=True):
+            if bar is not None:
+                bar.update(len(rows))
+            yield rows, result
+    finally:
+        pool.shutdown(cancel_futures=True)  # an interrupt must not wait for every block
+        if bar is not None:
+            bar.close()
+
+
+def progress_bar(total: int, unit: str, shown: bool) -> Any:
+    """A bar that appears once the work has lasted two seconds."""
+    from tqdm import tqdm
+
+    delay = _PROGRESS_AFTER_SECONDS
+    return tqdm(
+        total=total, desc="heavytail", unit=f" {unit}", delay=delay, leave=False, disable=not shown
+    )
+
+
+def thread_count() -> int:
+    """TAILACCESSOR_THREADS if it is set, else the usable cores, up to 8."""
+    setting = os.environ.get("TAILACCESSOR_THREADS")
+    if setting is None:
+        cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
+        return min(cores or 1, _MAX_THREADS)
+    if not setting.isdigit() or int(setting) < 1:
+        raise ValueError(f"TAILACCESSOR_THREADS must be a whole number from 1, not {setting!r}.")
+    return int(setting)

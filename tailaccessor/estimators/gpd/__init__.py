@@ -1,0 +1,1 @@
+"""The generalised Pareto model of a tail."""

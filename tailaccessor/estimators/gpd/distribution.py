@@ -1,0 +1,44 @@
+"""Formulas of the generalised Pareto law itself, continuous through shape 0."""
+
+from collections.abc import Callable
+from typing import TypeAlias
+
+import numpy as np
+
+from tailaccessor.core.arrays import Floats
+
+# A quantity that follows from the shape and the scale.
+Functional: TypeAlias = Callable[[Floats, Floats], Floats]
+
+
+def box_cox(power: Floats, log_x: Floats) -> Floats:
+    """(x^power - 1)/power, which is log x at power 0."""
+    return np.where(power == 0, log_x, np.expm1(power * log_x) / power)
+
+
+def hazard(shape: Floats, reduced: Floats) -> Floats:
+    """-log P(Y > y) at ``reduced`` = y/scale; infinite past the end of a bounded tail."""
+    return np.where(shape == 0, reduced, np.log1p(np.maximum(shape * reduced, -1)) / shape)
+
+
+def mean_excess(shape: Floats, scale: Floats, room: Floats | None = None) -> Floats:
+    """E Y, or E min(Y, room)."""
+    if room is None:
+        return np.where(shape < 1, scale / (1 - shape), np.inf)
+    return scale * box_cox(shape - 1, hazard(shape, room / scale))
+
+
+def scores(shape: Floats, reduced: Floats) -> tuple[Floats, Floats]:
+    """An excess's scores for the shape and for the log scale; ``shape`` is not near 0."""
+    ratio = reduced / (1 + shape * reduced)
+    return (hazard(shape, reduced) - (1 + shape) * ratio) / shape, (1 + shape) * ratio - 1
+
+
+def gradient(functional: Functional, shape: Floats, scale: Floats) -> tuple[Floats, Floats]:
+    """Derivatives in the shape and the log scale."""
+    step = 1e-6
+    return (
+        (functional(shape + step, scale) - functional(shape - step, scale)) / (2 * step),
+        (functional(shape, scale * (1 + step)) - functional(shape, scale * (1 - step)))
+        / (2 * step),
+    )

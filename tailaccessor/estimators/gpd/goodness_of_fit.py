@@ -1,0 +1,105 @@
+"""Tests of whether excesses follow the GPD that was fitted to them."""
+
+import numpy as np
+import scipy
+
+from tailaccessor.core.arrays import Floats
+from tailaccessor.core.sample import at_column
+from tailaccessor.estimators.gpd.likelihood import Excesses, Fit
+
+# Upper-tail points of Anderson-Darling's A^2 when shape and scale are both estimated,
+# simulated by tests/benchmarks/critical_values.py.
+SHAPES = np.array([-0.5, -0.25, 0.0, 0.25, 0.5, 1.0, 2.0])
+LEVELS = np.array([0.99, 0.9, 0.75, 0.5, 0.25, 0.1, 0.05, 0.025, 0.01, 0.001])
+CRITICAL = np.array(
+    [
+        [0.152, 0.238, 0.32, 0.457, 0.673, 0.957, 1.192, 1.434, 1.762, 2.564],
+        [0.144, 0.225, 0.3, 0.424, 0.615, 0.872, 1.077, 1.288, 1.59, 2.314],
+        [0.139, 0.212, 0.281, 0.394, 0.564, 0.79, 0.968, 1.155, 1.409, 2.067],
+        [0.135, 0.205, 0.268, 0.372, 0.528, 0.73, 0.889, 1.049, 1.268, 1.872],
+        [0.132, 0.199, 0.259, 0.356, 0.5, 0.689, 0.832, 0.976, 1.182, 1.73],
+        [0.128, 0.192, 0.248, 0.337, 0.466, 0.633, 0.76, 0.885, 1.069, 1.536],
+        [0.126, 0.187, 0.241, 0.325, 0.446, 0.598, 0.716, 0.831, 0.989, 1.409],
+    ]
+)
+_CRITICAL_STEPS = np.diff(CRITICAL, axis=0)
+
+
+def anderson_darling_statistic(excesses: Excesses, fit: Fit) -> Floats:
+    """A^2 of the uncensored excesses."""
+    log_survival, k = _log_survival(excesses, fit), excesses.observed
+    log_cdf = 1 - np.exp(log_survival)
+    log_cdf += log_cdf <= 0  # the entries that do not count
+    np.log(log_cdf, out=log_cdf)
+    log_odds = np.subtract(log_survival, log_cdf, out=log_survival)
+    total: Floats = np.einsum("ij,j->i", log_odds, 2.0 * np.arange(log_odds.shape[1]) + 1)
+    if excesses.censored.any():
+        total -= 2 * excesses.censored * log_odds.sum(axis=1)
+    in_cdf: Floats = np.einsum("ij->i", log_cdf)
+    return -k - total / k - 2 * in_cdf
+
+
+def anderson_darling(excesses: Excesses, fit: Fit) -> Floats:
+    """The p-value, allowing for the estimated parameters and for ties."""
+    statistic = np.maximum(anderson_darling_statistic(excesses, fit), 1e-6) / tie_factor(
+        excesses, fit
+    )
+    place = np.interp(fit.shape, SHAPES, np.arange(len(SHAPES)))
+    row = np.fmin(place, len(SHAPES) - 2).astype(np.int64)
+    critical = CRITICAL[row] + (place - row)[:, None] * _CRITICAL_STEPS[row]
+    step = np.einsum("ij->i", critical[:, 1:-1] < statistic[:, None], dtype=np.int64)
+    left, right = at_column(critical, step), at_column(critical, step + 1)
+    logit = np.log(LEVELS / (1 - LEVELS))
+    between = logit[step] + (statistic - left) / (right - left) * (logit[step + 1] - logit[step])
+    pvalue: Floats = 1 / (1 + np.exp(-between))
+    return pvalue
+
+
+def kolmogorov_smirnov(excesses: Excesses, fit: Fit) -> Floats:
+    """The p-value as the thesis takes it, as if the parameters were known, allowing for ties."""
+    log_survival, k = _log_survival(excesses, fit), excesses.observed[:, None]
+    rank = np.arange(log_survival.shape[1]) - excesses.censored[:, None]
+    gap = np.abs(np.exp(log_survival) - (rank + 0.5) / k) + 0.5 / k
+    distance = np.where((rank >= 0) & (rank < k), gap, 0.0).max(axis=1)
+    root = np.sqrt(excesses.observed / tie_factor(excesses, fit))
+    pvalue: Floats = scipy.special.kolmogorov((root + 0.12 + 0.11 / root) * distance)
+    return pvalue
+
+
+def _log_survival(excesses: Excesses, fit: Fit) -> Floats:
+    """Of each excess given that it is not censored; 0 for the censored ones and the padding."""
+    shape = np.where(np.abs(fit.shape) < 1e-6, 1e-6, fit.shape)
+    # A uniform fit ends on the largest value, which must not count as impossible.
+    slope = np.where(fit.shape > -1, shape, 0.5 / excesses.count - 1) / fit.scale
+    work = excesses.y * slope[:, None]
+    work += 1
+    log_survival = np.log(work, out=work)
+    log_survival *= (-1 / shape)[:, None]
+    if not excesses.censored.any():
+        return log_survival
+    at_cap = np.where(excesses.censored > 0, np.exp(log_survival[:, 0]), 0.0)[:, None]
+    observed = np.arange(work.shape[1]) >= excesses.censored[:, None]
+    return np.where(observed, np.log((np.exp(log_survival) - at_cap) / (1 - at_cap)), 0.0)
+
+
+def tie_factor(excesses: Excesses, fit: Fit) -> Floats:
+    """How many copies of itself the average excess has, as far as the copies can be explained.
+
+    Values that come in m copies carry the evidence of one, and multiply A^2 by m. Rounding
+    explains the copies that the fit expects in the gap below a value, and repetition a few times
+    the usual number. One very popular value is explained by neither, and counts as misfit.
+    """
+    factor = np.ones(len(excesses.count))
+    tied = np.flatnonzero(excesses.distinct < excesses.count)
+    if tied.size:
+        part = excesses.take(tied)
+        column = np.arange(part.y.shape[1])
+        fresh = np.diff(part.y, axis=1, prepend=np.inf) != 0
+        copies = 1 + column - np.maximum.accumulate(np.where(fresh, column, 0), axis=1)
+        last = (np.diff(part.y, axis=1, append=0.0) != 0) & (column >= part.censored[:, None])
+        survival = np.exp(_log_survival(part, Fit(*(field[tied] for field in fit))))
+        by_rounding = np.diff(survival, axis=1, append=1.0) * part.observed[:, None]
+        by_repetition = 3 * part.observed / np.maximum(last.sum(axis=1), 1)
+        explained = np.minimum(copies, np.fmax(2 * by_rounding, by_repetition[:, None]))
+        factor[tied] = np.maximum((copies * explained * last).sum(axis=1) / part.observed, 1.0)
+    return factor

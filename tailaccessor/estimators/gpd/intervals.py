@@ -1,0 +1,135 @@
+"""How well a fitted tail pins down a function of its shape and scale.
+
+A shape of the row's own is profiled. A known or pooled shape leaves the scale's error and
+the pool's, which are added in squares.
+"""
+
+from typing import Protocol
+
+import numpy as np
+
+from tailaccessor.core.arrays import Floats, Ints
+from tailaccessor.core.options import Options
+from tailaccessor.core.sample import Sample
+from tailaccessor.estimators import dependence
+from tailaccessor.estimators.gpd import distribution as law
+from tailaccessor.estimators.gpd.model import Tail
+
+
+class TailQuantity(Protocol):
+    """A function of (row, point) arrays of shape and scale, with log(k/n) moved by ``shift``."""
+
+    def __call__(self, shape: Floats, scale: Floats, shift: Floats | float = 0.0) -> Floats: ...
+
+
+def tail_errors(
+    sample: Sample,
+    tail: Tail,
+    rows: Ints,
+    lag: Ints,
+    options: Options,
+    quantity: TailQuantity,
+    inverse: law.Functional | None = None,
+) -> tuple[Floats, Floats, Floats]:
+    """How far below and above its estimate a quantity may lie, and its standard error.
+
+    The errors of the fit and of the share of exceedances are added in squares. Only ``rows``
+    are filled in.
+    """
+    down, up, by_shape, by_scale, by_share = np.full((5, len(sample)), np.nan)
+    if not rows.size:
+        return down, up, by_shape
+    shape, scale = tail.shape[rows, None], tail.scale[rows, None]
+    centre = quantity(shape, scale)
+    by_shape[rows], by_scale[rows] = (part[:, 0] for part in law.gradient(quantity, shape, scale))
+    by_share[rows] = ((quantity(shape, scale, 1e-6) - quantity(shape, scale, -1e-6)) / 2e-6)[:, 0]
+    # Where the quantity is infinite or 0, the shape's own inflation stands in.
+    flat = ~(np.abs(by_scale) > 0) | ~np.isfinite(by_shape)
+    weights = np.where(flat, [[1.0], [0.0], [0.0]], [by_shape, by_scale, by_share])
+    widening = np.sqrt(inflation(sample, tail, lag, *weights))
+    share_se = np.sqrt(1 / tail.count - 1 / sample.n)
+    se = np.sqrt(variance(tail, tail.shape, by_shape, by_scale) + (by_share * share_se) ** 2)
+    z = options.z * widening
+    if options.interval == "wald":
+        return z * se, z * se, widening * se
+    ends = limits(tail, rows, z[rows], quantity, inverse)
+    moved = quantity(shape, scale, (z * share_se)[rows, None] * np.array([-1, 1])) - centre
+    for error, end, by_count in zip((down, up), ends, moved.T, strict=True):
+        error[rows] = np.hypot(end - centre[:, 0], by_count)
+    return down, up, widening * se
+
+
+def limits(
+    tail: Tail,
+    rows: Ints,
+    z: Floats,
+    functional: law.Functional,
+    inverse: law.Functional | None = None,
+    max_shape: Floats | float = np.inf,
+) -> tuple[Floats, Floats]:
+    """Limits for a ``functional`` of (row, point) arrays that grows with shape and scale.
+
+    One with a pole at shape 1 comes with its ``inverse``, which passes smoothly through 0.
+    """
+    if tail.shared is None:
+        region = tail.region(rows, z**2 / 2, max_shape)
+        if inverse is None:
+            return region.extremes(functional(region.shape, region.scale))
+        least, most = region.extremes(inverse(region.shape, region.scale))
+        return np.where(most > 0, 1 / most, np.inf), np.where(least > 0, 1 / least, np.inf)
+
+    shape, scale = tail.shape[rows, None], tail.scale[rows, None]
+    ways = z[:, None] * np.array([-1, 1])
+    scale_step = ways * np.sqrt(np.maximum(1 + 2 * shape, 1) / tail.excesses.observed[rows, None])
+    shape_step = ways * tail.shared.se
+    centre = functional(shape, scale)
+    error = np.hypot(
+        functional(shape, scale * np.exp(scale_step)) - centre,
+        # A larger shape goes with a smaller scale.
+        functional(shape + shape_step, scale * np.exp(-shape_step / (1 + shape))) - centre,
+    )
+    return centre[:, 0] - error[:, 0], centre[:, 0] + error[:, 1]
+
+
+def variance(tail: Tail, shape: Floats, by_shape: Floats, by_scale: Floats) -> Floats:
+    """The delta method's variance, given derivatives in the shape and the log scale."""
+    k = tail.excesses.observed
+    shape = np.maximum(shape, -0.49)  # the information is infinite from -1/2 down
+    if tail.shared is None:
+        form = (1 + shape) * by_shape**2 - 2 * by_shape * by_scale + 2 * by_scale**2
+        return (1 + shape) * form / k
+    along = by_shape - by_scale / (1 + shape)
+    return by_scale**2 * (1 + 2 * shape) / k + (along * tail.shared.se) ** 2
+
+
+def pulls(tail: Tail, shape: Floats, reduced: Floats) -> tuple[Floats, Floats]:
+    """An excess's pull on the fitted shape and log scale: inverse information times scores."""
+    shape = np.maximum(shape, 0.01)  # scores have no variance for strongly negative shapes
+    for_shape, for_scale = law.scores(shape, reduced)
+    if tail.shared is not None:
+        return 0 * for_shape, (1 + 2 * shape) * for_scale
+    return (
+        (1 + shape) * ((1 + shape) * for_shape - for_scale),
+        (1 + shape) * (2 * for_scale - for_shape),
+    )
+
+
+def inflation(
+    sample: Sample,
+    tail: Tail,
+    lag: Ints,
+    by_shape: Floats | float,
+    by_scale: Floats | float,
+    by_share: Floats | float = 0.0,
+) -> Floats:
+    """Long-run over plain variance, given derivatives in shape, log scale and log share."""
+    weights = [np.full(len(lag), weight) for weight in (by_shape, by_scale, by_share)]
+
+    def influence(rows: Ints) -> Floats:
+        excess = np.maximum(sample.values[rows] - tail.threshold[rows, None], 0.0)
+        on_shape, on_scale = pulls(tail, tail.shape[rows, None], excess / tail.scale[rows, None])
+        for_shape, for_scale, for_share = (weight[rows, None] for weight in weights)
+        effect: Floats = (for_shape * on_shape + for_scale * on_scale + for_share) * (excess > 0)
+        return effect
+
+    return dependence.inflation(lag, influence)

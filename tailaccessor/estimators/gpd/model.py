@@ -1,0 +1,189 @@
+"""One tail of each row: its threshold, its GPD and whether that can be believed."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from tailaccessor.core.arrays import Bools, Fields, Floats, Ints
+from tailaccessor.core.options import MIN_EXCESSES, Options, SharedShape
+from tailaccessor.core.sample import Sample, at_column
+from tailaccessor.core.status import Status
+from tailaccessor.estimators import thresholds
+from tailaccessor.estimators.gpd import goodness_of_fit as goodness
+from tailaccessor.estimators.gpd.likelihood import Excesses, Fit, fit_gpd, fit_scale
+from tailaccessor.estimators.gpd.profile import Region, likelihood_region
+
+_LAST_RUNG = 15
+_LEVEL = 0.05
+_LEVEL_IF_PLACED = 0.01  # the user's own threshold is questioned only on strong evidence
+_RULES_OUT = 1.92  # half of chi-square's 95% point; a status must not depend on `ci`
+
+
+@dataclass(frozen=True)
+class Tail:
+    """The upper tail of ``sign * X``. Rows that were not fitted have a NaN shape."""
+
+    sign: int
+    threshold: Floats
+    excesses: Excesses
+    fit: Fit
+    pvalue: Floats
+    status: Ints
+    bounded: Bools  # piled at a limit, or too few distinct values: no model beats the data
+    first_shape: Floats  # at the lowest threshold tried
+    shared: SharedShape | None = None
+
+    @property
+    def count(self) -> Ints:
+        """The number of exceedances."""
+        return self.excesses.count
+
+    @property
+    def shape(self) -> Floats:
+        """The maximum likelihood shape."""
+        return self.fit.shape
+
+    @property
+    def scale(self) -> Floats:
+        """The maximum likelihood scale, in the data's units."""
+        return self.fit.scale * self.excesses.unit
+
+    def describe(self) -> Fields:
+        """The fields that every result shares."""
+        threshold = self.sign * self.threshold
+        return {
+            "xi": self.shape,
+            "threshold": threshold,
+            "n_tail": self.count,
+            "status": self.status,
+        }
+
+    def fit_of(self, rows: Ints) -> tuple[Excesses, Fit]:
+        """The excesses and the fit of the chosen rows."""
+        return self.excesses.take(rows), Fit(*(part[rows] for part in self.fit))
+
+    def region(self, rows: Ints, drop: Floats, max_shape: Floats | float = np.inf) -> Region:
+        """The likelihood region of the chosen rows."""
+        return likelihood_region(*self.fit_of(rows), drop, max_shape)
+
+
+def fit_tail(
+    sample: Sample,
+    options: Options,
+    sign: int = 1,
+    wanted: Bools | None = None,
+    seek_finite_mean: bool = False,
+    climb: bool = True,
+) -> Tail:
+    """Fit the ``wanted`` rows, raising an automatic threshold until the fit test passes.
+
+    With ``seek_finite_mean`` the threshold also rises while the shape is above 1.
+    """
+    size = len(sample)
+    cap = options.cap if sign > 0 else None
+    threshold, depth = _start(sample, options, sign)
+    if wanted is not None:
+        threshold, depth = np.where(wanted, threshold, np.inf), depth * wanted
+    largest = sample.largest(int(depth.max()) + 1, sign)
+    climbs = climb and options.rule in ("auto", "ks")
+    test = goodness.kolmogorov_smirnov if options.rule == "ks" else goodness.anderson_darling
+
+    excesses = Excesses.over(largest, threshold, cap)
+    bounded = is_bounded(excesses)
+    fit = Fit(*np.full((4, size), np.nan))
+    pvalue, first_shape = np.full((2, size), np.nan)
+    suspect = np.zeros(size, dtype=bool)  # some threshold fitted with a shape of 1 or more
+    rows = np.flatnonzero(excesses.distinct >= MIN_EXCESSES)
+    rung = excesses.take(rows)
+    while rows.size:
+        found = fit_gpd(rung)
+        for whole, part in zip(fit, found, strict=True):
+            whole[rows] = part
+        pvalue[rows] = test(rung, found)
+        first_shape = np.where(np.isnan(first_shape), fit.shape, first_shape)
+        fits = pvalue[rows] >= _LEVEL
+        suspect[rows] |= fits & (found.shape >= 1)
+        unsettled = ~fits | (seek_finite_mean & (found.shape > 1))
+        moving = climbs & unsettled & (rung.count > _LAST_RUNG) & ~bounded[rows]
+        if not moving.any():
+            break
+        rows, k = rows[moving], np.maximum(rung.count[moving] // 2, _LAST_RUNG)
+        upper = largest[rows, : k.max() + 1]
+        higher = at_column(upper, k)
+        rung = Excesses.over(upper, higher, cap)
+        varied = np.flatnonzero(rung.distinct >= MIN_EXCESSES)
+        rows, rung = rows[varied], rung.take(varied)
+        threshold[rows] = higher[varied]
+        excesses = excesses.replaced(rows, rung)
+
+    status = np.where(pvalue < (_LEVEL if climbs else _LEVEL_IF_PLACED), Status.POOR_FIT, Status.OK)
+    status[fit.shape <= 0] = Status.LIGHT
+    tail = Tail(sign, threshold, excesses, fit, pvalue, status, bounded, first_shape)
+    if cap is None:
+        status[_cannot_rule_out_infinite_mean(tail, suspect)] = Status.INFINITE
+    status[bounded] = Status.LIGHT
+    if options.rule is None:
+        status[excesses.count < MIN_EXCESSES] = Status.TOO_FEW
+    shared = options.shared_shape(sign)
+    return tail if shared is None else _hold_shape(tail, shared, capped=cap is not None)
+
+
+def _hold_shape(tail: Tail, shared: SharedShape, capped: bool) -> Tail:
+    """The same tail with its scale refitted to a given shape."""
+    shape, rows = shared.shape, np.flatnonzero(~tail.bounded)
+    fit, status = Fit(*(part.copy() for part in tail.fit)), tail.status.copy()
+    if rows.size:
+        excesses, free = tail.fit_of(rows)
+        fit.scale[rows], fit.loglik[rows], _ = fit_scale(excesses, shape, free.scale)
+        fit.shape[rows], fit.position[rows] = shape, np.log1p(shape / fit.scale[rows])
+        if shape <= 0 or (shape >= 1 and not capped):
+            status[rows] = Status.LIGHT if shape <= 0 else Status.INFINITE
+        else:
+            status[rows] = np.where(status[rows] == Status.POOR_FIT, Status.POOR_FIT, Status.OK)
+    return replace(tail, fit=fit, status=status, shared=shared)
+
+
+def _start(sample: Sample, options: Options, sign: int) -> tuple[Floats, Ints]:
+    if options.rule not in ("reiss_thomas", "stability"):
+        return thresholds.first_threshold(sample, options, sign)
+
+    def path(k: Ints) -> tuple[Floats, Floats]:
+        largest = sample.largest(int(k.max()) + 1, sign)
+        excesses = Excesses.over(largest, at_column(largest, k), options.cap if sign > 0 else None)
+        rows = np.flatnonzero(excesses.distinct >= MIN_EXCESSES)
+        shape = np.full(len(k), np.nan)
+        if rows.size:
+            shape[rows] = fit_gpd(excesses.take(rows)).shape
+        return shape, (1 + np.maximum(shape, -0.5)) / np.sqrt(excesses.observed)
+
+    rule = thresholds.reiss_thomas if options.rule == "reiss_thomas" else thresholds.stable_count
+    k = rule(path, sample.n)
+    return sample.ranked(k, sign), k
+
+
+def is_bounded(excesses: Excesses) -> Bools:
+    """Few distinct values, or a largest that repeats far more than others, as at a policy limit."""
+    pile, distinct = np.einsum("ij->i", excesses.y == 1, dtype=np.int64), excesses.distinct
+    usual = (excesses.count - pile) / np.maximum(distinct - 1, 1)
+    piled: Bools = (pile >= 3 * usual) & (pile >= 3) & (excesses.censored == 0)
+    return piled | (excesses.distinct < MIN_EXCESSES)
+
+
+def _cannot_rule_out_infinite_mean(tail: Tail, suspect: Bools) -> Bools:
+    infinite = tail.shape >= 1
+    rows = np.flatnonzero(suspect & ~infinite)
+    if rows.size:
+        excesses, fit = tail.fit_of(rows)
+        infinite[rows] = fit.loglik - fit_scale(excesses, 1.0, fit.scale).loglik < _RULES_OUT
+    return infinite
+
+
+def sides(sample: Sample, options: Options) -> list[tuple[int, Bools]]:
+    """The sign of each tail that a mean models, and the rows in which it does."""
+    if options.tail == "auto":
+        lower = sample.ranked(0, -1) > 0
+        upper = (sample.ranked(0) > 0) | ~lower
+    else:
+        upper = np.full(len(sample), options.tail != "lower")
+        lower = np.full(len(sample), options.tail != "upper")
+    return [(sign, rows) for sign, rows in ((1, upper), (-1, lower)) if rows.any()]

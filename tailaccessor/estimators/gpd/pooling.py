@@ -1,0 +1,109 @@
+"""One shape for many rows, each with its own scale, and a test of whether they share it.
+
+Each row's likelihood is profiled on a grid of shapes, less half the log of its information for
+the log scale (Cox and Reid 1987). The sums over rows merge across blocks.
+"""
+
+import numpy as np
+import scipy
+from numpy.polynomial import polynomial
+
+from tailaccessor.core.arrays import Bools, Floats, Ints
+from tailaccessor.core.options import Options, SharedShape
+from tailaccessor.core.sample import Sample, at_column
+from tailaccessor.estimators import dependence, thresholds
+from tailaccessor.estimators.gpd import goodness_of_fit as goodness
+from tailaccessor.estimators.gpd.likelihood import fit_scale
+from tailaccessor.estimators.gpd.model import Tail, fit_tail, sides
+
+_SHAPES = np.r_[np.arange(-0.5, 1.55, 0.1), 1.7, 1.9, 2.2, 2.6, 3.1, 3.7, 4.5, 6.0]
+_BARTLETT = 1.5  # a row's deviance averages about 1 + 1.5/k, which many rows would add up
+# The estimate's log-likelihood, the test's, the latter's sum of row maxima, and the row count.
+_FOR_ESTIMATE, _FOR_TEST, _OWN_BEST, _ROWS = range(4)
+
+
+def no_evidence() -> Floats:
+    """The evidence of no rows."""
+    return np.zeros((2, 4, len(_SHAPES)))
+
+
+def shape_evidence(sample: Sample, options: Options) -> Floats:
+    """What the rows say of each shape, as (tail, quantity, shape) summed over rows."""
+    evidence = no_evidence()
+    for sign, wanted in sides(sample, options):
+        tail = fit_tail(sample, options, sign, wanted)
+        rows = np.flatnonzero(~tail.bounded)
+        if not rows.size:
+            continue
+        marks = dependence.marker(sample, sign).centred(sample.values)
+        lag = dependence.choose_lag(sample, options, [(sign, wanted)])
+        inflation = dependence.inflation(lag, marks.__getitem__)[rows]
+        profiles = _profiles(tail, rows)
+        sums = evidence[0 if sign > 0 else 1]
+        sums[_FOR_ESTIMATE] = (profiles / inflation[:, None]).sum(axis=0)
+
+        # Rows whose threshold has risen would differ for that reason alone, so the test reads
+        # them where they started. Tied values, like dependent ones, count for less.
+        if options.rule in ("auto", "ks"):
+            start = thresholds.first_threshold(sample, options, sign)[0]
+            risen: Bools = ~tail.bounded & (tail.threshold > start)
+            if risen.any():
+                first = fit_tail(sample, options, sign, risen, climb=False)
+                profiles[risen[rows]] = _profiles(first, np.flatnonzero(risen))
+        discount = np.maximum(inflation, goodness.tie_factor(*tail.fit_of(rows)))
+        profiles /= (discount * (1 + _BARTLETT / tail.count[rows]))[:, None]
+        sums[_FOR_TEST], sums[_OWN_BEST] = profiles.sum(axis=0), _row_maxima(profiles).sum()
+        sums[_ROWS] = rows.size
+    return evidence
+
+
+def _profiles(tail: Tail, rows: Ints) -> Floats:
+    excesses, fit = tail.fit_of(rows)
+    profiles, scale = np.empty((len(rows), len(_SHAPES))), fit.scale
+    for node in reversed(range(len(_SHAPES))):
+        scale, loglik, information = fit_scale(excesses, _SHAPES[node], scale)
+        profiles[:, node] = loglik - np.log(information) / 2
+    profiles -= profiles.max(axis=1, keepdims=True)
+    return profiles
+
+
+def _row_maxima(profiles: Floats) -> Floats:
+    """The top of the parabola through each row's best node and its neighbours."""
+    best = profiles.argmax(axis=1)
+    middle = np.clip(best, 1, len(_SHAPES) - 2)
+    left, right = (_SHAPES[middle + shift] - _SHAPES[middle] for shift in (-1, 1))
+    before, top, after = (at_column(profiles, middle + shift) for shift in (-1, 0, 1))
+    bend = ((after - top) / right - (before - top) / left) / (right - left)
+    slope = (after - top) / right - bend * right
+    maxima: Floats = np.where(
+        (best == middle) & (bend < 0), top - slope**2 / (4 * bend), profiles.max(axis=1)
+    )
+    return maxima
+
+
+def _peak(loglik: Floats) -> tuple[float, float, float]:
+    """The best shape, the log-likelihood there, and the information."""
+    best = int(loglik.argmax())
+    near = slice(first := min(max(best - 2, 0), len(_SHAPES) - 5), first + 5)
+    curve = polynomial.polyfit(_SHAPES[near] - _SHAPES[best], loglik[near], 4)
+    ends = _SHAPES[[max(best - 1, 0), min(best + 1, len(_SHAPES) - 1)]] - _SHAPES[best]
+    fine = np.linspace(ends[0], ends[1], 2001)
+    heights = polynomial.polyval(fine, curve)
+    offset = fine[heights.argmax()]
+    information = -float(polynomial.polyval(offset, polynomial.polyder(curve, 2)))
+    return float(_SHAPES[best] + offset), float(heights.max()), max(information, 1e-12)
+
+
+def pool(evidence: Floats, overlap: float = 1.0) -> SharedShape:
+    """The common shape of one tail. ``overlap`` is how many rows share each value."""
+    evidence = evidence / overlap
+    freedom = evidence[_ROWS, 0] - 1
+    if freedom == -1:
+        return SharedShape(0.0)
+    shape, _, information = _peak(evidence[_FOR_ESTIMATE])
+    if freedom < 0.5:
+        return SharedShape(shape, information**-0.5)
+    deviance = max(2 * (evidence[_OWN_BEST, 0] - _peak(evidence[_FOR_TEST])[1]), 0.0)
+    # Rows that disagree more than chance allows leave their average less certain too.
+    se = np.sqrt(max(deviance / freedom, 1.0) / information)
+    return SharedShape(shape, float(se), float(scipy.special.chdtrc(freedom, deviance)))

@@ -1,0 +1,104 @@
+"""Profile-likelihood limits for any function of a GPD's shape and scale.
+
+The limits are the function's extremes over the likelihood region. S(t) is evaluated at a few
+Chebyshev nodes and interpolated; at each t the region's two edges then follow in closed form.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from tailaccessor.core.arrays import Bools, Floats, Ints
+from tailaccessor.core.sample import at_column
+from tailaccessor.core.solvers import falling_root
+from tailaccessor.estimators.gpd.likelihood import MAX_POSITION, Excesses, Fit, profile_loglik
+
+_NODES = np.cos(np.pi * (np.arange(10) + 0.5) / 10)
+_ARC = np.cos(np.pi * np.arange(21) / 20)
+_INTERPOLATION = np.linalg.solve(
+    np.polynomial.chebyshev.chebvander(_NODES, len(_NODES) - 1).T,
+    np.polynomial.chebyshev.chebvander(_ARC, len(_NODES) - 1).T,
+)
+# Once round the region: back along the upper edge, forth along the lower.
+_LOOP = np.r_[0 : len(_ARC), len(_ARC) - 2 : 0 : -1]
+_EDGE = np.where(np.arange(len(_LOOP)) < len(_ARC), 1.0, -1.0)
+
+
+@dataclass(frozen=True)
+class Region:
+    """Points round each row's likelihood region. ``scale`` is in the data's units."""
+
+    shape: Floats
+    scale: Floats
+    smooth: Bools  # false where a bound on the shape, not the likelihood, made the edge
+
+    def extremes(self, values: Floats) -> tuple[Floats, Floats]:
+        """The least and greatest of a function, given its ``values`` at the points."""
+        return -self._peak(-values), self._peak(values)
+
+    def _peak(self, values: Floats) -> Floats:
+        best = np.where(np.isnan(values), -np.inf, values).argmax(axis=1)
+        around = [(best + shift) % len(_LOOP) for shift in (-1, 0, 1)]
+        before, peak, after = (at_column(values, column) for column in around)
+        smooth = self.smooth[np.arange(len(best)), around].all(axis=0)
+        gain = (after - before) ** 2 / (8 * (2 * peak - before - after))
+        return np.where(smooth & np.isfinite(gain), peak + gain, peak)
+
+
+def likelihood_region(
+    excesses: Excesses, fit: Fit, drop: Floats, max_shape: Floats | float = np.inf
+) -> Region:
+    """Where the log-likelihood is within ``drop`` of its maximum."""
+    low, high = (_end(excesses, fit, drop, direction) for direction in (-1, 1))
+    centre, half = (high + low) / 2, (high - low) / 2
+    at_nodes = np.column_stack([excesses.best_scale(centre + half * node) for node in _NODES])
+    best = np.exp(np.einsum("ij,jk->ik", np.log(at_nodes), _INTERPOLATION))
+    position = centre[:, None] + half[:, None] * _ARC
+    observed = excesses.observed[:, None]
+    loglik = profile_loglik(observed, excesses.censored[:, None], position, best)
+    slack = np.maximum(loglik - (fit.loglik - drop)[:, None], 0.0)
+    open_end = low <= excesses.min_position
+    slack[:, 0], slack[~open_end, -1] = 0.0, 0.0
+
+    t = np.expm1(position)[:, _LOOP]
+    scale = best[:, _LOOP] * _stretch(_EDGE * np.sqrt(2 * slack / observed)[:, _LOOP])
+    limit = np.where(t < 0, -1.0, np.reshape(max_shape, (-1, 1))) / t
+    smooth = scale <= limit
+    lower_edge = scale[:, np.where(_EDGE > 0, -np.arange(len(_LOOP)), np.arange(len(_LOOP)))]
+    scale = np.where(smooth, scale, np.where(lower_edge <= limit, limit, np.nan))
+    smooth[open_end, len(_ARC) - 1] = False
+    return Region(t * scale, scale * excesses.unit[:, None], smooth)
+
+
+def _end(excesses: Excesses, fit: Fit, drop: Floats, direction: int) -> Floats:
+    """The position at which the profile likelihood has fallen by ``drop``."""
+
+    def margin(rows: Ints, outward: Floats) -> tuple[Floats, Floats]:
+        part, position = excesses.take(rows), direction * outward
+        t, scale, slope, _ = part.curve(position)
+        loglik = profile_loglik(part.observed, part.censored, position, scale)
+        rise = part.censored - part.observed * (1 + t) * (scale + t * slope + slope / scale)
+        # The root of the deviance is nearly straight, which Newton's method likes.
+        root = np.sqrt(np.maximum(fit.loglik[rows] - loglik, 1e-12))
+        return np.sqrt(drop[rows]) - root, direction * rise / (2 * root)
+
+    t = np.expm1(fit.position)
+    lever = np.where(np.abs(t) > 1e-6, t / (fit.shape * (1 + t)), 1 / fit.scale)
+    guess = np.sqrt(2 * drop / excesses.observed) * (1 + np.abs(fit.shape)) * lever
+    far = np.full(len(t), MAX_POSITION) if direction > 0 else -excesses.min_position
+    near = direction * fit.position
+    return direction * falling_root(margin, near + np.minimum(guess, 3.0), near, far, max_step=3.0)
+
+
+def _stretch(root: Floats) -> Floats:
+    """w with log w + 1/w - 1 = root^2/2: how far the scale may move from its best at fixed t."""
+    log_w = root * (1 + root * (1 / 6 + root * (1 / 36 + root * (1 / 270 + root / 4320))))
+    far = np.abs(root) > 0.6
+    if far.any():
+        target = root[far] ** 2 / 2
+        refined = np.clip(log_w[far], -np.log1p(target + np.abs(root[far])), target + 1)
+        for _ in range(3):
+            fall = np.expm1(-refined)
+            refined += (refined + fall - target) / fall
+        log_w[far] = refined
+    return np.exp(log_w)

@@ -1,0 +1,1 @@
+"""Tails that follow a power law, and the estimators of their index."""

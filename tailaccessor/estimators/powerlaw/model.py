@@ -1,0 +1,190 @@
+"""The footing of all Hill-type methods: a positive threshold and the log-excesses over it."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+import scipy
+
+from tailaccessor.core.arrays import Bools, Fields, Floats, Ints
+from tailaccessor.core.options import MIN_EXCESSES, Options
+from tailaccessor.core.sample import Sample, at_column
+from tailaccessor.core.status import Status
+from tailaccessor.estimators import dependence, thresholds
+from tailaccessor.estimators.gpd.likelihood import Excesses
+from tailaccessor.estimators.gpd.model import fit_tail, is_bounded
+from tailaccessor.estimators.powerlaw.second_order import SecondOrder, second_order
+
+_BLOCKS_PER_LAG = 8  # a block misses about lag/length of the dependence
+
+
+class LogExcesses:
+    """log(X/threshold) of each row's exceedances, descending and padded with zeros."""
+
+    def __init__(self, sample: Sample, threshold: Floats, depth: Ints) -> None:
+        self.sample, self.threshold = sample, threshold
+        self.largest = sample.largest(int(depth.max()) + 1)
+        self.logs: Floats = np.fmax(np.log(self.largest / threshold[:, None]), 0.0)
+        self.logs[~(threshold > 0)] = 0.0
+        self.count: Ints = (self.largest > threshold[:, None]).sum(axis=1)
+        self.hill: Floats = self.logs.sum(axis=1) / self.count
+
+    @cached_property
+    def _excesses(self) -> Excesses:
+        return Excesses.over(self.largest, self.threshold)
+
+    @cached_property
+    def flat(self) -> Bools:
+        """Too few distinct values for any tail to be read."""
+        return self._excesses.distinct < MIN_EXCESSES
+
+    @cached_property
+    def bounded(self) -> Bools:
+        """Flat, or piled at a limit."""
+        return is_bounded(self._excesses)
+
+
+@dataclass(frozen=True)
+class PowerLaw:
+    """A fitted shape, and k times its variance on independent data."""
+
+    shape: Floats
+    unit_variance: Floats
+
+    def log_growth(self, rarity: Floats) -> Floats:
+        """log(quantile/threshold), where ``rarity`` is log P(X > threshold)/P(X > quantile)."""
+        return self.shape * rarity
+
+    def relative_mean(self, shape: Floats) -> Floats:
+        """E[X/threshold | X > threshold], if the shape were ``shape``."""
+        return np.where(shape < 1, 1 / (1 - shape), np.inf)
+
+    def mean_pivot(self) -> tuple[Floats, Floats]:
+        """The shape that the tail's mean is taken at, and k times its variance."""
+        return self.shape, self.unit_variance
+
+
+@dataclass(frozen=True)
+class HillType:
+    """An estimator of a power law, and the k that ``threshold="auto"`` gives it."""
+
+    law: Callable[[LogExcesses, Options], PowerLaw]
+    automatic_count: Callable[[SecondOrder], Ints]
+    positive_shape: bool = True  # whether the estimator can only give shapes above 0
+    block_variance: bool = False  # Novak's variance under dependence
+
+
+@dataclass(frozen=True)
+class PowerTail:
+    """A power law fitted above each row's threshold."""
+
+    excesses: LogExcesses
+    law: PowerLaw
+    status: Ints
+    method: HillType
+
+    @property
+    def usable(self) -> Bools:
+        """Where a law could be fitted."""
+        return ~self.excesses.flat & np.isin(self.status, (Status.OK, Status.LIGHT))
+
+    def describe(self) -> Fields:
+        """The fields that every result shares."""
+        return {
+            "xi": np.where(self.usable, self.law.shape, np.nan),
+            "threshold": self.excesses.threshold,
+            "n_tail": self.excesses.count,
+            "status": self.status,
+        }
+
+    def inflation(
+        self, options: Options, lag: Ints, by_shape: Floats | float, by_share: Floats | float = 0.0
+    ) -> Floats:
+        """What dependence does to the variance of by_shape * shape + by_share * log(k/n)."""
+        data = self.excesses
+        if options.thin is not None:
+            return np.ones(len(lag))
+        on_shape, on_share = np.full(len(lag), by_shape), np.full(len(lag), by_share)
+
+        def influence(rows: Ints) -> Floats:
+            logs = np.log(np.maximum(data.sample.values[rows] / data.threshold[rows, None], 1.0))
+            effect = on_shape[rows, None] * (logs - data.hill[rows, None]) + on_share[rows, None]
+            return np.where(logs > 0, effect, 0 * logs)
+
+        if not self.method.block_variance:
+            return dependence.inflation(lag, influence)
+        length = options.block or np.minimum(_BLOCKS_PER_LAG * lag, data.sample.lengths // 10)
+        length = np.full(len(lag), length)
+        ratio, rows = np.ones(len(lag)), np.flatnonzero(length > 0)
+        if rows.size:
+            series = influence(rows)
+            # Novak leaves the indicator uncentred, which is harmless only in short blocks.
+            series = (
+                np.nan_to_num(series) if options.interval == "paper" else dependence.centre(series)
+            )
+            squares = (block_sums(series, length[rows]) ** 2).sum(axis=1)
+            ratio[rows] = squares / (data.count * ((on_shape * data.hill) ** 2 + on_share**2))[rows]
+        return ratio
+
+
+def block_sums(series: Floats, length: Ints) -> Floats:
+    """Each row's sums over consecutive blocks of its own ``length``; the last may be short."""
+    block = np.arange(series.shape[1]) // length[:, None]
+    width = int(block[:, -1].max()) + 1
+    block += width * np.arange(len(series))[:, None]
+    sums = np.bincount(block.reshape(-1), series.reshape(-1), width * len(series))
+    return sums.reshape(-1, width).astype(np.float64)
+
+
+def gamma_limits(shape: Floats, variance: Floats, level: float) -> tuple[Floats, Floats]:
+    """Limits for a shape distributed like a mean of exponentials, as Hill's is exactly."""
+    size = shape**2 / variance
+    low, high = (
+        shape * size / scipy.special.gammaincinv(size, (1 + way * level) / 2) for way in (1, -1)
+    )
+    return low, high
+
+
+def fit_power_tail(sample: Sample, options: Options, method: HillType) -> PowerTail:
+    """Place the threshold and fit ``method`` above it."""
+
+    def top(k: Ints) -> LogExcesses:
+        return LogExcesses(sample, sample.ranked(k), k)
+
+    if options.rule is None:
+        excesses = LogExcesses(sample, *thresholds.first_threshold(sample, options))
+    else:
+        k = _count_by_rule(sample, options, method)
+        excesses = top(k)
+    law = method.law(excesses, options)
+    if options.rule == "stability":
+        steps = np.geomspace(0.5, 2, 5)
+        counts = [np.maximum(np.rint(k * step), MIN_EXCESSES).astype(np.int64) for step in steps]
+        average = np.mean([method.law(top(count), options).shape for count in counts], axis=0)
+        law = replace(law, shape=np.where(np.isfinite(average), average, law.shape))
+
+    status = np.where(excesses.bounded | (law.shape <= 0), Status.LIGHT, Status.OK)
+    status[~excesses.flat & ~np.isfinite(law.shape)] = Status.TOO_FEW
+    status[~excesses.flat & ~(excesses.threshold > 0)] = Status.NOT_POSITIVE
+    if options.rule is None:
+        status[excesses.count < MIN_EXCESSES] = Status.TOO_FEW
+    return PowerTail(excesses, law, status, method)
+
+
+def _count_by_rule(sample: Sample, options: Options, method: HillType) -> Ints:
+    if options.rule == "auto":
+        return method.automatic_count(second_order(sample))
+    if options.rule == "ks":
+        return fit_tail(sample, options).count
+    positive = sample.count_beyond(np.zeros(len(sample)))
+    logs = np.log(sample.largest(max(int(positive.max()) // 2, 14) + 1))
+    running = np.cumsum(logs, axis=1)
+
+    def hill(k: Ints) -> tuple[Floats, Floats]:
+        shape = at_column(running, k - 1) / k - at_column(logs, k)
+        return shape, shape / np.sqrt(k)
+
+    if options.rule == "stability":
+        return thresholds.stable_count(hill, positive)
+    return thresholds.reiss_thomas(lambda k: (1 / hill(k)[0], hill(k)[1]), positive)

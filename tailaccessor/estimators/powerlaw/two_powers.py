@@ -1,0 +1,107 @@
+"""Censored maximum likelihood for a tail of two powers (Peng and Qi 2004).
+
+Above the threshold, P(X/u > y) = w y^-a + (1 - w) y^-b with b > a. The likelihood equations
+have a trivial root and the likelihood is unbounded, so it is maximised over a bounded set, in
+``first`` = a * Hill and ``gap`` = (b - a) * Hill.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from tailaccessor.core.arrays import Floats, Ints
+from tailaccessor.core.options import Options
+from tailaccessor.core.solvers import falling_root, maximise
+from tailaccessor.estimators.powerlaw.model import HillType, LogExcesses, PowerLaw
+from tailaccessor.estimators.powerlaw.second_order import MIN_COUNT, SecondOrder
+
+
+@dataclass(frozen=True)
+class TwoPowers(PowerLaw):
+    """The fitted law. ``freedom`` is 4 where the gap was fitted and 2 where it was fixed."""
+
+    a: Floats
+    b: Floats
+    weight: Floats
+    freedom: Floats
+    expanded: bool  # use the first-order expansion of Li, Peng and Yang (2010)
+
+    def log_growth(self, rarity: Floats) -> Floats:
+        a, b, w = self.a, self.b, self.weight
+        leading = (np.log(w) + rarity) / a
+        if self.expanded:
+            return leading + np.log1p((1 - w) / a * np.exp(rarity - b * leading))
+
+        def surplus(rows: Ints, growth: Floats) -> tuple[Floats, Floats]:
+            second = (1 - w[rows]) * np.exp((a - b)[rows] * growth)
+            log_survival = np.log(w[rows] + second) - a[rows] * growth
+            slope = -(a[rows] * w[rows] + b[rows] * second) / (w[rows] + second)
+            return log_survival + rarity[rows], slope
+
+        return falling_root(surplus, np.nan_to_num(leading), 0.0, 700.0, max_step=5.0)
+
+    def _tail_mean(self) -> Floats:
+        a, b, w = self.a, self.b, self.weight
+        if self.expanded:
+            mean = w ** (1 / a) * (a / (a - 1) + (1 - w) * w ** (-b / a) / (b - 1))
+        else:
+            mean = w * a / (a - 1) + (1 - w) * b / (b - 1)
+        return np.where(a > 1, mean, np.inf)
+
+    def mean_pivot(self) -> tuple[Floats, Floats]:
+        a = np.where(np.abs(self.a - 2) < 1e-4, 2 + 1e-4, self.a)  # 0/0 at 2
+        widening = ((self.b - a + 1) / (self.b - 1)) ** self.freedom
+        spread = a / (2 - a) * (widening / (a - 1) ** 4 - 1) - (a / (a - 1)) ** 2
+        pivot = 1 - 1 / self._tail_mean()
+        return pivot, pivot**2 * (a - 1) ** 4 * spread / a**2
+
+
+def censored_ml(excesses: LogExcesses, options: Options) -> PowerLaw:
+    """The fit with a gap from 0.5 to 4 if that lies inside its bounds, else with a gap of 1.
+
+    ``form="lpy"`` takes the paper's wider search, wherever it ends.
+    """
+    expanded = options.form == "lpy"
+    least_weight = 0.0 if expanded else 0.5
+    times, k = excesses.logs / excesses.hill[:, None], excesses.count
+    padding = times.shape[1] - k
+
+    def best_first(gap: Floats) -> tuple[Floats, Floats, Floats]:
+        """The best ``first`` at this gap, the mean log-likelihood there, and its place in 0..1."""
+        bend = -np.expm1(-gap[:, None] * times) / gap[:, None]
+
+        def loglik(first: Floats) -> Floats:
+            second = first + gap
+            at_threshold = np.maximum(first + second - first * second, 1e-300)
+            density = at_threshold[:, None] + (second**2 * (first - 1))[:, None] * bend
+            total: Floats = np.log(density, out=density).sum(axis=1)
+            mean: Floats = (total - padding * np.log(at_threshold)) / k - first
+            return mean
+
+        low = (1 - gap + np.sqrt((1 - gap) ** 2 + 4 * least_weight * gap)) / 2
+        high = (2 - gap + np.sqrt(gap**2 + 4)) / 2
+        grid = np.hstack([np.linspace(low, 1, 6, axis=1), np.linspace(1, high, 6, axis=1)[:, 1:]])
+        grid[:, [0, -1]] += 1e-6 * (1 - grid[:, [0, -1]])
+        first = maximise(loglik, grid)
+        return first, loglik(first), (first - low) / (high - low)
+
+    ends = np.log((0.02, 50.0) if expanded else (0.5, 4.0))
+    grid = np.tile(np.linspace(ends[0], ends[1], 20 if expanded else 7), (len(k), 1))
+    log_gap = maximise(lambda log_gap: best_first(np.exp(log_gap))[1], grid, steps=10)
+    first, _, place = best_first(gap := np.exp(log_gap))
+    free = (log_gap > ends[0]) & (log_gap < ends[1]) & (np.abs(place - 0.5) < 0.4999) | expanded
+    if not free.all():
+        gap = np.where(free, gap, 1.0)
+        first = best_first(gap)[0]
+    a, b = first / excesses.hill, (first + gap) / excesses.hill
+    freedom = np.where(free, 4.0, 2.0)
+    unit_variance = (b / (b - a)) ** freedom / a**2
+    return TwoPowers(1 / a, unit_variance, a, b, first * (first + gap - 1) / gap, freedom, expanded)
+
+
+def _automatic_count(second: SecondOrder) -> Ints:
+    count: Ints = np.maximum(np.minimum(second.n**0.75, second.n // 2), MIN_COUNT).astype(np.int64)
+    return count
+
+
+CENSORED_ML = HillType(censored_ml, _automatic_count)

@@ -1,0 +1,1 @@
+"""What is estimated, in files named as the user calls it."""

@@ -1,0 +1,90 @@
+"""Clusters of exceedances: the extremal index, and one peak for each cluster.
+
+Time is counted in rows, and a missing value is a row without an exceedance.
+"""
+
+import numpy as np
+
+from tailaccessor.core.arrays import Fields, Floats, Ints
+from tailaccessor.core.options import MIN_EXCESSES, Options
+from tailaccessor.core.sample import Sample
+from tailaccessor.core.status import Status
+from tailaccessor.estimators import empirical, thresholds
+from tailaccessor.estimators.gpd.model import fit_tail
+
+
+def _threshold(sample: Sample, options: Options) -> Floats:
+    """Clusters fail a fit test by themselves, so "auto" stays at n^(2/3) exceedances."""
+    if options.rule in (None, "auto"):
+        return thresholds.first_threshold(sample, options)[0]
+    return fit_tail(sample, options).threshold
+
+
+def _waits(sample: Sample, threshold: Floats) -> tuple[Ints, Floats]:
+    """The count of exceedances, and the times between them, padded with NaN."""
+    row, time = np.nonzero(sample.values > threshold[:, None])
+    count = np.bincount(row, minlength=len(sample)).astype(np.int64)
+    times = np.full((len(sample), max(count.max(), 2)), np.nan)
+    times[row, np.arange(len(row)) - (np.cumsum(count) - count)[row]] = time
+    return count, np.diff(times, axis=1)
+
+
+def _fields(theta: Floats, threshold: Floats, count: Ints) -> Fields:
+    few = count < MIN_EXCESSES
+    status = np.select([few, theta >= 1], [Status.TOO_FEW, Status.AT_BOUND], Status.OK)
+    estimate = np.where(few, np.nan, np.minimum(theta, 1.0))
+    return {"estimate": estimate, "threshold": threshold, "n_tail": count, "status": status}
+
+
+def intervals(sample: Sample, options: Options) -> Fields:
+    """Ferro and Segers (2003), from the first two moments of the times between exceedances."""
+    threshold = _threshold(sample, options)
+    count, waits = _waits(sample, threshold)
+    apart = (np.fmax.reduce(waits, axis=1) > 2)[:, None]
+    first = waits - apart
+    second = first * (waits - 2 * apart)
+    first_mean, second_mean = (np.nansum(part, axis=1) / (count - 1) for part in (first, second))
+    theta = 2 * first_mean**2 / second_mean
+    fields = _fields(theta, threshold, count)
+    if options.ci is None:
+        return fields
+    # The delta method for log theta. Waits are 0 or exponential in the limit, which gives a
+    # variance that the sample's own, a fourth moment, mostly falls short of.
+    influence = 2 * first / first_mean[:, None] - second / second_mean[:, None] - 1
+    spread = np.nansum(influence**2, axis=1) / (count - 1)
+    log_se = np.sqrt(np.maximum(spread, 2 / fields["estimate"] - 1) / (count - 1))
+    lower, upper = (fields["estimate"] * np.exp(way * options.z * log_se) for way in (-1, 1))
+    return {**fields, "lower": lower, "upper": np.minimum(upper, 1.0)}
+
+
+def runs(sample: Sample, options: Options) -> Fields:
+    """Clusters over exceedances, where ``run`` values at or below the threshold end a cluster."""
+    threshold = _threshold(sample, options)
+    count, waits = _waits(sample, threshold)
+    fields = _fields((1 + (waits > (options.run or 1)).sum(axis=1)) / count, threshold, count)
+    if options.ci is None:
+        return fields
+    lower, upper = empirical.share_limits(fields["estimate"], count * 1.0, options.ci)
+    return {
+        **fields,
+        "lower": lower + 0 * fields["estimate"],
+        "upper": upper + 0 * fields["estimate"],
+    }
+
+
+def cluster_peaks(sample: Sample, options: Options) -> Ints:
+    """The position of each cluster's largest value, in a sample of one row.
+
+    Without ``run``, the longest waits part the clusters, as many as the extremal index implies.
+    """
+    values = sample.values[0]
+    times = np.flatnonzero(values > _threshold(sample, options)[0])
+    waits, run = np.diff(times), options.run
+    if run is None:
+        clusters = (
+            int(np.nan_to_num(intervals(sample, options)["estimate"][0], nan=1.0) * len(times)) + 1
+        )
+        run = int(np.sort(waits)[-clusters]) if clusters <= len(waits) else 0
+    cluster = np.cumsum(np.r_[0, waits > run])[: len(times)]
+    by_height = np.lexsort((-values[times], cluster))
+    return times[by_height[np.flatnonzero(np.diff(cluster, prepend=-1))]]

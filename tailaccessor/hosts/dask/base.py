@@ -1,0 +1,74 @@
+"""What the dask.dataframe hosts share. Every task hands its rows to a pandas host."""
+
+from collections.abc import Hashable
+from typing import Any
+
+import dask
+import dask.dataframe as dd
+import pandas as pd
+
+from tailaccessor.engine.reducer import Reducer
+from tailaccessor.engine.request import Request
+from tailaccessor.hosts import private
+from tailaccessor.hosts.base import Host, Table
+from tailaccessor.hosts.pandas import results
+from tailaccessor.hosts.values import time_index
+
+Pair = tuple[Hashable, Hashable] | None
+
+
+def run_in_task(host: Host, request: Request, pair: Pair) -> Any:
+    """What each task does."""
+    reducer = Reducer(request, in_task=True)
+    result = (host if pair is None else host.pair(*pair)).reduce(reducer)
+    reducer.warn()
+    return result
+
+
+def as_collection(result: Any, meta: Any) -> Any:
+    """A delayed pandas result as a dask one, of one partition."""
+    with dask.config.set({"dataframe.convert-string": False}):  # fields are objects, not text
+        if isinstance(meta, pd.Series | pd.DataFrame):
+            return dd.from_delayed([result], meta=meta.iloc[:0], verify_meta=False)
+        dtype = "float64" if isinstance(meta, float) else "m8[ns]"
+        boxed = dask.delayed(_box)(result, dtype)
+        return dd.from_delayed([boxed], meta=pd.Series([], dtype=dtype), verify_meta=False).max()
+
+
+def _box(value: Any, dtype: str) -> Any:
+    return pd.Series([value], dtype=dtype)
+
+
+class LazyHost(Host):
+    """A dask Series or DataFrame, and the pair of its columns that a regression reads."""
+
+    def __init__(self, data: Any, columns: Any) -> None:
+        results.choose_columns(private.dask_meta(data), columns)
+        self.data = data if columns is None else data[columns]
+        self.paired: Pair = None
+        self.in_time_order = time_index(self.meta.index) is not None
+
+    @property
+    def meta(self) -> Any:
+        return private.dask_meta(self.data)
+
+    def pair(self, y: Hashable, x: Hashable) -> Host:
+        if self.meta.ndim != 2:
+            return super().pair(y, x)
+        self.paired = (y, x)
+        return self
+
+    def to_table(self, result: Any) -> Table:
+        table: Table = result.compute()
+        return table
+
+
+class LazyRowsHost(LazyHost):
+    """A host with one result row for each group."""
+
+    def compare(self, reducer: Reducer, baseline: Any) -> Any:
+        table = self.reduce(reducer)
+        meta = results.compare_rows(private.dask_meta(table), baseline)
+        return as_collection(
+            dask.delayed(results.compare_rows)(table.to_delayed()[0], baseline), meta
+        )

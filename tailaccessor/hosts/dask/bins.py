@@ -1,0 +1,111 @@
+"""The resample of a dask Series or DataFrame."""
+
+from typing import Any
+
+import dask
+import numpy as np
+import pandas as pd
+
+from tailaccessor.engine.reducer import Reducer
+from tailaccessor.engine.request import Request
+from tailaccessor.hosts.dask.arrays import refuse_pooling
+from tailaccessor.hosts.dask.base import LazyRowsHost, Pair, as_collection, run_in_task
+from tailaccessor.hosts.pandas import results
+from tailaccessor.hosts.pandas.grouping import Grouping
+from tailaccessor.hosts.pandas.groups import GroupsHost
+
+
+class BinsHost(LazyRowsHost):
+    """Reduces a time bin where it lies. Only the bins that span partitions are moved."""
+
+    def __init__(self, resampler: Any, columns: Any) -> None:
+        super().__init__(resampler.obj, columns)
+        self.rule = {"rule": resampler.rule, **resampler.kwargs}
+
+    def reduce(self, reducer: Reducer) -> Any:
+        refuse_pooling(reducer.request)
+        divisions = pd.Index(self.data.divisions, name=self.meta.index.name).astype(
+            self.meta.index.dtype
+        )
+        task = _BinTask(reducer.request, self.paired, self.rule, divisions)
+        # Bin edges[j] holds the start of partition j.
+        sizes = task.sizes(divisions)
+        edges = np.repeat(np.arange(len(sizes)), sizes)
+        pieces = [
+            dask.delayed(task.split, nout=3)(part, int(low), int(high))
+            for part, low, high in zip(self.data.to_delayed(), edges, edges[1:], strict=False)
+        ]
+        # pandas may begin or end with bins that no time can fall in.
+        empty = dask.delayed(task.reduce)
+        tables = [empty(self.meta, sizes[: edges[0]], 0)]
+        for edge in np.unique(edges):
+            rows = [
+                piece[2]
+                for piece, low, high in zip(pieces, edges, edges[1:], strict=False)
+                if low < high == edge
+            ]
+            rows += [piece[0] for piece, low in zip(pieces, edges, strict=False) if low == edge]
+            tables.append(dask.delayed(task.join)(rows, int(edge)))
+            tables += [
+                piece[1]
+                for piece, low, high in zip(pieces, edges, edges[1:], strict=False)
+                if edge == low and high > low + 1
+            ]
+        tables.append(empty(self.meta, sizes[edges[-1] + 1 :], int(edges[-1]) + 1))
+        return as_collection(
+            dask.delayed(task.finish)(tables),
+            task.finish([task.reduce(self.meta, np.zeros(0, np.int64), 0)]),
+        )
+
+
+class _BinTask:
+    """Bins are numbered from the start of the whole series, so that all tasks agree on them."""
+
+    def __init__(self, request: Request, pair: Pair, rule: dict[str, Any], divisions: Any) -> None:
+        self.request, self.pair, self.rule, self.span = request, pair, rule, divisions[[0, -1]]
+
+    def _counts(self, times: Any) -> Any:
+        return pd.Series(np.zeros(len(times), np.int8), times).resample(**self.rule).size()
+
+    def sizes(self, times: Any) -> Any:
+        """How many of the sorted ``times`` lie in each bin, up to the last one that has any."""
+        sizes = self._counts(self.span[:1].append(times)).to_numpy().copy()
+        sizes[np.flatnonzero(sizes)[0]] -= 1
+        return sizes
+
+    def reduce(self, rows: Any, sizes: Any, first: int) -> Any:
+        """The bins from number ``first`` on, which ``rows`` fill."""
+        labels = pd.RangeIndex(first, first + len(sizes))
+        host = GroupsHost(Grouping(rows, labels, rows.index, sizes=sizes), rows, as_index=True)
+        return run_in_task(host, self.request, self.pair)
+
+    def split(self, part: Any, low: int, high: int) -> tuple[Any, Any, Any]:
+        """The rows of bin ``low``, the results of those between, and the rows of bin ``high``."""
+        part = (
+            part
+            if part.index.is_monotonic_increasing
+            else part[part.index.notna()].sort_index(kind="stable")
+        )
+        sizes = self.sizes(part.index)
+        sizes = np.pad(sizes, (0, max(high + 1 - len(sizes), 0)))
+        head, inner = sizes[low], sizes[low + 1 : high]
+        foot = head + inner.sum()
+        return (
+            part.iloc[:head].copy(),
+            self.reduce(part.iloc[head:foot], inner, low + 1),
+            part.iloc[foot:].copy(),
+        )
+
+    def join(self, parts: list[Any], number: int) -> Any:
+        """The result of one bin that spans partitions."""
+        rows = pd.concat(parts)
+        return self.reduce(rows, np.array([len(rows)]), number)
+
+    def finish(self, tables: list[Any]) -> Any:
+        """All results, under the bins' own labels."""
+        whole, labels = (
+            pd.concat([table for table in tables if len(table)] or tables),
+            self._counts(self.span).index,
+        )
+        labels = labels if len(whole) else labels[:0]
+        return whole.set_axis(results.with_level(labels, results.level_index(self.request)))

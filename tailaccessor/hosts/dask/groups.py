@@ -1,0 +1,125 @@
+"""The groupby of a dask Series or DataFrame."""
+
+from collections.abc import Hashable
+from typing import Any
+
+import dask
+import dask.dataframe as dd
+import numpy as np
+import pandas as pd
+
+from tailaccessor.engine.reducer import Reducer
+from tailaccessor.engine.request import Request
+from tailaccessor.hosts import private
+from tailaccessor.hosts.dask.arrays import refuse_pooling
+from tailaccessor.hosts.dask.base import LazyRowsHost, Pair, as_collection, run_in_task
+from tailaccessor.hosts.pandas.groups import GroupsHost
+
+_POSITION = "__heavytail_position__"
+
+
+class LazyGroupsHost(LazyRowsHost):
+    """Shuffles whole groups into partitions."""
+
+    def __init__(self, grouped: Any, columns: Any) -> None:
+        source, selection = grouped.obj, private.dask_selection(grouped)
+        keys = grouped.by if isinstance(grouped.by, list | tuple) else [grouped.by]
+        keys = [
+            key
+            if isinstance(key, dd.Series | dd.Index) or np.isscalar(key)
+            else _from_expression(key)
+            for key in keys
+        ]
+        own = [key for key in keys if np.isscalar(key) and key in getattr(source, "columns", ())]
+        if source.ndim == 2:
+            source = source[selection] if selection is not None else source.drop(columns=own)
+        super().__init__(source, columns)
+        self.keys = [_key_series(grouped.obj, key, own) for key in keys]
+        self.options = {
+            "observed": grouped.observed is not False,
+            "dropna": grouped.dropna is not False,
+        }
+
+    def reduce(self, reducer: Reducer) -> Any:
+        refuse_pooling(reducer.request)
+        names = [private.dask_meta(key).name for key in self.keys]
+        task = _GroupTask(reducer.request, self.paired, names, self.meta, self.options)
+        frame = self.data.to_frame("values") if self.data.ndim == 1 else self.data
+        frame = frame.assign(**dict(zip(task.keys, self.keys, strict=True)))
+        blank = private.dask_meta(frame).assign(**{_POSITION: np.zeros(0, np.int64)})
+        # The shuffle may reorder rows, so each carries its place.
+        frame = frame.map_partitions(_number_rows, meta=blank)
+        # dask's default on a cluster, "p2p", can stall when a worker is lost.
+        method = dask.config.get("dataframe.shuffle.method", None) or "tasks"
+        frame = frame.shuffle(on=task.keys, shuffle_method=method)
+        meta = task.finish([task(blank)], blank)
+        parts = [dask.delayed(task, name="heavytail")(part) for part in frame.to_delayed()]
+        return as_collection(dask.delayed(task.finish)(parts, blank), meta)
+
+
+def _from_expression(key: Any) -> Any:
+    if not hasattr(key, "npartitions"):
+        raise TypeError(f"Group dask data by columns, the index or dask Series, not by {key!r}.")
+    return private.dask_collection(key)
+
+
+def _key_series(source: Any, key: Any, own: list[Any]) -> Any:
+    if isinstance(key, dd.Index):
+        return source.index.to_series().map_partitions(
+            _with_values, key, meta=(key.name, key.dtype)
+        )
+    if isinstance(key, dd.Series):
+        return key
+    return source[key] if key in own else source.index.to_series()
+
+
+def _with_values(series: Any, values: Any) -> Any:
+    return pd.Series(values.array, index=series.index, name=values.name)
+
+
+def _number_rows(part: pd.DataFrame, partition_info: Any = None) -> pd.DataFrame:
+    return part.assign(**{_POSITION: (partition_info["number"] << 36) + np.arange(len(part))})
+
+
+class _GroupTask:
+    """Reduces the groups of one partition, and joins the partitions' results."""
+
+    def __init__(
+        self,
+        request: Request,
+        pair: Pair,
+        names: list[Hashable],
+        meta: Any,
+        options: dict[str, bool],
+    ) -> None:
+        self.request, self.pair, self.names, self.meta, self.options = (
+            request,
+            pair,
+            names,
+            meta,
+            options,
+        )
+        self.keys = [f"__heavytail_key_{place}__" for place in range(len(names))]
+
+    def __call__(self, part: pd.DataFrame, observed: bool = True) -> Any:
+        part = part.sort_values(_POSITION)
+        data = (
+            part["values"].rename(self.meta.name)
+            if self.meta.ndim == 1
+            else part[self.meta.columns]
+        )
+        keys = [
+            pd.Index(part[key], name=name) for key, name in zip(self.keys, self.names, strict=True)
+        ]
+        grouped = data.groupby(keys, observed=observed, dropna=self.options["dropna"])
+        return run_in_task(GroupsHost.select(grouped, None), self.request, self.pair)
+
+    def finish(self, parts: list[Any], blank: pd.DataFrame) -> Any:
+        """Sorted, as in pandas, and with the categories that no row has if they are wanted."""
+        unseen = [] if self.options["observed"] else [self(blank, observed=False)]
+        whole = pd.concat([part for part in parts + unseen if len(part)] or parts[:1])
+        whole = whole[~whole.index.duplicated()]
+        keys = list(range(len(self.keys)))
+        return whole.sort_index(
+            level=keys if whole.index.nlevels > 1 else None, sort_remaining=False, kind="stable"
+        )

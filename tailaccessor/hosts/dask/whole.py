@@ -1,0 +1,80 @@
+"""A whole dask Series or DataFrame."""
+
+from collections.abc import Hashable
+from typing import Any
+
+import dask
+import numpy as np
+import pandas as pd
+
+from tailaccessor.engine.reducer import Reducer
+from tailaccessor.engine.request import Request
+from tailaccessor.hosts.dask.arrays import refuse_pooling
+from tailaccessor.hosts.dask.base import LazyHost, Pair, as_collection, run_in_task
+from tailaccessor.hosts.dask.mean import merged_mean
+from tailaccessor.hosts.pandas import results
+from tailaccessor.hosts.pandas.whole import (
+    FrameHost,
+    SeriesHost,
+    label_frame,
+    label_series,
+    read_for,
+)
+
+
+class WholeHost(LazyHost):
+    """Merges means across partitions, and gathers a column for anything else."""
+
+    def reduce(self, reducer: Reducer) -> Any:
+        request = reducer.request
+        refuse_pooling(request)
+        meta = _reduce_whole(self.meta, request, self.paired)
+        if self.paired is not None:
+            parts = self.data[list(dict.fromkeys(self.paired))].to_delayed()
+            return as_collection(dask.delayed(_reduce_parts)(parts, request, self.paired), meta)
+        series, labels = results.columns_of(self.meta, request)
+        columns = [self.data] if labels is None else [self.data[name] for name in labels]
+        estimate = merged_mean if request.name == "mean" else _gathered
+        fields = [estimate(column, request) for column in columns]
+        durations = [read_for(request, one).durations for one in series]
+        name = self.meta.name if labels is None else None
+        return as_collection(
+            dask.delayed(_label)(fields, _Layout(request, durations, labels, name)), meta
+        )
+
+
+class _Layout:
+    """Labels that dask must pass to a task untouched."""
+
+    def __init__(
+        self, request: Request, durations: list[bool], columns: Any, name: Hashable
+    ) -> None:
+        self.request, self.durations, self.columns, self.name = request, durations, columns, name
+
+
+def _reduce_whole(data: Any, request: Request, pair: Pair) -> Any:
+    return run_in_task(SeriesHost(data) if data.ndim == 1 else FrameHost(data), request, pair)
+
+
+def _reduce_parts(parts: list[Any], request: Request, pair: Pair) -> Any:
+    return _reduce_whole(pd.concat(parts), request, pair)
+
+
+def _gathered(column: Any, request: Request) -> Any:
+    """For estimators that read every value: one column at a time, in one task."""
+    return dask.delayed(_estimate_parts)(column.to_delayed(), request)
+
+
+def _estimate_parts(parts: list[Any], request: Request) -> Any:
+    reducer = Reducer(request, in_task=True)
+    return reducer.estimate_all(SeriesHost(pd.concat(parts)).segments(request)[0])
+
+
+def _label(parts: list[Any], layout: _Layout) -> Any:
+    request, reducer = layout.request, Reducer(layout.request, in_task=True)
+    joined = {name: np.concatenate([part[name] for part in parts]) for name in parts[0]}
+    fields = reducer.record(joined, alone=layout.columns is None)
+    reducer.warn()
+    if layout.columns is None:
+        return label_series(fields, request, layout.durations[0], layout.name)
+    return label_frame(fields, request, layout.durations, layout.columns)

@@ -1,0 +1,92 @@
+"""GroupBy and Resampler objects."""
+
+from collections.abc import Hashable
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from tailaccessor.core.arrays import Floats
+from tailaccessor.engine.reducer import Reducer
+from tailaccessor.engine.segments import Segments
+from tailaccessor.hosts.base import Host, Series, Table
+from tailaccessor.hosts.pandas import results
+from tailaccessor.hosts.pandas.grouping import Grouping, grouping_of
+from tailaccessor.hosts.pandas.whole import SeriesHost, read_for, read_pair, reduce_pairs
+from tailaccessor.hosts.values import elapsed
+
+
+@dataclass
+class GroupsHost(Host):
+    """One row for each group or time bin."""
+
+    grouping: Grouping
+    data: Table
+    as_index: bool
+    covariate: Floats | None = None
+
+    @classmethod
+    def select(cls, grouped: Any, columns: Any) -> "GroupsHost":
+        """The host of the chosen columns of ``grouped``."""
+        grouping = grouping_of(grouped)
+        data = results.choose_columns(grouping.data, columns)
+        return cls(grouping, data, vars(grouped).get("as_index", True))
+
+    def __post_init__(self) -> None:
+        self.in_time_order = self.grouping.times is not None
+
+    def reduce(self, reducer: Reducer) -> Table:
+        request, grouping = reducer.request, self.grouping
+        series, labels = results.columns_of(self.data, request)
+        columns = [read_for(request, one) for one in series]
+        starts, stops, order = grouping.stretches(by_time=request.reads_order)
+        covariate = elapsed(grouping.times) if request.reads_times else self.covariate
+        shown = [
+            results.present(
+                reducer(Segments(column.values[None, :], starts, stops, order, covariate)),
+                request.reduction.in_data_units,
+                column.durations,
+            )
+            for column in columns
+        ]
+        name = self.data.name if isinstance(self.data, pd.Series) else None
+        result = results.label_rows(shown, request, grouping.labels, labels, name)
+        return result if self.as_index else _keys_as_columns(result)
+
+    def compare(self, reducer: Reducer, baseline: Any) -> pd.DataFrame:
+        results.baseline_position(self.grouping.labels, baseline)
+        table = pd.DataFrame(replace(self, as_index=True).reduce(reducer))
+        result = results.compare_rows(table, baseline)
+        return result if self.as_index else _keys_as_columns(result)
+
+    def pair(self, y: Hashable, x: Hashable) -> Host:
+        if not isinstance(self.data, pd.DataFrame):
+            return super().pair(y, x)
+        data, covariate = read_pair(self.data, y, x)
+        return replace(self, data=data, covariate=covariate)
+
+    def pairwise(self, reducer: Reducer) -> Any:
+        if not isinstance(self.data, pd.DataFrame):
+            return super().pairwise(reducer)
+        stretches = self.grouping.stretches(by_time=reducer.request.reads_order)
+        return reduce_pairs(
+            self.data, Segments(np.zeros((1, 0)), *stretches), self.grouping.labels, reducer
+        )
+
+    def all_values(self) -> Series:
+        return SeriesHost(self.data).series() if isinstance(self.data, pd.Series) else self.series()
+
+    def to_table(self, result: Any) -> Table:
+        table: Table = result
+        if self.as_index:
+            return table
+        keys = self.grouping.labels.nlevels
+        return pd.DataFrame(table).iloc[:, keys:].set_axis(self.grouping.labels).squeeze(axis=1)  # type: ignore[return-value]
+
+
+def _keys_as_columns(result: Table) -> pd.DataFrame:
+    """As pandas does for ``as_index=False``: a key gives way to a column of its name."""
+    frame = result.to_frame() if isinstance(result, pd.Series) else result
+    free = [place for place, name in enumerate(frame.index.names) if name not in frame.columns]
+    return (frame.reset_index(level=free) if free else frame).reset_index(drop=True)

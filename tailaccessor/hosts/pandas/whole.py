@@ -1,0 +1,184 @@
+"""A whole Series or DataFrame."""
+
+from collections.abc import Hashable
+from dataclasses import dataclass, replace
+from itertools import combinations_with_replacement
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from tailaccessor.core.arrays import Fields, Floats
+from tailaccessor.engine.reducer import Reducer, field_dtype
+from tailaccessor.engine.request import Request
+from tailaccessor.engine.segments import Segments
+from tailaccessor.hosts.base import Host, Labels, Series
+from tailaccessor.hosts.pandas import results
+from tailaccessor.hosts.values import (
+    Column,
+    column_title,
+    elapsed,
+    read_column,
+    time_index,
+    time_order,
+)
+
+
+def read_for(request: Request, series: Series) -> Column:
+    """The values of a Series, once the options are known to be in its units."""
+    column = read_column(series)
+    request.check_units(column_title(series.name), column.durations)
+    return column
+
+
+def read_pair(frame: pd.DataFrame, y: Hashable, x: Hashable) -> tuple[Series, Floats]:
+    """The column ``y``, and the values of ``x``, which it will be divided by."""
+    pair = [results.choose_columns(frame, name) for name in (y, x)]
+    if not (isinstance(pair[0], pd.Series) and isinstance(pair[1], pd.Series)):
+        raise ValueError("y and x must each name exactly one column.")
+    size = read_column(pair[1]).values.astype(np.float64)
+    for fault, bad in (("zero", size == 0), ("missing or infinite", ~np.isfinite(size))):
+        if bad.any():
+            raise ValueError(
+                f"x={x!r} is {fault} in {bad.sum()} of {len(size)} rows, first at "
+                f"{frame.index[bad][0]!r}, and y/x has no value there. "
+                "Drop those rows, or treat them apart."
+            )
+    return pair[0], size
+
+
+def _whole(
+    values: Any, index: Labels, request: Request, covariate: Floats | None = None
+) -> Segments:
+    times = time_index(index)
+    order = time_order(times) if request.reads_order else None
+    return Segments.whole(values, order, elapsed(times) if request.reads_times else covariate)
+
+
+@dataclass
+class SeriesHost(Host):
+    """A batch of one."""
+
+    data: Series
+    covariate: Floats | None = None
+    is_one_series = True
+
+    @classmethod
+    def select(cls, data: Series, columns: Any) -> "SeriesHost":
+        """The host of a Series, which has no columns to choose."""
+        results.choose_columns(data, columns)
+        return cls(data)
+
+    def __post_init__(self) -> None:
+        self.in_time_order = time_index(self.data.index) is not None
+
+    def segments(self, request: Request) -> tuple[Segments, bool]:
+        """The one row, and whether it holds durations."""
+        values, durations = read_for(request, self.data)
+        return _whole(values[None, :], self.data.index, request, self.covariate), durations
+
+    def reduce(self, reducer: Reducer) -> Any:
+        segments, durations = self.segments(reducer.request)
+        return label_series(
+            reducer(segments, alone=True), reducer.request, durations, self.data.name
+        )
+
+    def series(self) -> Series:
+        order = time_order(time_index(self.data.index))
+        return self.data if order is None else self.data.iloc[order]
+
+
+def label_series(fields: Fields, request: Request, durations: bool, name: Hashable) -> Any:
+    """A number or a Series of fields; with listed levels, one row for each."""
+    shown = results.present(fields, request.reduction.in_data_units, durations)
+    levels = results.level_index(request)
+    if levels is not None:
+        return (
+            pd.DataFrame(shown, levels)
+            if request.shows_fields
+            else pd.Series(shown["estimate"], levels, name=name)
+        )
+    scalars = {key: _scalar(values[0]) for key, values in shown.items()}
+    return (
+        pd.Series(scalars, dtype=object, name=name) if request.shows_fields else scalars["estimate"]
+    )
+
+
+def _scalar(value: Any) -> Any:
+    if isinstance(value, np.timedelta64):
+        return pd.Timedelta(value)
+    return value.item() if isinstance(value, np.generic) else value
+
+
+@dataclass
+class FrameHost(Host):
+    """A batch of columns."""
+
+    data: pd.DataFrame
+
+    @classmethod
+    def select(cls, data: pd.DataFrame, columns: Any) -> Host:
+        """The host of the chosen column or columns."""
+        chosen = results.choose_columns(data, columns)
+        return SeriesHost(chosen) if isinstance(chosen, pd.Series) else cls(chosen)
+
+    def __post_init__(self) -> None:
+        self.in_time_order = time_index(self.data.index) is not None
+
+    def reduce(self, reducer: Reducer) -> Any:
+        request = reducer.request
+        series, labels = results.columns_of(self.data, request)
+        assert labels is not None
+        columns = [read_for(request, one) for one in series]
+        values = np.array([column.values for column in columns], np.float64)
+        fields = reducer(
+            _whole(values.reshape(len(columns), len(self.data)), self.data.index, request)
+        )
+        return label_frame(fields, request, [column.durations for column in columns], labels)
+
+    def pair(self, y: Hashable, x: Hashable) -> Host:
+        return SeriesHost(*read_pair(self.data, y, x))
+
+    def pairwise(self, reducer: Reducer) -> Any:
+        whole = _whole(np.zeros((1, len(self.data))), self.data.index, reducer.request)
+        return reduce_pairs(self.data, whole, pd.RangeIndex(1), reducer).droplevel(0)
+
+
+def reduce_pairs(
+    data: pd.DataFrame, layout: Segments, labels: Labels, reducer: Reducer
+) -> pd.DataFrame:
+    """A square table for each stretch of ``layout``; with fields, a row for each pair."""
+    request = reducer.request
+    series, columns = results.columns_of(data, request)
+    assert columns is not None
+    read = [read_for(request, one) for one in series]
+    if any(column.durations for column in read):
+        raise TypeError("Durations have no product. Convert them with .dt.total_seconds().")
+    values = [column.values.astype(np.float64) for column in read]
+    shape = (len(labels), len(columns), len(columns))
+    tables = {name: np.zeros(shape, field_dtype(name)) for name in request.fields}
+    for i, j in combinations_with_replacement(range(len(columns)), 2):
+        both = np.where(np.isnan(values[j]), np.nan, values[i])
+        for name, field in reducer(
+            replace(layout, values=both[None, :], covariate=values[j])
+        ).items():
+            tables[name][:, i, j] = tables[name][:, j, i] = field
+    rows = results.with_level(labels, columns)
+    if not request.shows_fields:
+        return pd.DataFrame(tables["estimate"].reshape(len(rows), len(columns)), rows, columns)
+    fields = results.present({name: table.reshape(-1) for name, table in tables.items()}, (), False)
+    return pd.DataFrame(fields, results.with_level(rows, columns))
+
+
+def label_frame(fields: Fields, request: Request, durations: list[bool], columns: Labels) -> Any:
+    """One entry or row for each column."""
+    units, levels = request.reduction.in_data_units, results.level_index(request)
+    shown = results.present(fields, units, any(durations))
+    if any(durations) and not all(durations):  # as in pandas, mixed units make objects
+        timed = np.repeat(durations, len(request.variants))
+        for name in fields.keys() & units:
+            shown[name] = np.where(timed, pd.Series(shown[name]).astype(object), fields[name])
+    if levels is not None and not request.shows_fields:  # as DataFrame.quantile
+        table = pd.DataFrame(shown["estimate"].reshape(-1, len(levels)).T, levels, columns)
+        return table.infer_objects()
+    return results.label_rows([shown], request, columns, None, None)

@@ -1,0 +1,69 @@
+"""Rolling and Expanding objects, grouped or not."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from tailaccessor.engine.reducer import Reducer
+from tailaccessor.engine.segments import Segments
+from tailaccessor.hosts import private
+from tailaccessor.hosts.base import Host, Series, Table
+from tailaccessor.hosts.pandas import results
+from tailaccessor.hosts.pandas.whole import SeriesHost, read_for
+from tailaccessor.hosts.values import elapsed, time_index
+
+
+class WindowsHost(Host):
+    """One row for each window. The windows are read a block at a time, never all laid out."""
+
+    def __init__(self, rolling: Any, columns: Any) -> None:
+        if rolling.method != "single" or rolling.win_type is not None:
+            raise ValueError("heavytail takes plain windows: leave out method= and win_type=.")
+        self.rolling, self.source = rolling, private.window_source(rolling)
+        self.data = results.choose_columns(self.source.data, columns)
+        self.times = time_index(self.source.times)
+        self.in_time_order = self.times is not None
+
+    def reduce(self, reducer: Reducer) -> Table:
+        request = reducer.request
+        series, labels = results.columns_of(self.data, request)
+        columns = [read_for(request, one) for one in series]
+        starts, stops, min_periods, native = private.window_bounds(self.rolling)
+        covariate = elapsed(self.times) if request.reads_times else None
+        stops = np.maximum(starts, stops)
+        shown = [
+            results.present(
+                reducer(
+                    Segments(column.values[None, :], starts, stops, self.source.order, covariate),
+                    min_periods,
+                ),
+                request.reduction.in_data_units,
+                column.durations,
+            )
+            for column in columns
+        ]
+        name = self.data.name if isinstance(self.data, pd.Series) else None
+        result = results.label_rows(shown, request, native.index, labels, name)
+        return (
+            self._with_keys(result, native, len(request.variants)) if labels is not None else result
+        )
+
+    def all_values(self) -> Series:
+        return SeriesHost(self.data).series() if isinstance(self.data, pd.Series) else self.series()
+
+    def _with_keys(self, result: Any, native: pd.DataFrame, repeats: int) -> Table:
+        """Put back what pandas carries along: the ``on`` column, and keys if ``as_index=False``."""
+        kept = result.columns.get_level_values(0)
+        place = 0
+        for name in native.columns.unique():
+            if name not in self.source.data.columns:
+                label = (name, *[""] * (result.columns.nlevels - 1))
+                result.insert(
+                    place, label if len(label) > 1 else name, native[name].array.repeat(repeats)
+                )
+                place += 1
+            else:
+                place += int((kept == name).sum())
+        table: Table = result
+        return table

@@ -1,0 +1,144 @@
+"""How an xarray object, or its groupby, resample, rolling or coarsen, is cut into samples."""
+
+import math
+from collections.abc import Hashable, Iterable
+from dataclasses import dataclass, field, replace
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from tailaccessor.core.arrays import Ints
+from tailaccessor.engine.segments import stretches_of_codes
+from tailaccessor.hosts import private
+
+
+@dataclass(frozen=True)
+class Cut:
+    """Flatten the ``dims`` of ``data``; each stretch of that is one cell of ``new_sizes``.
+
+    ``codes`` gives the cell of each point of the leading ``dims``, or ``window`` the first
+    and last offsets along the first. With neither, all is one stretch.
+    """
+
+    data: Any
+    dims: tuple[Hashable, ...]
+    coords: Any  # of the result
+    new_sizes: dict[Hashable, int] = field(default_factory=dict)
+    codes: xr.Variable | None = None
+    window: tuple[int, int] | None = None
+    side_windows: dict[Hashable, tuple[int, bool]] = field(default_factory=dict)
+    min_count: int = 0
+    grouped: bool = False
+    coarse_codes: dict[Hashable, xr.Variable] = field(default_factory=dict)
+
+    def restricted_to(self, dims: tuple[Hashable, ...]) -> "Cut":
+        """The coarsening of a variable that has only some of the coarsened dimensions."""
+        codes = {dim: code for dim, code in self.coarse_codes.items() if dim in dims}
+        sizes = {dim: self.new_sizes[dim] for dim in codes}
+        joint = _joint_codes(list(codes.values()), sizes.values())
+        return replace(self, dims=tuple(codes), new_sizes=sizes, codes=joint, coarse_codes=codes)
+
+    def stretches(self, inner: int, first: Ints | None) -> tuple[Ints, Ints, Ints | None]:
+        """Starts, stops and order, where each leading point holds ``inner`` values."""
+        if self.codes is not None:
+            codes = np.repeat(self.codes.values.reshape(-1), inner).astype(np.int64)
+            return stretches_of_codes(codes, np.arange(math.prod(self.new_sizes.values())), first)
+        if self.window is None:
+            return np.array([0]), np.array([inner]), first
+        size = self.new_sizes[self.dims[0]]
+        starts, stops = (
+            np.clip(np.arange(size) + offset, 0, size) * inner for offset in self.window
+        )
+        return starts, stops, None
+
+
+def cut_of(obj: Any, dim: Any) -> Cut:
+    """The cut that ``obj.mean(dim)`` makes."""
+    if isinstance(obj, private.XarrayGroupBy):
+        return _of_groupby(obj, dim)
+    if isinstance(obj, private.XarrayRolling | private.XarrayCoarsen):
+        if dim is not None:
+            raise TypeError("The windows already name the dimensions: leave out dim.")
+        return _of_rolling(obj) if isinstance(obj, private.XarrayRolling) else _of_coarsen(obj)
+    dims = _named_dims(obj, dim)
+    return Cut(obj, dims, _coords_without(obj, dims))
+
+
+def _named_dims(data: Any, dim: Any) -> tuple[Hashable, ...]:
+    if dim is None or dim is ...:
+        return tuple(data.dims)
+    names = tuple(dim) if isinstance(dim, Iterable) and not isinstance(dim, str) else (dim,)
+    for name in names:
+        if name not in data.dims:
+            raise ValueError(
+                f"There is no dimension {name!r}. The dimensions are {tuple(data.dims)}."
+            )
+    return tuple(name for name in data.dims if name in names)
+
+
+def _coords_without(data: Any, dims: Iterable[Hashable]) -> Any:
+    coords = data.coords.to_dataset()
+    return coords.drop_dims([name for name in dims if name in coords.dims])
+
+
+def _of_groupby(grouped: Any, dim: Any) -> Cut:
+    data, groupers = private.xarray_groups(grouped)
+    if any(
+        one.codes.chunks is not None or not set(one.codes.dims) <= set(data.dims)
+        for one in groupers
+    ):
+        raise ValueError("Groups must be in memory and must not overlap: load the labels first.")
+    sizes = {one.name: len(one.labels) for one in groupers}
+    codes = _joint_codes([one.codes.variable for one in groupers], sizes.values())
+    named = codes.dims if dim is None else _named_dims(data, dim)
+    if not set(named) & set(codes.dims):  # the groups play no part
+        return cut_of(data, named)
+    dims = (*codes.dims, *(name for name in named if name not in codes.dims))
+    coords = _coords_without(data, dims).drop_vars(list(sizes), errors="ignore")
+    for one in groupers:
+        labels = xr.DataArray(
+            np.zeros(len(one.labels)),
+            {one.name: one.labels.rename(one.name) if one.labels.nlevels == 1 else one.labels},
+            [one.name],
+        )
+        labels[one.name].attrs.update(one.attrs)
+        coords = coords.assign_coords(labels.coords)
+    return Cut(data, dims, coords, sizes, codes, grouped=True)
+
+
+def _joint_codes(codes: list[xr.Variable], sizes: Iterable[int]) -> xr.Variable:
+    joint = xr.Variable((), 0)
+    for code, size in zip(codes, sizes, strict=True):
+        joint = (joint * size + code).where((joint >= 0) & (code >= 0), -1)
+    return joint
+
+
+def _of_rolling(rolling: Any) -> Cut:
+    data, (dim, *others) = rolling.obj, rolling.dim
+    (width, *widths), (centred, *centres) = rolling.window, rolling.center
+    before = width // 2 if centred else width - 1
+    return Cut(
+        data,
+        (dim,),
+        data.coords.to_dataset(),
+        {dim: data.sizes[dim]},
+        window=(-before, width - before),
+        side_windows=dict(zip(others, zip(widths, centres, strict=True), strict=True)),
+        min_count=rolling.min_periods,
+    )
+
+
+def _of_coarsen(coarsen: Any) -> Cut:
+    data, windows = coarsen.obj, coarsen.windows
+    marks = {f"mark {dim}": (dim, np.zeros(data.sizes[dim])) for dim in windows}
+    outline = data.coords.to_dataset().assign(marks)
+    coarse = outline.coarsen(windows, coarsen.boundary, coarsen.side, coarsen.coord_func).mean()
+    sizes = {dim: coarse.sizes[dim] for dim in data.dims if dim in windows}
+    codes = {}
+    for dim, size in sizes.items():
+        side = coarsen.side[dim] if isinstance(coarsen.side, dict) else coarsen.side
+        shift = 0 if side == "left" else size * windows[dim] - data.sizes[dim]
+        code = (np.arange(data.sizes[dim]) + shift) // windows[dim]
+        codes[dim] = xr.Variable([dim], np.where((code >= 0) & (code < size), code, -1))
+    return Cut(data, tuple(sizes), coarse.drop_vars(list(marks)), sizes, coarse_codes=codes)

@@ -1,0 +1,156 @@
+"""DataArrays and Datasets, whole or in groups and windows."""
+
+import math
+from collections.abc import Callable, Hashable
+from typing import Any
+
+import pandas as pd
+import xarray as xr
+
+from tailaccessor.core.arrays import nanoseconds
+from tailaccessor.engine.reducer import Reducer
+from tailaccessor.engine.segments import Segments
+from tailaccessor.hosts.base import Host, Series, Table
+from tailaccessor.hosts.private import is_time
+from tailaccessor.hosts.values import elapsed, not_numbers, time_order
+from tailaccessor.hosts.xarray import results
+from tailaccessor.hosts.xarray.cuts import cut_of
+
+
+class XarrayHost(Host):
+    """One sample for each cell of the dimensions that are kept."""
+
+    def __init__(self, obj: Any, dim: Any) -> None:
+        self.cut = cut = cut_of(obj, dim)
+        self.data = cut.data
+        self.is_one_series = not cut.new_sizes and set(cut.dims) == set(cut.data.dims)
+        along = [name for name in cut.dims if cut.data.sizes[name] > 1] or list(cut.dims[:1])
+        alone = len(along) == 1 and not cut.side_windows
+        index = cut.data.indexes.get(along[0]) if alone else None
+        self.times = index if is_time(index) else None
+        self.in_time_order = self.times is not None or (alone and along[0] == "time")
+
+    def reduce(self, reducer: Reducer) -> Any:
+        data, request = self.cut.data, reducer.request
+        keep_attrs = results.keeps_attrs(request.options.keep_attrs, whole=not self.cut.new_sizes)
+        if isinstance(data, xr.DataArray):
+            fields = self._reduce_variable(data.variable, data.name, reducer)
+            return results.label_array(fields, self.cut, request, data, keep_attrs)
+        reduced = {
+            name: self._reduce_variable(array.variable, name, reducer)
+            for name, array in data.data_vars.items()
+            if array.dtype.kind in "fiubm" and set(array.dims) & set(self.cut.dims)
+        }
+        return results.label_dataset(reduced, self.cut, request, keep_attrs)
+
+    def _reduce_variable(
+        self, variable: xr.Variable, name: Hashable, reducer: Reducer
+    ) -> dict[str, xr.Variable]:
+        cut, request = self.cut, reducer.request
+        title = "The data" if name is None else f"Variable {name!r}"
+        if variable.dtype.kind not in "fiubm":
+            lazy = variable.chunks is not None
+            raise not_numbers(
+                title, variable.dtype, [] if lazy else variable.values.flat[:1000].tolist()
+            )
+        durations = variable.dtype.kind == "m"
+        request.check_units(title, durations)
+        if durations:
+            variable = xr.Variable(variable.dims, nanoseconds(variable.data))
+        own_dims = variable.dims
+
+        cut = cut.restricted_to(own_dims) if cut.coarse_codes else cut
+        leading = cut.dims[:1] if cut.window else () if cut.codes is None else cut.codes.dims
+        variable = variable.set_dims(
+            {**{dim: cut.data.sizes[dim] for dim in leading}, **variable.sizes}
+        )
+        inner = [dim for dim in cut.dims if dim in own_dims and dim not in leading]
+        for dim, (width, centred) in cut.side_windows.items():
+            if dim in own_dims:
+                variable = variable.rolling_window(dim, width, f"window of {dim}", center=centred)
+                inner.append(f"window of {dim}")
+        kept = [dim for dim in variable.dims if dim not in (*leading, *inner)]
+        array = variable.transpose(*kept, *leading, *inner).data
+        kept_shape = array.shape[: len(kept)]
+
+        first = time_order(self.times) if request.reads_order else None
+        stretches = cut.stretches(math.prod(variable.sizes[dim] for dim in inner), first)
+        covariate = elapsed(self.times) if request.reads_times else None
+        length = math.prod(array.shape[len(kept) :])
+        if variable.chunks is None:
+            segments = Segments(array.reshape(math.prod(kept_shape), length), *stretches, covariate)
+            fields: dict[str, Any] = reducer(
+                segments, cut.min_count, alone=not kept and not cut.new_sizes
+            )
+        else:
+            from tailaccessor.hosts.dask.arrays import reduce_lazily
+
+            fields = reduce_lazily(array, len(kept), stretches, covariate, cut.min_count, reducer)
+        sizes = {
+            **dict(zip(kept, kept_shape, strict=True)),
+            **cut.new_sizes,
+            **results.level_sizes(request),
+        }
+        order = results.dim_order(own_dims, cut, request)
+        return {
+            key: results.present(
+                values.reshape(*sizes.values()) if sizes else values.reshape(()),
+                tuple(sizes),
+                key,
+                durations,
+                request.reduction.in_data_units,
+            ).transpose(*order, ...)
+            for key, values in fields.items()
+        }
+
+    def compare(self, reducer: Reducer, baseline: Any) -> Any:
+        if not self.cut.grouped or len(self.cut.new_sizes) != 1:
+            return super().compare(reducer, baseline)
+        return results.compare_along(self.reduce(reducer), next(iter(self.cut.new_sizes)), baseline)
+
+    def _array(self) -> xr.DataArray:
+        data = self.cut.data
+        if not isinstance(data, xr.DataArray) or self.cut.new_sizes:
+            super().series()
+        order = time_order(self.times)
+        array: xr.DataArray = data if order is None else data.isel({self.times.name: order})  # type: ignore[union-attr]
+        return array
+
+    def series(self) -> Series:
+        array = self._array()
+        if math.prod(array.sizes[dim] for dim in array.dims if dim not in self.cut.dims) > 1:
+            raise ValueError(
+                "This needs one series. Pick one with .sel(), or leave out dim to pool all."
+            )
+        return self._as_series(array, array.values.reshape(-1))
+
+    def all_values(self) -> Series:
+        return XarrayHost(self.cut.data, None).series() if self.cut.new_sizes else self.series()
+
+    def _as_series(self, array: xr.DataArray, values: Any) -> Series:
+        index = None if self.times is None else array.indexes[self.times.name]
+        series = pd.Series(values, index=index, name=array.name)
+        series.attrs = {
+            key: array.attrs[key] for key in ("units", "long_name") if key in array.attrs
+        }
+        return series
+
+    def along(self, table_of_series: Callable[[Series], Table], lagged: bool = False) -> Any:
+        array = self._array()
+        if lagged and sum(array.sizes[dim] > 1 for dim in self.cut.dims) > 1:
+            raise ValueError(f"Lags run along one dimension: name one of {array.dims} with dim=.")
+        kept = {dim: array.sizes[dim] for dim in array.dims if dim not in self.cut.dims}
+        rows = array.transpose(*kept, ...).values.reshape(math.prod(kept.values()), -1)
+        tables = [table_of_series(self._as_series(array, row)) for row in rows]
+        return results.stack_tables(tables, kept, self.cut)
+
+    def pick(self, positions: Any) -> Any:
+        array = self._array().squeeze()
+        if array.ndim != 1:
+            raise ValueError(
+                f"This needs one dimension, not {array.dims}. Pick one series with .sel()."
+            )
+        return array[positions]
+
+    def to_table(self, result: Any) -> Table:
+        return results.to_table(result)

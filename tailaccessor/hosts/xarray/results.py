@@ -1,0 +1,219 @@
+"""Fields as xarray objects."""
+
+from collections.abc import Hashable, Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from tailaccessor.core.status import STATUS_NAMES
+from tailaccessor.engine.request import Request
+from tailaccessor.estimators.quantities import compare as comparison
+from tailaccessor.hosts.base import Table
+from tailaccessor.hosts.pandas import results as pandas_results
+from tailaccessor.hosts.values import from_result, to_durations
+from tailaccessor.hosts.xarray.cuts import Cut
+
+_LEVEL_DIMS = {"q": "quantile", "x": "level", "period": "period"}
+# Attributes that describe the values themselves, and would mislabel a shape or a probability.
+_UNIT_ATTRS = ("units", "standard_name", "valid_min", "valid_max", "valid_range", "actual_range")
+
+
+def keeps_attrs(keep_attrs: bool | None, whole: bool) -> bool:
+    """Whether the native ``.mean()`` would; its default has changed between versions."""
+    probe = xr.DataArray([0.0], dims="x", attrs={"kept": True})
+    return bool((probe if whole else probe.coarsen(x=1)).mean(keep_attrs=keep_attrs).attrs)
+
+
+def level_sizes(request: Request) -> dict[Hashable, int]:
+    """The dimension that a list of ``q``, ``x`` or ``period`` adds."""
+    return {} if request.levels is None else {_LEVEL_DIMS[request.levels[0]]: len(request.variants)}
+
+
+def dim_order(own_dims: tuple[Hashable, ...], cut: Cut, request: Request) -> list[Hashable]:
+    """The leading dimensions of a result, as xarray orders them."""
+    new = list(cut.new_sizes)
+    if cut.grouped and isinstance(cut.data, xr.Dataset):
+        return [*level_sizes(request), *new]
+    in_place = cut.grouped and len(new) == 1 and cut.codes is not None and cut.codes.ndim == 1
+    renamed = {cut.dims[0]: new[0]} if in_place else {}
+    dims = [renamed.get(dim, dim) for dim in own_dims]
+    return [*level_sizes(request), *(dim for dim in dims if dim in new or dim not in cut.dims)]
+
+
+def present(
+    values: Any,
+    dims: tuple[Hashable, ...],
+    name: str,
+    durations: bool,
+    in_data_units: Sequence[str],
+) -> xr.Variable:
+    """A field in the dtype that users get."""
+    variable = xr.Variable(dims, values)
+    if durations and name in in_data_units:
+        variable = _elementwise(to_durations, variable, "m8[ns]")
+    if name == "status":
+        variable.attrs = _status_flags()
+    return variable
+
+
+def _elementwise(function: Any, variable: Any, dtype: Any) -> Any:
+    return xr.apply_ufunc(function, variable, dask="parallelized", output_dtypes=[np.dtype(dtype)])
+
+
+def _status_flags() -> dict[Hashable, Any]:
+    values = np.arange(len(STATUS_NAMES), dtype=np.int8)
+    return {"flag_values": values, "flag_meanings": " ".join(STATUS_NAMES)}
+
+
+def _attrs(source: Any, name: str, request: Request) -> dict[Hashable, Any]:
+    """The source's attributes that are true of the field ``name``."""
+    if name in request.reduction.in_data_units:
+        return dict(source.attrs)
+    if request.shows_fields:
+        return {}
+    return {key: value for key, value in source.attrs.items() if key not in _UNIT_ATTRS}
+
+
+def _outline(cut: Cut, request: Request) -> xr.Dataset:
+    levels = pandas_results.level_index(request)
+    outline: xr.Dataset = cut.coords.copy()
+    outline.attrs = {}
+    for dim in level_sizes(request):
+        if dim in outline.variables or dim in cut.data.dims:
+            raise ValueError(
+                f"The result needs a new dimension {dim!r}: rename the one in the data."
+            )
+        outline = outline.assign_coords({dim: np.asarray(levels)})
+    return outline
+
+
+def _with_fields(outline: xr.Dataset, fields: dict[str, xr.Variable]) -> xr.Dataset:
+    clashes = [name for name in fields if name in outline.variables or name in fields[name].dims]
+    if clashes:
+        raise ValueError(
+            f"The coordinate {clashes[0]!r} has the name of a result's field: rename it."
+        )
+    return outline.assign(fields)
+
+
+def label_array(
+    fields: dict[str, xr.Variable],
+    cut: Cut,
+    request: Request,
+    source: xr.DataArray,
+    keep_attrs: bool,
+) -> xr.DataArray | xr.Dataset:
+    """A DataArray like that of ``.mean()``, or a Dataset with a variable for each field."""
+    for name, variable in fields.items():
+        variable.attrs.update(_attrs(source, name, request) if keep_attrs else {})
+    outline = _outline(cut, request)
+    if request.shows_fields:
+        return _with_fields(outline, fields)
+    return xr.DataArray(
+        fields["estimate"], outline.coords, name=source.name, attrs=fields["estimate"].attrs
+    )
+
+
+def label_dataset(
+    reduced: dict[Hashable, dict[str, xr.Variable]], cut: Cut, request: Request, keep_attrs: bool
+) -> xr.Dataset:
+    """A Dataset like that of ``.mean()``, or one of fields along a new dimension "variable"."""
+    data, outline = cut.data, _outline(cut, request)
+    outline.attrs = dict(data.attrs) if keep_attrs else {}
+    if request.shows_fields:
+        return _with_fields(outline.assign_coords(variable=list(reduced)), _stack(reduced, request))
+    variables = {}
+    for name, array in data.data_vars.items():
+        if name in reduced:
+            variables[name] = reduced[name]["estimate"]
+            variables[name].attrs = _attrs(array, "estimate", request) if keep_attrs else {}
+        elif not set(array.dims) & set(cut.dims):  # carried along, as xarray does
+            sizes = {**(cut.new_sizes if cut.grouped else {}), **array.sizes}
+            variables[name] = array.variable.set_dims(sizes).copy(deep=False)
+            variables[name].attrs = dict(array.attrs) if keep_attrs else {}
+    return outline.assign(variables)
+
+
+def _stack(
+    reduced: dict[Hashable, dict[str, xr.Variable]], request: Request
+) -> dict[str, xr.Variable]:
+    if not reduced:
+        raise ValueError("No numeric variable of this Dataset has the dimensions to be reduced.")
+    stacked = {}
+    for name in request.fields:
+        parts = [fields[name] for fields in reduced.values()]
+        if len({part.dtype.kind for part in parts}) > 1:
+            raise TypeError("Durations and numbers cannot share fields: reduce them separately.")
+        sizes = {dim: size for part in parts for dim, size in part.sizes.items()}
+        stacked[name] = xr.Variable.concat([part.set_dims(sizes) for part in parts], "variable")
+    return stacked
+
+
+def compare_along(table: xr.Dataset, dim: Hashable, baseline: Any) -> xr.Dataset:
+    """Compare each group of a result of ``mean(ci=...)`` with the group ``baseline``."""
+    place = pandas_results.baseline_position(table.indexes[dim], baseline)
+    arms = table.isel({dim: np.flatnonzero(np.arange(table.sizes[dim]) != place)})
+    base = table.isel({dim: place}, drop=True)
+    read, names = (*comparison.LIMITS, "status"), (*comparison.FIELDS, "status")
+
+    def compare(*arrays: Any) -> tuple[Any, ...]:
+        floats = [from_result(np.asarray(array)) for array in arrays]
+        sides = (dict(zip(read, part, strict=True)) for part in (floats[:4], floats[4:]))
+        return tuple(comparison.compare(*sides).values())
+
+    outputs = xr.apply_ufunc(
+        compare,
+        *(side[name].variable for side in (arms, base) for name in read),
+        output_core_dims=[[] for _ in names],
+        dask="parallelized",
+        output_dtypes=[np.float64] * len(comparison.FIELDS) + [np.int8],
+        keep_attrs=False,
+    )
+    durations = table["estimate"].dtype.kind == "m"
+    fields = {
+        name: present(output.data, output.dims, name, durations, comparison.IN_DATA_UNITS)
+        for name, output in zip(names, outputs, strict=True)
+    }
+    for name in comparison.IN_DATA_UNITS:
+        fields[name].attrs = dict(table["estimate"].attrs)
+    status = fields.pop("status")
+    return arms.coords.to_dataset().assign({**fields, "n": arms["n"].variable, "status": status})
+
+
+def stack_tables(
+    tables: list[Table], kept: dict[Hashable, int], cut: Cut
+) -> xr.DataArray | xr.Dataset:
+    """One table for each cell of the ``kept`` dimensions, with the tables' index as a new one."""
+    index = tables[0].index
+    for table in tables[1:]:
+        if not table.index.equals(index):
+            raise ValueError("The cells would get different rows. Give them, as in k=[50, 100].")
+
+    def stack(columns: list[Any], name: str) -> xr.Variable:
+        rows = [column.cat.codes if name == "status" else column for column in columns]
+        values = np.stack(rows).reshape(*kept.values(), len(index))
+        return present(values, (*kept, index.name), name, False, ())
+
+    outline = cut.coords.assign_coords({index.name: index.to_numpy()})
+    if isinstance(tables[0], pd.Series):
+        return xr.DataArray(stack(tables, "estimate"), outline.coords, name=tables[0].name)
+    fields = {name: stack([table[name] for table in tables], name) for name in tables[0].columns}
+    return _with_fields(outline, fields)
+
+
+def to_table(result: xr.DataArray | xr.Dataset) -> Table:
+    """A result along one dimension, as pandas would have given it."""
+    result = result.squeeze(
+        [dim for dim in result.dims if result.sizes[dim] == 1][: len(result.dims) - 1]
+    )
+    if len(result.dims) != 1:
+        raise ValueError(
+            f"One series can be drawn, but this has dimensions {tuple(result.dims)}. Use .sel()."
+        )
+    if isinstance(result, xr.DataArray):
+        return result.to_series()
+    table = result.reset_coords(drop=True).to_dataframe()
+    table["status"] = pd.Categorical.from_codes(table["status"], categories=pd.Index(STATUS_NAMES))
+    return table
