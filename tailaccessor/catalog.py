@@ -1,50 +1,84 @@
-"""Every reduction and its methods. An entry here works on every host."""
+"""Every reduction, its methods and their intervals. An entry here works on every host.
 
-from collections.abc import Callable
+Entries bind the estimators' parameters and declare what they can do, so that no other code has
+to ask for a name.
+"""
+
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from functools import partial
-from typing import TypeAlias
+from typing import TypeAlias, TypeVar
 
-from tailaccessor.core.arrays import Fields
-from tailaccessor.core.options import INTERVALS, Options
+from tailaccessor.core.options import Options
+from tailaccessor.core.results import Result
 from tailaccessor.core.sample import Sample
-from tailaccessor.estimators import empirical
-from tailaccessor.estimators.powerlaw import block_means, hill, moment_growth
+from tailaccessor.estimators import bootstrap, empirical
+from tailaccessor.estimators.gpd import intervals, mean_excess
+from tailaccessor.estimators.powerlaw import block_means, hill, index, moment_growth
+from tailaccessor.estimators.powerlaw.model import HillType
 from tailaccessor.estimators.powerlaw.two_powers import CENSORED_ML
-from tailaccessor.estimators.quantities import cov as covariance
-from tailaccessor.estimators.quantities import describe as summary
-from tailaccessor.estimators.quantities import extremal_index as clusters
-from tailaccessor.estimators.quantities import fit as tail_fit
-from tailaccessor.estimators.quantities import mean, moment_test, quantile, tail_index
-from tailaccessor.estimators.quantities import shortfall as tail_risk
-from tailaccessor.estimators.quantities import slope as regression
-from tailaccessor.estimators.quantities.mean_power_law import power_mean
+from tailaccessor.estimators.quantities import (
+    cov,
+    describe,
+    exceedance_probability,
+    extremal_index,
+    fit,
+    mean,
+    mean_limits,
+    mean_power_law,
+    moment_test,
+    quantile,
+    shortfall,
+    slope,
+    tail_constant,
+    tail_index,
+    total,
+)
 
-Estimator: TypeAlias = Callable[[Sample, Options], Fields]
+Estimator: TypeAlias = Callable[[Sample, Options], Result]
+T = TypeVar("T")
 
 STANDARD_FIELDS = ("estimate", "lower", "upper", "xi", "threshold", "n", "n_tail", "status")
 _LEVELS = ("estimate", "lower", "upper", "se", "threshold")
 
 # Every method honours these; the rest only where its entry says so.
-COMMON_OPTIONS = {"method", "ci", "interval", "skipna", "numeric_only", "keep_attrs", "progress"}
-COMMON_OPTIONS |= {"q", "x", "period"}
+COMMON_OPTIONS = {"ci", "skipna", "numeric_only", "keep_attrs", "progress", "q", "x", "period"}
 _PLACING = ("threshold", "k", "tail_fraction", "tail")
 _SERIAL = (*_PLACING, "dependence")
 _GPD = (*_SERIAL, "xi")
 _GPD_MEAN = (*_GPD, "cap", "rng")
 _NOVAK = (*_SERIAL, "block", "thin")
-_WITH_PAPER = ("profile", "wald", "paper")
+
+
+@dataclass(frozen=True)
+class Interval:
+    """A kind of interval. Each method says which estimator gives it."""
+
+    name: str
+    gives_se: bool = False
+    needs_every_value: bool = False  # summaries of the parts of a sample will not do
+    excludes: tuple[str, ...] = ()  # options that it cannot honour
+
+
+PROFILE = Interval("profile")
+WALD = Interval("wald", gives_se=True)
+PAPER = Interval("paper", gives_se=True, excludes=("cap", "xi"))
+BOOTSTRAP = Interval("bootstrap", needs_every_value=True)
+SUBSAMPLE = Interval("subsample", needs_every_value=True)
+INTERVALS = {one.name: one for one in (PROFILE, WALD, PAPER, BOOTSTRAP, SUBSAMPLE)}
 
 
 @dataclass(frozen=True)
 class Method:
-    """An estimator, with the options and intervals that it honours."""
+    """An estimator for each interval that the method offers, and the options that it honours."""
 
-    estimator: Estimator
+    estimators: Mapping[Interval, Estimator]
     honours: tuple[str, ...]
-    intervals: tuple[str, ...] = ("profile", "wald")
     gives_se: bool = False  # with every interval, not only with the symmetric ones
     reads_order: bool = False  # even without `dependence`
+    merges: bool = False  # summaries of the parts of a sample are enough
+    largest_k: float = 1.0  # of a stability table, as a share of the usual one
+    longest_block: Callable[[int], int] | None = None  # of a stability table of n values
 
 
 @dataclass(frozen=True)
@@ -56,118 +90,200 @@ class Reduction:
     in_data_units: tuple[str, ...] = _LEVELS
     two_tailed: bool = False
     always_fields: bool = False
+    fixed_fields: bool = False  # options add no `se` or `dependence`
     limit_fields: tuple[str, ...] = ()  # those that only `ci` brings
     when_too_few: Estimator | None = None
 
 
+def _each(
+    estimator: Callable[[T, Sample, Options], Result], parts: Mapping[Interval, T]
+) -> dict[Interval, Estimator]:
+    """``estimator`` with its first parameter bound to each interval's own part."""
+    return {interval: partial(estimator, part) for interval, part in parts.items()}
+
+
+def _alike(estimator: Estimator, *others: Interval) -> dict[Interval, Estimator]:
+    """For a method with one interval, which may go by further names."""
+    return dict.fromkeys((PROFILE, *others), estimator)
+
+
+def _only(parts: Mapping[Interval, T], *kept: Interval) -> dict[Interval, T]:
+    return {interval: parts[interval] for interval in kept}
+
+
+_TAIL_INTERVALS = {PROFILE: intervals.PROFILE, WALD: intervals.WALD}
+_MEAN_LIMITS: dict[Interval, mean.MeanLimits] = {
+    PROFILE: mean_limits.profile,
+    WALD: mean_limits.wald,
+    PAPER: mean_limits.paper,
+    BOOTSTRAP: partial(mean_limits.resampled, bootstrap.bootstrap_limits),
+    SUBSAMPLE: partial(mean_limits.resampled, bootstrap.subsample_limits),
+}
+_PENALIZED = {key: mean.Mean(mean_excess.penalized, one) for key, one in _MEAN_LIMITS.items()}
+_POT = {key: mean.Mean(mean_excess.maximum_likelihood, one) for key, one in _MEAN_LIMITS.items()}
+_SAMPLE = {
+    key: mean.Mean(None, one) for key, one in (_MEAN_LIMITS | {PROFILE: mean_limits.wald}).items()
+}
+
+
+def _power_mean(law: HillType, honours: tuple[str, ...], *more: Interval) -> Method:
+    limits = {
+        PROFILE: mean_power_law.skewed_limits,
+        WALD: mean_power_law.wald_limits,
+        PAPER: mean_power_law.paper_limits,
+    }
+    estimator = partial(mean_power_law.power_mean, law)
+    return Method(_each(estimator, _only(limits, PROFILE, WALD, *more)), honours)
+
+
+def _power_quantile(law: HillType, honours: tuple[str, ...], *more: Interval) -> Method:
+    errors = {
+        PROFILE: quantile.skewed_errors,
+        WALD: quantile.wald_errors,
+        PAPER: quantile.novak_errors,
+    }
+    estimator = partial(quantile.power_quantile, law)
+    return Method(_each(estimator, _only(errors, PROFILE, WALD, *more)), honours)
+
+
+def _power_index(law: HillType, skewed: index.IndexLimits) -> dict[Interval, Estimator]:
+    return _each(partial(tail_index.power_index, law), {PROFILE: skewed, WALD: index.wald})
+
+
+def _tail_constant(law: HillType, honours: tuple[str, ...]) -> Method:
+    limits = {PROFILE: tail_constant.lognormal_limits, WALD: tail_constant.wald_limits}
+    return Method(_each(partial(tail_constant.tail_constant, law), limits), honours)
+
+
+def _growth(over_blocks: bool, over_parts: bool) -> Method:
+    """Only an average over blocks has a spread from which to take limits."""
+    estimator = partial(moment_growth.centred, over_blocks=over_blocks, over_parts=over_parts)
+    return Method(
+        _alike(estimator, PAPER) if over_blocks else _alike(estimator),
+        ("block", "order"),
+        gives_se=over_blocks,
+        reads_order=True,
+        longest_block=lambda n: int((n / 2) ** 0.5),  # which leaves two blocks of b^2
+    )
+
+
+def _total(means: Mapping[Interval, mean.Mean]) -> Method:
+    estimators = {
+        PROFILE: partial(total.total, partial(slope.slope, means[PROFILE]), heavy_noise=True),
+        WALD: partial(total.total, partial(slope.slope, means[WALD])),
+    }
+    return Method(estimators, (*_SERIAL, "power"))
+
+
 _QUANTILE = Reduction(
     {
-        "gpd": Method(quantile.gpd_quantile, _GPD),
-        "weissman": Method(partial(quantile.power_quantile, hill.RATIO), _NOVAK, _WITH_PAPER),
-        "bias_reduced": Method(partial(quantile.power_quantile, CENSORED_ML), (*_SERIAL, "form")),
-        "corrected_hill": Method(partial(quantile.power_quantile, hill.CORRECTED_HILL), _SERIAL),
+        "gpd": Method(_each(quantile.gpd_quantile, _TAIL_INTERVALS), _GPD),
+        "weissman": _power_quantile(hill.RATIO, _NOVAK, PAPER),
+        "bias_reduced": _power_quantile(CENSORED_ML, (*_SERIAL, "form")),
+        "corrected_hill": _power_quantile(hill.CORRECTED_HILL, _SERIAL),
     },
     when_too_few=empirical.sample_quantile,
-)
-_GROWTH_ACROSS_BLOCKS = Method(
-    moment_growth.centred, ("block", "order"), ("profile", "paper"), gives_se=True, reads_order=True
-)
-_GROWTH_IN_ONE_BLOCK = Method(
-    moment_growth.centred, ("block", "order"), ("profile",), reads_order=True
 )
 
 REDUCTIONS = {
     "mean": Reduction(
         {
-            "penalized": Method(mean.mean, _GPD_MEAN, INTERVALS),
-            "pot": Method(mean.mean, _GPD_MEAN, INTERVALS),
-            "peng": Method(partial(power_mean, hill.HILL), _SERIAL, _WITH_PAPER),
-            "bias_reduced": Method(
-                partial(power_mean, CENSORED_ML), (*_SERIAL, "form"), _WITH_PAPER
-            ),
-            "corrected_hill": Method(partial(power_mean, hill.CORRECTED_HILL), _SERIAL),
-            "sample": Method(mean.mean, ("dependence", "cap", "rng"), INTERVALS),
+            "penalized": Method(_PENALIZED, _GPD_MEAN, merges=True),
+            "pot": Method(_POT, _GPD_MEAN, merges=True),
+            "peng": _power_mean(hill.HILL, _SERIAL, PAPER),
+            "bias_reduced": _power_mean(CENSORED_ML, (*_SERIAL, "form"), PAPER),
+            "corrected_hill": _power_mean(hill.CORRECTED_HILL, _SERIAL),
+            "sample": Method(_SAMPLE, ("dependence", "cap", "rng"), merges=True),
         },
         two_tailed=True,
         when_too_few=mean.sample_mean,
     ),
     "fit": Reduction(
-        {"gpd": Method(tail_fit.fit, (*_GPD, "cap"))},
+        {"gpd": Method(_each(fit.fit, _TAIL_INTERVALS), (*_GPD, "cap"))},
         fields=("xi", "scale", "xi_se", "scale_se", "loglik", "gof_pvalue", *STANDARD_FIELDS[4:]),
         in_data_units=("scale", "scale_se", "scale_lower", "scale_upper", "threshold"),
         always_fields=True,
         limit_fields=("xi_lower", "xi_upper", "scale_lower", "scale_upper"),
     ),
     "describe": Reduction(
-        {"penalized": Method(summary.describe, (*_SERIAL, "cap"))},
-        fields=(
-            "n",
-            "sample_mean",
-            "estimate",
-            "lower",
-            "upper",
-            "tail_index",
-            "top_share",
-            "status",
-        ),
+        {
+            "penalized": Method(
+                _each(describe.describe, _only(_PENALIZED, PROFILE)), (*_SERIAL, "cap")
+            )
+        },
+        fields=("n", "sample_mean", *STANDARD_FIELDS[:3], "tail_index", "top_share", "status"),
         in_data_units=("sample_mean", "estimate", "lower", "upper"),
         two_tailed=True,
         always_fields=True,
-        when_too_few=summary.describe_plainly,
+        fixed_fields=True,
+        when_too_few=describe.describe_plainly,
     ),
     "tail_index": Reduction(
         {
-            "corrected_hill": Method(partial(tail_index.power_index, hill.CORRECTED_HILL), _SERIAL),
-            "hill": Method(partial(tail_index.power_index, hill.HILL), _SERIAL),
-            "ratio": Method(partial(tail_index.power_index, hill.RATIO), _NOVAK, _WITH_PAPER),
-            "pickands": Method(tail_index.pickands, _SERIAL),
-            "moment": Method(partial(tail_index.power_index, hill.MOMENT), _SERIAL),
-            "gomes_martins": Method(partial(tail_index.power_index, hill.GOMES_MARTINS), _SERIAL),
-            "gpd": Method(tail_index.gpd_index, (*_GPD, "cap")),
-            "cml": Method(partial(tail_index.power_index, CENSORED_ML), (*_SERIAL, "form")),
+            "corrected_hill": Method(_power_index(hill.CORRECTED_HILL, index.gamma), _SERIAL),
+            "hill": Method(_power_index(hill.HILL, index.gamma), _SERIAL),
+            "ratio": Method(
+                _power_index(hill.RATIO, index.gamma)
+                | {PAPER: partial(tail_index.berry_esseen_index, hill.RATIO)},
+                _NOVAK,
+            ),
+            "pickands": Method(
+                _each(tail_index.pickands, {PROFILE: index.normal, WALD: index.wald}),
+                _SERIAL,
+                largest_k=0.5,  # it reads 4k values
+            ),
+            "moment": Method(_power_index(hill.MOMENT, index.normal), _SERIAL),
+            "gomes_martins": Method(_power_index(hill.GOMES_MARTINS, index.normal), _SERIAL),
+            "gpd": Method(_each(tail_index.gpd_index, _TAIL_INTERVALS), (*_GPD, "cap")),
+            "cml": Method(_power_index(CENSORED_ML, index.gamma), (*_SERIAL, "form")),
             "block_means": Method(
-                block_means.block_means_index,
+                _alike(block_means.block_means_index, WALD, PAPER),
                 ("tail", "block", "max_index", "delta"),
-                _WITH_PAPER,
                 gives_se=True,
                 reads_order=True,
+                longest_block=lambda n: n // 20,  # fewer blocks give no usable share
             ),
-            "ms": Method(moment_growth.basic, (), ("profile",)),
-            "bas": Method(moment_growth.basic, ("order",), ("profile",)),
-            "cen": _GROWTH_IN_ONE_BLOCK,
-            "scen": _GROWTH_ACROSS_BLOCKS,
-            "rcen": _GROWTH_IN_ONE_BLOCK,
-            "srcen": _GROWTH_ACROSS_BLOCKS,
+            "ms": Method(_alike(partial(moment_growth.basic, least_shape=0.0)), ()),
+            "bas": Method(_alike(moment_growth.basic), ("order",)),
+            "cen": _growth(over_blocks=False, over_parts=False),
+            "scen": _growth(over_blocks=True, over_parts=False),
+            "rcen": _growth(over_blocks=False, over_parts=True),
+            "srcen": _growth(over_blocks=True, over_parts=True),
         },
         in_data_units=("threshold",),
     ),
     "tail_constant": Reduction(
-        {
-            "ratio": Method(partial(tail_index.tail_constant, hill.RATIO), _NOVAK),
-            "hill": Method(partial(tail_index.tail_constant, hill.HILL), _SERIAL),
-        },
+        {"ratio": _tail_constant(hill.RATIO, _NOVAK), "hill": _tail_constant(hill.HILL, _SERIAL)},
         in_data_units=("threshold",),
     ),
     "quantile": _QUANTILE,
     "return_level": _QUANTILE,
-    "expected_shortfall": Reduction({"gpd": Method(tail_risk.expected_shortfall, _GPD)}),
+    "expected_shortfall": Reduction(
+        {"gpd": Method(_each(shortfall.expected_shortfall, _TAIL_INTERVALS), _GPD)}
+    ),
     "exceedance_probability": Reduction(
-        {"gpd": Method(tail_risk.exceedance_probability, _GPD)},
+        {
+            "gpd": Method(
+                _each(exceedance_probability.exceedance_probability, _TAIL_INTERVALS), _GPD
+            )
+        },
         in_data_units=("threshold",),
         when_too_few=empirical.sample_share,
     ),
     "extremal_index": Reduction(
         {
-            "intervals": Method(clusters.intervals, _PLACING, ("profile",), reads_order=True),
-            "runs": Method(clusters.runs, (*_PLACING, "run"), ("profile",), reads_order=True),
+            "intervals": Method(_alike(extremal_index.intervals), _PLACING, reads_order=True),
+            "runs": Method(_alike(extremal_index.runs), (*_PLACING, "run"), reads_order=True),
         },
         in_data_units=("threshold",),
     ),
     "moment_test": Reduction(
         {
-            "hill": Method(moment_test.hill_test, (*_SERIAL, "order")),
+            "hill": Method(_alike(moment_test.hill_test), (*_SERIAL, "order")),
             "block_means": Method(
-                block_means.block_means_test, ("tail", "order", "block", "delta"), reads_order=True
+                _alike(block_means.block_means_test),
+                ("tail", "order", "block", "delta"),
+                reads_order=True,
             ),
         },
         fields=("statistic", "pvalue", *STANDARD_FIELDS[3:]),
@@ -176,31 +292,42 @@ REDUCTIONS = {
     ),
     "cov": Reduction(
         {
-            "pot": Method(covariance.covariance, ("threshold", "k", "tail_fraction", "dependence")),
-            "sample": Method(covariance.covariance, ("dependence",)),
+            "pot": Method(
+                _each(cov.covariance, _only(_PENALIZED, PROFILE, WALD)),
+                ("threshold", "k", "tail_fraction", "dependence"),
+            ),
+            "sample": Method(
+                _each(
+                    cov.sample_covariance_with_limits,
+                    {PROFILE: _PENALIZED[PROFILE], WALD: _SAMPLE[WALD]},
+                ),
+                ("dependence",),
+            ),
         },
         two_tailed=True,
-        when_too_few=covariance.sample_covariance,
+        when_too_few=cov.sample_covariance,
     ),
     "slope": Reduction(
         {
-            "penalized": Method(regression.slope, (*_SERIAL, "rng", "power"), INTERVALS),
-            "pot": Method(regression.slope, (*_SERIAL, "rng", "power"), INTERVALS),
-            "least_squares": Method(regression.slope, ("power",), gives_se=True),
+            "penalized": Method(_each(slope.slope, _PENALIZED), (*_SERIAL, "rng", "power")),
+            "pot": Method(_each(slope.slope, _POT), (*_SERIAL, "rng", "power")),
+            "least_squares": Method(_alike(slope.least_squares, WALD), ("power",), gives_se=True),
         },
         fields=(*STANDARD_FIELDS, "trend_pvalue"),
         two_tailed=True,
-        when_too_few=regression.ratio_of_sums,
+        when_too_few=slope.ratio_of_sums,
     ),
     "total": Reduction(
         {
-            "penalized": Method(regression.total, (*_SERIAL, "power")),
-            "pot": Method(regression.total, (*_SERIAL, "power")),
-            "least_squares": Method(regression.total, ("power",), gives_se=True),
-            "expansion": Method(regression.total, (), gives_se=True),
+            "penalized": _total(_PENALIZED),
+            "pot": _total(_POT),
+            "least_squares": Method(
+                _alike(partial(total.total, slope.least_squares), WALD), ("power",), gives_se=True
+            ),
+            "expansion": Method(_alike(total.expansion, WALD), (), gives_se=True),
         },
         fields=(*STANDARD_FIELDS, "slope", "trend_pvalue"),
         two_tailed=True,
-        when_too_few=regression.total_by_ratio,
+        when_too_few=total.total_by_ratio,
     ),
 }

@@ -21,7 +21,7 @@ ROOT = Path(__file__).parent.parent
 MODULES = [
     "tailaccessor.accessor",
     "tailaccessor.datasets",
-    "tailaccessor.status",
+    "tailaccessor.core.status",
     "tailaccessor.timeseries.arma_result",
     *(
         module.name

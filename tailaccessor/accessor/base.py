@@ -13,7 +13,9 @@ from typing import (
     ParamSpec,
     Protocol,
     TypeAlias,
+    TypedDict,
     TypeVar,
+    Unpack,
     cast,
     overload,
 )
@@ -39,6 +41,7 @@ Tails: TypeAlias = Literal["auto", "upper", "lower", "both"]
 Interval: TypeAlias = Literal["profile", "wald", "paper", "bootstrap", "subsample"]
 Dependence: TypeAlias = int | Literal["auto"] | None
 Shape: TypeAlias = float | Literal["pooled"] | None
+Levels: TypeAlias = float | Sequence[float]
 Seed: TypeAlias = int | np.random.Generator | None
 
 
@@ -89,13 +92,51 @@ def public(method: F) -> F:
     return cast(F, checked)
 
 
+class _Options(TypedDict, total=False):
+    """The keywords of all reductions, but for ``ci``.
+
+    A ParamSpec cannot be told that ``ci`` is given, so the overloads that need to know list these.
+    """
+
+    dim: Dim
+    q: Levels
+    x: Amount | Sequence[Amount]
+    period: Amount | str | Sequence[Amount | str]
+    method: str
+    threshold: Threshold
+    k: int | None
+    tail_fraction: float | None
+    tail: Tails
+    interval: Interval
+    dependence: Dependence
+    xi: Shape
+    cap: Amount | None
+    form: Literal["exact", "lpy"] | None
+    block: int | None
+    thin: int | None
+    run: int | None
+    order: float | None
+    max_index: float | None
+    delta: float | None
+    rng: Seed
+    skipna: bool
+    numeric_only: bool
+    keep_attrs: bool | None
+    progress: bool
+
+
 class _BoundReduction(Protocol[P, Plain, Detailed]):
     @overload
-    def __call__(self, levels: list[Any], /, *args: Any, **kwargs: Any) -> Any: ...
+    def __call__(
+        self,
+        labels: list[Any] | str,
+        /,
+        *args: Any,
+        ci: float | None = None,
+        **kwargs: Unpack[_Options],
+    ) -> Any: ...
     @overload
-    def __call__(self, column: str, /, *args: Any, **kwargs: Any) -> Any: ...
-    @overload
-    def __call__(self, *args: Any, ci: float, **kwargs: Any) -> Detailed: ...
+    def __call__(self, *args: Any, ci: float, **kwargs: Unpack[_Options]) -> Detailed: ...
     @overload
     def __call__(self, *args: P.args, **kwargs: P.kwargs) -> Plain: ...
 
@@ -109,6 +150,3 @@ class _Reduction(Protocol[P]):
 def reduction(method: Callable[Concatenate[Any, P], Any]) -> _Reduction[P]:
     """As ``public``, and tell type checkers that ``ci`` decides what it returns."""
     return cast(_Reduction[P], public(method))
-
-
-Levels: TypeAlias = float | Sequence[float]

@@ -19,14 +19,14 @@ from tailaccessor.accessor.base import (
     options_of,
     public,
 )
+from tailaccessor.core.status import warn_user
 from tailaccessor.diagnostics.declustering import peak_positions
 from tailaccessor.diagnostics.stability import stability_table
-from tailaccessor.engine.reducer import warn_user
 from tailaccessor.hosts import host_of
 from tailaccessor.hosts.base import Series, Table
 from tailaccessor.timeseries.arma_result import ArmaOrder
 from tailaccessor.timeseries.arma_search import arma_order
-from tailaccessor.timeseries.lag_tables import check_lag_options, lag_table
+from tailaccessor.timeseries.lag_tables import LagRequest, lag_table
 
 LagMethod = Literal["sample", "pot", "rank"]
 Quantity = Literal[
@@ -319,11 +319,11 @@ class SeriesMethods(AccessorBase[Plain, Detailed]):
         return arma_order(host_of(self._obj, dim).series(), max_ar, max_ma, progress)
 
     def _lags(self, kind: str, arguments: dict[str, Any]) -> Any:
-        options = check_lag_options(kind, options_of(arguments, "nlags"))
+        request = LagRequest.check(kind, options_of(arguments, "nlags"))
         notes: dict[str, None] = {}
 
         def table(series: Series) -> Table:
-            result, said = lag_table(kind, series, arguments["nlags"], options)
+            result, said = lag_table(request, series, arguments["nlags"])
             notes.update(dict.fromkeys(said))
             return result
 

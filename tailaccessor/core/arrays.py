@@ -9,7 +9,7 @@ Floats: TypeAlias = NDArray[np.floating[Any]]
 Ints: TypeAlias = NDArray[np.int64]
 Bools: TypeAlias = NDArray[np.bool_]
 
-# What an estimator returns: one array for each field, with one entry for each row.
+# What the engine hands to a host: the requested fields by name, with one entry for each row.
 Fields: TypeAlias = dict[str, NDArray[Any]]
 
 

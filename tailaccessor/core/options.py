@@ -12,10 +12,9 @@ import numpy as np
 
 from tailaccessor.core.arrays import nanoseconds
 
-MIN_VALUES = 30
-MIN_EXCESSES = 5
+MIN_VALUES = 30  # the default threshold then leaves 10 excesses, and two tails do not meet
+MIN_EXCESSES = 5  # with fewer, the likelihood of two parameters seldom has a peak
 RULES = ("auto", "ks", "reiss_thomas", "stability")
-INTERVALS = ("profile", "wald", "paper", "bootstrap", "subsample")
 
 
 class SharedShape(NamedTuple):
@@ -28,15 +27,16 @@ class SharedShape(NamedTuple):
 
 @dataclass(frozen=True)
 class Options:
-    """Every option of every reduction. Durations are held as nanoseconds."""
+    """What estimators may read of a call. Durations are held as nanoseconds.
 
-    method: str = ""
+    The method and the interval are not here: the catalog has bound them into the estimator.
+    """
+
     threshold: float | tuple[float, float] | str | None = None
     k: int | None = None
     tail_fraction: float | None = None
     tail: str = "upper"
     ci: float | None = None
-    interval: str = "profile"
     dependence: int | str | None = None
     xi: float | str | None = None
     cap: float | None = None
@@ -210,13 +210,11 @@ def _seed(name: str, value: Any) -> int:
 
 
 _CHECKS: dict[str, Callable[[str, Any], Any]] = {
-    "method": lambda name, value: value,  # the catalog knows each reduction's methods
     "threshold": _threshold,
     "k": lambda name, value: check_count(name, value, MIN_EXCESSES),
     "tail_fraction": _share(0.05),
     "tail": lambda name, value: check_choice(name, value, ("upper", "lower", "both", "auto")),
     "ci": _share(0.95),
-    "interval": lambda name, value: check_choice(name, value, INTERVALS),
     "dependence": _dependence,
     "xi": _shape,
     "cap": _amount,

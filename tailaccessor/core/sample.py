@@ -1,14 +1,26 @@
 """A batch of samples, one in each row: what every estimator is given."""
 
+from collections.abc import Mapping
+from enum import Enum
 from functools import cached_property
-from typing import NamedTuple, Self
+from typing import NamedTuple, Self, TypeAlias
 
 import numpy as np
 
 from tailaccessor.core.arrays import Bools, Floats, Ints
 
 _SLAB = 2**18  # values handled at once where a temporary of the row's size would be waste
-_SORTED_TOGETHER = 256
+_SORTED_TOGETHER = 256  # rows in one call of sort: enough to hide the cost of the call
+
+
+class Role(Enum):
+    """What a column beside the values holds."""
+
+    TIME = "nanoseconds since the first time"
+    X = "the other variable of a regression or a covariance"
+
+
+Columns: TypeAlias = Mapping[Role, Floats]
 
 
 class Moments(NamedTuple):
@@ -28,6 +40,7 @@ class Moments(NamedTuple):
         size = self.size + other.size
         share = other.size / np.maximum(size, 1)
         gap = other.mean - self.mean
+        # Chan's rule: both sums of squares, plus gap^2 n1 n2/(n1 + n2).
         squares = self.squares + other.squares + gap**2 * self.size * share
         return Moments(size, self.mean + share * gap, squares)
 
@@ -40,16 +53,16 @@ class Moments(NamedTuple):
 class Sample:
     """Rows of values in their own order. NaN marks both missing values and padding.
 
-    ``lengths`` counts each row's entries before the padding. ``covariate`` holds a second
-    variable in the same layout, for the few estimators that need one.
+    ``lengths`` counts each row's entries before the padding. ``columns`` holds further
+    variables in the same layout, for the estimators that need them.
     """
 
     def __init__(
-        self, values: Floats, lengths: Ints | None = None, covariate: Floats | None = None
+        self, values: Floats, lengths: Ints | None = None, columns: Columns | None = None
     ) -> None:
         self.values = values
         self.lengths = np.full(len(values), values.shape[1]) if lengths is None else lengths
-        self.covariate = covariate
+        self.columns = columns or {}
 
     def __len__(self) -> int:
         return len(self.lengths)
@@ -63,6 +76,14 @@ class Sample:
             rows = slice(start, start + _SORTED_TOGETHER)
             ordered[rows, : self.lengths[rows].max()].sort(axis=1)
         return np.negative(ordered, out=ordered)
+
+    @cached_property
+    def descending_columns(self) -> Columns:
+        """The columns in the order of ``descending``. Equal values keep their own order."""
+        order = np.argsort(-self.values, axis=1, kind="stable")
+        return {
+            role: np.take_along_axis(column, order, axis=1) for role, column in self.columns.items()
+        }
 
     @cached_property
     def held(self) -> Ints:
@@ -81,7 +102,7 @@ class Sample:
     @cached_property
     def mirrored(self) -> "Sample":
         """The sample of -X, whose upper tail is this one's lower."""
-        return Sample(-self.values, self.lengths, self.covariate)
+        return Sample(-self.values, self.lengths, self.columns)
 
     @cached_property
     def compacted(self) -> Floats:
@@ -93,14 +114,14 @@ class Sample:
 
     def capped(self, cap: float) -> "Sample":
         """The sample of min(X, cap)."""
-        return Sample(np.minimum(self.values, cap), self.lengths, self.covariate)
+        return Sample(np.minimum(self.values, cap), self.lengths, self.columns)
 
     def take(self, rows: Bools) -> Self:
         """The chosen rows, still sorted if they were."""
         if rows.all():
             return self
-        covariate = None if self.covariate is None else self.covariate[rows]
-        part = type(self)(self.values[rows], self.lengths[rows], covariate)
+        columns = {role: column[rows] for role, column in self.columns.items()}
+        part = type(self)(self.values[rows], self.lengths[rows], columns)
         if "descending" in vars(self):
             part.descending, part.held = self.descending[rows], self.held[rows]
         return part
@@ -160,6 +181,12 @@ def at_column(rows: Floats, column: Ints) -> Floats:
         np.arange(len(rows)), np.minimum(np.maximum(column, 0), rows.shape[1] - 1)
     ]
     return entries
+
+
+def row_median(rows: Floats, count: Ints) -> Floats:
+    """The median of each row's ``count`` smallest entries; NaN counts as the largest."""
+    ordered = np.sort(rows, axis=1)
+    return (at_column(ordered, (count - 1) // 2) + at_column(ordered, count // 2)) / 2
 
 
 def default_count(n: Ints) -> Ints:

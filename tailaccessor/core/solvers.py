@@ -12,6 +12,7 @@ from tailaccessor.core.arrays import Floats, Ints
 from tailaccessor.core.sample import at_column
 
 _LAST_STEP = 1e-3  # Newton's method leaves about the square of its last step
+_MAX_ROUNDS = 100  # enough to cross the widest range in steps of 1.5; 3 to 6 are usual
 _GOLDEN = (3 - 5**0.5) / 2
 
 
@@ -31,7 +32,7 @@ def falling_root(
     root = np.minimum(np.maximum(start, low), high)
     rows, x = np.arange(len(root)), root.copy()
     below, above = np.full(len(x), -np.inf), np.full(len(x), np.inf)
-    for _ in range(100):
+    for _ in range(_MAX_ROUNDS):
         value, slope = function(rows, x)
         rising = value > 0
         np.copyto(below, x, where=rising)
@@ -69,6 +70,7 @@ def maximise(function: Callable[[Floats], Floats], grid: Floats, steps: int = 12
         on_left = loser < middle
         left, f_left = np.where(on_left, loser, left), np.where(on_left, f_loser, f_left)
         right, f_right = np.where(on_left, right, loser), np.where(on_left, f_right, f_loser)
+    # The vertex of the parabola through the last three points.
     a, b = (middle - left) * (f_middle - f_right), (right - middle) * (f_middle - f_left)
     shift = ((right - middle) * b - (middle - left) * a) / (2 * (a + b))
     return np.where(np.isfinite(shift), middle + shift, middle)

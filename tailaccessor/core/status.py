@@ -1,6 +1,17 @@
 """What a result says about itself."""
 
+import os
+import sys
+import warnings
 from enum import IntEnum
+from pathlib import Path
+from types import FrameType
+
+import numpy as np
+
+from tailaccessor.core.arrays import Ints
+
+_PACKAGE = str(Path(__file__).parents[1]) + os.sep
 
 
 class Status(IntEnum):
@@ -20,6 +31,18 @@ class Status(IntEnum):
 STATUS_NAMES = [status.name.lower() for status in Status]
 
 
+def most_severe(first: Ints, second: Ints, mild_to_severe: tuple[Status, ...]) -> Ints:
+    """Of each pair of statuses, the one that comes later in ``mild_to_severe``."""
+    severity = np.zeros(len(Status), dtype=np.int64)
+    severity[list(mild_to_severe)] = np.arange(len(mild_to_severe))
+    return np.where(severity[first] >= severity[second], first, second)
+
+
+def ignoring_the_mean(status: Ints) -> Ints:
+    """The status of a quantity that exists even when the mean does not."""
+    return np.where(status == Status.INFINITE, Status.OK, status)
+
+
 class HeavyTailWarning(UserWarning):
     """A result needs a second look, for instance because the mean may be infinite.
 
@@ -30,3 +53,12 @@ class HeavyTailWarning(UserWarning):
     >>> with warnings.catch_warnings():
     ...     warnings.simplefilter("ignore", HeavyTailWarning)
     """
+
+
+def warn_user(message: str) -> None:
+    """A HeavyTailWarning that points at the user's own line."""
+    level = 2
+    frame: FrameType | None = sys._getframe(1)
+    while frame is not None and frame.f_code.co_filename.startswith(_PACKAGE):
+        frame, level = frame.f_back, level + 1
+    warnings.warn(message, HeavyTailWarning, stacklevel=level)

@@ -10,7 +10,7 @@ from tailaccessor.core.arrays import Floats
 from tailaccessor.engine.reducer import Reducer
 from tailaccessor.engine.request import Request
 from tailaccessor.estimators.empirical import share_limits
-from tailaccessor.estimators.gpd import distribution as law
+from tailaccessor.estimators.gpd import distribution
 from tailaccessor.hosts.base import Series
 from tailaccessor.hosts.pandas.whole import SeriesHost
 
@@ -42,7 +42,7 @@ def tail_points(series: Series, given: Mapping[str, Any]) -> TailPoints:
     threshold, shape, scale = sign * fit["threshold"], np.array([fit["xi"]]), fit["scale"]
 
     def quantile(survival: Floats) -> Floats:
-        level: Floats = threshold + scale * law.box_cox(shape, -np.log(survival))
+        level: Floats = threshold + scale * distribution.box_cox(shape, -np.log(survival))
         return level
 
     with np.errstate(all="ignore"):
@@ -58,7 +58,7 @@ def tail_points(series: Series, given: Mapping[str, Any]) -> TailPoints:
                 "quantile_lower": quantile(common),
                 "quantile_upper": quantile(rare),
                 "observed": 1 - observed,
-                "model": -np.expm1(-law.hazard(shape, (values - threshold) / scale)),
+                "model": -np.expm1(-distribution.hazard(shape, (values - threshold) / scale)),
                 "model_lower": 1 - common,
                 "model_upper": 1 - rare,
             }

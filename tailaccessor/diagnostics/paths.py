@@ -1,38 +1,51 @@
-"""Quantities that are only read along a grid of thresholds or lags."""
+"""Quantities that are only read along a grid of thresholds or lags.
 
-from dataclasses import replace
+Each is given the estimator of the reduction whose options it takes.
+"""
+
+from dataclasses import dataclass, replace
 
 import numpy as np
 
-from tailaccessor.core.arrays import Fields
+from tailaccessor.catalog import Estimator
+from tailaccessor.core.arrays import Floats
 from tailaccessor.core.options import MIN_EXCESSES, Options
+from tailaccessor.core.results import ABSENT, Limits, Result
 from tailaccessor.core.sample import Sample
 from tailaccessor.core.status import Status
 from tailaccessor.estimators import dependence, thresholds
-from tailaccessor.estimators.quantities import fit as tail_fit
-from tailaccessor.estimators.quantities.mean import MeanModel
+from tailaccessor.estimators.gpd.mean_excess import maximum_likelihood
+from tailaccessor.estimators.quantities.fit import FitResult
+from tailaccessor.estimators.quantities.mean import Mean, MeanModel
 
 
-def _parameter(name: str, fit: Fields) -> Fields:
-    limits = {end: fit[f"{name}_{end}"] for end in ("lower", "upper") if f"{name}_{end}" in fit}
-    return {**fit, "estimate": fit[name], **limits}
+@dataclass(frozen=True, kw_only=True)
+class PathPoint(FitResult):
+    """The fields that only a stability table has."""
+
+    modified_scale: Floats = ABSENT
+    inflation: Floats = ABSENT
 
 
-def shape(sample: Sample, options: Options) -> Fields:
+def shape(fit: Estimator, sample: Sample, options: Options) -> Result:
     """The GPD's shape."""
-    return _parameter("xi", tail_fit.fit(sample, options))
+    gpd = fit(sample, options).extended(PathPoint)
+    return replace(gpd, estimate=gpd.xi, lower=gpd.xi_lower, upper=gpd.xi_upper)
 
 
-def scale(sample: Sample, options: Options) -> Fields:
+def scale(fit: Estimator, sample: Sample, options: Options) -> Result:
     """The GPD's scale, and scale - shape * threshold, which a true GPD keeps constant."""
-    fit = tail_fit.fit(sample, options)
-    return {
-        **_parameter("scale", fit),
-        "modified_scale": fit["scale"] - fit["xi"] * fit["threshold"],
-    }
+    gpd = fit(sample, options).extended(PathPoint)
+    return replace(
+        gpd,
+        estimate=gpd.scale,
+        lower=gpd.scale_lower,
+        upper=gpd.scale_upper,
+        modified_scale=gpd.scale - gpd.xi * gpd.threshold,
+    )
 
 
-def mean_excess(sample: Sample, options: Options) -> Fields:
+def mean_excess(fit: Estimator, sample: Sample, options: Options) -> Result:
     """The observed mean excess with normal limits, which are too narrow for shapes above 1/2."""
     threshold = thresholds.first_threshold(sample, options)[0]
     count = sample.count_beyond(threshold)
@@ -41,20 +54,21 @@ def mean_excess(sample: Sample, options: Options) -> Fields:
     )
     estimate = above.mean - threshold
     status = np.where(count < MIN_EXCESSES, Status.TOO_FEW, Status.OK)
-    fields = {"estimate": estimate, "threshold": threshold, "n_tail": count, "status": status}
+    result = Result(estimate=estimate, threshold=threshold, n_tail=count, status=status)
     if options.ci is None:
-        return fields
-    margin = options.z * np.sqrt(above.variance_of_mean)
-    return {**fields, "lower": estimate - margin, "upper": estimate + margin}
+        return result
+    se = np.sqrt(above.variance_of_mean)
+    return result.with_limits(Limits.symmetric(estimate, se, options.z))
 
 
-def long_run_variance(sample: Sample, options: Options) -> Fields:
+def long_run_variance(mean: Estimator, sample: Sample, options: Options) -> Result:
     """Of the mean's influence values up to the lag ``dependence``: n times the mean's variance."""
-    model = MeanModel.fit(sample, replace(options, ci=None))
+    tail_model = mean.tail_model if isinstance(mean, Mean) else maximum_likelihood
+    model = MeanModel.fit(tail_model, sample, options)
     influence = dependence.centre(model.influence(np.arange(len(sample)), sample.values))
     total = dependence.long_run_sum(influence, influence, dependence.choose_lag(sample, options))
-    return {
-        **model.describe_tail(),
-        "estimate": total / sample.n,
-        "inflation": total / (influence**2).sum(axis=1),
-    }
+    return replace(
+        model.describe_tail().extended(PathPoint),
+        estimate=total / sample.n,
+        inflation=total / (influence**2).sum(axis=1),
+    )

@@ -1,15 +1,17 @@
 """How an estimate moves with its threshold, block size or lag."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
-from typing import Any
+from functools import partial
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
-from tailaccessor.catalog import STANDARD_FIELDS
+from tailaccessor.catalog import STANDARD_FIELDS, Estimator
 from tailaccessor.core.arrays import Fields
-from tailaccessor.core.options import MIN_VALUES, check_choice
+from tailaccessor.core.options import MIN_VALUES, Options, check_choice
+from tailaccessor.core.results import Result
 from tailaccessor.core.sample import Sample, default_count
 from tailaccessor.diagnostics import paths
 from tailaccessor.engine.reducer import Reducer
@@ -18,30 +20,45 @@ from tailaccessor.hosts.base import Series
 from tailaccessor.hosts.pandas.results import present
 from tailaccessor.hosts.pandas.whole import SeriesHost, read_for
 
-# The reduction whose options each quantity takes, and its own estimator if it has one.
+
+class _Quantity(NamedTuple):
+    """What a table can show."""
+
+    reduction: str  # whose options it takes
+    path: Callable[[Estimator, Sample, Options], Result] | None = None  # if not that one's result
+    extras: tuple[str, ...] = ()
+    in_data_units: tuple[str, ...] = ("estimate", "lower", "upper", "threshold", "modified_scale")
+    needs_q: bool = False
+    over_lags: bool = False
+
+
 _QUANTITIES = {
-    "mean": ("mean", None),
-    "shape": ("fit", paths.shape),
-    "scale": ("fit", paths.scale),
-    "tail_index": ("tail_index", None),
-    "quantile": ("quantile", None),
-    "mean_excess": ("fit", paths.mean_excess),
-    "long_run_variance": ("mean", paths.long_run_variance),
+    "mean": _Quantity("mean"),
+    "shape": _Quantity("fit", paths.shape, in_data_units=("threshold",)),
+    "scale": _Quantity("fit", paths.scale, ("modified_scale",)),
+    "tail_index": _Quantity("tail_index", in_data_units=("threshold",)),
+    "quantile": _Quantity("quantile", needs_q=True),
+    "mean_excess": _Quantity("fit", paths.mean_excess),
+    "long_run_variance": _Quantity(
+        "mean", paths.long_run_variance, ("inflation",), ("threshold",), over_lags=True
+    ),
 }
-_EXTRAS = {"scale": ("modified_scale",), "long_run_variance": ("inflation",)}
 _GRIDS = ("k", "threshold", "tail_fraction", "block", "lags")
-_POINTS = 30
+_POINTS = 30  # enough for a smooth curve
+_FEWEST_EXCESSES = 15  # below this the limits are too wide to show anything
+_LONGEST_BLOCK = 200  # bounds the work on long series
 
 
 def stability_table(
     series: Series, of: str, given: Mapping[str, Any], in_time_order: bool
 ) -> pd.DataFrame:
     """One row of fields for each point of the grid."""
-    name, estimator = _QUANTITIES[check_choice("of", of, _QUANTITIES)]
+    quantity = _QUANTITIES[check_choice("of", of, _QUANTITIES)]
+    name = quantity.reduction
     given = {option: value for option, value in given.items() if value is not None}
-    if (of == "quantile") != ("q" in given):
+    if quantity.needs_q != ("q" in given):
         raise ValueError("q goes with of='quantile', as in stability(of='quantile', q=0.999).")
-    if "lags" in given and of != "long_run_variance":
+    if "lags" in given and not quantity.over_lags:
         raise ValueError("lags goes with of='long_run_variance'. Use dependence= for one lag.")
     grids = {option: given.pop(option) for option in _GRIDS if np.ndim(given.get(option, 0)) == 1}
     if len(grids) > 1 or "lags" in given:
@@ -52,9 +69,9 @@ def stability_table(
     sample = Sample(values.astype(np.float64, copy=False)[None, :])
     if len(series) < MIN_VALUES or sample.n[0] < MIN_VALUES:
         raise ValueError(f"stability() needs at least {MIN_VALUES} values, not {series.count()}.")
-    over, points = grids.popitem() if grids else _default_grid(of, base, int(sample.n[0]))
+    over, points = grids.popitem() if grids else _default_grid(quantity, base, int(sample.n[0]))
 
-    names = STANDARD_FIELDS + _EXTRAS.get(of, ())
+    names = STANDARD_FIELDS + quantity.extras
     rows: list[Fields] = []
     for point in points:
         request = Request.check(
@@ -62,19 +79,11 @@ def stability_table(
         )
         request.check_units("The data", durations)
         request = replace(request, only=names)
+        estimator = partial(quantity.path, request.estimator) if quantity.path else None
         with np.errstate(all="ignore"):
             rows.append(Reducer(request).estimate(sample, request.options, estimator=estimator))
     fields = {field: np.concatenate([row[field] for row in rows]) for field in names}
-    units = {
-        "shape": ("threshold",),
-        "tail_index": ("threshold",),
-        "long_run_variance": ("threshold",),
-    }
-    shown = present(
-        fields,
-        units.get(of, ("estimate", "lower", "upper", "threshold", "modified_scale")),
-        durations,
-    )
+    shown = present(fields, quantity.in_data_units, durations)
     index = pd.Index(points, name={"lags": "lag", "threshold": "level"}.get(over, over))
     return pd.DataFrame(shown, index)
 
@@ -82,24 +91,23 @@ def stability_table(
 def chosen_threshold(series: Series, of: str, given: Mapping[str, Any]) -> Series:
     """The fields of the estimate that a table's quantity would get by default."""
     given = {option: value for option, value in given.items() if value is not None}
-    request = replace(Request.check(_QUANTITIES[of][0], given), only=STANDARD_FIELDS[3:])
+    request = replace(Request.check(_QUANTITIES[of].reduction, given), only=STANDARD_FIELDS[3:])
     fields: Series = SeriesHost(series).reduce(Reducer(request))
     return fields
 
 
-def _default_grid(of: str, request: Request, n: int) -> tuple[str, Sequence[int]]:
-    if of == "long_run_variance":
+def _default_grid(quantity: _Quantity, request: Request, n: int) -> tuple[str, Sequence[int]]:
+    method = request.method
+    if quantity.over_lags:
         return "lags", _spread(0, int(np.sqrt(n)), np.linspace)
-    if "k" in request.method.honours:
-        # Pickands' k uses 4k values.
-        most = min((n - 1) // 2, 10 * int(default_count(np.array(n)))) // (
-            2 if request.options.method == "pickands" else 1
-        )
-        return "k", _spread(min(max(15, n // 2000), most // 2 + 1), most, np.geomspace)
-    if "block" in request.method.honours:
-        most = n // 20 if request.options.method == "block_means" else int(np.sqrt(n / 2))
-        return "block", _spread(2, min(most, 200), np.geomspace)
-    raise ValueError(f"method={request.options.method!r} has nothing to vary. Use another method.")
+    if "k" in method.honours:
+        # Up to half of the values, or ten times the default, and from about n/2000.
+        most = int(min((n - 1) // 2, 10 * int(default_count(np.array(n)))) * method.largest_k)
+        fewest = min(max(_FEWEST_EXCESSES, n // 2000), most // 2 + 1)
+        return "k", _spread(fewest, most, np.geomspace)
+    if method.longest_block is not None:
+        return "block", _spread(2, min(method.longest_block(n), _LONGEST_BLOCK), np.geomspace)
+    raise ValueError(f"method={request.method_name!r} has nothing to vary. Use another method.")
 
 
 def _spread(first: int, last: int, spacing: Any) -> list[int]:

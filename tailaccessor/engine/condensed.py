@@ -14,7 +14,7 @@ from tailaccessor.core.sample import Moments, Sample, default_count
 from tailaccessor.estimators import dependence, thresholds
 from tailaccessor.estimators.dependence import Serial
 from tailaccessor.estimators.gpd.model import sides
-from tailaccessor.estimators.quantities.mean import MeanModel
+from tailaccessor.estimators.quantities.mean import Mean, MeanModel
 
 
 class Condensed(Sample):
@@ -51,7 +51,7 @@ class Condensed(Sample):
             level = thresholds.placed_level(options, sign)
             modelled = options.tail != ("upper" if sign < 0 else "lower")
             beyond = int((sign * values > level).sum()) if level is not None and modelled else 0
-            keep.append(max(depth, beyond) + 3)
+            keep.append(max(depth, beyond) + 3)  # a mean's limits read the third most extreme
         stop = max(len(values) - keep[1], keep[0])
         middle = _moments(values[keep[0] : stop])
         for part in parts:
@@ -133,9 +133,9 @@ class SerialProbe:
     max_lag: int
 
     @classmethod
-    def prepare(cls, sample: Condensed, options: Options) -> "SerialProbe":
+    def prepare(cls, mean: Mean, sample: Condensed, options: Options) -> "SerialProbe":
         """Fit the tails."""
-        model = MeanModel.fit(sample, options)
+        model = mean.fit(sample, options)
         held = model.influence(np.array([0]), sample.extremes[None, :]).sum()
         centre = (held + sample.middle.size[0] * sample.middle.mean[0]) / sample.n[0]
         markers = [dependence.marker(sample, sign) for sign, _ in sides(sample, options)]

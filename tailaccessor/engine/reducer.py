@@ -1,12 +1,8 @@
 """Runs a request on segments: screens the rows, pools shapes, and keeps what must be said."""
 
-import sys
-import warnings
 from collections import Counter
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field, replace
-from pathlib import Path
-from types import FrameType
 from typing import Any, TypeVar
 
 import numpy as np
@@ -16,7 +12,7 @@ from tailaccessor.catalog import Estimator
 from tailaccessor.core.arrays import Bools, Fields, Floats, Ints
 from tailaccessor.core.options import MIN_EXCESSES, MIN_VALUES, Options, SharedShape
 from tailaccessor.core.sample import Sample
-from tailaccessor.core.status import HeavyTailWarning, Status
+from tailaccessor.core.status import Status, warn_user
 from tailaccessor.engine.request import Request
 from tailaccessor.engine.segments import Segments
 from tailaccessor.engine.workers import map_blocks
@@ -27,8 +23,8 @@ _HIDDEN = {
     Status.NOT_FINITE: "an inf, or a NaN with skipna=False, is among the values",
     Status.NOT_POSITIVE: "the method needs values above 0; shift the data or use a GPD method",
 }
-_SHAPES_DIFFER_BELOW = 0.01
-_TREND_BELOW = 0.001
+_SHAPES_DIFFER_BELOW = 0.01  # a p-value; a warning should be rare on clean data
+_TREND_BELOW = 0.001  # lower still, since each group of a call is tested
 
 T = TypeVar("T")
 
@@ -89,11 +85,11 @@ class Reducer:
 
         def fill(rows: Bools, estimator: Estimator | None) -> None:
             if estimator is not None and rows.any():
-                for name, values in estimator(sample.take(rows), options).items():
+                for name, values in estimator(sample.take(rows), options).fields().items():
                     if name in fields:
                         fields[name][rows] = values
 
-        fill(fields["status"] == Status.OK, estimator or self.request.method.estimator)
+        fill(fields["status"] == Status.OK, estimator or self.request.estimator)
         too_few = fields["status"] == Status.TOO_FEW
         for name in {"estimate", "lower", "upper", "se"} & fields.keys():
             fields[name][too_few] = np.nan
@@ -210,12 +206,3 @@ def _screen(sample: Sample, options: Options, min_count: int) -> Ints:
     if not options.skipna:
         status[sample.n < sample.lengths] = Status.NOT_FINITE
     return status
-
-
-def warn_user(message: str) -> None:
-    """A HeavyTailWarning that points at the user's own line."""
-    package, level = str(Path(__file__).parents[1]), 2
-    frame: FrameType | None = sys._getframe(1)
-    while frame is not None and frame.f_code.co_filename.startswith(package):
-        frame, level = frame.f_back, level + 1
-    warnings.warn(message, HeavyTailWarning, stacklevel=level)

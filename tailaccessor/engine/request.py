@@ -9,7 +9,16 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from tailaccessor.catalog import COMMON_OPTIONS, REDUCTIONS, Method, Reduction
+from tailaccessor.catalog import (
+    COMMON_OPTIONS,
+    INTERVALS,
+    PROFILE,
+    REDUCTIONS,
+    Estimator,
+    Interval,
+    Method,
+    Reduction,
+)
 from tailaccessor.core.options import Options, check_choice, check_options
 
 _LISTABLE = ("q", "x", "period")
@@ -20,6 +29,8 @@ class Request:
     """A checked call. With a list of ``q``, ``x`` or ``period`` there is a variant for each."""
 
     name: str
+    method_name: str
+    interval: Interval
     variants: tuple[Options, ...]
     levels: tuple[str, list[Any]] | None = None  # the listed option's name and values
     only: tuple[str, ...] = ()  # fields to give in place of the reduction's own
@@ -28,8 +39,10 @@ class Request:
     def check(cls, name: str, given: Mapping[str, Any], in_time_order: bool = False) -> "Request":
         """Check the options that the user gave to the reduction ``name``."""
         reduction = REDUCTIONS[name]
-        given = {"method": next(iter(reduction.methods)), **given}
-        method = reduction.methods[check_choice("method", given["method"], reduction.methods)]
+        given = dict(given)
+        default = next(iter(reduction.methods))
+        method_name = check_choice("method", given.pop("method", default), reduction.methods)
+        interval = check_interval(given.pop("interval", None))
         for option in _LISTABLE:
             if option in given and given[option] is None:
                 raise TypeError(f"{name}() needs a value for {option}.")
@@ -46,11 +59,16 @@ class Request:
         variants = [check_options(choice) for choice in choices]
         if reduction.two_tailed and "tail" not in given:
             variants = [replace(variant, tail="auto") for variant in variants]
-        _check_honoured(name, given, variants[0], reduction, method)
-        if in_time_order and "dependence" in method.honours and given.get("dependence") is None:
+        if (
+            in_time_order
+            and "dependence" in reduction.methods[method_name].honours
+            and given.get("dependence") is None
+        ):
             variants = [replace(variant, dependence="auto") for variant in variants]
         levels = None if listed is None else (listed, list(given[listed]))
-        return cls(name, tuple(variants), levels)
+        request = cls(name, method_name, interval, tuple(variants), levels)
+        _check_honoured(request, given)
+        return request
 
     @property
     def options(self) -> Options:
@@ -65,7 +83,12 @@ class Request:
     @property
     def method(self) -> Method:
         """The catalog's entry for the chosen method."""
-        return self.reduction.methods[self.options.method]
+        return self.reduction.methods[self.method_name]
+
+    @property
+    def estimator(self) -> Estimator:
+        """The chosen method, bound to the chosen interval."""
+        return self.method.estimators[self.interval]
 
     @property
     def shows_fields(self) -> bool:
@@ -80,9 +103,9 @@ class Request:
         options, names = self.options, self.reduction.fields
         if options.ci is not None:
             names += self.reduction.limit_fields
-        if self.name == "describe":
+        if self.reduction.fixed_fields:
             return names
-        if "estimate" in names and (self.method.gives_se or options.interval in ("wald", "paper")):
+        if "estimate" in names and (self.method.gives_se or self.interval.gives_se):
             names += ("se",)
         if "dependence" in self.method.honours:
             names += ("dependence",)
@@ -97,7 +120,7 @@ class Request:
 
     @property
     def reads_times(self) -> bool:
-        """Whether the estimator needs each value's time as its covariate."""
+        """Whether the estimator needs each value's time beside it."""
         return any("period" in variant.durations for variant in self.variants)
 
     def check_units(self, what: str, durations: bool) -> None:
@@ -111,6 +134,11 @@ class Request:
                     ("durations", "a Timedelta") if durations else ("numbers", "a number")
                 )
                 raise TypeError(f"{what} holds {kind}, so {name} must be {wanted} too.")
+
+
+def check_interval(name: Any) -> Interval:
+    """The catalog's entry for what the user typed; None stands for the default."""
+    return PROFILE if name is None else INTERVALS[check_choice("interval", name, INTERVALS)]
 
 
 def _time_span(text: str) -> timedelta:
@@ -127,10 +155,10 @@ def _time_span(text: str) -> timedelta:
     raise ValueError(f"period={text!r} is no time span. Write it like '30D', '12h' or '100 years'.")
 
 
-def _check_honoured(
-    name: str, given: Mapping[str, Any], options: Options, reduction: Reduction, method: Method
-) -> None:
-    call = f"{name}(method={options.method!r})"
+def _check_honoured(request: Request, given: Mapping[str, Any]) -> None:
+    name, options, interval = request.name, request.options, request.interval
+    reduction, method = request.reduction, request.method
+    call = f"{name}(method={request.method_name!r})"
     default_tail = "auto" if reduction.two_tailed else "upper"
     for option, value in given.items():
         if value is None or option in COMMON_OPTIONS or option in method.honours:
@@ -141,17 +169,20 @@ def _check_honoured(
                 f"use method {' or '.join(map(repr, others))}" if others else "use another method"
             )
             raise ValueError(f"{call} cannot honour {option}=. Leave it out, or {cure}.")
-    if options.interval not in method.intervals:
-        offered = ", ".join(map(repr, method.intervals))
-        raise ValueError(f"{call} has no interval={options.interval!r}. Use one of {offered}.")
+    if interval not in method.estimators:
+        offered = ", ".join(repr(one.name) for one in method.estimators)
+        raise ValueError(f"{call} has no interval={interval.name!r}. Use one of {offered}.")
+    for option in interval.excludes:
+        if getattr(options, option) is not None:
+            raise ValueError(
+                f"interval={interval.name!r} cannot honour {option}=. Use 'profile' or 'wald'."
+            )
     if not reduction.two_tailed and options.tail not in ("upper", "lower"):
         raise ValueError(f"{name}() reads one tail: use tail='upper' or tail='lower'.")
     if isinstance(options.threshold, tuple) and options.tail in ("upper", "lower"):
         raise ValueError("A pair of thresholds needs a mean with tail='both'. Give one number.")
     if options.cap is not None and options.tail == "lower" and not reduction.two_tailed:
         raise ValueError("cap limits the upper tail. Leave it out, or negate the data.")
-    if options.interval == "paper" and (options.cap is not None or options.xi is not None):
-        raise ValueError("interval='paper' knows neither cap nor xi. Use 'profile' or 'wald'.")
     if options.tail == "both" and (options.tail_fraction or 0) >= 0.5:
         raise ValueError("With tail='both', tail_fraction must be below 0.5 or the tails overlap.")
     if (

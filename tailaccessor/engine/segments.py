@@ -1,7 +1,7 @@
 """Stretches of flat arrays, cut into padded 2-D blocks."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
@@ -9,10 +9,10 @@ from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import NDArray
 
 from tailaccessor.core.arrays import Floats, Ints
-from tailaccessor.core.sample import Sample
+from tailaccessor.core.sample import Columns, Sample
 
-_BLOCK_VALUES = 2**20
-_BLOCK_ROWS = 2**13
+_BLOCK_VALUES = 2**20  # 8 MB: smaller blocks spend their time in Python, larger ones in memory
+_BLOCK_ROWS = 2**13  # since limits hold some hundred numbers for each row, however short
 
 
 @dataclass(frozen=True)
@@ -21,21 +21,21 @@ class Segments:
 
     ``values`` is (series, position). Row ``i * len(starts) + j`` is stretch j of series i.
     With ``order``, the stretches are those of ``values[:, order]``, which is never built.
-    ``covariate`` runs along the positions.
+    The ``columns`` run along the positions.
     """
 
     values: NDArray[Any]
     starts: Ints
     stops: Ints
     order: NDArray[np.integer[Any]] | None = None
-    covariate: Floats | None = None
+    columns: Columns = field(default_factory=dict)
 
     @classmethod
     def whole(
-        cls, values: NDArray[Any], order: Ints | None = None, covariate: Floats | None = None
+        cls, values: NDArray[Any], order: Ints | None = None, columns: Columns | None = None
     ) -> "Segments":
         """One row for each series."""
-        return cls(values, np.array([0]), np.array([values.shape[1]]), order, covariate)
+        return cls(values, np.array([0]), np.array([values.shape[1]]), order, columns or {})
 
     def __len__(self) -> int:
         return len(self.values) * len(self.starts)
@@ -53,6 +53,7 @@ class Segments:
         done = 0
         while done < len(self):
             width = max(int(-shortfall[done // series]), 1)
+            # A block takes rows down to a third of its width, less 32, which costs little.
             alike = series * int(np.searchsorted(shortfall, 32 - width // 3, side="right"))
             fitting = min(max(_BLOCK_VALUES // width, 1), _BLOCK_ROWS)
             place = np.arange(done, min(done + fitting, alike))
@@ -65,10 +66,11 @@ class Segments:
         starts = self.starts[stretch]
         lengths = self.stops[stretch] - starts
         values = self._gather(self.values, series, starts, lengths)
-        if self.covariate is None:
-            return Sample(values, lengths)
-        covariate = self._gather(self.covariate[None, :], 0 * series, starts, lengths)
-        return Sample(values, lengths, covariate)
+        columns = {
+            role: self._gather(column[None, :], 0 * series, starts, lengths)
+            for role, column in self.columns.items()
+        }
+        return Sample(values, lengths, columns)
 
     def _gather(self, source: NDArray[Any], series: Ints, starts: Ints, lengths: Ints) -> Floats:
         width = int(lengths.max())

@@ -12,8 +12,8 @@ from tailaccessor.core.arrays import Ints
 from tailaccessor.core.sample import Sample
 from tailaccessor.engine.segments import Segments
 
-_FEW_BLOCKS = 4
-_MAX_THREADS = 8
+_FEW_BLOCKS = 4  # with more, the threads drift apart and stop waiting for each other
+_MAX_THREADS = 8  # each holds a block and its temporaries
 _PROGRESS_AFTER_SECONDS = 2.0
 
 T = TypeVar("T")

@@ -7,20 +7,37 @@ method valid when the variance turns out to be finite.
 All rows use the same random numbers, so a group gets the limits that it would get alone.
 """
 
-from collections.abc import Iterator
+from collections.abc import Callable
+from typing import TypeAlias
 
 import numpy as np
 
 from tailaccessor.core.arrays import Floats, Ints
 from tailaccessor.core.options import Options
+from tailaccessor.core.results import Limits
 from tailaccessor.core.sample import Sample
 
-_ROUNDS, _PER_ROUND = 20, 50
+_ROUNDS, _PER_ROUND = 20, 50  # 1000 resamples, in rounds so that few are held at once
 _ROWS_AT_ONCE_VALUES = 2**20
+_BLOCK_PER_LAG = 4  # a block then keeps about 7/8 of the dependent pairs
+
+# From the values, n, m, the block length and a generator: an array of (row, draw, place).
+Resampler: TypeAlias = Callable[[Floats, Ints, Ints, Ints, np.random.Generator], Floats]
 
 
-def resampling_limits(sample: Sample, options: Options, lag: Ints) -> tuple[Floats, Floats]:
-    """Bootstrap or subsampling limits; rows with a ``lag`` are resampled in blocks."""
+def bootstrap_limits(sample: Sample, options: Options, lag: Ints) -> Limits:
+    """From resamples with replacement; rows with a ``lag`` are resampled in blocks."""
+    return _limits(sample, options, lag, _with_replacement, finite_population=False)
+
+
+def subsample_limits(sample: Sample, options: Options, lag: Ints) -> Limits:
+    """From resamples without replacement; rows with a ``lag`` give runs of their series."""
+    return _limits(sample, options, lag, _without_replacement, finite_population=True)
+
+
+def _limits(
+    sample: Sample, options: Options, lag: Ints, resample: Resampler, finite_population: bool
+) -> Limits:
     assert options.ci is not None
     moments = sample.moments_without()
     spread = np.sqrt(moments.squares / (sample.n - 1))
@@ -28,45 +45,53 @@ def resampling_limits(sample: Sample, options: Options, lag: Ints) -> tuple[Floa
     values = np.where(lag[:, None] > 0, sample.compacted, sample.descending)
     values = (values - moments.mean[:, None]) / np.where(spread > 0, spread, 1.0)[:, None]
 
-    block = np.where(lag > 0, 4 * lag, 1)
+    block = np.where(lag > 0, _BLOCK_PER_LAG * lag, 1)
     size = np.minimum(np.maximum(np.ceil(np.sqrt(sample.n)), 2 * block), sample.n // 2)
     size = size.astype(np.int64)
     quantiles = np.empty((2, len(sample)))
     step = max(_ROWS_AT_ONCE_VALUES // (_PER_ROUND * max(int(size.max()), _ROUNDS)), 1)
     for start in range(0, len(sample), step):
         rows = slice(start, start + step)
-        draws = _resamples(values[rows], sample.n[rows], size[rows], block[rows], options)
+        generators = (np.random.default_rng([options.rng or 0, turn]) for turn in range(_ROUNDS))
+        draws = (
+            resample(values[rows], sample.n[rows], size[rows], block[rows], rng)
+            for rng in generators
+        )
         pivots = np.hstack([_pivots(draw, size[rows]) for draw in draws])
         quantiles[:, rows] = np.quantile(
             pivots, [(1 + options.ci) / 2, (1 - options.ci) / 2], axis=1
         )
-    if options.interval == "subsample":  # drawn without replacement
+    if finite_population:
         quantiles /= np.sqrt(1 - size / sample.n)
     lower, upper = moments.mean - quantiles * spread / np.sqrt(sample.n)
-    return lower, upper
+    return Limits(lower, upper)
 
 
-def _resamples(
-    values: Floats, n: Ints, size: Ints, block: Ints, options: Options
-) -> Iterator[Floats]:
-    """Arrays of (row, draw, place); a row uses its first ``size`` places."""
+def _with_replacement(
+    values: Floats, n: Ints, size: Ints, block: Ints, rng: np.random.Generator
+) -> Floats:
     row, place = np.arange(len(n))[:, None, None], np.arange(size.max())
-    for turn in range(_ROUNDS):
-        rng = np.random.default_rng([options.rng or 0, turn])
-        if options.interval == "bootstrap":
-            uniform = rng.random((len(place), _PER_ROUND))
-            first = uniform[place // block[:, None]].transpose(0, 2, 1) * n[:, None, None]
-            column = first.astype(np.int64) + (place % block[:, None])[:, None, :]
-            yield values[row, column % n[:, None, None]]
-            continue
-        # Runs of the series itself under dependence, else of a fresh shuffle.
-        first = rng.random(_PER_ROUND)[:, None] * n[:, None, None]
-        keys = np.where(np.isnan(values), 2.0, rng.random(values.shape[1]))
-        order = np.where(block[:, None] > 1, np.arange(values.shape[1]), keys.argsort(axis=1))
-        yield values[row, order[row, (first.astype(np.int64) + place) % n[:, None, None]]]
+    uniform = rng.random((len(place), _PER_ROUND))
+    first = uniform[place // block[:, None]].transpose(0, 2, 1) * n[:, None, None]
+    column = first.astype(np.int64) + (place % block[:, None])[:, None, :]
+    draws: Floats = values[row, column % n[:, None, None]]
+    return draws
+
+
+def _without_replacement(
+    values: Floats, n: Ints, size: Ints, block: Ints, rng: np.random.Generator
+) -> Floats:
+    """Runs of the series itself under dependence, else of a fresh shuffle."""
+    row, place = np.arange(len(n))[:, None, None], np.arange(size.max())
+    first = rng.random(_PER_ROUND)[:, None] * n[:, None, None]
+    keys = np.where(np.isnan(values), 2.0, rng.random(values.shape[1]))
+    order = np.where(block[:, None] > 1, np.arange(values.shape[1]), keys.argsort(axis=1))
+    draws: Floats = values[row, order[row, (first.astype(np.int64) + place) % n[:, None, None]]]
+    return draws
 
 
 def _pivots(draws: Floats, size: Ints) -> Floats:
+    """The t statistic of the first ``size`` places of each draw."""
     m = size[:, None]
     used = np.arange(draws.shape[2]) < m[:, :, None]
     mean = (draws * used).sum(axis=2) / m

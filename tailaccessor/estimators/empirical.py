@@ -3,9 +3,10 @@
 import numpy as np
 import scipy
 
-from tailaccessor.core.arrays import Fields, Floats, Ints
+from tailaccessor.core.arrays import Floats, Ints
 from tailaccessor.core.options import Options
-from tailaccessor.core.sample import Sample
+from tailaccessor.core.results import Result
+from tailaccessor.core.sample import Role, Sample
 from tailaccessor.estimators import dependence
 
 
@@ -51,17 +52,17 @@ def survival_of(sample: Sample, options: Options) -> Floats:
     if "period" not in options.durations:
         return np.full(len(sample), 1 / options.period)
     # Rows with a missing value still mark a time at which a value occurred.
-    assert sample.covariate is not None
-    span = np.fmax.reduce(sample.covariate, axis=1) - np.fmin.reduce(sample.covariate, axis=1)
-    survival: Floats = span / ((~np.isnan(sample.covariate)).sum(axis=1) - 1) / options.period
+    times = sample.columns[Role.TIME]
+    span = np.fmax.reduce(times, axis=1) - np.fmin.reduce(times, axis=1)
+    survival: Floats = span / ((~np.isnan(times)).sum(axis=1) - 1) / options.period
     return np.where((survival > 0) & (survival < 1), survival, np.nan)
 
 
-def sample_quantile(sample: Sample, options: Options) -> Fields:
+def sample_quantile(sample: Sample, options: Options) -> Result:
     """What a row with too few values gets for a quantile."""
-    return {"estimate": upper_quantile(sample, survival_of(sample, options))}
+    return Result(estimate=upper_quantile(sample, survival_of(sample, options)))
 
 
-def sample_share(sample: Sample, options: Options) -> Fields:
+def sample_share(sample: Sample, options: Options) -> Result:
     """What a row with too few values gets for an exceedance probability."""
-    return {"estimate": sample.count_beyond(np.full(len(sample), options.x)) / sample.n}
+    return Result(estimate=sample.count_beyond(np.full(len(sample), options.x)) / sample.n)

@@ -31,13 +31,13 @@ class Host(ABC):
         )
 
     def pair(self, y: Hashable, x: Hashable) -> "Host":
-        """The column ``y``, with ``x`` as its covariate."""
+        """The column ``y``, with ``x`` beside it."""
         _refuse(
             "This method", "a DataFrame or its groups", 'df.heavytail.slope(y="tax", x="income")'
         )
 
     def pairwise(self, reducer: Reducer) -> Any:
-        """Reduce every pair of columns, one as the other's covariate."""
+        """Reduce every pair of columns, one beside the other."""
         _refuse("cov()", "a pandas DataFrame or its groups", 'df[["a", "b"]].heavytail.cov()')
 
     def series(self) -> Series:

@@ -8,6 +8,8 @@ from numpy.typing import NDArray
 from pandas.api.types import infer_dtype, is_complex_dtype, is_numeric_dtype
 
 from tailaccessor.core.arrays import Floats, nanoseconds
+from tailaccessor.core.sample import Columns, Role
+from tailaccessor.engine.request import Request
 from tailaccessor.hosts.base import Labels, Series
 from tailaccessor.hosts.private import is_time
 
@@ -126,3 +128,8 @@ def elapsed(times: "Labels | None") -> Floats:
     stamps: Any = times
     result: Floats = nanoseconds((stamps - stamps.min()).to_numpy())
     return result
+
+
+def time_column(request: Request, times: "Labels | None") -> Columns:
+    """The times as a column beside the values, if the request reads them."""
+    return {Role.TIME: elapsed(times)} if request.reads_times else {}

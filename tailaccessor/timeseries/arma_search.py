@@ -9,7 +9,8 @@ import scipy
 
 from tailaccessor.core.arrays import Floats
 from tailaccessor.core.options import MIN_VALUES, check_count
-from tailaccessor.engine.reducer import Reducer, warn_user
+from tailaccessor.core.status import warn_user
+from tailaccessor.engine.reducer import Reducer
 from tailaccessor.engine.request import Request
 from tailaccessor.engine.workers import progress_bar
 from tailaccessor.estimators.dependence import lagged_products
@@ -18,7 +19,7 @@ from tailaccessor.hosts.pandas.whole import SeriesHost
 from tailaccessor.timeseries import arma_fit
 from tailaccessor.timeseries.arma_fit import Arma
 from tailaccessor.timeseries.arma_result import ArmaOrder
-from tailaccessor.timeseries.lag_tables import check_lag_options, default_lags, lag_table
+from tailaccessor.timeseries.lag_tables import LagRequest, default_lags, lag_table
 from tailaccessor.timeseries.spacing import read_series, uneven_spacing
 
 _MAX_CANDIDATES = 450
@@ -31,10 +32,10 @@ def arma_order(series: Series, max_ar: int, max_ma: int, progress: bool) -> Arma
     values = read_series(series)
     _check_search(values, check_count("max_ar", max_ar, 0), check_count("max_ma", max_ma, 0))
     nlags = min(max(default_lags(len(values)), max_ar + max_ma + 5), len(values) // 2)
-    lag_options = check_lag_options("acf", {"method": "sample", "ci": 0.99})
-    acf, pacf = (
-        pd.DataFrame(lag_table(kind, series, nlags, lag_options)[0]) for kind in ("acf", "pacf")
-    )
+    requests = [
+        LagRequest.check(name, {"method": "sample", "ci": 0.99}) for name in ("acf", "pacf")
+    ]
+    acf, pacf = (pd.DataFrame(lag_table(request, series, nlags)[0]) for request in requests)
 
     centre, unit = float(np.median(values)), float(np.abs(values - np.median(values)).mean())
     search = _Search((values - centre) / unit, unit, max_ar, acf["estimate"].to_numpy())

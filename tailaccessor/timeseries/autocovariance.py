@@ -3,45 +3,82 @@
 A missing value removes the pairs that hold it, and keeps its place.
 """
 
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import NamedTuple, TypeAlias
 
 import numpy as np
 import scipy
 
-from tailaccessor.core.arrays import Fields, Floats
+from tailaccessor.catalog import PROFILE, WALD, Interval
+from tailaccessor.core.arrays import Fields, Floats, Ints
 from tailaccessor.core.options import MIN_VALUES, Options
+from tailaccessor.core.results import ABSENT, Limits, Result
 from tailaccessor.core.sample import Sample
 from tailaccessor.core.status import Status
 from tailaccessor.engine.reducer import Reducer
 from tailaccessor.engine.request import Request
 from tailaccessor.engine.segments import Segments
 from tailaccessor.estimators import dependence
+from tailaccessor.estimators.gpd.mean_excess import TailModel, penalized
 from tailaccessor.estimators.quantities.cov import centred
 from tailaccessor.estimators.quantities.mean import MeanModel
 
-METHODS = ("sample", "pot", "rank")
-_NULL_DRAWS = {"sample": 4000, "rank": 4000, "pot": 600}
 _VALUES_AT_ONCE = 2**22
+
+
+class LagMethod(NamedTuple):
+    """How lagged products are averaged."""
+
+    means: Mapping[Interval, str]  # the method of the mean that gives a covariance each interval
+    modelled: bool = False  # whether that mean is also the estimate
+    ranked: bool = False
+    null_draws: int = 4000  # 100 then lie beyond each edge of a 95% band
+
+
+METHODS = {
+    # The plain estimate has the modelled limits too; they contain its normal ones.
+    "sample": LagMethod({PROFILE: "penalized", WALD: "sample"}),
+    "pot": LagMethod({PROFILE: "penalized", WALD: "penalized"}, modelled=True, null_draws=600),
+    "rank": LagMethod({PROFILE: "sample", WALD: "sample"}, ranked=True),
+}
+
+
+@dataclass(frozen=True, kw_only=True)
+class LagResult(Result):
+    """An entry for each lag. ``n`` counts the pairs."""
+
+    n: Ints = ABSENT
+    band_lower: Floats = ABSENT
+    band_upper: Floats = ABSENT
+
+
+# The limits of correlations, given those with their bands, and the variance of the series.
+CorrelationLimits: TypeAlias = Callable[["Lagged", LagResult, float], Limits]
 
 
 @dataclass(frozen=True)
 class Lagged:
-    """The lagged products of one series, to be averaged by ``options.method``."""
+    """The lagged products of one series, to be averaged by ``method``."""
 
     values: Floats
     nlags: int
+    method: LagMethod
     options: Options
 
     @cached_property
     def series(self) -> Floats:
         """The centred values, or the centred ranks as shares of n."""
         values, present = self.values.copy(), ~np.isnan(self.values)
-        if self.options.method == "rank":
+        if self.method.ranked:
             values[present] = scipy.stats.rankdata(values[present]) / present.sum()
-        modelled = self.options.method == "pot" and present.sum() >= MIN_VALUES
-        centred_values: Floats = centred(Sample(values[None, :]), modelled)[0]
+        sample = Sample(values[None, :])
+        centred_values: Floats = centred(sample, self._tail_model(sample))[0]
         return centred_values
+
+    def _tail_model(self, sample: Sample) -> TailModel | None:
+        return penalized if self.method.modelled and sample.n[0] >= MIN_VALUES else None
 
     @cached_property
     def memory(self) -> int:
@@ -54,10 +91,11 @@ class Lagged:
         series = self.series if series is None else series
         return np.append(series[: len(series) - lag] * series[lag:], np.full(lag, np.nan))
 
-    def mean_of(self, products: Floats, **changes: object) -> Fields:
-        """The fields of the default mean of each row of ``products``."""
-        options = replace(self.options, **{"method": "penalized", "tail": "auto", **changes})  # type: ignore[arg-type]
-        return Reducer(Request("mean", (options,))).estimate_all(Segments.whole(products))
+    def mean_of(self, products: Floats, interval: Interval, options: Options) -> Fields:
+        """The fields of the two-tailed mean of each row of ``products``."""
+        variants = (replace(options, tail="auto"),)
+        request = Request("mean", self.method.means[interval], interval, variants)
+        return Reducer(request).estimate_all(Segments.whole(products))
 
     def plain(self, series: Floats, nlags: int) -> tuple[Floats, Floats]:
         """The mean product at each lag, and the number of pairs behind it."""
@@ -69,65 +107,65 @@ class Lagged:
     def taper(self) -> Floats:
         """(n - lag)/n, which makes the usual estimate positive definite."""
         shrink = np.arange(self.nlags + 1) / len(self.values)
-        return 1 - shrink * (self.options.method != "pot")
+        return 1 - shrink * (not self.method.modelled)
 
-    def autocovariance(self) -> Fields:
+    def autocovariance(self, interval: Interval = PROFILE) -> LagResult:
         """The estimate and the status of each lag, with limits if ``ci`` is set."""
-        method, interval = self.options.method, self.options.interval
         estimate, pairs = self.plain(self.series, self.nlags)
-        fields: Fields = {
-            "status": np.where(pairs > 0, Status.OK, Status.EMPTY),
-            "n": pairs.astype(np.int64),
-        }
-        if method == "pot" or self.options.ci is not None:
-            # The plain estimate has the modelled limits too; they contain its normal ones.
-            how = (
-                "penalized"
-                if method == "pot" or (method, interval) == ("sample", "profile")
-                else "sample"
-            )
+        status = np.where(pairs > 0, Status.OK, Status.EMPTY)
+        result = LagResult(status=status, n=pairs.astype(np.int64))
+        if self.method.modelled or self.options.ci is not None:
             rows = [
-                self.mean_of(self.products(lag)[None, :], method=how, dependence=self.memory + lag)
+                self.mean_of(
+                    self.products(lag)[None, :],
+                    interval,
+                    replace(self.options, dependence=self.memory + lag),
+                )
                 for lag in range(self.nlags + 1)
             ]
-            fields = {name: np.concatenate([row[name] for row in rows]) for name in rows[0]}
-        if method != "pot":
-            fields["estimate"] = estimate * self.taper
-        if self.options.ci is not None:
-            fields["lower"] = np.minimum(fields["lower"], fields["estimate"])
-            fields["upper"] = np.maximum(fields["upper"], fields["estimate"])
-        return fields
-
-    def autocorrelation(self, partial: bool = False) -> Fields:
-        """The ratio to lag 0, or the partial autocorrelation that follows from it."""
-        bare = replace(self, options=replace(self.options, ci=None))
-        fields = bare.autocovariance()
-        variance = fields["estimate"][0]
-        rho = fields["estimate"] / variance
-        estimate = durbin_levinson(rho) if partial else rho
-        if fields["status"][0] == Status.INFINITE:  # no variance, so no correlation
-            fields["status"][:] = Status.INFINITE
-        fields["status"][np.isnan(estimate) & ~np.isnan(rho)] = Status.AT_BOUND
-        if variance == 0:  # a constant has no correlation
-            fields["status"][:] = Status.LIGHT
-        fields["estimate"] = estimate
+            result = LagResult(
+                **{name: np.concatenate([row[name] for row in rows]) for name in rows[0]}
+            )
+        if not self.method.modelled:
+            result = replace(result, estimate=estimate * self.taper)
         if self.options.ci is None:
-            return fields
+            return result
+        lower, upper = (
+            np.minimum(result.lower, result.estimate),
+            np.maximum(result.upper, result.estimate),
+        )
+        return replace(result, lower=lower, upper=upper)
+
+    def autocorrelation(self, limits: CorrelationLimits, partial: bool = False) -> LagResult:
+        """The ratio to lag 0, or the partial autocorrelation that follows from it."""
+        result = replace(self, options=replace(self.options, ci=None)).autocovariance()
+        variance = result.estimate[0]
+        rho = result.estimate / variance
+        estimate = durbin_levinson(rho) if partial else rho
+        if result.status[0] == Status.INFINITE:  # no variance, so no correlation
+            result.status[:] = Status.INFINITE
+        result.status[np.isnan(estimate) & ~np.isnan(rho)] = Status.AT_BOUND
+        if variance == 0:  # a constant has no correlation
+            result.status[:] = Status.LIGHT
+        result = replace(result, estimate=estimate)
+        if self.options.ci is None:
+            return result
 
         below, above = self._null_quantiles(self.options.ci) / variance
-        pairs = np.sqrt(fields["n"][0] / fields["n"]) * self.taper * (np.arange(len(rho)) > 0)
-        fields |= {"band_lower": below * pairs, "band_upper": above * pairs}
-        if self.options.interval == "profile":
-            # Bartlett: correlation at the earlier lags adds to the noise at this one.
-            earlier = np.r_[0.0, 0.0, np.cumsum(np.nan_to_num(rho[1:]) ** 2)][: len(rho)]
-            widening = 1.0 if partial else np.sqrt(1 + 2 * earlier)
-            lower, upper = (
-                estimate - widening * fields[f"band_{end}"] for end in ("upper", "lower")
-            )
-        else:
-            fields["se"] = self._delta_se(rho, variance)
-            lower, upper = (estimate + way * self.options.z * fields["se"] for way in (-1, 1))
-        return {**fields, "lower": lower, "upper": upper}
+        pairs = np.sqrt(result.n[0] / result.n) * self.taper * (np.arange(len(rho)) > 0)
+        result = replace(result, band_lower=below * pairs, band_upper=above * pairs)
+        return result.with_limits(limits(self, result, variance))
+
+    def band_limits(self, result: LagResult, variance: float) -> Limits:
+        """The band of independent values, turned round the estimate."""
+        return Limits(result.estimate - result.band_upper, result.estimate - result.band_lower)
+
+    def bartlett_limits(self, result: LagResult, variance: float) -> Limits:
+        """The band times sqrt(1 + 2 sum of the earlier rho^2), since those add to the noise."""
+        rho = result.estimate
+        earlier = np.r_[0.0, 0.0, np.cumsum(np.nan_to_num(rho[1:]) ** 2)][: len(rho)]
+        widening = np.sqrt(1 + 2 * earlier)
+        return Limits(rho - widening * result.band_upper, rho - widening * result.band_lower)
 
     def _null_quantiles(self, level: float) -> Floats:
         """Of the autocovariance of the shuffled series, scaled to n pairs.
@@ -136,27 +174,27 @@ class Lagged:
         """
         rng = np.random.default_rng(self.options.rng or 0)
         series = self.series[~np.isnan(self.series)]
-        n, wanted = len(series), _NULL_DRAWS[self.options.method] * max(0.05 / (1 - level), 1.0)
-        modelled = self.options.method == "pot"
+        n, wanted = len(series), self.method.null_draws * max(0.05 / (1 - level), 1.0)
+        modelled = self.method.modelled
         lags = max(min(n // 10, min(_VALUES_AT_ONCE // n, 200) if modelled else 2000), 1)
         draws = []
         for _ in range(min(int(np.ceil(wanted / lags)), 1000)):
             shuffled = rng.permutation(series)
             if modelled:
                 products = np.array([self.products(lag, shuffled) for lag in range(1, lags + 1)])
-                means = self.mean_of(products, ci=None)["estimate"]
+                means = self.mean_of(products, PROFILE, replace(self.options, ci=None))["estimate"]
             else:
                 means = self.plain(shuffled, lags)[0][1:]
             draws.append(means * np.sqrt(1 - np.arange(1, lags + 1) / n))
         quantiles: Floats = np.quantile(np.concatenate(draws), [(1 - level) / 2, (1 + level) / 2])
         return quantiles
 
-    def _delta_se(self, rho: Floats, variance: float) -> Floats:
-        """Of M(h)/M(0), from the two influence series.
+    def delta_limits(self, result: LagResult, variance: float, factor: int = 2) -> Limits:
+        """From the influence series of M(h) and M(0). The variance of their ratio is
 
-        The thesis prints the covariance term without its factor 2; "paper" does the same.
+        (Var M(h) + rho^2 Var M(0) - factor rho Cov)/M(0)^2. The thesis prints a factor of 1.
         """
-        factor = 1 if self.options.interval == "paper" else 2
+        rho = result.estimate
         base = self._influence(0)
         se = np.zeros(len(rho))
         for lag in range(1, len(rho)):
@@ -169,14 +207,15 @@ class Lagged:
                 for reach in (0, self.memory + lag)
             ]
             se[lag] = np.sqrt(max(weights @ total for total in sums)) / variance
-        return se
+        return Limits.symmetric(rho, se, self.options.z)
 
     def _influence(self, lag: int) -> Floats:
         """Each product's share in the error of its mean."""
         products = Sample(self.products(lag)[None, :])
-        modelled = self.options.method == "pot" and products.n[0] >= MIN_VALUES
-        options = replace(self.options, method="penalized" if modelled else "sample", tail="auto")
-        influence = MeanModel.fit(products, options).influence(np.array([0]), products.values)
+        model = MeanModel.fit(
+            self._tail_model(products), products, replace(self.options, tail="auto")
+        )
+        influence = model.influence(np.array([0]), products.values)
         share: Floats = dependence.centre(influence) / products.n[0]
         return share
 

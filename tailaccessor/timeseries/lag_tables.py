@@ -1,39 +1,77 @@
 """The tables that ``acovf``, ``acf`` and ``pacf`` return."""
 
-from collections.abc import Mapping
-from typing import Any
+from collections.abc import Callable, Mapping
+from functools import partial
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
-from tailaccessor.catalog import STANDARD_FIELDS
+from tailaccessor.catalog import PAPER, PROFILE, STANDARD_FIELDS, WALD, Interval
 from tailaccessor.core.options import Options, check_choice, check_count, check_options
 from tailaccessor.core.status import Status
+from tailaccessor.engine.request import check_interval
 from tailaccessor.hosts.base import Series, Table
 from tailaccessor.hosts.pandas.results import present
-from tailaccessor.timeseries.autocovariance import METHODS, Lagged
+from tailaccessor.timeseries.autocovariance import (
+    METHODS,
+    CorrelationLimits,
+    Lagged,
+    LagMethod,
+    LagResult,
+)
 from tailaccessor.timeseries.spacing import read_series, uneven_spacing
 
-_INTERVALS = {
-    "acovf": ("profile", "wald"),
-    "acf": ("profile", "wald", "paper"),
-    "pacf": ("profile",),
+
+class _Kind(NamedTuple):
+    """A table: its estimator for each interval, and the fields that it adds to the usual."""
+
+    estimators: Mapping[Interval, Callable[[Lagged], LagResult]]
+    extras: tuple[str, ...] = ("band_lower", "band_upper")
+
+
+_ACF_LIMITS: dict[Interval, CorrelationLimits] = {
+    PROFILE: Lagged.bartlett_limits,
+    WALD: Lagged.delta_limits,
+    PAPER: partial(Lagged.delta_limits, factor=1),
+}
+_KINDS = {
+    "acovf": _Kind(
+        {one: partial(Lagged.autocovariance, interval=one) for one in (PROFILE, WALD)}, extras=()
+    ),
+    "acf": _Kind(
+        {one: partial(Lagged.autocorrelation, limits=limits) for one, limits in _ACF_LIMITS.items()}
+    ),
+    "pacf": _Kind(
+        {PROFILE: partial(Lagged.autocorrelation, limits=Lagged.band_limits, partial=True)}
+    ),
 }
 
 
-def check_lag_options(kind: str, given: Mapping[str, Any]) -> Options:
-    """The options of ``acovf``, ``acf`` or ``pacf``."""
-    method = check_choice("method", given["method"], METHODS)
-    dependence = "auto" if given.get("dependence") is None else given["dependence"]
-    options = check_options({**given, "dependence": dependence, "progress": False})
-    check_choice("interval", options.interval, _INTERVALS[kind])
-    for name in ("threshold", "k", "tail_fraction"):
-        if method != "pot" and given.get(name) is not None:
-            raise ValueError(
-                f"{kind}(method={method!r}) cannot honour {name}=. "
-                "Leave it out, or use method='pot'."
-            )
-    return options
+class LagRequest(NamedTuple):
+    """A checked call of ``acovf``, ``acf`` or ``pacf``."""
+
+    name: str
+    method: LagMethod
+    interval: Interval
+    options: Options
+
+    @classmethod
+    def check(cls, name: str, given: Mapping[str, Any]) -> "LagRequest":
+        """Check the options that the user gave."""
+        given = dict(given)
+        method = check_choice("method", given.pop("method"), METHODS)
+        interval = check_interval(given.pop("interval", None))
+        check_choice("interval", interval.name, [one.name for one in _KINDS[name].estimators])
+        dependence = "auto" if given.get("dependence") is None else given["dependence"]
+        options = check_options({**given, "dependence": dependence, "progress": False})
+        for option in ("threshold", "k", "tail_fraction"):
+            if not METHODS[method].modelled and given.get(option) is not None:
+                raise ValueError(
+                    f"{name}(method={method!r}) cannot honour {option}=. "
+                    "Leave it out, or use method='pot'."
+                )
+        return cls(name, METHODS[method], interval, options)
 
 
 def default_lags(n: int) -> int:
@@ -41,36 +79,27 @@ def default_lags(n: int) -> int:
     return min(int(10 * np.log10(n)), n - 1)
 
 
-def lag_table(
-    kind: str, series: Series, nlags: int | None, options: Options
-) -> tuple[Table, list[str]]:
+def lag_table(request: LagRequest, series: Series, nlags: int | None) -> tuple[Table, list[str]]:
     """The table from lag 0, and what the user must be told of it."""
-    values = read_series(series)
+    values, kind, options = read_series(series), _KINDS[request.name], request.options
     if len(values) < 2:
-        raise ValueError(f"{kind}() needs at least 2 values, not {len(values)}.")
+        raise ValueError(f"{request.name}() needs at least 2 values, not {len(values)}.")
     nlags = default_lags(len(values)) if nlags is None else check_count("nlags", nlags, 0)
     if nlags >= len(values):
         raise ValueError(f"nlags={nlags} must be below the number of values, {len(values)}.")
-    lagged = Lagged(values, nlags, options)
-    with np.errstate(all="ignore"):
-        if (~np.isnan(values)).sum() < 2:
-            fields = {
-                "estimate": np.full(nlags + 1, np.nan),
-                "status": np.full(nlags + 1, Status.EMPTY),
-            }
-        else:
-            fields = (
-                lagged.autocovariance()
-                if kind == "acovf"
-                else lagged.autocorrelation(kind == "pacf")
-            )
+    if (~np.isnan(values)).sum() < 2:
+        result = LagResult(
+            estimate=np.full(nlags + 1, np.nan), status=np.full(nlags + 1, Status.EMPTY)
+        )
+    else:
+        lagged = Lagged(values, nlags, request.method, options)
+        with np.errstate(all="ignore"):
+            result = kind.estimators[request.interval](lagged)
 
     notes = [note] if (note := uneven_spacing(series)) else []
     index = pd.RangeIndex(nlags + 1, name="lag")
     if options.ci is not None:
-        extras = ("band_lower", "band_upper") * (kind != "acovf") + ("se",) * (
-            options.interval != "profile"
-        )
+        fields, extras = result.fields(), kind.extras + ("se",) * request.interval.gives_se
         blank = {
             name: np.full(nlags + 1, 0 if name in ("n", "n_tail") else np.nan)
             for name in STANDARD_FIELDS + extras
@@ -78,15 +107,15 @@ def lag_table(
         return pd.DataFrame(
             present({name: fields.get(name, blank[name]) for name in blank}, (), False), index
         ), notes
-    if (fields["status"] == Status.INFINITE).any():
+    if (result.status == Status.INFINITE).any():
         notes.append(
             "The tail is too heavy for a covariance: the variance may be infinite (tail index "
             "2 or less). Use acf(method='sample') or method='rank', which need none."
         )
-    if (fields["status"] == Status.AT_BOUND).any():
+    if (result.status == Status.AT_BOUND).any():
         notes.append(
             f"The autocorrelations stop being positive definite at lag "
             f"{(fields['status'] == Status.AT_BOUND).argmax()}, "
             "so the partial ones are NaN from there."
         )
-    return pd.Series(fields["estimate"], index, name=series.name), notes
+    return pd.Series(result.estimate, index, name=series.name), notes

@@ -7,7 +7,7 @@ from pytest import approx
 from scipy import optimize, stats
 
 from tailaccessor import heavytail
-from tailaccessor.estimators.gpd import goodness_of_fit as goodness
+from tailaccessor.estimators.gpd import goodness_of_fit
 from tailaccessor.estimators.gpd.likelihood import Excesses, fit_gpd
 from tests import oracles
 from tests.benchmarks import laws
@@ -115,7 +115,7 @@ def test_anderson_darling_statistic(pareto):
     excesses = Excesses.over(excess[None, ::-1], np.zeros(1))
     with np.errstate(all="ignore"):
         fit = fit_gpd(excesses)
-        ours = goodness.anderson_darling_statistic(excesses, fit)[0]
+        ours = goodness_of_fit.anderson_darling_statistic(excesses, fit)[0]
     cdf = stats.genpareto.cdf(excess, fit.shape[0], scale=fit.scale[0] * excess[-1])
     plain = -101 - np.mean((2 * np.arange(1, 102) - 1) * (np.log(cdf) + np.log(1 - cdf[::-1])))
     assert ours == approx(plain)

@@ -1,4 +1,4 @@
-"""Formulas of the generalised Pareto law itself, continuous through shape 0."""
+"""Formulas of the generalised Pareto distribution itself, continuous through shape 0."""
 
 from collections.abc import Callable
 from typing import TypeAlias
@@ -6,6 +6,8 @@ from typing import TypeAlias
 import numpy as np
 
 from tailaccessor.core.arrays import Floats
+
+STEP = 1e-6  # of central differences: it balances their error against rounding
 
 # A quantity that follows from the shape and the scale.
 Functional: TypeAlias = Callable[[Floats, Floats], Floats]
@@ -21,11 +23,12 @@ def hazard(shape: Floats, reduced: Floats) -> Floats:
     return np.where(shape == 0, reduced, np.log1p(np.maximum(shape * reduced, -1)) / shape)
 
 
-def mean_excess(shape: Floats, scale: Floats, room: Floats | None = None) -> Floats:
-    """E Y, or E min(Y, room)."""
-    if room is None:
+def mean_excess(shape: Floats, scale: Floats, limit: Floats | None = None) -> Floats:
+    """E Y, or E min(Y, limit)."""
+    if limit is None:
         return np.where(shape < 1, scale / (1 - shape), np.inf)
-    return scale * box_cox(shape - 1, hazard(shape, room / scale))
+    # The integral of the survival function: scale (1 - exp(-(1 - shape) hazard))/(1 - shape).
+    return scale * box_cox(shape - 1, hazard(shape, limit / scale))
 
 
 def scores(shape: Floats, reduced: Floats) -> tuple[Floats, Floats]:
@@ -36,9 +39,8 @@ def scores(shape: Floats, reduced: Floats) -> tuple[Floats, Floats]:
 
 def gradient(functional: Functional, shape: Floats, scale: Floats) -> tuple[Floats, Floats]:
     """Derivatives in the shape and the log scale."""
-    step = 1e-6
     return (
-        (functional(shape + step, scale) - functional(shape - step, scale)) / (2 * step),
-        (functional(shape, scale * (1 + step)) - functional(shape, scale * (1 - step)))
-        / (2 * step),
+        (functional(shape + STEP, scale) - functional(shape - STEP, scale)) / (2 * STEP),
+        (functional(shape, scale * (1 + STEP)) - functional(shape, scale * (1 - STEP)))
+        / (2 * STEP),
     )

@@ -23,10 +23,12 @@ CRITICAL = np.array(
     ]
 )
 _CRITICAL_STEPS = np.diff(CRITICAL, axis=0)
+# Ties are explained up to these multiples of what is expected, since counts scatter about it.
+_ROUNDING_SLACK, _REPETITION_SLACK = 2, 3
 
 
 def anderson_darling_statistic(excesses: Excesses, fit: Fit) -> Floats:
-    """A^2 of the uncensored excesses."""
+    """A^2 = -k - mean of (2i - 1) (log F(y_i) + log(1 - F(y_(k+1-i)))), without censored ones."""
     log_survival, k = _log_survival(excesses, fit), excesses.observed
     log_cdf = 1 - np.exp(log_survival)
     log_cdf += log_cdf <= 0  # the entries that do not count
@@ -44,6 +46,7 @@ def anderson_darling(excesses: Excesses, fit: Fit) -> Floats:
     statistic = np.maximum(anderson_darling_statistic(excesses, fit), 1e-6) / tie_factor(
         excesses, fit
     )
+    # The table is interpolated in the shape, and then in the logit of the level.
     place = np.interp(fit.shape, SHAPES, np.arange(len(SHAPES)))
     row = np.fmin(place, len(SHAPES) - 2).astype(np.int64)
     critical = CRITICAL[row] + (place - row)[:, None] * _CRITICAL_STEPS[row]
@@ -62,6 +65,7 @@ def kolmogorov_smirnov(excesses: Excesses, fit: Fit) -> Floats:
     gap = np.abs(np.exp(log_survival) - (rank + 0.5) / k) + 0.5 / k
     distance = np.where((rank >= 0) & (rank < k), gap, 0.0).max(axis=1)
     root = np.sqrt(excesses.observed / tie_factor(excesses, fit))
+    # Stephens' (1970) correction of the limiting distribution for small k.
     pvalue: Floats = scipy.special.kolmogorov((root + 0.12 + 0.11 / root) * distance)
     return pvalue
 
@@ -99,7 +103,9 @@ def tie_factor(excesses: Excesses, fit: Fit) -> Floats:
         last = (np.diff(part.y, axis=1, append=0.0) != 0) & (column >= part.censored[:, None])
         survival = np.exp(_log_survival(part, Fit(*(field[tied] for field in fit))))
         by_rounding = np.diff(survival, axis=1, append=1.0) * part.observed[:, None]
-        by_repetition = 3 * part.observed / np.maximum(last.sum(axis=1), 1)
-        explained = np.minimum(copies, np.fmax(2 * by_rounding, by_repetition[:, None]))
+        by_repetition = _REPETITION_SLACK * part.observed / np.maximum(last.sum(axis=1), 1)
+        explained = np.minimum(
+            copies, np.fmax(_ROUNDING_SLACK * by_rounding, by_repetition[:, None])
+        )
         factor[tied] = np.maximum((copies * explained * last).sum(axis=1) / part.observed, 1.0)
     return factor

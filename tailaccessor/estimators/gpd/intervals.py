@@ -4,7 +4,8 @@ A shape of the row's own is profiled. A known or pooled shape leaves the scale's
 the pool's, which are added in squares.
 """
 
-from typing import Protocol
+from collections.abc import Callable
+from typing import NamedTuple, Protocol
 
 import numpy as np
 
@@ -12,8 +13,33 @@ from tailaccessor.core.arrays import Floats, Ints
 from tailaccessor.core.options import Options
 from tailaccessor.core.sample import Sample
 from tailaccessor.estimators import dependence
-from tailaccessor.estimators.gpd import distribution as law
+from tailaccessor.estimators.gpd import distribution
 from tailaccessor.estimators.gpd.model import Tail
+from tailaccessor.estimators.gpd.profile import Region, likelihood_region
+
+_LEAST_REGULAR = -0.49  # the information is infinite from a shape of -1/2 down
+_LEAST_FOR_SCORES = 0.01  # the scores divide by the shape, and lose their variance below 0
+
+
+class TailInterval(NamedTuple):
+    """How a kind of interval treats the fit.
+
+    ``region(tail, rows, z, inflation, max_shape)`` gives the plausible shapes and scales of the
+    chosen rows. A ``symmetric`` interval reads it only where there is no standard error.
+    """
+
+    region: Callable[[Tail, Ints, float, Floats, Floats | float], Region]
+    symmetric: bool = False
+
+
+def _profile_region(
+    tail: Tail, rows: Ints, z: float, inflation: Floats, max_shape: Floats | float
+) -> Region:
+    return likelihood_region(*tail.fit_of(rows), z**2 * inflation / 2, max_shape)
+
+
+PROFILE = TailInterval(_profile_region)
+WALD = TailInterval(_profile_region, symmetric=True)
 
 
 class TailQuantity(Protocol):
@@ -23,13 +49,14 @@ class TailQuantity(Protocol):
 
 
 def tail_errors(
+    interval: TailInterval,
     sample: Sample,
     tail: Tail,
     rows: Ints,
     lag: Ints,
     options: Options,
     quantity: TailQuantity,
-    inverse: law.Functional | None = None,
+    inverse: distribution.Functional | None = None,
 ) -> tuple[Floats, Floats, Floats]:
     """How far below and above its estimate a quantity may lie, and its standard error.
 
@@ -41,18 +68,22 @@ def tail_errors(
         return down, up, by_shape
     shape, scale = tail.shape[rows, None], tail.scale[rows, None]
     centre = quantity(shape, scale)
-    by_shape[rows], by_scale[rows] = (part[:, 0] for part in law.gradient(quantity, shape, scale))
-    by_share[rows] = ((quantity(shape, scale, 1e-6) - quantity(shape, scale, -1e-6)) / 2e-6)[:, 0]
+    by_shape[rows], by_scale[rows] = (
+        part[:, 0] for part in distribution.gradient(quantity, shape, scale)
+    )
+    above, below = (quantity(shape, scale, side * distribution.STEP) for side in (1, -1))
+    by_share[rows] = (above - below)[:, 0] / (2 * distribution.STEP)
     # Where the quantity is infinite or 0, the shape's own inflation stands in.
     flat = ~(np.abs(by_scale) > 0) | ~np.isfinite(by_shape)
     weights = np.where(flat, [[1.0], [0.0], [0.0]], [by_shape, by_scale, by_share])
-    widening = np.sqrt(inflation(sample, tail, lag, *weights))
-    share_se = np.sqrt(1 / tail.count - 1 / sample.n)
+    ratio = inflation(sample, tail, lag, *weights)
+    widening = np.sqrt(ratio)
+    share_se = np.sqrt(1 / tail.count - 1 / sample.n)  # of log(k/n), for a binomial k
     se = np.sqrt(variance(tail, tail.shape, by_shape, by_scale) + (by_share * share_se) ** 2)
     z = options.z * widening
-    if options.interval == "wald":
+    if interval.symmetric:
         return z * se, z * se, widening * se
-    ends = limits(tail, rows, z[rows], quantity, inverse)
+    ends = limits(interval, tail, rows, options.z, ratio[rows], quantity, inverse)
     moved = quantity(shape, scale, (z * share_se)[rows, None] * np.array([-1, 1])) - centre
     for error, end, by_count in zip((down, up), ends, moved.T, strict=True):
         error[rows] = np.hypot(end - centre[:, 0], by_count)
@@ -60,11 +91,13 @@ def tail_errors(
 
 
 def limits(
+    interval: TailInterval,
     tail: Tail,
     rows: Ints,
-    z: Floats,
-    functional: law.Functional,
-    inverse: law.Functional | None = None,
+    z: float,
+    inflation: Floats,
+    functional: distribution.Functional,
+    inverse: distribution.Functional | None = None,
     max_shape: Floats | float = np.inf,
 ) -> tuple[Floats, Floats]:
     """Limits for a ``functional`` of (row, point) arrays that grows with shape and scale.
@@ -72,16 +105,17 @@ def limits(
     One with a pole at shape 1 comes with its ``inverse``, which passes smoothly through 0.
     """
     if tail.shared is None:
-        region = tail.region(rows, z**2 / 2, max_shape)
+        region = interval.region(tail, rows, z, inflation, max_shape)
         if inverse is None:
             return region.extremes(functional(region.shape, region.scale))
         least, most = region.extremes(inverse(region.shape, region.scale))
         return np.where(most > 0, 1 / most, np.inf), np.where(least > 0, 1 / least, np.inf)
 
     shape, scale = tail.shape[rows, None], tail.scale[rows, None]
-    ways = z[:, None] * np.array([-1, 1])
-    scale_step = ways * np.sqrt(np.maximum(1 + 2 * shape, 1) / tail.excesses.observed[rows, None])
-    shape_step = ways * tail.shared.se
+    steps = z * np.sqrt(inflation)[:, None] * np.array([-1, 1])
+    # At a given shape, the log scale has variance (1 + 2 shape)/k.
+    scale_step = steps * np.sqrt(np.maximum(1 + 2 * shape, 1) / tail.excesses.observed[rows, None])
+    shape_step = steps * tail.shared.se
     centre = functional(shape, scale)
     error = np.hypot(
         functional(shape, scale * np.exp(scale_step)) - centre,
@@ -94,18 +128,19 @@ def limits(
 def variance(tail: Tail, shape: Floats, by_shape: Floats, by_scale: Floats) -> Floats:
     """The delta method's variance, given derivatives in the shape and the log scale."""
     k = tail.excesses.observed
-    shape = np.maximum(shape, -0.49)  # the information is infinite from -1/2 down
+    shape = np.maximum(shape, _LEAST_REGULAR)
     if tail.shared is None:
+        # The inverse information of (shape, log scale) is (1 + shape) [[1 + shape, -1], [-1, 2]].
         form = (1 + shape) * by_shape**2 - 2 * by_shape * by_scale + 2 * by_scale**2
         return (1 + shape) * form / k
     along = by_shape - by_scale / (1 + shape)
     return by_scale**2 * (1 + 2 * shape) / k + (along * tail.shared.se) ** 2
 
 
-def pulls(tail: Tail, shape: Floats, reduced: Floats) -> tuple[Floats, Floats]:
-    """An excess's pull on the fitted shape and log scale: inverse information times scores."""
-    shape = np.maximum(shape, 0.01)  # scores have no variance for strongly negative shapes
-    for_shape, for_scale = law.scores(shape, reduced)
+def influence_on_fit(tail: Tail, shape: Floats, reduced: Floats) -> tuple[Floats, Floats]:
+    """How an excess moves the fitted shape and log scale: inverse information times scores."""
+    shape = np.maximum(shape, _LEAST_FOR_SCORES)
+    for_shape, for_scale = distribution.scores(shape, reduced)
     if tail.shared is not None:
         return 0 * for_shape, (1 + 2 * shape) * for_scale
     return (
@@ -127,7 +162,9 @@ def inflation(
 
     def influence(rows: Ints) -> Floats:
         excess = np.maximum(sample.values[rows] - tail.threshold[rows, None], 0.0)
-        on_shape, on_scale = pulls(tail, tail.shape[rows, None], excess / tail.scale[rows, None])
+        on_shape, on_scale = influence_on_fit(
+            tail, tail.shape[rows, None], excess / tail.scale[rows, None]
+        )
         for_shape, for_scale, for_share = (weight[rows, None] for weight in weights)
         effect: Floats = (for_shape * on_shape + for_scale * on_scale + for_share) * (excess > 0)
         return effect

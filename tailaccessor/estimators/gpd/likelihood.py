@@ -17,20 +17,23 @@ from tailaccessor.core.sample import at_column
 from tailaccessor.core.solvers import falling_root
 
 MAX_POSITION = 80.0  # so that a product of _FOLD terms 1 + t y cannot overflow
-_FOLD = 8
+_FOLD = 8  # terms that share one logarithm
 _SERIES_BELOW = 0.01  # |t| under which S(t)/t and its derivatives lose digits
-_POWERS = np.arange(1, 11)
+_POWERS = np.arange(1, 11)  # ten terms of the series are exact to rounding there
 _SCANNED_UP_TO = 14  # so few excesses often give a likelihood with two peaks
+# Positions to scan: dense where shapes from -1 to 1 fall, and sparse beyond.
 _SCAN = np.array([-4, -2.5, -1.5, -0.7, 0.1, 0.8, 1.6, 2.5, 3.5, 5, 7, 9, 12, 16, 22])
+_PENALTY = 2.0  # the mean excess has 1 - shape below the line, and its square has it twice
+_NEAREST_TO_POLE = 0.15  # keeps the first step sound for shapes near 1 and past it; only a start
 
 
-class Curve(NamedTuple):
+class ScaleCurve(NamedTuple):
     """The best scale at fixed t, S(t)/(k t), with its first two derivatives in t."""
 
     t: Floats
     scale: Floats
     slope: Floats
-    bend: Floats
+    curvature: Floats
 
 
 @dataclass(frozen=True)
@@ -107,19 +110,22 @@ class Excesses:
             scale[near] = _series(self.y[near], t[near])[0] / self.observed[near]
         return scale
 
-    def curve(self, position: Floats) -> Curve:
+    def curve(self, position: Floats) -> ScaleCurve:
         """S(t)/(k t) and its derivatives."""
         t = np.expm1(position)
         work = self.y * t[:, None]
         work += 1
         scale = _sum_of_logs(work) / t
+        # With b = S/t and r = y/(1 + t y): b' = (sum r - b)/t and b'' = -(sum r^2 + 2 b')/t.
         ratio = np.divide(self.y, work, out=work)
         slope = (np.einsum("ij->i", ratio) - scale) / t
-        bend = -(np.einsum("ij,ij->i", ratio, ratio) + 2 * slope) / t
+        curvature = -(np.einsum("ij,ij->i", ratio, ratio) + 2 * slope) / t
         near = np.abs(t) < _SERIES_BELOW
         if near.any():
-            scale[near], slope[near], bend[near] = _series(self.y[near], t[near])
-        return Curve(t, scale / self.observed, slope / self.observed, bend / self.observed)
+            scale[near], slope[near], curvature[near] = _series(self.y[near], t[near])
+        return ScaleCurve(
+            t, scale / self.observed, slope / self.observed, curvature / self.observed
+        )
 
 
 def _padded(count: int) -> int:
@@ -136,7 +142,7 @@ def _sum_of_logs(terms: Floats) -> Floats:
 
 
 def _series(y: Floats, t: Floats) -> tuple[Floats, Floats, Floats]:
-    """S(t)/t and its derivatives from their Taylor series at 0."""
+    """S(t)/t = sum over j of (-t)^(j - 1) (sum y^j)/j, and its two derivatives."""
     sums, power = np.empty((len(y), len(_POWERS))), np.ones_like(y)
     for j in range(len(_POWERS)):
         power *= y
@@ -165,23 +171,32 @@ def profile_loglik(observed: Ints, censored: Ints, position: Floats, scale: Floa
 
 
 def profile_derivatives(
-    excesses: Excesses, curve: Curve, penalty: float = 0.0
+    excesses: Excesses, curve: ScaleCurve, penalty: float = 0.0
 ) -> tuple[Floats, Floats]:
-    """Two derivatives in position of (log-likelihood + penalty * log(1 - shape))/k, profiled."""
-    t, best, slope, bend = curve
+    """Two derivatives in position of (log-likelihood + penalty * log(1 - shape))/k, profiled.
+
+    With b(t) the best scale and w = penalty/k, that function of t and the scale s is
+
+        -log s - b/s - t b + w log(1 - t s).
+
+    Without a penalty s = b, which leaves -log b - t b - 1. With one, s is its maximum, so the
+    first derivative is the partial one and the second loses (cross term)^2/(curvature in log s).
+    The chain rule, with dt = (1 + t) d position, ends both.
+    """
+    t, best, slope, curvature = curve
     if penalty:
         weight = penalty / excesses.observed
         scale = _penalized_scale(t, best, weight)
-        pull = weight * scale / (1 - t * scale)
-        stiffness, rate = pull * pull / weight, slope / scale
-        in_log_scale = 1 - 2 * best / scale - stiffness * t * t
-        first = -best - t * slope - rate - pull
-        second = -2 * slope - t * bend - bend / scale - stiffness
-        second -= (rate - stiffness / scale) ** 2 / in_log_scale
+        penalty_slope = weight * scale / (1 - t * scale)
+        penalty_curvature, log_slope = penalty_slope * penalty_slope / weight, slope / scale
+        in_log_scale = 1 - 2 * best / scale - penalty_curvature * t * t
+        first = -best - t * slope - log_slope - penalty_slope
+        second = -2 * slope - t * curvature - curvature / scale - penalty_curvature
+        second -= (log_slope - penalty_curvature / scale) ** 2 / in_log_scale
     else:
-        rate = slope / best
-        first = -best - t * slope - rate
-        second = rate * rate - 2 * slope - t * bend - bend / best
+        log_slope = slope / best
+        first = -best - t * slope - log_slope
+        second = log_slope * log_slope - 2 * slope - t * curvature - curvature / best
     growth = 1 + t
     return first * growth + excesses.censored_share, (second * growth + first) * growth
 
@@ -218,6 +233,7 @@ def _start(excesses: Excesses) -> Floats:
     k = excesses.count
     inner, outer = (at_column(excesses.y, (k * share).astype(np.int64)) for share in (0.4, 0.16))
     t = (outer / inner - 2) / inner
+    # For a light tail, the middle and the largest of the k values give a safer start.
     middle = at_column(excesses.y, np.sqrt(k).astype(np.int64))
     bounded = np.clip(2 * np.log(1 / middle - 1), -0.7 * np.log(k), 0.5)
     start = np.where(t > 0.5, np.log1p(t), bounded)
@@ -232,16 +248,20 @@ def _start(excesses: Excesses) -> Floats:
     return start
 
 
-def fit_penalized(excesses: Excesses, start: Floats, penalty: float = 2.0) -> tuple[Floats, Floats]:
-    """Shape and scale that maximise log-likelihood + penalty * log(1 - shape)."""
+def fit_penalized(excesses: Excesses, plain: Fit) -> tuple[Floats, Floats]:
+    """Shape and scale that maximise log-likelihood + _PENALTY * log(1 - shape)."""
+    # The search starts one Newton step from the plain fit: the penalty's slope is
+    # -_PENALTY/(1 - shape), and the shape's variance about 2 shape/k.
+    distance = np.maximum(1 - plain.shape, _NEAREST_TO_POLE)
+    start = plain.position / (1 + 2 * _PENALTY / (excesses.count * distance))
 
     def score(rows: Ints, position: Floats) -> tuple[Floats, Floats]:
         part = excesses.take(rows)
-        return profile_derivatives(part, part.curve(position), penalty)
+        return profile_derivatives(part, part.curve(position), _PENALTY)
 
     position = falling_root(score, start, excesses.min_position, MAX_POSITION)
     t = np.expm1(position)
-    scale = _penalized_scale(t, excesses.best_scale(position), penalty / excesses.observed)
+    scale = _penalized_scale(t, excesses.best_scale(position), _PENALTY / excesses.observed)
     return t * scale, scale
 
 
@@ -264,6 +284,8 @@ def fit_scale(excesses: Excesses, shape: float, start: Floats) -> ScaleFit:
     shape = shape or 1e-12
     floor = max(-shape, 0.0)  # a bounded tail must reach the largest excess
 
+    # With r = y/(scale + shape y), the score for log scale is (1 + shape) sum r - k. Its root is
+    # sought in logarithms, where it is nearly straight.
     def score(part: Excesses, scale: Floats) -> tuple[Floats, Floats]:
         ratio = part.y / (scale[:, None] + shape * part.y)
         top = 1 / (scale + shape)

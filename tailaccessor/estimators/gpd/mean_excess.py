@@ -1,6 +1,8 @@
 """What one tail contributes to a mean: its mean excess, and how uncertain that is."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
+from typing import TypeAlias
 
 import numpy as np
 
@@ -8,14 +10,13 @@ from tailaccessor.core.arrays import Bools, Floats, Ints
 from tailaccessor.core.options import MIN_VALUES, Options
 from tailaccessor.core.sample import Moments, Sample
 from tailaccessor.core.status import Status
-from tailaccessor.estimators.gpd import distribution as law
-from tailaccessor.estimators.gpd import intervals as uncertainty
+from tailaccessor.estimators.gpd import distribution, intervals
 from tailaccessor.estimators.gpd.likelihood import fit_penalized, fit_scale
 from tailaccessor.estimators.gpd.model import Tail, fit_tail
 
 _REGULAR_ABOVE = -0.5  # below this shape the likelihood's usual theory fails
 _LIGHT_MAX_SHAPE = 0.5  # a light tail is taken to have a variance
-_INFLUENCE_MAX_SHAPE = 0.9
+INFLUENCE_MAX_SHAPE = 0.9  # nearer the pole, the error of the shape would drown all else
 
 
 @dataclass(frozen=True)
@@ -31,7 +32,7 @@ class TailMean:
     shape: Floats
     scale: Floats
     excess: Floats
-    room: Floats | None  # from the threshold up to the cap
+    limit: Floats | None  # from the threshold up to the cap
 
     @property
     def sign(self) -> int:
@@ -55,11 +56,11 @@ class TailMean:
 
     def gradient(self, max_shape: float = np.inf) -> tuple[Floats, Floats]:
         """Of the mean excess, in the shape and the log scale; 0 for a tail that is not modelled."""
-        if self.room is None:
+        if self.limit is None:
             by_shape, by_scale = self.excess / (1 - np.minimum(self.shape, max_shape)), self.excess
         else:
-            by_shape, by_scale = law.gradient(
-                lambda shape, scale: law.mean_excess(shape, scale, self.room),
+            by_shape, by_scale = distribution.gradient(
+                lambda shape, scale: distribution.mean_excess(shape, scale, self.limit),
                 self.shape,
                 self.scale,
             )
@@ -67,31 +68,37 @@ class TailMean:
 
     def excess_variance(self) -> Floats:
         """The delta method's variance of the mean excess."""
-        variance = uncertainty.variance(self.tail, self.shape, *self.gradient())
+        variance = intervals.variance(self.tail, self.shape, *self.gradient())
         return np.where(self.count > 0, variance, 0.0)
 
-    def pull(self, rows: Ints, excess: Floats) -> Floats:
+    def influence(self, rows: Ints, excess: Floats) -> Floats:
         """How an exceedance of the chosen rows moves the mean through the fit."""
-        by_shape, by_scale = (part[rows, None] for part in self.gradient(_INFLUENCE_MAX_SHAPE))
+        by_shape, by_scale = (part[rows, None] for part in self.gradient(INFLUENCE_MAX_SHAPE))
         shape = self.shape[rows, None]
-        shape = shape if self.room is not None else np.minimum(shape, _INFLUENCE_MAX_SHAPE)
-        on_shape, on_scale = uncertainty.pulls(self.tail, shape, excess / self.scale[rows, None])
+        shape = shape if self.limit is not None else np.minimum(shape, INFLUENCE_MAX_SHAPE)
+        on_shape, on_scale = intervals.influence_on_fit(
+            self.tail, shape, excess / self.scale[rows, None]
+        )
         return by_shape * on_shape + by_scale * on_scale
 
-    def excess_errors(self, z: Floats) -> tuple[Floats, Floats]:
+    def excess_errors(
+        self, interval: intervals.TailInterval, z: float, inflation: Floats
+    ) -> tuple[Floats, Floats]:
         """How far below and above the estimate the mean excess may lie."""
-        down, up = np.zeros((2, len(z)))
+        down, up = np.zeros((2, len(inflation)))
         tail, rows = self.tail, np.flatnonzero(self.count > 0)
         if not rows.size:
             return down, up
-        room = None if self.room is None else self.room[rows, None]
+        limit = None if self.limit is None else self.limit[rows, None]
         light = tail.status == Status.LIGHT
-        low, high = uncertainty.limits(
+        low, high = intervals.limits(
+            interval,
             tail,
             rows,
-            z[rows],
-            lambda shape, scale: law.mean_excess(shape, scale, room),
-            inverse=(lambda shape, scale: (1 - shape) / scale) if room is None else None,
+            z,
+            inflation[rows],
+            lambda shape, scale: distribution.mean_excess(shape, scale, limit),
+            inverse=(lambda shape, scale: (1 - shape) / scale) if limit is None else None,
             max_shape=np.where(light[rows], _LIGHT_MAX_SHAPE, np.inf),
         )
         down[rows], up[rows] = (
@@ -106,32 +113,48 @@ class TailMean:
         if rows.size and tail.shared is None:
             excesses, fit = tail.fit_of(rows)
             scale = fit_scale(excesses, _LIGHT_MAX_SHAPE, fit.scale).scale * excesses.unit
-            scale *= np.exp(z[rows] * np.sqrt((1 + 2 * _LIGHT_MAX_SHAPE) / excesses.observed))
+            scale *= np.exp(
+                z * np.sqrt(inflation[rows] * (1 + 2 * _LIGHT_MAX_SHAPE) / excesses.observed)
+            )
             shape = np.full(rows.size, _LIGHT_MAX_SHAPE)
-            high = law.mean_excess(shape, scale, None if self.room is None else self.room[rows])
+            high = distribution.mean_excess(
+                shape, scale, None if self.limit is None else self.limit[rows]
+            )
             up[rows] = np.maximum(up[rows], high - self.excess[rows])
         return down, up
 
 
-def model_tail(sample: Sample, options: Options, sign: int, wanted: Bools) -> TailMean:
-    """Fit one tail and estimate its mean excess by ``options.method``."""
-    capped = options.cap is not None and sign > 0
-    # With a cap or a fixed shape the mean excess has no pole to keep away from.
-    penalized = options.method == "penalized" and options.xi is None and not capped
-    tail = fit_tail(sample, options, sign, wanted, seek_finite_mean=penalized)
-    room = options.cap - tail.threshold if options.cap is not None and capped else None
+# Fits the tail of ``sign * X`` in the wanted rows, and estimates its mean excess.
+TailModel: TypeAlias = Callable[[Sample, Options, int, Bools], TailMean]
+
+
+def maximum_likelihood(sample: Sample, options: Options, sign: int, wanted: Bools) -> TailMean:
+    """The mean excess of the plain fit, which is infinite from a shape of 1."""
+    tail = fit_tail(sample, options, sign, wanted)
+    return _tail_mean(tail, options, wanted, tail.shape, tail.scale)
+
+
+def penalized(sample: Sample, options: Options, sign: int, wanted: Bools) -> TailMean:
+    """The mean excess of a fit that is kept off the pole at shape 1."""
+    if options.xi is not None or (options.cap is not None and sign > 0):  # there is no pole to fit
+        return maximum_likelihood(sample, options, sign, wanted).finite()
+    tail = fit_tail(sample, options, sign, wanted, seek_finite_mean=True)
     shape, scale = tail.shape.copy(), tail.scale
-    modelled = ~tail.bounded & (shape > _REGULAR_ABOVE)
-    rows = np.flatnonzero(modelled & (shape > 0))
-    if penalized and rows.size:
-        excesses, fit = tail.fit_of(rows)
-        # One Newton step of the penalty, in a form that stays sound past the pole.
-        shrink = 1 / (1 + 4 / (excesses.count * np.maximum(1 - fit.shape, 0.15)))
-        shape[rows], scale[rows] = fit_penalized(excesses, fit.position * shrink)
-        scale[rows] *= excesses.unit
-    excess = np.where(tail.shape > 0, law.mean_excess(shape, scale, room), _observed_excess(tail))
-    part = TailMean(tail, wanted, tail.count * modelled, shape, scale, excess, room)
-    return part.finite() if options.method == "penalized" else part
+    rows = np.flatnonzero(~tail.bounded & (shape > 0))
+    if rows.size:
+        shape[rows], scale[rows] = fit_penalized(*tail.fit_of(rows))
+        scale[rows] *= tail.excesses.unit[rows]
+    return _tail_mean(tail, options, wanted, shape, scale).finite()
+
+
+def _tail_mean(
+    tail: Tail, options: Options, wanted: Bools, shape: Floats, scale: Floats
+) -> TailMean:
+    limit = options.cap - tail.threshold if options.cap is not None and tail.sign > 0 else None
+    modelled = ~tail.bounded & (tail.shape > _REGULAR_ABOVE)
+    fitted = distribution.mean_excess(shape, scale, limit)
+    excess = np.where(tail.shape > 0, fitted, _observed_excess(tail))
+    return TailMean(tail, wanted, tail.count * modelled, shape, scale, excess, limit)
 
 
 def _observed_excess(tail: Tail) -> Floats:

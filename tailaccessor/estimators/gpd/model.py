@@ -4,19 +4,20 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from tailaccessor.core.arrays import Bools, Fields, Floats, Ints
+from tailaccessor.core.arrays import Bools, Floats, Ints
 from tailaccessor.core.options import MIN_EXCESSES, Options, SharedShape
+from tailaccessor.core.results import Result
 from tailaccessor.core.sample import Sample, at_column
 from tailaccessor.core.status import Status
 from tailaccessor.estimators import thresholds
-from tailaccessor.estimators.gpd import goodness_of_fit as goodness
+from tailaccessor.estimators.gpd import goodness_of_fit
 from tailaccessor.estimators.gpd.likelihood import Excesses, Fit, fit_gpd, fit_scale
-from tailaccessor.estimators.gpd.profile import Region, likelihood_region
 
-_LAST_RUNG = 15
-_LEVEL = 0.05
+_FEWEST_AFTER_CLIMBING = 15  # with fewer excesses the fit test has no power left
+_LEVEL = 0.05  # of the fit test that raises an automatic threshold
 _LEVEL_IF_PLACED = 0.01  # the user's own threshold is questioned only on strong evidence
 _RULES_OUT = 1.92  # half of chi-square's 95% point; a status must not depend on `ci`
+_PILE = 3  # copies of the largest value, over the usual number, that chance seldom gives
 
 
 @dataclass(frozen=True)
@@ -48,23 +49,14 @@ class Tail:
         """The maximum likelihood scale, in the data's units."""
         return self.fit.scale * self.excesses.unit
 
-    def describe(self) -> Fields:
+    def describe(self) -> Result:
         """The fields that every result shares."""
         threshold = self.sign * self.threshold
-        return {
-            "xi": self.shape,
-            "threshold": threshold,
-            "n_tail": self.count,
-            "status": self.status,
-        }
+        return Result(xi=self.shape, threshold=threshold, n_tail=self.count, status=self.status)
 
     def fit_of(self, rows: Ints) -> tuple[Excesses, Fit]:
         """The excesses and the fit of the chosen rows."""
         return self.excesses.take(rows), Fit(*(part[rows] for part in self.fit))
-
-    def region(self, rows: Ints, drop: Floats, max_shape: Floats | float = np.inf) -> Region:
-        """The likelihood region of the chosen rows."""
-        return likelihood_region(*self.fit_of(rows), drop, max_shape)
 
 
 def fit_tail(
@@ -86,7 +78,11 @@ def fit_tail(
         threshold, depth = np.where(wanted, threshold, np.inf), depth * wanted
     largest = sample.largest(int(depth.max()) + 1, sign)
     climbs = climb and options.rule in ("auto", "ks")
-    test = goodness.kolmogorov_smirnov if options.rule == "ks" else goodness.anderson_darling
+    test = (
+        goodness_of_fit.kolmogorov_smirnov
+        if options.rule == "ks"
+        else goodness_of_fit.anderson_darling
+    )
 
     excesses = Excesses.over(largest, threshold, cap)
     bounded = is_bounded(excesses)
@@ -94,27 +90,27 @@ def fit_tail(
     pvalue, first_shape = np.full((2, size), np.nan)
     suspect = np.zeros(size, dtype=bool)  # some threshold fitted with a shape of 1 or more
     rows = np.flatnonzero(excesses.distinct >= MIN_EXCESSES)
-    rung = excesses.take(rows)
+    tried = excesses.take(rows)
     while rows.size:
-        found = fit_gpd(rung)
+        found = fit_gpd(tried)
         for whole, part in zip(fit, found, strict=True):
             whole[rows] = part
-        pvalue[rows] = test(rung, found)
+        pvalue[rows] = test(tried, found)
         first_shape = np.where(np.isnan(first_shape), fit.shape, first_shape)
         fits = pvalue[rows] >= _LEVEL
         suspect[rows] |= fits & (found.shape >= 1)
         unsettled = ~fits | (seek_finite_mean & (found.shape > 1))
-        moving = climbs & unsettled & (rung.count > _LAST_RUNG) & ~bounded[rows]
+        moving = climbs & unsettled & (tried.count > _FEWEST_AFTER_CLIMBING) & ~bounded[rows]
         if not moving.any():
             break
-        rows, k = rows[moving], np.maximum(rung.count[moving] // 2, _LAST_RUNG)
+        rows, k = rows[moving], np.maximum(tried.count[moving] // 2, _FEWEST_AFTER_CLIMBING)
         upper = largest[rows, : k.max() + 1]
         higher = at_column(upper, k)
-        rung = Excesses.over(upper, higher, cap)
-        varied = np.flatnonzero(rung.distinct >= MIN_EXCESSES)
-        rows, rung = rows[varied], rung.take(varied)
+        tried = Excesses.over(upper, higher, cap)
+        varied = np.flatnonzero(tried.distinct >= MIN_EXCESSES)
+        rows, tried = rows[varied], tried.take(varied)
         threshold[rows] = higher[varied]
-        excesses = excesses.replaced(rows, rung)
+        excesses = excesses.replaced(rows, tried)
 
     status = np.where(pvalue < (_LEVEL if climbs else _LEVEL_IF_PLACED), Status.POOR_FIT, Status.OK)
     status[fit.shape <= 0] = Status.LIGHT
@@ -154,6 +150,7 @@ def _start(sample: Sample, options: Options, sign: int) -> tuple[Floats, Ints]:
         shape = np.full(len(k), np.nan)
         if rows.size:
             shape[rows] = fit_gpd(excesses.take(rows)).shape
+        # The shape's standard error is (1 + shape)/sqrt(k), from -1/2 up.
         return shape, (1 + np.maximum(shape, -0.5)) / np.sqrt(excesses.observed)
 
     rule = thresholds.reiss_thomas if options.rule == "reiss_thomas" else thresholds.stable_count
@@ -165,7 +162,7 @@ def is_bounded(excesses: Excesses) -> Bools:
     """Few distinct values, or a largest that repeats far more than others, as at a policy limit."""
     pile, distinct = np.einsum("ij->i", excesses.y == 1, dtype=np.int64), excesses.distinct
     usual = (excesses.count - pile) / np.maximum(distinct - 1, 1)
-    piled: Bools = (pile >= 3 * usual) & (pile >= 3) & (excesses.censored == 0)
+    piled: Bools = (pile >= _PILE * usual) & (pile >= _PILE) & (excesses.censored == 0)
     return piled | (excesses.distinct < MIN_EXCESSES)
 
 

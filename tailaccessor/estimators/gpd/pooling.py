@@ -12,10 +12,11 @@ from tailaccessor.core.arrays import Bools, Floats, Ints
 from tailaccessor.core.options import Options, SharedShape
 from tailaccessor.core.sample import Sample, at_column
 from tailaccessor.estimators import dependence, thresholds
-from tailaccessor.estimators.gpd import goodness_of_fit as goodness
+from tailaccessor.estimators.gpd import goodness_of_fit
 from tailaccessor.estimators.gpd.likelihood import fit_scale
 from tailaccessor.estimators.gpd.model import Tail, fit_tail, sides
 
+# Dense where shapes are usual, and on to where no real tail lies.
 _SHAPES = np.r_[np.arange(-0.5, 1.55, 0.1), 1.7, 1.9, 2.2, 2.6, 3.1, 3.7, 4.5, 6.0]
 _BARTLETT = 1.5  # a row's deviance averages about 1 + 1.5/k, which many rows would add up
 # The estimate's log-likelihood, the test's, the latter's sum of row maxima, and the row count.
@@ -50,7 +51,7 @@ def shape_evidence(sample: Sample, options: Options) -> Floats:
             if risen.any():
                 first = fit_tail(sample, options, sign, risen, climb=False)
                 profiles[risen[rows]] = _profiles(first, np.flatnonzero(risen))
-        discount = np.maximum(inflation, goodness.tie_factor(*tail.fit_of(rows)))
+        discount = np.maximum(inflation, goodness_of_fit.tie_factor(*tail.fit_of(rows)))
         profiles /= (discount * (1 + _BARTLETT / tail.count[rows]))[:, None]
         sums[_FOR_TEST], sums[_OWN_BEST] = profiles.sum(axis=0), _row_maxima(profiles).sum()
         sums[_ROWS] = rows.size
@@ -73,16 +74,16 @@ def _row_maxima(profiles: Floats) -> Floats:
     middle = np.clip(best, 1, len(_SHAPES) - 2)
     left, right = (_SHAPES[middle + shift] - _SHAPES[middle] for shift in (-1, 1))
     before, top, after = (at_column(profiles, middle + shift) for shift in (-1, 0, 1))
-    bend = ((after - top) / right - (before - top) / left) / (right - left)
-    slope = (after - top) / right - bend * right
+    curvature = ((after - top) / right - (before - top) / left) / (right - left)
+    slope = (after - top) / right - curvature * right
     maxima: Floats = np.where(
-        (best == middle) & (bend < 0), top - slope**2 / (4 * bend), profiles.max(axis=1)
+        (best == middle) & (curvature < 0), top - slope**2 / (4 * curvature), profiles.max(axis=1)
     )
     return maxima
 
 
 def _peak(loglik: Floats) -> tuple[float, float, float]:
-    """The best shape, the log-likelihood there, and the information."""
+    """The best shape, the log-likelihood and the information, from a quartic through 5 nodes."""
     best = int(loglik.argmax())
     near = slice(first := min(max(best - 2, 0), len(_SHAPES) - 5), first + 5)
     curve = polynomial.polyfit(_SHAPES[near] - _SHAPES[best], loglik[near], 4)

@@ -13,6 +13,7 @@ from tailaccessor.core.sample import at_column
 from tailaccessor.core.solvers import falling_root
 from tailaccessor.estimators.gpd.likelihood import MAX_POSITION, Excesses, Fit, profile_loglik
 
+# Ten nodes and 40 points round the region give limits to about four digits.
 _NODES = np.cos(np.pi * (np.arange(10) + 0.5) / 10)
 _ARC = np.cos(np.pi * np.arange(21) / 20)
 _INTERPOLATION = np.linalg.solve(
@@ -41,6 +42,7 @@ class Region:
         around = [(best + shift) % len(_LOOP) for shift in (-1, 0, 1)]
         before, peak, after = (at_column(values, column) for column in around)
         smooth = self.smooth[np.arange(len(best)), around].all(axis=0)
+        # The top of the parabola through the three points.
         gain = (after - before) ** 2 / (8 * (2 * peak - before - after))
         return np.where(smooth & np.isfinite(gain), peak + gain, peak)
 
@@ -83,8 +85,9 @@ def _end(excesses: Excesses, fit: Fit, drop: Floats, direction: int) -> Floats:
         return np.sqrt(drop[rows]) - root, direction * rise / (2 * root)
 
     t = np.expm1(fit.position)
-    lever = np.where(np.abs(t) > 1e-6, t / (fit.shape * (1 + t)), 1 / fit.scale)
-    guess = np.sqrt(2 * drop / excesses.observed) * (1 + np.abs(fit.shape)) * lever
+    # Start z standard errors out, where that of the shape is (1 + shape)/sqrt(k).
+    position_per_shape = np.where(np.abs(t) > 1e-6, t / (fit.shape * (1 + t)), 1 / fit.scale)
+    guess = np.sqrt(2 * drop / excesses.observed) * (1 + np.abs(fit.shape)) * position_per_shape
     far = np.full(len(t), MAX_POSITION) if direction > 0 else -excesses.min_position
     near = direction * fit.position
     return direction * falling_root(margin, near + np.minimum(guess, 3.0), near, far, max_step=3.0)
@@ -92,6 +95,7 @@ def _end(excesses: Excesses, fit: Fit, drop: Floats, direction: int) -> Floats:
 
 def _stretch(root: Floats) -> Floats:
     """w with log w + 1/w - 1 = root^2/2: how far the scale may move from its best at fixed t."""
+    # Its series about 0, refined by Newton's method where that has lost its digits.
     log_w = root * (1 + root * (1 / 6 + root * (1 / 36 + root * (1 / 270 + root / 4320))))
     far = np.abs(root) > 0.6
     if far.any():

@@ -6,12 +6,13 @@ The level that the means must pass is a pure number, so the results depend on th
 import numpy as np
 import scipy
 
-from tailaccessor.core.arrays import Fields, Floats, Ints
+from tailaccessor.core.arrays import Floats, Ints
 from tailaccessor.core.options import MIN_EXCESSES, Options
+from tailaccessor.core.results import Limits, MomentTest, Result
 from tailaccessor.core.sample import Sample
 from tailaccessor.core.status import Status
 
-_BLOCK = 5
+_BLOCK = 5  # as in the paper's simulations
 
 
 def _count_large_means(
@@ -26,7 +27,7 @@ def _count_large_means(
     return blocks, level, (means > level[:, None]).sum(axis=1)
 
 
-def block_means_index(sample: Sample, options: Options) -> Fields:
+def block_means_index(sample: Sample, options: Options) -> Result:
     """-log(share of means above the level)/log(level), or ``max_index`` if that is 0 or 1."""
     max_index = options.max_index or 2.0
     blocks, level, count = _count_large_means(
@@ -39,30 +40,25 @@ def block_means_index(sample: Sample, options: Options) -> Fields:
     status = np.select(
         [np.isnan(index), index >= max_index], [Status.TOO_FEW, Status.AT_BOUND], Status.OK
     )
-    fields = {
-        "estimate": index,
-        "xi": 1 / index,
-        "threshold": level,
-        "n_tail": count,
-        "status": status,
-    }
+    result = Result(estimate=index, xi=1 / index, threshold=level, n_tail=count, status=status)
     if options.ci is None:
-        return fields
+        return result
+    # The logarithm of a binomial share has variance (1 - share)/count.
     se = np.where(inside, np.sqrt((1 - share) / count) / np.log(level), np.nan)
-    return {**fields, "se": se, "lower": index - options.z * se, "upper": index + options.z * se}
+    return result.with_limits(Limits.symmetric(index, se, options.z))
 
 
-def block_means_test(sample: Sample, options: Options) -> Fields:
+def block_means_test(sample: Sample, options: Options) -> MomentTest:
     """The paper's section 6, against x^order P(X > x) >= 1."""
     assert options.order is not None
     delta = options.delta or 0.5
     blocks, level, count = _count_large_means(sample, options.block or _BLOCK, delta, options.order)
     statistic = blocks ** (delta / 2) * (-np.log(count / blocks) - (1 - delta) * np.log(blocks))
     statistic[blocks < MIN_EXCESSES] = np.nan
-    return {
-        "statistic": statistic,
-        "pvalue": scipy.special.ndtr(-statistic),
-        "threshold": level,
-        "n_tail": count,
-        "status": np.where(blocks < MIN_EXCESSES, Status.TOO_FEW, Status.OK),
-    }
+    return MomentTest(
+        statistic=statistic,
+        pvalue=scipy.special.ndtr(-statistic),
+        threshold=level,
+        n_tail=count,
+        status=np.where(blocks < MIN_EXCESSES, Status.TOO_FEW, Status.OK),
+    )

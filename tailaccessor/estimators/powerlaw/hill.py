@@ -29,11 +29,12 @@ class CorrectedLaw(PowerLaw):
     correction: Floats
     rho: Floats
 
-    def log_growth(self, rarity: Floats) -> Floats:
+    def log_growth(self, log_period: Floats) -> Floats:
         # Exponentiated, the term agrees to first order and cannot turn a quantile negative.
-        return self.shape * (rarity + self.correction * box_cox(self.rho, rarity))
+        return self.shape * (log_period + self.correction * box_cox(self.rho, log_period))
 
     def relative_mean(self, shape: Floats) -> Floats:
+        # The mean of the quantile function (1 + shape correction (s^-rho - 1)/rho) s^-shape.
         second_order = 1 + shape * self.correction / (1 - shape - self.rho)
         return np.where(shape < 1, second_order / (1 - shape), np.inf)
 
@@ -59,6 +60,7 @@ def moment(excesses: LogExcesses, options: Options) -> PowerLaw:
     """Dekkers, Einmahl and de Haan (1989), valid for shapes of either sign."""
     second_moment = (excesses.logs**2).sum(axis=1) / excesses.count
     shape = 1 + excesses.hill + 0.5 / (excesses.hill**2 / second_moment - 1)
+    # k times the variance: 1 + shape^2 from 0 up, and this below (de Haan and Ferreira 2006).
     light = (1 - shape) ** 2 * (1 - 2 * shape) * (1 - shape + 6 * shape**2)
     light /= (1 - 3 * shape) * (1 - 4 * shape)
     return PowerLaw(shape, np.where(shape >= 0, 1 + shape**2, light))
@@ -72,7 +74,7 @@ def gomes_martins(excesses: LogExcesses, options: Options) -> PowerLaw:
     contrast = (2 * rank - k[:, None] - 1) * spacings
     trend = contrast.sum(axis=1) / (rank * contrast).sum(axis=1)
     shape = (spacings.sum(axis=1) - (rank * spacings).sum(axis=1) * trend) / k
-    return PowerLaw(shape, 4 * shape**2)
+    return PowerLaw(shape, 4 * shape**2)  # Hill's variance times ((1 - rho)/rho)^2
 
 
 def _half_optimal(second: SecondOrder) -> Ints:
@@ -84,8 +86,8 @@ def _twice_optimal(second: SecondOrder) -> Ints:
     return np.maximum(np.minimum(2 * second.optimal_count(), second.n // 2), MIN_COUNT)
 
 
-HILL = HillType(hill, _half_optimal)
+HILL = HillType(hill, _half_optimal, observed_variance=True)
 RATIO = HillType(hill, _half_optimal, block_variance=True)
 CORRECTED_HILL = HillType(corrected_hill, SecondOrder.optimal_count)
-MOMENT = HillType(moment, SecondOrder.optimal_count, positive_shape=False)
-GOMES_MARTINS = HillType(gomes_martins, _twice_optimal, positive_shape=False)
+MOMENT = HillType(moment, SecondOrder.optimal_count)
+GOMES_MARTINS = HillType(gomes_martins, _twice_optimal)

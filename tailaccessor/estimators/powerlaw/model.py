@@ -7,8 +7,9 @@ from functools import cached_property
 import numpy as np
 import scipy
 
-from tailaccessor.core.arrays import Bools, Fields, Floats, Ints
+from tailaccessor.core.arrays import Bools, Floats, Ints
 from tailaccessor.core.options import MIN_EXCESSES, Options
+from tailaccessor.core.results import Result
 from tailaccessor.core.sample import Sample, at_column
 from tailaccessor.core.status import Status
 from tailaccessor.estimators import dependence, thresholds
@@ -17,6 +18,7 @@ from tailaccessor.estimators.gpd.model import fit_tail, is_bounded
 from tailaccessor.estimators.powerlaw.second_order import SecondOrder, second_order
 
 _BLOCKS_PER_LAG = 8  # a block misses about lag/length of the dependence
+_FEWEST_BLOCKS = 10  # for the variance of their sums to mean anything
 
 
 class LogExcesses:
@@ -52,9 +54,9 @@ class PowerLaw:
     shape: Floats
     unit_variance: Floats
 
-    def log_growth(self, rarity: Floats) -> Floats:
-        """log(quantile/threshold), where ``rarity`` is log P(X > threshold)/P(X > quantile)."""
-        return self.shape * rarity
+    def log_growth(self, log_period: Floats) -> Floats:
+        """log(quantile/threshold), for a quantile passed by one in exp(log_period) exceedances."""
+        return self.shape * log_period
 
     def relative_mean(self, shape: Floats) -> Floats:
         """E[X/threshold | X > threshold], if the shape were ``shape``."""
@@ -71,8 +73,8 @@ class HillType:
 
     law: Callable[[LogExcesses, Options], PowerLaw]
     automatic_count: Callable[[SecondOrder], Ints]
-    positive_shape: bool = True  # whether the estimator can only give shapes above 0
     block_variance: bool = False  # Novak's variance under dependence
+    observed_variance: bool = False  # a mean's variance reads the spread of the log-excesses
 
 
 @dataclass(frozen=True)
@@ -89,17 +91,22 @@ class PowerTail:
         """Where a law could be fitted."""
         return ~self.excesses.flat & np.isin(self.status, (Status.OK, Status.LIGHT))
 
-    def describe(self) -> Fields:
+    def describe(self) -> Result:
         """The fields that every result shares."""
-        return {
-            "xi": np.where(self.usable, self.law.shape, np.nan),
-            "threshold": self.excesses.threshold,
-            "n_tail": self.excesses.count,
-            "status": self.status,
-        }
+        return Result(
+            xi=np.where(self.usable, self.law.shape, np.nan),
+            threshold=self.excesses.threshold,
+            n_tail=self.excesses.count,
+            status=self.status,
+        )
 
     def inflation(
-        self, options: Options, lag: Ints, by_shape: Floats | float, by_share: Floats | float = 0.0
+        self,
+        options: Options,
+        lag: Ints,
+        by_shape: Floats | float,
+        by_share: Floats | float = 0.0,
+        centred: bool = True,
     ) -> Floats:
         """What dependence does to the variance of by_shape * shape + by_share * log(k/n)."""
         data = self.excesses
@@ -114,15 +121,15 @@ class PowerTail:
 
         if not self.method.block_variance:
             return dependence.inflation(lag, influence)
-        length = options.block or np.minimum(_BLOCKS_PER_LAG * lag, data.sample.lengths // 10)
+        length = options.block or np.minimum(
+            _BLOCKS_PER_LAG * lag, data.sample.lengths // _FEWEST_BLOCKS
+        )
         length = np.full(len(lag), length)
         ratio, rows = np.ones(len(lag)), np.flatnonzero(length > 0)
         if rows.size:
             series = influence(rows)
             # Novak leaves the indicator uncentred, which is harmless only in short blocks.
-            series = (
-                np.nan_to_num(series) if options.interval == "paper" else dependence.centre(series)
-            )
+            series = dependence.centre(series) if centred else np.nan_to_num(series)
             squares = (block_sums(series, length[rows]) ** 2).sum(axis=1)
             ratio[rows] = squares / (data.count * ((on_shape * data.hill) ** 2 + on_share**2))[rows]
         return ratio
@@ -141,7 +148,7 @@ def gamma_limits(shape: Floats, variance: Floats, level: float) -> tuple[Floats,
     """Limits for a shape distributed like a mean of exponentials, as Hill's is exactly."""
     size = shape**2 / variance
     low, high = (
-        shape * size / scipy.special.gammaincinv(size, (1 + way * level) / 2) for way in (1, -1)
+        shape * size / scipy.special.gammaincinv(size, (1 + side * level) / 2) for side in (1, -1)
     )
     return low, high
 

@@ -10,9 +10,9 @@ from weakref import WeakKeyDictionary
 import numpy as np
 
 from tailaccessor.core.arrays import Floats, Ints
-from tailaccessor.core.sample import Sample, at_column
+from tailaccessor.core.sample import Sample, row_median
 
-MIN_COUNT = 10
+MIN_COUNT = 10  # Hill's estimate then has a standard error of a third of its size
 
 
 class SecondOrder(NamedTuple):
@@ -25,6 +25,7 @@ class SecondOrder(NamedTuple):
     def optimal_count(self) -> Ints:
         """The k that minimises the mean squared error of Hill's estimator."""
         rho, beta, n = self
+        # k^(1 - 2 rho) = (1 - rho)^2 n^(-2 rho)/(-2 rho beta^2)
         log_k = np.log((1 - rho) ** 2 / (-2 * rho * beta**2)) - 2 * rho * np.log(n)
         k = np.floor(np.exp(log_k / (1 - 2 * rho)))
         return np.maximum(np.fmin(k, n // 2), MIN_COUNT).astype(np.int64)
@@ -53,6 +54,8 @@ def _estimate(sample: Sample) -> SecondOrder:
     logs = np.log(top / sample.ranked(n // 2)[:, None])
     rho = _rho(logs, first, last)
 
+    # With spacings U_i, weights q_i = (i/k)^-rho and D_j the mean of q^j U:
+    # beta = (k/n)^rho (mean(q) D_0 - D_1)/(mean(q) D_1 - D_2).
     rank = np.arange(1, logs.shape[1])
     used = rank <= last[:, None]
     spacings = np.where(used, rank * (logs[:, :-1] - logs[:, 1:]), 0.0)
@@ -75,14 +78,14 @@ def _rho(logs: Floats, first: Ints, last: Ints) -> Floats:
         np.take_along_axis(np.cumsum(power, axis=1), k - 1, axis=1) / k
         for power in (logs, logs * logs, logs * logs * logs)
     )
+    # m_j = (mean of the j-th powers of the log-excesses over j!)^(1/j), from running sums.
     m1 = s1 - base
     m2 = np.sqrt((s2 - 2 * base * s1 + base**2) / 2)
     m3 = np.cbrt((s3 - 3 * base * s2 + 3 * base**2 * s1 - base**3) / 6)
     ends, spreads = [], []
     for statistic in (np.log(m1 / m2) / np.log(m2 / m3), (m1 - m2) / (m2 - m3)):
         path = -np.abs(3 * (statistic - 1) / (statistic - 3))
-        ordered, count = np.sort(np.where(inside, path, np.nan), axis=1), inside.sum(axis=1)
-        median = (at_column(ordered, (count - 1) // 2) + at_column(ordered, count // 2)) / 2
+        median = row_median(np.where(inside, path, np.nan), inside.sum(axis=1))
         spreads.append(np.where(inside, (path - median[:, None]) ** 2, 0.0).sum(axis=1))
         ends.append(path[:, -1])
     rho = np.where(spreads[1] < spreads[0], ends[1], ends[0])

@@ -26,17 +26,17 @@ class TwoPowers(PowerLaw):
     freedom: Floats
     expanded: bool  # use the first-order expansion of Li, Peng and Yang (2010)
 
-    def log_growth(self, rarity: Floats) -> Floats:
+    def log_growth(self, log_period: Floats) -> Floats:
         a, b, w = self.a, self.b, self.weight
-        leading = (np.log(w) + rarity) / a
+        leading = (np.log(w) + log_period) / a
         if self.expanded:
-            return leading + np.log1p((1 - w) / a * np.exp(rarity - b * leading))
+            return leading + np.log1p((1 - w) / a * np.exp(log_period - b * leading))
 
         def surplus(rows: Ints, growth: Floats) -> tuple[Floats, Floats]:
             second = (1 - w[rows]) * np.exp((a - b)[rows] * growth)
             log_survival = np.log(w[rows] + second) - a[rows] * growth
             slope = -(a[rows] * w[rows] + b[rows] * second) / (w[rows] + second)
-            return log_survival + rarity[rows], slope
+            return log_survival + log_period[rows], slope
 
         return falling_root(surplus, np.nan_to_num(leading), 0.0, 700.0, max_step=5.0)
 
@@ -50,6 +50,7 @@ class TwoPowers(PowerLaw):
 
     def mean_pivot(self) -> tuple[Floats, Floats]:
         a = np.where(np.abs(self.a - 2) < 1e-4, 2 + 1e-4, self.a)  # 0/0 at 2
+        # Peng's variance, with the term of the shape widened by fitting a second power.
         widening = ((self.b - a + 1) / (self.b - 1)) ** self.freedom
         spread = a / (2 - a) * (widening / (a - 1) ** 4 - 1) - (a / (a - 1)) ** 2
         pivot = 1 - 1 / self._tail_mean()
@@ -68,16 +69,19 @@ def censored_ml(excesses: LogExcesses, options: Options) -> PowerLaw:
 
     def best_first(gap: Floats) -> tuple[Floats, Floats, Floats]:
         """The best ``first`` at this gap, the mean log-likelihood there, and its place in 0..1."""
-        bend = -np.expm1(-gap[:, None] * times) / gap[:, None]
+        decay = -np.expm1(-gap[:, None] * times) / gap[:, None]
 
+        # The density of T = log-excess/Hill is exp(-A T) (A + B - A B + B^2 (A - 1) decay),
+        # with A = first and B = first + gap.
         def loglik(first: Floats) -> Floats:
             second = first + gap
             at_threshold = np.maximum(first + second - first * second, 1e-300)
-            density = at_threshold[:, None] + (second**2 * (first - 1))[:, None] * bend
+            density = at_threshold[:, None] + (second**2 * (first - 1))[:, None] * decay
             total: Floats = np.log(density, out=density).sum(axis=1)
             mean: Floats = (total - padding * np.log(at_threshold)) / k - first
             return mean
 
+        # Between these the first power keeps its least weight, and the density stays positive.
         low = (1 - gap + np.sqrt((1 - gap) ** 2 + 4 * least_weight * gap)) / 2
         high = (2 - gap + np.sqrt(gap**2 + 4)) / 2
         grid = np.hstack([np.linspace(low, 1, 6, axis=1), np.linspace(1, high, 6, axis=1)[:, 1:]])

@@ -4,34 +4,38 @@ from dataclasses import replace
 
 import numpy as np
 
-from tailaccessor.core.arrays import Fields, Floats
+from tailaccessor.core.arrays import Floats
 from tailaccessor.core.options import Options
-from tailaccessor.core.sample import Sample
-from tailaccessor.estimators.quantities.mean import MeanModel, mean
+from tailaccessor.core.results import Result
+from tailaccessor.core.sample import Role, Sample
+from tailaccessor.estimators.gpd.mean_excess import TailModel
+from tailaccessor.estimators.quantities.mean import Mean, MeanModel
 
 
-def centred(sample: Sample, modelled: bool) -> Floats:
-    """The values less their default mean, or less their sample mean."""
-    options = Options(method="penalized" if modelled else "sample", tail="auto")
-    return sample.values - MeanModel.fit(sample, options).estimate()[:, None]
+def centred(sample: Sample, tail_model: TailModel | None) -> Floats:
+    """The values less their mean, with both tails modelled in the given way or not at all."""
+    model = MeanModel.fit(tail_model, sample, Options(tail="auto"))
+    return sample.values - model.estimate()[:, None]
 
 
-def _products(sample: Sample, modelled: bool) -> Sample:
-    assert sample.covariate is not None
-    other = Sample(np.where(np.isnan(sample.values), np.nan, sample.covariate))
-    return Sample(centred(sample, modelled) * centred(other, modelled), sample.lengths)
+def _products(sample: Sample, tail_model: TailModel | None) -> Sample:
+    other = Sample(np.where(np.isnan(sample.values), np.nan, sample.columns[Role.X]))
+    return Sample(centred(sample, tail_model) * centred(other, tail_model), sample.lengths)
 
 
-def covariance(sample: Sample, options: Options) -> Fields:
-    """Of the values with their covariate. Both methods take their limits from the tail model."""
-    modelled = options.method == "pot"
-    plain = not modelled and (options.ci is None or options.interval == "wald")
-    fields = mean(
-        _products(sample, modelled), replace(options, method="sample" if plain else "penalized")
-    )
-    return fields if modelled else {**fields, **sample_covariance(sample, options)}
+def covariance(mean: Mean, sample: Sample, options: Options) -> Result:
+    """Of the values with the column x, where ``mean`` takes every average."""
+    return mean(_products(sample, mean.tail_model), options)
 
 
-def sample_covariance(sample: Sample, options: Options) -> Fields:
+def sample_covariance(sample: Sample, options: Options) -> Result:
     """With the divisor n - 1, as in pandas."""
-    return {"estimate": _products(sample, False).mean_without().mean * sample.n / (sample.n - 1)}
+    return Result(estimate=_products(sample, None).mean_without().mean * sample.n / (sample.n - 1))
+
+
+def sample_covariance_with_limits(mean: Mean, sample: Sample, options: Options) -> Result:
+    """The sample covariance, with the limits that ``mean`` gives its products."""
+    plain = sample_covariance(sample, options)
+    if options.ci is None:
+        return plain
+    return replace(mean(_products(sample, None), options), estimate=plain.estimate)

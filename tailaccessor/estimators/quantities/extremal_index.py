@@ -5,8 +5,9 @@ Time is counted in rows, and a missing value is a row without an exceedance.
 
 import numpy as np
 
-from tailaccessor.core.arrays import Fields, Floats, Ints
+from tailaccessor.core.arrays import Floats, Ints
 from tailaccessor.core.options import MIN_EXCESSES, Options
+from tailaccessor.core.results import Limits, Result
 from tailaccessor.core.sample import Sample
 from tailaccessor.core.status import Status
 from tailaccessor.estimators import empirical, thresholds
@@ -29,47 +30,45 @@ def _waits(sample: Sample, threshold: Floats) -> tuple[Ints, Floats]:
     return count, np.diff(times, axis=1)
 
 
-def _fields(theta: Floats, threshold: Floats, count: Ints) -> Fields:
+def _result(theta: Floats, threshold: Floats, count: Ints) -> Result:
     few = count < MIN_EXCESSES
     status = np.select([few, theta >= 1], [Status.TOO_FEW, Status.AT_BOUND], Status.OK)
     estimate = np.where(few, np.nan, np.minimum(theta, 1.0))
-    return {"estimate": estimate, "threshold": threshold, "n_tail": count, "status": status}
+    return Result(estimate=estimate, threshold=threshold, n_tail=count, status=status)
 
 
-def intervals(sample: Sample, options: Options) -> Fields:
+def intervals(sample: Sample, options: Options) -> Result:
     """Ferro and Segers (2003), from the first two moments of the times between exceedances."""
     threshold = _threshold(sample, options)
     count, waits = _waits(sample, threshold)
+    # theta = 2 mean(T)^2/mean(T^2), with T - 1 and (T - 1)(T - 2) if any wait T is over 2.
     apart = (np.fmax.reduce(waits, axis=1) > 2)[:, None]
     first = waits - apart
     second = first * (waits - 2 * apart)
     first_mean, second_mean = (np.nansum(part, axis=1) / (count - 1) for part in (first, second))
     theta = 2 * first_mean**2 / second_mean
-    fields = _fields(theta, threshold, count)
+    result = _result(theta, threshold, count)
     if options.ci is None:
-        return fields
+        return result
     # The delta method for log theta. Waits are 0 or exponential in the limit, which gives a
     # variance that the sample's own, a fourth moment, mostly falls short of.
     influence = 2 * first / first_mean[:, None] - second / second_mean[:, None] - 1
     spread = np.nansum(influence**2, axis=1) / (count - 1)
-    log_se = np.sqrt(np.maximum(spread, 2 / fields["estimate"] - 1) / (count - 1))
-    lower, upper = (fields["estimate"] * np.exp(way * options.z * log_se) for way in (-1, 1))
-    return {**fields, "lower": lower, "upper": np.minimum(upper, 1.0)}
+    log_se = np.sqrt(np.maximum(spread, 2 / result.estimate - 1) / (count - 1))
+    lower, upper = (result.estimate * np.exp(side * options.z * log_se) for side in (-1, 1))
+    return result.with_limits(Limits(lower, np.minimum(upper, 1.0)))
 
 
-def runs(sample: Sample, options: Options) -> Fields:
+def runs(sample: Sample, options: Options) -> Result:
     """Clusters over exceedances, where ``run`` values at or below the threshold end a cluster."""
     threshold = _threshold(sample, options)
     count, waits = _waits(sample, threshold)
-    fields = _fields((1 + (waits > (options.run or 1)).sum(axis=1)) / count, threshold, count)
+    result = _result((1 + (waits > (options.run or 1)).sum(axis=1)) / count, threshold, count)
     if options.ci is None:
-        return fields
-    lower, upper = empirical.share_limits(fields["estimate"], count * 1.0, options.ci)
-    return {
-        **fields,
-        "lower": lower + 0 * fields["estimate"],
-        "upper": upper + 0 * fields["estimate"],
-    }
+        return result
+    lower, upper = empirical.share_limits(result.estimate, count * 1.0, options.ci)
+    unknown = 0 * result.estimate  # NaN where there is no estimate
+    return result.with_limits(Limits(lower + unknown, upper + unknown))
 
 
 def cluster_peaks(sample: Sample, options: Options) -> Ints:
@@ -82,7 +81,7 @@ def cluster_peaks(sample: Sample, options: Options) -> Ints:
     waits, run = np.diff(times), options.run
     if run is None:
         clusters = (
-            int(np.nan_to_num(intervals(sample, options)["estimate"][0], nan=1.0) * len(times)) + 1
+            int(np.nan_to_num(intervals(sample, options).estimate[0], nan=1.0) * len(times)) + 1
         )
         run = int(np.sort(waits)[-clusters]) if clusters <= len(waits) else 0
     cluster = np.cumsum(np.r_[0, waits > run])[: len(times)]

@@ -1,16 +1,20 @@
 """Means whose tails are power laws: Peng's (2001), the bias-reduced and the corrected Hill."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 
 import numpy as np
 
-from tailaccessor.core.arrays import Bools, Fields, Floats, Ints
+from tailaccessor.core.arrays import Bools, Floats, Ints
 from tailaccessor.core.options import Options
+from tailaccessor.core.results import Limits, Result
 from tailaccessor.core.sample import Moments, Sample
 from tailaccessor.core.status import Status
 from tailaccessor.estimators import dependence, thresholds
+from tailaccessor.estimators.gpd.distribution import STEP
+from tailaccessor.estimators.gpd.mean_excess import INFLUENCE_MAX_SHAPE
 from tailaccessor.estimators.gpd.model import sides
-from tailaccessor.estimators.powerlaw.hill import HILL, corrected_hill
+from tailaccessor.estimators.powerlaw.hill import corrected_hill
 from tailaccessor.estimators.powerlaw.model import HillType, PowerTail, fit_power_tail, gamma_limits
 from tailaccessor.estimators.powerlaw.two_powers import TwoPowers
 from tailaccessor.estimators.quantities.mean import heavier_tail
@@ -36,14 +40,39 @@ class _Part:
             self.count > 0, self.tail.excesses.threshold * np.where(self.fallback, *laws), 0.0
         )
 
-    def describe(self) -> Fields:
+    def describe(self) -> Result:
         """Its share of the fields."""
-        fields = self.tail.describe()
-        fields["xi"] = np.where(self.fallback, self.other.law.shape, fields["xi"])
-        fields["status"] = np.where(
-            (self.count > 0) & (self.pivot >= 1), Status.INFINITE, fields["status"]
+        own = self.tail.describe()
+        return replace(
+            own,
+            xi=np.where(self.fallback, self.other.law.shape, own.xi),
+            status=np.where((self.count > 0) & (self.pivot >= 1), Status.INFINITE, own.status),
+            threshold=self.sign * own.threshold,
         )
-        return {**fields, "threshold": self.sign * fields["threshold"]}
+
+
+@dataclass(frozen=True)
+class PowerMean:
+    """Each row's body as it is, and its tails as power laws."""
+
+    n: Ints
+    body: Moments
+    parts: list[_Part]
+    estimate: Floats
+
+    @property
+    def replaced_variance(self) -> Floats:
+        """That of the mean of the data with each exceedance replaced by its tail's mean."""
+        moments = self.body
+        for part in self.parts:
+            value = part.sign * part.tail_mean(part.pivot)
+            moments = moments.merge(Moments.of_copies(part.count, value))
+        return moments.variance_of_mean
+
+    def symmetric(self, variance: Floats, z: float) -> Limits:
+        """Limits about the estimate; one that is not finite has no finite standard error."""
+        se = np.where(np.isfinite(self.estimate), np.sqrt(variance), np.abs(self.estimate))
+        return Limits.symmetric(self.estimate, se, z)
 
 
 def _fit_part(
@@ -62,75 +91,83 @@ def _fit_part(
     return _Part(sign, wanted, tail, count, pivot, unit_variance, fallback, other)
 
 
-def power_mean(method: HillType, sample: Sample, options: Options) -> Fields:
+def power_mean(
+    method: HillType,
+    limits: Callable[[PowerMean, Floats, Options], Limits],
+    sample: Sample,
+    options: Options,
+) -> Result:
     """The body's sum plus each tail's share times its fitted mean."""
     tails = sides(sample, options)
     parts = [_fit_part(sample, options, method, sign, wanted) for sign, wanted in tails]
     counts = {part.sign: part.count for part in parts}
     body = sample.moments_without(counts.get(1, 0), counts.get(-1, 0))
-    fields = heavier_tail([(part.wanted, part.describe()) for part in parts])
-    unusable = fields["status"] == Status.NOT_POSITIVE
+    result = heavier_tail([(part.wanted, part.describe()) for part in parts])
+    unusable = result.status == Status.NOT_POSITIVE
     tail_sums = [part.count * part.sign * part.tail_mean(part.pivot) for part in parts]
     estimate = body.mean + (sum(tail_sums) - (sample.n - body.size) * body.mean) / sample.n
-    fields["estimate"] = estimate = np.where(unusable, np.nan, estimate)
+    estimate = np.where(unusable, np.nan, estimate)
+    result = replace(result, estimate=estimate)
     if options.ci is None:
-        return fields
+        return result
 
     lag = dependence.choose_lag(sample, options, tails)
     inflation = dependence.inflation(lag, lambda rows: _influence(sample, parts, rows))
-    replaced = body
-    for part in parts:
-        replaced = replaced.merge(
-            Moments.of_copies(part.count, part.sign * part.tail_mean(part.pivot))
-        )
-    if options.interval == "profile":
-        squares = dict.fromkeys((-1, 1), options.z**2 * replaced.variance_of_mean * inflation)
-        for part in parts:
-            variance = part.unit_variance / part.count * inflation
-            ends = gamma_limits(part.pivot, variance, options.ci)
-            for way, end in zip((-part.sign, part.sign), ends, strict=True):
-                error = part.count / sample.n * (part.tail_mean(end) - part.tail_mean(part.pivot))
-                squares[way] = squares[way] + error**2
-        lower, upper = (estimate + way * np.sqrt(squares[way]) for way in (-1, 1))
-    else:
-        if options.interval == "paper":
-            variance = np.sum([_printed_variance(part) for part in parts], axis=0) / sample.n**2
-            variance = np.where(body.size < sample.n, variance, body.variance_of_mean)
-        else:
-            variance = replaced.variance_of_mean + np.sum(
-                [_fit_variance(part, sample.n) for part in parts], axis=0
-            )
-        fields["se"] = np.where(
-            np.isfinite(estimate), np.sqrt(variance * inflation), np.abs(estimate)
-        )
-        lower, upper = (estimate + way * options.z * fields["se"] for way in (-1, 1))
+    lower, upper, se = limits(PowerMean(sample.n, body, parts, estimate), inflation, options)
     # An infinite estimate leaves only what the data show without a model.
     plain = sample.moments_without()
     margin = options.z * np.sqrt(plain.variance_of_mean)
-    infinite = fields["status"] == Status.INFINITE
+    infinite = result.status == Status.INFINITE
     lower = np.where(infinite, np.where(estimate > 0, plain.mean - margin, -np.inf), lower)
     upper = np.where(infinite, np.where(estimate < 0, plain.mean + margin, np.inf), upper)
-    return {**fields, "lower": lower, "upper": upper, "dependence": lag}
+    return replace(result, lower=lower, upper=upper, se=se, dependence=lag)
+
+
+def skewed_limits(model: PowerMean, inflation: Floats, options: Options) -> Limits:
+    """The body's normal error and each shape's gamma error, added in squares."""
+    assert options.ci is not None
+    squares = dict.fromkeys((-1, 1), options.z**2 * model.replaced_variance * inflation)
+    for part in model.parts:
+        ends = gamma_limits(part.pivot, part.unit_variance / part.count * inflation, options.ci)
+        for side, end in zip((-part.sign, part.sign), ends, strict=True):
+            error = part.count / model.n * (part.tail_mean(end) - part.tail_mean(part.pivot))
+            squares[side] = squares[side] + error**2
+    return Limits(model.estimate - np.sqrt(squares[-1]), model.estimate + np.sqrt(squares[1]))
+
+
+def wald_limits(model: PowerMean, inflation: Floats, options: Options) -> Limits:
+    """From the variance of the influence values."""
+    of_fits = np.sum([_fit_variance(part, model.n) for part in model.parts], axis=0)
+    return model.symmetric((model.replaced_variance + of_fits) * inflation, options.z)
+
+
+def paper_limits(model: PowerMean, inflation: Floats, options: Options) -> Limits:
+    """From the limiting variance that the method's source prints."""
+    variance = np.sum([_printed_variance(part) for part in model.parts], axis=0) / model.n**2
+    variance = np.where(model.body.size < model.n, variance, model.body.variance_of_mean)
+    return model.symmetric(variance * inflation, options.z)
 
 
 def _influence(sample: Sample, parts: list[_Part], rows: Ints) -> Floats:
-    """Peng's influence values, with the shape kept off its pole."""
+    """Peng's, u (1/(1 - H) + (log(X/u) - H)/(1 - H)^2), with Hill's H kept off the pole."""
     effect = values = sample.values[rows]
     for part in parts:
         data = part.tail.excesses
         threshold, hill = data.threshold[rows, None], data.hill[rows, None]
-        logs, room = np.log(part.sign * values / threshold), 1 - np.minimum(hill, 0.9)
-        moved = part.sign * threshold * (1 / room + (logs - hill) / room**2)
+        logs, gap = (
+            np.log(part.sign * values / threshold),
+            1 - np.minimum(hill, INFLUENCE_MAX_SHAPE),
+        )
+        moved = part.sign * threshold * (1 / gap + (logs - hill) / gap**2)
         effect = np.where((logs > 0) & (part.count > 0)[rows, None], moved, effect)
     return effect
 
 
 def _fit_variance(part: _Part, n: Ints) -> Floats:
     """What the fit adds to the variance of the replaced data."""
-    step = 1e-6
-    slope = (part.tail_mean(part.pivot + step) - part.tail_mean(part.pivot - step)) / (2 * step)
+    slope = (part.tail_mean(part.pivot + STEP) - part.tail_mean(part.pivot - STEP)) / (2 * STEP)
     unit_variance, data = part.unit_variance, part.tail.excesses
-    if part.tail.method is HILL:  # the influence values' own spread
+    if part.tail.method.observed_variance:
         unit_variance = (data.logs**2).sum(axis=1) / data.count - data.hill**2
     return np.where(part.count > 0, part.count * slope**2 * unit_variance / (n * (n - 1)), 0.0)
 

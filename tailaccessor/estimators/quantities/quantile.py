@@ -1,104 +1,141 @@
 """Quantiles: from the fitted tail beyond its threshold, and from the data below it."""
 
+from collections.abc import Callable
+from dataclasses import replace
+from typing import TypeAlias
+
 import numpy as np
 
-from tailaccessor.core.arrays import Bools, Fields, Floats
+from tailaccessor.core.arrays import Bools, Floats, Ints
 from tailaccessor.core.options import Options
+from tailaccessor.core.results import Limits, Result
 from tailaccessor.core.sample import Sample
-from tailaccessor.core.status import Status
+from tailaccessor.core.status import Status, ignoring_the_mean
 from tailaccessor.estimators import dependence, empirical
-from tailaccessor.estimators.gpd import distribution as law
-from tailaccessor.estimators.gpd import intervals as uncertainty
+from tailaccessor.estimators.gpd import distribution, intervals
 from tailaccessor.estimators.gpd.model import Tail, fit_tail
-from tailaccessor.estimators.powerlaw.model import HillType, fit_power_tail, gamma_limits
+from tailaccessor.estimators.powerlaw.model import HillType, PowerTail, fit_power_tail, gamma_limits
+
+# From a tail, log_period and the lag: the errors down and up and the standard error, each as a
+# share of the quantile.
+RelativeErrors: TypeAlias = Callable[
+    [PowerTail, Floats, Ints, Options], tuple[Floats, Floats, Floats]
+]
 
 
-def level_fields(tail: Tail) -> Fields:
-    """The shared fields of a quantity that exists even when the mean does not."""
-    fields = tail.describe()
-    return {**fields, "status": np.where(tail.status == Status.INFINITE, Status.OK, tail.status)}
+def describe_level(tail: Tail, estimate: Floats) -> Result:
+    """The result of a quantity that exists even when the mean does not."""
+    return replace(tail.describe(), estimate=estimate, status=ignoring_the_mean(tail.status))
 
 
 def level_at(sample: Sample, tail: Tail, survival: Floats) -> Floats:
     """threshold + scale ((k/(n survival))^shape - 1)/shape, or the sample's own quantile."""
-    rarity = np.log(tail.count / sample.n / survival)
-    fitted = tail.threshold + tail.scale * law.box_cox(tail.shape, rarity)
+    log_period = np.log(tail.count / sample.n / survival)
+    fitted = tail.threshold + tail.scale * distribution.box_cox(tail.shape, log_period)
     return np.where(
-        ~tail.bounded & (rarity > 0), fitted, empirical.upper_quantile(sample, survival)
+        ~tail.bounded & (log_period > 0), fitted, empirical.upper_quantile(sample, survival)
     )
 
 
-def gpd_quantile(sample: Sample, options: Options) -> Fields:
+def gpd_quantile(interval: intervals.TailInterval, sample: Sample, options: Options) -> Result:
     """The quantile of the fitted GPD."""
     tail = fit_tail(sample, options)
     survival = empirical.survival_of(sample, options)
-    fields = {**level_fields(tail), "estimate": level_at(sample, tail, survival)}
+    result = describe_level(tail, level_at(sample, tail, survival))
     if options.ci is None:
-        return fields
-    rarity = np.log(tail.count / sample.n / survival)
-    beyond = ~tail.bounded & (rarity > 0)
+        return result
+    log_period = np.log(tail.count / sample.n / survival)
+    beyond = ~tail.bounded & (log_period > 0)
     rows = np.flatnonzero(beyond)
-    fields["dependence"] = dependence.choose_lag(sample, options)
+    lag = dependence.choose_lag(sample, options)
 
     def height(shape: Floats, scale: Floats, shift: Floats | float = 0.0) -> Floats:
-        return scale * law.box_cox(shape, rarity[rows, None] + shift)
+        return scale * distribution.box_cox(shape, log_period[rows, None] + shift)
 
-    errors = uncertainty.tail_errors(sample, tail, rows, fields["dependence"], options, height)
-    return _with_limits(sample, options, fields, beyond, *errors)
+    errors = intervals.tail_errors(interval, sample, tail, rows, lag, options, height)
+    return _with_limits(sample, options, replace(result, dependence=lag), beyond, *errors)
 
 
-def power_quantile(method: HillType, sample: Sample, options: Options) -> Fields:
+def power_quantile(
+    method: HillType, errors: RelativeErrors, sample: Sample, options: Options
+) -> Result:
     """threshold (k/(n s))^shape (Weissman 1978), with the method's second-order term."""
     tail = fit_power_tail(sample, options, method)
-    k, shape = tail.excesses.count, tail.law.shape
     survival = empirical.survival_of(sample, options)
-    rarity = np.log(k / sample.n / survival)
-    beyond = (tail.status == Status.OK) & (rarity > 0)
-    fitted = tail.excesses.threshold * np.exp(tail.law.log_growth(np.where(beyond, rarity, 0.0)))
-    fields = tail.describe()
-    fields["estimate"] = np.where(beyond, fitted, empirical.upper_quantile(sample, survival))
-    fields["estimate"][tail.status == Status.NOT_POSITIVE] = np.nan
+    log_period = np.log(tail.excesses.count / sample.n / survival)
+    beyond = (tail.status == Status.OK) & (log_period > 0)
+    growth = np.exp(tail.law.log_growth(np.where(beyond, log_period, 0.0)))
+    fitted = tail.excesses.threshold * growth
+    estimate = np.where(beyond, fitted, empirical.upper_quantile(sample, survival))
+    estimate[tail.status == Status.NOT_POSITIVE] = np.nan
+    result = replace(tail.describe(), estimate=estimate)
     if options.ci is None:
-        return fields
-    fields["dependence"] = lag = dependence.choose_lag(sample, options)
-    inflation = tail.inflation(options, lag, rarity, shape)
-    shape_variance, share_variance = tail.law.unit_variance / k * inflation, inflation / k
-    if options.interval == "paper" and options.thin is not None:
-        share_variance *= 0  # negligible in Novak's theorem 8
-    relative = np.sqrt(rarity**2 * shape_variance + shape**2 * share_variance)
-    reach = options.z * relative
-    if options.interval == "profile":
-        down, up = (
-            np.hypot(rarity * (end - shape), options.z * shape * np.sqrt(share_variance))
-            for end in gamma_limits(shape, shape_variance, options.ci)
-        )
-        down, up = -np.expm1(-down), np.expm1(up)
-    elif options.interval == "paper":
-        down, up = reach / (1 + reach), np.where(reach < 1, reach / (1 - reach), np.inf)
-    else:
-        down, up = reach, reach
-    return _with_limits(
-        sample, options, fields, beyond, fitted * down, fitted * up, fitted * relative
+        return result
+    lag = dependence.choose_lag(sample, options)
+    absolute = (fitted * error for error in errors(tail, log_period, lag, options))
+    return _with_limits(sample, options, replace(result, dependence=lag), beyond, *absolute)
+
+
+def _variances(
+    tail: PowerTail, log_period: Floats, lag: Ints, options: Options, centred: bool = True
+) -> tuple[Floats, Floats]:
+    """log quantile = log u + shape log(k/(n s)): the variances of the shape and of shape log k."""
+    k, shape = tail.excesses.count, tail.law.shape
+    inflation = tail.inflation(options, lag, log_period, shape, centred)
+    return tail.law.unit_variance / k * inflation, shape**2 * inflation / k
+
+
+def skewed_errors(
+    tail: PowerTail, log_period: Floats, lag: Ints, options: Options
+) -> tuple[Floats, Floats, Floats]:
+    """In the logarithm, with the shape as a gamma variable."""
+    assert options.ci is not None
+    of_shape, of_share = _variances(tail, log_period, lag, options)
+    down, up = (
+        np.hypot(log_period * (end - tail.law.shape), options.z * np.sqrt(of_share))
+        for end in gamma_limits(tail.law.shape, of_shape, options.ci)
     )
+    return -np.expm1(-down), np.expm1(up), np.sqrt(log_period**2 * of_shape + of_share)
+
+
+def wald_errors(
+    tail: PowerTail, log_period: Floats, lag: Ints, options: Options
+) -> tuple[Floats, Floats, Floats]:
+    """The same to either side."""
+    of_shape, of_share = _variances(tail, log_period, lag, options)
+    se = np.sqrt(log_period**2 * of_shape + of_share)
+    return options.z * se, options.z * se, se
+
+
+def novak_errors(
+    tail: PowerTail, log_period: Floats, lag: Ints, options: Options
+) -> tuple[Floats, Floats, Floats]:
+    """Novak's (1999) limits, estimate/(1 + z se) and estimate/(1 - z se)."""
+    of_shape, of_share = _variances(tail, log_period, lag, options, centred=False)
+    if options.thin is not None:
+        of_share = 0 * of_share  # negligible in his theorem 8
+    se = np.sqrt(log_period**2 * of_shape + of_share)
+    margin = options.z * se
+    return margin / (1 + margin), np.where(margin < 1, margin / (1 - margin), np.inf), se
 
 
 def _with_limits(
     sample: Sample,
     options: Options,
-    fields: Fields,
+    result: Result,
     beyond: Bools,
     down: Floats,
     up: Floats,
     se: Floats,
-) -> Fields:
+) -> Result:
     """The model's errors in the rows ``beyond`` their threshold, order statistics in the rest."""
     assert options.ci is not None
-    estimate = fields["estimate"]
+    estimate = result.estimate
     lower, upper = estimate - down, estimate + up
     if not beyond.all():
         survival = empirical.survival_of(sample, options)
-        low, high = empirical.quantile_limits(sample, survival, fields["dependence"], options.ci)
+        low, high = empirical.quantile_limits(sample, survival, result.dependence, options.ci)
         lower = np.where(beyond, lower, np.minimum(low, estimate))
         upper = np.where(beyond, upper, np.maximum(high, estimate))
         se = np.where(beyond, se, (upper - lower) / (2 * options.z))
-    return {**fields, "lower": lower, "upper": upper, "se": se}
+    return result.with_limits(Limits(lower, upper, se))

@@ -7,6 +7,7 @@ import dask.array as da
 import numpy as np
 
 from tailaccessor.core.arrays import Floats, Ints
+from tailaccessor.core.sample import Columns
 from tailaccessor.engine.reducer import Reducer, field_dtype
 from tailaccessor.engine.request import Request
 from tailaccessor.engine.segments import Segments
@@ -25,7 +26,7 @@ def reduce_lazily(
     array: Any,
     kept: int,
     stretches: tuple[Ints, Ints, Ints | None],
-    covariate: Floats | None,
+    beside: Columns,
     min_count: int,
     reducer: Reducer,
 ) -> dict[str, Any]:
@@ -40,7 +41,7 @@ def reduce_lazily(
     array = array.rechunk(dict.fromkeys(range(kept + 1, array.ndim), -1))
     array = array.reshape(*array.shape[:kept], math.prod(array.shape[kept:]))
     if order is not None:
-        array, covariate = array[..., order], None if covariate is None else covariate[order]
+        array, beside = array[..., order], {role: column[order] for role, column in beside.items()}
 
     chunk_of = np.searchsorted(np.cumsum(array.chunks[-1]), starts, side="right")
     firsts = np.flatnonzero(np.diff(chunk_of, prepend=-1))
@@ -54,7 +55,7 @@ def reduce_lazily(
                     reducer.request,
                     starts[first:last] - low,
                     stops[first:last] - low,
-                    None if covariate is None else covariate[low:high],
+                    {role: column[low:high] for role, column in beside.items()},
                     min_count,
                 ),
                 piece,
@@ -85,16 +86,16 @@ class _Task:
     """Reduces one chunk, and packs its fields along a last axis."""
 
     def __init__(
-        self, request: Request, starts: Ints, stops: Ints, covariate: Floats | None, min_count: int
+        self, request: Request, starts: Ints, stops: Ints, beside: Columns, min_count: int
     ) -> None:
         self.request, self.min_count = request, min_count
-        self.starts, self.stops, self.covariate = starts, stops, covariate
+        self.starts, self.stops, self.beside = starts, stops, beside
 
     def __call__(self, chunk: Any) -> Floats:
         reducer = Reducer(self.request, in_task=True)
         values = np.reshape(chunk, (math.prod(chunk.shape[:-1]), chunk.shape[-1]))
         fields = reducer(
-            Segments(values, self.starts, self.stops, None, self.covariate), self.min_count
+            Segments(values, self.starts, self.stops, None, self.beside), self.min_count
         )
         reducer.warn()
         shape = (*chunk.shape[:-1], len(self.starts), len(self.request.variants), len(fields))

@@ -15,14 +15,16 @@ import numpy as np
 import pandas as pd
 
 from tailaccessor.core.arrays import Fields, Floats
-from tailaccessor.core.options import MIN_VALUES
+from tailaccessor.core.options import MIN_VALUES, Options
+from tailaccessor.core.results import Result
+from tailaccessor.core.sample import Sample
 from tailaccessor.engine.condensed import Condensed, LaggedProducts, SerialProbe
 from tailaccessor.engine.reducer import Reducer
 from tailaccessor.engine.request import Request
-from tailaccessor.estimators.quantities.mean import mean
+from tailaccessor.estimators.quantities.mean import Mean
 from tailaccessor.hosts.values import read_column
 
-_FAN_IN = 8
+_FAN_IN = 8  # summaries that one task merges
 
 
 def merged_mean(column: Any, request: Request) -> Any:
@@ -40,15 +42,15 @@ def merged_mean(column: Any, request: Request) -> Any:
 
 
 def _refuse_what_needs_every_value(request: Request) -> None:
-    options = request.options
+    rule = request.options.rule
     refused = {
-        "method": options.method not in ("penalized", "pot", "sample"),
-        "interval": options.interval in ("bootstrap", "subsample"),
-        "threshold": options.rule in ("reiss_thomas", "stability"),
+        f"method={request.method_name!r}": not request.method.merges,
+        f"interval={request.interval.name!r}": request.interval.needs_every_value,
+        f"threshold={rule!r}": rule in ("reiss_thomas", "stability"),
     }
-    for name in (name for name, needs_all in refused.items() if needs_all):
+    for option in (option for option, needs_all in refused.items() if needs_all):
         raise ValueError(
-            f"{name}={getattr(options, name)!r} needs the whole column at once, and cannot be had "
+            f"{option} needs the whole column at once, and cannot be had "
             "lazily. Leave it out, use it on groups or time bins, or call .compute() first."
         )
 
@@ -102,7 +104,8 @@ class _Job:
     """The steps, as methods of one small object that travels to the workers."""
 
     def __init__(self, request: Request) -> None:
-        self.request, self.options = request, request.options
+        assert isinstance(request.estimator, Mean)
+        self.request, self.options, self.mean = request, request.options, request.estimator
 
     def count(self, values: Floats) -> int:
         return len(values)
@@ -118,7 +121,7 @@ class _Job:
         if summary.n[0] < MIN_VALUES or not np.isfinite(summary.extremes).all():
             return None
         with np.errstate(all="ignore"):
-            return SerialProbe.prepare(summary, self.options)
+            return SerialProbe.prepare(self.mean, summary, self.options)
 
     def read(self, values: Floats, probe: SerialProbe | None) -> LaggedProducts | None:
         return None if probe is None else probe.read(values)
@@ -129,8 +132,11 @@ class _Job:
     def finish(
         self, summary: Condensed, probe: SerialProbe | None = None, products: Any = None
     ) -> Fields:
+        def estimator(sample: Sample, options: Options) -> Result:
+            serial = None if probe is None else probe.conclude(products)
+            return self.mean.result(self.mean.fit(sample, options), options, serial)
+
         with np.errstate(all="ignore"):
-            estimator = partial(mean, serial=None if probe is None else probe.conclude(products))
             return Reducer(self.request, in_task=True).estimate(
                 summary, self.options, estimator=estimator
             )

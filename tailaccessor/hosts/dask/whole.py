@@ -34,7 +34,9 @@ class WholeHost(LazyHost):
             return as_collection(dask.delayed(_reduce_parts)(parts, request, self.paired), meta)
         series, labels = results.columns_of(self.meta, request)
         columns = [self.data] if labels is None else [self.data[name] for name in labels]
-        estimate = merged_mean if request.name == "mean" else _gathered
+        # Where some method merges, the others are refused: gathering would come as a surprise.
+        merges = any(method.merges for method in request.reduction.methods.values())
+        estimate = merged_mean if merges else _gathered
         fields = [estimate(column, request) for column in columns]
         durations = [read_for(request, one).durations for one in series]
         name = self.meta.name if labels is None else None

@@ -1,20 +1,20 @@
 """GroupBy and Resampler objects."""
 
 from collections.abc import Hashable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from tailaccessor.core.arrays import Floats
+from tailaccessor.core.sample import Columns
 from tailaccessor.engine.reducer import Reducer
 from tailaccessor.engine.segments import Segments
 from tailaccessor.hosts.base import Host, Series, Table
 from tailaccessor.hosts.pandas import results
 from tailaccessor.hosts.pandas.grouping import Grouping, grouping_of
 from tailaccessor.hosts.pandas.whole import SeriesHost, read_for, read_pair, reduce_pairs
-from tailaccessor.hosts.values import elapsed
+from tailaccessor.hosts.values import time_column
 
 
 @dataclass
@@ -24,7 +24,7 @@ class GroupsHost(Host):
     grouping: Grouping
     data: Table
     as_index: bool
-    covariate: Floats | None = None
+    beside: Columns = field(default_factory=dict)
 
     @classmethod
     def select(cls, grouped: Any, columns: Any) -> "GroupsHost":
@@ -41,10 +41,10 @@ class GroupsHost(Host):
         series, labels = results.columns_of(self.data, request)
         columns = [read_for(request, one) for one in series]
         starts, stops, order = grouping.stretches(by_time=request.reads_order)
-        covariate = elapsed(grouping.times) if request.reads_times else self.covariate
+        beside = {**self.beside, **time_column(request, grouping.times)}
         shown = [
             results.present(
-                reducer(Segments(column.values[None, :], starts, stops, order, covariate)),
+                reducer(Segments(column.values[None, :], starts, stops, order, beside)),
                 request.reduction.in_data_units,
                 column.durations,
             )
@@ -63,8 +63,8 @@ class GroupsHost(Host):
     def pair(self, y: Hashable, x: Hashable) -> Host:
         if not isinstance(self.data, pd.DataFrame):
             return super().pair(y, x)
-        data, covariate = read_pair(self.data, y, x)
-        return replace(self, data=data, covariate=covariate)
+        data, beside = read_pair(self.data, y, x)
+        return replace(self, data=data, beside=beside)
 
     def pairwise(self, reducer: Reducer) -> Any:
         if not isinstance(self.data, pd.DataFrame):

@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from tailaccessor.core.arrays import Fields
+from tailaccessor.core.results import Result
 from tailaccessor.core.status import STATUS_NAMES
 from tailaccessor.engine.request import Request
 from tailaccessor.estimators.quantities import compare as comparison
@@ -111,10 +112,11 @@ def compare_rows(table: pd.DataFrame, baseline: Any) -> pd.DataFrame:
     others = np.arange(len(table)) != place
     arms: Fields = {name: from_result(table[name].to_numpy()) for name in comparison.LIMITS}
     arms["status"] = table["status"].cat.codes.to_numpy()
-    fields = comparison.compare(
-        {name: values[others] for name, values in arms.items()},
-        {name: values[~others] for name, values in arms.items()},
-    )
+    compared = comparison.compare(
+        Result(**{name: values[others] for name, values in arms.items()}),
+        Result(**{name: values[~others] for name, values in arms.items()}),
+    ).fields()
+    fields = {name: compared[name] for name in comparison.FIELDS}
     shown = present(fields, comparison.IN_DATA_UNITS, table["estimate"].dtype.kind == "m")
     result = pd.DataFrame(shown, index=table.index[others])
     result.insert(len(result.columns) - 1, "n", table["n"].to_numpy()[others])

@@ -1,14 +1,15 @@
 """A whole Series or DataFrame."""
 
 from collections.abc import Hashable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from itertools import combinations_with_replacement
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from tailaccessor.core.arrays import Fields, Floats
+from tailaccessor.core.arrays import Fields
+from tailaccessor.core.sample import Columns, Role
 from tailaccessor.engine.reducer import Reducer, field_dtype
 from tailaccessor.engine.request import Request
 from tailaccessor.engine.segments import Segments
@@ -17,8 +18,8 @@ from tailaccessor.hosts.pandas import results
 from tailaccessor.hosts.values import (
     Column,
     column_title,
-    elapsed,
     read_column,
+    time_column,
     time_index,
     time_order,
 )
@@ -31,7 +32,7 @@ def read_for(request: Request, series: Series) -> Column:
     return column
 
 
-def read_pair(frame: pd.DataFrame, y: Hashable, x: Hashable) -> tuple[Series, Floats]:
+def read_pair(frame: pd.DataFrame, y: Hashable, x: Hashable) -> tuple[Series, Columns]:
     """The column ``y``, and the values of ``x``, which it will be divided by."""
     pair = [results.choose_columns(frame, name) for name in (y, x)]
     if not (isinstance(pair[0], pd.Series) and isinstance(pair[1], pd.Series)):
@@ -44,15 +45,13 @@ def read_pair(frame: pd.DataFrame, y: Hashable, x: Hashable) -> tuple[Series, Fl
                 f"{frame.index[bad][0]!r}, and y/x has no value there. "
                 "Drop those rows, or treat them apart."
             )
-    return pair[0], size
+    return pair[0], {Role.X: size}
 
 
-def _whole(
-    values: Any, index: Labels, request: Request, covariate: Floats | None = None
-) -> Segments:
+def _whole(values: Any, index: Labels, request: Request, beside: Columns | None = None) -> Segments:
     times = time_index(index)
     order = time_order(times) if request.reads_order else None
-    return Segments.whole(values, order, elapsed(times) if request.reads_times else covariate)
+    return Segments.whole(values, order, {**(beside or {}), **time_column(request, times)})
 
 
 @dataclass
@@ -60,7 +59,7 @@ class SeriesHost(Host):
     """A batch of one."""
 
     data: Series
-    covariate: Floats | None = None
+    beside: Columns = field(default_factory=dict)
     is_one_series = True
 
     @classmethod
@@ -75,7 +74,7 @@ class SeriesHost(Host):
     def segments(self, request: Request) -> tuple[Segments, bool]:
         """The one row, and whether it holds durations."""
         values, durations = read_for(request, self.data)
-        return _whole(values[None, :], self.data.index, request, self.covariate), durations
+        return _whole(values[None, :], self.data.index, request, self.beside), durations
 
     def reduce(self, reducer: Reducer) -> Any:
         segments, durations = self.segments(reducer.request)
@@ -159,10 +158,10 @@ def reduce_pairs(
     tables = {name: np.zeros(shape, field_dtype(name)) for name in request.fields}
     for i, j in combinations_with_replacement(range(len(columns)), 2):
         both = np.where(np.isnan(values[j]), np.nan, values[i])
-        for name, field in reducer(
-            replace(layout, values=both[None, :], covariate=values[j])
+        for name, entries in reducer(
+            replace(layout, values=both[None, :], columns={Role.X: values[j]})
         ).items():
-            tables[name][:, i, j] = tables[name][:, j, i] = field
+            tables[name][:, i, j] = tables[name][:, j, i] = entries
     rows = results.with_level(labels, columns)
     if not request.shows_fields:
         return pd.DataFrame(tables["estimate"].reshape(len(rows), len(columns)), rows, columns)

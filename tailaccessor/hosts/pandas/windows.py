@@ -11,7 +11,7 @@ from tailaccessor.hosts import private
 from tailaccessor.hosts.base import Host, Series, Table
 from tailaccessor.hosts.pandas import results
 from tailaccessor.hosts.pandas.whole import SeriesHost, read_for
-from tailaccessor.hosts.values import elapsed, time_index
+from tailaccessor.hosts.values import time_column, time_index
 
 
 class WindowsHost(Host):
@@ -30,12 +30,12 @@ class WindowsHost(Host):
         series, labels = results.columns_of(self.data, request)
         columns = [read_for(request, one) for one in series]
         starts, stops, min_periods, native = private.window_bounds(self.rolling)
-        covariate = elapsed(self.times) if request.reads_times else None
+        beside = time_column(request, self.times)
         stops = np.maximum(starts, stops)
         shown = [
             results.present(
                 reducer(
-                    Segments(column.values[None, :], starts, stops, self.source.order, covariate),
+                    Segments(column.values[None, :], starts, stops, self.source.order, beside),
                     min_periods,
                 ),
                 request.reduction.in_data_units,

@@ -12,7 +12,7 @@ from tailaccessor.engine.reducer import Reducer
 from tailaccessor.engine.segments import Segments
 from tailaccessor.hosts.base import Host, Series, Table
 from tailaccessor.hosts.private import is_time
-from tailaccessor.hosts.values import elapsed, not_numbers, time_order
+from tailaccessor.hosts.values import not_numbers, time_column, time_order
 from tailaccessor.hosts.xarray import results
 from tailaccessor.hosts.xarray.cuts import cut_of
 
@@ -75,17 +75,17 @@ class XarrayHost(Host):
 
         first = time_order(self.times) if request.reads_order else None
         stretches = cut.stretches(math.prod(variable.sizes[dim] for dim in inner), first)
-        covariate = elapsed(self.times) if request.reads_times else None
+        beside = time_column(request, self.times)
         length = math.prod(array.shape[len(kept) :])
         if variable.chunks is None:
-            segments = Segments(array.reshape(math.prod(kept_shape), length), *stretches, covariate)
+            segments = Segments(array.reshape(math.prod(kept_shape), length), *stretches, beside)
             fields: dict[str, Any] = reducer(
                 segments, cut.min_count, alone=not kept and not cut.new_sizes
             )
         else:
             from tailaccessor.hosts.dask.arrays import reduce_lazily
 
-            fields = reduce_lazily(array, len(kept), stretches, covariate, cut.min_count, reducer)
+            fields = reduce_lazily(array, len(kept), stretches, beside, cut.min_count, reducer)
         sizes = {
             **dict(zip(kept, kept_shape, strict=True)),
             **cut.new_sizes,

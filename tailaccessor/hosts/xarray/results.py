@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from tailaccessor.core.results import Result
 from tailaccessor.core.status import STATUS_NAMES
 from tailaccessor.engine.request import Request
 from tailaccessor.estimators.quantities import compare as comparison
@@ -156,19 +157,20 @@ def compare_along(table: xr.Dataset, dim: Hashable, baseline: Any) -> xr.Dataset
     place = pandas_results.baseline_position(table.indexes[dim], baseline)
     arms = table.isel({dim: np.flatnonzero(np.arange(table.sizes[dim]) != place)})
     base = table.isel({dim: place}, drop=True)
-    read, names = (*comparison.LIMITS, "status"), (*comparison.FIELDS, "status")
+    read, names = (*comparison.LIMITS, "status"), comparison.FIELDS
 
     def compare(*arrays: Any) -> tuple[Any, ...]:
-        floats = [from_result(np.asarray(array)) for array in arrays]
-        sides = (dict(zip(read, part, strict=True)) for part in (floats[:4], floats[4:]))
-        return tuple(comparison.compare(*sides).values())
+        floats: list[Any] = [from_result(np.asarray(array)) for array in arrays]
+        sides = (Result(**dict(zip(read, part, strict=True))) for part in (floats[:4], floats[4:]))
+        fields = comparison.compare(*sides).fields()
+        return tuple(fields[name] for name in names)
 
     outputs = xr.apply_ufunc(
         compare,
         *(side[name].variable for side in (arms, base) for name in read),
         output_core_dims=[[] for _ in names],
         dask="parallelized",
-        output_dtypes=[np.float64] * len(comparison.FIELDS) + [np.int8],
+        output_dtypes=[np.float64] * (len(names) - 1) + [np.int8],
         keep_attrs=False,
     )
     durations = table["estimate"].dtype.kind == "m"

@@ -1,0 +1,108 @@
+"""The intervals of a mean whose tails are modelled by a GPD."""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from tailaccessor.core.arrays import Floats, Ints
+from tailaccessor.core.options import Options
+from tailaccessor.core.results import Limits
+from tailaccessor.core.sample import Moments, Sample
+from tailaccessor.core.status import Status
+from tailaccessor.estimators.dependence import Serial
+from tailaccessor.estimators.gpd import intervals
+from tailaccessor.estimators.quantities.mean import MeanModel
+
+
+def profile(model: MeanModel, options: Options, serial: Serial) -> Limits:
+    """With the profile likelihood's errors for each mean excess."""
+    return _opened(model, _skewed(model.finite(), intervals.PROFILE, options.z, serial.inflation))
+
+
+def wald(model: MeanModel, options: Options, serial: Serial) -> Limits:
+    """From the delta method: the variance of the replaced data, plus p^2 that of the excess."""
+    variance = model.moments().variance_of_mean
+    for part in model.parts:
+        variance += (part.count / model.sample.n) ** 2 * part.excess_variance()
+    return _symmetric(model, variance, options.z, serial.inflation)
+
+
+def paper(model: MeanModel, options: Options, serial: Serial) -> Limits:
+    """From the variance that Johansson (2003) prints. With p = k/n and mean excess e, it is
+
+    [Var(X 1{X <= u}) + p (1 - p) (u + e)^2 + p scale^2 (1 + shape)^2/(1 - shape)^4]/n.
+    """
+    n = model.sample.n
+    body = model.sample.moments_without(*model.trimmed)
+    variance = body.merge(Moments.of_copies(n - body.size, 0.0 * n)).variance_of_mean
+    for part in model.parts:
+        p = part.count / n
+        fit_error = p * part.scale**2 * (1 + part.shape) ** 2 / (1 - part.shape) ** 4
+        variance += np.where(p > 0, p * (1 - p) * part.replacement**2 + fit_error, 0.0) / n
+    return _symmetric(model, variance, options.z, serial.inflation)
+
+
+def resampled(
+    limits: Callable[[Sample, Options, Ints], Limits],
+    model: MeanModel,
+    options: Options,
+    serial: Serial,
+) -> Limits:
+    """The sample mean's own ``limits``. The model only says where the mean may be infinite."""
+    return _opened(model, limits(model.sample, options, serial.lag))
+
+
+def _opened(model: MeanModel, limits: Limits) -> Limits:
+    """With no limit on a side whose tail may have no mean."""
+    for part in model.parts:
+        infinite = part.tail.status == Status.INFINITE
+        (limits.upper if part.sign > 0 else limits.lower)[infinite] = part.sign * np.inf
+    return limits
+
+
+def _symmetric(model: MeanModel, variance: Floats, z: float, inflation: Floats) -> Limits:
+    """Rows without a heavy tail take the sample's own variance."""
+    heavy = np.zeros(len(variance), dtype=bool)
+    for part in model.parts:
+        variance[(part.count > 0) & (part.shape >= 1) & (part.limit is None)] = np.inf
+        heavy |= (part.count > 0) & (part.tail.shape > 0)
+    variance = np.where(heavy, variance, model.sample.moments_without().variance_of_mean)
+    limits = Limits.symmetric(model.estimate(), np.sqrt(variance * inflation), z)
+    for part in model.parts:  # an infinite standard error bounds neither side
+        (limits.lower if part.sign > 0 else limits.upper)[np.isinf(limits.se)] = -part.sign * np.inf
+    return _opened(model, limits)
+
+
+def _skewed(
+    model: MeanModel, interval: intervals.TailInterval, z: float, inflation: Floats
+) -> Limits:
+    """The body's normal error and each tail's error, added in squares."""
+    sample = model.sample
+    moments = model.moments()
+    squares = dict.fromkeys((-1, 1), z**2 * inflation * moments.variance_of_mean)
+    modelled = dict.fromkeys((-1, 1), np.zeros(len(sample), dtype=bool))
+    for part in model.parts:
+        modelled[part.sign] = part.wanted
+        errors = part.excess_errors(interval, z, inflation)
+        for side, error in zip((-part.sign, part.sign), errors, strict=True):
+            squares[side] = squares[side] + (part.count / sample.n * error) ** 2
+
+    # The model may only widen the interval. Extremes of the far tail are clipped, since they
+    # would stretch this side for no reason.
+    middle = sample.moments_without(2, 2)
+    limits = []
+    for side in (-1, 1):
+        plain = middle
+        for rank in (0, 1):
+            far = sample.ranked(np.where(modelled[-side], 2, rank), -side)
+            for value in (side * sample.ranked(rank, side), -side * far):
+                plain = plain.merge(Moments.of_copies(np.ones(len(sample)), value))
+        outward = np.maximum(
+            side * moments.mean + np.sqrt(squares[side]),
+            side * plain.mean + z * np.sqrt(inflation * plain.variance_of_mean),
+        )
+        # A side with no tail of its own cannot take the mean past its most extreme value.
+        limits.append(
+            side * np.where(modelled[side], outward, np.fmin(outward, sample.ranked(0, side)))
+        )
+    return Limits(*limits)
