@@ -1,11 +1,13 @@
 import matplotlib
-import numpy as np
 import pandas as pd
 import pytest
 from hypothesis import settings
 
 import tailaccessor  # noqa: F401
 from tests.benchmarks import laws
+from tests.seeds import generator
+
+pytest.register_assert_rewrite("tests.checks")
 
 matplotlib.use("agg")
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=25, database=None)
@@ -14,7 +16,7 @@ settings.load_profile("seeded")
 
 @pytest.fixture
 def rng():
-    return np.random.default_rng(0)
+    return generator()
 
 
 @pytest.fixture

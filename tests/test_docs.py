@@ -51,7 +51,9 @@ def test_docstrings(name):
 def test_pages(page):
     """A page's Python blocks share their names, and any output that they show is checked."""
     names = {"__name__": "__main__"}
-    for kind, code in re.findall(r"^```(python|pycon)\n(.*?)^```", page.read_text(), re.M | re.S):
+    for kind, code in re.findall(
+        r"^```(python|pycon)\n(.*?)^```", page.read_text("utf-8"), re.M | re.S
+    ):
         if kind == "python":
             exec(code, names)
             continue
@@ -62,7 +64,7 @@ def test_pages(page):
 
 @pytest.mark.parametrize("owner", [HeavyTailAccessor, PlotAccessor])
 def test_every_method_is_in_the_reference_with_its_options_and_an_example(owner):
-    reference = (ROOT / "docs" / "api.rst").read_text()
+    reference = (ROOT / "docs" / "api.rst").read_text("utf-8")
     for name, method in inspect.getmembers(owner, inspect.isfunction):
         if not name.startswith("_"):
             assert f".heavytail.{'plot.' * (owner is PlotAccessor)}{name}\n" in reference

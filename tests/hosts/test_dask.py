@@ -13,12 +13,13 @@ import tailaccessor.dask  # noqa: F401
 from tailaccessor.engine.condensed import Condensed
 from tailaccessor.hosts import private
 from tests.benchmarks import laws
-from tests.hosts.test_xarray import no_compute
+from tests.checks import no_compute
+from tests.seeds import generator
 
 
 @pytest.fixture(scope="module")
 def frame():
-    rng, n = np.random.default_rng(0), 6000
+    rng, n = generator(), 6000
     seconds = np.sort(rng.integers(0, 30_000, n))
     times = pd.Timestamp("2024-10-26 21:03", tz="UTC") + pd.to_timedelta(
         seconds + 9000 * (seconds > 20_000), unit="s"

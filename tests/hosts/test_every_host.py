@@ -1,7 +1,6 @@
 """Every method on every host gives the numbers of a plain Series."""
 
 import dask.dataframe as dd
-import numpy as np
 import pandas as pd
 import pytest
 import xarray as xr
@@ -10,9 +9,11 @@ from tailaccessor import heavytail
 from tailaccessor.core.status import STATUS_NAMES
 from tests.benchmarks import laws
 from tests.calls import EVERY_METHOD, EVERY_REDUCTION, call
+from tests.checks import assert_same
+from tests.seeds import generator
 
 N = 240
-_RNG = np.random.default_rng(1)
+_RNG = generator(1)
 # Two days of clustered values. Every host below has the second day as its last sample.
 SERIES = pd.Series(
     laws.repeating(_RNG.pareto(2, 2 * N), 0.6, _RNG),
@@ -57,10 +58,7 @@ def assert_as_alone(host, name, method):
         call(SERIES[N:].heavytail, name, method),
     )
     assert found.index.tolist() == alone.index.tolist()
-    assert found["status"] == alone["status"]
-    assert found.drop("status").tolist() == pytest.approx(
-        alone.drop("status").tolist(), rel=1e-6, nan_ok=True
-    )
+    assert_same(found, alone)
 
 
 @pytest.mark.parametrize(("name", "method"), EVERY_REDUCTION)

@@ -1,5 +1,4 @@
 import itertools
-import tracemalloc
 
 import numpy as np
 import pandas as pd
@@ -7,9 +6,9 @@ import pytest
 from pandas.testing import assert_frame_equal, assert_series_equal
 
 from tailaccessor import heavytail
-from tailaccessor.engine import segments, workers
 from tailaccessor.hosts import private
-from tailaccessor.hosts.pandas import grouping as pandas_grouping
+from tailaccessor.hosts.pandas import grouping
+from tests.seeds import generator
 
 
 def assert_equal(ours, native):
@@ -18,7 +17,7 @@ def assert_equal(ours, native):
 
 @pytest.fixture(scope="module")
 def frame():
-    rng, n = np.random.default_rng(0), 900
+    rng, n = generator(), 900
     return pd.DataFrame(
         {
             "text": rng.choice(np.array(["b", "a", "c", None], dtype=object), n),
@@ -142,39 +141,6 @@ def test_a_window_with_infinity_says_so(pareto):
     assert table["estimate"][50:].notna().all()
 
 
-def test_rolling_memory_is_bounded_by_the_block(rng, monkeypatch):
-    monkeypatch.setattr(segments, "_BLOCK_VALUES", 2**15)
-    monkeypatch.setenv("TAILACCESSOR_THREADS", "2")
-    windows = pd.Series(rng.pareto(2, 6000)).rolling(2000)
-    tracemalloc.start()
-    windows.heavytail.mean(method="sample")
-    peak = tracemalloc.get_traced_memory()[1]
-    tracemalloc.stop()
-    assert peak < 6000 * 2000 * 8 / 10
-
-
-def test_progress_bar(pareto, monkeypatch, capsys):
-    monkeypatch.setattr(segments, "_BLOCK_VALUES", 2**14)
-    windows = pareto[:400].rolling(100).heavytail
-    windows.mean(method="sample")
-    monkeypatch.setattr(workers, "_PROGRESS_AFTER_SECONDS", 0)
-    windows.mean(method="sample", progress=False)
-    assert capsys.readouterr().err == ""
-    windows.mean(method="sample")
-    assert "heavytail" in capsys.readouterr().err
-
-
-@pytest.mark.parametrize("block", [2**11, 2**14])
-def test_threads_change_no_result(block, rng, monkeypatch):
-    monkeypatch.setattr(segments, "_BLOCK_VALUES", block)
-    groups = pd.Series(rng.pareto(2, 30_000)).groupby(rng.integers(0, 60, 30_000))
-    tables = []
-    for threads in ("1", "2", "5"):
-        monkeypatch.setenv("TAILACCESSOR_THREADS", threads)
-        tables.append(groups.heavytail.mean(ci=0.9, xi="pooled"))
-        assert_frame_equal(tables[-1], tables[0], check_exact=True)
-
-
 def test_layout_of_fields(frame):
     fields = [
         "estimate",
@@ -253,7 +219,7 @@ def test_public_route_when_a_private_name_is_missing(frame, monkeypatch):
     def gone(_):
         raise AttributeError
 
-    monkeypatch.setattr(pandas_grouping.private, "grouped_data", gone)
+    monkeypatch.setattr(grouping.private, "grouped_data", gone)
     hosts = time_hosts(frame)
     for host in (
         frame.groupby("category", observed=False)[["v", "w"]],

@@ -1,22 +1,16 @@
-import dask
 import numpy as np
 import pandas as pd
 import pytest
 import xarray as xr
 
 from tailaccessor.hosts import private
-
-
-def no_compute():
-    def refuse(*_, **__):
-        raise AssertionError("dask computed before it was asked to")
-
-    return dask.config.set(scheduler=refuse)
+from tests.checks import no_compute
+from tests.seeds import generator
 
 
 @pytest.fixture(scope="module")
 def cube():
-    rng = np.random.default_rng(0)
+    rng = generator()
     times = pd.date_range("2000", periods=500).delete(slice(100, 170))
     coords = {
         "y": ("y", [10.0, 20, 30], {"units": "degrees"}),

@@ -60,3 +60,9 @@ def test_block_sizes_and_lags(pareto, rng):
 def test_mistakes(options, words, pareto):
     with pytest.raises(ValueError, match=words):
         pareto.heavytail.stability(**options)
+
+
+def test_the_modified_scale_of_a_gpd_is_constant():
+    values = stats.genpareto.ppf((np.arange(20_000) + 0.5) / 20_000, 0.4, scale=3)
+    table = heavytail(values).stability("scale", threshold=[1, 5, 10])
+    assert table["modified_scale"].to_numpy() == approx(3, rel=0.02)

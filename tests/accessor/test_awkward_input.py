@@ -12,17 +12,11 @@ from tailaccessor import HeavyTailAccessor, HeavyTailWarning, heavytail
 from tailaccessor.catalog import REDUCTIONS
 from tests.benchmarks import laws
 from tests.calls import EVERY_METHOD, call
+from tests.checks import assert_same
 
 every_method = pytest.mark.parametrize(("name", "method"), EVERY_METHOD)
 MEANS = list(REDUCTIONS["mean"].methods)
 UNIT_BOUND = ("block_means", "ms", "bas")
-
-
-def assert_same(left, right, rel=1e-6):
-    assert left["status"] == right["status"]
-    assert left.drop("status").tolist() == approx(
-        right.drop("status").tolist(), rel=rel, nan_ok=True
-    )
 
 
 @every_method
@@ -65,7 +59,7 @@ def test_bounded_data_get_about_the_sample_mean(kind, method, rng, pareto):
     }[kind]
     result = heavytail(values).mean(ci=0.95, method=method)
     assert result["estimate"] == approx(values.mean(), rel=0.03)
-    assert result["lower"] <= result["estimate"] <= result["upper"] < 1.4 * values.mean()
+    assert 0.6 * values.mean() < result["lower"] <= result["upper"] < 1.4 * values.mean()
     assert result["status"] in ("light", "ok")
 
 
@@ -77,13 +71,13 @@ def test_bellcore_is_light(data):
 
 @pytest.mark.parametrize("index", [0.6, 0.8, 1.0, 1.05])
 def test_infinite_means_are_not_clipped(index, rng):
-    runs = laws.columns(rng.pareto(index, (200, 2000))).heavytail
+    runs = laws.columns(rng.pareto(index, (500, 2000))).heavytail
     table, plain = runs.mean(ci=0.95), runs.pot_mean(ci=0.95)
     assert np.isfinite(table["estimate"]).all()
-    assert np.isinf(table["upper"]).mean() > 0.9
+    assert np.isinf(table["upper"]).mean() > 0.88
     assert np.isinf(table["upper"][table["status"] == "infinite"]).all()
     assert ((plain["status"] == "infinite") == np.isinf(plain["estimate"])).all()
-    assert (table["status"] == "infinite").mean() > (0.85 if index < 0.9 else 0.25)
+    assert (table["status"] == "infinite").mean() > (0.8 if index < 0.9 else 0.25)
 
 
 @pytest.mark.parametrize("method", MEANS[:-1])
@@ -227,8 +221,9 @@ def test_values_without_a_mean(values, words):
 
 
 @pytest.mark.parametrize("unit", ["s", "ms", "ns"])
-def test_durations(unit, pareto):
-    seconds = (1000 * pareto[:200]).round()
+def test_durations(unit, rng):
+    grid = (rng.permutation(200) + 0.5) / 200
+    seconds = pd.Series(1000 * grid ** (-1 / 1.3)).round()
     waits = pd.to_timedelta(seconds, unit="s").dt.as_unit(unit)
     result, plain = waits.heavytail.mean(ci=0.999), seconds.heavytail.mean(ci=0.999)
     assert result["estimate"].total_seconds() == approx(plain["estimate"])

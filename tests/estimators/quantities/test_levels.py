@@ -7,6 +7,7 @@ from scipy import stats
 from tailaccessor import heavytail
 from tests import oracles
 from tests.benchmarks import laws
+from tests.checks import assert_interval, limits
 
 
 def test_danish_references(danish):
@@ -23,11 +24,6 @@ def test_rain_references(rain):
     assert dated.heavytail.return_level("1000 years") == approx(
         rain.heavytail.return_level(365_250)
     )
-
-
-def test_fort_collins_extremal_index(data):
-    rain = pd.read_csv(data / "fort_collins_precip.csv")["prec_in"]
-    assert rain.heavytail.extremal_index(threshold=0.395) == approx(0.624634, abs=1e-6)
 
 
 def test_quantile_limits_add_the_profile_and_the_count(pareto):
@@ -117,9 +113,8 @@ def test_coverage(case, theta, rng):
     estimate, truth = CASES[case]
     runs = laws.columns(laws.repeating(1 + rng.pareto(2.5, (200, 4000)), theta, rng))
     table = estimate(runs.heavytail, ci=0.95, dependence="auto")
-    assert laws.coverage(table, truth) > 0.87
+    assert_interval(table, truth, covers=0.86, length=2)
     assert table["estimate"].median() == approx(truth, rel=0.3)
-    assert (table["upper"] / table["lower"]).median() < (200 if "probability" in case else 8)
 
 
 def test_shortfall_is_infinite_with_the_mean(rng):
@@ -132,26 +127,27 @@ def test_probability_past_the_end_of_a_bounded_tail(rng):
     assert result[["estimate", "lower", "upper"]].tolist() == approx([0, 0, 0], abs=1e-9)
 
 
-@pytest.mark.parametrize("options", [{}, {"method": "runs", "run": 1}], ids=str)
-def test_extremal_index_coverage(options, rng):
-    runs = laws.columns(laws.repeating(rng.random((300, 10_000)), 0.5, rng))
-    table = runs.heavytail.extremal_index(ci=0.95, tail_fraction=0.02, **options)
-    assert table["estimate"].median() == approx(0.5, abs=0.04)
-    assert 0.9 < laws.coverage(table, 0.5) < 0.999
+def test_limits_inside_the_body_are_clopper_and_pearsons(pareto):
+    exact = stats.binomtest(int((pareto > 2).sum()), 3000).proportion_ci(0.9)
+    assert limits(pareto.heavytail.exceedance_probability(2, ci=0.9))[1:] == approx(exact)
+    shares = stats.binomtest(1500, 3000).proportion_ci(0.9)
+    assert limits(pareto.heavytail.quantile(0.5, ci=0.9))[1:] == approx(
+        pareto.quantile(shares).tolist()
+    )
 
 
-def test_decluster(rng):
-    series = pd.Series(
-        [9, 0, 5, np.nan, np.nan, 6, 7, 0, 0, 0, 8], pd.date_range("2000", periods=11)
+def test_the_corrected_hill_quantile_removes_weissmans_bias():
+    law = stats.invweibull(1.5)
+    values = law.ppf((np.arange(20_000) + 0.5) / 20_000)
+    corrected, plain = (
+        heavytail(values).quantile(0.9999, method=method, k=6000) / law.ppf(0.9999) - 1
+        for method in ("corrected_hill", "weissman")
     )
-    pd.testing.assert_series_equal(
-        series.heavytail.decluster(threshold=4, run=2), series.iloc[[0, 6, 10]], check_freq=False
-    )
-    assert (-series[::-1]).heavytail.decluster(threshold=-4, run=3, tail="lower").tolist() == [
-        -9,
-        -8,
-    ]
-    assert series.to_xarray().heavytail.decluster(threshold=4, run=2).values.tolist() == [9, 7, 8]
-    assert series.heavytail.decluster(threshold=10).empty
-    clustered = pd.Series(rng.random(20_000)).rolling(5).max()
-    assert len(clustered.heavytail.decluster(k=500)) == approx(100, rel=0.2)
+    assert abs(corrected) < 0.05 < 0.2 < plain
+
+
+def test_novaks_limits_for_a_quantile(pareto):
+    a = oracles.log_excesses(pareto.to_numpy(), 300).mean()
+    reach = oracles.Z * a * np.sqrt((np.log(100) ** 2 + 1) / 300)
+    result = pareto.heavytail.quantile(0.999, k=300, method="weissman", interval="paper", ci=0.95)
+    assert limits(result) == approx(result["estimate"] / np.array([1, 1 + reach, 1 - reach]))

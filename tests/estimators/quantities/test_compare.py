@@ -4,6 +4,7 @@ import pytest
 import xarray as xr
 
 from tests.benchmarks import laws
+from tests.checks import assert_interval, limits, limits_of
 
 
 def experiments(rng, sizes, lift, law):
@@ -16,12 +17,13 @@ def experiments(rng, sizes, lift, law):
 @pytest.mark.parametrize("sizes", [(2000, 2000), (400, 3600)])
 @pytest.mark.parametrize("name", ["Pareto 1.5", "Weibull 0.5"])
 def test_false_alarms(sizes, name, rng):
-    assert laws.coverage(experiments(rng, sizes, 1, laws.LAWS[name]), 0) >= 0.94
+    table = experiments(rng, sizes, 1, laws.LAWS[name])
+    assert_interval(table, 0, covers=0.94, length=3.5, finite=0.1)
 
 
 def test_ratio_covers_and_finds_a_lift(rng):
     table = experiments(rng, (2000, 2000), 1.2, laws.LAWS["exponential"])
-    assert 0.92 < ((table["ratio_lower"] < 1.2) & (table["ratio_upper"] > 1.2)).mean() < 0.99
+    assert_interval(limits_of(table, "ratio"), 1.2, covers=0.92)
     assert (table["lower"] > 0).mean() > 0.95
 
 
@@ -42,9 +44,14 @@ def test_limits_add_the_arms_errors_in_squares(trial):
     arm, base = means.loc["C"], means.loc["B"]
     gap = arm["estimate"] - base["estimate"]
     down = np.hypot(arm["estimate"] - arm["lower"], base["upper"] - base["estimate"])
+    up = np.hypot(arm["upper"] - arm["estimate"], base["estimate"] - base["lower"])
+    arm, base = np.log(limits(arm)), np.log(limits(base))
+    ratio_down = np.hypot(arm[0] - arm[1], base[2] - base[0])
+    ratio_up = np.hypot(arm[2] - arm[0], base[0] - base[1])
     assert result.index.tolist() == ["A", "C"]
-    assert result.loc["C", ["estimate", "lower", "ratio"]].tolist() == pytest.approx(
-        [gap, gap - down, arm["estimate"] / base["estimate"]]
+    assert limits(result.loc["C"]) == pytest.approx([gap, gap - down, gap + up])
+    assert result.loc["C", ["ratio", "ratio_lower", "ratio_upper"]].tolist() == pytest.approx(
+        np.exp(arm[0] - base[0] + np.array([0, -ratio_down, ratio_up]))
     )
 
 

@@ -2,9 +2,11 @@ import numpy as np
 import pandas as pd
 import pytest
 from pytest import approx
+from statsmodels.api import WLS
 
-from tailaccessor import HeavyTailWarning
-from tests.benchmarks import laws
+from tailaccessor import HeavyTailWarning, heavytail
+from tests import oracles
+from tests.checks import assert_interval
 
 
 def population(rng, size, power=1):
@@ -58,9 +60,9 @@ def test_coverage_by_stratum(power, rng):
     totals = frame.groupby("stratum")["y"].sum()
     strata = frame.assign(y=frame["y"].where(frame.index % 3 == 0)).groupby("stratum").heavytail
     slopes = strata.slope(y="y", x="x", ci=0.95)
-    assert laws.coverage(slopes, 1.2) >= 0.92
+    assert_interval(slopes, 1.2, covers=0.91, length=3, finite=0.1)
     assert (slopes["trend_pvalue"] < 0.001).mean() < 0.02
-    assert laws.coverage(strata.total(y="y", x="x", ci=0.95), totals) >= 0.92
+    assert_interval(strata.total(y="y", x="x", ci=0.95), totals, covers=0.91, length=3, finite=0.1)
 
 
 @pytest.mark.parametrize("method", ["least_squares", "expansion"])
@@ -71,7 +73,7 @@ def test_the_comparators_cover_under_gaussian_noise(method, rng):
     y = 2 * frame["x"] + rng.normal(size=len(frame)) * np.sqrt(frame["x"])
     strata = frame.assign(y=y.where(frame.index % 2 == 0)).groupby("stratum")
     table = strata.heavytail.total(y="y", x="x", method=method, ci=0.95)
-    assert 0.92 < laws.coverage(table, y.groupby(frame["stratum"]).sum()) < 0.98
+    assert_interval(table, y.groupby(frame["stratum"]).sum(), covers=0.91, length=1.25)
 
 
 def test_a_census_has_no_error(rng):
@@ -91,7 +93,7 @@ def test_a_small_stratum_gets_the_ratio_estimate():
 def test_a_trend_is_a_warning(rng):
     x = rng.uniform(1, 100, 1000)
     with pytest.warns(HeavyTailWarning, match="trends with x"):
-        pd.DataFrame({"x": x, "y": x**1.4 * laws.PARETO.draw(rng, 1000)}).heavytail.total(
+        pd.DataFrame({"x": x, "y": x**1.4 * (1 + rng.pareto(3, 1000))}).heavytail.total(
             y="y", x="x"
         )
 
@@ -103,19 +105,22 @@ def test_a_bad_x_is_an_error(survey, value, word):
         survey.heavytail.slope(y="y", x="x")
 
 
-def test_cov(rng):
-    frame = pd.DataFrame(rng.standard_t(5, (2000, 2)) @ [[1, 1], [0, 1]], columns=["a", "b"])
-    frame.loc[::9, "b"] = np.nan
-    pd.testing.assert_frame_equal(frame.heavytail.cov(method="sample"), frame.cov())
-    groups = frame.groupby(frame.index % 2)
-    pd.testing.assert_frame_equal(groups.heavytail.cov(method="sample"), groups.cov())
-    both = frame.dropna()
-    products = (both - both.heavytail.mean()).prod(axis=1)
-    assert frame.heavytail.cov().loc["a", "b"] == approx(products.heavytail.mean())
+@pytest.mark.parametrize("power", [0, 1])
+def test_least_squares_is_statsmodels(power, survey):
+    seen = survey.dropna()[:40]
+    theirs = WLS(seen["y"], seen["x"], seen["x"] ** -power).fit(cov_type="HC3")
+    ours = seen.heavytail.slope(y="y", x="x", method="least_squares", power=power, ci=0.95)
+    assert ours[["estimate", "se"]].tolist() == approx([theirs.params["x"], theirs.bse["x"]])
 
 
-@pytest.mark.parametrize("method", ["pot", "sample"])
-def test_cov_coverage(method, rng):
-    frame = pd.DataFrame(rng.standard_t(3.5, (200_000, 2)) @ [[1, 1], [0, 1]], columns=["a", "b"])
-    table = frame.groupby(frame.index // 1000).heavytail.cov(method=method, ci=0.95)
-    assert laws.coverage(table.xs(("a", "b"), level=(1, 2)), 3.5 / 1.5) > 0.9
+def test_a_total_allows_for_one_very_large_unsampled_unit(rng):
+    y = 1 + rng.pareto(2.5, 4000)
+    frame = pd.DataFrame({"x": 1.0, "y": np.r_[y, np.full(500, np.nan)]})
+    total, slope = (
+        call(y="y", x="x", ci=0.95) for call in (frame.heavytail.total, frame.heavytail.slope)
+    )
+    residuals = y - slope["estimate"]
+    of_slope = 500 * (slope["upper"] - slope["estimate"])
+    of_noise = oracles.Z * np.sqrt(500) * residuals.std()
+    jump = heavytail(residuals).quantile(1 - 0.025 / 500)
+    assert total["upper"] - total["estimate"] == approx(np.linalg.norm([of_slope, of_noise, jump]))

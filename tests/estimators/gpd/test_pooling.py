@@ -1,0 +1,49 @@
+import numpy as np
+import pytest
+from pytest import approx
+from scipy import stats
+
+from tailaccessor import HeavyTailWarning
+from tests import oracles
+from tests.benchmarks import laws
+from tests.checks import assert_interval
+
+
+def test_pooled_shape(rng, recwarn):
+    scales = rng.uniform(1, 100, 150)
+    runs = laws.columns(laws.PARETO.draw(rng, (150, 300))) * scales
+    table = runs.heavytail.mean(ci=0.95, xi="pooled")
+    assert not recwarn.list
+    assert table["xi"].to_numpy() == approx(2 / 3, abs=0.08)
+    assert laws.finite_share(table) == 1
+    assert_interval(table.iloc[:, :3].div(scales, axis=0), 3, covers=0.9, length=2)
+    assert laws.median_error(table["estimate"] / scales, 3) < laws.median_error(
+        runs.mean() / scales, 3
+    )
+
+
+def test_pooled_shape_maximises_the_adjusted_likelihood(rng):
+    excesses = rng.pareto(2, (6, 80))
+
+    def adjusted(shape):
+        total = 0
+        for excess in excesses:
+            scale = stats.genpareto.fit(excess, fc=shape, floc=0)[2]
+            information = (1 + shape) * np.sum(excess * scale / (scale + shape * excess) ** 2)
+            total += oracles.loglik(excess, shape, scale) - np.log(information) / 2
+        return total
+
+    shape = laws.columns(excesses).heavytail.fit(threshold=0, xi="pooled")["xi"][0]
+    assert adjusted(shape) > max(adjusted(shape - 0.004), adjusted(shape + 0.004))
+
+
+def test_differing_shapes_are_named(rng):
+    runs = laws.columns(rng.random((40, 1000)) ** -np.repeat([0.2, 0.8], 20)[:, None])
+    with pytest.warns(HeavyTailWarning, match="do not share one shape"):
+        assert runs.heavytail.mean(ci=0.95, xi="pooled")["shape_pvalue"][0] < 1e-4
+
+
+def test_the_pooled_shapes_error_is_that_of_all_excesses_together(rng):
+    excesses = stats.genpareto.rvs(0.5, size=(40, 500), random_state=rng)
+    fit = laws.columns(excesses).heavytail.fit(threshold=0, xi="pooled")
+    assert fit["xi_se"][0] == approx(1.5 / np.sqrt(excesses.size), rel=0.3)

@@ -1,0 +1,19 @@
+import pandas as pd
+import pytest
+from pytest import approx
+
+from tests.benchmarks import laws
+from tests.checks import assert_interval
+
+
+def test_fort_collins_extremal_index(data):
+    rain = pd.read_csv(data / "fort_collins_precip.csv")["prec_in"]
+    assert rain.heavytail.extremal_index(threshold=0.395) == approx(0.624634, abs=1e-6)
+
+
+@pytest.mark.parametrize("options", [{}, {"method": "runs", "run": 1}], ids=str)
+def test_extremal_index_coverage(options, rng):
+    runs = laws.columns(laws.repeating(rng.random((300, 10_000)), 0.5, rng))
+    table = runs.heavytail.extremal_index(ci=0.95, tail_fraction=0.02, **options)
+    assert table["estimate"].median() == approx(0.5, abs=0.04)
+    assert_interval(table, 0.5, covers=0.89)

@@ -1,0 +1,52 @@
+import numpy as np
+import pytest
+from scipy import stats
+
+from tailaccessor import HeavyTailWarning
+from tests.benchmarks import laws
+from tests.checks import assert_interval
+
+
+@pytest.mark.parametrize("theta", [1, 0.5])
+@pytest.mark.parametrize(
+    "options",
+    [
+        {"method": name}
+        for name in (
+            "corrected_hill",
+            "hill",
+            "ratio",
+            "pickands",
+            "moment",
+            "gomes_martins",
+            "gpd",
+            "cml",
+        )
+    ]
+    + [
+        {"method": "ratio", "thin": 8},
+        {"method": "hill", "interval": "wald"},
+        {"method": "hill", "threshold": "stability"},
+    ],
+    ids=str,
+)
+def test_coverage_of_the_index(options, theta, rng):
+    runs = laws.columns(laws.repeating(laws.PARETO.draw(rng, (200, 3000)), theta, rng))
+    table = runs.heavytail.tail_index(ci=0.95, dependence="auto", **options)
+    assert_interval(table, 1.5, covers=0.86, length=2)
+
+
+def test_default_coverage_on_frechet(rng):
+    runs = laws.columns(stats.invweibull(1.5).rvs((1000, 5000), random_state=rng))
+    assert_interval(runs.heavytail.tail_index(ci=0.95), 1.5, covers=0.9)
+
+
+@pytest.mark.parametrize("call", ["tail_index", "tail_constant"])
+def test_a_threshold_that_is_not_positive(call, pareto):
+    below = getattr((pareto - 1e4).heavytail, call)
+    assert below(ci=0.9)["status"] == "not_positive"
+    with pytest.warns(HeavyTailWarning, match="above 0"):
+        assert np.isnan(below())
+    assert (pareto - 1e4).heavytail.mean(method="peng", tail="upper", ci=0.9)[
+        "status"
+    ] == "not_positive"

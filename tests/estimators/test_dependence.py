@@ -1,0 +1,63 @@
+import numpy as np
+import pandas as pd
+from pytest import approx
+from scipy import stats
+
+from tailaccessor import heavytail
+from tailaccessor.core.options import Options
+from tailaccessor.core.sample import Sample
+from tailaccessor.estimators.gpd.mean_excess import maximum_likelihood
+from tailaccessor.estimators.quantities.mean import MeanModel
+from tests.benchmarks import laws
+from tests.checks import assert_interval
+
+
+def test_coverage_under_dependence(rng):
+    for name, series in laws.dependent_series(rng, 400, 5000).items():
+        runs = laws.columns(series).set_axis(pd.date_range("2000", periods=5000))
+        table = runs.heavytail.mean(ci=0.95)
+        assert_interval(table, 3, covers=0.91, length=2.5, finite=0.2)
+        if name == "independent":
+            assert laws.finite_share(table) > 0.78
+            assert (table["dependence"] == 0).mean() > 0.9
+        else:
+            assert laws.coverage(runs.heavytail.mean(ci=0.95, dependence=0), 3) < 0.9
+
+
+def test_sandwich_of_the_sample_mean(rng):
+    values = laws.arma(rng.normal(size=700), ma=[1, 1])
+    values[::7] = np.nan  # the gaps must stay open
+    centred = np.nan_to_num(values - np.nanmean(values))
+    ratio = 1 + 2 * sum(centred[lag:] @ centred[:-lag] for lag in (1, 2)) / (centred @ centred)
+    result = heavytail(values).mean(method="sample", ci=0.95, interval="wald", dependence=2)
+    assert result["se"] == approx(stats.sem(values, nan_policy="omit") * np.sqrt(ratio))
+    assert result["dependence"] == 2
+
+
+def test_a_lag_near_n_is_not_taken_at_its_word(pareto):
+    assert pareto.heavytail.mean(ci=0.9, dependence=10**6)["dependence"] == 750
+
+
+def test_automatic_lag_counts_leading_autocorrelations(rng):
+    values = pd.Series(rng.pareto(2, 20_000)).rolling(14).max().dropna()
+    marks = (values > values.nlargest(738).iloc[-1]).to_numpy(float)
+    marks -= marks.mean()
+    lag = (
+        next(
+            h
+            for h in range(1, 140)
+            if marks[h:] @ marks[:-h] <= 2 / np.sqrt(len(marks)) * (marks @ marks)
+        )
+        - 1
+    )
+    assert values.heavytail.mean(ci=0.95, dependence="auto")["dependence"] == lag > 8
+
+
+def test_influence_values_are_what_a_refit_shows():
+    values = stats.lomax.ppf((np.arange(20_000) + 0.5) / 20_000, 2.5)
+    options, added = Options(threshold=1.0), np.array([0.5, 1.2, 3.0, 10.0, 40.0])
+    with np.errstate(all="ignore"):
+        model = MeanModel.fit(maximum_likelihood, Sample(values[None, :]), options)
+        influence = model.influence(np.array([0]), added[None, :])[0] - model.estimate()
+    refits = [heavytail(np.append(values, one)).pot_mean(threshold=1) for one in added]
+    assert influence == approx(20_001 * (np.array(refits) - model.estimate()), rel=0.03, abs=0.02)
