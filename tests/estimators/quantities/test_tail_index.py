@@ -16,7 +16,6 @@ from tests.checks import assert_interval
             "corrected_hill",
             "hill",
             "ratio",
-            "pickands",
             "moment",
             "gomes_martins",
             "gpd",
@@ -24,6 +23,7 @@ from tests.checks import assert_interval
         )
     ]
     + [
+        {"method": "pickands", "k": 600},
         {"method": "ratio", "thin": 8},
         {"method": "hill", "interval": "wald"},
         {"method": "hill", "threshold": "stability"},
