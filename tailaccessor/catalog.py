@@ -7,27 +7,31 @@ to ask for a name.
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from functools import partial
-from typing import TypeAlias, TypeVar
+from typing import NamedTuple, TypeAlias, TypeVar
 
 from tailaccessor.core.options import Options
 from tailaccessor.core.results import Result
 from tailaccessor.core.sample import Sample
+from tailaccessor.core.stages import Learning
 from tailaccessor.estimators import bootstrap, empirical
-from tailaccessor.estimators.gpd import intervals, mean_excess
+from tailaccessor.estimators.gpd import borrowing, intervals, mean_excess
 from tailaccessor.estimators.powerlaw import block_means, hill, index, moment_growth
 from tailaccessor.estimators.powerlaw.model import HillType
 from tailaccessor.estimators.powerlaw.two_powers import CENSORED_ML
 from tailaccessor.estimators.quantities import (
+    arms,
     cov,
     describe,
     exceedance_probability,
     extremal_index,
     fit,
     mean,
+    mean_borrowed,
     mean_limits,
     mean_power_law,
     moment_test,
     quantile,
+    sample_size,
     shortfall,
     slope,
     tail_constant,
@@ -58,14 +62,23 @@ class Interval:
     gives_se: bool = False
     needs_every_value: bool = False  # summaries of the parts of a sample will not do
     excludes: tuple[str, ...] = ()  # options that it cannot honour
+    with_borrowing: bool = False  # borrowed tails have one interval, which goes by these names
 
 
-PROFILE = Interval("profile")
+PROFILE = Interval("profile", with_borrowing=True)
+POSTERIOR = Interval("posterior", excludes=("xi",), with_borrowing=True)
 WALD = Interval("wald", gives_se=True)
 PAPER = Interval("paper", gives_se=True, excludes=("cap", "xi"))
 BOOTSTRAP = Interval("bootstrap", needs_every_value=True)
 SUBSAMPLE = Interval("subsample", needs_every_value=True)
-INTERVALS = {one.name: one for one in (PROFILE, WALD, PAPER, BOOTSTRAP, SUBSAMPLE)}
+INTERVALS = {one.name: one for one in (PROFILE, POSTERIOR, WALD, PAPER, BOOTSTRAP, SUBSAMPLE)}
+
+
+class Borrowing(NamedTuple):
+    """What ``borrow=True`` runs in place of a method's own estimators."""
+
+    estimator: Estimator
+    learning: Learning | None = None
 
 
 @dataclass(frozen=True)
@@ -74,6 +87,7 @@ class Method:
 
     estimators: Mapping[Interval, Estimator]
     honours: tuple[str, ...]
+    borrowing: Borrowing | None = None
     gives_se: bool = False  # with every interval, not only with the symmetric ones
     reads_order: bool = False  # even without `dependence`
     merges: bool = False  # summaries of the parts of a sample are enough
@@ -114,6 +128,7 @@ def _only(parts: Mapping[Interval, T], *kept: Interval) -> dict[Interval, T]:
 _TAIL_INTERVALS = {PROFILE: intervals.PROFILE, WALD: intervals.WALD}
 _MEAN_LIMITS: dict[Interval, mean.MeanLimits] = {
     PROFILE: mean_limits.profile,
+    POSTERIOR: mean_limits.posterior,
     WALD: mean_limits.wald,
     PAPER: mean_limits.paper,
     BOOTSTRAP: partial(mean_limits.resampled, bootstrap.bootstrap_limits),
@@ -122,8 +137,18 @@ _MEAN_LIMITS: dict[Interval, mean.MeanLimits] = {
 _PENALIZED = {key: mean.Mean(mean_excess.penalized, one) for key, one in _MEAN_LIMITS.items()}
 _POT = {key: mean.Mean(mean_excess.maximum_likelihood, one) for key, one in _MEAN_LIMITS.items()}
 _SAMPLE = {
-    key: mean.Mean(None, one) for key, one in (_MEAN_LIMITS | {PROFILE: mean_limits.wald}).items()
+    key: mean.Mean(None, one)
+    for key, one in (_MEAN_LIMITS | {PROFILE: mean_limits.wald}).items()
+    if key != POSTERIOR
 }
+
+
+def _gpd_level(estimator: Callable[[intervals.TailInterval, Sample, Options], Result]) -> Method:
+    return Method(
+        _each(estimator, _TAIL_INTERVALS | {POSTERIOR: intervals.POSTERIOR}),
+        (*_GPD, "borrow"),
+        Borrowing(partial(estimator, borrowing.BORROWED), borrowing.LEARNING),
+    )
 
 
 def _power_mean(law: HillType, honours: tuple[str, ...], *more: Interval) -> Method:
@@ -177,7 +202,7 @@ def _total(means: Mapping[Interval, mean.Mean]) -> Method:
 
 _QUANTILE = Reduction(
     {
-        "gpd": Method(_each(quantile.gpd_quantile, _TAIL_INTERVALS), _GPD),
+        "gpd": _gpd_level(quantile.gpd_quantile),
         "weissman": _power_quantile(hill.RATIO, _NOVAK, PAPER),
         "bias_reduced": _power_quantile(CENSORED_ML, (*_SERIAL, "form")),
         "corrected_hill": _power_quantile(hill.CORRECTED_HILL, _SERIAL),
@@ -188,7 +213,12 @@ _QUANTILE = Reduction(
 REDUCTIONS = {
     "mean": Reduction(
         {
-            "penalized": Method(_PENALIZED, _GPD_MEAN, merges=True),
+            "penalized": Method(
+                _PENALIZED,
+                (*_GPD_MEAN, "borrow"),
+                Borrowing(mean_borrowed.borrowed_mean, mean_borrowed.LEARNING),
+                merges=True,
+            ),
             "pot": Method(_POT, _GPD_MEAN, merges=True),
             "peng": _power_mean(hill.HILL, _SERIAL, PAPER),
             "bias_reduced": _power_mean(CENSORED_ML, (*_SERIAL, "form"), PAPER),
@@ -197,6 +227,26 @@ REDUCTIONS = {
         },
         two_tailed=True,
         when_too_few=mean.sample_mean,
+    ),
+    # compare() is built on "mean". With borrow=True it needs these summaries of the arms instead.
+    "compare": Reduction(
+        {"penalized": Method(_alike(arms.summarise, POSTERIOR), (*_SERIAL, "cap", "borrow"))},
+        fields=("estimate", "arm", "n", "status"),
+        two_tailed=True,
+        always_fields=True,
+        fixed_fields=True,
+        when_too_few=mean.sample_mean,
+    ),
+    "sample_size": Reduction(
+        {
+            "penalized": Method(
+                _alike(sample_size.sample_size),
+                ("tail", "dependence", "cap", "lift", "power", "alpha"),
+                reads_order=True,
+            )
+        },
+        in_data_units=(),
+        two_tailed=True,
     ),
     "fit": Reduction(
         {"gpd": Method(_each(fit.fit, _TAIL_INTERVALS), (*_GPD, "cap"))},
@@ -208,7 +258,11 @@ REDUCTIONS = {
     "describe": Reduction(
         {
             "penalized": Method(
-                _each(describe.describe, _only(_PENALIZED, PROFILE)), (*_SERIAL, "cap")
+                _each(describe.describe, _only(_PENALIZED, PROFILE, POSTERIOR)),
+                (*_SERIAL, "cap", "borrow"),
+                Borrowing(
+                    partial(describe.describe, mean_borrowed.borrowed_mean), mean_borrowed.LEARNING
+                ),
             )
         },
         fields=("n", "sample_mean", *STANDARD_FIELDS[:3], "tail_index", "top_share", "status"),
@@ -258,15 +312,9 @@ REDUCTIONS = {
     ),
     "quantile": _QUANTILE,
     "return_level": _QUANTILE,
-    "expected_shortfall": Reduction(
-        {"gpd": Method(_each(shortfall.expected_shortfall, _TAIL_INTERVALS), _GPD)}
-    ),
+    "expected_shortfall": Reduction({"gpd": _gpd_level(shortfall.expected_shortfall)}),
     "exceedance_probability": Reduction(
-        {
-            "gpd": Method(
-                _each(exceedance_probability.exceedance_probability, _TAIL_INTERVALS), _GPD
-            )
-        },
+        {"gpd": _gpd_level(exceedance_probability.exceedance_probability)},
         in_data_units=("threshold",),
         when_too_few=empirical.sample_share,
     ),

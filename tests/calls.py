@@ -9,14 +9,14 @@ ARGUMENTS = {
     "exceedance_probability": (20,),
     "moment_test": (1,),
 }
-ONLY_ON_FRAMES = ("cov", "slope", "total")
+TESTED_APART = ("cov", "slope", "total", "compare", "sample_size")
 EVERY_METHOD = [
     (name, method)
     for name, reduction in REDUCTIONS.items()
-    if name not in ONLY_ON_FRAMES
+    if name not in TESTED_APART
     for method in reduction.methods
 ]
-EVERY_REDUCTION = [(name, None) for name in REDUCTIONS if name not in ONLY_ON_FRAMES]
+EVERY_REDUCTION = [(name, None) for name in REDUCTIONS if name not in TESTED_APART]
 
 
 def call(accessor, name, method=None, *dim, arguments=None, **options):

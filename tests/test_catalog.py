@@ -10,6 +10,7 @@ NEEDED = {
     "return_level": {"period": 1000},
     "expected_shortfall": {"q": 0.999},
     "exceedance_probability": {"x": 50},
+    "sample_size": {"lift": 0.1, "power": 0.8, "alpha": 0.05},
     "moment_test": {"order": 1},
 }
 ENTRIES = [

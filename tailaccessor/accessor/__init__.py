@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 from pandas.api.typing import DataFrameGroupBy, SeriesGroupBy
 
 from tailaccessor.accessor.base import AccessorBase, Detailed, Plain
+from tailaccessor.accessor.experiments import ExperimentMethods
 from tailaccessor.accessor.extremes import ExtremeMethods
 from tailaccessor.accessor.frames import FrameMethods
 from tailaccessor.accessor.means import MeanMethods
@@ -27,6 +28,7 @@ class _Plots:
 
 class HeavyTailAccessor(
     MeanMethods[Plain, Detailed],
+    ExperimentMethods[Plain, Detailed],
     TailMethods[Plain, Detailed],
     ExtremeMethods[Plain, Detailed],
     SeriesMethods[Plain, Detailed],

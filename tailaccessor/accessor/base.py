@@ -38,7 +38,7 @@ Rule: TypeAlias = Literal["auto", "ks", "reiss_thomas", "stability"]
 Threshold: TypeAlias = Amount | tuple[Amount, Amount] | Rule | None
 OneTail: TypeAlias = Literal["upper", "lower"]
 Tails: TypeAlias = Literal["auto", "upper", "lower", "both"]
-Interval: TypeAlias = Literal["profile", "wald", "paper", "bootstrap", "subsample"]
+Interval: TypeAlias = Literal["profile", "posterior", "wald", "paper", "bootstrap", "subsample"]
 Dependence: TypeAlias = int | Literal["auto"] | None
 Shape: TypeAlias = float | Literal["pooled"] | None
 Levels: TypeAlias = float | Sequence[float]
@@ -108,6 +108,7 @@ class _Options(TypedDict, total=False):
     tail_fraction: float | None
     tail: Tails
     interval: Interval
+    borrow: bool
     dependence: Dependence
     xi: Shape
     cap: Amount | None

@@ -29,7 +29,12 @@ _GLOSSARY = {
     "interval": """str, default "profile"
         "profile" is each method's skewed interval. "wald" is symmetric and "paper" is as the
         method's source prints it; both hold less often under heavy tails. Means also offer
-        "bootstrap" (m out of n) and "subsample".""",
+        "bootstrap" (m out of n) and "subsample". "posterior" is for means and for what follows
+        from a GPD. It is always finite, and for a mean or a shortfall assumes that one exists.""",
+    "borrow": """bool, default False
+        Let the groups, time bins, columns or cells lend each other the shape of their tails.
+        Limits are then finite from 10 values on, and means add up to the data's sum. Each result
+        depends on all groups, later time bins included. Windows must not overlap.""",
     "dependence": """int or "auto", optional
         The lag up to which values depend on each other, which widens the limits; n/4 at most.
         Default: "auto" if a time index or a time dimension orders the data, else 0.""",

@@ -1,6 +1,5 @@
 """Means."""
 
-from collections.abc import Hashable
 from typing import Any, Literal, cast
 
 from tailaccessor.accessor.base import (
@@ -15,17 +14,15 @@ from tailaccessor.accessor.base import (
     Shape,
     Tails,
     Threshold,
-    options_of,
     public,
     reduction,
 )
-from tailaccessor.hosts import host_of
 
 MeanMethod = Literal["penalized", "pot", "peng", "bias_reduced", "corrected_hill", "sample"]
 
 
 class MeanMethods(AccessorBase[Plain, Detailed]):
-    """The mean, and what is built on it."""
+    """The mean, and the first look that is built on it."""
 
     @reduction
     def mean(
@@ -39,6 +36,7 @@ class MeanMethods(AccessorBase[Plain, Detailed]):
         tail: Tails = "auto",
         ci: float | None = None,
         interval: Interval = "profile",
+        borrow: bool = False,
         dependence: Dependence = None,
         xi: Shape = None,
         cap: Amount | None = None,
@@ -66,7 +64,8 @@ class MeanMethods(AccessorBase[Plain, Detailed]):
         -------
         float, Series, DataFrame, DataArray or Dataset
             What the host's ``.mean()`` returns or, with ``ci``, its fields. ``upper`` is
-            infinite when the data cannot rule out an infinite mean.
+            infinite when the data cannot rule out an infinite mean, unless ``borrow=True`` or
+            ``interval="posterior"`` is given.
 
         Warns
         -----
@@ -94,6 +93,12 @@ class MeanMethods(AccessorBase[Plain, Detailed]):
         status              ok
         dependence           0
         dtype: object
+
+        Small groups get tighter limits when they borrow their tails from each other:
+
+        >>> table = sizes.groupby(sizes.index % 100).heavytail.mean(ci=0.95, borrow=True)
+        >>> round(float(table["upper"].median()), 1)
+        3.8
         """
         return self._reduce("mean", locals())
 
@@ -149,6 +154,8 @@ class MeanMethods(AccessorBase[Plain, Detailed]):
         tail_fraction: float | None = None,
         tail: Tails = "auto",
         ci: float = 0.95,
+        interval: Literal["profile", "posterior"] = "profile",
+        borrow: bool = False,
         dependence: Dependence = None,
         cap: Amount | None = None,
         skipna: bool = True,
@@ -162,6 +169,8 @@ class MeanMethods(AccessorBase[Plain, Detailed]):
         ----------
         ci : float, default 0.95
             The level of the limits.
+        interval : {"profile", "posterior"}, default "profile"
+            As for :meth:`mean`.
         {options}
 
         Returns
@@ -186,67 +195,3 @@ class MeanMethods(AccessorBase[Plain, Detailed]):
         dtype: object
         """
         return cast(Detailed, self._reduce("describe", locals()))
-
-    @public
-    def compare(
-        self,
-        dim: Dim = None,
-        *,
-        baseline: Hashable = None,
-        method: MeanMethod = "penalized",
-        threshold: Threshold = None,
-        k: int | None = None,
-        tail_fraction: float | None = None,
-        tail: Tails = "auto",
-        ci: float = 0.95,
-        interval: Interval = "profile",
-        dependence: Dependence = None,
-        xi: Shape = None,
-        cap: Amount | None = None,
-        form: Literal["exact", "lpy"] | None = None,
-        rng: Seed = None,
-        skipna: bool = True,
-        numeric_only: bool = False,
-        keep_attrs: bool | None = None,
-        progress: bool = True,
-    ) -> Any:
-        """Compare the mean of each group with that of a baseline group.
-
-        The groups are taken to be independent. Each limit adds in squares the two errors that
-        push it outward, so it is infinite if either is: ``cap`` or ``xi="pooled"`` then helps.
-
-        Parameters
-        ----------
-        baseline : label, optional
-            The group that the others are compared with. Default: the first.
-        method : str, default "penalized"
-            As for :meth:`mean`.
-        ci : float, default 0.95
-            The level of each interval; there is no correction for their number.
-        {options}
-
-        Returns
-        -------
-        DataFrame or Dataset
-            For each other group: the difference from the baseline as ``estimate``, ``lower`` and
-            ``upper``; ``ratio``, ``ratio_lower`` and ``ratio_upper``, which are NaN unless both
-            means are positive; the group's ``mean`` and the ``baseline``'s; the group's ``n``;
-            and the graver ``status`` of the two.
-
-        Examples
-        --------
-        >>> test = pd.DataFrame({"arm": np.tile(["A", "B"], 20_000)})
-        >>> lift = np.where(test["arm"] == "B", 1.2, 1.0)
-        >>> test["revenue"] = lift * np.random.default_rng(0).pareto(2.5, 40_000)
-        >>> result = test.groupby("arm")["revenue"].heavytail.compare(baseline="A")
-        >>> result[["ratio", "ratio_lower", "ratio_upper"]].round(2)
-             ratio  ratio_lower  ratio_upper
-        arm
-        B     1.21         1.16         1.27
-        """
-        options = options_of(locals(), "baseline")
-        if ci is None:
-            raise TypeError("compare() always gives limits: ci must be a level, such as 0.95.")
-        return self._reduce(
-            "mean", options, host_of(self._obj, dim), lambda host, job: host.compare(job, baseline)
-        )

@@ -1,6 +1,6 @@
 """``.heavytail.plot``: computes each plot's table, and hands it to the drawing code."""
 
-from collections.abc import Sequence
+from collections.abc import Hashable, Sequence
 from datetime import timedelta
 from typing import TYPE_CHECKING, Any, Literal
 
@@ -20,6 +20,7 @@ from tailaccessor.accessor.base import (
     options_of,
     public,
 )
+from tailaccessor.accessor.experiments import Alternative, ExperimentMethods
 from tailaccessor.accessor.means import MeanMethod, MeanMethods
 from tailaccessor.accessor.series import LagMethod, Quantity, SeriesMethods
 from tailaccessor.core.options import MIN_VALUES, check_choice
@@ -44,7 +45,7 @@ _PANELS = {
 
 
 class PlotAccessor:
-    """The plots. On groups and windows, all but ``mean`` draw the values of all together.
+    """The plots. On groups and windows, all but ``mean`` and ``compare`` pool the values.
 
     Examples
     --------
@@ -69,6 +70,7 @@ class PlotAccessor:
         tail: Tails = "auto",
         ci: float = 0.95,
         interval: Interval = "profile",
+        borrow: bool = False,
         dependence: Dependence = None,
         xi: Shape = None,
         cap: Amount | None = None,
@@ -105,7 +107,7 @@ class PlotAccessor:
         names = ["n", "n_tail", "xi"] * panels if isinstance(panels, bool) else list(panels)
         names = [_PANELS[check_choice("panels", name, _PANELS)] for name in names]
         obj, host = self._obj, host_of(self._obj, dim)
-        if host.is_one_series:
+        if host.is_one_series and not borrow:  # which one series refuses, with its own cure
             series = self._series(dim).reset_index(drop=True).rename_axis("values read")
             if dependence is None and host.in_time_order:
                 given["dependence"] = "auto"
@@ -129,6 +131,64 @@ class PlotAccessor:
             )
         plain = host.to_table(accessor.mean(dim, method="sample", cap=cap))
         return means.draw(pd.DataFrame(table), pd.Series(plain), host.label(), ci, names, ax)
+
+    @public
+    def compare(
+        self,
+        dim: Dim = None,
+        *,
+        baseline: Hashable = None,
+        level: Hashable = None,
+        alternative: Alternative | None = None,
+        relative: bool = False,
+        method: MeanMethod = "penalized",
+        threshold: Threshold = None,
+        k: int | None = None,
+        tail_fraction: float | None = None,
+        tail: Tails = "auto",
+        ci: float = 0.95,
+        interval: Interval = "profile",
+        borrow: bool = False,
+        dependence: Dependence = None,
+        xi: Shape = None,
+        cap: Amount | None = None,
+        rng: Seed = None,
+        ax: "Axes | None" = None,
+    ) -> "Axes":
+        """Draw each group's difference from its baseline, with limits.
+
+        Parameters
+        ----------
+        baseline, level, alternative, method : optional
+            As for ``compare``.
+        borrow : bool, default False
+            Assume that each group and its baseline have the same tail, but for its scale.
+        relative : bool, default False
+            Draw the change in percent, which suits groups of different scales.
+        ci : float, default 0.95
+            The level of the limits.
+        {options}
+
+        Returns
+        -------
+        Axes
+
+        Examples
+        --------
+        >>> revenue = pd.Series(np.random.default_rng(0).pareto(2, 6000), name="revenue")
+        >>> arms = revenue.groupby(np.tile(["A", "B", "C"], 2000))
+        >>> ax = arms.heavytail.plot.compare(baseline="A", borrow=True)
+        """
+        given = options_of(locals(), "relative", "ax")
+        from tailaccessor.plot import differences
+
+        host = host_of(self._obj, dim)
+        table = host.to_table(ExperimentMethods[Any, Any](self._obj).compare(dim, **given))
+        if table.columns.nlevels > 1:
+            raise TypeError(
+                "One column can be drawn: name it, as in .heavytail.plot.compare('revenue')."
+            )
+        return differences.draw(pd.DataFrame(table), host.label(), baseline, relative, ci, ax)
 
     @public
     def stability(

@@ -13,6 +13,7 @@ import numpy as np
 from tailaccessor.core.arrays import nanoseconds
 
 MIN_VALUES = 30  # the default threshold then leaves 10 excesses, and two tails do not meet
+MIN_VALUES_TO_BORROW = 10  # enough for a scale from three excesses, in each tail
 MIN_EXCESSES = 5  # with fewer, the likelihood of two parameters seldom has a peak
 RULES = ("auto", "ks", "reiss_thomas", "stability")
 
@@ -39,6 +40,7 @@ class Options:
     ci: float | None = None
     dependence: int | str | None = None
     xi: float | str | None = None
+    borrow: bool = False
     cap: float | None = None
     skipna: bool = True
     numeric_only: bool = False
@@ -57,9 +59,18 @@ class Options:
     delta: float | None = None
     form: str | None = None
     power: float | None = None
-    # Derived: the options given as durations, and the upper and lower pooled shapes.
+    lift: float = math.nan
+    alpha: float = math.nan
+    # Derived: the options given as durations, in how many rows the average value lies, and what
+    # was learnt from all rows about the tail of each sign.
     durations: frozenset[str] = frozenset()
-    pooled: tuple[SharedShape, SharedShape] | None = None
+    overlap: float = 1.0
+    learnt: Mapping[int, Any] | None = None
+
+    @property
+    def min_values(self) -> int:
+        """The fewest values that are modelled."""
+        return MIN_VALUES_TO_BORROW if self.borrow else MIN_VALUES
 
     @property
     def z(self) -> float:
@@ -77,8 +88,9 @@ class Options:
 
     def shared_shape(self, sign: int) -> SharedShape | None:
         """The shape that the upper (+1) or lower (-1) tail is held to, if any."""
-        if self.pooled is not None:
-            return self.pooled[0 if sign > 0 else 1]
+        if self.xi == "pooled" and self.learnt is not None:
+            pooled: SharedShape = self.learnt[sign].shared
+            return pooled
         return SharedShape(self.xi) if isinstance(self.xi, float) else None
 
 
@@ -138,7 +150,9 @@ def _positive(name: str, value: Any) -> float:
     return float(value)
 
 
-def _share(example: float) -> Callable[[str, Any], float]:
+def check_share(example: float) -> Callable[[str, Any], float]:
+    """A check that an option lies strictly between 0 and 1."""
+
     def check(name: str, value: Any) -> float:
         advice = f"{name} must lie strictly between 0 and 1, as in {name}={example}, not {value!r}."
         if not _is_number(value):
@@ -195,6 +209,14 @@ def _period(name: str, value: Any) -> float:
     return period
 
 
+def _lift(name: str, value: Any) -> float:
+    if _finite(name, value) <= -1 or value == 0:
+        raise ValueError(
+            f"lift must be a relative change above -1 and not 0, as in lift=0.05, not {value!r}."
+        )
+    return float(value)
+
+
 def _flag(name: str, value: Any) -> bool:
     if not isinstance(value, bool | np.bool_):
         raise TypeError(f"{name} must be True or False, not {value!r}.")
@@ -212,18 +234,19 @@ def _seed(name: str, value: Any) -> int:
 _CHECKS: dict[str, Callable[[str, Any], Any]] = {
     "threshold": _threshold,
     "k": lambda name, value: check_count(name, value, MIN_EXCESSES),
-    "tail_fraction": _share(0.05),
+    "tail_fraction": check_share(0.05),
     "tail": lambda name, value: check_choice(name, value, ("upper", "lower", "both", "auto")),
-    "ci": _share(0.95),
+    "ci": check_share(0.95),
     "dependence": _dependence,
     "xi": _shape,
+    "borrow": _flag,
     "cap": _amount,
     "skipna": _flag,
     "numeric_only": _flag,
     "keep_attrs": _flag,
     "rng": _seed,
     "progress": _flag,
-    "q": _share(0.999),
+    "q": check_share(0.999),
     "x": _amount,
     "period": _period,
     "order": _positive,
@@ -231,7 +254,9 @@ _CHECKS: dict[str, Callable[[str, Any], Any]] = {
     "thin": lambda name, value: check_count(name, value, 1),
     "run": lambda name, value: check_count(name, value, 1),
     "max_index": _positive,
-    "delta": _share(0.1),
+    "delta": check_share(0.1),
     "form": lambda name, value: check_choice(name, value, ("exact", "lpy")),
     "power": _finite,
+    "lift": _lift,
+    "alpha": check_share(0.05),
 }

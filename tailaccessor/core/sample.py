@@ -99,6 +99,12 @@ class Sample:
         """The number of values in each row."""
         return self.held
 
+    @property
+    def nonzero(self) -> Ints:
+        """How many of them are not 0."""
+        zeros: Ints = (self.descending == 0).sum(axis=1)
+        return self.n - zeros
+
     @cached_property
     def mirrored(self) -> "Sample":
         """The sample of -X, whose upper tail is this one's lower."""

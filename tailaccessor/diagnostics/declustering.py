@@ -7,8 +7,8 @@ import numpy as np
 
 from tailaccessor.core.arrays import Ints
 from tailaccessor.core.sample import Sample
-from tailaccessor.engine.reducer import orient
 from tailaccessor.engine.request import Request
+from tailaccessor.engine.screening import orient
 from tailaccessor.estimators.quantities.extremal_index import cluster_peaks
 from tailaccessor.hosts.base import Series
 from tailaccessor.hosts.pandas.whole import read_for

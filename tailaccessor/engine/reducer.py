@@ -1,4 +1,4 @@
-"""Runs a request on segments: screens the rows, pools shapes, and keeps what must be said."""
+"""Runs a request on segments: learns from all rows, estimates each, and keeps what must be said."""
 
 from collections import Counter
 from collections.abc import Callable, Iterator
@@ -9,14 +9,15 @@ import numpy as np
 from numpy.typing import NDArray
 
 from tailaccessor.catalog import Estimator
-from tailaccessor.core.arrays import Bools, Fields, Floats, Ints
-from tailaccessor.core.options import MIN_EXCESSES, MIN_VALUES, Options, SharedShape
+from tailaccessor.core.arrays import Bools, Fields, Ints
+from tailaccessor.core.options import MIN_EXCESSES, MIN_VALUES, Options
 from tailaccessor.core.sample import Sample
 from tailaccessor.core.status import Status, warn_user
+from tailaccessor.engine.learner import BySign, Learner, Reading
 from tailaccessor.engine.request import Request
-from tailaccessor.engine.segments import Segments
+from tailaccessor.engine.screening import orient, screen
+from tailaccessor.engine.segments import Segments, any_overlap
 from tailaccessor.engine.workers import map_blocks
-from tailaccessor.estimators.gpd import pooling
 
 _HIDDEN = {
     Status.INFINITE: "the mean may be infinite",
@@ -30,9 +31,9 @@ T = TypeVar("T")
 
 
 def field_dtype(name: str) -> type[np.generic]:
-    """Counts are integers, statuses small integers, and all else is float64."""
-    if name == "status":
-        return np.int8
+    """Counts are integers, statuses small integers, arms objects, and all else is float64."""
+    if name in ("status", "arm"):
+        return np.int8 if name == "status" else np.object_
     return np.int64 if name in ("n", "n_tail", "dependence") else np.float64
 
 
@@ -42,6 +43,7 @@ class Reducer:
 
     request: Request
     in_task: bool = False  # inside a dask task, which has its own threads and progress
+    lessons: Iterator[BySign] | None = None  # learnt elsewhere, for each call in turn
     statuses: Counter[int] = field(default_factory=Counter)
     notes: dict[str, None] = field(default_factory=dict)
 
@@ -51,12 +53,14 @@ class Reducer:
         Rows with under ``min_count`` values get no estimate. A row that is ``alone`` is the
         user's whole sample, so that a threshold which leaves it no tail is the user's mistake.
         """
+        self.request.check_lenders(alone, any_overlap(segments.starts, segments.stops))
         return self.record(self.estimate_all(segments, min_count), alone)
 
     def estimate_all(self, segments: Segments, min_count: int = 0) -> Fields:
         """The fields of every row, those that only ``record`` reads included."""
-        pooled = self._pool(segments) if self.request.options.xi == "pooled" else None
-        variants = [replace(options, pooled=pooled) for options in self.request.variants]
+        learnt = self._learn(segments, min_count)
+        variants = [replace(options, learnt=learnt) for options in self.request.variants]
+        self._note_differing_shapes(variants[0])
         fields = self._blank((len(segments), len(variants)))
 
         def work(sample: Sample) -> list[Fields]:
@@ -79,7 +83,7 @@ class Reducer:
         fields = self._blank((len(sample),))
         mirrored = options.tail == "lower" and not self.request.reduction.two_tailed
         sample, options = orient(self.request, sample, options)
-        fields["n"][:], fields["status"][:] = sample.n, _screen(sample, options, min_count)
+        fields["n"][:], fields["status"][:] = sample.n, screen(sample, options, min_count)
         if options.cap is not None:
             sample = sample.capped(options.cap)
 
@@ -94,8 +98,8 @@ class Reducer:
         for name in {"estimate", "lower", "upper", "se"} & fields.keys():
             fields[name][too_few] = np.nan
         fill(too_few & (sample.n >= min_count), self.request.reduction.when_too_few)
-        if "shape_pvalue" in fields and options.pooled is not None:
-            fields["shape_pvalue"][:] = np.fmin(options.pooled[0].pvalue, options.pooled[1].pvalue)
+        if "shape_pvalue" in fields:
+            fields["shape_pvalue"][:] = np.fmin.reduce(_shape_pvalues(options))
         return self._mirror_back(fields) if mirrored else fields
 
     def record(self, fields: Fields, alone: bool = False) -> Fields:
@@ -164,45 +168,42 @@ class Reducer:
             if name in units and name in fields
         }
 
-    def _pool(self, segments: Segments) -> tuple[SharedShape, SharedShape]:
-        """A first pass over all rows, for the shapes that their upper and lower tails share."""
-        options = self.request.options
+    def _learn(self, segments: Segments, min_count: int) -> BySign | None:
+        if self.request.learning is None:
+            return None
+        if self.lessons is not None:
+            return next(self.lessons)
+        return Learner(self.request, segments.overlap).learn(self.read(segments, min_count))
 
-        def evidence(sample: Sample) -> Floats:
-            sample, oriented = orient(self.request, sample, options)
-            usable = _screen(sample, oriented, 0) == Status.OK
-            if not usable.any():
-                return pooling.no_evidence()
-            sample = sample if options.cap is None else sample.capped(options.cap)
-            return pooling.shape_evidence(sample.take(usable), oriented)
+    def read(self, segments: Segments, min_count: int) -> Reading:
+        """The first stage of learning, which is the only one that needs the values."""
+        learner = Learner(self.request)
+        blocks = self._map(lambda sample: learner.read_first(sample, min_count), segments)
+        return learner.join(0, (reading for _, reading in blocks))
 
-        total = sum((part for _, part in self._map(evidence, segments)), pooling.no_evidence())
-        upper, lower = (pooling.pool(tail, segments.overlap) for tail in total)
-        for shared in (upper, lower):
-            if shared.pvalue < _SHAPES_DIFFER_BELOW:
+    def _note_differing_shapes(self, options: Options) -> None:
+        for pvalue in _shape_pvalues(options):
+            if pvalue < _SHAPES_DIFFER_BELOW:
                 self.notes[
-                    f"The groups do not share one shape (p = {shared.pvalue:.1g}), so the limits "
+                    f"The groups do not share one shape (p = {pvalue:.1g}), so the limits "
                     "of those with heavier tails are too narrow. Pool fewer groups, or leave "
                     "out xi='pooled'."
                 ] = None
-        return upper, lower
 
 
-def orient(request: Request, sample: Sample, options: Options) -> tuple[Sample, Options]:
-    """One-tailed estimators know the upper tail only; the lower is that of -X."""
-    if request.reduction.two_tailed or options.tail == "upper":
-        return sample, options
-    threshold = -options.threshold if isinstance(options.threshold, float) else options.threshold
-    return sample.mirrored, replace(
-        options, tail="upper", threshold=threshold, q=1 - options.q, x=-options.x
-    )
+@dataclass
+class Reader(Reducer):
+    """Stands in for a reducer while a host's rows are only read, to be learnt from elsewhere."""
+
+    readings: list[Reading] = field(default_factory=list)
+
+    def estimate_all(self, segments: Segments, min_count: int = 0) -> Fields:
+        """Blank fields."""
+        self.readings.append(self.read(segments, min_count))
+        return self._blank((len(segments) * len(self.request.variants),))
 
 
-def _screen(sample: Sample, options: Options, min_count: int) -> Ints:
-    """The status of rows that cannot be modelled, and OK for the rest."""
-    status = np.where(sample.n < max(MIN_VALUES, min_count), Status.TOO_FEW, Status.OK)
-    status[sample.n == 0] = Status.EMPTY
-    status[np.isinf(sample.ranked(0)) | np.isinf(sample.ranked(0, -1))] = Status.NOT_FINITE
-    if not options.skipna:
-        status[sample.n < sample.lengths] = Status.NOT_FINITE
-    return status
+def _shape_pvalues(options: Options) -> list[float]:
+    """Of the tests that all rows share the pooled shape of each tail."""
+    shapes = (options.shared_shape(sign) for sign in (1, -1))
+    return [shared.pvalue for shared in shapes if shared is not None]

@@ -20,6 +20,8 @@ from tailaccessor.catalog import (
     Reduction,
 )
 from tailaccessor.core.options import Options, check_choice, check_options
+from tailaccessor.core.stages import Learning
+from tailaccessor.estimators.gpd.pooling import POOLING
 
 _LISTABLE = ("q", "x", "period")
 
@@ -88,7 +90,16 @@ class Request:
     @property
     def estimator(self) -> Estimator:
         """The chosen method, bound to the chosen interval."""
+        if self.options.borrow and self.method.borrowing is not None:
+            return self.method.borrowing.estimator
         return self.method.estimators[self.interval]
+
+    @property
+    def learning(self) -> Learning | None:
+        """What must be learnt from all rows before any is estimated."""
+        if self.options.borrow and self.method.borrowing is not None:
+            return self.method.borrowing.learning
+        return POOLING if self.options.xi == "pooled" else None
 
     @property
     def shows_fields(self) -> bool:
@@ -115,13 +126,28 @@ class Request:
     def reads_order(self) -> bool:
         """Whether the order of the values can change what the user gets."""
         options = self.options
-        serial = bool(options.dependence) and (self.shows_fields or options.xi == "pooled")
+        serial = bool(options.dependence) and (self.shows_fields or self.learning is not None)
         return serial or self.method.reads_order or bool(options.thin or options.block)
 
     @property
     def reads_times(self) -> bool:
         """Whether the estimator needs each value's time beside it."""
         return any("period" in variant.durations for variant in self.variants)
+
+    def check_lenders(self, alone: bool, overlapping: bool) -> None:
+        """A tail is borrowed from other samples, which must not be the same values again."""
+        if not self.options.borrow or self.learning is None:
+            return
+        if alone:
+            raise ValueError(
+                "borrow=True needs several groups, time bins, columns or cells, but this is one "
+                "sample. Group or resample it, or use interval='posterior' for finite limits."
+            )
+        if overlapping:
+            raise ValueError(
+                "borrow=True needs windows that do not overlap, or values would count many times. "
+                "Use resample or coarsen, or use interval='posterior' for finite limits."
+            )
 
     def check_units(self, what: str, durations: bool) -> None:
         """Amounts must be durations exactly when the values of ``what`` are."""
@@ -160,10 +186,11 @@ def _check_honoured(request: Request, given: Mapping[str, Any]) -> None:
     reduction, method = request.reduction, request.method
     call = f"{name}(method={request.method_name!r})"
     default_tail = "auto" if reduction.two_tailed else "upper"
+    defaults = (("tail", default_tail), ("dependence", 0), ("borrow", False))
     for option, value in given.items():
         if value is None or option in COMMON_OPTIONS or option in method.honours:
             continue
-        if (option, getattr(options, option)) not in (("tail", default_tail), ("dependence", 0)):
+        if (option, getattr(options, option)) not in defaults:
             others = [key for key, other in reduction.methods.items() if option in other.honours]
             cure = (
                 f"use method {' or '.join(map(repr, others))}" if others else "use another method"
@@ -177,6 +204,8 @@ def _check_honoured(request: Request, given: Mapping[str, Any]) -> None:
             raise ValueError(
                 f"interval={interval.name!r} cannot honour {option}=. Use 'profile' or 'wald'."
             )
+    if options.borrow:
+        _check_borrowing(interval, options)
     if not reduction.two_tailed and options.tail not in ("upper", "lower"):
         raise ValueError(f"{name}() reads one tail: use tail='upper' or tail='lower'.")
     if isinstance(options.threshold, tuple) and options.tail in ("upper", "lower"):
@@ -193,3 +222,17 @@ def _check_honoured(request: Request, given: Mapping[str, Any]) -> None:
         raise ValueError("threshold must lie below cap, or no value can exceed it.")
     if options.thin is not None and options.block is not None:
         raise ValueError("thin and block are two ways to allow for dependence: give only one.")
+
+
+def _check_borrowing(interval: Interval, options: Options) -> None:
+    clashes = {
+        f"interval={interval.name!r}": (not interval.with_borrowing, "has limits of its own"),
+        f"xi={options.xi!r}": (options.xi is not None, "learns the shape from the groups"),
+        f"threshold={options.rule!r}": (
+            options.rule not in (None, "auto"),
+            "begins all tails at one fraction",
+        ),
+    }
+    for option, (given, why) in clashes.items():
+        if given:
+            raise ValueError(f"borrow=True {why}, and cannot honour {option}. Leave one out.")

@@ -43,7 +43,7 @@ class Segments:
     @property
     def overlap(self) -> float:
         """In how many stretches the average value lies."""
-        return max(float((self.stops - self.starts).sum()) / max(self.values.shape[1], 1), 1.0)
+        return overlap(self.starts, self.stops, self.values.shape[1])
 
     def blocks(self) -> Iterator[Ints]:
         """Sets of rows of like length, so that little of a block is padding."""
@@ -90,6 +90,17 @@ class Segments:
             padding = np.arange(shortest, width) >= lengths[:, None]
             np.copyto(block[:, shortest:], np.nan, where=padding)
         return block
+
+
+def overlap(starts: Ints, stops: Ints, length: int) -> float:
+    """In how many stretches the average of ``length`` positions lies; at least 1."""
+    return max(float((stops - starts).sum()) / max(length, 1), 1.0)
+
+
+def any_overlap(starts: Ints, stops: Ints) -> bool:
+    """Whether some position lies in two stretches."""
+    filled = stops > starts
+    return bool((np.sort(starts[filled])[1:] < np.sort(stops[filled])[:-1]).any())
 
 
 def _runs(source: NDArray[Any], series: Ints, starts: Ints, width: int) -> NDArray[Any]:

@@ -119,6 +119,18 @@ def inflation(lag: Ints, influence: Callable[[Ints], Floats]) -> Floats:
     return np.fmax(ratio, 1.0)
 
 
+def of_clipped_values(
+    sample: Sample, options: Options, sides: Sequence[tuple[int, Bools]]
+) -> Serial:
+    """For estimators on which a value's influence is bounded, as it is when tails are shared."""
+    lag = choose_lag(sample, options, sides)
+    rank = default_count(sample.n) // 3  # about where a tail's mean lies
+    low, high = -sample.ranked(rank, -1), sample.ranked(rank)
+    flat = low == high  # nearly all values are equal, so only the extremes vary
+    low, high = np.where(flat, -np.inf, low)[:, None], np.where(flat, np.inf, high)[:, None]
+    return Serial(lag, inflation(lag, lambda rows: sample.values[rows].clip(low[rows], high[rows])))
+
+
 def centre(series: Floats) -> Floats:
     """Each row less its mean, and 0 where a value is missing."""
     present = ~np.isnan(series)

@@ -6,6 +6,7 @@ from typing import Any, NoReturn, TypeAlias
 
 import pandas as pd
 
+from tailaccessor.engine.comparer import Comparer
 from tailaccessor.engine.reducer import Reducer
 
 Series: TypeAlias = "pd.Series[Any]"
@@ -24,8 +25,8 @@ class Host(ABC):
     def reduce(self, reducer: Reducer) -> Any:
         """Feed the values to ``reducer``, and label its fields as ``.mean()`` would."""
 
-    def compare(self, reducer: Reducer, baseline: Any) -> Any:
-        """Compare each group's mean with that of ``baseline``."""
+    def compare(self, reducer: Reducer, comparer: Comparer) -> Any:
+        """Compare each group's mean with that of its baseline."""
         _refuse(
             "compare()", "groups", 'df.groupby("arm")["revenue"].heavytail.compare(baseline="A")'
         )

@@ -29,7 +29,7 @@ def draw(
         main, below = style.axes(ax, (10, 4.2)), []
     x, names = _positions(table.index)
     estimate, lower, upper, sample = (
-        _floats(column) for column in (table["estimate"], table["lower"], table["upper"], plain)
+        floats(column) for column in (table["estimate"], table["lower"], table["upper"], plain)
     )
 
     if (table["status"] != "too_few")[table["n"] > 0].any():  # these have a sample mean only
@@ -107,7 +107,13 @@ def draw(
     return axes if panels else main
 
 
-def _floats(column: Series) -> Floats:
+def row_names(index: Labels) -> list[str]:
+    """The groups' labels as text."""
+    return [", ".join(map(str, key)) if isinstance(key, tuple) else str(key) for key in index]
+
+
+def floats(column: Series) -> Floats:
+    """A field as numbers; durations become seconds."""
     values = from_result(column.to_numpy())
     return values / 1e9 if column.dtype.kind == "m" else values
 
@@ -127,8 +133,7 @@ def _positions(index: Labels) -> tuple[Any, list[str] | None]:
             return np.array(
                 [time.year + (time.dayofyr - 1 + time.hour / 24) / 366 for time in index]
             ), None
-    names = [", ".join(map(str, key)) if isinstance(key, tuple) else str(key) for key in index]
-    return np.arange(len(index), dtype=np.float64), names
+    return np.arange(len(index), dtype=np.float64), row_names(index)
 
 
 def _label_positions(ax: Axes, index: Labels, x: Any, names: list[str] | None) -> None:

@@ -295,6 +295,7 @@ def test_options_are_keyword_only(pareto):
             "order",
             "nlags",
             "of",
+            *(("lift", "power", "alpha") if name == "sample_size" else ()),
         }
 
 

@@ -10,7 +10,7 @@ import pytest
 from dask.distributed import Client, LocalCluster
 
 import tailaccessor.dask  # noqa: F401
-from tailaccessor.engine.condensed import Condensed
+from tailaccessor.estimators.condensed import Condensed
 from tailaccessor.hosts import private
 from tests.benchmarks import laws
 from tests.checks import no_compute

@@ -145,8 +145,6 @@ def test_mistakes(cube):
         cube.heavytail.mean("lat")
     with pytest.raises(TypeError, match="'rain' holds"):
         cube.astype(str).heavytail.mean()
-    with pytest.raises(ValueError, match="xi='pooled' cannot be had lazily"):
-        cube.chunk().heavytail.mean("time", xi="pooled")
 
 
 def test_private_names(cube):

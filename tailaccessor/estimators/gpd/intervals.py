@@ -1,11 +1,12 @@
 """How well a fitted tail pins down a function of its shape and scale.
 
-A shape of the row's own is profiled. A known or pooled shape leaves the scale's error and
-the pool's, which are added in squares.
+A shape of the row's own is profiled, or has a posterior. A known or pooled shape leaves the
+scale's error and the pool's, which are added in squares.
 """
 
 from collections.abc import Callable
-from typing import NamedTuple, Protocol
+from functools import partial
+from typing import NamedTuple, Protocol, TypeAlias
 
 import numpy as np
 
@@ -13,33 +14,44 @@ from tailaccessor.core.arrays import Floats, Ints
 from tailaccessor.core.options import Options
 from tailaccessor.core.sample import Sample
 from tailaccessor.estimators import dependence
-from tailaccessor.estimators.gpd import distribution
-from tailaccessor.estimators.gpd.model import Tail
-from tailaccessor.estimators.gpd.profile import Region, likelihood_region
+from tailaccessor.estimators.gpd import distribution, posterior
+from tailaccessor.estimators.gpd.model import Tail, fit_tail
+from tailaccessor.estimators.gpd.profile import likelihood_region
+from tailaccessor.estimators.gpd.region import Region
 
 _LEAST_REGULAR = -0.49  # the information is infinite from a shape of -1/2 down
 _LEAST_FOR_SCORES = 0.01  # the scores divide by the shape, and lose their variance below 0
 
 
+# From a tail, the chosen rows, z and their inflation: the plausible shapes and scales.
+RegionOf: TypeAlias = Callable[[Tail, Ints, float, Floats], Region]
+
+
 class TailInterval(NamedTuple):
-    """How a kind of interval treats the fit.
+    """How a kind of interval treats the fit."""
 
-    ``region(tail, rows, z, inflation, max_shape)`` gives the plausible shapes and scales of the
-    chosen rows. A ``symmetric`` interval reads it only where there is no standard error.
-    """
-
-    region: Callable[[Tail, Ints, float, Floats, Floats | float], Region]
-    symmetric: bool = False
+    region: RegionOf
+    symmetric: bool = False  # then the region is read only where there is no standard error
+    given_a_mean: RegionOf | None = None  # if quantities with a pole assume a shape below 1
+    fit: Callable[[Sample, Options], Tail] = fit_tail
 
 
-def _profile_region(
-    tail: Tail, rows: Ints, z: float, inflation: Floats, max_shape: Floats | float
+def _profile_region(tail: Tail, rows: Ints, z: float, inflation: Floats) -> Region:
+    return likelihood_region(*tail.fit_of(rows), z**2 * inflation / 2)
+
+
+def _posterior_region(
+    prior: posterior.Prior, tail: Tail, rows: Ints, z: float, inflation: Floats
 ) -> Region:
-    return likelihood_region(*tail.fit_of(rows), z**2 * inflation / 2, max_shape)
+    return posterior.under(prior, *tail.fit_of(rows), inflation).region(z)
 
 
 PROFILE = TailInterval(_profile_region)
 WALD = TailInterval(_profile_region, symmetric=True)
+POSTERIOR = TailInterval(
+    partial(_posterior_region, posterior.WEAK),
+    given_a_mean=partial(_posterior_region, posterior.FINITE_MEAN),
+)
 
 
 class TailQuantity(Protocol):
@@ -85,8 +97,9 @@ def tail_errors(
         return z * se, z * se, widening * se
     ends = limits(interval, tail, rows, options.z, ratio[rows], quantity, inverse)
     moved = quantity(shape, scale, (z * share_se)[rows, None] * np.array([-1, 1])) - centre
-    for error, end, by_count in zip((down, up), ends, moved.T, strict=True):
-        error[rows] = np.hypot(end - centre[:, 0], by_count)
+    gaps = centre[:, 0] - ends[0], ends[1] - centre[:, 0]
+    for error, gap, by_count in zip((down, up), gaps, moved.T, strict=True):
+        error[rows] = np.hypot(np.maximum(gap, 0.0), by_count)  # a posterior may miss the fit
     return down, up, widening * se
 
 
@@ -98,14 +111,14 @@ def limits(
     inflation: Floats,
     functional: distribution.Functional,
     inverse: distribution.Functional | None = None,
-    max_shape: Floats | float = np.inf,
 ) -> tuple[Floats, Floats]:
     """Limits for a ``functional`` of (row, point) arrays that grows with shape and scale.
 
     One with a pole at shape 1 comes with its ``inverse``, which passes smoothly through 0.
     """
     if tail.shared is None:
-        region = interval.region(tail, rows, z, inflation, max_shape)
+        region_of = (inverse and interval.given_a_mean) or interval.region
+        region = region_of(tail, rows, z, inflation)
         if inverse is None:
             return region.extremes(functional(region.shape, region.scale))
         least, most = region.extremes(inverse(region.shape, region.scale))

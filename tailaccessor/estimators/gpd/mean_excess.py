@@ -13,6 +13,8 @@ from tailaccessor.core.status import Status
 from tailaccessor.estimators.gpd import distribution, intervals
 from tailaccessor.estimators.gpd.likelihood import fit_penalized, fit_scale
 from tailaccessor.estimators.gpd.model import Tail, fit_tail
+from tailaccessor.estimators.gpd.profile import likelihood_region
+from tailaccessor.estimators.gpd.region import Region
 
 _REGULAR_ABOVE = -0.5  # below this shape the likelihood's usual theory fails
 _LIGHT_MAX_SHAPE = 0.5  # a light tail is taken to have a variance
@@ -81,29 +83,43 @@ class TailMean:
         )
         return by_shape * on_shape + by_scale * on_scale
 
-    def excess_errors(
-        self, interval: intervals.TailInterval, z: float, inflation: Floats
+    def _errors(
+        self, interval: intervals.TailInterval, rows: Ints, z: float, inflation: Floats
     ) -> tuple[Floats, Floats]:
-        """How far below and above the estimate the mean excess may lie."""
+        """How far below and above the estimate the mean excess may lie; 0 in the other rows."""
         down, up = np.zeros((2, len(inflation)))
-        tail, rows = self.tail, np.flatnonzero(self.count > 0)
         if not rows.size:
             return down, up
         limit = None if self.limit is None else self.limit[rows, None]
-        light = tail.status == Status.LIGHT
         low, high = intervals.limits(
             interval,
-            tail,
+            self.tail,
             rows,
             z,
             inflation[rows],
             lambda shape, scale: distribution.mean_excess(shape, scale, limit),
             inverse=(lambda shape, scale: (1 - shape) / scale) if limit is None else None,
-            max_shape=np.where(light[rows], _LIGHT_MAX_SHAPE, np.inf),
         )
         down[rows], up[rows] = (
             np.fmax(gap, 0.0) for gap in (self.excess[rows] - low, high - self.excess[rows])
         )
+        return down, up
+
+    def posterior_errors(self, z: float, inflation: Floats) -> tuple[Floats, Floats]:
+        """Of every fitted tail: a light one has often just not shown its large values yet."""
+        return self._errors(intervals.POSTERIOR, np.flatnonzero(~self.tail.bounded), z, inflation)
+
+    def profile_errors(self, z: float, inflation: Floats) -> tuple[Floats, Floats]:
+        """Of the tails that are replaced."""
+        tail = self.tail
+        light = tail.status == Status.LIGHT
+
+        def region(tail: Tail, rows: Ints, z: float, inflation: Floats) -> Region:
+            max_shape = np.where(light[rows], _LIGHT_MAX_SHAPE, np.inf)
+            return likelihood_region(*tail.fit_of(rows), z**2 * inflation / 2, max_shape)
+
+        replaced = np.flatnonzero(self.count > 0)
+        down, up = self._errors(intervals.TailInterval(region), replaced, z, inflation)
 
         # A tail that was heavy lower down, and is light only in its last few values, has most
         # often just not shown its large values yet. Allow for the heaviest tail with a variance.

@@ -15,7 +15,7 @@ from tailaccessor.estimators.gpd.likelihood import Excesses, Fit, fit_gpd, fit_s
 
 _FEWEST_AFTER_CLIMBING = 15  # with fewer excesses the fit test has no power left
 _LEVEL = 0.05  # of the fit test that raises an automatic threshold
-_LEVEL_IF_PLACED = 0.01  # the user's own threshold is questioned only on strong evidence
+LEVEL_IF_PLACED = 0.01  # the user's own threshold is questioned only on strong evidence
 _RULES_OUT = 1.92  # half of chi-square's 95% point; a status must not depend on `ci`
 _PILE = 3  # copies of the largest value, over the usual number, that chance seldom gives
 
@@ -112,7 +112,7 @@ def fit_tail(
         threshold[rows] = higher[varied]
         excesses = excesses.replaced(rows, tried)
 
-    status = np.where(pvalue < (_LEVEL if climbs else _LEVEL_IF_PLACED), Status.POOR_FIT, Status.OK)
+    status = np.where(pvalue < (_LEVEL if climbs else LEVEL_IF_PLACED), Status.POOR_FIT, Status.OK)
     status[fit.shape <= 0] = Status.LIGHT
     tail = Tail(sign, threshold, excesses, fit, pvalue, status, bounded, first_shape)
     if cap is None:
@@ -158,12 +158,17 @@ def _start(sample: Sample, options: Options, sign: int) -> tuple[Floats, Ints]:
     return sample.ranked(k, sign), k
 
 
-def is_bounded(excesses: Excesses) -> Bools:
-    """Few distinct values, or a largest that repeats far more than others, as at a policy limit."""
+def is_piled(excesses: Excesses) -> Bools:
+    """Whether the largest value repeats far more than others do, as at a policy limit."""
     pile, distinct = np.einsum("ij->i", excesses.y == 1, dtype=np.int64), excesses.distinct
     usual = (excesses.count - pile) / np.maximum(distinct - 1, 1)
     piled: Bools = (pile >= _PILE * usual) & (pile >= _PILE) & (excesses.censored == 0)
-    return piled | (excesses.distinct < MIN_EXCESSES)
+    return piled
+
+
+def is_bounded(excesses: Excesses) -> Bools:
+    """Piled, or with few distinct values."""
+    return is_piled(excesses) | (excesses.distinct < MIN_EXCESSES)
 
 
 def _cannot_rule_out_infinite_mean(tail: Tail, suspect: Bools) -> Bools:

@@ -4,6 +4,8 @@ Each row's likelihood is profiled on a grid of shapes, less half the log of its 
 the log scale (Cox and Reid 1987). The sums over rows merge across blocks.
 """
 
+from typing import NamedTuple
+
 import numpy as np
 import scipy
 from numpy.polynomial import polynomial
@@ -11,6 +13,7 @@ from numpy.polynomial import polynomial
 from tailaccessor.core.arrays import Bools, Floats, Ints
 from tailaccessor.core.options import Options, SharedShape
 from tailaccessor.core.sample import Sample, at_column
+from tailaccessor.core.stages import Learning, Stage
 from tailaccessor.estimators import dependence, thresholds
 from tailaccessor.estimators.gpd import goodness_of_fit
 from tailaccessor.estimators.gpd.likelihood import fit_scale
@@ -23,39 +26,43 @@ _BARTLETT = 1.5  # a row's deviance averages about 1 + 1.5/k, which many rows wo
 _FOR_ESTIMATE, _FOR_TEST, _OWN_BEST, _ROWS = range(4)
 
 
-def no_evidence() -> Floats:
-    """The evidence of no rows."""
-    return np.zeros((2, 4, len(_SHAPES)))
+class Pool(NamedTuple):
+    """What all rows say of the tail of ``sign * X``."""
+
+    sign: int
+    shared: SharedShape = SharedShape(0.0)
 
 
-def shape_evidence(sample: Sample, options: Options) -> Floats:
-    """What the rows say of each shape, as (tail, quantity, shape) summed over rows."""
-    evidence = no_evidence()
-    for sign, wanted in sides(sample, options):
-        tail = fit_tail(sample, options, sign, wanted)
-        rows = np.flatnonzero(~tail.bounded)
-        if not rows.size:
-            continue
-        marks = dependence.marker(sample, sign).centred(sample.values)
-        lag = dependence.choose_lag(sample, options, [(sign, wanted)])
-        inflation = dependence.inflation(lag, marks.__getitem__)[rows]
-        profiles = _profiles(tail, rows)
-        sums = evidence[0 if sign > 0 else 1]
-        sums[_FOR_ESTIMATE] = (profiles / inflation[:, None]).sum(axis=0)
+def _evidence(sample: Sample, known: Pool, options: Options) -> tuple[None, Floats] | None:
+    """What the rows say of each shape, as (quantity, shape) summed over rows."""
+    sign = known.sign
+    wanted = dict(sides(sample, options)).get(sign)
+    if wanted is None:
+        return None
+    tail = fit_tail(sample, options, sign, wanted)
+    rows = np.flatnonzero(~tail.bounded)
+    if not rows.size:
+        return None
+    marks = dependence.marker(sample, sign).centred(sample.values)
+    lag = dependence.choose_lag(sample, options, [(sign, wanted)])
+    inflation = dependence.inflation(lag, marks.__getitem__)[rows]
+    profiles = _profiles(tail, rows)
+    sums = np.zeros((4, len(_SHAPES)))
+    sums[_FOR_ESTIMATE] = (profiles / inflation[:, None]).sum(axis=0)
 
-        # Rows whose threshold has risen would differ for that reason alone, so the test reads
-        # them where they started. Tied values, like dependent ones, count for less.
-        if options.rule in ("auto", "ks"):
-            start = thresholds.first_threshold(sample, options, sign)[0]
-            risen: Bools = ~tail.bounded & (tail.threshold > start)
-            if risen.any():
-                first = fit_tail(sample, options, sign, risen, climb=False)
-                profiles[risen[rows]] = _profiles(first, np.flatnonzero(risen))
-        discount = np.maximum(inflation, goodness_of_fit.tie_factor(*tail.fit_of(rows)))
-        profiles /= (discount * (1 + _BARTLETT / tail.count[rows]))[:, None]
-        sums[_FOR_TEST], sums[_OWN_BEST] = profiles.sum(axis=0), _row_maxima(profiles).sum()
-        sums[_ROWS] = rows.size
-    return evidence
+    # Rows whose threshold has risen would differ for that reason alone, so the test reads
+    # them where they started. Tied values, like dependent ones, count for less.
+    if options.rule in ("auto", "ks"):
+        start = thresholds.first_threshold(sample, options, sign)[0]
+        risen: Bools = ~tail.bounded & (tail.threshold > start)
+        if risen.any():
+            first = fit_tail(sample, options, sign, risen, climb=False)
+            profiles[risen[rows]] = _profiles(first, np.flatnonzero(risen))
+    discount = np.maximum(inflation, goodness_of_fit.tie_factor(*tail.fit_of(rows)))
+    profiles /= (discount * (1 + _BARTLETT / tail.count[rows]))[:, None]
+    sums[_FOR_TEST], sums[_OWN_BEST] = profiles.sum(axis=0), _row_maxima(profiles).sum()
+    sums[_ROWS] = rows.size
+    return None, sums
 
 
 def _profiles(tail: Tail, rows: Ints) -> Floats:
@@ -95,12 +102,8 @@ def _peak(loglik: Floats) -> tuple[float, float, float]:
     return float(_SHAPES[best] + offset), float(heights.max()), max(information, 1e-12)
 
 
-def pool(evidence: Floats, overlap: float = 1.0) -> SharedShape:
-    """The common shape of one tail. ``overlap`` is how many rows share each value."""
-    evidence = evidence / overlap
+def _common_shape(evidence: Floats) -> SharedShape:
     freedom = evidence[_ROWS, 0] - 1
-    if freedom == -1:
-        return SharedShape(0.0)
     shape, _, information = _peak(evidence[_FOR_ESTIMATE])
     if freedom < 0.5:
         return SharedShape(shape, information**-0.5)
@@ -108,3 +111,10 @@ def pool(evidence: Floats, overlap: float = 1.0) -> SharedShape:
     # Rows that disagree more than chance allows leave their average less certain too.
     se = np.sqrt(max(deviance / freedom, 1.0) / information)
     return SharedShape(shape, float(se), float(scipy.special.chdtrc(freedom, deviance)))
+
+
+def _conclude(evidence: Floats, known: Pool, options: Options) -> Pool:
+    return Pool(known.sign, _common_shape(evidence / options.overlap))
+
+
+POOLING = Learning(Pool, (Stage(_evidence, np.add, _conclude),))

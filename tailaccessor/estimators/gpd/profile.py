@@ -4,14 +4,12 @@ The limits are the function's extremes over the likelihood region. S(t) is evalu
 Chebyshev nodes and interpolated; at each t the region's two edges then follow in closed form.
 """
 
-from dataclasses import dataclass
-
 import numpy as np
 
-from tailaccessor.core.arrays import Bools, Floats, Ints
-from tailaccessor.core.sample import at_column
+from tailaccessor.core.arrays import Floats, Ints
 from tailaccessor.core.solvers import falling_root
 from tailaccessor.estimators.gpd.likelihood import MAX_POSITION, Excesses, Fit, profile_loglik
+from tailaccessor.estimators.gpd.region import Region
 
 # Ten nodes and 40 points round the region give limits to about four digits.
 _NODES = np.cos(np.pi * (np.arange(10) + 0.5) / 10)
@@ -25,33 +23,11 @@ _LOOP = np.r_[0 : len(_ARC), len(_ARC) - 2 : 0 : -1]
 _EDGE = np.where(np.arange(len(_LOOP)) < len(_ARC), 1.0, -1.0)
 
 
-@dataclass(frozen=True)
-class Region:
-    """Points round each row's likelihood region. ``scale`` is in the data's units."""
-
-    shape: Floats
-    scale: Floats
-    smooth: Bools  # false where a bound on the shape, not the likelihood, made the edge
-
-    def extremes(self, values: Floats) -> tuple[Floats, Floats]:
-        """The least and greatest of a function, given its ``values`` at the points."""
-        return -self._peak(-values), self._peak(values)
-
-    def _peak(self, values: Floats) -> Floats:
-        best = np.where(np.isnan(values), -np.inf, values).argmax(axis=1)
-        around = [(best + shift) % len(_LOOP) for shift in (-1, 0, 1)]
-        before, peak, after = (at_column(values, column) for column in around)
-        smooth = self.smooth[np.arange(len(best)), around].all(axis=0)
-        # The top of the parabola through the three points.
-        gain = (after - before) ** 2 / (8 * (2 * peak - before - after))
-        return np.where(smooth & np.isfinite(gain), peak + gain, peak)
-
-
 def likelihood_region(
     excesses: Excesses, fit: Fit, drop: Floats, max_shape: Floats | float = np.inf
 ) -> Region:
     """Where the log-likelihood is within ``drop`` of its maximum."""
-    low, high = (_end(excesses, fit, drop, direction) for direction in (-1, 1))
+    low, high = (position_at_drop(excesses, fit, drop, direction) for direction in (-1, 1))
     centre, half = (high + low) / 2, (high - low) / 2
     at_nodes = np.column_stack([excesses.best_scale(centre + half * node) for node in _NODES])
     best = np.exp(np.einsum("ij,jk->ik", np.log(at_nodes), _INTERPOLATION))
@@ -72,7 +48,7 @@ def likelihood_region(
     return Region(t * scale, scale * excesses.unit[:, None], smooth)
 
 
-def _end(excesses: Excesses, fit: Fit, drop: Floats, direction: int) -> Floats:
+def position_at_drop(excesses: Excesses, fit: Fit, drop: Floats, direction: int) -> Floats:
     """The position at which the profile likelihood has fallen by ``drop``."""
 
     def margin(rows: Ints, outward: Floats) -> tuple[Floats, Floats]:

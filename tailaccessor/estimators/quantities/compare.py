@@ -1,15 +1,16 @@
-"""The difference and ratio of two independent means, from their own skewed intervals.
-
-Each limit adds in squares the two errors that push it outward (Zou and Donner 2008).
-"""
+"""The difference and ratio of two independent means."""
 
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
+import scipy
 
-from tailaccessor.core.arrays import Floats
+from tailaccessor.core.arrays import Floats, Ints
+from tailaccessor.core.options import Options
 from tailaccessor.core.results import ABSENT, Result
 from tailaccessor.core.status import Status, most_severe
+from tailaccessor.estimators.quantities.arms import Arms, replace_excesses
 
 # A comparison needs both groups, so one without an estimate outranks any doubt about a fit.
 _SEVERITY = (
@@ -23,9 +24,7 @@ _SEVERITY = (
     Status.EMPTY,
     Status.NOT_FINITE,
 )
-LIMITS = ("estimate", "lower", "upper")
-FIELDS = (*LIMITS, "ratio", "ratio_lower", "ratio_upper", "mean", "baseline", "status")
-IN_DATA_UNITS = (*LIMITS, "mean", "baseline")
+ALTERNATIVES = ("two-sided", "greater", "less")
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -37,27 +36,107 @@ class Comparison(Result):
     ratio_upper: Floats = ABSENT
     mean: Floats = ABSENT
     baseline: Floats = ABSENT
+    pvalue: Floats = ABSENT
 
 
-def compare(arm: Result, baseline: Result) -> Comparison:
-    """Compare means that have limits; the arrays broadcast."""
-    with np.errstate(all="ignore"):
-        estimate, lower, upper = _gap(arm, baseline)
-        # The ratio is a difference of logarithms, and has meaning for positive means only.
-        positive = (arm.estimate > 0) & (baseline.estimate > 0)
-        ratio = [np.where(positive, np.exp(end), np.nan) for end in _gap(_log(arm), _log(baseline))]
-    means = np.broadcast_arrays(arm.estimate, baseline.estimate)
+class Gap(NamedTuple):
+    """A difference, and how far below and above it the two-sided limits lie."""
+
+    estimate: Floats
+    down: Floats
+    up: Floats
+
+    def limits(self, options: Options, alternative: str) -> tuple[Floats, Floats]:
+        """As in SciPy, a one-sided alternative has one limit, which takes all of the risk."""
+        assert options.ci is not None
+        down, up = self.down, self.up
+        if alternative != "two-sided":
+            shrink, endless = (
+                scipy.special.ndtri(options.ci) / options.z,
+                np.where(np.isnan(down), np.nan, np.inf),
+            )
+            down, up = (
+                (shrink * down, endless) if alternative == "greater" else (endless, shrink * up)
+            )
+        return (
+            np.where(np.isinf(down), -np.inf, self.estimate - down),
+            np.where(np.isinf(up), np.inf, self.estimate + up),
+        )
+
+
+class Contrast(NamedTuple):
+    """Two means, their difference, that of their logarithms, and the normal score of a test."""
+
+    mean: Floats
+    baseline: Floats
+    difference: Gap
+    log_ratio: Gap
+    score: Floats
+
+
+def of_separate_means(arm: Result, baseline: Result, z: float) -> Contrast:
+    """Each limit adds in squares the two errors that push it outward (Zou and Donner 2008).
+
+    The score takes the error on the side of 0 as z standard errors, so it agrees with the limits.
+    """
+    gap = _gap(arm, baseline)
+    score = _score(gap.estimate, np.where(gap.estimate > 0, gap.down, gap.up) / z)
+    return Contrast(arm.estimate, baseline.estimate, gap, _gap(_log(arm), _log(baseline)), score)
+
+
+def of_shared_tail(arm: Arms, baseline: Arms, options: Options) -> tuple[Contrast, Ints]:
+    """With normal limits for the means of the replaced data; and the status.
+
+    The test takes the variance of both arms together: a small arm's own is too low just when its
+    mean is. Limits take the larger of the two, so that they never claim more than the test.
+    """
+    assert options.ci is not None
+    first, second, of_slope, status = replace_excesses(arm, baseline, options)
+    shares = np.array([arm.inflation / arm.n, baseline.inflation / baseline.n])
+    own = np.array([first.variance_of_mean * arm.n, second.variance_of_mean * baseline.n]) * shares
+    freedom = arm.n + baseline.n - 2
+    together = (first.squares + second.squares) / freedom * shares.sum(axis=0)
+    means, gap = np.array([first.mean, second.mean]), first.mean - second.mean
+    t = scipy.special.stdtrit(freedom, (1 + options.ci) / 2)
+    error = t * np.sqrt(np.maximum(own.sum(axis=0), together) + of_slope)
+    # A common factor in both means, as the regression's error mostly is, cancels in their ratio.
+    log_error = t * np.sqrt(np.maximum((own / means**2).sum(axis=0), together / means.prod(axis=0)))
+    log_ratio = Gap(np.log(first.mean / second.mean), log_error, log_error)
+    score = -np.sign(gap) * scipy.special.ndtri(
+        scipy.special.stdtr(freedom, -np.abs(_score(gap, np.sqrt(together))))
+    )
+    return Contrast(first.mean, second.mean, Gap(gap, error, error), log_ratio, score), status
+
+
+def comparison(contrast: Contrast, options: Options, alternative: str) -> Comparison:
+    """All fields but the status."""
+    lower, upper = contrast.difference.limits(options, alternative)
+    positive = (contrast.mean > 0) & (contrast.baseline > 0)  # or the ratio has no meaning
+    logs = contrast.log_ratio.estimate, *contrast.log_ratio.limits(options, alternative)
+    ratio, ratio_lower, ratio_upper = (np.where(positive, np.exp(log), np.nan) for log in logs)
+    less, greater = scipy.special.ndtr([contrast.score, -contrast.score])
+    pvalues = {"two-sided": 2 * np.minimum(less, greater), "greater": greater, "less": less}
     return Comparison(
-        estimate=estimate,
+        estimate=contrast.difference.estimate,
         lower=lower,
         upper=upper,
-        ratio=ratio[0],
-        ratio_lower=ratio[1],
-        ratio_upper=ratio[2],
-        mean=means[0],
-        baseline=means[1],
-        status=most_severe(arm.status, baseline.status, _SEVERITY),
+        ratio=ratio,
+        ratio_lower=ratio_lower,
+        ratio_upper=ratio_upper,
+        mean=contrast.mean,
+        baseline=contrast.baseline,
+        pvalue=pvalues[alternative],
     )
+
+
+def graver(first: Ints, second: Ints) -> Ints:
+    """The status of a comparison, from those of its arms."""
+    return most_severe(first, second, _SEVERITY)
+
+
+def _score(gap: Floats, se: Floats) -> Floats:
+    """Arms that are equal and constant show no difference."""
+    return np.where((gap == 0) & (se == 0), 0.0, gap / se)
 
 
 def _log(mean: Result) -> Result:
@@ -65,11 +144,12 @@ def _log(mean: Result) -> Result:
     return Result(estimate=ends[0], lower=ends[1], upper=ends[2])
 
 
-def _gap(arm: Result, baseline: Result) -> tuple[Floats, Floats, Floats]:
-    gap = arm.estimate - baseline.estimate
+def _gap(arm: Result, baseline: Result) -> Gap:
     down = np.hypot(arm.estimate - arm.lower, baseline.upper - baseline.estimate)
     up = np.hypot(arm.upper - arm.estimate, baseline.estimate - baseline.lower)
     unknown = np.isnan(arm.lower) | np.isnan(baseline.lower)
-    lower = np.where(np.isinf(down), -np.inf, gap - down)
-    upper = np.where(np.isinf(up), np.inf, gap + up)
-    return gap, np.where(unknown, np.nan, lower), np.where(unknown, np.nan, upper)
+    return Gap(
+        arm.estimate - baseline.estimate,
+        np.where(unknown, np.nan, down),
+        np.where(unknown, np.nan, up),
+    )

@@ -1,18 +1,18 @@
 """The first look at a heavy-tailed variable."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 
 import numpy as np
 
 from tailaccessor.core.arrays import Floats
-from tailaccessor.core.options import Options
+from tailaccessor.core.options import MIN_VALUES, Options
 from tailaccessor.core.results import ABSENT, Result
 from tailaccessor.core.sample import Sample
 from tailaccessor.core.status import Status
 from tailaccessor.estimators.powerlaw.hill import CORRECTED_HILL
 from tailaccessor.estimators.powerlaw.index import as_index
 from tailaccessor.estimators.powerlaw.model import fit_power_tail
-from tailaccessor.estimators.quantities.mean import Mean
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -24,7 +24,9 @@ class Summary(Result):
     top_share: Floats = ABSENT
 
 
-def describe(mean: Mean, sample: Sample, options: Options) -> Summary:
+def describe(
+    mean: Callable[[Sample, Options], Result], sample: Sample, options: Options
+) -> Summary:
     """The default mean and the default index of the heavier tail, beside the plain figures."""
     result = replace(describe_plainly(sample, options), **mean(sample, options).fields())
     below = result.threshold < sample.ranked(sample.n // 2)
@@ -32,7 +34,8 @@ def describe(mean: Mean, sample: Sample, options: Options) -> Summary:
         Sample(np.where(below[:, None], -sample.values, sample.values)) if below.any() else sample
     )
     index = as_index(fit_power_tail(heavier, options, CORRECTED_HILL).describe()).estimate
-    return replace(result, tail_index=np.where(result.status == Status.LIGHT, np.inf, index))
+    index = np.where(result.status == Status.LIGHT, np.inf, index)
+    return replace(result, tail_index=np.where(sample.n < MIN_VALUES, np.nan, index))
 
 
 def describe_plainly(sample: Sample, options: Options) -> Summary:

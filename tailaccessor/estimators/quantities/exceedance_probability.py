@@ -10,7 +10,7 @@ from tailaccessor.core.results import Limits, Result
 from tailaccessor.core.sample import Sample
 from tailaccessor.estimators import dependence, empirical
 from tailaccessor.estimators.gpd import distribution, intervals
-from tailaccessor.estimators.gpd.model import Tail, fit_tail
+from tailaccessor.estimators.gpd.model import Tail
 from tailaccessor.estimators.quantities.quantile import describe_level
 
 
@@ -18,7 +18,7 @@ def exceedance_probability(
     interval: intervals.TailInterval, sample: Sample, options: Options
 ) -> Result:
     """P(X > x)."""
-    tail = fit_tail(sample, options)
+    tail = interval.fit(sample, options)
     beyond = ~tail.bounded & (options.x > tail.threshold)
     rows = np.flatnonzero(beyond)
     observed = empirical.sample_share(sample, options).estimate

@@ -64,9 +64,9 @@ def fit(interval: intervals.TailInterval, sample: Sample, options: Options) -> F
     if not interval.symmetric and shared is not None:
         scale = Limits(*(tail.scale * np.exp(side * z * log_scale_se) for side in (-1, 1)))
     elif not interval.symmetric and rows.size:
-        region = interval.region(tail, rows, z, for_shape[rows], np.inf)
+        region = interval.region(tail, rows, z, for_shape[rows])
         shape.lower[rows], shape.upper[rows] = region.extremes(region.shape)
-        region = interval.region(tail, rows, z, for_scale[rows], np.inf)
+        region = interval.region(tail, rows, z, for_scale[rows])
         scale.lower[rows], scale.upper[rows] = region.extremes(region.scale)
     return replace(
         result,

@@ -10,13 +10,20 @@ from tailaccessor.core.results import Limits
 from tailaccessor.core.sample import Moments, Sample
 from tailaccessor.core.status import Status
 from tailaccessor.estimators.dependence import Serial
-from tailaccessor.estimators.gpd import intervals
+from tailaccessor.estimators.gpd.mean_excess import TailMean
 from tailaccessor.estimators.quantities.mean import MeanModel
 
 
 def profile(model: MeanModel, options: Options, serial: Serial) -> Limits:
     """With the profile likelihood's errors for each mean excess."""
-    return _opened(model, _skewed(model.finite(), intervals.PROFILE, options.z, serial.inflation))
+    return _opened(
+        model, _skewed(model.finite(), TailMean.profile_errors, options.z, serial.inflation)
+    )
+
+
+def posterior(model: MeanModel, options: Options, serial: Serial) -> Limits:
+    """With the posterior's errors, which assume that the mean exists and so are finite."""
+    return _skewed(model.finite(), TailMean.posterior_errors, options.z, serial.inflation)
 
 
 def wald(model: MeanModel, options: Options, serial: Serial) -> Limits:
@@ -74,7 +81,10 @@ def _symmetric(model: MeanModel, variance: Floats, z: float, inflation: Floats) 
 
 
 def _skewed(
-    model: MeanModel, interval: intervals.TailInterval, z: float, inflation: Floats
+    model: MeanModel,
+    errors_of: Callable[[TailMean, float, Floats], tuple[Floats, Floats]],
+    z: float,
+    inflation: Floats,
 ) -> Limits:
     """The body's normal error and each tail's error, added in squares."""
     sample = model.sample
@@ -83,9 +93,9 @@ def _skewed(
     modelled = dict.fromkeys((-1, 1), np.zeros(len(sample), dtype=bool))
     for part in model.parts:
         modelled[part.sign] = part.wanted
-        errors = part.excess_errors(interval, z, inflation)
+        errors = errors_of(part, z, inflation)
         for side, error in zip((-part.sign, part.sign), errors, strict=True):
-            squares[side] = squares[side] + (part.count / sample.n * error) ** 2
+            squares[side] = squares[side] + (part.tail.count / sample.n * error) ** 2
 
     # The model may only widen the interval. Extremes of the far tail are clipped, since they
     # would stretch this side for no reason.

@@ -13,7 +13,7 @@ from tailaccessor.core.sample import Sample
 from tailaccessor.core.status import Status, ignoring_the_mean
 from tailaccessor.estimators import dependence, empirical
 from tailaccessor.estimators.gpd import distribution, intervals
-from tailaccessor.estimators.gpd.model import Tail, fit_tail
+from tailaccessor.estimators.gpd.model import Tail
 from tailaccessor.estimators.powerlaw.model import HillType, PowerTail, fit_power_tail, gamma_limits
 
 # From a tail, log_period and the lag: the errors down and up and the standard error, each as a
@@ -39,7 +39,7 @@ def level_at(sample: Sample, tail: Tail, survival: Floats) -> Floats:
 
 def gpd_quantile(interval: intervals.TailInterval, sample: Sample, options: Options) -> Result:
     """The quantile of the fitted GPD."""
-    tail = fit_tail(sample, options)
+    tail = interval.fit(sample, options)
     survival = empirical.survival_of(sample, options)
     result = describe_level(tail, level_at(sample, tail, survival))
     if options.ci is None:

@@ -11,14 +11,19 @@ from tailaccessor.core.sample import Moments, Sample
 from tailaccessor.core.status import Status
 from tailaccessor.estimators import dependence, empirical
 from tailaccessor.estimators.gpd import distribution, intervals
-from tailaccessor.estimators.gpd.model import fit_tail
+from tailaccessor.estimators.gpd.likelihood import Fit
+from tailaccessor.estimators.gpd.mean_excess import INFLUENCE_MAX_SHAPE
+from tailaccessor.estimators.gpd.model import Tail
 
 
 def expected_shortfall(
     interval: intervals.TailInterval, sample: Sample, options: Options
 ) -> Result:
     """E[X | X above its q-quantile]."""
-    tail = fit_tail(sample, options)
+    tail = interval.fit(sample, options)
+    described = tail.describe()
+    if interval.given_a_mean is not None:
+        tail = _off_the_pole(tail, interval.given_a_mean)
     survival = empirical.survival_of(sample, options)
     k = tail.count * ~tail.bounded
     rows = np.flatnonzero(k > 0)
@@ -46,7 +51,7 @@ def expected_shortfall(
     base = quantile + np.where(beyond, 0.0, body / survival)
     estimate = base.copy()
     estimate[rows] += modelled(tail.shape[rows, None], tail.scale[rows, None])[:, 0]
-    result = replace(tail.describe(), estimate=estimate)
+    result = replace(described, estimate=estimate)
     if options.ci is None:
         return result
 
@@ -72,5 +77,17 @@ def expected_shortfall(
         )[0]
         lower[endless] = base[endless] + least[np.isin(rows, endless)]
         lower[np.isnan(lower) & np.isinf(estimate)] = np.inf
-    upper[tail.status == Status.INFINITE] = np.inf
+    if interval.given_a_mean is None:
+        upper[tail.status == Status.INFINITE] = np.inf
     return result.with_limits(Limits(lower, upper, se))
+
+
+def _off_the_pole(tail: Tail, given_a_mean: intervals.RegionOf) -> Tail:
+    """With the posterior's medians where the fit would put the estimate above finite limits."""
+    rows = np.flatnonzero(~tail.bounded & (tail.shape > INFLUENCE_MAX_SHAPE))
+    fit = Fit(*(part.copy() for part in tail.fit))
+    if rows.size:
+        centre = given_a_mean(tail, rows, 0.0, np.ones(rows.size))
+        fit.shape[rows] = centre.shape[:, 0]
+        fit.scale[rows] = centre.scale[:, 0] / tail.excesses.unit[rows]
+    return replace(tail, fit=fit)

@@ -6,20 +6,11 @@ from typing import Any
 import dask.array as da
 import numpy as np
 
-from tailaccessor.core.arrays import Floats, Ints
+from tailaccessor.core.arrays import Ints
 from tailaccessor.core.sample import Columns
 from tailaccessor.engine.reducer import Reducer, field_dtype
-from tailaccessor.engine.request import Request
-from tailaccessor.engine.segments import Segments
-
-
-def refuse_pooling(request: Request) -> None:
-    """A pooled shape needs every group before any can be finished."""
-    if request.options.xi == "pooled":
-        raise ValueError(
-            "xi='pooled' cannot be had lazily. Pool a part of the data in memory, "
-            "and pass the shape that it finds as a number."
-        )
+from tailaccessor.engine.segments import Segments, overlap
+from tailaccessor.hosts.dask.learning import Work, learn
 
 
 def reduce_lazily(
@@ -36,7 +27,6 @@ def reduce_lazily(
     ends, so a long axis of short stretches is never gathered.
     """
     request = reducer.request
-    refuse_pooling(request)
     starts, stops, order = stretches
     array = array.rechunk(dict.fromkeys(range(kept + 1, array.ndim), -1))
     array = array.reshape(*array.shape[:kept], math.prod(array.shape[kept:]))
@@ -45,31 +35,33 @@ def reduce_lazily(
 
     chunk_of = np.searchsorted(np.cumsum(array.chunks[-1]), starts, side="right")
     firsts = np.flatnonzero(np.diff(chunk_of, prepend=-1))
-    pieces = []
-    for first, last in zip(firsts, [*firsts[1:], len(starts)], strict=True):
+    pieces, works, counts = [], [], np.diff(firsts, append=len(starts))
+    for first, last in zip(firsts, firsts + counts, strict=True):
         low, high = int(starts[first]), int(stops[first:last].max())
-        piece = array[..., low:high].rechunk({kept: -1, **_other_chunks(array, kept, high - low)})
-        pieces.append(
-            da.map_blocks(
-                _Task(
-                    reducer.request,
-                    starts[first:last] - low,
-                    stops[first:last] - low,
-                    {role: column[low:high] for role, column in beside.items()},
-                    min_count,
-                ),
-                piece,
-                chunks=(
-                    *piece.chunks[:-1],
-                    (last - first,),
-                    (len(request.variants),),
-                    (len(request.fields),),
-                ),
-                new_axis=[kept + 1, kept + 2],
-                meta=np.empty((0,) * (kept + 3)),
-            )
+        chunks = {kept: -1, **_other_chunks(array, kept, high - low)}
+        pieces.append(array[..., low:high].rechunk(chunks))
+        columns = {role: column[low:high] for role, column in beside.items()}
+        feed = _Feed(starts[first:last] - low, stops[first:last] - low, columns, min_count)
+        works.append(Work(request, feed))
+
+    lessons = None
+    if request.learning is not None:
+        parts = [piece.to_delayed(optimize_graph=False).reshape(-1) for piece in pieces]
+        each = [work for work, some in zip(works, parts, strict=True) for _ in some]
+        lessons = learn(each, list(np.concatenate(parts)), overlap(starts, stops, array.shape[-1]))
+    dtype = np.result_type(np.float64, *map(field_dtype, request.fields))
+    results = [
+        da.map_blocks(
+            work,
+            piece,
+            lessons,
+            chunks=(*piece.chunks[:-1], (count,), (len(request.variants),), (len(request.fields),)),
+            new_axis=[kept + 1, kept + 2],
+            meta=np.empty((0,) * (kept + 3), dtype),
         )
-    packed = da.concatenate(pieces, axis=kept)
+        for work, piece, count in zip(works, pieces, counts.tolist(), strict=True)
+    ]
+    packed = da.concatenate(results, axis=kept)
     return {
         name: packed[..., place].astype(field_dtype(name))
         for place, name in enumerate(request.fields)
@@ -82,21 +74,17 @@ def _other_chunks(array: Any, kept: int, length: int) -> dict[int, Any]:
     return dict.fromkeys(range(kept), "auto") if grows and length else {}
 
 
-class _Task:
+class _Feed:
     """Reduces one chunk, and packs its fields along a last axis."""
 
-    def __init__(
-        self, request: Request, starts: Ints, stops: Ints, beside: Columns, min_count: int
-    ) -> None:
-        self.request, self.min_count = request, min_count
-        self.starts, self.stops, self.beside = starts, stops, beside
+    def __init__(self, starts: Ints, stops: Ints, beside: Columns, min_count: int) -> None:
+        self.starts, self.stops, self.beside, self.min_count = starts, stops, beside, min_count
 
-    def __call__(self, chunk: Any) -> Floats:
-        reducer = Reducer(self.request, in_task=True)
+    def __call__(self, chunk: Any, reducer: Reducer) -> Any:
         values = np.reshape(chunk, (math.prod(chunk.shape[:-1]), chunk.shape[-1]))
         fields = reducer(
             Segments(values, self.starts, self.stops, None, self.beside), self.min_count
         )
-        reducer.warn()
-        shape = (*chunk.shape[:-1], len(self.starts), len(self.request.variants), len(fields))
-        return np.stack(list(fields.values()), axis=-1, dtype=np.float64).reshape(shape)
+        shape = (*chunk.shape[:-1], len(self.starts), len(reducer.request.variants), len(fields))
+        dtype = np.result_type(np.float64, *fields.values())
+        return np.stack(list(fields.values()), axis=-1, dtype=dtype).reshape(shape)

@@ -7,22 +7,20 @@ import dask
 import dask.dataframe as dd
 import pandas as pd
 
+from tailaccessor.engine.comparer import Comparer
 from tailaccessor.engine.reducer import Reducer
-from tailaccessor.engine.request import Request
 from tailaccessor.hosts import private
 from tailaccessor.hosts.base import Host, Table
 from tailaccessor.hosts.pandas import results
+from tailaccessor.hosts.pandas.pairs import compare_rows
 from tailaccessor.hosts.values import time_index
 
 Pair = tuple[Hashable, Hashable] | None
 
 
-def run_in_task(host: Host, request: Request, pair: Pair) -> Any:
+def reduce_host(host: Host, pair: Pair, reducer: Reducer) -> Any:
     """What each task does."""
-    reducer = Reducer(request, in_task=True)
-    result = (host if pair is None else host.pair(*pair)).reduce(reducer)
-    reducer.warn()
-    return result
+    return (host if pair is None else host.pair(*pair)).reduce(reducer)
 
 
 def as_collection(result: Any, meta: Any) -> Any:
@@ -66,9 +64,7 @@ class LazyHost(Host):
 class LazyRowsHost(LazyHost):
     """A host with one result row for each group."""
 
-    def compare(self, reducer: Reducer, baseline: Any) -> Any:
+    def compare(self, reducer: Reducer, comparer: Comparer) -> Any:
         table = self.reduce(reducer)
-        meta = results.compare_rows(private.dask_meta(table), baseline)
-        return as_collection(
-            dask.delayed(results.compare_rows)(table.to_delayed()[0], baseline), meta
-        )
+        meta = compare_rows(private.dask_meta(table), comparer)
+        return as_collection(dask.delayed(compare_rows)(table.to_delayed()[0], comparer), meta)

@@ -1,6 +1,6 @@
 """The resample of a dask Series or DataFrame."""
 
-from typing import Any
+from typing import Any, NamedTuple
 
 import dask
 import numpy as np
@@ -8,8 +8,8 @@ import pandas as pd
 
 from tailaccessor.engine.reducer import Reducer
 from tailaccessor.engine.request import Request
-from tailaccessor.hosts.dask.arrays import refuse_pooling
-from tailaccessor.hosts.dask.base import LazyRowsHost, Pair, as_collection, run_in_task
+from tailaccessor.hosts.dask.base import LazyRowsHost, Pair, as_collection, reduce_host
+from tailaccessor.hosts.dask.learning import Work, run
 from tailaccessor.hosts.pandas import results
 from tailaccessor.hosts.pandas.grouping import Grouping
 from tailaccessor.hosts.pandas.groups import GroupsHost
@@ -23,7 +23,6 @@ class BinsHost(LazyRowsHost):
         self.rule = {"rule": resampler.rule, **resampler.kwargs}
 
     def reduce(self, reducer: Reducer) -> Any:
-        refuse_pooling(reducer.request)
         divisions = pd.Index(self.data.divisions, name=self.meta.index.name).astype(
             self.meta.index.dtype
         )
@@ -36,8 +35,8 @@ class BinsHost(LazyRowsHost):
             for part, low, high in zip(self.data.to_delayed(), edges, edges[1:], strict=False)
         ]
         # pandas may begin or end with bins that no time can fall in.
-        empty = dask.delayed(task.reduce)
-        tables = [empty(self.meta, sizes[: edges[0]], 0)]
+        empty = dask.delayed(_Bins)
+        batches = [empty(self.meta, sizes[: edges[0]], 0)]
         for edge in np.unique(edges):
             rows = [
                 piece[2]
@@ -45,17 +44,25 @@ class BinsHost(LazyRowsHost):
                 if low < high == edge
             ]
             rows += [piece[0] for piece, low in zip(pieces, edges, strict=False) if low == edge]
-            tables.append(dask.delayed(task.join)(rows, int(edge)))
-            tables += [
+            batches.append(dask.delayed(task.join)(rows, int(edge)))
+            batches += [
                 piece[1]
                 for piece, low, high in zip(pieces, edges, edges[1:], strict=False)
                 if edge == low and high > low + 1
             ]
-        tables.append(empty(self.meta, sizes[edges[-1] + 1 :], int(edges[-1]) + 1))
-        return as_collection(
-            dask.delayed(task.finish)(tables),
-            task.finish([task.reduce(self.meta, np.zeros(0, np.int64), 0)]),
-        )
+        batches.append(empty(self.meta, sizes[edges[-1] + 1 :], int(edges[-1]) + 1))
+        work = Work(reducer.request, task.feed)
+        tables = run([work] * len(batches), batches)
+        meta = task.finish([work(_Bins(self.meta, np.zeros(0, np.int64), 0))])
+        return as_collection(dask.delayed(task.finish)(tables), meta)
+
+
+class _Bins(NamedTuple):
+    """The bins from number ``first`` on, which ``rows`` fill."""
+
+    rows: Any
+    sizes: Any
+    first: int
 
 
 class _BinTask:
@@ -73,14 +80,15 @@ class _BinTask:
         sizes[np.flatnonzero(sizes)[0]] -= 1
         return sizes
 
-    def reduce(self, rows: Any, sizes: Any, first: int) -> Any:
-        """The bins from number ``first`` on, which ``rows`` fill."""
+    def feed(self, bins: _Bins, reducer: Reducer) -> Any:
+        """The results of those bins."""
+        rows, sizes, first = bins
         labels = pd.RangeIndex(first, first + len(sizes))
         host = GroupsHost(Grouping(rows, labels, rows.index, sizes=sizes), rows, as_index=True)
-        return run_in_task(host, self.request, self.pair)
+        return reduce_host(host, self.pair, reducer)
 
     def split(self, part: Any, low: int, high: int) -> tuple[Any, Any, Any]:
-        """The rows of bin ``low``, the results of those between, and the rows of bin ``high``."""
+        """The rows of bin ``low``, the bins between, and the rows of bin ``high``."""
         part = (
             part
             if part.index.is_monotonic_increasing
@@ -92,14 +100,14 @@ class _BinTask:
         foot = head + inner.sum()
         return (
             part.iloc[:head].copy(),
-            self.reduce(part.iloc[head:foot], inner, low + 1),
+            _Bins(part.iloc[head:foot], inner, low + 1),
             part.iloc[foot:].copy(),
         )
 
     def join(self, parts: list[Any], number: int) -> Any:
-        """The result of one bin that spans partitions."""
+        """One bin that spans partitions."""
         rows = pd.concat(parts)
-        return self.reduce(rows, np.array([len(rows)]), number)
+        return _Bins(rows, np.array([len(rows)]), number)
 
     def finish(self, tables: list[Any]) -> Any:
         """All results, under the bins' own labels."""

@@ -11,8 +11,8 @@ import pandas as pd
 from tailaccessor.engine.reducer import Reducer
 from tailaccessor.engine.request import Request
 from tailaccessor.hosts import private
-from tailaccessor.hosts.dask.arrays import refuse_pooling
-from tailaccessor.hosts.dask.base import LazyRowsHost, Pair, as_collection, run_in_task
+from tailaccessor.hosts.dask.base import LazyRowsHost, Pair, as_collection, reduce_host
+from tailaccessor.hosts.dask.learning import Work, run
 from tailaccessor.hosts.pandas.groups import GroupsHost
 
 _POSITION = "__heavytail_position__"
@@ -41,7 +41,6 @@ class LazyGroupsHost(LazyRowsHost):
         }
 
     def reduce(self, reducer: Reducer) -> Any:
-        refuse_pooling(reducer.request)
         names = [private.dask_meta(key).name for key in self.keys]
         task = _GroupTask(reducer.request, self.paired, names, self.meta, self.options)
         frame = self.data.to_frame("values") if self.data.ndim == 1 else self.data
@@ -52,8 +51,9 @@ class LazyGroupsHost(LazyRowsHost):
         # dask's default on a cluster, "p2p", can stall when a worker is lost.
         method = dask.config.get("dataframe.shuffle.method", None) or "tasks"
         frame = frame.shuffle(on=task.keys, shuffle_method=method)
-        meta = task.finish([task(blank)], blank)
-        parts = [dask.delayed(task, name="heavytail")(part) for part in frame.to_delayed()]
+        work = Work(reducer.request, task.feed)
+        meta = task.finish([work(blank)], blank)
+        parts = run([work] * frame.npartitions, frame.to_delayed())
         return as_collection(dask.delayed(task.finish)(parts, blank), meta)
 
 
@@ -101,7 +101,8 @@ class _GroupTask:
         )
         self.keys = [f"__heavytail_key_{place}__" for place in range(len(names))]
 
-    def __call__(self, part: pd.DataFrame, observed: bool = True) -> Any:
+    def feed(self, part: pd.DataFrame, reducer: Reducer, observed: bool = True) -> Any:
+        """The results of one partition's groups."""
         part = part.sort_values(_POSITION)
         data = (
             part["values"].rename(self.meta.name)
@@ -112,11 +113,12 @@ class _GroupTask:
             pd.Index(part[key], name=name) for key, name in zip(self.keys, self.names, strict=True)
         ]
         grouped = data.groupby(keys, observed=observed, dropna=self.options["dropna"])
-        return run_in_task(GroupsHost.select(grouped, None), self.request, self.pair)
+        return reduce_host(GroupsHost.select(grouped, None), self.pair, reducer)
 
     def finish(self, parts: list[Any], blank: pd.DataFrame) -> Any:
         """Sorted, as in pandas, and with the categories that no row has if they are wanted."""
-        unseen = [] if self.options["observed"] else [self(blank, observed=False)]
+        reducer = Reducer(self.request, in_task=True)
+        unseen = [] if self.options["observed"] else [self.feed(blank, reducer, observed=False)]
         whole = pd.concat([part for part in parts + unseen if len(part)] or parts[:1])
         whole = whole[~whole.index.duplicated()]
         keys = list(range(len(self.keys)))

@@ -18,13 +18,13 @@ from tailaccessor.core.arrays import Fields, Floats
 from tailaccessor.core.options import MIN_VALUES, Options
 from tailaccessor.core.results import Result
 from tailaccessor.core.sample import Sample
-from tailaccessor.engine.condensed import Condensed, LaggedProducts, SerialProbe
 from tailaccessor.engine.reducer import Reducer
 from tailaccessor.engine.request import Request
+from tailaccessor.engine.serial_probe import LaggedProducts, SerialProbe
+from tailaccessor.estimators.condensed import Condensed
 from tailaccessor.estimators.quantities.mean import Mean
+from tailaccessor.hosts.dask.learning import tree
 from tailaccessor.hosts.values import read_column
-
-_FAN_IN = 8  # summaries that one task merges
 
 
 def merged_mean(column: Any, request: Request) -> Any:
@@ -32,13 +32,11 @@ def merged_mean(column: Any, request: Request) -> Any:
     _refuse_what_needs_every_value(request)
     job = _Job(request)
     total = dask.delayed(sum)(_each(column, job.count))
-    summary = _tree(_each(column, job.summarise, total), job.merge, total)
+    summary = tree(_each(column, job.summarise, total), job.merge, total)
     if not request.reads_order:
         return dask.delayed(job.finish)(summary)
     probe = dask.delayed(job.prepare)(summary)
-    return dask.delayed(job.finish)(
-        summary, probe, _tree(_each(column, job.read, probe), job.chain)
-    )
+    return dask.delayed(job.finish)(summary, probe, tree(_each(column, job.read, probe), job.chain))
 
 
 def _refuse_what_needs_every_value(request: Request) -> None:
@@ -46,6 +44,7 @@ def _refuse_what_needs_every_value(request: Request) -> None:
     refused = {
         f"method={request.method_name!r}": not request.method.merges,
         f"interval={request.interval.name!r}": request.interval.needs_every_value,
+        "xi='pooled'": request.options.xi == "pooled",
         f"threshold={rule!r}": rule in ("reiss_thomas", "stability"),
     }
     for option in (option for option, needs_all in refused.items() if needs_all):
@@ -89,15 +88,6 @@ def _box(content: Any) -> Any:
 
 def _unboxed(box: Any) -> Any:
     return box.iloc[0]
-
-
-def _tree(parts: list[Any], merge: Callable[..., Any], *arguments: Any) -> Any:
-    while len(parts) > 1:
-        starts = range(0, len(parts), _FAN_IN)
-        parts = [
-            dask.delayed(merge)(parts[start : start + _FAN_IN], *arguments) for start in starts
-        ]
-    return parts[0]
 
 
 class _Job:

@@ -9,8 +9,8 @@ import pandas as pd
 
 from tailaccessor.engine.reducer import Reducer
 from tailaccessor.engine.request import Request
-from tailaccessor.hosts.dask.arrays import refuse_pooling
-from tailaccessor.hosts.dask.base import LazyHost, Pair, as_collection, run_in_task
+from tailaccessor.hosts.dask.base import LazyHost, Pair, as_collection, reduce_host
+from tailaccessor.hosts.dask.learning import Work, run
 from tailaccessor.hosts.dask.mean import merged_mean
 from tailaccessor.hosts.pandas import results
 from tailaccessor.hosts.pandas.whole import (
@@ -27,7 +27,6 @@ class WholeHost(LazyHost):
 
     def reduce(self, reducer: Reducer) -> Any:
         request = reducer.request
-        refuse_pooling(request)
         meta = _reduce_whole(self.meta, request, self.paired)
         if self.paired is not None:
             parts = self.data[list(dict.fromkeys(self.paired))].to_delayed()
@@ -36,8 +35,11 @@ class WholeHost(LazyHost):
         columns = [self.data] if labels is None else [self.data[name] for name in labels]
         # Where some method merges, the others are refused: gathering would come as a surprise.
         merges = any(method.merges for method in request.reduction.methods.values())
-        estimate = merged_mean if merges else _gathered
-        fields = [estimate(column, request) for column in columns]
+        if merges and (labels is None or request.learning is None):
+            fields = [merged_mean(column, request) for column in columns]
+        else:  # one column at a time, in one task
+            gathered = [dask.delayed(pd.concat)(column.to_delayed()) for column in columns]
+            fields = run([Work(request, _estimate)] * len(columns), gathered)
         durations = [read_for(request, one).durations for one in series]
         name = self.meta.name if labels is None else None
         return as_collection(
@@ -55,21 +57,16 @@ class _Layout:
 
 
 def _reduce_whole(data: Any, request: Request, pair: Pair) -> Any:
-    return run_in_task(SeriesHost(data) if data.ndim == 1 else FrameHost(data), request, pair)
+    host = SeriesHost(data) if data.ndim == 1 else FrameHost(data)
+    return Work(request, lambda host, reducer: reduce_host(host, pair, reducer))(host)
 
 
 def _reduce_parts(parts: list[Any], request: Request, pair: Pair) -> Any:
     return _reduce_whole(pd.concat(parts), request, pair)
 
 
-def _gathered(column: Any, request: Request) -> Any:
-    """For estimators that read every value: one column at a time, in one task."""
-    return dask.delayed(_estimate_parts)(column.to_delayed(), request)
-
-
-def _estimate_parts(parts: list[Any], request: Request) -> Any:
-    reducer = Reducer(request, in_task=True)
-    return reducer.estimate_all(SeriesHost(pd.concat(parts)).segments(request)[0])
+def _estimate(column: Any, reducer: Reducer) -> Any:
+    return reducer.estimate_all(SeriesHost(column).segments(reducer.request)[0])
 
 
 def _label(parts: list[Any], layout: _Layout) -> Any:

@@ -8,11 +8,13 @@ import numpy as np
 import pandas as pd
 
 from tailaccessor.core.sample import Columns
+from tailaccessor.engine.comparer import Comparer
 from tailaccessor.engine.reducer import Reducer
 from tailaccessor.engine.segments import Segments
 from tailaccessor.hosts.base import Host, Series, Table
 from tailaccessor.hosts.pandas import results
 from tailaccessor.hosts.pandas.grouping import Grouping, grouping_of
+from tailaccessor.hosts.pandas.pairs import compare_rows, pair_rows
 from tailaccessor.hosts.pandas.whole import SeriesHost, read_for, read_pair, reduce_pairs
 from tailaccessor.hosts.values import time_column
 
@@ -54,10 +56,10 @@ class GroupsHost(Host):
         result = results.label_rows(shown, request, grouping.labels, labels, name)
         return result if self.as_index else _keys_as_columns(result)
 
-    def compare(self, reducer: Reducer, baseline: Any) -> pd.DataFrame:
-        results.baseline_position(self.grouping.labels, baseline)
+    def compare(self, reducer: Reducer, comparer: Comparer) -> pd.DataFrame:
+        pair_rows(self.grouping.labels, comparer)  # a wrong label should fail before the work
         table = pd.DataFrame(replace(self, as_index=True).reduce(reducer))
-        result = results.compare_rows(table, baseline)
+        result = compare_rows(table, comparer)
         return result if self.as_index else _keys_as_columns(result)
 
     def pair(self, y: Hashable, x: Hashable) -> Host:
@@ -81,8 +83,8 @@ class GroupsHost(Host):
         table: Table = result
         if self.as_index:
             return table
-        keys = self.grouping.labels.nlevels
-        return pd.DataFrame(table).iloc[:, keys:].set_axis(self.grouping.labels).squeeze(axis=1)  # type: ignore[return-value]
+        keys = list(table.columns[: self.grouping.labels.nlevels])
+        return pd.DataFrame(table).set_index(keys).squeeze(axis=1)  # type: ignore[return-value]
 
 
 def _keys_as_columns(result: Table) -> pd.DataFrame:

@@ -7,12 +7,10 @@ import numpy as np
 import pandas as pd
 
 from tailaccessor.core.arrays import Fields
-from tailaccessor.core.results import Result
 from tailaccessor.core.status import STATUS_NAMES
 from tailaccessor.engine.request import Request
-from tailaccessor.estimators.quantities import compare as comparison
 from tailaccessor.hosts.base import Labels, Series, Table
-from tailaccessor.hosts.values import from_result, is_reducible, to_durations
+from tailaccessor.hosts.values import is_reducible, to_durations
 
 _STATUS = pd.CategoricalDtype(STATUS_NAMES)
 
@@ -100,36 +98,3 @@ def side_by_side(arrays: list[Any], index: Labels, columns: Labels) -> pd.DataFr
     frame = pd.DataFrame(dict(enumerate(arrays)), index=index)
     frame.columns = columns
     return frame
-
-
-def compare_rows(table: pd.DataFrame, baseline: Any) -> pd.DataFrame:
-    """Compare each row of a result of ``mean(ci=...)`` with the row ``baseline``."""
-    if table.columns.nlevels > 1:
-        names = table.xs("status", axis=1, level=-1).columns
-        parts = [compare_rows(pd.DataFrame(table[name]), baseline) for name in names]
-        return pd.concat(parts, axis=1, keys=list(names))
-    place = baseline_position(table.index, baseline)
-    others = np.arange(len(table)) != place
-    arms: Fields = {name: from_result(table[name].to_numpy()) for name in comparison.LIMITS}
-    arms["status"] = table["status"].cat.codes.to_numpy()
-    compared = comparison.compare(
-        Result(**{name: values[others] for name, values in arms.items()}),
-        Result(**{name: values[~others] for name, values in arms.items()}),
-    ).fields()
-    fields = {name: compared[name] for name in comparison.FIELDS}
-    shown = present(fields, comparison.IN_DATA_UNITS, table["estimate"].dtype.kind == "m")
-    result = pd.DataFrame(shown, index=table.index[others])
-    result.insert(len(result.columns) - 1, "n", table["n"].to_numpy()[others])
-    return result
-
-
-def baseline_position(labels: Labels, baseline: Any) -> int:
-    """Where the group ``baseline`` stands; the first group if it is None."""
-    if baseline is None or not len(labels):
-        return 0
-    found: Any = np.arange(len(labels))[labels.get_loc(baseline)] if baseline in labels else []
-    if np.size(found) != 1:
-        raise ValueError(
-            f"baseline={baseline!r} is not one of the groups, which begin {list(labels[:8])}."
-        )
-    return int(np.ravel(found)[0])

@@ -8,9 +8,11 @@ import pandas as pd
 import xarray as xr
 
 from tailaccessor.core.arrays import nanoseconds
+from tailaccessor.engine.comparer import Comparer
 from tailaccessor.engine.reducer import Reducer
-from tailaccessor.engine.segments import Segments
+from tailaccessor.engine.segments import Segments, any_overlap
 from tailaccessor.hosts.base import Host, Series, Table
+from tailaccessor.hosts.pandas.pairs import level_number
 from tailaccessor.hosts.private import is_time
 from tailaccessor.hosts.values import not_numbers, time_column, time_order
 from tailaccessor.hosts.xarray import results
@@ -77,11 +79,12 @@ class XarrayHost(Host):
         stretches = cut.stretches(math.prod(variable.sizes[dim] for dim in inner), first)
         beside = time_column(request, self.times)
         length = math.prod(array.shape[len(kept) :])
+        alone = not kept and not cut.new_sizes
+        sideways = any(width > 1 for width, _ in cut.side_windows.values())
+        request.check_lenders(alone, sideways or any_overlap(*stretches[:2]))
         if variable.chunks is None:
             segments = Segments(array.reshape(math.prod(kept_shape), length), *stretches, beside)
-            fields: dict[str, Any] = reducer(
-                segments, cut.min_count, alone=not kept and not cut.new_sizes
-            )
+            fields: dict[str, Any] = reducer(segments, cut.min_count, alone)
         else:
             from tailaccessor.hosts.dask.arrays import reduce_lazily
 
@@ -103,10 +106,14 @@ class XarrayHost(Host):
             for key, values in fields.items()
         }
 
-    def compare(self, reducer: Reducer, baseline: Any) -> Any:
-        if not self.cut.grouped or len(self.cut.new_sizes) != 1:
-            return super().compare(reducer, baseline)
-        return results.compare_along(self.reduce(reducer), next(iter(self.cut.new_sizes)), baseline)
+    def compare(self, reducer: Reducer, comparer: Comparer) -> Any:
+        keys = list(self.cut.new_sizes)
+        if not self.cut.grouped:
+            return super().compare(reducer, comparer)
+        if comparer.level is None and len(keys) > 1:
+            raise TypeError(f"The data are grouped by {keys}: name the arms' key with level=.")
+        dim = keys[0 if comparer.level is None else level_number(keys, comparer.level)]
+        return results.compare_along(self.reduce(reducer), dim, comparer)
 
     def _array(self) -> xr.DataArray:
         data = self.cut.data

@@ -7,12 +7,13 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from tailaccessor.core.results import Result
 from tailaccessor.core.status import STATUS_NAMES
+from tailaccessor.engine.comparer import IN_DATA_UNITS, Comparer
+from tailaccessor.engine.reducer import field_dtype
 from tailaccessor.engine.request import Request
-from tailaccessor.estimators.quantities import compare as comparison
 from tailaccessor.hosts.base import Table
-from tailaccessor.hosts.pandas import results as pandas_results
+from tailaccessor.hosts.pandas.pairs import baseline_position
+from tailaccessor.hosts.pandas.results import level_index
 from tailaccessor.hosts.values import from_result, to_durations
 from tailaccessor.hosts.xarray.cuts import Cut
 
@@ -78,7 +79,7 @@ def _attrs(source: Any, name: str, request: Request) -> dict[Hashable, Any]:
 
 
 def _outline(cut: Cut, request: Request) -> xr.Dataset:
-    levels = pandas_results.level_index(request)
+    levels = level_index(request)
     outline: xr.Dataset = cut.coords.copy()
     outline.attrs = {}
     for dim in level_sizes(request):
@@ -152,36 +153,36 @@ def _stack(
     return stacked
 
 
-def compare_along(table: xr.Dataset, dim: Hashable, baseline: Any) -> xr.Dataset:
-    """Compare each group of a result of ``mean(ci=...)`` with the group ``baseline``."""
-    place = pandas_results.baseline_position(table.indexes[dim], baseline)
+def compare_along(table: xr.Dataset, dim: Hashable, comparer: Comparer) -> xr.Dataset:
+    """Compare the groups of a Dataset that has the fields that ``comparer`` reads."""
+    place = baseline_position(table.indexes[dim], comparer.baseline)
     arms = table.isel({dim: np.flatnonzero(np.arange(table.sizes[dim]) != place)})
     base = table.isel({dim: place}, drop=True)
-    read, names = (*comparison.LIMITS, "status"), comparison.FIELDS
+    reads, names = comparer.reads, comparer.fields
 
     def compare(*arrays: Any) -> tuple[Any, ...]:
-        floats: list[Any] = [from_result(np.asarray(array)) for array in arrays]
-        sides = (Result(**dict(zip(read, part, strict=True))) for part in (floats[:4], floats[4:]))
-        fields = comparison.compare(*sides).fields()
-        return tuple(fields[name] for name in names)
+        spread = np.broadcast_arrays(*arrays)
+        flat = [from_result(array.reshape(-1)) for array in spread]
+        sides = flat[: len(reads)], flat[len(reads) :]
+        fields = comparer(*(dict(zip(reads, side, strict=True)) for side in sides))
+        return tuple(values.reshape(spread[0].shape) for values in fields.values())
 
     outputs = xr.apply_ufunc(
         compare,
-        *(side[name].variable for side in (arms, base) for name in read),
+        *(side[name].variable for side in (arms, base) for name in reads),
         output_core_dims=[[] for _ in names],
         dask="parallelized",
-        output_dtypes=[np.float64] * (len(names) - 1) + [np.int8],
+        output_dtypes=[field_dtype(name) for name in names],
         keep_attrs=False,
     )
     durations = table["estimate"].dtype.kind == "m"
     fields = {
-        name: present(output.data, output.dims, name, durations, comparison.IN_DATA_UNITS)
+        name: present(output.data, output.dims, name, durations, IN_DATA_UNITS)
         for name, output in zip(names, outputs, strict=True)
     }
-    for name in comparison.IN_DATA_UNITS:
+    for name in IN_DATA_UNITS:
         fields[name].attrs = dict(table["estimate"].attrs)
-    status = fields.pop("status")
-    return arms.coords.to_dataset().assign({**fields, "n": arms["n"].variable, "status": status})
+    return arms.coords.to_dataset().assign(fields)
 
 
 def stack_tables(

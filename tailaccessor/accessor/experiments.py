@@ -1,0 +1,163 @@
+"""Comparisons of groups, and the size of an experiment."""
+
+import math
+from collections.abc import Hashable
+from typing import Any, Literal, cast
+
+from tailaccessor.accessor.base import (
+    AccessorBase,
+    Amount,
+    Dependence,
+    Detailed,
+    Dim,
+    Interval,
+    Plain,
+    Seed,
+    Shape,
+    Tails,
+    Threshold,
+    options_of,
+    public,
+)
+from tailaccessor.accessor.means import MeanMethod
+from tailaccessor.core.options import check_options, check_share
+from tailaccessor.engine.comparer import Comparer
+from tailaccessor.engine.reducer import Reducer
+from tailaccessor.hosts import host_of
+from tailaccessor.hosts.base import Host
+
+Alternative = Literal["two-sided", "greater", "less"]
+
+
+class ExperimentMethods(AccessorBase[Plain, Detailed]):
+    """A/B tests."""
+
+    @public
+    def compare(
+        self,
+        dim: Dim = None,
+        *,
+        baseline: Hashable = None,
+        level: Hashable = None,
+        alternative: Alternative | None = None,
+        method: MeanMethod = "penalized",
+        threshold: Threshold = None,
+        k: int | None = None,
+        tail_fraction: float | None = None,
+        tail: Tails = "auto",
+        ci: float = 0.95,
+        interval: Interval = "profile",
+        borrow: bool = False,
+        dependence: Dependence = None,
+        xi: Shape = None,
+        cap: Amount | None = None,
+        form: Literal["exact", "lpy"] | None = None,
+        rng: Seed = None,
+        skipna: bool = True,
+        numeric_only: bool = False,
+        keep_attrs: bool | None = None,
+        progress: bool = True,
+    ) -> Any:
+        """Compare the mean of each group with that of a baseline group.
+
+        The groups are taken to be independent. By default each has a tail of its own, and a limit
+        is infinite if that of either mean is. For an experiment, use ``borrow=True``.
+
+        Parameters
+        ----------
+        baseline : label, optional
+            The group that the others are compared with. Default: the first.
+        level : label, optional
+            If the data are grouped by several keys, the one that holds the arms. Each arm is then
+            compared with the baseline that has the same other keys.
+        alternative : {"two-sided", "greater", "less"}, optional
+            Adds ``pvalue``, for the hypothesis that a group's mean differs from the baseline's, is
+            greater or is less. As in SciPy, a one-sided alternative has one finite limit.
+        borrow : bool, default False
+            Assume that each group and its baseline have the same tail, but for its scale. The
+            limits are finite, ``pvalue`` is added, and the test has more power than Welch's. If a
+            treatment moves only the very largest values, its effect is understated.
+        method : str, default "penalized"
+            As for :meth:`mean`.
+        ci : float, default 0.95
+            The level of each interval; there is no correction for their number.
+        {options}
+
+        Returns
+        -------
+        DataFrame or Dataset
+            For each other group: the difference from the baseline as ``estimate``, ``lower`` and
+            ``upper``; ``ratio``, ``ratio_lower`` and ``ratio_upper``, which are NaN unless both
+            means are positive; the group's ``mean`` and the ``baseline``'s; the group's ``n``;
+            the graver ``status`` of the two; and with ``borrow`` or ``alternative``, ``pvalue``.
+
+        Examples
+        --------
+        >>> test = pd.DataFrame({"arm": np.tile(["A", "B"], 20_000)})
+        >>> lift = np.where(test["arm"] == "B", 1.2, 1.0)
+        >>> test["revenue"] = lift * np.random.default_rng(0).pareto(2.5, 40_000)
+        >>> result = test.groupby("arm")["revenue"].heavytail.compare(baseline="A", borrow=True)
+        >>> result[["ratio", "ratio_lower", "ratio_upper"]].round(2)
+             ratio  ratio_lower  ratio_upper
+        arm
+        B     1.21         1.16         1.27
+        """
+        options = options_of(locals(), "baseline", "level", "alternative")
+        if ci is None:
+            raise TypeError("compare() always gives limits: ci must be a level, such as 0.95.")
+
+        def run(host: Host, reducer: Reducer) -> Any:
+            comparer = Comparer(reducer.request.options, baseline, level, alternative)
+            return host.compare(reducer, comparer)
+
+        name = "compare" if check_options({"borrow": borrow}).borrow else "mean"
+        return self._reduce(name, options, host_of(self._obj, dim), run)
+
+    @public
+    def sample_size(
+        self,
+        lift: float,
+        power: float = 0.8,
+        alpha: float = 0.05,
+        *,
+        dim: Dim = None,
+        tail: Tails = "auto",
+        dependence: Dependence = None,
+        cap: Amount | None = None,
+        skipna: bool = True,
+        numeric_only: bool = False,
+        keep_attrs: bool | None = None,
+        progress: bool = True,
+    ) -> Plain:
+        """Estimate how many units each of two equal arms needs for ``compare(borrow=True)``.
+
+        The data are a past sample of the same kind. The treatment is taken to multiply every
+        value by 1 + ``lift``. The answer is rough if the past sample is much smaller than it.
+
+        Parameters
+        ----------
+        lift : float
+            The relative change to be found, such as 0.05 for 5%.
+        power : float, default 0.8
+            The chance of finding it.
+        alpha : float, default 0.05
+            The chance of a false alarm, in a two-sided test.
+        {options}
+
+        Returns
+        -------
+        int, Series, DataFrame, DataArray or Dataset
+            The units in each arm, laid out as ``.mean()`` would. Under 30 values give NaN.
+
+        Examples
+        --------
+        >>> revenue = pd.Series(np.random.default_rng(0).pareto(2, 50_000))
+        >>> revenue.heavytail.sample_size(0.05)
+        40941
+        """
+        if lift is None:
+            raise TypeError("sample_size() needs a lift, such as 0.05 for 5%.")
+        if check_share(0.8)("power", power) <= check_share(0.05)("alpha", alpha):
+            raise ValueError("power must be above alpha, which a test has with no data at all.")
+        size = self._reduce("sample_size", locals())
+        return cast(Plain, int(size) if isinstance(size, float) and math.isfinite(size) else size)

@@ -1,0 +1,88 @@
+"""Runs the stages in which a request learns from all rows.
+
+The steps are separate so that dask can run them as tasks; ``learn`` runs them in memory.
+"""
+
+from collections.abc import Iterable
+from dataclasses import replace
+from functools import reduce
+from typing import Any, NamedTuple, TypeAlias
+
+import numpy as np
+
+from tailaccessor.core.sample import Sample
+from tailaccessor.core.status import Status
+from tailaccessor.engine.request import Request
+from tailaccessor.engine.screening import orient, orient_options, screen
+
+BySign: TypeAlias = dict[int, Any]
+
+
+class Reading(NamedTuple):
+    """The states of some blocks after a stage, and their merged summary."""
+
+    states: list[BySign]
+    summary: BySign
+
+
+class Learner:
+    """``overlap`` is in how many rows the average value lies."""
+
+    def __init__(self, request: Request, overlap: float = 1.0) -> None:
+        assert request.learning is not None
+        self.request, self.stages = request, request.learning.stages
+        self.options = replace(orient_options(request, request.options), overlap=overlap)
+        self.start = {sign: request.learning.start(sign) for sign in (1, -1)}
+
+    def read_first(self, sample: Sample, min_count: int) -> Reading:
+        """The first stage, on the rows of a block that can be modelled."""
+        sample, options = orient(self.request, sample, self.request.options)
+        # Only rows that get an estimate may count towards the sum that borrowed rows add up to.
+        usable = screen(sample, options, min_count * options.borrow) == Status.OK
+        if not usable.any():
+            return Reading([], {})
+        sample = sample if options.cap is None else sample.capped(options.cap)
+        return self.read(0, [dict.fromkeys(self.start, sample.take(usable))], self.start)
+
+    def read(self, stage: int, states: list[BySign], known: BySign) -> Reading:
+        """A stage, on blocks that have been through those before it."""
+        readings = []
+        for state in states:
+            with np.errstate(all="ignore"):
+                found = {
+                    sign: self.stages[stage].read(one, known[sign], self.options)
+                    for sign, one in state.items()
+                }
+            pairs = {sign: pair for sign, pair in found.items() if pair is not None}
+            after, summary = ({sign: pair[part] for sign, pair in pairs.items()} for part in (0, 1))
+            readings.append(Reading([after], summary))
+        return self.join(stage, readings)
+
+    def join(self, stage: int, readings: Iterable[Reading]) -> Reading:
+        """Of all those blocks together."""
+        readings = list(readings)
+        states = [state for reading in readings for state in reading.states]
+        return Reading(states, self.merge(stage, [reading.summary for reading in readings]))
+
+    def merge(self, stage: int, summaries: list[BySign]) -> BySign:
+        """The total of summaries."""
+        parts = {sign: [one[sign] for one in summaries if sign in one] for sign in self.start}
+        with np.errstate(all="ignore"):
+            merge = self.stages[stage].merge
+            return {sign: reduce(merge, some) for sign, some in parts.items() if some}
+
+    def conclude(self, stage: int, total: BySign, known: BySign) -> BySign:
+        """What is known once all blocks have been through that stage."""
+        conclude = self.stages[stage].conclude
+        with np.errstate(all="ignore"):
+            return known | {
+                sign: conclude(total[sign], known[sign], self.options) for sign in total
+            }
+
+    def learn(self, first: Reading) -> BySign:
+        """All that there is to know, given the first reading of all blocks."""
+        reading, known = first, self.conclude(0, first.summary, self.start)
+        for stage in range(1, len(self.stages)):
+            reading = self.read(stage, reading.states, known)
+            known = self.conclude(stage, reading.summary, known)
+        return known

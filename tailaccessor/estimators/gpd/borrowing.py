@@ -1,0 +1,253 @@
+"""Tails whose shape is borrowed from all rows. Each row keeps a scale of its own.
+
+A census first gives all rows one tail fraction, since a shape depends on where the tail begins.
+The rows' likelihoods then give a prior for the shape, and each row has a posterior under it.
+"""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import NamedTuple, TypeVar
+
+import numpy as np
+
+from tailaccessor.core.arrays import Bools, Floats, Ints
+from tailaccessor.core.options import MIN_EXCESSES, Options
+from tailaccessor.core.sample import Sample, at_column, default_count
+from tailaccessor.core.stages import Learning, Stage
+from tailaccessor.core.status import Status
+from tailaccessor.estimators import dependence, thresholds
+from tailaccessor.estimators.gpd import goodness_of_fit, shape_prior
+from tailaccessor.estimators.gpd.intervals import TailInterval
+from tailaccessor.estimators.gpd.likelihood import Excesses, Fit, fit_gpd
+from tailaccessor.estimators.gpd.model import LEVEL_IF_PLACED, Tail, is_piled, sides
+from tailaccessor.estimators.gpd.posterior import Posterior, ShapeLikelihood
+from tailaccessor.estimators.gpd.region import Region
+from tailaccessor.estimators.gpd.shape_prior import ShapePrior
+
+FEWEST_EXCESSES = 3  # for a scale; the shape is borrowed
+_DEPTH = 2  # times the row's own default count: the most that the common fraction may ask of it
+_SURE = -1.645  # the score of the 5% point: a status must not depend on `ci`
+
+
+@dataclass(frozen=True)
+class Loan:
+    """What all rows together say of the tail of ``sign * X``."""
+
+    sign: int
+    fraction: float = 1.0  # of the values that are not 0
+    largest: float = np.inf
+    typical: float = 0.0  # the mean of the values above 0
+    inflation: float = 1.0  # the rows' average: short rows seldom show their own dependence
+    prior: ShapePrior | None = None
+    rows: int = 0
+    excesses: int = 0
+
+
+L = TypeVar("L", bound=Loan)
+
+
+@dataclass(frozen=True)
+class Tops:
+    """All that is read of a block: its largest values of ``sign * X``, and a few counts."""
+
+    largest: Floats
+    wanted: Bools
+    nonzero: Ints
+    depth: Ints
+    placed: Floats | None  # the user's own thresholds
+    inflation: Floats
+
+    @classmethod
+    def of(cls, sample: Sample, options: Options, sign: int, inflation: Floats) -> "Tops":
+        """Deep enough for any fraction that the census may give."""
+        wanted = dict(sides(sample, options)).get(sign, np.zeros(len(sample), dtype=bool))
+        placed, depth = None, np.minimum(_DEPTH * default_count(sample.n), (sample.n - 1) // 2)
+        if options.rule is None:
+            placed, depth = thresholds.first_threshold(sample, options, sign)
+        largest = sample.largest(int((depth * wanted).max()) + 1, sign).copy()
+        return cls(largest, wanted, sample.nonzero, depth, placed, inflation)
+
+    def threshold(self, loan: Loan) -> Floats:
+        """The user's, or that of the common fraction; lower if ties leave too few excesses."""
+        threshold = self.placed
+        if threshold is None:
+            k = np.maximum(np.ceil(loan.fraction * self.nonzero - 1e-9), FEWEST_EXCESSES)
+            threshold = at_column(self.largest, np.minimum(k.astype(np.int64), self.depth))
+            third = self.largest[:, FEWEST_EXCESSES - 1 : FEWEST_EXCESSES]
+            past_ties = (self.largest >= third).sum(axis=1) if third.size else self.depth
+            tied = (past_ties > k) & (past_ties <= self.depth)
+            threshold = np.where(tied, at_column(self.largest, past_ties), threshold)
+        return np.where(self.wanted, threshold, np.inf)
+
+
+@dataclass(frozen=True)
+class Borrowers:
+    """The tails of a block. Only ``rows`` have enough different excesses to be modelled."""
+
+    threshold: Floats
+    every: Excesses
+    rows: Ints
+    inflation: Floats
+
+    @classmethod
+    def of(cls, tops: Tops, loan: Loan, options: Options) -> "Borrowers":
+        """Place the thresholds."""
+        threshold = tops.threshold(loan)
+        every = Excesses.over(tops.largest, threshold, options.cap if loan.sign > 0 else None)
+        varied = every.distinct >= np.minimum(MIN_EXCESSES, every.count / 2)
+        rows = np.flatnonzero(varied & (every.observed >= FEWEST_EXCESSES))
+        return cls(threshold, every, rows, np.maximum(tops.inflation, loan.inflation)[rows])
+
+    @cached_property
+    def excesses(self) -> Excesses:
+        """Those of the modelled rows."""
+        return self.every.take(self.rows)
+
+    @cached_property
+    def fit(self) -> Fit:
+        """Each modelled row's own."""
+        return fit_gpd(self.excesses)
+
+    @cached_property
+    def likelihood(self) -> ShapeLikelihood:
+        """Of each modelled row's shape."""
+        ends = shape_prior.LEAST, shape_prior.MOST
+        return ShapeLikelihood.of(self.excesses, self.fit, self.inflation, *ends)
+
+    def posterior(self, loan: Loan) -> tuple[Posterior, Floats]:
+        """Of each modelled row, and the priors that the other rows gave it."""
+        assert loan.prior is not None
+        flat = self.likelihood.flat()
+        priors = loan.prior.for_rows(flat)
+        return flat.times(shape_prior.density_at(priors, flat.shape)), priors
+
+    def tail(self, sign: int, posterior: Posterior | None) -> Tail:
+        """With each row's posterior medians as its fit."""
+        size, rows = len(self.threshold), self.rows
+        fit, status = Fit(*np.full((4, size), np.nan)), np.full(size, Status.LIGHT)
+        if posterior is not None:
+            shape, scale = posterior.at_scores(np.array([0, _SURE]), np.zeros(2))
+            fit.shape[rows], fit.scale[rows] = shape[:, 0], scale[:, 0] / self.excesses.unit
+            no_mean = (shape[:, 1] >= 1) & (self.excesses.censored == 0)
+            status[rows] = np.select(
+                [no_mean, shape[:, 0] > 0], [Status.INFINITE, Status.OK], Status.LIGHT
+            )
+        unknown, bounded = np.full(size, np.nan), np.isnan(fit.shape)
+        return Tail(sign, self.threshold, self.every, fit, unknown, status, bounded, fit.shape)
+
+
+class _Census(NamedTuple):
+    """Sums over rows, and last the largest value."""
+
+    rows: float
+    inflation: float
+    nonzero: float
+    log_nonzero: float  # weighted by the count itself
+    positive: float
+    positive_sum: float
+    largest: float
+
+    def merge(self, other: "_Census") -> "_Census":
+        sums = np.add(self[:-1], other[:-1])
+        return _Census._make([*sums, max(self.largest, other.largest)])
+
+
+def _count(sample: Sample, loan: Loan, options: Options) -> tuple[Tops, _Census] | None:
+    tails = sides(sample, options)
+    if loan.sign not in dict(tails):
+        return None
+    inflation = dependence.of_clipped_values(sample, options, tails).inflation
+    tops = Tops.of(sample, options, loan.sign, inflation)
+    nonzero = tops.nonzero[tops.wanted]
+    positive = sample.count_beyond(np.zeros(len(sample)), loan.sign)
+    rest = sample.n - positive
+    means = sample.mean_without(*((0, rest) if loan.sign > 0 else (rest, 0))).mean
+    return tops, _Census(
+        len(nonzero),
+        inflation[tops.wanted].sum(),
+        nonzero.sum(),
+        (nonzero * np.log(np.maximum(nonzero, 1))).sum(),
+        positive.sum(),
+        loan.sign * (positive * means).sum(),
+        tops.largest[tops.wanted, 0].max(),
+    )
+
+
+def _after_census(census: _Census, loan: L, options: Options) -> L:
+    """The fraction is n^(-1/3), where n is the size of the typical value's row."""
+    return replace(
+        loan,
+        fraction=np.exp(-census.log_nonzero / max(census.nonzero, 1) / 3),
+        largest=census.largest,
+        typical=census.positive_sum / max(census.positive, 1),
+        inflation=census.inflation / census.rows,
+    )
+
+
+def _weigh_shapes(tops: Tops, loan: Loan, options: Options) -> tuple[Borrowers, Floats] | None:
+    """The summary is the counts of rows and of excesses, and then the evidence."""
+    block = Borrowers.of(tops, loan, options)
+    if not block.rows.size:
+        return None
+    evidence = shape_prior.evidence(block.likelihood.flat())
+    return block, np.concatenate([[block.rows.size, block.excesses.count.sum()], evidence])
+
+
+def _after_shapes(total: Floats, loan: L, options: Options) -> L:
+    prior = ShapePrior.given(total[2:])
+    return replace(loan, rows=int(total[0]), excesses=int(total[1]), prior=prior)
+
+
+LEARNING = Learning(
+    Loan,
+    (Stage(_count, _Census.merge, _after_census), Stage(_weigh_shapes, np.add, _after_shapes)),
+)
+
+
+@dataclass(frozen=True, kw_only=True)
+class _BorrowedTail(Tail):
+    """It keeps what the posterior is made of, since each quantity has its own inflation."""
+
+    block: Borrowers
+    priors: Floats
+
+
+def _fit(sample: Sample, options: Options) -> Tail:
+    """The upper tail, for quantities that rest on the GPD's fit alone."""
+    assert options.learnt is not None
+    loan = options.learnt[1]
+    inflation = dependence.of_clipped_values(sample, options, sides(sample, options)).inflation
+    block = Borrowers.of(Tops.of(sample, options, 1, inflation), loan, options)
+    if not block.rows.size:
+        return block.tail(1, None)
+    posterior, priors = block.posterior(loan)
+    tail = block.tail(1, posterior)
+    pvalue = goodness_of_fit.anderson_darling(block.excesses, block.fit)
+    doubted = block.rows[(pvalue < LEVEL_IF_PLACED) & (block.excesses.distinct >= MIN_EXCESSES)]
+    tail.status[doubted[tail.status[doubted] == Status.OK]] = Status.POOR_FIT
+    # A pile is a limit only if no row passes it.
+    at_limit = is_piled(block.every) & (sample.ranked(0) == loan.largest)
+    tail.status[at_limit], tail.bounded[at_limit] = Status.LIGHT, True
+    return _BorrowedTail(**vars(tail), block=block, priors=priors)
+
+
+def _posterior(tail: Tail, rows: Ints, inflation: Floats, most: float) -> Posterior:
+    assert isinstance(tail, _BorrowedTail)
+    block = tail.block
+    own = np.searchsorted(block.rows, rows)
+    excesses, fit = block.excesses.take(own), Fit(*(part[own] for part in block.fit))
+    inflation = np.maximum(inflation, block.inflation[own])
+    flat = ShapeLikelihood.of(excesses, fit, inflation, shape_prior.LEAST, most).flat()
+    return flat.times(shape_prior.density_at(tail.priors[own], flat.shape))
+
+
+def _region(tail: Tail, rows: Ints, z: float, inflation: Floats) -> Region:
+    return _posterior(tail, rows, inflation, shape_prior.MOST).region(z)
+
+
+def _region_given_a_mean(tail: Tail, rows: Ints, z: float, inflation: Floats) -> Region:
+    below_pole = _posterior(tail, rows, inflation, 1.0)
+    return below_pole.times(1 - np.maximum(below_pole.shape, 0)).region(z)
+
+
+BORROWED = TailInterval(_region, given_a_mean=_region_given_a_mean, fit=_fit)

@@ -1,0 +1,225 @@
+"""The posterior of a GPD's shape and scale, under a prior that is flat in the log scale.
+
+At a few shapes the scale is integrated out by Laplace's method, and the results are interpolated
+to a fine grid. Both lie where the row's own likelihood does, so any size is served alike.
+"""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+import scipy
+from numpy.polynomial.chebyshev import chebvander
+from numpy.polynomial.hermite_e import hermegauss
+
+from tailaccessor.core.arrays import Floats, Ints
+from tailaccessor.core.solvers import falling_root
+from tailaccessor.estimators.gpd.likelihood import MAX_POSITION, Excesses, Fit, fit_scale
+from tailaccessor.estimators.gpd.profile import position_at_drop
+from tailaccessor.estimators.gpd.region import Region
+
+_NODES = -np.cos(np.pi * (np.arange(12) + 0.5) / 12)
+_GRID = -np.cos(np.pi * np.arange(81) / 80)  # dense at the ends, where a posterior may pile up
+_INTERPOLATION = np.linalg.solve(
+    chebvander(_NODES, len(_NODES) - 1).T, chebvander(_GRID, len(_NODES) - 1).T
+)
+_OFFSET = 1.5  # log(1.5 + shape) has a standard error of at most 1/sqrt(k), whatever the shape
+_REACH = 5.5  # in standard errors; the likelihood beyond is about 1e-6 of its peak
+_DROP = 11.0  # of the log-likelihood, which leaves out a probability of about 1e-6
+_NARROWEST = 0.005  # range of shapes, for rows whose likelihood peaks far outside the prior
+_ANGLES = np.linspace(0, 2 * np.pi, 32, endpoint=False)
+_SCORES = np.array([-2.0, 0.0, 2.0])  # normal scores at which the scale's quantiles are kept
+
+_HERMITE, _WEIGHTS = hermegauss(5)
+QUADRATURE = np.outer(_WEIGHTS, _WEIGHTS).reshape(-1) / _WEIGHTS.sum() ** 2
+
+
+class Prior(NamedTuple):
+    """A density for the shape, up to a factor, and the range outside which it is 0."""
+
+    density: Callable[[Floats], Floats]
+    least: float
+    most: float
+
+
+# The mean exists. The mode is 1/2, and the density falls to 0 at the pole.
+FINITE_MEAN = Prior(lambda shape: (1 - np.maximum(shape, 0)) * np.exp(2 * shape), -1.0, 1.0)
+# About as much as two or three excesses say: nearly all real tails have shapes from -1 to 1.5.
+WEAK = Prior(lambda shape: (1 + ((shape - 0.25) / 1.2) ** 2) ** -3, -1.0, 5.0)
+
+
+@dataclass(frozen=True)
+class Posterior:
+    """Arrays of (row, point) along each row's own grid of shapes."""
+
+    shape: Floats
+    density: Floats  # up to a factor
+    log_scales: Floats  # given the shape, for each of _SCORES; the largest excess is the unit
+    unit: Floats
+
+    def times(self, prior: Floats) -> "Posterior":
+        """Under a prior that has these densities at ``shape``."""
+        return Posterior(self.shape, self.density * prior, self.log_scales, self.unit)
+
+    @cached_property
+    def _cells(self) -> Floats:
+        """The probability between each two points."""
+        cells = np.diff(self.shape, axis=1) * (self.density[:, 1:] + self.density[:, :-1])
+        shares: Floats = np.nan_to_num(cells / cells.sum(axis=1, keepdims=True))
+        return shares
+
+    @property
+    def weights(self) -> Floats:
+        """The probability that each point stands for."""
+        weights = np.gradient(self.shape, axis=1) * self.density
+        weights[:, [0, -1]] /= 2
+        shares: Floats = weights / weights.sum(axis=1, keepdims=True)
+        return shares
+
+    def at_scores(self, for_shape: Floats, for_scale: Floats) -> tuple[Floats, Floats]:
+        """Shapes and scales, as (row, point), from pairs of independent standard normal scores.
+
+        The first score picks the shape's quantile, and the second the scale's given that shape.
+        """
+        rows, width = self.shape.shape
+        # With 2 added for each row, one interpolation serves all rows.
+        row = np.arange(rows)[:, None]
+        below = np.pad(np.cumsum(self._cells, axis=1), ((0, 0), (1, 0))) + 2 * row
+        wanted = np.clip(scipy.special.ndtr(for_shape), 1e-9, 1 - 1e-9) + 2 * row
+        place = np.interp(wanted, below.reshape(-1), np.arange(rows * width))
+        left = np.minimum(place.astype(np.int64), (row + 1) * width - 2)
+
+        def read(table: Floats) -> Floats:
+            first, second = table.take(left), table.take(left + 1)
+            between: Floats = first + (place - left) * (second - first)
+            return between
+
+        shape, (low, middle, high) = read(self.shape), map(read, self.log_scales)
+        step = for_scale / _SCORES[-1]
+        log_scale = middle + step * (high - low) / 2 + step**2 * ((high + low) / 2 - middle)
+        # A bounded tail must reach the largest excess.
+        return shape, np.maximum(np.exp(log_scale), -shape) * self.unit[:, None]
+
+    def points(self) -> tuple[Floats, Floats]:
+        """Shapes and scales, as (row, point), whose average under ``QUADRATURE`` is the mean."""
+        for_shape, for_scale = np.meshgrid(_HERMITE, _HERMITE)
+        return self.at_scores(for_shape.reshape(-1), for_scale.reshape(-1))
+
+    def region(self, z: float) -> Region:
+        """A circle of scores. A function's extremes on it are, to first order, its quantiles."""
+        shape, scale = self.at_scores(z * np.cos(_ANGLES), z * np.sin(_ANGLES))
+        return Region(shape, scale, np.ones(shape.shape, dtype=bool))
+
+
+@dataclass(frozen=True)
+class ShapeLikelihood:
+    """Each row's likelihood with the scale integrated out, at a few shapes within ``ends``."""
+
+    ends: Floats
+    at_nodes: Floats  # as (quantity, row, node): its logarithm, then the log scale at _SCORES
+    unit: Floats
+
+    @classmethod
+    def of(
+        cls, excesses: Excesses, fit: Fit, inflation: Floats, least: float, most: float
+    ) -> "ShapeLikelihood":
+        """For shapes in that range. The log-likelihood is divided by ``inflation``."""
+        centre = _OFFSET + np.clip(fit.shape, least, most)
+        reach = np.exp(_REACH * np.sqrt(inflation / excesses.observed))
+        low = np.fmax(centre / reach - _OFFSET, _lowest_shape(excesses, fit, inflation, most))
+        ends = np.clip([low, centre * reach - _OFFSET], least, most)
+        ends[1] = np.maximum(ends[1], ends[0] + _NARROWEST)
+        nodes = [_given_shape(excesses, fit, shape, inflation) for shape in _spaced(ends, _NODES).T]
+        return cls(ends, np.stack(nodes, axis=-1), excesses.unit)
+
+    def flat(self) -> Posterior:
+        """The posterior under a flat prior."""
+        # einsum, unlike a BLAS product, rounds alike whatever the other rows are.
+        on_grid = np.einsum("aij,jk->aik", self.at_nodes, _INTERPOLATION)
+        density = np.exp(on_grid[0] - on_grid[0].max(axis=1, keepdims=True))
+        return Posterior(_spaced(self.ends, _GRID), density, on_grid[1:], self.unit)
+
+
+def under(prior: Prior, excesses: Excesses, fit: Fit, inflation: Floats) -> Posterior:
+    """The posterior of each row alone."""
+    flat = ShapeLikelihood.of(excesses, fit, inflation, prior.least, prior.most).flat()
+    return flat.times(prior.density(flat.shape))
+
+
+def _spaced(ends: Floats, points: Floats) -> Floats:
+    """Points from -1 to 1 as each row's shapes, evenly in log(_OFFSET + shape)."""
+    low, high = ends[:, :, None]
+    growth = np.log((_OFFSET + high) / (_OFFSET + low))
+    shapes: Floats = np.minimum(low + (_OFFSET + low) * np.expm1(growth * (1 + points) / 2), high)
+    return shapes
+
+
+def _lowest_shape(excesses: Excesses, fit: Fit, inflation: Floats, most: float) -> Floats:
+    """Towards bounded tails the likelihood plunges, and no polynomial could follow it down."""
+    drop = _DROP * inflation
+    beyond = np.flatnonzero(fit.shape > most)
+    if beyond.size:  # then the drop counts from the best shape that is allowed
+        allowed = fit_scale(excesses.take(beyond), most, fit.scale[beyond])
+        drop[beyond] += fit.loglik[beyond] - allowed.loglik
+    position = position_at_drop(excesses, fit, drop, -1)
+    shape = np.expm1(position) * excesses.best_scale(position)
+    return np.where(
+        position > excesses.min_position, np.minimum(shape, most - 2 * _NARROWEST), -1.0
+    )
+
+
+def _given_shape(excesses: Excesses, fit: Fit, shape: Floats, inflation: Floats) -> Floats:
+    """The log of the likelihood's integral over the log scale, and the log scale at _SCORES.
+
+    The scale must pass ``floor`` = max(-shape, 0), so the variable is v = log(scale - floor), in
+    which the posterior has a peak for every shape.
+    """
+    shape = np.where(np.abs(shape) < 1e-9, 1e-9, shape)
+    floor = np.maximum(-shape, 0.0)
+
+    def derivatives(rows: Ints, v: Floats, third: bool = False) -> list[Floats]:
+        # With r = y/(scale + shape y), and R_j the sum of (1 + shape) r^j, the log-likelihood's
+        # derivatives in log scale are R_1 - k, shape R_2 - R_1 and
+        # R_1 - 3 shape R_2 + 2 shape^2 R_3. A censored excess has the weight 1.
+        part, xi, gap = excesses.take(rows), shape[rows], np.exp(v)
+        scale = floor[rows] + gap
+        ratio = part.y * xi[:, None]
+        ratio += scale[:, None]
+        np.divide(part.y, ratio, out=ratio)
+        sums = [np.einsum("ij->i", ratio), np.einsum("ij,ij->i", ratio, ratio)]
+        sums.append(np.einsum("ij,ij,ij->i", ratio, ratio, ratio) if third else 0 * xi)
+        r1, r2, r3 = (
+            ((1 + xi) * total - xi * part.censored * ratio[:, 0] ** (j + 1)) / inflation[rows]
+            for j, total in enumerate(sums)
+        )
+        d1, d2 = r1 - part.observed / inflation[rows], xi * r2 - r1
+        d3 = r1 - 3 * xi * r2 + 2 * xi**2 * r3
+        # The chain rule, with d log scale/dv = share, whose logarithm is the prior's in v.
+        share = gap / scale
+        change = share * (1 - share)
+        return [
+            d1 * share + 1 - share,
+            d2 * share**2 + (d1 - 1) * change,
+            d3 * share**3 + 3 * d2 * share * change + (d1 - 1) * change * (1 - 2 * share),
+        ]
+
+    def slope(rows: Ints, v: Floats) -> tuple[Floats, Floats]:
+        first, second, _ = derivatives(rows, v)
+        return first, second
+
+    # Along the likelihood's ridge, the scale falls about as 1/(_OFFSET + shape).
+    guess = fit.scale * (_OFFSET + fit.shape) / (_OFFSET + shape)
+    start = np.log(np.maximum(guess - floor, floor / excesses.observed))
+    v = falling_root(slope, start, -MAX_POSITION, 30.0, max_step=2.5)
+    _, second, third = derivatives(np.arange(len(v)), v, third=True)
+    scale, spread = floor + np.exp(v), (-second) ** -0.5
+    logs = np.log1p(excesses.y * (shape / scale)[:, None])
+    loglik = excesses.censored * logs[:, 0] - excesses.observed * np.log(scale)
+    loglik -= (1 + 1 / shape) * np.einsum("ij->i", logs)
+    # Cornish and Fisher's quantiles of a density with this third derivative at its peak.
+    scores = _SCORES[:, None]
+    quantiles = v + spread * (scores + third * spread**3 * (scores**2 + 2) / 6)
+    integral = loglik / inflation + v - np.log(scale) + np.log(spread)
+    return np.vstack([integral, np.log(floor + np.exp(quantiles))])

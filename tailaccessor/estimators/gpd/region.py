@@ -1,0 +1,30 @@
+"""The edge of a set of plausible shapes and scales, and a function's extremes along it."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from tailaccessor.core.arrays import Bools, Floats
+from tailaccessor.core.sample import at_column
+
+
+@dataclass(frozen=True)
+class Region:
+    """Points round each row's region, in order. ``scale`` is in the data's units."""
+
+    shape: Floats
+    scale: Floats
+    smooth: Bools  # false where a bound on the shape, not the data, made the edge
+
+    def extremes(self, values: Floats) -> tuple[Floats, Floats]:
+        """The least and greatest of a function, given its ``values`` at the points."""
+        return -self._peak(-values), self._peak(values)
+
+    def _peak(self, values: Floats) -> Floats:
+        best = np.where(np.isnan(values), -np.inf, values).argmax(axis=1)
+        around = [(best + shift) % values.shape[1] for shift in (-1, 0, 1)]
+        before, peak, after = (at_column(values, column) for column in around)
+        smooth = self.smooth[np.arange(len(best)), around].all(axis=0)
+        # The top of the parabola through the three points.
+        gain = (after - before) ** 2 / (8 * (2 * peak - before - after))
+        return np.where(smooth & np.isfinite(gain), peak + gain, peak)

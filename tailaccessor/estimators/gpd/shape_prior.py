@@ -1,0 +1,81 @@
+"""A prior for the shape, learnt from many rows.
+
+The rows' shapes are taken to be normal, with an unknown centre and spread. Each pair on a grid is
+weighed by the product of the rows' likelihoods under it. The logarithm of that product is a sum
+over rows, so it merges across blocks.
+"""
+
+from functools import cache
+from typing import NamedTuple
+
+import numpy as np
+
+from tailaccessor.core.arrays import Floats, Ints
+from tailaccessor.estimators.gpd.posterior import WEAK, Posterior
+
+LEAST, MOST, _STEP = -0.5, 2.5, 0.025
+_SHAPES = np.linspace(LEAST, MOST, round((MOST - LEAST) / _STEP) + 1)
+_CENTRES = _SHAPES[_SHAPES <= 1.6]
+# From shapes that are alike to shapes that have little to lend each other.
+_SPREADS = np.array([0.03, 0.06, 0.1, 0.15, 0.22, 0.32, 0.45])
+_STRANGERS = 0.02  # the share of rows whose tail has nothing to do with the others'
+_NEGLIGIBLE = 1e-9  # of the best pair's weight; one row's own vote is far smaller than this ratio
+
+
+@cache
+def _candidates() -> Floats:
+    """The probability of each of _SHAPES under each pair of centre and spread."""
+    scores = (_SHAPES - _CENTRES[:, None, None]) / _SPREADS[:, None]
+    normal = np.exp(-(scores**2) / 2).reshape(-1, len(_SHAPES))
+    weak = WEAK.density(_SHAPES)
+    normal /= normal.sum(axis=1, keepdims=True)
+    mixed: Floats = (1 - _STRANGERS) * normal + _STRANGERS * weak / weak.sum()
+    return mixed
+
+
+def evidence(flat: Posterior) -> Floats:
+    """The log-likelihood of each candidate, summed over rows."""
+    total: Floats = np.log(_binned(flat) @ _candidates().T).sum(axis=0)
+    return total
+
+
+class ShapePrior(NamedTuple):
+    """The candidates that the evidence leaves, and their weights."""
+
+    candidates: Floats
+    weights: Floats
+
+    @classmethod
+    def given(cls, evidence: Floats) -> "ShapePrior":
+        """From the evidence of all rows."""
+        weights = np.exp(evidence - evidence.max())
+        kept = weights > _NEGLIGIBLE
+        return cls(_candidates()[kept], weights[kept])
+
+    def for_rows(self, flat: Posterior) -> Floats:
+        """Each row's prior from the other rows alone, so that its own values count once."""
+        priors: Floats = self.weights / (_binned(flat) @ self.candidates.T) @ self.candidates
+        return priors
+
+
+def density_at(priors: Floats, shape: Floats) -> Floats:
+    """Each row's prior at its own shapes."""
+    left, share = _cells(shape)
+    density: Floats = priors.take(left) * (1 - share) + priors.take(left + 1) * share
+    return density
+
+
+def _binned(flat: Posterior) -> Floats:
+    """Each row's probabilities, shared between the two nearest of _SHAPES."""
+    left, share = _cells(flat.shape)
+    weights, size = flat.weights, len(left) * len(_SHAPES)
+    binned = np.bincount(left.reshape(-1), (weights * (1 - share)).reshape(-1), size)
+    binned += np.bincount(left.reshape(-1) + 1, (weights * share).reshape(-1), size)
+    return binned.reshape(len(left), -1).astype(np.float64, copy=False)
+
+
+def _cells(shape: Floats) -> tuple[Ints, Floats]:
+    """Where each shape lies in a flattened (row, _SHAPES) table: the entry, and how far past it."""
+    place = (shape - LEAST) / _STEP
+    left = np.minimum(place.astype(np.int64), len(_SHAPES) - 2)
+    return left + len(_SHAPES) * np.arange(len(shape))[:, None], place - left

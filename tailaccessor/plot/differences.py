@@ -1,0 +1,61 @@
+"""Each group's difference from its baseline."""
+
+from collections.abc import Hashable
+
+import numpy as np
+import pandas as pd
+from matplotlib import ticker
+from matplotlib.axes import Axes
+
+from tailaccessor.plot import style
+from tailaccessor.plot.means import floats, row_names
+
+
+def draw(
+    table: pd.DataFrame,
+    label: str,
+    baseline: Hashable,
+    relative: bool,
+    level: float,
+    ax: Axes | None,
+) -> Axes:
+    """A point and a bar for each row of a result of ``compare``, from the top down."""
+    ax = style.axes(ax, (6.4, min(1.6 + 0.35 * len(table), 14)))
+    names = ("ratio", "ratio_lower", "ratio_upper") if relative else ("estimate", "lower", "upper")
+    estimate, lower, upper = (floats(table[name]) - relative for name in names)
+    shown = np.concatenate([[0.0], estimate, lower, upper])
+    shown = shown[np.isfinite(shown)]
+    margin = 0.08 * (np.ptp(shown) or 1.0)
+    left, right = shown.min() - margin, shown.max() + margin
+
+    y = np.arange(len(table))
+    ax.axvline(0, color=style.BLACK, linewidth=1)
+    ax.plot(estimate, y, "o", color=style.BLUE, label="estimate", zorder=3)
+    ends = np.clip(lower, left, right), np.clip(upper, left, right)
+    bars = f"{style.percent(level)} limits"
+    ax.hlines(y, *ends, color=style.BLUE, alpha=0.5, linewidth=2.5, label=bars)
+    name = "infinite limit"
+    for limits, edge, marker in ((lower, left, "<"), (upper, right, ">")):
+        endless = y[np.isinf(limits)]
+        if endless.size:
+            ax.plot(
+                0 * endless + edge, endless, marker, color=style.BLUE, clip_on=False, label=name
+            )
+            name = "_nolegend_"
+    for row in y[np.isnan(lower)]:
+        ax.text(
+            right, row, str(table["status"].iloc[row]), color=style.GREY, ha="right", va="center"
+        )
+
+    ax.set_xlim(left, right)
+    ax.set_ylim(len(table) - 0.4, -0.6)
+    ax.set_yticks(y, map(style.text, row_names(table.index)))
+    ax.set_ylabel(style.text(", ".join(str(key) for key in table.index.names if key is not None)))
+    against = "the baseline" if baseline is None else baseline
+    ax.set_xlabel(
+        style.text(f"mean of {label}: {'change' if relative else 'difference'} from {against}")
+    )
+    if relative:
+        ax.xaxis.set_major_formatter(ticker.PercentFormatter(1))
+    style.legend(ax)
+    return ax

@@ -1,0 +1,185 @@
+"""Finite limits: the posterior of one sample, and tails borrowed across groups."""
+
+import laws
+import numpy as np
+import pandas as pd
+import report
+import scenes
+from scipy import stats
+
+RUNS = 1000
+GROUPS_IN_ALL = 5000  # in each row of the tables of borrowing
+
+
+def needed(errors):
+    """What someone who knew the distribution would need, with the sample mean."""
+    return np.ptp(np.quantile(errors, [0.025, 0.975]))
+
+
+def posterior_row(population, n, rng):
+    runs = laws.columns(population.draw(rng, (RUNS, n)))
+    table = runs.heavytail.mean(ci=0.95, interval="posterior")
+    return {
+        "coverage": laws.coverage(table, population.mean),
+        "finite": laws.finite_share(table),
+        "length": (table["upper"] - table["lower"]).median() / needed(runs.mean()),
+    }
+
+
+def posterior_of_means(rng):
+    sizes, panel = (100, 300, 1000, 5000), laws.panel()
+    extra = {f"Pareto {index}": laws.from_scipy(stats.pareto(index)) for index in (1.2, 1.1)}
+    cells = pd.DataFrame(
+        {"population": name, "n": n, **posterior_row(population, n, rng)}
+        for name, population in (panel | extra).items()
+        for n in sizes
+    )
+    summary = cells[cells["population"].isin(panel)].groupby("n", as_index=False)
+    report.section(
+        "The posterior interval of a mean",
+        f"""`mean(ci=0.95, interval="posterior")` on {len(panel)} populations, {RUNS:,} runs in each cell.
+        Length is the median length of the interval, over the width of the central 95% of the sample
+        mean's true errors.""",
+        summary.agg(
+            **{
+                "average coverage": ("coverage", "mean"),
+                "worst coverage": ("coverage", "min"),
+                "finite limits": ("finite", "min"),
+                "median length": ("length", "median"),
+            }
+        ),
+    )
+    cells["cell"] = [f"{one.coverage:.2f} ({one.length:.1f})" for one in cells.itertuples()]
+    table = cells.pivot(index="population", columns="n", values="cell").loc[list(panel | extra)]
+    print(
+        "\nEach cell's coverage and, in brackets, its length. The last two rows are not in the averages."
+    )
+    report.table(table.add_prefix("n = ").reset_index())
+
+
+QUANTITIES = {
+    "99.9% quantile": (
+        lambda accessor, **o: accessor.quantile(0.999, **o),
+        lambda law: law.isf(0.001),
+    ),
+    "99% shortfall": (
+        lambda accessor, **o: accessor.expected_shortfall(0.99, **o),
+        lambda law: law.expect(lb=law.isf(0.01), conditional=True),
+    ),
+}
+LEVEL_LAWS = {
+    "Pareto 1.5": stats.pareto(1.5),
+    "lognormal, sigma 1": stats.lognorm(1),
+    "exponential": stats.expon(),
+    "beta (1, 3)": stats.beta(1, 3),
+}
+
+
+def levels(rng):
+    ways = {"profile": {}, "posterior": {"interval": "posterior"}, "borrowed": {"borrow": True}}
+    rows = []
+    for name, law in LEVEL_LAWS.items():
+        for n in (100, 1000):
+            runs = [laws.columns(law.rvs((100, n), random_state=rng)) for _ in range(RUNS // 100)]
+            for quantity, (estimate, true_value) in QUANTITIES.items():
+                row, truth = {"population": name, "n": n, "quantity": quantity}, true_value(law)
+                for way, options in ways.items():
+                    table = pd.concat(estimate(one.heavytail, ci=0.95, **options) for one in runs)
+                    width = (table["upper"] - table["lower"]).fillna(np.inf).median() / truth
+                    row[way] = f"{laws.coverage(table, truth):.2f} ({width:.2f})"
+                rows.append(row)
+    report.section(
+        "Quantiles and shortfalls",
+        f"""Coverage and, in brackets, the median width over the true value, in {RUNS:,} runs. The borrowed
+        limits are those of 100 such samples at a time.""",
+        rows,
+    )
+
+
+def borrowed(scene, groups, n, rng, sizes=None, **options):
+    """Many calls' results as multiples of the truth, beside the sample mean."""
+    tables = []
+    for _ in range(min(GROUPS_IN_ALL // groups, 200)):
+        values, truth = scene(rng, groups, n)
+        runs = laws.columns(values)
+        runs = runs if sizes is None else runs.where(np.arange(n)[:, None] < sizes)
+        table = runs.heavytail.mean(ci=0.95, borrow=True, **options)
+        relative = (
+            table[["estimate", "lower", "upper"]].assign(plain=runs.mean()).div(truth, axis=0)
+        )
+        share = table["estimate"] @ table["n"] / runs.sum().sum()
+        tables.append(relative.assign(n=table["n"], gap=abs(share - 1)))
+    return pd.concat(tables, ignore_index=True)
+
+
+def figures(table):
+    return {
+        "coverage": laws.coverage(table, 1),
+        "finite": laws.finite_share(table),
+        "median error": laws.median_error(table["estimate"], 1)
+        / laws.median_error(table["plain"], 1),
+        "RMSE": laws.rmse(table["estimate"], 1) / laws.rmse(table["plain"], 1),
+        "length": (table["upper"] - table["lower"]).median() / needed(table["plain"]),
+    }
+
+
+def borrowed_section(title, text, chosen, groups, n, rng, **options):
+    tables = {name: borrowed(scene, groups, n, rng, **options) for name, scene in chosen.items()}
+    rows = pd.DataFrame({name: figures(table) for name, table in tables.items()}).T
+    rows.loc["geometric mean"] = rows.apply(laws.geometric_mean)
+    gap = max(table["gap"].max() for table in tables.values())
+    report.section(
+        title,
+        f"{text} The groups' totals missed the data's sum by at most {gap:.0e} of it.",
+        rows.rename_axis("scene").reset_index(),
+    )
+
+
+def unequal_sizes(chosen, rng):
+    sizes = np.geomspace(10, 2000, 100).round()
+    rows = []
+    for name, scene in chosen.items():
+        table = borrowed(scene, 100, 2000, rng, sizes)
+        classes = pd.cut(
+            table["n"],
+            [0, 29, 99, 499, 2000],
+            labels=["10 to 29", "30 to 99", "100 to 499", "500 to 2000"],
+        )
+        coverage = {
+            label: laws.coverage(part, 1) for label, part in table.groupby(classes, observed=True)
+        }
+        rows.append({"scene": name, **coverage})
+    report.section(
+        "Groups of unequal sizes", "Coverage by size, for 100 groups of 10 to 2000 values.", rows
+    )
+
+
+if __name__ == "__main__":
+    report.page("Finite limits", real_data=True)
+    rng, every = np.random.default_rng(0), scenes.every_scene()
+    posterior_of_means(rng)
+    borrowed_section(
+        "Borrowed means: 100 groups of 300",
+        """`mean(ci=0.95, borrow=True)`. In a scene named after a population, each group is that population
+times a lognormal factor. "Shapes" are Pareto groups with different shapes. In the other scenes each
+group is resampled from one real group. Errors are relative to each group's true mean, and are
+given as multiples of the sample mean's.""",
+        every,
+        100,
+        300,
+        rng,
+    )
+    borrowed_section("10 groups of 2000", "The same scenes.", every, 10, 2000, rng)
+    borrowed_section("400 groups of 60", "The same scenes.", every, 400, 60, rng)
+    unequal_sizes(every, rng)
+    borrowed_section("Awkward data", "100 groups of 300.", scenes.AWKWARD, 100, 300, rng)
+    borrowed_section(
+        "Dependent windows",
+        "100 scaled windows of 300 Pareto 1.5 values, with the automatic lag that a time index brings.",
+        {name: scenes.dependent(name) for name in ("independent", "MA(3)", "AR(0.7)", "repeating")},
+        100,
+        300,
+        rng,
+        dependence="auto",
+    )
+    levels(rng)
