@@ -231,7 +231,7 @@ REDUCTIONS = {
     # compare() is built on "mean". With borrow=True it needs these summaries of the arms instead.
     "compare": Reduction(
         {"penalized": Method(_alike(arms.summarise, POSTERIOR), (*_SERIAL, "cap", "borrow"))},
-        fields=("estimate", "arm", "n", "status"),
+        fields=("estimate", "arm_summary", "n", "status"),
         two_tailed=True,
         always_fields=True,
         fixed_fields=True,

@@ -11,6 +11,7 @@ from tailaccessor.estimators.quantities import compare
 from tailaccessor.estimators.quantities.arms import Arm, Arms
 
 _LIMITS = ("estimate", "lower", "upper")
+_SUMMARY = "arm_summary"
 IN_DATA_UNITS = (*_LIMITS, "mean", "baseline")
 
 
@@ -24,9 +25,7 @@ class Comparer:
         self.alternative = check_choice(
             "alternative", "two-sided" if alternative is None else alternative, compare.ALTERNATIVES
         )
-        self.reads = (
-            ("estimate", "arm", "n", "status") if options.borrow else (*_LIMITS, "n", "status")
-        )
+        self.reads = (*(("estimate", _SUMMARY) if options.borrow else _LIMITS), "n", "status")
         self.fields = (
             *_LIMITS,
             *("ratio", "ratio_lower", "ratio_upper", "mean", "baseline", "n", "status"),
@@ -53,11 +52,11 @@ class Comparer:
         """Overwrite the plain differences, where both groups could be summarised."""
         rows = [
             row
-            for row, pair in enumerate(zip(arm["arm"], baseline["arm"], strict=True))
+            for row, pair in enumerate(zip(arm[_SUMMARY], baseline[_SUMMARY], strict=True))
             if all(isinstance(entry, Arm) for entry in pair)
         ]
         if rows:
-            first, second = (Arms.gather(side["arm"][rows].tolist()) for side in (arm, baseline))
+            first, second = (Arms.gather(side[_SUMMARY][rows].tolist()) for side in (arm, baseline))
             contrast, fields["status"][rows] = compare.of_shared_tail(first, second, self.options)
             found = compare.comparison(contrast, self.options, self.alternative)
             for name, values in found.fields().items():

@@ -32,7 +32,7 @@ T = TypeVar("T")
 
 def field_dtype(name: str) -> type[np.generic]:
     """Counts are integers, statuses small integers, arms objects, and all else is float64."""
-    if name in ("status", "arm"):
+    if name in ("status", "arm_summary"):
         return np.int8 if name == "status" else np.object_
     return np.int64 if name in ("n", "n_tail", "dependence") else np.float64
 

@@ -18,7 +18,8 @@ from tailaccessor.core.results import ABSENT, Result
 from tailaccessor.core.sample import Moments, Sample, at_column, default_count
 from tailaccessor.core.status import Status
 from tailaccessor.estimators import dependence, thresholds
-from tailaccessor.estimators.gpd.likelihood import Excesses, fit_gpd
+from tailaccessor.estimators.gpd import distribution, posterior
+from tailaccessor.estimators.gpd.likelihood import Excesses, Fit, fit_gpd
 from tailaccessor.estimators.gpd.model import is_bounded, sides
 
 _DEPTH = 2  # times an arm's own count of excesses: the most that the common threshold may leave it
@@ -89,7 +90,7 @@ class Arm:
 class ArmResult(Result):
     """The sample mean, and the ``Arm`` of each row."""
 
-    arm: NDArray[Any] = ABSENT
+    arm_summary: NDArray[Any] = ABSENT
 
 
 def summarise(sample: Sample, options: Options) -> ArmResult:
@@ -101,7 +102,7 @@ def summarise(sample: Sample, options: Options) -> ArmResult:
             depth = np.maximum(depth, sample.count_beyond(np.full(len(sample), level), sign) + 1)
     batch = Arms.of(sample, options, depth)
     entries = np.array([Arm(batch, row) for row in range(len(sample))], dtype=object)
-    return ArmResult(estimate=sample.mean_without().mean, arm=entries)
+    return ArmResult(estimate=sample.mean_without().mean, arm_summary=entries)
 
 
 class Replaced(NamedTuple):
@@ -110,6 +111,9 @@ class Replaced(NamedTuple):
     arm: Moments
     baseline: Moments
     slope_variance: Floats  # what the regressions' own errors add to that of the difference
+    unseen: (
+        Floats  # how far (down, up) the difference moves if the shared tail is heavier than seen
+    )
     status: Ints
 
 
@@ -122,6 +126,7 @@ def replace_excesses(
         k = k if options.rule else thresholds.wanted_count(arm.n + baseline.n, options)
     moments, size = [arm.middle, baseline.middle], len(k)
     slope_variance, heavy = np.zeros(size), np.zeros(size, dtype=bool)
+    unseen, inflation = np.zeros((2, size)), np.maximum(arm.inflation, baseline.inflation)
     for sign, own in arm.ends.items():
         ends = own, baseline.ends[sign]
         both = Sample(np.hstack(ends))
@@ -133,10 +138,13 @@ def replace_excesses(
         threshold[~(arm.wanted[sign] | baseline.wanted[sign])] = np.inf
         excesses = Excesses.over(both.descending, threshold, options.cap if sign > 0 else None)
         kappa, rows = np.full(size, np.nan), np.flatnonzero(~is_bounded(excesses))
+        shortage = np.zeros(size)
         if rows.size:
             fit = fit_gpd(excesses.take(rows))
             kappa[rows] = fit.scale * excesses.unit[rows] / np.maximum(fit.shape, _LEAST_SHAPE)
             heavy[rows] |= fit.shape > 0
+            if options.ci is not None:
+                shortage[rows] = _shortage(excesses.take(rows), fit, inflation[rows], options.z)
 
         # In both.values, an excess of the arm counts 1/n in the difference, and one of the
         # baseline -1/n.
@@ -145,10 +153,22 @@ def replace_excesses(
         residuals, variance = _regress(both.values - threshold[:, None], kappa, contrast)
         slope_variance += variance
         values = sign * (both.values - residuals)
+        fitted = np.where(both.values > threshold[:, None], sign * values - threshold[:, None], 0.0)
+        moved = sign * shortage * np.einsum("ij,ij->i", contrast, fitted)
+        unseen = np.hypot(unseen, np.maximum([-moved, moved], 0.0))
         for place, columns in enumerate((in_arm, ~in_arm)):
             moments[place] = moments[place].merge(Sample(values[:, columns]).moments_without())
     status = np.where(heavy, Status.OK, Status.LIGHT)
-    return Replaced(moments[0], moments[1], slope_variance, status)
+    return Replaced(moments[0], moments[1], slope_variance, unseen, status)
+
+
+def _shortage(excesses: Excesses, fit: Fit, inflation: Floats, z: float) -> Floats:
+    """By what share the true mean excess may pass the observed one, under the posterior."""
+    region = posterior.under(posterior.FINITE_MEAN, excesses, fit, inflation).region(z)
+    limit = np.where(excesses.censored > 0, excesses.unit, np.inf)[:, None]
+    high = 1 / region.extremes(1 / distribution.mean_excess(region.shape, region.scale, limit))[0]
+    observed = excesses.y.sum(axis=1) * excesses.unit / excesses.count
+    return np.fmax(high / observed - 1, 0.0)
 
 
 def _regress(y: Floats, kappa: Floats, contrast: Floats) -> tuple[Floats, Floats]:

@@ -91,7 +91,7 @@ def of_shared_tail(arm: Arms, baseline: Arms, options: Options) -> tuple[Contras
     mean is. Limits take the larger of the two, so that they never claim more than the test.
     """
     assert options.ci is not None
-    first, second, of_slope, status = replace_excesses(arm, baseline, options)
+    first, second, of_slope, unseen, status = replace_excesses(arm, baseline, options)
     shares = np.array([arm.inflation / arm.n, baseline.inflation / baseline.n])
     own = np.array([first.variance_of_mean * arm.n, second.variance_of_mean * baseline.n]) * shares
     freedom = arm.n + baseline.n - 2
@@ -105,7 +105,9 @@ def of_shared_tail(arm: Arms, baseline: Arms, options: Options) -> tuple[Contras
     score = -np.sign(gap) * scipy.special.ndtri(
         scipy.special.stdtr(freedom, -np.abs(_score(gap, np.sqrt(together))))
     )
-    return Contrast(first.mean, second.mean, Gap(gap, error, error), log_ratio, score), status
+    return Contrast(
+        first.mean, second.mean, Gap(gap, *np.hypot(error, unseen)), log_ratio, score
+    ), status
 
 
 def comparison(contrast: Contrast, options: Options, alternative: str) -> Comparison:

@@ -133,11 +133,15 @@ def _limits(
     for part, _ in parts:
         modelled[part.sign] = part.wanted
         inflation = np.maximum(inflation, part.wanted * options.learnt[part.sign].inflation)
-    body = scipy.special.stdtrit(sample.n - 1, level) ** 2 * model.moments().variance_of_mean
-    squares = dict.fromkeys((-1, 1), body * inflation)
+    variance = model.moments().variance_of_mean * inflation
+    body = scipy.special.stdtrit(sample.n - 1, level) * np.sqrt(variance)
+    of_tails = dict.fromkeys((-1, 1), np.zeros(len(sample)))
     for part, errors in parts:
         for side, error in zip((-part.sign, part.sign), errors, strict=True):
-            squares[side] = squares[side] + (part.count / sample.n * error) ** 2
+            of_tails[side] = np.hypot(of_tails[side], part.count / sample.n * error)
+    # From the extreme value on the side that has no tail, up to the estimate.
+    height = estimate - np.where(modelled[-1], sample.ranked(0), -sample.ranked(0, -1))
+    one_tail = (modelled[-1] != modelled[1]) & (height != 0)
 
     # A row of nearly only zeros has no scale of its own. It may have missed as many values of the
     # usual size as a Poisson count allows.
@@ -145,10 +149,22 @@ def _limits(
     missed = (scipy.special.gammaincinv(nonzero + 1, level) - nonzero) * (nonzero < FEWEST_EXCESSES)
     ends = []
     for side in (-1, 1):
-        error = np.sqrt(squares[side])
-        # A side with no tail nears its most extreme value ever more slowly, and never passes it.
-        gap = np.maximum(sample.ranked(0, side) - side * estimate, 0.0)
-        bounded = np.where(gap > 0, -gap * np.expm1(-error / gap), 0.0)
+        error = np.where(
+            one_tail,
+            _added_as_factors(body, of_tails[side], side * height),
+            np.hypot(body, of_tails[side]),
+        )
         unseen = missed * inflation * options.learnt[side].typical / sample.n
-        ends.append(estimate + side * np.hypot(np.where(modelled[side], error, bounded), unseen))
+        ends.append(estimate + side * np.hypot(error, unseen))
     return Limits(ends[0], ends[1] if options.cap is None else np.minimum(ends[1], options.cap))
+
+
+def _added_as_factors(body: Floats, tail: Floats, height: Floats) -> Floats:
+    """The joint error, if that of log |height| is normal. It points to 0 where height < 0.
+
+    So a limit never passes the extreme value of a side with no tail. The body's error is of first
+    order, while the tail's is already a distance to a quantile.
+    """
+    log_error = np.hypot(body / height, np.log1p(np.maximum(tail / height, -1.0)))
+    error: Floats = height * np.expm1(np.sign(height) * log_error)
+    return error
