@@ -100,7 +100,7 @@ class ExperimentMethods(AccessorBase[Plain, Detailed]):
         >>> result[["ratio", "ratio_lower", "ratio_upper"]].round(2)
              ratio  ratio_lower  ratio_upper
         arm
-        B     1.21         1.16         1.27
+        B     1.21         1.17         1.26
         """
         options = options_of(locals(), "baseline", "level", "alternative")
         if ci is None:

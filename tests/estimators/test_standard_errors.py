@@ -106,3 +106,9 @@ def test_slopes_totals_and_covariances(rng):
         assert_spread(totals["estimate"] - y.groupby(stratum).sum(), totals["se"], rel=0.12)
     covariances = strata.cov(**WALD).xs(("x", "y"), level=(1, 2))
     assert_spread(covariances["estimate"], covariances["se"], rel=0.12)
+
+
+def test_the_scale_at_a_large_known_shape(rng):
+    runs = laws.columns(rng.pareto(0.5, (RUNS, 300)))
+    table = runs.heavytail.quantile(1 - 1e-3, k=290, xi=2, **WALD)
+    assert_spread(table["estimate"], table["se"], rel=0.08)

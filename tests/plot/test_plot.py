@@ -88,3 +88,20 @@ def test_pages(pareto, rng):
     )
     with pytest.raises(ValueError, match="no fit to draw"):
         pareto[:10].heavytail.plot.qq()
+
+
+def test_a_borrowed_band_has_no_open_ends():
+    windows = web_traffic(days=1, per_window=300)["bytes"].resample("10min").heavytail
+    ax, table = windows.plot.mean(borrow=True), windows.mean(ci=0.95, borrow=True)
+    assert not any(one.get_label().startswith("infinite") for one in ax.get_lines())
+    assert np.nanmax(line(ax, "estimate").get_ydata()) == approx(table["estimate"].max())
+
+
+@pytest.mark.parametrize("relative", [False, True])
+def test_differences_are_drawn_with_their_limits(relative, pareto):
+    arms = pareto.groupby(np.tile(["A", "B", "C"], 1000)).heavytail
+    ax, table = arms.plot.compare(borrow=True, relative=relative), arms.compare(borrow=True)
+    ends = table[["ratio_lower", "ratio_upper"]] - 1 if relative else table[["lower", "upper"]]
+    drawn = np.array(ax.collections[0].get_segments())[:, :, 0]
+    assert drawn == approx(ends.to_numpy())
+    assert [label.get_text() for label in ax.get_yticklabels()] == ["B", "C"]

@@ -76,7 +76,7 @@ def test_what_is_named_and_what_is_refused(series):
         series.drop(series.index[5]).heavytail.arma_order(max_ar=1, max_ma=0)
     assert "random walk" in repr(series.cumsum().heavytail.arma_order(max_ar=1, max_ma=0))
     assert "are exactly 50" in repr(
-        series.clip(lower=50.5).replace(50.5, 50).heavytail.arma_order(max_ar=1, max_ma=0)
+        series.mask(series < series.quantile(0.6), 50).heavytail.arma_order(max_ar=1, max_ma=0)
     )
     refused = [
         (series.mask(series > 80), {}, "gaps"),

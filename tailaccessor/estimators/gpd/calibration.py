@@ -16,7 +16,7 @@ import scipy
 
 from tailaccessor.core.arrays import Bools, Floats
 from tailaccessor.core.options import Options
-from tailaccessor.estimators.gpd import distribution
+from tailaccessor.estimators.gpd import distribution, shape_prior
 from tailaccessor.estimators.gpd.borrowing import Borrowers, Loan
 from tailaccessor.estimators.gpd.posterior import QUADRATURE, Posterior
 
@@ -48,16 +48,22 @@ class MeanExcesses:
     limit: Floats
     modelled: Floats
     beyond: Floats  # how many excesses the model expects beyond the largest
+    foreseen: Floats  # the same under the other rows' shapes, which that value cannot bend
 
     @classmethod
-    def of(cls, block: Borrowers, posterior: Posterior, loan: Loan) -> "MeanExcesses":
+    def of(
+        cls, block: Borrowers, posterior: Posterior, priors: Floats, loan: Loan
+    ) -> "MeanExcesses":
         """The posterior's geometric mean, which suits errors that are judged as ratios."""
         excesses, (shape, scale) = block.excesses, posterior.points()
         limit = (loan.largest - block.threshold[block.rows])[:, None]
         modelled = np.exp(np.log(distribution.mean_excess(shape, scale, limit)) @ QUADRATURE)
         survival = np.exp(-distribution.hazard(shape, excesses.unit[:, None] / scale))
-        beyond = (survival @ QUADRATURE) * excesses.count / block.inflation
-        return cls(block, limit, modelled, np.where(excesses.censored > 0, 1.0, beyond))
+        at_grid = np.exp(-distribution.hazard(posterior.shape, np.exp(-posterior.log_scales[1])))
+        lent = shape_prior.of_relatives(priors, posterior.shape)
+        chances = np.array([survival @ QUADRATURE, (at_grid * lent).sum(axis=1)])
+        counts = np.where(excesses.censored > 0, 1.0, chances * excesses.count / block.inflation)
+        return cls(block, limit, modelled, *counts)
 
     @property
     def values(self) -> Floats:
@@ -77,8 +83,8 @@ class MeanExcesses:
         return ratio
 
     def is_freak(self, loan: Loan) -> Bools:
-        """Whether the largest value is far beyond anything that the model expects."""
-        return self.beyond * loan.rows < _FREAK
+        """Whether the largest value is far beyond anything that the other rows foresee."""
+        return self.foreseen * loan.rows < _FREAK
 
     def own_weight(self, loan: MeanLoan) -> Floats:
         """The probability that the row's tail ends early, or that its largest value is a freak."""
@@ -94,7 +100,7 @@ class MeanExcesses:
 
 def weigh_ends(block: Borrowers, loan: Loan, options: Options) -> tuple[MeanExcesses, Floats]:
     """The summary is the log-likelihood of each of _SHARES."""
-    means = MeanExcesses.of(block, block.posterior(loan)[0], loan)
+    means = MeanExcesses.of(block, *block.posterior(loan), loan)
     each = np.logaddexp(np.log1p(-_SHARES), np.log(_SHARES) + means.log_odds_of_an_end[:, None])
     return means, each.sum(axis=0)
 

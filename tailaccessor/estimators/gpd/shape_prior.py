@@ -19,6 +19,7 @@ _CENTRES = _SHAPES[_SHAPES <= 1.6]
 # From shapes that are alike to shapes that have little to lend each other.
 _SPREADS = np.array([0.03, 0.06, 0.1, 0.15, 0.22, 0.32, 0.45])
 _STRANGERS = 0.02  # the share of rows whose tail has nothing to do with the others'
+_OF_STRANGERS = _STRANGERS * WEAK.density(_SHAPES) / WEAK.density(_SHAPES).sum()
 _NEGLIGIBLE = 1e-9  # of the best pair's weight; one row's own vote is far smaller than this ratio
 
 
@@ -27,9 +28,8 @@ def _candidates() -> Floats:
     """The probability of each of _SHAPES under each pair of centre and spread."""
     scores = (_SHAPES - _CENTRES[:, None, None]) / _SPREADS[:, None]
     normal = np.exp(-(scores**2) / 2).reshape(-1, len(_SHAPES))
-    weak = WEAK.density(_SHAPES)
     normal /= normal.sum(axis=1, keepdims=True)
-    mixed: Floats = (1 - _STRANGERS) * normal + _STRANGERS * weak / weak.sum()
+    mixed: Floats = (1 - _STRANGERS) * normal + _OF_STRANGERS
     return mixed
 
 
@@ -63,6 +63,13 @@ def density_at(priors: Floats, shape: Floats) -> Floats:
     left, share = _cells(shape)
     density: Floats = priors.take(left) * (1 - share) + priors.take(left + 1) * share
     return density
+
+
+def of_relatives(priors: Floats, shape: Floats) -> Floats:
+    """The probability that each of a row's shapes stands for, if the row is no stranger."""
+    related = np.maximum(priors / priors.sum(axis=1, keepdims=True) - _OF_STRANGERS, 0.0)
+    shares: Floats = density_at(related, shape) * np.gradient(shape, axis=1) / _STEP
+    return shares
 
 
 def _binned(flat: Posterior) -> Floats:

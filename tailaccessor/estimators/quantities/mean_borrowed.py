@@ -82,9 +82,10 @@ def _side(
 ) -> _Side:
     block = Borrowers.of(Tops.of(sample, options, loan.sign, inflation), loan, options)
     rows, excess, errors = block.rows, np.zeros(len(sample)), np.zeros((2, len(sample)))
-    posterior = block.posterior(loan)[0] if rows.size else None
-    if posterior is not None:
-        means = MeanExcesses.of(block, posterior, loan)
+    posterior = None
+    if rows.size:
+        posterior, priors = block.posterior(loan)
+        means = MeanExcesses.of(block, posterior, priors, loan)
         centre, excess[rows] = means.calibrated(loan)
         if options.ci is not None:
             region = posterior.region(options.z)

@@ -1,4 +1,5 @@
 import numpy as np
+import pandas as pd
 import pytest
 from pytest import approx
 from scipy import stats
@@ -47,3 +48,15 @@ def test_the_pooled_shapes_error_is_that_of_all_excesses_together(rng):
     excesses = stats.genpareto.rvs(0.5, size=(40, 500), random_state=rng)
     fit = laws.columns(excesses).heavytail.fit(threshold=0, xi="pooled")
     assert fit["xi_se"][0] == approx(1.5 / np.sqrt(excesses.size), rel=0.3)
+
+
+@pytest.mark.filterwarnings("ignore:The groups do not share")
+def test_limits_allow_for_the_pooled_shapes_error(rng):
+    # With three groups, and so far out, the shape's error is much larger than the scale's.
+    calls = [
+        laws.columns(stats.genpareto.rvs(0.3, size=(3, 300), random_state=rng)) for _ in range(120)
+    ]
+    table = pd.concat(
+        one.heavytail.quantile(1 - 1e-5, threshold=0, xi="pooled", ci=0.95) for one in calls
+    )
+    assert_interval(table, stats.genpareto.isf(1e-5, 0.3), covers=0.87)

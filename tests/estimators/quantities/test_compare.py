@@ -2,16 +2,17 @@ import numpy as np
 import pandas as pd
 import pytest
 import xarray as xr
+from scipy import stats
 
 from tests.benchmarks import laws
 from tests.checks import assert_interval, limits, limits_of
 
 
-def experiments(rng, sizes, lift, law):
+def experiments(rng, sizes, lift, law, **options):
     arm = np.repeat(["A", "B"], sizes)
     values = law.draw(rng, (400, len(arm))) * np.where(arm == "B", lift, 1)
     runs = xr.DataArray(values, {"arm": ("unit", arm)}, ["run", "unit"])
-    return runs.groupby("arm").heavytail.compare(baseline="A").sel(arm="B")
+    return runs.groupby("arm").heavytail.compare(baseline="A", **options).sel(arm="B")
 
 
 @pytest.mark.parametrize("sizes", [(2000, 2000), (400, 3600)])
@@ -74,3 +75,69 @@ def test_mistakes(trial):
         trial.groupby("arm")["spend"].heavytail.compare(baseline="Z")
     with pytest.raises(TypeError, match="works on groups"):
         trial["spend"].heavytail.compare()
+
+
+@pytest.mark.parametrize("sizes", [(2000, 2000), (3600, 400)])
+def test_a_shared_tail_keeps_its_level(sizes, rng):
+    table = xr.concat([experiments(rng, sizes, 1, laws.PARETO, borrow=True) for _ in "abc"], "run")
+    assert 0.028 < (table["pvalue"] < 0.05).mean() < 0.075
+    assert_interval(table, 0, covers=0.93, finite=0.7)
+
+
+@pytest.mark.parametrize("lift", [1.1, 2])
+def test_a_shared_tail_covers_the_difference_and_the_ratio(lift, rng):
+    table = experiments(rng, (3000, 3000), lift, laws.PARETO, borrow=True)
+    assert_interval(table, 3 * (lift - 1), covers=0.92, length=2)
+    assert_interval(limits_of(table, "ratio"), lift, covers=0.91)
+
+
+def test_a_shared_tail_has_more_power_than_welchs_test(rng):
+    table = experiments(rng, (5000, 5000), 1.1, laws.PARETO, borrow=True)
+    control, treated = laws.PARETO.draw(rng, (2, 400, 5000))
+    welch = stats.ttest_ind(control, 1.1 * treated, axis=1, equal_var=False).pvalue
+    assert (table["pvalue"] < 0.05).mean() > 1.4 * (welch < 0.05).mean()
+
+
+@pytest.mark.parametrize("alternative", ["two-sided", "greater", "less"])
+def test_without_a_tail_it_is_the_t_test(alternative, rng):
+    frame = pd.DataFrame({"arm": np.tile(["A", "B"], 300), "v": rng.integers(0, 4, 600)})
+    groups = frame.groupby("arm")["v"]
+    found = groups.heavytail.compare(borrow=True, alternative=alternative).loc["B"]
+    test = stats.ttest_ind(groups.get_group("B"), groups.get_group("A"), alternative=alternative)
+    assert found["pvalue"] == pytest.approx(test.pvalue)
+    assert [found["lower"], found["upper"]] == pytest.approx(test.confidence_interval(), abs=1e-3)
+
+
+def test_a_bad_arm_spoils_only_its_own_row(trial):
+    sound = trial.groupby("arm")["spend"].heavytail.compare(borrow=True)
+    extra = pd.DataFrame({"arm": ["D"] * 3 + ["E"] * 50, "spend": [1.0] * 52 + [np.inf]})
+    table = pd.concat([trial, extra]).groupby("arm")["spend"].heavytail.compare(borrow=True)
+    assert table["status"][-2:].tolist() == ["too_few", "not_finite"]
+    assert table["pvalue"][-2:].isna().all()
+    pd.testing.assert_frame_equal(table[:2], sound)
+
+
+def test_a_shared_tail_of_durations_and_without_an_index(trial):
+    plain = trial.groupby("arm")["wait"].heavytail.compare(borrow=True)
+    flat = trial.groupby("arm", as_index=False)["wait"].heavytail.compare(borrow=True)
+    assert limits(flat) == pytest.approx(limits(plain))
+    waits = pd.to_timedelta(trial["wait"], unit="s").groupby(trial["arm"])
+    timed = waits.heavytail.compare(borrow=True)
+    np.testing.assert_allclose(timed["upper"].dt.total_seconds(), plain["upper"], atol=1e-5)
+
+
+def test_sample_size_of_a_light_tail_is_the_textbooks(rng):
+    past = pd.Series(rng.exponential(size=200_000))
+    z = stats.norm.ppf(0.995) + stats.norm.ppf(0.9)
+    expected = z**2 * (1 + 1.1**2) / 0.1**2
+    assert past.heavytail.sample_size(0.1, power=0.9, alpha=0.01) == pytest.approx(
+        expected, rel=0.04
+    )
+
+
+def test_a_test_of_that_size_has_the_power(rng):
+    size = int(
+        laws.columns(laws.PARETO.draw(rng, (15, 30_000))).heavytail.sample_size(0.2).median()
+    )
+    table = experiments(rng, (size, size), 1.2, laws.PARETO, borrow=True)
+    assert 0.7 < (table["pvalue"] < 0.05).mean() < 0.92

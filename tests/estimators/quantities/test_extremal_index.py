@@ -1,3 +1,4 @@
+import numpy as np
 import pandas as pd
 import pytest
 from pytest import approx
@@ -17,3 +18,10 @@ def test_extremal_index_coverage(options, rng):
     table = runs.heavytail.extremal_index(ci=0.95, tail_fraction=0.02, **options)
     assert table["estimate"].median() == approx(0.5, abs=0.04)
     assert_interval(table, 0.5, covers=0.89)
+
+
+def test_regular_waits_get_the_variance_of_random_ones():
+    # The waits' own variance is 0 here. That of exponential waits gives log theta the variance 1.
+    regular = pd.Series(np.tile(np.r_[1.0, np.zeros(49)], 101))
+    result = regular.heavytail.extremal_index(threshold=0.5, ci=0.95)
+    assert result["lower"] == approx(np.exp(-1.96 / 10), rel=1e-3)

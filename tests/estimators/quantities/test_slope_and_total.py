@@ -124,3 +124,11 @@ def test_a_total_allows_for_one_very_large_unsampled_unit(rng):
     of_noise = oracles.Z * np.sqrt(500) * residuals.std()
     jump = heavytail(residuals).quantile(1 - 0.025 / 500)
     assert total["upper"] - total["estimate"] == approx(np.linalg.norm([of_slope, of_noise, jump]))
+
+
+def test_the_trends_pvalue_is_uniform_without_a_trend(rng):
+    x = rng.uniform(1, 5, 200_000)
+    frame = pd.DataFrame({"x": x, "y": x * (2 + rng.normal(size=len(x)))})
+    table = frame.groupby(frame.index // 200).heavytail.slope(y="y", x="x", ci=0.9)
+    levels = [0.1, 0.5, 0.9]
+    assert table["trend_pvalue"].quantile(levels).tolist() == pytest.approx(levels, abs=0.06)
