@@ -6,7 +6,7 @@ log = web_traffic()
 windows = log["bytes"].resample("10min")
 truth = log["true_mean"].resample("10min").mean().dropna()
 
-ours = windows.heavytail.mean(ci=0.95)
+ours = windows.heavytail.mean(ci=0.95, borrow=True)
 usual = windows.heavytail.mean(ci=0.95, method="sample", dependence=0)
 
 print(ours.assign(truth=truth)[["truth", "estimate", "lower", "upper", "n", "status"]].round())

@@ -12,19 +12,16 @@ log = log.assign(size=log["bytes"] / log["true_mean"])
 windows = log["size"].resample("10min").heavytail
 tables = {
     "Sample mean, usual 95% interval": windows.mean(ci=0.95, method="sample", dependence=0),
-    ".heavytail.mean(ci=0.95)": windows.mean(ci=0.95),
+    "mean(ci=0.95, borrow=True)": windows.mean(ci=0.95, borrow=True),
 }
 figure, axes = plt.subplots(1, 2, figsize=(10, 3.4), sharey=True, layout="constrained")
 for ax, (title, table) in zip(axes, tables.items(), strict=True):
     held = (table["lower"] <= 1) & (table["upper"] >= 1)
     x, colours = np.arange(len(table)), np.where(held, "#0072B2", "#D55E00")
-    ax.vlines(x, table["lower"], table["upper"].clip(upper=3), colors=colours, alpha=0.55, lw=2)
+    ax.vlines(x, table["lower"], table["upper"], colors=colours, alpha=0.55, lw=2)
     ax.scatter(x, table["estimate"], c=colours, s=10, zorder=3)
-    endless = np.isinf(table["upper"])
-    if endless.any():
-        ax.plot(x[endless], np.full(endless.sum(), 2), "^", color="#0072B2", ms=4, clip_on=False)
     ax.axhline(1, color="black", lw=1)
-    ax.set(ylim=(0.5, 2), xlabel="ten-minute window of simulated traffic")
+    ax.set(ylim=(0.6, 1.6), xlabel="ten-minute window of simulated traffic")
     ax.set_title(f"{title}: {(~held).sum()} of {len(held)} miss", loc="left", fontsize=11, pad=10)
     ax.spines[["top", "right"]].set_visible(False)
 axes[0].set_ylabel("estimate / true mean")

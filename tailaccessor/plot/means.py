@@ -13,6 +13,7 @@ from tailaccessor.hosts.values import from_result
 from tailaccessor.plot import style
 
 _PANELS = {"n": "values", "n_tail": "exceedances", "xi": "shape xi"}
+_SHARE_IN_VIEW = 0.95
 _MOST_TICKS = 30
 _FEWEST_IN_A_CURVE = 13
 
@@ -34,7 +35,8 @@ def draw(
 
     if (table["status"] != "too_few")[table["n"] > 0].any():  # these have a sample mean only
         estimate = np.where(table["status"] == "too_few", np.nan, estimate)
-    top = style.frame(main, [estimate], [lower, upper, sample])[1]
+    in_view = estimate if names is not None else _without_vague_peaks(estimate, lower)
+    top = style.frame(main, [in_view], [lower, upper, sample])[1]
     if names is None:
         main.plot(
             x,
@@ -105,6 +107,15 @@ def draw(
         one.tick_params(labelbottom=False)
     _label_positions(bottom, table.index, x, names)
     return axes if panels else main
+
+
+def _without_vague_peaks(estimate: Floats, lower: Floats) -> Floats:
+    """A few quiet windows with one large value each must not flatten the rest of a curve."""
+    known = np.isfinite(estimate)
+    if not known.any():
+        return estimate
+    usual = np.quantile(estimate[known], _SHARE_IN_VIEW, method="higher")
+    return np.minimum(estimate, np.fmax.reduce(lower, initial=usual))
 
 
 def row_names(index: Labels) -> list[str]:

@@ -86,22 +86,20 @@ def frame(ax: Axes, shown: list[Floats], optional: list[Floats]) -> tuple[float,
 
 
 def open_ends(ax: Axes, x: Any, lower: Floats, upper: Floats) -> None:
-    """Arrowheads at the plot's edge, where a limit is infinite."""
-    label = "infinite limit"
-    for limits, height, marker in ((upper, 1.0, "^"), (lower, 0.0, "v")):
-        endless = np.isinf(limits)
-        if endless.any():
-            place: dict[str, Any] = {"transform": ax.get_xaxis_transform(), "clip_on": False}
-            ax.plot(
-                x[endless],
-                np.full(endless.sum(), height),
-                marker,
-                color=BLUE,
-                markersize=3.5,
-                label=label,
-                **place,
-            )
-            label = "_nolegend_"
+    """Arrowheads at the plot's edge: filled where a limit is infinite, open where it is far."""
+    low, high = ax.get_ylim()
+    place: dict[str, Any] = {"transform": ax.get_xaxis_transform(), "clip_on": False}
+    for label, infinite in (("infinite limit", True), ("limit off scale", False)):
+        look: dict[str, Any] = {"color": BLUE, "fillstyle": "full" if infinite else "none"}
+        for limits, outside, height, marker in (
+            (upper, upper > high, 1.0, "^"),
+            (lower, lower < low, 0.0, "v"),
+        ):
+            marked = x[outside & (np.isinf(limits) == infinite)]
+            if len(marked):
+                edge = np.full(len(marked), height)
+                ax.plot(marked, edge, marker, markersize=3.5, label=label, **look, **place)
+                label = "_nolegend_"
 
 
 def to_edges(ax: Axes, limits: Floats) -> Floats:
@@ -158,7 +156,7 @@ def legend(ax: Axes) -> None:
     ax.legend(
         loc="lower left",
         bbox_to_anchor=(0, 1.035),
-        ncols=5 if width > 7 else 2,
+        ncols=6 if width > 9 else 3 if width > 6 else 2,
         fontsize="small" if width > 4.5 else "x-small",
         columnspacing=1,
         **look,

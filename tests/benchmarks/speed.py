@@ -170,9 +170,11 @@ def hardware():
 
 def main():
     log = traffic(ROWS, WINDOWS)
-    ours, with_limits, median, mean = seconds(
+    ours, with_limits, posterior, borrowed, median, mean = seconds(
         lambda: log.resample("10min").heavytail.mean(),
         lambda: log.resample("10min").heavytail.mean(ci=0.95),
+        lambda: log.resample("10min").heavytail.mean(ci=0.95, interval="posterior"),
+        lambda: log.resample("10min").heavytail.mean(ci=0.95, borrow=True),
         lambda: log.resample("10min").median(),
         lambda: log.resample("10min").mean(),
         repeats=21,
@@ -182,6 +184,8 @@ def main():
         row(f"{headline}, `mean()`", ours, "`.median()`", median, 1.5),
         row("the same", ours, "`.mean()`", mean, None),
         row("the same with `ci=0.95`", with_limits, "`.median()`", median, 4),
+        row('with `ci=0.95, interval="posterior"`', posterior, "`.median()`", median, None),
+        row("with `ci=0.95, borrow=True`", borrowed, "`.median()`", median, None),
     ]
     many, keys = pd.Series(sizes(5_000_000)), RNG.integers(0, 50_000, 5_000_000)
     large, small = pd.Series(sizes(10_000_000)), pd.Series(sizes(1000))

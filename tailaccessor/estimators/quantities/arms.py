@@ -168,7 +168,8 @@ def _shortage(excesses: Excesses, fit: Fit, inflation: Floats, z: float) -> Floa
     limit = np.where(excesses.censored > 0, excesses.unit, np.inf)[:, None]
     high = 1 / region.extremes(1 / distribution.mean_excess(region.shape, region.scale, limit))[0]
     observed = excesses.y.sum(axis=1) * excesses.unit / excesses.count
-    return np.fmax(high / observed - 1, 0.0)
+    share: Floats = np.fmax(high / observed - 1, 0.0)
+    return share
 
 
 def _regress(y: Floats, kappa: Floats, contrast: Floats) -> tuple[Floats, Floats]:

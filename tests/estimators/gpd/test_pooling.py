@@ -60,3 +60,13 @@ def test_limits_allow_for_the_pooled_shapes_error(rng):
         one.heavytail.quantile(1 - 1e-5, threshold=0, xi="pooled", ci=0.95) for one in calls
     )
     assert_interval(table, stats.genpareto.isf(1e-5, 0.3), covers=0.87)
+
+
+def test_in_large_groups_the_pooled_limits_are_the_delta_methods(rng):
+    frame = pd.DataFrame(rng.pareto(2, (100_000, 2)))
+    skewed, delta = (
+        frame.heavytail.quantile(0.9999, k=5000, xi="pooled", ci=0.95, interval=interval)
+        for interval in ("profile", "wald")
+    )
+    widths = (skewed["upper"] - skewed["lower"]) / (delta["upper"] - delta["lower"])
+    assert widths.tolist() == approx([1, 1], rel=0.03)
