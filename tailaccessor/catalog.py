@@ -5,7 +5,7 @@ to ask for a name.
 """
 
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from typing import NamedTuple, TypeAlias, TypeVar
 
@@ -46,7 +46,8 @@ STANDARD_FIELDS = ("estimate", "lower", "upper", "xi", "threshold", "n", "n_tail
 _LEVELS = ("estimate", "lower", "upper", "se", "threshold")
 
 # Every method honours these; the rest only where its entry says so.
-COMMON_OPTIONS = {"ci", "skipna", "numeric_only", "keep_attrs", "progress", "q", "x", "period"}
+COMMON_OPTIONS = {"ci", "skipna", "numeric_only", "keep_attrs", "progress", "q", "x"}
+COMMON_OPTIONS |= {"period", "record"}
 _PLACING = ("threshold", "k", "tail_fraction", "tail")
 _SERIAL = (*_PLACING, "dependence")
 _GPD = (*_SERIAL, "xi")
@@ -90,6 +91,7 @@ class Method:
     borrowing: Borrowing | None = None
     gives_se: bool = False  # with every interval, not only with the symmetric ones
     reads_order: bool = False  # even without `dependence`
+    needs_power_law: bool = False  # so a poor fit makes the estimate itself wrong
     merges: bool = False  # summaries of the parts of a sample are enough
     largest_k: float = 1.0  # of a stability table, as a share of the usual one
     longest_block: Callable[[int], int] | None = None  # of a stability table of n values
@@ -103,6 +105,9 @@ class Reduction:
     fields: tuple[str, ...] = STANDARD_FIELDS
     in_data_units: tuple[str, ...] = _LEVELS
     two_tailed: bool = False
+    follows_q: bool = False  # without `tail`, it models the one that q lies in
+    beyond_q: bool = False  # it is about the values beyond q, so q should lie in its tail
+    reads_gaps: bool = False  # between the exceedances
     always_fields: bool = False
     fixed_fields: bool = False  # options add no `se` or `dependence`
     limit_fields: tuple[str, ...] = ()  # those that only `ci` brings
@@ -158,7 +163,9 @@ def _power_mean(law: HillType, honours: tuple[str, ...], *more: Interval) -> Met
         PAPER: mean_power_law.paper_limits,
     }
     estimator = partial(mean_power_law.power_mean, law)
-    return Method(_each(estimator, _only(limits, PROFILE, WALD, *more)), honours)
+    return Method(
+        _each(estimator, _only(limits, PROFILE, WALD, *more)), honours, needs_power_law=True
+    )
 
 
 def _power_quantile(law: HillType, honours: tuple[str, ...], *more: Interval) -> Method:
@@ -168,16 +175,28 @@ def _power_quantile(law: HillType, honours: tuple[str, ...], *more: Interval) ->
         PAPER: quantile.novak_errors,
     }
     estimator = partial(quantile.power_quantile, law)
-    return Method(_each(estimator, _only(errors, PROFILE, WALD, *more)), honours)
+    return Method(
+        _each(estimator, _only(errors, PROFILE, WALD, *more)), honours, needs_power_law=True
+    )
 
 
-def _power_index(law: HillType, skewed: index.IndexLimits) -> dict[Interval, Estimator]:
-    return _each(partial(tail_index.power_index, law), {PROFILE: skewed, WALD: index.wald})
+def _power_index(
+    law: HillType,
+    skewed: index.IndexLimits,
+    honours: tuple[str, ...] = _SERIAL,
+    paper: bool = False,
+) -> Method:
+    estimators = _each(partial(tail_index.power_index, law), {PROFILE: skewed, WALD: index.wald})
+    if paper:
+        estimators[PAPER] = partial(tail_index.berry_esseen_index, law)
+    return Method(estimators, honours, needs_power_law=True)
 
 
 def _tail_constant(law: HillType, honours: tuple[str, ...]) -> Method:
     limits = {PROFILE: tail_constant.lognormal_limits, WALD: tail_constant.wald_limits}
-    return Method(_each(partial(tail_constant.tail_constant, law), limits), honours)
+    return Method(
+        _each(partial(tail_constant.tail_constant, law), limits), honours, needs_power_law=True
+    )
 
 
 def _growth(over_blocks: bool, over_parts: bool) -> Method:
@@ -274,22 +293,18 @@ REDUCTIONS = {
     ),
     "tail_index": Reduction(
         {
-            "corrected_hill": Method(_power_index(hill.CORRECTED_HILL, index.gamma), _SERIAL),
-            "hill": Method(_power_index(hill.HILL, index.gamma), _SERIAL),
-            "ratio": Method(
-                _power_index(hill.RATIO, index.gamma)
-                | {PAPER: partial(tail_index.berry_esseen_index, hill.RATIO)},
-                _NOVAK,
-            ),
+            "corrected_hill": _power_index(hill.CORRECTED_HILL, index.gamma),
+            "hill": _power_index(hill.HILL, index.gamma),
+            "ratio": _power_index(hill.RATIO, index.gamma, _NOVAK, paper=True),
             "pickands": Method(
                 _each(tail_index.pickands, {PROFILE: index.normal, WALD: index.wald}),
                 _SERIAL,
                 largest_k=0.5,  # it reads 4k values
             ),
-            "moment": Method(_power_index(hill.MOMENT, index.normal), _SERIAL),
-            "gomes_martins": Method(_power_index(hill.GOMES_MARTINS, index.normal), _SERIAL),
+            "moment": _power_index(hill.MOMENT, index.normal),
+            "gomes_martins": _power_index(hill.GOMES_MARTINS, index.normal),
             "gpd": Method(_each(tail_index.gpd_index, _TAIL_INTERVALS), (*_GPD, "cap")),
-            "cml": Method(_power_index(CENSORED_ML, index.gamma), (*_SERIAL, "form")),
+            "cml": _power_index(CENSORED_ML, index.gamma, (*_SERIAL, "form")),
             "block_means": Method(
                 _alike(block_means.block_means_index, WALD, PAPER),
                 ("tail", "block", "max_index", "delta"),
@@ -310,9 +325,11 @@ REDUCTIONS = {
         {"ratio": _tail_constant(hill.RATIO, _NOVAK), "hill": _tail_constant(hill.HILL, _SERIAL)},
         in_data_units=("threshold",),
     ),
-    "quantile": _QUANTILE,
+    "quantile": replace(_QUANTILE, follows_q=True),
     "return_level": _QUANTILE,
-    "expected_shortfall": Reduction({"gpd": _gpd_level(shortfall.expected_shortfall)}),
+    "expected_shortfall": Reduction(
+        {"gpd": _gpd_level(shortfall.expected_shortfall)}, beyond_q=True
+    ),
     "exceedance_probability": Reduction(
         {"gpd": _gpd_level(exceedance_probability.exceedance_probability)},
         in_data_units=("threshold",),
@@ -323,6 +340,7 @@ REDUCTIONS = {
             "intervals": Method(_alike(extremal_index.intervals), _PLACING, reads_order=True),
             "runs": Method(_alike(extremal_index.runs), (*_PLACING, "run"), reads_order=True),
         },
+        reads_gaps=True,
         in_data_units=("threshold",),
     ),
     "moment_test": Reduction(

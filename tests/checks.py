@@ -1,9 +1,13 @@
 """Checks that many tests share."""
 
+import warnings
+
 import dask
 import numpy as np
+import pytest
 from pytest import approx
 
+from tailaccessor import HeavyTailWarning
 from tests.benchmarks import laws
 
 
@@ -45,3 +49,18 @@ def no_compute():
         raise AssertionError("dask computed before it was asked to")
 
     return dask.config.set(scheduler=refuse)
+
+
+def silently(call):
+    """The result of a call that must give none of our warnings."""
+    with warnings.catch_warnings():
+        warnings.simplefilter("error", HeavyTailWarning)
+        return call()
+
+
+def with_warning(pattern, call):
+    """The result of a call that must give exactly one, which matches ``pattern``."""
+    with pytest.warns(HeavyTailWarning, match=pattern) as caught:
+        result = call()
+    assert sum(one.category is HeavyTailWarning for one in caught) == 1
+    return result

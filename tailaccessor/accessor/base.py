@@ -23,6 +23,7 @@ from typing import (
 import numpy as np
 
 from tailaccessor.accessor.glossary import F, fill_in_options
+from tailaccessor.engine import doubts
 from tailaccessor.engine.reducer import Reducer
 from tailaccessor.engine.request import Request
 from tailaccessor.hosts import host_of
@@ -34,6 +35,7 @@ P = ParamSpec("P")
 
 Dim: TypeAlias = Hashable | Iterable[Hashable] | None
 Amount: TypeAlias = float | timedelta | np.timedelta64
+Span: TypeAlias = str | timedelta | np.timedelta64
 Rule: TypeAlias = Literal["auto", "ks", "reiss_thomas", "stability"]
 Threshold: TypeAlias = Amount | tuple[Amount, Amount] | Rule | None
 OneTail: TypeAlias = Literal["upper", "lower"]
@@ -61,6 +63,7 @@ class AccessorBase(Generic[Plain, Detailed]):
         """Run the catalog's reduction ``name`` on a method's ``locals()``."""
         host = host or host_of(self._obj, arguments.get("dim"))
         reducer = Reducer(Request.check(name, options_of(arguments), host.in_time_order))
+        reducer.note(doubts.about_the_call(reducer.request, host.has_text_dates()))
         result = host.reduce(reducer) if run is None else run(host, reducer)
         reducer.warn()
         return result
@@ -115,7 +118,8 @@ class _Options(TypedDict, total=False):
     form: Literal["exact", "lpy"] | None
     block: int | None
     thin: int | None
-    run: int | None
+    run: int | Span | None
+    record: Span | None
     order: float | None
     max_index: float | None
     delta: float | None

@@ -14,6 +14,7 @@ from tailaccessor.accessor.base import (
     OneTail,
     Plain,
     Shape,
+    Span,
     Threshold,
     reduction,
 )
@@ -34,7 +35,7 @@ class ExtremeMethods(AccessorBase[Plain, Detailed]):
         threshold: Threshold = None,
         k: int | None = None,
         tail_fraction: float | None = None,
-        tail: OneTail = "upper",
+        tail: Literal["auto", "upper", "lower"] = "auto",
         ci: float | None = None,
         interval: Interval = "profile",
         borrow: bool = False,
@@ -58,6 +59,9 @@ class ExtremeMethods(AccessorBase[Plain, Detailed]):
         method : str, default "gpd"
             "gpd" fits a generalised Pareto tail. "weissman" extends a power law, with Novak's
             variance under dependence. "bias_reduced" and "corrected_hill" add a second-order term.
+        tail : {"auto", "upper", "lower"}, default "auto"
+            The tail to model. "auto" is the lower one if q lies beyond its threshold, and else the
+            upper. It takes data without negative values to have none; "lower" does not.
         {options}
 
         Returns
@@ -84,6 +88,7 @@ class ExtremeMethods(AccessorBase[Plain, Detailed]):
         period: Amount | str | Sequence[Amount | str],
         dim: Dim = None,
         *,
+        record: Span | None = None,
         method: QuantileMethod = "gpd",
         threshold: Threshold = None,
         k: int | None = None,
@@ -112,6 +117,10 @@ class ExtremeMethods(AccessorBase[Plain, Detailed]):
         period : float, time span or list of these
             A number of observations, or a span such as "30D" or "100 years" (of 365.25 days).
             A span is converted at each group's own rate of rows, from its first to its last.
+            Members or stations that share their times add years, and not rows to a year.
+        record : time span, optional
+            The time that each group's values cover, such as "40 years". Give it if the times have
+            long gaps, or if small values or whole seasons were left out. No times are then needed.
         method : str, default "gpd"
             As for :meth:`quantile`.
         {options}
@@ -229,7 +238,7 @@ class ExtremeMethods(AccessorBase[Plain, Detailed]):
         k: int | None = None,
         tail_fraction: float | None = None,
         tail: OneTail = "upper",
-        run: int | None = None,
+        run: int | Span | None = None,
         ci: float | None = None,
         skipna: bool = True,
         numeric_only: bool = False,
@@ -238,7 +247,8 @@ class ExtremeMethods(AccessorBase[Plain, Detailed]):
     ) -> Any:
         """Estimate one over the mean size of a cluster of extremes; 1 means no clustering.
 
-        Time is counted in rows. ``threshold="auto"`` leaves n^(2/3) exceedances.
+        Time is counted in rows, unless ``run`` is a time span.
+        ``threshold="auto"`` leaves n^(2/3) exceedances.
 
         Parameters
         ----------

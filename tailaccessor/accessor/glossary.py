@@ -51,8 +51,9 @@ _GLOSSARY = {
         for "scen" and "srcen" n^(1/3), and for "cen" and "rcen" n^(1/2).""",
     "thin": """int, optional
         Estimate the shape from every ``thin``-th value only, and take those as independent.""",
-    "run": """int, optional
-        This many values in a row that are not exceedances end a cluster.""",
+    "run": """int or time span, optional
+        This many values in a row that are not exceedances end a cluster. With a span such as "3D",
+        a cluster ends when the next exceedance comes later than that.""",
     "power": """float, optional
         The variance of y grows like ``abs(x)**power``. It sets the weights of "least_squares"
         (default 1, the ratio estimator), and gives the other methods a weighted body.""",

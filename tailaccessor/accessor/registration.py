@@ -27,6 +27,7 @@ def register() -> None:
     xr.register_dataset_accessor(_NAME)(HeavyTailAccessor)
     for host in (*PANDAS_GROUPS, *PANDAS_WINDOWS, *private.XARRAY_WRAPPERS):
         setattr(host, _NAME, _Attribute())
+    private.keep_times_on_selection()
     if "dask.dataframe" in sys.modules:
         register_dask()
 

@@ -14,6 +14,7 @@ from tailaccessor.accessor.base import (
     Plain,
     Seed,
     Shape,
+    Span,
     Tails,
     Threshold,
     options_of,
@@ -72,7 +73,8 @@ class SeriesMethods(AccessorBase[Plain, Detailed]):
         q : float, optional
             The level, for ``of="quantile"``.
         threshold : list of numbers, optional
-            The grid. Give one of the five lists at most. The default is 30 values of ``k`` up to
+            The grid. Give one of the five lists at most; a single value gives one row.
+            The default is 30 values of ``k`` up to
             half of the data, or of ``block`` or ``lags`` where those matter.
         k : list of int, optional
             The grid, as counts of exceedances.
@@ -118,7 +120,7 @@ class SeriesMethods(AccessorBase[Plain, Detailed]):
         k: int | None = None,
         tail_fraction: float | None = None,
         tail: OneTail = "upper",
-        run: int | None = None,
+        run: int | Span | None = None,
     ) -> Any:
         """Keep the most extreme value of each cluster of exceedances.
 

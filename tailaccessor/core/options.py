@@ -24,6 +24,7 @@ class SharedShape(NamedTuple):
     shape: float
     se: float = 0.0
     pvalue: float = math.nan
+    for_means: float = math.inf  # the largest shape that a mean's estimate may use
 
 
 @dataclass(frozen=True)
@@ -51,21 +52,22 @@ class Options:
     q: float = math.nan
     x: float = math.nan
     period: float = math.nan
+    record: float | None = None
     order: float | None = None
     block: int | None = None
     thin: int | None = None
-    run: int | None = None
+    run: float | None = None
     max_index: float | None = None
     delta: float | None = None
     form: str | None = None
     power: float | None = None
     lift: float = math.nan
     alpha: float = math.nan
-    # Derived: the options given as durations, in how many rows the average value lies, and what
-    # was learnt from all rows about the tail of each sign.
-    durations: frozenset[str] = frozenset()
-    overlap: float = 1.0
-    learnt: Mapping[int, Any] | None = None
+    # Derived from the call and the data.
+    durations: frozenset[str] = frozenset()  # the options that were given as durations
+    unrounds: bool = False  # whether ties must be modelled; a mean is that of the recorded values
+    overlap: float = 1.0  # in how many rows the average value lies
+    learnt: Mapping[int, Any] | None = None  # from all rows, about the tail of each sign
 
     @property
     def min_values(self) -> int:
@@ -209,6 +211,14 @@ def _period(name: str, value: Any) -> float:
     return period
 
 
+def _span(name: str, value: Any) -> float:
+    if not _is_duration(value):
+        raise TypeError(f"{name} must be a time span, such as '40 years' or '3D', not {value!r}.")
+    if _amount(name, value) <= 0:
+        raise ValueError(f"{name} must be a time span above 0, not {value!r}.")
+    return _amount(name, value)
+
+
 def _lift(name: str, value: Any) -> float:
     if _finite(name, value) <= -1 or value == 0:
         raise ValueError(
@@ -252,7 +262,10 @@ _CHECKS: dict[str, Callable[[str, Any], Any]] = {
     "order": _positive,
     "block": lambda name, value: check_count(name, value, 1),
     "thin": lambda name, value: check_count(name, value, 1),
-    "run": lambda name, value: check_count(name, value, 1),
+    "run": lambda name, value: (
+        _span(name, value) if _is_duration(value) else check_count(name, value, 1)
+    ),
+    "record": _span,
     "max_index": _positive,
     "delta": check_share(0.1),
     "form": lambda name, value: check_choice(name, value, ("exact", "lpy")),

@@ -17,6 +17,7 @@ class Role(Enum):
     """What a column beside the values holds."""
 
     TIME = "nanoseconds since the first time"
+    SHARED_TIME = "the same, where each of several series has a value at that time"
     X = "the other variable of a regression or a covariance"
 
 
@@ -54,7 +55,8 @@ class Sample:
     """Rows of values in their own order. NaN marks both missing values and padding.
 
     ``lengths`` counts each row's entries before the padding. ``columns`` holds further
-    variables in the same layout, for the estimators that need them.
+    variables in the same layout, for the estimators that need them. ``uncapped`` has the values
+    as they were before any cap.
     """
 
     def __init__(
@@ -63,6 +65,7 @@ class Sample:
         self.values = values
         self.lengths = np.full(len(values), values.shape[1]) if lengths is None else lengths
         self.columns = columns or {}
+        self.uncapped = values
 
     def __len__(self) -> int:
         return len(self.lengths)
@@ -118,9 +121,16 @@ class Sample:
         gaps_last = np.argsort(np.isnan(self.values), axis=1, kind="stable")
         return np.take_along_axis(self.values, gaps_last, axis=1)
 
+    @property
+    def times(self) -> Floats | None:
+        """The column of times, if there is one."""
+        return self.columns.get(Role.TIME, self.columns.get(Role.SHARED_TIME))
+
     def capped(self, cap: float) -> "Sample":
         """The sample of min(X, cap)."""
-        return Sample(np.minimum(self.values, cap), self.lengths, self.columns)
+        limited = Sample(np.minimum(self.values, cap), self.lengths, self.columns)
+        limited.uncapped = self.values
+        return limited
 
     def take(self, rows: Bools) -> Self:
         """The chosen rows, still sorted if they were."""
@@ -128,6 +138,8 @@ class Sample:
             return self
         columns = {role: column[rows] for role, column in self.columns.items()}
         part = type(self)(self.values[rows], self.lengths[rows], columns)
+        if self.uncapped is not self.values:
+            part.uncapped = self.uncapped[rows]
         if "descending" in vars(self):
             part.descending, part.held = self.descending[rows], self.held[rows]
         return part

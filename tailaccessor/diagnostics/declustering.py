@@ -7,11 +7,14 @@ import numpy as np
 
 from tailaccessor.core.arrays import Ints
 from tailaccessor.core.sample import Sample
+from tailaccessor.core.status import warn_user
+from tailaccessor.engine import doubts
 from tailaccessor.engine.request import Request
 from tailaccessor.engine.screening import orient
-from tailaccessor.estimators.quantities.extremal_index import cluster_peaks
+from tailaccessor.estimators.quantities.extremal_index import cluster_peaks, runs
 from tailaccessor.hosts.base import Series
 from tailaccessor.hosts.pandas.whole import read_for
+from tailaccessor.hosts.times import time_column, time_index
 
 
 def peak_positions(series: Series, given: Mapping[str, Any]) -> Ints:
@@ -20,5 +23,12 @@ def peak_positions(series: Series, given: Mapping[str, Any]) -> Ints:
     values = read_for(request, series).values.astype(np.float64)
     if np.isnan(values).all():
         return np.zeros(0, np.int64)
+    columns = time_column(request, time_index(series.index))
+    whole = Sample(values[None, :], columns={role: one[None, :] for role, one in columns.items()})
+    sample, options = orient(request, whole, request.options)
     with np.errstate(all="ignore"):
-        return cluster_peaks(*orient(request, Sample(values[None, :]), request.options))
+        if "run" not in options.durations:
+            exceedances = runs(sample, options).n_tail
+            for message in doubts.about_the_gaps(exceedances, sample.lengths):
+                warn_user(message)
+        return cluster_peaks(sample, options)

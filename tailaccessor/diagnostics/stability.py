@@ -43,7 +43,8 @@ _QUANTITIES = {
         "mean", paths.long_run_variance, ("inflation",), ("threshold",), over_lags=True
     ),
 }
-_GRIDS = ("k", "threshold", "tail_fraction", "block", "lags")
+_PLACING = ("k", "threshold", "tail_fraction")
+_GRIDS = (*_PLACING, "block", "lags")
 _POINTS = 30  # enough for a smooth curve
 _FEWEST_EXCESSES = 15  # below this the limits are too wide to show anything
 _LONGEST_BLOCK = 200  # bounds the work on long series
@@ -60,6 +61,15 @@ def stability_table(
         raise ValueError("q goes with of='quantile', as in stability(of='quantile', q=0.999).")
     if "lags" in given and not quantity.over_lags:
         raise ValueError("lags goes with of='long_run_variance'. Use dependence= for one lag.")
+    if np.ndim(given.get("q", 0)):
+        raise ValueError("stability() follows one quantile: give q as a single number.")
+    if given.get("xi") == "pooled":
+        raise ValueError(
+            "xi='pooled' needs groups, but stability() reads one series. Give xi as a number."
+        )
+    if not quantity.over_lags and not any(np.ndim(given.get(option, 0)) for option in _GRIDS):
+        # The default grid would take the place of a single value, so that is the grid instead.
+        given |= {option: [given[option]] for option in _PLACING if option in given}
     grids = {option: given.pop(option) for option in _GRIDS if np.ndim(given.get(option, 0)) == 1}
     if len(grids) > 1 or "lags" in given:
         raise ValueError(f"Give a list for one of {', '.join(_GRIDS)}, or for none.")
@@ -69,7 +79,14 @@ def stability_table(
     sample = Sample(values.astype(np.float64, copy=False)[None, :])
     if len(series) < MIN_VALUES or sample.n[0] < MIN_VALUES:
         raise ValueError(f"stability() needs at least {MIN_VALUES} values, not {series.count()}.")
+    if not grids and "block" in given and "k" not in base.method.honours:
+        grids = {"block": [given["block"]]}
     over, points = grids.popitem() if grids else _default_grid(quantity, base, int(sample.n[0]))
+
+    if over == "lags" and "dependence" in given:
+        raise ValueError(
+            "of='long_run_variance' varies the lag itself: give lags=, not dependence=."
+        )
 
     names = STANDARD_FIELDS + quantity.extras
     rows: list[Fields] = []

@@ -32,6 +32,15 @@ class Comparer:
             *(["pvalue"] if options.borrow or alternative is not None else []),
         )
 
+    def doubts(self, keys: list[Hashable]) -> list[str]:
+        """What to tell the user, if the data are grouped by these keys."""
+        if len(keys) < 2 or self.level is not None or self.baseline is not None:
+            return []
+        return [
+            f"The data are grouped by {keys}, and every group is compared with the very first. To "
+            f"compare within each segment, name the key of the arms, as in level={keys[-1]!r}."
+        ]
+
     def __call__(self, arm: Fields, baseline: Fields) -> Fields:
         """Compare the entries of flat arrays, one by one."""
         options, unknown = self.options, np.full(len(arm["n"]), np.nan)

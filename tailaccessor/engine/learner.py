@@ -13,7 +13,7 @@ import numpy as np
 from tailaccessor.core.sample import Sample
 from tailaccessor.core.status import Status
 from tailaccessor.engine.request import Request
-from tailaccessor.engine.screening import orient, orient_options, screen
+from tailaccessor.engine.screening import mirror, screen
 
 BySign: TypeAlias = dict[int, Any]
 
@@ -31,18 +31,28 @@ class Learner:
     def __init__(self, request: Request, overlap: float = 1.0) -> None:
         assert request.learning is not None
         self.request, self.stages = request, request.learning.stages
-        self.options = replace(orient_options(request, request.options), overlap=overlap)
+        options = replace(request.options, overlap=overlap)
+        self.options = dict.fromkeys((1, -1), options)
         self.start = {sign: request.learning.start(sign) for sign in (1, -1)}
+        self.signs, self.mirrors = [1, -1], not request.reduction.two_tailed
+        if self.mirrors:  # each tail is then learnt as an upper one
+            self.options = {1: replace(options, tail="upper"), -1: mirror(options)}
+            self.start[-1] = self.start[1]
+            tails = {variant.tail for variant in request.variants}
+            self.signs = [sign for sign, other in ((1, "lower"), (-1, "upper")) if tails != {other}]
 
     def read_first(self, sample: Sample, min_count: int) -> Reading:
         """The first stage, on the rows of a block that can be modelled."""
-        sample, options = orient(self.request, sample, self.request.options)
+        options = self.request.options
         # Only rows that get an estimate may count towards the sum that borrowed rows add up to.
         usable = screen(sample, options, min_count * options.borrow) == Status.OK
         if not usable.any():
             return Reading([], {})
-        sample = sample if options.cap is None else sample.capped(options.cap)
-        return self.read(0, [dict.fromkeys(self.start, sample.take(usable))], self.start)
+        sample = (sample if options.cap is None else sample.capped(options.cap)).take(usable)
+        states = {
+            sign: sample.mirrored if self.mirrors and sign < 0 else sample for sign in self.signs
+        }
+        return self.read(0, [states], self.start)
 
     def read(self, stage: int, states: list[BySign], known: BySign) -> Reading:
         """A stage, on blocks that have been through those before it."""
@@ -50,7 +60,7 @@ class Learner:
         for state in states:
             with np.errstate(all="ignore"):
                 found = {
-                    sign: self.stages[stage].read(one, known[sign], self.options)
+                    sign: self.stages[stage].read(one, known[sign], self.options[sign])
                     for sign, one in state.items()
                 }
             pairs = {sign: pair for sign, pair in found.items() if pair is not None}
@@ -76,7 +86,7 @@ class Learner:
         conclude = self.stages[stage].conclude
         with np.errstate(all="ignore"):
             return known | {
-                sign: conclude(total[sign], known[sign], self.options) for sign in total
+                sign: conclude(total[sign], known[sign], self.options[sign]) for sign in total
             }
 
     def learn(self, first: Reading) -> BySign:

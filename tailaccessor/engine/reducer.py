@@ -1,11 +1,13 @@
 """Runs a request on segments: learns from all rows, estimates each, and keeps what must be said."""
 
 from collections import Counter
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass, field, replace
+from functools import partial
 from typing import Any, TypeVar
 
 import numpy as np
+import scipy
 from numpy.typing import NDArray
 
 from tailaccessor.catalog import Estimator
@@ -13,11 +15,13 @@ from tailaccessor.core.arrays import Bools, Fields, Ints
 from tailaccessor.core.options import MIN_EXCESSES, MIN_VALUES, Options
 from tailaccessor.core.sample import Sample
 from tailaccessor.core.status import Status, warn_user
+from tailaccessor.engine import doubts
 from tailaccessor.engine.learner import BySign, Learner, Reading
 from tailaccessor.engine.request import Request
 from tailaccessor.engine.screening import orient, screen
 from tailaccessor.engine.segments import Segments, any_overlap
 from tailaccessor.engine.workers import map_blocks
+from tailaccessor.estimators.powerlaw.adequacy import FALSE_ALARMS
 
 _HIDDEN = {
     Status.INFINITE: "the mean may be infinite",
@@ -80,6 +84,22 @@ class Reducer:
         estimator: Estimator | None = None,
     ) -> Fields:
         """The fields of one block."""
+        estimate = partial(self._estimate, sample, min_count=min_count, estimator=estimator)
+        if options.tail == "auto" and self.request.reduction.follows_q:
+            upper, lower = (estimate(replace(options, tail=tail)) for tail in ("upper", "lower"))
+            fields = _where_q_lies(sample, options.q, upper, lower)
+        else:
+            fields = estimate(options)
+        self.note(doubts.about_the_data(self.request, sample, options, fields))
+        return fields
+
+    def note(self, messages: Iterable[str]) -> None:
+        """Keep them for the call's one warning."""
+        self.notes.update(dict.fromkeys(messages))
+
+    def _estimate(
+        self, sample: Sample, options: Options, min_count: int, estimator: Estimator | None
+    ) -> Fields:
         fields = self._blank((len(sample),))
         mirrored = options.tail == "lower" and not self.request.reduction.two_tailed
         sample, options = orient(self.request, sample, options)
@@ -99,7 +119,9 @@ class Reducer:
             fields[name][too_few] = np.nan
         fill(too_few & (sample.n >= min_count), self.request.reduction.when_too_few)
         if "shape_pvalue" in fields:
-            fields["shape_pvalue"][:] = np.fmin.reduce(_shape_pvalues(options))
+            fields["shape_pvalue"][:] = np.fmin.reduce(
+                _shape_pvalues(options)[: 1 + self.request.reduction.two_tailed]
+            )
         return self._mirror_back(fields) if mirrored else fields
 
     def record(self, fields: Fields, alone: bool = False) -> Fields:
@@ -111,11 +133,7 @@ class Reducer:
             and status[0] == Status.TOO_FEW
             and fields["n"][0] >= MIN_VALUES
         ):
-            raise ValueError(
-                f"The threshold leaves {fields['n_tail'][0]} of {fields['n'][0]} values beyond "
-                f"it, and the minimum is {MIN_EXCESSES}. Move the threshold inward, choose a k "
-                "well below the number of values, or leave both out."
-            )
+            raise ValueError(_why_too_few(options, fields["n_tail"][0], fields["n"][0]))
         self.statuses.update(dict(enumerate(np.bincount(status).tolist())))
         if "trend_pvalue" in fields and (fields["trend_pvalue"] < _TREND_BELOW).any():
             self.notes[
@@ -131,9 +149,20 @@ class Reducer:
             for status, why in _HIDDEN.items()
             if self.statuses[status] and not self.request.shows_fields
         ]
-        messages = list(self.notes)
+        total, poor = self.statuses.total(), self.statuses[Status.POOR_FIT]
+        # Among many results, some are poor fits by chance.
+        if (
+            poor
+            and self.request.method.needs_power_law
+            and not self.request.shows_fields
+            and scipy.special.bdtrc(poor - 1, total, FALSE_ALARMS) < 2 * FALSE_ALARMS
+        ):
+            hidden.append(
+                f"{poor} 'poor_fit' (the tail is not yet the power law that this method assumes, "
+                "as happens when data are shifted; use a GPD method or a smaller k)"
+            )
+        messages = sorted(self.notes)  # threads add them in any order
         if hidden:
-            total = self.statuses.total()
             messages.append(
                 f"Of {total} result{'s' * (total > 1)}: {', '.join(hidden)}. "
                 "Pass ci=0.95 to see the status and limits of each."
@@ -201,6 +230,40 @@ class Reader(Reducer):
         """Blank fields."""
         self.readings.append(self.read(segments, min_count))
         return self._blank((len(segments) * len(self.request.variants),))
+
+
+def _where_q_lies(sample: Sample, q: float, upper: Fields, lower: Fields) -> Fields:
+    """The lower tail's fields in the rows where q lies beyond its threshold."""
+    count = lower["n_tail"]
+    usable = ~np.isin(lower["status"], (Status.TOO_FEW, Status.NOT_POSITIVE))
+    in_lower = usable & (q * sample.n < count) & (2 * count < sample.n)
+    fields = {name: np.where(in_lower, lower[name], upper[name]) for name in upper}
+    # As for a mean, data without negative values are taken to have none.
+    floor = np.where(sample.ranked(0, -1) > 0, -np.inf, 0.0)
+    levels = {"estimate", "lower", "upper"} & fields.keys()
+    return fields | {name: np.maximum(fields[name], floor) for name in levels}
+
+
+def _why_too_few(options: Options, count: int, n: int) -> str:
+    if count >= MIN_EXCESSES and options.thin is not None:
+        return (
+            f"Of the {count} values beyond the threshold, thin={options.thin} keeps fewer than the "
+            f"minimum of {MIN_EXCESSES}. Use a smaller thin, or move the threshold inward."
+        )
+    if count >= MIN_EXCESSES:
+        return (
+            f"This method finds no estimate from the {count} values beyond the threshold. "
+            "Move the threshold inward, or use another method."
+        )
+    if not count and options.k is not None and 4 * options.k > n:
+        return (
+            f"k={options.k} leaves no usable tail of {n} values. Choose a k well below their "
+            "number: under half of it with two tails, and at most a quarter for 'pickands'."
+        )
+    return (
+        f"The threshold leaves {count} of {n} values beyond it, and the minimum is {MIN_EXCESSES}. "
+        "Move the threshold inward, choose a k well below the number of values, or leave both out."
+    )
 
 
 def _shape_pvalues(options: Options) -> list[float]:

@@ -24,6 +24,8 @@ from tailaccessor.core.stages import Learning
 from tailaccessor.estimators.gpd.pooling import POOLING
 
 _LISTABLE = ("q", "x", "period")
+_SPANS = ("period", "record", "run")
+LONGEST_IN_YEARS = 1000  # a longer return period is seldom meant as years
 
 
 @dataclass(frozen=True)
@@ -56,11 +58,16 @@ class Request:
             raise ValueError(f"{listed} is empty: give at least one value.")
         choices = [{**given, **choice} for choice in choices]
         for choice in choices:
-            if isinstance(choice.get("period"), str):
-                choice["period"] = _time_span(choice["period"])
+            for option in _SPANS:
+                if isinstance(choice.get(option), str):
+                    choice[option] = _time_span(option, choice[option])
         variants = [check_options(choice) for choice in choices]
         if reduction.two_tailed and "tail" not in given:
             variants = [replace(variant, tail="auto") for variant in variants]
+        if reduction.follows_q and given.get("tail") in (None, "auto"):
+            variants = _in_the_tail_of_q(variants)
+        if not reduction.two_tailed:
+            variants = [replace(variant, unrounds=True) for variant in variants]
         if (
             in_time_order
             and "dependence" in reduction.methods[method_name].honours
@@ -130,9 +137,17 @@ class Request:
         return serial or self.method.reads_order or bool(options.thin or options.block)
 
     @property
+    def needs_times(self) -> list[str]:
+        """The options that were given as time spans, and must be measured against the times."""
+        spans = {name for variant in self.variants for name in variant.durations}
+        return [name for name in ("period", "run") if name in spans and "record" not in spans]
+
+    @property
     def reads_times(self) -> bool:
-        """Whether the estimator needs each value's time beside it."""
-        return any("period" in variant.durations for variant in self.variants)
+        """Whether each value's time should come beside it, if there is one."""
+        return bool(self.needs_times) or any(
+            variant.period <= LONGEST_IN_YEARS for variant in self.variants
+        )
 
     def check_lenders(self, alone: bool, overlapping: bool) -> None:
         """A tail is borrowed from other samples, which must not be the same values again."""
@@ -167,7 +182,15 @@ def check_interval(name: Any) -> Interval:
     return PROFILE if name is None else INTERVALS[check_choice("interval", name, INTERVALS)]
 
 
-def _time_span(text: str) -> timedelta:
+def _in_the_tail_of_q(variants: list[Options]) -> list[Options]:
+    """A small q leaves the choice to each row. A known shape can be that of one tail only."""
+    upper_only = isinstance(variants[0].xi, float) and any(one.q > 0.5 for one in variants)
+    return [
+        replace(one, tail="auto" if one.q < 0.5 and not upper_only else "upper") for one in variants
+    ]
+
+
+def _time_span(name: str, text: str) -> timedelta:
     """Years and months too, which pandas' Timedelta refuses, and without its limit of 292 years."""
     days = {"y": 365.25, "yr": 365.25, "year": 365.25, "month": 365.25 / 12, "d": 1.0, "day": 1.0}
     match = re.fullmatch(r"\s*([\d.]+)\s*([a-z]+?)s?\s*", text.lower())
@@ -178,7 +201,7 @@ def _time_span(text: str) -> timedelta:
             return pd.Timedelta(text)
     except ValueError:
         pass
-    raise ValueError(f"period={text!r} is no time span. Write it like '30D', '12h' or '100 years'.")
+    raise ValueError(f"{name}={text!r} is no time span. Write it like '30D', '12h' or '100 years'.")
 
 
 def _check_honoured(request: Request, given: Mapping[str, Any]) -> None:
@@ -206,9 +229,16 @@ def _check_honoured(request: Request, given: Mapping[str, Any]) -> None:
             )
     if options.borrow:
         _check_borrowing(interval, options)
-    if not reduction.two_tailed and options.tail not in ("upper", "lower"):
+    one_tail = ("upper", "lower", "auto") if reduction.follows_q else ("upper", "lower")
+    if not reduction.two_tailed and options.tail not in one_tail:
         raise ValueError(f"{name}() reads one tail: use tail='upper' or tail='lower'.")
-    if isinstance(options.threshold, tuple) and options.tail in ("upper", "lower"):
+    if options.record is not None and any(
+        "period" not in one.durations for one in request.variants
+    ):
+        raise ValueError("record goes with a period that is a time span, such as '100 years'.")
+    if isinstance(options.threshold, tuple) and not (
+        reduction.two_tailed and options.tail in ("both", "auto")
+    ):
         raise ValueError("A pair of thresholds needs a mean with tail='both'. Give one number.")
     if options.cap is not None and options.tail == "lower" and not reduction.two_tailed:
         raise ValueError("cap limits the upper tail. Leave it out, or negate the data.")

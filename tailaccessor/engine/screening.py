@@ -6,7 +6,7 @@ import numpy as np
 
 from tailaccessor.core.arrays import Ints
 from tailaccessor.core.options import Options
-from tailaccessor.core.sample import Sample
+from tailaccessor.core.sample import Role, Sample
 from tailaccessor.core.status import Status
 from tailaccessor.engine.request import Request
 
@@ -15,15 +15,16 @@ def orient(request: Request, sample: Sample, options: Options) -> tuple[Sample, 
     """One-tailed estimators know the upper tail only; the lower is that of -X."""
     if request.reduction.two_tailed or options.tail == "upper":
         return sample, options
-    return sample.mirrored, orient_options(request, options)
+    return sample.mirrored, mirror(options)
 
 
-def orient_options(request: Request, options: Options) -> Options:
-    """The options that go with the sample that ``orient`` gives."""
-    if request.reduction.two_tailed or options.tail == "upper":
-        return options
+def mirror(options: Options) -> Options:
+    """The options for the upper tail of -X that stand for those of the lower tail of X."""
     threshold = -options.threshold if isinstance(options.threshold, float) else options.threshold
-    return replace(options, tail="upper", threshold=threshold, q=1 - options.q, x=-options.x)
+    learnt = options.learnt and {-sign: known for sign, known in options.learnt.items()}
+    return replace(
+        options, tail="upper", threshold=threshold, q=1 - options.q, x=-options.x, learnt=learnt
+    )
 
 
 def screen(sample: Sample, options: Options, min_count: int) -> Ints:
@@ -31,6 +32,10 @@ def screen(sample: Sample, options: Options, min_count: int) -> Ints:
     status = np.where(sample.n < max(options.min_values, min_count), Status.TOO_FEW, Status.OK)
     status[sample.n == 0] = Status.EMPTY
     status[np.isinf(sample.ranked(0)) | np.isinf(sample.ranked(0, -1))] = Status.NOT_FINITE
+    if Role.X in sample.columns:
+        status[(np.isinf(sample.columns[Role.X]) & ~np.isnan(sample.values)).any(axis=1)] = (
+            Status.NOT_FINITE
+        )
     if not options.skipna:
         status[sample.n < sample.lengths] = Status.NOT_FINITE
     return status

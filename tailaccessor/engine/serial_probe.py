@@ -75,6 +75,6 @@ class SerialProbe:
         influence, marks = whole.products[0], whole.products[1:]
         lag = self.max_lag
         if self.options.dependence == "auto":
-            lag = int(dependence.leading_lags(marks, self.model.sample.n).max())
+            lag = int(dependence.lag_from_products(marks, self.model.sample.n).max())
         ratio = 1 + 2 * influence[1 : lag + 1].sum() / influence[0]
         return Serial(np.array([lag]), np.fmax([ratio], 1.0))

@@ -1,6 +1,7 @@
 """Works through the blocks of some segments on threads, and shows the progress."""
 
 import os
+import threading
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import ThreadPoolExecutor
 from itertools import chain
@@ -15,6 +16,7 @@ from tailaccessor.engine.segments import Segments
 _FEW_BLOCKS = 4  # with more, the threads drift apart and stop waiting for each other
 _MAX_THREADS = 8  # each holds a block and its temporaries
 _PROGRESS_AFTER_SECONDS = 2.0
+_BAR_LOCK = threading.RLock()
 
 T = TypeVar("T")
 
@@ -34,10 +36,12 @@ def map_blocks(
             return function(sample)
 
     blocks = list(segments.blocks())[::-1]
-    workers = thread_count() if threads and len(blocks) > 1 else 1
+    # Once the main thread has ended, as in an atexit handler, no other may be started.
+    threads = threads and len(blocks) > 1 and threading.main_thread().is_alive()
+    workers = thread_count() if threads else 1
     few = len(blocks) <= _FEW_BLOCKS
     pool = ThreadPoolExecutor(max(workers - few, 1))
-    bar = progress_bar(len(segments), "groups", progress) if len(blocks) > 1 else None
+    bar = progress_bar(len(segments), "groups", True) if progress and len(blocks) > 1 else None
     try:
         results: Iterable[T]
         if workers == 1:
@@ -63,18 +67,25 @@ def progress_bar(total: int, unit: str, shown: bool) -> Any:
     """A bar that appears once the work has lasted two seconds."""
     from tqdm import tqdm
 
+    # tqdm's own lock would fix multiprocessing's start method, and its monitor is a lasting thread.
+    quiet = type("Bar", (tqdm,), {"_lock": _BAR_LOCK, "monitor_interval": 0})
     delay = _PROGRESS_AFTER_SECONDS
-    return tqdm(
+    return quiet(
         total=total, desc="heavytail", unit=f" {unit}", delay=delay, leave=False, disable=not shown
     )
 
 
 def thread_count() -> int:
-    """TAILACCESSOR_THREADS if it is set, else the usable cores, up to 8."""
+    """TAILACCESSOR_THREADS if it is set, else the usable cores, up to 8 and to OMP_NUM_THREADS.
+
+    joblib and dask set the latter in their workers, to share out the cores.
+    """
     setting = os.environ.get("TAILACCESSOR_THREADS")
     if setting is None:
         cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
-        return min(cores or 1, _MAX_THREADS)
+        shared = os.environ.get("OMP_NUM_THREADS", "").split(",")[0].strip()
+        most = max(int(shared), 1) if shared.isdigit() else _MAX_THREADS
+        return min(cores or 1, most, _MAX_THREADS)
     if not setting.isdigit() or int(setting) < 1:
         raise ValueError(f"TAILACCESSOR_THREADS must be a whole number from 1, not {setting!r}.")
     return int(setting)

@@ -14,6 +14,8 @@ from tailaccessor.core.options import Options
 from tailaccessor.core.sample import Sample, default_count
 
 _LAGS_ONE_BY_ONE = 8  # few rows get past these, and those go to the FFT
+_LONG_ENOUGH = 1000  # values; in shorter series, weak correlation cannot be told from chance
+_WEAK_BUT_REAL = 3.8  # a normal score that independent values pass, at any lag, 2 times in 1000
 
 
 class Serial(NamedTuple):
@@ -67,23 +69,42 @@ def choose_lag(
     return lag
 
 
-def leading_lags(products: Floats, n: Ints) -> Ints:
-    """How many leading autocorrelations pass 2/sqrt(n), up to sqrt(n); ``products`` from lag 0."""
-    passes = products[:, 1:] > (2 / np.sqrt(n) * products[:, 0])[:, None]
-    run: Ints = np.logical_and.accumulate(passes, axis=1).sum(axis=1)
-    return np.minimum(run, np.sqrt(n).astype(np.int64))
+def lag_from_products(products: Floats, n: Ints) -> Ints:
+    """How many leading autocorrelations pass 2/sqrt(n), up to sqrt(n); ``products`` from lag 0.
+
+    Those after them may each be too weak to pass and still add up, as when volatility clusters.
+    Then the lag is twice that at which their sum stands out most, since they fade slowly.
+    """
+    correlation, lags = products[:, 1:] / products[:, :1], np.arange(1, products.shape[1])
+    most = np.sqrt(n).astype(np.int64)
+    passes = (correlation > 2 / np.sqrt(n)[:, None]) & (lags <= most[:, None])
+    leading = np.logical_and.accumulate(passes, axis=1)
+    later = ~leading & (lags <= most[:, None])
+    # By Bartlett's formula, the leading ones scale the standard error of the sum of the others.
+    scale = 1 + 2 * (correlation * leading).sum(axis=1, keepdims=True)
+    se = scale * np.sqrt(np.maximum(np.cumsum(later, axis=1), 1) / n[:, None])
+    score = np.where(later, np.cumsum(correlation * later, axis=1) / se, 0.0)
+    adds_up = (score.max(axis=1) > _WEAK_BUT_REAL) & (n >= _LONG_ENOUGH)
+    lag: Ints = np.where(
+        adds_up, np.minimum(2 * lags[score.argmax(axis=1)], most), leading.sum(axis=1)
+    )
+    return lag
 
 
 def _clustering_lag(marks: Floats, n: Ints) -> Ints:
-    bar = 2 / np.sqrt(n) * np.einsum("ij,ij->i", marks, marks)
-    lag, rows = np.zeros(len(n), dtype=np.int64), np.arange(len(n))
+    """``lag_from_products``. Most short rows stop within a few lags, and need no FFT."""
+    lag, rows = np.zeros(len(n), dtype=np.int64), np.flatnonzero(n < _LONG_ENOUGH)
+    short = marks if rows.size == len(n) else marks[rows]
+    bar = 2 / np.sqrt(n[rows]) * np.einsum("ij,ij->i", short, short)
     for step in range(1, _LAGS_ONE_BY_ONE + 1):
-        passes = np.einsum("ij,ij->i", marks[:, step:], marks[:, :-step]) > bar[rows]
+        passes = np.einsum("ij,ij->i", short[:, step:], short[:, :-step]) > bar
         if not passes.all():
-            rows, marks = rows[passes], marks[passes]
+            rows, short, bar = rows[passes], short[passes], bar[passes]
         lag[rows] = step
+    rows = np.union1d(rows, np.flatnonzero(n >= _LONG_ENOUGH))
     if rows.size:
-        lag[rows] = leading_lags(lagged_products(marks, int(np.sqrt(n[rows].max()))), n[rows])
+        products = lagged_products(marks[rows], int(np.sqrt(n[rows].max())))
+        lag[rows] = lag_from_products(products, n[rows])
     return np.minimum(lag, np.sqrt(n).astype(np.int64))
 
 

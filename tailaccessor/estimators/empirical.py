@@ -6,8 +6,9 @@ import scipy
 from tailaccessor.core.arrays import Floats, Ints
 from tailaccessor.core.options import Options
 from tailaccessor.core.results import Result
-from tailaccessor.core.sample import Role, Sample
+from tailaccessor.core.sample import Sample
 from tailaccessor.estimators import dependence
+from tailaccessor.estimators.record import survival_of
 
 
 def upper_quantile(sample: Sample, survival: Floats) -> Floats:
@@ -39,23 +40,18 @@ def share_limits(share: Floats, size: Floats, level: float) -> tuple[Floats, Flo
 def quantile_limits(
     sample: Sample, survival: Floats, lag: Ints, level: float
 ) -> tuple[Floats, Floats]:
-    """The order statistics between which the quantile lies."""
+    """The order statistics between which the quantile lies.
+
+    Where it may well lie beyond the last of them, there is no limit, unless values pile up there.
+    """
     size = effective_size(sample, upper_quantile(sample, survival), lag)
     rarer, commoner = share_limits(survival, size, level)
-    return upper_quantile(sample, commoner), upper_quantile(sample, rarer)
-
-
-def survival_of(sample: Sample, options: Options) -> Floats:
-    """P(X > the level asked for): 1 - q, or one over the return period."""
-    if np.isnan(options.period):
-        return np.full(len(sample), 1 - options.q)
-    if "period" not in options.durations:
-        return np.full(len(sample), 1 / options.period)
-    # Rows with a missing value still mark a time at which a value occurred.
-    times = sample.columns[Role.TIME]
-    span = np.fmax.reduce(times, axis=1) - np.fmin.reduce(times, axis=1)
-    survival: Floats = span / ((~np.isnan(times)).sum(axis=1) - 1) / options.period
-    return np.where((survival > 0) & (survival < 1), survival, np.nan)
+    ends = []
+    for side, share, inside in ((-1, commoner, survival), (1, rarer, 1 - survival)):
+        unseen = sample.n * np.log(inside) > np.log((1 - level) / 2)
+        single = sample.ranked(0, side) > sample.ranked(1, side)
+        ends.append(np.where(unseen & single, side * np.inf, upper_quantile(sample, share)))
+    return ends[0], ends[1]
 
 
 def sample_quantile(sample: Sample, options: Options) -> Result:

@@ -17,6 +17,7 @@ _PATH_POINTS = 40  # each is a fit, and the criterion is flat near its minimum
 _FIRST_COUNT = 8  # below this, shapes are too wild to have a useful median
 _FEWEST_POINTS = 4  # a tenth of the path: the criterion is 0 at its first point
 _STABLE_POINTS = 16  # on a geometric grid, about three for each doubling of k
+_FEWEST_ABOVE_PILE = 15  # with fewer excesses, the noise is worse than the bias
 _FEWEST_STABLE = 14  # the most that a sample of the minimum size can offer
 
 
@@ -52,6 +53,22 @@ def first_threshold(sample: Sample, options: Options, sign: int = 1) -> tuple[Fl
         available = np.where(two, (sample.n + 1) // 2, available)
     k = np.where(k < available, k, 0)
     return sample.ranked(k, sign), k
+
+
+def count_above_pile(sample: Sample, sign: int = 1) -> Ints:
+    """The default count, taken from the values above the median if most values equal it.
+
+    Otherwise the "tail" of mostly zero data would be all the other values.
+    """
+    k, median = default_count(sample.n), sample.ranked(sample.n // 2, sign)
+    # A pile of over half of the values reaches one of the quartiles.
+    quartiles = sample.ranked(sample.n // 4, sign), sample.ranked(3 * sample.n // 4, sign)
+    if not ((median == quartiles[0]) | (median == quartiles[1])).any():
+        return k
+    above = sample.count_beyond(median, sign)
+    pile = sample.n - above - sample.count_beyond(-median, -sign)
+    fewer = np.maximum(default_count(above), np.minimum(above, _FEWEST_ABOVE_PILE))
+    return np.where(2 * pile > sample.n, np.minimum(k, fewer), k)
 
 
 def reiss_thomas(path: ShapePath, n: Ints) -> Ints:

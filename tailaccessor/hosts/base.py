@@ -25,6 +25,10 @@ class Host(ABC):
     def reduce(self, reducer: Reducer) -> Any:
         """Feed the values to ``reducer``, and label its fields as ``.mean()`` would."""
 
+    def has_text_dates(self) -> bool:
+        """Whether the values would be in time order, if their labels had been parsed."""
+        return False
+
     def compare(self, reducer: Reducer, comparer: Comparer) -> Any:
         """Compare each group's mean with that of its baseline."""
         _refuse(

@@ -1,14 +1,17 @@
 """Every private name of pandas, xarray and dask that the hosts use. Each has its own test."""
 
+import contextlib
+import functools
 import sys
-from collections.abc import Hashable
-from typing import Any, NamedTuple
+from collections.abc import Callable, Hashable
+from typing import Any, NamedTuple, ParamSpec, TypeVar
 
 import numpy as np
 import pandas as pd
 import xarray as xr
 from pandas.api.typing import Resampler
 from xarray.core.groupby import GroupBy as XarrayGroupBy
+from xarray.core.resample import Resample as XarrayResample
 
 try:
     from xarray.computation.rolling import Coarsen as XarrayCoarsen
@@ -21,6 +24,30 @@ from tailaccessor.core.arrays import Ints
 
 __all__ = ["XarrayCoarsen", "XarrayGroupBy", "XarrayRolling"]
 XARRAY_WRAPPERS = (XarrayGroupBy, XarrayRolling, XarrayCoarsen)
+_KEPT_TIMES = "_heavytail_times"
+
+P = ParamSpec("P")
+T = TypeVar("T")
+
+
+def _without_fallback(function: Callable[P, T]) -> Callable[P, T]:
+    """Where there is no public route, a name that is gone must stop the call and say why."""
+
+    @functools.wraps(function)
+    def guarded(*args: P.args, **kwargs: P.kwargs) -> T:
+        try:
+            return function(*args, **kwargs)
+        except AttributeError as error:
+            found = [
+                name for name in ("tailaccessor", "pandas", "xarray", "dask") if name in sys.modules
+            ]
+            versions = ", ".join(f"{name} {sys.modules[name].__version__}" for name in found)
+            raise RuntimeError(
+                f"These versions do not work together for this call: {versions}. Upgrade "
+                f"tailaccessor, or use an older version of the other library. ({error})"
+            ) from error
+
+    return guarded
 
 
 def grouped_data(grouped: Any) -> Any:
@@ -42,27 +69,55 @@ def time_bins(grouped: Any) -> tuple[Any, Ints] | None:
 
 
 def binned_times(grouped: Any) -> Any:
-    """The times that a Resampler or GroupBy bins its rows by, if its index does not hold them."""
+    """The times that a Resampler or GroupBy bins its rows by, in the order of its rows."""
     if isinstance(grouped, Resampler):
         return grouped.ax
     data = grouped.obj
-    for key in grouped.keys if isinstance(grouped.keys, list) else [grouped.keys]:
-        binned = isinstance(key, pd.Grouper) and vars(key).get("freq") is not None
-        if binned and data.ndim == 2 and vars(key)["key"] in data:
-            return pd.Index(data[vars(key)["key"]])
-    if _is_binned(grouped) and not is_time(data.index):
-        # A column chosen after `on=` has lost its times, but lies in their order.
-        return pd.RangeIndex(len(data))
+    if _is_binned(grouped):  # then the rows have been sorted by time
+        if isinstance(grouped.keys, pd.Grouper):
+            return grouped.keys._grouper  # type: ignore[attr-defined]
+        return vars(grouped._grouper).get(_KEPT_TIMES, pd.RangeIndex(len(data)))
+    for place, key in enumerate(grouped.keys if isinstance(grouped.keys, list) else []):
+        if isinstance(key, pd.Grouper) and vars(key).get("freq") and vars(key)["key"] is not None:
+            # A chosen column has lost the frame, which its keys still hold, sorted by time.
+            grouping = grouped._grouper.groupings[place]
+            times, order = (
+                pd.Index(grouping.obj[vars(key)["key"]]),
+                grouping.grouping_vector.indexer,
+            )
+            return times if order is None else times[np.argsort(order)]
     return None
+
+
+def keep_times_on_selection() -> None:
+    """``df.resample(rule, on="t")["v"]`` forgets its times. This leaves them on its grouper."""
+    select = Resampler.__getitem__
+
+    @functools.wraps(select)
+    def selecting(resampler: Any, key: Any) -> Any:
+        chosen = select(resampler, key)
+        with contextlib.suppress(AttributeError):  # the user's own call must never fail for us
+            if not isinstance(chosen, Resampler):
+                setattr(chosen._grouper, _KEPT_TIMES, resampler.ax)
+        return chosen
+
+    Resampler.__getitem__ = selecting  # type: ignore[method-assign]
+
+
+def in_class_of(data: Any, result: Any) -> Any:
+    """The result in the data's own subclass of Series or DataFrame, as pandas would give it."""
+    if type(data) in (pd.Series, pd.DataFrame):
+        return result
+    return (data._constructor if result.ndim == data.ndim else data._constructor_expanddim)(result)
+
+
+def _is_within_groups(windows: Any) -> bool:
+    """Told by the class, since an attribute that is gone would pass for a plain object."""
+    return type(windows).__name__.lower().endswith("groupby")
 
 
 def _is_binned(grouped: Any) -> bool:
     return type(grouped._grouper).__name__ == "BinGrouper"
-
-
-def is_time(index: Any) -> bool:
-    """Whether an index holds times."""
-    return isinstance(index, pd.DatetimeIndex | pd.TimedeltaIndex | pd.PeriodIndex | xr.CFTimeIndex)
 
 
 class NestedResample(NamedTuple):
@@ -75,9 +130,10 @@ class NestedResample(NamedTuple):
     selection: Any
 
 
+@_without_fallback
 def nested_resample(resampler: Any) -> NestedResample | None:
     """The parts of ``groupby().resample()``, or None for any other grouped object."""
-    if "_groupby" not in vars(resampler):
+    if not (isinstance(resampler, Resampler) and _is_within_groups(resampler)):
         return None
     bins = resampler._timegrouper
     rule = {name: getattr(bins, name) for name in ("closed", "label", "origin", "offset")}
@@ -102,17 +158,19 @@ class WindowSource(NamedTuple):
     times: Any
 
 
+@_without_fallback
 def window_source(rolling: Any) -> WindowSource:
     """The columns that ``rolling`` reduces, without its ``on`` column."""
     data = rolling._selected_obj
     if data.ndim == 2 and rolling.on is not None and not isinstance(rolling.on, pd.Index):
         data = data.drop(columns=rolling.on, errors="ignore")
     order = None
-    if "_grouper" in vars(rolling):
+    if _is_within_groups(rolling):
         order = np.concatenate([np.zeros(0, np.int64), *rolling._grouper.indices.values()])
     return WindowSource(data, order, rolling._on)
 
 
+@_without_fallback
 def window_bounds(rolling: Any) -> tuple[Ints, Ints, int, Any]:
     """Each window's start and stop, ``min_periods``, and a result with the native labels."""
     found = [(np.zeros(0, np.int64), np.zeros(0, np.int64), 0)]
@@ -137,9 +195,10 @@ class XarrayGroups(NamedTuple):
     attrs: dict[Hashable, Any]
 
 
+@_without_fallback
 def xarray_groups(grouped: Any) -> tuple[Any, list[XarrayGroups]]:
     """The object that was grouped, and its groupers."""
-    resampled = vars(grouped).get("_dim")
+    resampled = grouped._dim if isinstance(grouped, XarrayResample) else None
     data, groups = grouped._original_obj, []
     for one in grouped.groupers:
         codes, stacked = one.codes, getattr(one, "stacked_dim", None)
@@ -152,18 +211,27 @@ def xarray_groups(grouped: Any) -> tuple[Any, list[XarrayGroups]]:
     return data, groups
 
 
+@_without_fallback
 def dask_selection(grouped: Any) -> Any:
     """The columns chosen from a dask GroupBy, or None."""
     return grouped._slice
 
 
+@_without_fallback
 def dask_meta(collection: Any) -> Any:
     """The empty pandas object that has a dask collection's labels and dtypes."""
     return collection._meta
 
 
+@_without_fallback
 def dask_collection(expression: Any) -> Any:
     """The dask Series behind a grouping key, which GroupBy keeps as a bare expression."""
     import dask.dataframe as dd
 
     return sys.modules[dd.Series.__module__].new_collection(expression)
+
+
+@_without_fallback
+def dask_same(first: Any, second: Any) -> bool:
+    """Whether two collections are one computation."""
+    return bool(first._name == second._name)

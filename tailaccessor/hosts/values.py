@@ -5,13 +5,11 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
-from pandas.api.types import infer_dtype, is_complex_dtype, is_numeric_dtype
+from pandas.api.types import infer_dtype, is_bool_dtype, is_complex_dtype, is_numeric_dtype
 
 from tailaccessor.core.arrays import Floats, nanoseconds
-from tailaccessor.core.sample import Columns, Role
-from tailaccessor.engine.request import Request
-from tailaccessor.hosts.base import Labels, Series
-from tailaccessor.hosts.private import is_time
+from tailaccessor.hosts.base import Series
+from tailaccessor.hosts.text import text_advice
 
 _NUMBERS = {"integer", "floating", "mixed-integer-float", "decimal", "boolean", "empty"}
 _LONGEST = np.iinfo(np.int64).max
@@ -26,7 +24,13 @@ class Column(NamedTuple):
 
 def is_reducible(dtype: Any) -> bool:
     """Whether values of this dtype have a mean here."""
-    return dtype.kind == "m" or (is_numeric_dtype(dtype) and not is_complex_dtype(dtype))
+    if isinstance(dtype, pd.CategoricalDtype):
+        return False
+    return (
+        dtype.kind == "m"
+        or is_bool_dtype(dtype)
+        or (is_numeric_dtype(dtype) and not is_complex_dtype(dtype))
+    )
 
 
 def column_title(name: Any) -> str:
@@ -37,6 +41,8 @@ def column_title(name: Any) -> str:
 def read_column(series: Series) -> Column:
     """The values of a Series, or a TypeError that says how to convert them."""
     dtype: Any = series.dtype
+    if isinstance(dtype, pd.SparseDtype):
+        return read_column(pd.Series(series.to_numpy(), name=series.name))
     if dtype.kind == "m":
         unit = dtype if isinstance(dtype, np.dtype) else dtype.numpy_dtype
         return Column(nanoseconds(series.astype(unit).to_numpy()), True)
@@ -51,33 +57,23 @@ def read_column(series: Series) -> Column:
             ),
             False,
         )
-    raise not_numbers(column_title(series.name), dtype, series.dropna().iloc[:1000].tolist())
+    raise not_numbers(column_title(series.name), dtype, series.dropna())
 
 
-def not_numbers(title: str, dtype: Any, examples: list[Any]) -> TypeError:
-    """The error for values that have no mean."""
-    cure = "Convert it with pd.to_numeric(..., errors='coerce')"
+def not_numbers(title: str, dtype: Any, values: Any) -> TypeError:
+    """The error for ``values`` that have no mean."""
+    example, cure = text_advice(values)
     if dtype.kind == "c":
         cure = "Take abs() or the real part first"
     elif dtype.kind == "M" or isinstance(dtype, pd.PeriodDtype):
         cure = "Subtract a date, or take .diff(), to get durations"
-    elif isinstance(dtype, pd.CategoricalDtype):
+    elif isinstance(dtype, pd.CategoricalDtype) and is_reducible(dtype.categories.dtype):
         cure = "Convert it with .astype(float)"
-    # Show the value that stands in the way, if there is one.
-    awkward = [value for value in examples if isinstance(value, str) and not _parses(value)]
-    shown = f", such as {(awkward or examples)[0]!r}" if examples else ""
+    shown = "" if example is None else f", such as {example!r}"
     return TypeError(
         f"{title} holds {dtype} values{shown}, not real numbers or durations. "
         f"{cure}, or leave it out (numeric_only=True)."
     )
-
-
-def _parses(text: str) -> bool:
-    try:
-        float(text)
-    except ValueError:
-        return False
-    return True
 
 
 def to_durations(values: Floats) -> NDArray[np.timedelta64]:
@@ -94,42 +90,3 @@ def from_result(values: NDArray[Any]) -> Floats:
         return values
     numbers: Floats = nanoseconds(values)
     return np.where(np.abs(numbers) >= float(_LONGEST), numbers * np.inf, numbers)
-
-
-def time_index(index: Labels) -> "Labels | None":
-    """The index if it holds times, or else the innermost level that does."""
-    if isinstance(index, pd.MultiIndex):
-        timed = [level for level, values in enumerate(index.levels) if is_time(values)]
-        return index.get_level_values(timed[-1]) if timed else None
-    return index if is_time(index) else None
-
-
-def time_order(times: "Labels | None") -> "NDArray[np.int64] | None":
-    """The stable order that sorts ``times``, or None if they are sorted."""
-    if times is None or times.is_monotonic_increasing:
-        return None
-    return np.argsort(elapsed(times), kind="stable")
-
-
-def elapsed(times: "Labels | None") -> Floats:
-    """Nanoseconds since the earliest of ``times``."""
-    if times is None or not is_time(times):
-        raise ValueError(
-            "A period given as a time span needs a time index or a time dimension. "
-            "Set one, or give the period as a number of observations."
-        )
-    if not len(times):
-        return np.zeros(0)
-    if isinstance(times, pd.PeriodIndex):
-        times = times.to_timestamp()
-    if times.dtype == np.dtype(object):  # cftime
-        first = times.min()
-        return np.array([(time - first).total_seconds() * 1e9 for time in times])
-    stamps: Any = times
-    result: Floats = nanoseconds((stamps - stamps.min()).to_numpy())
-    return result
-
-
-def time_column(request: Request, times: "Labels | None") -> Columns:
-    """The times as a column beside the values, if the request reads them."""
-    return {Role.TIME: elapsed(times)} if request.reads_times else {}

@@ -8,7 +8,8 @@ import pandas as pd
 
 from tailaccessor.core.arrays import Floats
 from tailaccessor.hosts.base import Series
-from tailaccessor.hosts.values import elapsed, read_column, time_index
+from tailaccessor.hosts.times import elapsed, time_index
+from tailaccessor.hosts.values import read_column
 
 
 def read_series(series: Series) -> Floats:

@@ -94,6 +94,13 @@ def dependent_series(rng, runs, n, population=PARETO):
     }
 
 
+def stable(rng, index, shape):
+    """Symmetric, by Chambers, Mallows and Stuck's formula."""
+    angle, wait = rng.uniform(-np.pi / 2, np.pi / 2, shape), rng.exponential(size=shape)
+    factor = (np.cos((1 - index) * angle) / wait) ** ((1 - index) / index)
+    return np.sin(index * angle) / np.cos(angle) ** (1 / index) * factor
+
+
 def garch(rng, runs, n, alpha=0.15, beta=0.8, omega=0.05, burn=500):
     noise, variance = rng.standard_normal((n + burn, runs)), np.ones(runs)
     for step in range(n + burn):

@@ -66,3 +66,23 @@ def test_the_modified_scale_of_a_gpd_is_constant():
     values = stats.genpareto.ppf((np.arange(20_000) + 0.5) / 20_000, 0.4, scale=3)
     table = heavytail(values).stability("scale", threshold=[1, 5, 10])
     assert table["modified_scale"].to_numpy() == approx(3, rel=0.02)
+
+
+@pytest.mark.parametrize("option", [{"k": 100}, {"threshold": "ks"}, {"threshold": 5}], ids=str)
+def test_a_single_value_gives_one_row(option, pareto):
+    table = pareto.heavytail.stability(**option)
+    assert table["estimate"].tolist() == approx([pareto.heavytail.mean(**option)])
+
+
+@pytest.mark.parametrize(
+    ("options", "message"),
+    [
+        ({"xi": "pooled"}, "xi='pooled' needs groups"),
+        ({"of": "quantile", "q": [0.9, 0.99]}, "q as a single"),
+        ({"of": "long_run_variance", "dependence": 3}, "not dependence="),
+        ({"k": [50, 99], "threshold": "ks"}, "threshold and k each place"),
+    ],
+)
+def test_what_it_cannot_honour_is_refused_by_name(options, message, pareto):
+    with pytest.raises(ValueError, match=message):
+        pareto.heavytail.stability(**options)

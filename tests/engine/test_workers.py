@@ -1,3 +1,5 @@
+import subprocess
+import sys
 import tracemalloc
 
 import pandas as pd
@@ -38,3 +40,24 @@ def test_threads_change_no_result(block, rng, monkeypatch):
         monkeypatch.setenv("TAILACCESSOR_THREADS", threads)
         tables.append(groups.heavytail.mean(ci=0.9, xi="pooled"))
         assert_frame_equal(tables[-1], tables[0], check_exact=True)
+
+
+SEVERAL_BLOCKS = """
+import atexit, multiprocessing, threading
+import numpy as np, pandas as pd, tailaccessor
+windows = pd.Series(np.arange(3000.0)).rolling(1500).heavytail
+atexit.register(lambda: print(windows.mean(method="sample").iloc[-1]))
+windows.mean(method="sample")
+print(multiprocessing.get_start_method(allow_none=True), threading.active_count())
+"""
+
+
+def test_a_call_leaves_no_trace_and_works_at_exit():
+    printed = subprocess.check_output([sys.executable, "-c", SEVERAL_BLOCKS], text=True)
+    assert printed.split() == ["None", "1", "2249.5"]
+
+
+def test_a_worker_keeps_to_its_share_of_the_cores(monkeypatch):
+    monkeypatch.delenv("TAILACCESSOR_THREADS", raising=False)
+    monkeypatch.setenv("OMP_NUM_THREADS", "1")
+    assert workers.thread_count() == 1

@@ -61,3 +61,15 @@ def test_influence_values_are_what_a_refit_shows():
         influence = model.influence(np.array([0]), added[None, :])[0] - model.estimate()
     refits = [heavytail(np.append(values, one)).pot_mean(threshold=1) for one in added]
     assert influence == approx(20_001 * (np.array(refits) - model.estimate()), rel=0.03, abs=0.02)
+
+
+def test_weak_but_long_correlation_adds_up(rng):
+    returns = laws.columns(laws.garch(rng, 400, 5000, alpha=0.1, beta=0.85)).heavytail
+    options = {"tail": "lower", "ci": 0.95, "dependence": "auto"}
+    assert_interval(returns.quantile(0.01, **options), -2.4315, covers=0.86)
+    assert_interval(returns.expected_shortfall(0.01, **options), -2.9379, covers=0.83)
+
+
+def test_chance_seldom_adds_up(rng):
+    table = laws.columns(rng.pareto(2, (1000, 2000))).heavytail.mean(ci=0.9, dependence="auto")
+    assert (table["dependence"] > 3).mean() < 0.01

@@ -157,3 +157,62 @@ def test_on_a_cluster_that_loses_a_worker(frame, tmp_path):
         ):
             assert_equal(found, CALLS[name](frame))
     assert (tmp_path / "lost").exists()
+
+
+def test_time_bins_align_with_dasks_own(frame):
+    bins = dd.from_pandas(frame["w"].tz_localize(None).sort_index(), 4).resample("1h")
+    gap = (bins.heavytail.mean(method="sample") - bins.mean()).compute(scheduler="sync")
+    assert len(gap) == len(bins.mean().compute(scheduler="sync"))
+    assert gap.abs().max() < 1e-9
+
+
+def _with_levels(part):
+    return part.set_index(["key", "x"])
+
+
+GROUPS = {
+    "unknown categories": lambda f: f.assign(key=f["key"].astype(str).astype("category")).groupby(
+        "key", observed=False
+    )["w"],
+    "two keys": lambda f: f.groupby(["key", "kind"], observed=False)["w"],
+    "two categories": lambda f: f.assign(key=f["key"].astype("category")).groupby(
+        ["kind", "key"], observed=False
+    )["w"],
+    "a level": lambda f: f.map_partitions(_with_levels, clear_divisions=True).groupby("key")["w"],
+    "a Series": lambda f: (part := f[["key", "w"]]).groupby(part["key"]),
+}
+
+
+@pytest.mark.parametrize("name", GROUPS)
+def test_groups_have_dasks_labels(frame, name):
+    groups = GROUPS[name](dd.from_pandas(frame[:600].reset_index(drop=True), 3))
+    ours, theirs = dask.compute(
+        groups.heavytail.mean(method="sample"), groups.mean(), scheduler="sync"
+    )
+    assert sorted(ours.index) == sorted(theirs.index)
+    assert ours.index.names == theirs.index.names
+    assert ours.loc[list(theirs.index)].to_numpy() == pytest.approx(theirs.to_numpy(), nan_ok=True)
+
+
+@pytest.mark.parametrize(
+    "cut", [lambda f: f["w"], lambda f: f.groupby("key")["w"], lambda f: f["w"].resample("2h")]
+)
+def test_two_reductions_stay_apart_when_tasks_are_pure(frame, cut):
+    calls = [lambda host, k=k: host.heavytail.mean(k=k) for k in (20, 90)]
+    calls += [lambda host, q=q: host.heavytail.quantile(q) for q in (0.9, 0.99)]
+    with dask.config.set(delayed_pure=True):
+        lazy = cut(dd.from_pandas(frame, 3))
+        found = dask.compute(*(call(lazy) for call in calls), scheduler="sync")
+    for one, call in zip(found, calls, strict=True):
+        assert_equal(one, call(cut(frame)))
+
+
+def test_duplicate_columns_and_none(frame):
+    twice = frame[["v", "w", "key"]].set_axis(["a", "a", "key"], axis=1)
+    lazy = dd.from_pandas(twice, 3)
+    for call in (lambda f: f.heavytail.mean(), lambda f: f["a"].resample("2h").heavytail.mean()):
+        assert_equal(call(lazy).compute(scheduler="sync"), call(twice))
+    by_key = lazy.groupby("key").heavytail.mean().compute(scheduler="sync")
+    assert_equal(by_key, twice.groupby("key").heavytail.mean())
+    none = dd.from_pandas(frame[["kind"]], 3).heavytail.mean(numeric_only=True)
+    assert none.compute(scheduler="sync").empty

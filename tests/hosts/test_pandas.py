@@ -228,3 +228,39 @@ def test_public_route_when_a_private_name_is_missing(frame, monkeypatch):
         hosts["frame"](),
     ):
         assert_equal(host.heavytail.mean(method="sample"), host.mean())
+
+
+class Ledger(pd.DataFrame):
+    @property
+    def _constructor(self):
+        return Ledger
+
+
+PAIRS = pd.MultiIndex.from_product([["a", "b"], ["x", "y"]])
+CORNERS = {
+    "rolling, two levels of columns": lambda data: data.set_axis(PAIRS, axis=1).rolling(3),
+    "expanding, two levels of columns": lambda data: data.set_axis(PAIRS, axis=1).expanding(),
+    "a rolling column with its keys": lambda data: data.groupby("k", as_index=False)["v"].rolling(
+        3
+    ),
+    "Arrow booleans": lambda data: (data["v"] > 1).astype("bool[pyarrow]").groupby(data["k"]),
+    "no periods": lambda data: data[:0].set_axis(pd.PeriodIndex([], freq="D")).resample("M"),
+    "a subclass": lambda data: Ledger(data).groupby("k"),
+}
+
+
+@pytest.mark.filterwarnings("ignore::FutureWarning", "ignore::DeprecationWarning")
+@pytest.mark.parametrize("name", CORNERS)
+def test_corners(name, rng):
+    data = pd.DataFrame(rng.pareto(2, (40, 3)), columns=list("vwx")).assign(k=np.arange(40) % 2)
+    ours, theirs = CORNERS[name](data).heavytail.mean(method="sample"), CORNERS[name](data).mean()
+    assert type(ours) is type(theirs)
+    assert_equal(ours.astype(float), theirs.astype(float))
+    assert len(CORNERS[name](data).heavytail.mean(ci=0.9)) == len(theirs)
+
+
+def test_a_private_name_without_a_fallback_names_the_versions(pareto):
+    rolling = pareto.groupby(pareto > 2).rolling(3)
+    del rolling._grouper
+    with pytest.raises(RuntimeError, match=f"pandas {pd.__version__}"):
+        rolling.heavytail.mean()

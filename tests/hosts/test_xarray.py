@@ -171,3 +171,28 @@ def test_real_grid_over_space(data):
     table = rain.heavytail.mean(space, ci=0.95)
     np.testing.assert_allclose(table["estimate"], rain.mean(space), rtol=0.02)
     assert np.isfinite(table["upper"]).all()
+
+
+CORNERS = {
+    "a dimension without labels": (lambda data: data.groupby("x"), {"dim": ...}),
+    "another dimension": (lambda data: data.groupby("x"), {"dim": "y"}),
+    "windows in two": (lambda data: data.rolling(x=2, y=3), {}),
+    "coarse labels": (lambda data: data.coarsen(y=2), {"keep_attrs": False}),
+}
+
+
+@pytest.mark.parametrize("name", CORNERS)
+def test_variables_that_lack_a_dimension(name, rng):
+    variables = {"both": (("x", "y"), rng.random((3, 4))), "one": ("y", rng.random(4))}
+    data = xr.Dataset(variables, {"y": ("y", np.arange(4.0), {"units": "m"})})
+    cut, options = CORNERS[name]
+    ours, theirs = cut(data).heavytail.mean(method="sample", **options), cut(data).mean(**options)
+    xr.testing.assert_allclose(ours, theirs)
+    xr.testing.assert_identical(ours.coords.to_dataset(), theirs.coords.to_dataset())
+
+
+def test_a_private_name_without_a_fallback_names_the_versions(cube):
+    resampled = cube.resample(time="MS")
+    del resampled._dim
+    with pytest.raises(RuntimeError, match=f"xarray {xr.__version__}"):
+        resampled.heavytail.mean()

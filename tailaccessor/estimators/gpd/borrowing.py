@@ -19,10 +19,12 @@ from tailaccessor.estimators import dependence, thresholds
 from tailaccessor.estimators.gpd import goodness_of_fit, shape_prior
 from tailaccessor.estimators.gpd.intervals import TailInterval
 from tailaccessor.estimators.gpd.likelihood import Excesses, Fit, fit_gpd
-from tailaccessor.estimators.gpd.model import LEVEL_IF_PLACED, Tail, is_piled, sides
+from tailaccessor.estimators.gpd.model import LEVEL_IF_PLACED, Tail, sides
+from tailaccessor.estimators.gpd.piles import is_at_limit
 from tailaccessor.estimators.gpd.posterior import Posterior, ShapeLikelihood
 from tailaccessor.estimators.gpd.region import Region
 from tailaccessor.estimators.gpd.shape_prior import ShapePrior
+from tailaccessor.estimators.rounding import Grid, unround
 
 FEWEST_EXCESSES = 3  # for a scale; the shape is borrowed
 _DEPTH = 2  # times the row's own default count: the most that the common fraction may ask of it
@@ -88,15 +90,23 @@ class Borrowers:
     every: Excesses
     rows: Ints
     inflation: Floats
+    grid: Grid
 
     @classmethod
     def of(cls, tops: Tops, loan: Loan, options: Options) -> "Borrowers":
         """Place the thresholds."""
-        threshold = tops.threshold(loan)
-        every = Excesses.over(tops.largest, threshold, options.cap if loan.sign > 0 else None)
+        threshold, cap = tops.threshold(loan), options.cap if loan.sign > 0 else None
+        grid, largest = Grid.none(len(threshold)), tops.largest
+        if options.unrounds:
+            held = Sample(
+                np.where(np.arange(largest.shape[1]) <= tops.depth[:, None], largest, np.nan)
+            )
+            count = np.minimum(held.count_beyond(np.nextafter(threshold, -np.inf)), tops.depth)
+            grid, threshold, _ = unround(held, options, threshold, count)
+        every = Excesses.over(grid.spread(largest, cap), threshold, cap)
         varied = every.distinct >= np.minimum(MIN_EXCESSES, every.count / 2)
         rows = np.flatnonzero(varied & (every.observed >= FEWEST_EXCESSES))
-        return cls(threshold, every, rows, np.maximum(tops.inflation, loan.inflation)[rows])
+        return cls(threshold, every, rows, np.maximum(tops.inflation, loan.inflation)[rows], grid)
 
     @cached_property
     def excesses(self) -> Excesses:
@@ -133,7 +143,9 @@ class Borrowers:
                 [no_mean, shape[:, 0] > 0], [Status.INFINITE, Status.OK], Status.LIGHT
             )
         unknown, bounded = np.full(size, np.nan), np.isnan(fit.shape)
-        return Tail(sign, self.threshold, self.every, fit, unknown, status, bounded, fit.shape)
+        return Tail(
+            sign, self.threshold, self.every, fit, unknown, status, bounded, fit.shape, self.grid
+        )
 
 
 class _Census(NamedTuple):
@@ -226,7 +238,7 @@ def _fit(sample: Sample, options: Options) -> Tail:
     doubted = block.rows[(pvalue < LEVEL_IF_PLACED) & (block.excesses.distinct >= MIN_EXCESSES)]
     tail.status[doubted[tail.status[doubted] == Status.OK]] = Status.POOR_FIT
     # A pile is a limit only if no row passes it.
-    at_limit = is_piled(block.every) & (sample.ranked(0) == loan.largest)
+    at_limit = is_at_limit(block.every) & (sample.ranked(0) == loan.largest)
     tail.status[at_limit], tail.bounded[at_limit] = Status.LIGHT, True
     return _BorrowedTail(**vars(tail), block=block, priors=priors)
 

@@ -22,7 +22,18 @@ CRITICAL = np.array(
         [0.126, 0.187, 0.241, 0.325, 0.446, 0.598, 0.716, 0.831, 0.989, 1.409],
     ]
 )
-_CRITICAL_STEPS = np.diff(CRITICAL, axis=0)
+# The same when only the scale is estimated.
+_CRITICAL_GIVEN_SHAPE = np.array(
+    [
+        [0.188, 0.319, 0.45, 0.687, 1.087, 1.648, 2.101, 2.578, 3.221, 4.903],
+        [0.172, 0.28, 0.386, 0.572, 0.872, 1.292, 1.626, 1.98, 2.469, 3.739],
+        [0.159, 0.253, 0.342, 0.496, 0.735, 1.058, 1.319, 1.582, 1.952, 2.974],
+        [0.152, 0.239, 0.32, 0.455, 0.666, 0.946, 1.163, 1.386, 1.699, 2.563],
+        [0.15, 0.233, 0.311, 0.438, 0.633, 0.888, 1.086, 1.295, 1.585, 2.326],
+        [0.148, 0.23, 0.305, 0.427, 0.612, 0.856, 1.044, 1.253, 1.521, 2.195],
+        [0.149, 0.234, 0.313, 0.442, 0.641, 0.9, 1.11, 1.335, 1.64, 2.426],
+    ]
+)
 # Ties are explained up to these multiples of what is expected, since counts scatter about it.
 _ROUNDING_SLACK, _REPETITION_SLACK = 2, 3
 
@@ -41,7 +52,7 @@ def anderson_darling_statistic(excesses: Excesses, fit: Fit) -> Floats:
     return -k - total / k - 2 * in_cdf
 
 
-def anderson_darling(excesses: Excesses, fit: Fit) -> Floats:
+def anderson_darling(excesses: Excesses, fit: Fit, given_shape: bool = False) -> Floats:
     """The p-value, allowing for the estimated parameters and for ties."""
     statistic = np.maximum(anderson_darling_statistic(excesses, fit), 1e-6) / tie_factor(
         excesses, fit
@@ -49,7 +60,8 @@ def anderson_darling(excesses: Excesses, fit: Fit) -> Floats:
     # The table is interpolated in the shape, and then in the logit of the level.
     place = np.interp(fit.shape, SHAPES, np.arange(len(SHAPES)))
     row = np.fmin(place, len(SHAPES) - 2).astype(np.int64)
-    critical = CRITICAL[row] + (place - row)[:, None] * _CRITICAL_STEPS[row]
+    table = _CRITICAL_GIVEN_SHAPE if given_shape else CRITICAL
+    critical = table[row] + (place - row)[:, None] * np.diff(table, axis=0)[row]
     step = np.einsum("ij->i", critical[:, 1:-1] < statistic[:, None], dtype=np.int64)
     left, right = at_column(critical, step), at_column(critical, step + 1)
     logit = np.log(LEVELS / (1 - LEVELS))
@@ -58,7 +70,7 @@ def anderson_darling(excesses: Excesses, fit: Fit) -> Floats:
     return pvalue
 
 
-def kolmogorov_smirnov(excesses: Excesses, fit: Fit) -> Floats:
+def kolmogorov_smirnov(excesses: Excesses, fit: Fit, given_shape: bool = False) -> Floats:
     """The p-value as the thesis takes it, as if the parameters were known, allowing for ties."""
     log_survival, k = _log_survival(excesses, fit), excesses.observed[:, None]
     rank = np.arange(log_survival.shape[1]) - excesses.censored[:, None]

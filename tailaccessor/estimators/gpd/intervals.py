@@ -37,7 +37,16 @@ class TailInterval(NamedTuple):
 
 
 def _profile_region(tail: Tail, rows: Ints, z: float, inflation: Floats) -> Region:
-    return likelihood_region(*tail.fit_of(rows), z**2 * inflation / 2)
+    """Where it reaches shapes at which its theory fails, the posterior's region is added.
+
+    A fit that ends at the largest value has a sharp peak, from which the profile barely moves.
+    """
+    region = likelihood_region(*tail.fit_of(rows), z**2 * inflation / 2)
+    irregular = np.flatnonzero(np.fmin.reduce(region.shape, axis=1) < _LEAST_REGULAR)
+    if not irregular.size:
+        return region
+    more = _posterior_region(posterior.WEAK, tail, rows[irregular], z, inflation[irregular])
+    return region.joined(irregular, more)
 
 
 def _posterior_region(

@@ -53,7 +53,7 @@ class TailMean:
 
     def finite(self) -> "TailMean":
         """The same, with the observed mean excess wherever the fitted one is infinite."""
-        excess = np.where(np.isinf(self.excess), _observed_excess(self.tail), self.excess)
+        excess = np.where(np.isinf(self.excess), observed_excess(self.tail), self.excess)
         return replace(self, excess=excess)
 
     def gradient(self, max_shape: float = np.inf) -> tuple[Floats, Floats]:
@@ -152,8 +152,13 @@ def maximum_likelihood(sample: Sample, options: Options, sign: int, wanted: Bool
 
 def penalized(sample: Sample, options: Options, sign: int, wanted: Bools) -> TailMean:
     """The mean excess of a fit that is kept off the pole at shape 1."""
-    if options.xi is not None or (options.cap is not None and sign > 0):  # there is no pole to fit
-        return maximum_likelihood(sample, options, sign, wanted).finite()
+    if options.cap is not None and sign > 0:  # there is no pole
+        return maximum_likelihood(sample, options, sign, wanted)
+    shared = options.shared_shape(sign)
+    if shared is not None:
+        tail = fit_tail(sample, options, sign, wanted)
+        shape = np.where(tail.shape < 1, np.minimum(tail.shape, shared.for_means), tail.shape)
+        return _tail_mean(tail, options, wanted, shape, tail.scale).finite()
     tail = fit_tail(sample, options, sign, wanted, seek_finite_mean=True)
     shape, scale = tail.shape.copy(), tail.scale
     rows = np.flatnonzero(~tail.bounded & (shape > 0))
@@ -169,10 +174,11 @@ def _tail_mean(
     limit = options.cap - tail.threshold if options.cap is not None and tail.sign > 0 else None
     modelled = ~tail.bounded & (tail.shape > _REGULAR_ABOVE)
     fitted = distribution.mean_excess(shape, scale, limit)
-    excess = np.where(tail.shape > 0, fitted, _observed_excess(tail))
+    excess = np.where(tail.shape > 0, fitted, observed_excess(tail))
     return TailMean(tail, wanted, tail.count * modelled, shape, scale, excess, limit)
 
 
-def _observed_excess(tail: Tail) -> Floats:
+def observed_excess(tail: Tail) -> Floats:
+    """The mean of the excesses themselves."""
     total: Floats = np.einsum("ij->i", tail.excesses.y)
     return total * tail.excesses.unit / np.maximum(tail.count, 1)

@@ -1,5 +1,6 @@
 """One tail of each row: its threshold, its GPD and whether that can be believed."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -9,15 +10,15 @@ from tailaccessor.core.options import MIN_EXCESSES, Options, SharedShape
 from tailaccessor.core.results import Result
 from tailaccessor.core.sample import Sample, at_column
 from tailaccessor.core.status import Status
-from tailaccessor.estimators import thresholds
-from tailaccessor.estimators.gpd import goodness_of_fit
+from tailaccessor.estimators import rounding, thresholds
+from tailaccessor.estimators.gpd import goodness_of_fit, piles
 from tailaccessor.estimators.gpd.likelihood import Excesses, Fit, fit_gpd, fit_scale
+from tailaccessor.estimators.rounding import Grid
 
 _FEWEST_AFTER_CLIMBING = 15  # with fewer excesses the fit test has no power left
 _LEVEL = 0.05  # of the fit test that raises an automatic threshold
 LEVEL_IF_PLACED = 0.01  # the user's own threshold is questioned only on strong evidence
 _RULES_OUT = 1.92  # half of chi-square's 95% point; a status must not depend on `ci`
-_PILE = 3  # copies of the largest value, over the usual number, that chance seldom gives
 
 
 @dataclass(frozen=True)
@@ -32,6 +33,7 @@ class Tail:
     status: Ints
     bounded: Bools  # piled at a limit, or too few distinct values: no model beats the data
     first_shape: Floats  # at the lowest threshold tried
+    grid: Grid
     shared: SharedShape | None = None
 
     @property
@@ -76,16 +78,14 @@ def fit_tail(
     threshold, depth = _start(sample, options, sign)
     if wanted is not None:
         threshold, depth = np.where(wanted, threshold, np.inf), depth * wanted
-    largest = sample.largest(int(depth.max()) + 1, sign)
+    grid, threshold, depth = rounding.unround(sample, options, threshold, depth, sign)
+    recorded = sample.largest(int(depth.max()) + 1, sign)
+    largest = grid.spread(recorded, cap)
     climbs = climb and options.rule in ("auto", "ks")
-    test = (
-        goodness_of_fit.kolmogorov_smirnov
-        if options.rule == "ks"
-        else goodness_of_fit.anderson_darling
-    )
+    test = _test_of(options)
 
     excesses = Excesses.over(largest, threshold, cap)
-    bounded = is_bounded(excesses)
+    bounded, piled = piles.is_bounded(excesses), piles.is_piled(excesses)
     fit = Fit(*np.full((4, size), np.nan))
     pvalue, first_shape = np.full((2, size), np.nan)
     suspect = np.zeros(size, dtype=bool)  # some threshold fitted with a shape of 1 or more
@@ -100,46 +100,67 @@ def fit_tail(
         fits = pvalue[rows] >= _LEVEL
         suspect[rows] |= fits & (found.shape >= 1)
         unsettled = ~fits | (seek_finite_mean & (found.shape > 1))
-        moving = climbs & unsettled & (tried.count > _FEWEST_AFTER_CLIMBING) & ~bounded[rows]
+        # Higher up, a pile at the top would be all that is left of the tail.
+        moving = climbs & unsettled & (tried.count > _FEWEST_AFTER_CLIMBING) & ~piled[rows]
         if not moving.any():
             break
         rows, k = rows[moving], np.maximum(tried.count[moving] // 2, _FEWEST_AFTER_CLIMBING)
-        upper = largest[rows, : k.max() + 1]
-        higher = at_column(upper, k)
-        tried = Excesses.over(upper, higher, cap)
-        varied = np.flatnonzero(tried.distinct >= MIN_EXCESSES)
+        upper, own = recorded[rows, : k.max() + 1], grid.take(rows)
+        higher = own.edge(at_column(upper, k))
+        tried = Excesses.over(largest[rows, : k.max() + 1], higher, cap)
+        enough = tried.distinct >= MIN_EXCESSES
+        if own.coarse.any():
+            enough &= Excesses.over(upper, higher).distinct >= rounding.FEWEST_CELLS
+        varied = np.flatnonzero(enough)
         rows, tried = rows[varied], tried.take(varied)
         threshold[rows] = higher[varied]
         excesses = excesses.replaced(rows, tried)
 
     status = np.where(pvalue < (_LEVEL if climbs else LEVEL_IF_PLACED), Status.POOR_FIT, Status.OK)
     status[fit.shape <= 0] = Status.LIGHT
-    tail = Tail(sign, threshold, excesses, fit, pvalue, status, bounded, first_shape)
+    tail = Tail(sign, threshold, excesses, fit, pvalue, status, bounded, first_shape, grid)
     if cap is None:
         status[_cannot_rule_out_infinite_mean(tail, suspect)] = Status.INFINITE
     status[bounded] = Status.LIGHT
     if options.rule is None:
         status[excesses.count < MIN_EXCESSES] = Status.TOO_FEW
     shared = options.shared_shape(sign)
-    return tail if shared is None else _hold_shape(tail, shared, capped=cap is not None)
+    return tail if shared is None else _hold_shape(tail, shared, options)
 
 
-def _hold_shape(tail: Tail, shared: SharedShape, capped: bool) -> Tail:
-    """The same tail with its scale refitted to a given shape."""
+def _test_of(options: Options) -> Callable[..., Floats]:
+    if options.rule == "ks":
+        return goodness_of_fit.kolmogorov_smirnov
+    return goodness_of_fit.anderson_darling
+
+
+def _hold_shape(tail: Tail, shared: SharedShape, options: Options) -> Tail:
+    """The same tail with its scale refitted to a given shape, and the test of that fit."""
     shape, rows = shared.shape, np.flatnonzero(~tail.bounded)
-    fit, status = Fit(*(part.copy() for part in tail.fit)), tail.status.copy()
-    if rows.size:
-        excesses, free = tail.fit_of(rows)
-        fit.scale[rows], fit.loglik[rows], _ = fit_scale(excesses, shape, free.scale)
-        fit.shape[rows], fit.position[rows] = shape, np.log1p(shape / fit.scale[rows])
-        if shape <= 0 or (shape >= 1 and not capped):
-            status[rows] = Status.LIGHT if shape <= 0 else Status.INFINITE
-        else:
-            status[rows] = np.where(status[rows] == Status.POOR_FIT, Status.POOR_FIT, Status.OK)
-    return replace(tail, fit=fit, status=status, shared=shared)
+    fit = Fit(*(part.copy() for part in tail.fit))
+    held = replace(
+        tail, fit=fit, status=tail.status.copy(), pvalue=tail.pvalue.copy(), shared=shared
+    )
+    if not rows.size:
+        return held
+    excesses, free = tail.fit_of(rows)
+    fit.scale[rows], fit.loglik[rows], _ = fit_scale(excesses, shape, free.scale)
+    fit.shape[rows], fit.position[rows] = shape, np.log1p(shape / fit.scale[rows])
+    held.pvalue[rows] = _test_of(options)(*held.fit_of(rows), given_shape=True)
+    no_mean = shape >= 1 and (options.cap is None or tail.sign < 0)
+    # The free fit's test finds misfit at 5%. That of the given shape needs stronger evidence.
+    poor = (held.pvalue < LEVEL_IF_PLACED) | (tail.status == Status.POOR_FIT) & (shape > 0)
+    fitting = Status.LIGHT if shape <= 0 else Status.OK
+    held.status[rows] = (
+        Status.INFINITE if no_mean else np.where(poor[rows], Status.POOR_FIT, fitting)
+    )
+    return held
 
 
 def _start(sample: Sample, options: Options, sign: int) -> tuple[Floats, Ints]:
+    if options.rule in ("auto", "ks") and options.unrounds:
+        k = thresholds.count_above_pile(sample, sign)
+        return sample.ranked(k, sign), k
     if options.rule not in ("reiss_thomas", "stability"):
         return thresholds.first_threshold(sample, options, sign)
 
@@ -156,19 +177,6 @@ def _start(sample: Sample, options: Options, sign: int) -> tuple[Floats, Ints]:
     rule = thresholds.reiss_thomas if options.rule == "reiss_thomas" else thresholds.stable_count
     k = rule(path, sample.n)
     return sample.ranked(k, sign), k
-
-
-def is_piled(excesses: Excesses) -> Bools:
-    """Whether the largest value repeats far more than others do, as at a policy limit."""
-    pile, distinct = np.einsum("ij->i", excesses.y == 1, dtype=np.int64), excesses.distinct
-    usual = (excesses.count - pile) / np.maximum(distinct - 1, 1)
-    piled: Bools = (pile >= _PILE * usual) & (pile >= _PILE) & (excesses.censored == 0)
-    return piled
-
-
-def is_bounded(excesses: Excesses) -> Bools:
-    """Piled, or with few distinct values."""
-    return is_piled(excesses) | (excesses.distinct < MIN_EXCESSES)
 
 
 def _cannot_rule_out_infinite_mean(tail: Tail, suspect: Bools) -> Bools:

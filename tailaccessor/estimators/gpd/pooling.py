@@ -14,7 +14,7 @@ from tailaccessor.core.arrays import Bools, Floats, Ints
 from tailaccessor.core.options import Options, SharedShape
 from tailaccessor.core.sample import Sample, at_column
 from tailaccessor.core.stages import Learning, Stage
-from tailaccessor.estimators import dependence, thresholds
+from tailaccessor.estimators import dependence
 from tailaccessor.estimators.gpd import goodness_of_fit
 from tailaccessor.estimators.gpd.likelihood import fit_scale
 from tailaccessor.estimators.gpd.model import Tail, fit_tail, sides
@@ -22,8 +22,12 @@ from tailaccessor.estimators.gpd.model import Tail, fit_tail, sides
 # Dense where shapes are usual, and on to where no real tail lies.
 _SHAPES = np.r_[np.arange(-0.5, 1.55, 0.1), 1.7, 1.9, 2.2, 2.6, 3.1, 3.7, 4.5, 6.0]
 _BARTLETT = 1.5  # a row's deviance averages about 1 + 1.5/k, which many rows would add up
-# The estimate's log-likelihood, the test's, the latter's sum of row maxima, and the row count.
-_FOR_ESTIMATE, _FOR_TEST, _OWN_BEST, _ROWS = range(4)
+# Rows of the evidence: the estimate's log-likelihood, the test's, the latter's sum of row maxima,
+# the counts of rows and of excesses, and the sum of the excesses over their rows' scales.
+_FOR_ESTIMATE, _FOR_TEST, _OWN_BEST, _ROWS, _EXCESSES, _REDUCED = range(6)
+# Nearer to the pole than this shape, a mean rests on values far beyond all that were seen. There
+# the modelled excesses may add up to a quarter more than the observed ones, and no further.
+_NEAR_POLE, _MOST_OF_OBSERVED = 0.8, 1.25
 
 
 class Pool(NamedTuple):
@@ -46,18 +50,18 @@ def _evidence(sample: Sample, known: Pool, options: Options) -> tuple[None, Floa
     marks = dependence.marker(sample, sign).centred(sample.values)
     lag = dependence.choose_lag(sample, options, [(sign, wanted)])
     inflation = dependence.inflation(lag, marks.__getitem__)[rows]
-    profiles = _profiles(tail, rows)
-    sums = np.zeros((4, len(_SHAPES)))
+    profiles, reduced = _profiles(tail, rows)
+    sums = np.zeros((6, len(_SHAPES)))
+    sums[_EXCESSES], sums[_REDUCED] = tail.count[rows].sum(), reduced
     sums[_FOR_ESTIMATE] = (profiles / inflation[:, None]).sum(axis=0)
 
     # Rows whose threshold has risen would differ for that reason alone, so the test reads
     # them where they started. Tied values, like dependent ones, count for less.
     if options.rule in ("auto", "ks"):
-        start = thresholds.first_threshold(sample, options, sign)[0]
-        risen: Bools = ~tail.bounded & (tail.threshold > start)
+        first = fit_tail(sample, options, sign, wanted, climb=False)
+        risen: Bools = ~tail.bounded & (tail.threshold > first.threshold)
         if risen.any():
-            first = fit_tail(sample, options, sign, risen, climb=False)
-            profiles[risen[rows]] = _profiles(first, np.flatnonzero(risen))
+            profiles[risen[rows]] = _profiles(first, np.flatnonzero(risen))[0]
     discount = np.maximum(inflation, goodness_of_fit.tie_factor(*tail.fit_of(rows)))
     profiles /= (discount * (1 + _BARTLETT / tail.count[rows]))[:, None]
     sums[_FOR_TEST], sums[_OWN_BEST] = profiles.sum(axis=0), _row_maxima(profiles).sum()
@@ -65,14 +69,17 @@ def _evidence(sample: Sample, known: Pool, options: Options) -> tuple[None, Floa
     return None, sums
 
 
-def _profiles(tail: Tail, rows: Ints) -> Floats:
+def _profiles(tail: Tail, rows: Ints) -> tuple[Floats, Floats]:
+    """At each shape: every row's log-likelihood, and the sum of all excesses over their scales."""
     excesses, fit = tail.fit_of(rows)
     profiles, scale = np.empty((len(rows), len(_SHAPES))), fit.scale
+    totals, reduced = excesses.y.sum(axis=1), np.empty(len(_SHAPES))
     for node in reversed(range(len(_SHAPES))):
         scale, loglik, information = fit_scale(excesses, _SHAPES[node], scale)
         profiles[:, node] = loglik - np.log(information) / 2
+        reduced[node] = (totals / scale).sum()
     profiles -= profiles.max(axis=1, keepdims=True)
-    return profiles
+    return profiles, reduced
 
 
 def _row_maxima(profiles: Floats) -> Floats:
@@ -105,12 +112,15 @@ def _peak(loglik: Floats) -> tuple[float, float, float]:
 def _common_shape(evidence: Floats) -> SharedShape:
     freedom = evidence[_ROWS, 0] - 1
     shape, _, information = _peak(evidence[_FOR_ESTIMATE])
+    # The modelled mean excess is scale/(1 - shape).
+    observed = np.interp(shape, _SHAPES, evidence[_REDUCED] / evidence[_EXCESSES])
+    for_means = max(1 - 1 / (_MOST_OF_OBSERVED * observed), _NEAR_POLE)
     if freedom < 0.5:
-        return SharedShape(shape, information**-0.5)
+        return SharedShape(shape, information**-0.5, for_means=for_means)
     deviance = max(2 * (evidence[_OWN_BEST, 0] - _peak(evidence[_FOR_TEST])[1]), 0.0)
     # Rows that disagree more than chance allows leave their average less certain too.
     se = np.sqrt(max(deviance / freedom, 1.0) / information)
-    return SharedShape(shape, float(se), float(scipy.special.chdtrc(freedom, deviance)))
+    return SharedShape(shape, float(se), float(scipy.special.chdtrc(freedom, deviance)), for_means)
 
 
 def _conclude(evidence: Floats, known: Pool, options: Options) -> Pool:

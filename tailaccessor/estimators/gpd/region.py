@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from tailaccessor.core.arrays import Bools, Floats
+from tailaccessor.core.arrays import Bools, Floats, Ints
 from tailaccessor.core.sample import at_column
 
 
@@ -16,15 +16,24 @@ class Region:
     scale: Floats
     smooth: Bools  # false where a bound on the shape, not the data, made the edge
 
+    def joined(self, rows: Ints, other: "Region") -> "Region":
+        """With the points of ``other`` after those of the chosen rows, and NaN in the rest."""
+        more = np.full((2, len(self.shape), other.shape.shape[1]), np.nan)
+        more[:, rows] = other.shape, other.scale
+        shape, scale = np.concatenate([[self.shape, self.scale], more], axis=2)
+        return Region(shape, scale, self.smooth)
+
     def extremes(self, values: Floats) -> tuple[Floats, Floats]:
         """The least and greatest of a function, given its ``values`` at the points."""
         return -self._peak(-values), self._peak(values)
 
     def _peak(self, values: Floats) -> Floats:
+        values, joined = np.split(values, [self.smooth.shape[1]], axis=1)
         best = np.where(np.isnan(values), -np.inf, values).argmax(axis=1)
         around = [(best + shift) % values.shape[1] for shift in (-1, 0, 1)]
         before, peak, after = (at_column(values, column) for column in around)
         smooth = self.smooth[np.arange(len(best)), around].all(axis=0)
         # The top of the parabola through the three points.
         gain = (after - before) ** 2 / (8 * (2 * peak - before - after))
-        return np.where(smooth & np.isfinite(gain), peak + gain, peak)
+        peak = np.where(smooth & np.isfinite(gain), peak + gain, peak)
+        return np.fmax(peak, np.fmax.reduce(joined, axis=1, initial=np.nan))

@@ -7,7 +7,8 @@ import numpy as np
 from tailaccessor.core.arrays import Floats, Ints
 from tailaccessor.core.options import MIN_EXCESSES, Options
 from tailaccessor.estimators.gpd.distribution import box_cox
-from tailaccessor.estimators.powerlaw.model import HillType, LogExcesses, PowerLaw
+from tailaccessor.estimators.powerlaw.log_excesses import LogExcesses
+from tailaccessor.estimators.powerlaw.model import HillType, PowerLaw
 from tailaccessor.estimators.powerlaw.second_order import MIN_COUNT, SecondOrder, second_order
 
 
@@ -88,6 +89,6 @@ def _twice_optimal(second: SecondOrder) -> Ints:
 
 HILL = HillType(hill, _half_optimal, observed_variance=True)
 RATIO = HillType(hill, _half_optimal, block_variance=True)
-CORRECTED_HILL = HillType(corrected_hill, SecondOrder.optimal_count)
+CORRECTED_HILL = HillType(corrected_hill, SecondOrder.optimal_count, corrects_bias=True)
 MOMENT = HillType(moment, SecondOrder.optimal_count)
-GOMES_MARTINS = HillType(gomes_martins, _twice_optimal)
+GOMES_MARTINS = HillType(gomes_martins, _twice_optimal, corrects_bias=True)

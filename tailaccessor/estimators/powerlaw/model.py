@@ -1,8 +1,8 @@
-"""The footing of all Hill-type methods: a positive threshold and the log-excesses over it."""
+"""The footing of all Hill-type methods: a threshold, the law above it, and its status."""
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import partial
 
 import numpy as np
 import scipy
@@ -13,38 +13,14 @@ from tailaccessor.core.results import Result
 from tailaccessor.core.sample import Sample, at_column
 from tailaccessor.core.status import Status
 from tailaccessor.estimators import dependence, thresholds
-from tailaccessor.estimators.gpd.likelihood import Excesses
-from tailaccessor.estimators.gpd.model import fit_tail, is_bounded
+from tailaccessor.estimators.gpd.model import fit_tail
+from tailaccessor.estimators.gpd.piles import popular_copies
+from tailaccessor.estimators.powerlaw import adequacy
+from tailaccessor.estimators.powerlaw.log_excesses import LogExcesses
 from tailaccessor.estimators.powerlaw.second_order import SecondOrder, second_order
 
 _BLOCKS_PER_LAG = 8  # a block misses about lag/length of the dependence
 _FEWEST_BLOCKS = 10  # for the variance of their sums to mean anything
-
-
-class LogExcesses:
-    """log(X/threshold) of each row's exceedances, descending and padded with zeros."""
-
-    def __init__(self, sample: Sample, threshold: Floats, depth: Ints) -> None:
-        self.sample, self.threshold = sample, threshold
-        self.largest = sample.largest(int(depth.max()) + 1)
-        self.logs: Floats = np.fmax(np.log(self.largest / threshold[:, None]), 0.0)
-        self.logs[~(threshold > 0)] = 0.0
-        self.count: Ints = (self.largest > threshold[:, None]).sum(axis=1)
-        self.hill: Floats = self.logs.sum(axis=1) / self.count
-
-    @cached_property
-    def _excesses(self) -> Excesses:
-        return Excesses.over(self.largest, self.threshold)
-
-    @cached_property
-    def flat(self) -> Bools:
-        """Too few distinct values for any tail to be read."""
-        return self._excesses.distinct < MIN_EXCESSES
-
-    @cached_property
-    def bounded(self) -> Bools:
-        """Flat, or piled at a limit."""
-        return is_bounded(self._excesses)
 
 
 @dataclass(frozen=True)
@@ -75,6 +51,7 @@ class HillType:
     automatic_count: Callable[[SecondOrder], Ints]
     block_variance: bool = False  # Novak's variance under dependence
     observed_variance: bool = False  # a mean's variance reads the spread of the log-excesses
+    corrects_bias: bool = False  # so it may reach below where the law is a pure power
 
 
 @dataclass(frozen=True)
@@ -85,11 +62,19 @@ class PowerTail:
     law: PowerLaw
     status: Ints
     method: HillType
+    departure: Floats  # a normal score, above 0 if a GPD finds a heavier tail
 
     @property
     def usable(self) -> Bools:
         """Where a law could be fitted."""
-        return ~self.excesses.flat & np.isin(self.status, (Status.OK, Status.LIGHT))
+        return ~self.excesses.flat & np.isin(
+            self.status, (Status.OK, Status.POOR_FIT, Status.LIGHT)
+        )
+
+    @property
+    def modelled(self) -> Bools:
+        """Where that law takes the place of the data."""
+        return np.isin(self.status, (Status.OK, Status.POOR_FIT))
 
     def describe(self) -> Result:
         """The fields that every result shares."""
@@ -156,11 +141,9 @@ def gamma_limits(shape: Floats, variance: Floats, level: float) -> tuple[Floats,
 def fit_power_tail(sample: Sample, options: Options, method: HillType) -> PowerTail:
     """Place the threshold and fit ``method`` above it."""
 
-    def top(k: Ints) -> LogExcesses:
-        return LogExcesses(sample, sample.ranked(k), k)
-
+    top = partial(LogExcesses.of_largest, sample, options)
     if options.rule is None:
-        excesses = LogExcesses(sample, *thresholds.first_threshold(sample, options))
+        excesses = LogExcesses(sample, options, *thresholds.first_threshold(sample, options))
     else:
         k = _count_by_rule(sample, options, method)
         excesses = top(k)
@@ -170,18 +153,26 @@ def fit_power_tail(sample: Sample, options: Options, method: HillType) -> PowerT
         counts = [np.maximum(np.rint(k * step), MIN_EXCESSES).astype(np.int64) for step in steps]
         average = np.mean([method.law(top(count), options).shape for count in counts], axis=0)
         law = replace(law, shape=np.where(np.isfinite(average), average, law.shape))
+    of_rounding = (excesses.rounding_inflation - 1) * law.shape**2
+    law = replace(law, unit_variance=law.unit_variance + of_rounding)
 
-    status = np.where(excesses.bounded | (law.shape <= 0), Status.LIGHT, Status.OK)
+    checked = excesses
+    if method.corrects_bias and (excesses.count > second_order(sample).optimal_count()).any():
+        checked = top(np.minimum(excesses.count, second_order(sample).optimal_count()))
+    departure = adequacy.departure(checked, options)
+    status = np.where(adequacy.is_doubtful(departure), Status.POOR_FIT, Status.OK)
+    status[excesses.bounded | (law.shape <= 0)] = Status.LIGHT
     status[~excesses.flat & ~np.isfinite(law.shape)] = Status.TOO_FEW
     status[~excesses.flat & ~(excesses.threshold > 0)] = Status.NOT_POSITIVE
     if options.rule is None:
         status[excesses.count < MIN_EXCESSES] = Status.TOO_FEW
-    return PowerTail(excesses, law, status, method)
+    return PowerTail(excesses, law, status, method, departure)
 
 
 def _count_by_rule(sample: Sample, options: Options, method: HillType) -> Ints:
     if options.rule == "auto":
-        return method.automatic_count(second_order(sample))
+        # A popular largest value must not be most of the tail.
+        return np.maximum(method.automatic_count(second_order(sample)), 2 * popular_copies(sample))
     if options.rule == "ks":
         return fit_tail(sample, options).count
     positive = sample.count_beyond(np.zeros(len(sample)))

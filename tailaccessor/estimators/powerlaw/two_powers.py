@@ -5,14 +5,17 @@ have a trivial root and the likelihood is unbounded, so it is maximised over a b
 ``first`` = a * Hill and ``gap`` = (b - a) * Hill.
 """
 
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
 
 from tailaccessor.core.arrays import Floats, Ints
 from tailaccessor.core.options import Options
+from tailaccessor.core.sample import at_column
 from tailaccessor.core.solvers import falling_root, maximise
-from tailaccessor.estimators.powerlaw.model import HillType, LogExcesses, PowerLaw
+from tailaccessor.estimators.powerlaw.log_excesses import LogExcesses
+from tailaccessor.estimators.powerlaw.model import HillType, PowerLaw
 from tailaccessor.estimators.powerlaw.second_order import MIN_COUNT, SecondOrder
 
 
@@ -60,7 +63,8 @@ class TwoPowers(PowerLaw):
 def censored_ml(excesses: LogExcesses, options: Options) -> PowerLaw:
     """The fit with a gap from 0.5 to 4 if that lies inside its bounds, else with a gap of 1.
 
-    ``form="lpy"`` takes the paper's wider search, wherever it ends.
+    ``form="lpy"`` takes the paper's wider search. Its expansion diverges as the gap closes, so a
+    fit on that bound gives way to the first root of the likelihood equations, if they have one.
     """
     expanded = options.form == "lpy"
     least_weight = 0.0 if expanded else 0.5
@@ -91,7 +95,15 @@ def censored_ml(excesses: LogExcesses, options: Options) -> PowerLaw:
 
     ends = np.log((0.02, 50.0) if expanded else (0.5, 4.0))
     grid = np.tile(np.linspace(ends[0], ends[1], 20 if expanded else 7), (len(k), 1))
-    log_gap = maximise(lambda log_gap: best_first(np.exp(log_gap))[1], grid, steps=10)
+
+    def profile(log_gap: Floats) -> Floats:
+        return best_first(np.exp(log_gap))[1]
+
+    log_gap = maximise(profile, grid, steps=10)
+    if expanded and (log_gap <= ends[0]).any():
+        root = _first_turn(profile, grid)
+        is_root = np.abs(best_first(np.exp(root))[2] - 0.5) < 0.4999
+        log_gap = np.where((log_gap <= ends[0]) & is_root, root, log_gap)
     first, _, place = best_first(gap := np.exp(log_gap))
     free = (log_gap > ends[0]) & (log_gap < ends[1]) & (np.abs(place - 0.5) < 0.4999) | expanded
     if not free.all():
@@ -103,9 +115,18 @@ def censored_ml(excesses: LogExcesses, options: Options) -> PowerLaw:
     return TwoPowers(1 / a, unit_variance, a, b, first * (first + gap - 1) / gap, freedom, expanded)
 
 
+def _first_turn(function: Callable[[Floats], Floats], grid: Floats) -> Floats:
+    """Where each row's function, which falls at first, begins to rise; NaN if it never does."""
+    rises = np.diff(np.column_stack([function(column) for column in grid.T])) > 0
+    around = np.column_stack(
+        [at_column(grid, rises.argmax(axis=1) + shift) for shift in (-1, 0, 1)]
+    )
+    return np.where(rises.any(axis=1), maximise(lambda x: -function(x), around), np.nan)
+
+
 def _automatic_count(second: SecondOrder) -> Ints:
     count: Ints = np.maximum(np.minimum(second.n**0.75, second.n // 2), MIN_COUNT).astype(np.int64)
     return count
 
 
-CENSORED_ML = HillType(censored_ml, _automatic_count)
+CENSORED_ML = HillType(censored_ml, _automatic_count, corrects_bias=True)

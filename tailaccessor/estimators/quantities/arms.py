@@ -20,7 +20,8 @@ from tailaccessor.core.status import Status
 from tailaccessor.estimators import dependence, thresholds
 from tailaccessor.estimators.gpd import distribution, posterior
 from tailaccessor.estimators.gpd.likelihood import Excesses, Fit, fit_gpd
-from tailaccessor.estimators.gpd.model import is_bounded, sides
+from tailaccessor.estimators.gpd.model import sides
+from tailaccessor.estimators.gpd.piles import is_bounded
 
 _DEPTH = 2  # times an arm's own count of excesses: the most that the common threshold may leave it
 _LEAST_SHAPE = 0.05  # T is then nearly y itself, as suits a light tail

@@ -5,13 +5,15 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from tailaccessor.core.arrays import Floats
+from tailaccessor.core.arrays import Bools, Floats
 from tailaccessor.core.options import MIN_VALUES, Options
 from tailaccessor.core.results import ABSENT, Result
 from tailaccessor.core.sample import Sample
 from tailaccessor.core.status import Status
+from tailaccessor.estimators import thresholds
+from tailaccessor.estimators.gpd.model import sides
 from tailaccessor.estimators.powerlaw.hill import CORRECTED_HILL
-from tailaccessor.estimators.powerlaw.index import as_index
+from tailaccessor.estimators.powerlaw.index import as_index, index_of
 from tailaccessor.estimators.powerlaw.model import fit_power_tail
 
 
@@ -29,17 +31,42 @@ def describe(
 ) -> Summary:
     """The default mean and the default index of the heavier tail, beside the plain figures."""
     result = replace(describe_plainly(sample, options), **mean(sample, options).fields())
-    below = result.threshold < sample.ranked(sample.n // 2)
-    heavier = (
-        Sample(np.where(below[:, None], -sample.values, sample.values)) if below.any() else sample
-    )
-    index = as_index(fit_power_tail(heavier, options, CORRECTED_HILL).describe()).estimate
+    tails = dict(sides(sample, options))
+    # Of two tails, the heavier is the one whose threshold the mean reports.
+    below = np.full(len(sample), 1 not in tails)
+    if len(tails) == 2:
+        below = tails[-1] & (~tails[1] | _is_lower(sample, result, options))
+    index = np.full(len(sample), np.nan)
+    for sign, rows in ((1, ~below), (-1, below)):
+        if rows.any():
+            index[rows] = _hill_index(sample.take(rows), options, sign)
+    # Where Hill's estimate cannot be had or believed, the GPD that the mean rests on gives it.
+    censored = sample.ranked(0) == options.cap
+    index = np.where(np.isnan(index) | (censored & ~below), index_of(result.xi), index)
     index = np.where(result.status == Status.LIGHT, np.inf, index)
     return replace(result, tail_index=np.where(sample.n < MIN_VALUES, np.nan, index))
 
 
+def _is_lower(sample: Sample, mean: Result, options: Options) -> Bools:
+    level = thresholds.placed_level(options, 1)
+    if level is None:
+        return mean.threshold < sample.ranked(sample.n // 2)
+    return mean.threshold < level
+
+
+def _hill_index(sample: Sample, options: Options, sign: int) -> Floats:
+    """The default index of ``sign * X``, or NaN where its status is not sound."""
+    level = thresholds.placed_level(options, sign)
+    threshold = options.threshold if level is None else level
+    upper = replace(options, tail="upper", threshold=threshold, unrounds=True)
+    tail = fit_power_tail(sample if sign > 0 else sample.mirrored, upper, CORRECTED_HILL)
+    sound = np.isin(tail.status, (Status.OK, Status.LIGHT))
+    return np.where(sound, as_index(tail.describe()).estimate, np.nan)
+
+
 def describe_plainly(sample: Sample, options: Options) -> Summary:
     """The figures that need no model, and so exist for short rows too."""
+    sample = sample if options.cap is None else Sample(sample.uncapped)
     sizes = Sample(np.abs(sample.values)) if (sample.ranked(0, -1) > 0).any() else sample
     top = sizes.mean_without(0, sample.n - (sample.n + 99) // 100)
     average = sample.mean_without().mean

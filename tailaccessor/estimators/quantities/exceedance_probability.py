@@ -19,10 +19,11 @@ def exceedance_probability(
 ) -> Result:
     """P(X > x)."""
     tail = interval.fit(sample, options)
-    beyond = ~tail.bounded & (options.x > tail.threshold)
+    level = tail.grid.edge(options.x)
+    beyond = ~tail.bounded & (level > tail.threshold)
     rows = np.flatnonzero(beyond)
     observed = empirical.sample_share(sample, options).estimate
-    log_survival = _log_survival(tail, rows, options.x)
+    log_survival = _log_survival(tail, rows, level)
     estimate = observed.copy()
     fitted = log_survival(tail.shape[rows, None], tail.scale[rows, None])[:, 0]
     estimate[rows] = (tail.count / sample.n)[rows] * np.exp(fitted)
@@ -43,17 +44,17 @@ def exceedance_probability(
     lower[rows], upper[rows] = (estimate * np.exp(-down))[rows], (estimate * np.exp(up))[rows]
     past_end = np.flatnonzero(beyond & (estimate == 0))
     if past_end.size:  # other shapes in the region may still reach x
-        quantity, independent = _log_survival(tail, past_end, options.x), np.ones(past_end.size)
+        quantity, independent = _log_survival(tail, past_end, level), np.ones(past_end.size)
         most = intervals.limits(interval, tail, past_end, options.z, independent, quantity)[1]
         lower[past_end] = 0.0
         upper[past_end] = (tail.count / sample.n)[past_end] * np.nan_to_num(np.exp(most))
     return result.with_limits(Limits(lower, np.minimum(upper, 1.0)))
 
 
-def _log_survival(tail: Tail, rows: Ints, x: float) -> intervals.TailQuantity:
+def _log_survival(tail: Tail, rows: Ints, x: Floats) -> intervals.TailQuantity:
     """log P(X > x | X > threshold) in the chosen rows."""
 
     def quantity(shape: Floats, scale: Floats, shift: Floats | float = 0.0) -> Floats:
-        return shift - distribution.hazard(shape, (x - tail.threshold[rows, None]) / scale)
+        return shift - distribution.hazard(shape, (x - tail.threshold)[rows, None] / scale)
 
     return quantity

@@ -1,6 +1,6 @@
 """Clusters of exceedances: the extremal index, and one peak for each cluster.
 
-Time is counted in rows, and a missing value is a row without an exceedance.
+Time is counted in rows, unless ``run`` is a time span. A missing value is no exceedance.
 """
 
 import numpy as np
@@ -21,12 +21,22 @@ def _threshold(sample: Sample, options: Options) -> Floats:
     return fit_tail(sample, options).threshold
 
 
-def _waits(sample: Sample, threshold: Floats) -> tuple[Ints, Floats]:
+def _clock(sample: Sample, options: Options) -> Floats:
+    """The time of each value, in the units of ``run``."""
+    if "run" not in options.durations:
+        return np.broadcast_to(np.arange(float(sample.values.shape[1])), sample.values.shape)
+    assert sample.times is not None
+    return sample.times
+
+
+def _waits(sample: Sample, options: Options, threshold: Floats) -> tuple[Ints, Floats]:
     """The count of exceedances, and the times between them, padded with NaN."""
-    row, time = np.nonzero(sample.values > threshold[:, None])
+    row, place = np.nonzero(sample.values > threshold[:, None])
     count = np.bincount(row, minlength=len(sample)).astype(np.int64)
     times = np.full((len(sample), max(count.max(), 2)), np.nan)
-    times[row, np.arange(len(row)) - (np.cumsum(count) - count)[row]] = time
+    times[row, np.arange(len(row)) - (np.cumsum(count) - count)[row]] = _clock(sample, options)[
+        row, place
+    ]
     return count, np.diff(times, axis=1)
 
 
@@ -40,7 +50,7 @@ def _result(theta: Floats, threshold: Floats, count: Ints) -> Result:
 def intervals(sample: Sample, options: Options) -> Result:
     """Ferro and Segers (2003), from the first two moments of the times between exceedances."""
     threshold = _threshold(sample, options)
-    count, waits = _waits(sample, threshold)
+    count, waits = _waits(sample, options, threshold)
     # theta = 2 mean(T)^2/mean(T^2), with T - 1 and (T - 1)(T - 2) if any wait T is over 2.
     apart = (np.fmax.reduce(waits, axis=1) > 2)[:, None]
     first = waits - apart
@@ -60,9 +70,9 @@ def intervals(sample: Sample, options: Options) -> Result:
 
 
 def runs(sample: Sample, options: Options) -> Result:
-    """Clusters over exceedances, where ``run`` values at or below the threshold end a cluster."""
+    """Clusters over exceedances, where a wait longer than ``run`` ends a cluster."""
     threshold = _threshold(sample, options)
-    count, waits = _waits(sample, threshold)
+    count, waits = _waits(sample, options, threshold)
     result = _result((1 + (waits > (options.run or 1)).sum(axis=1)) / count, threshold, count)
     if options.ci is None:
         return result
@@ -78,12 +88,12 @@ def cluster_peaks(sample: Sample, options: Options) -> Ints:
     """
     values = sample.values[0]
     times = np.flatnonzero(values > _threshold(sample, options)[0])
-    waits, run = np.diff(times), options.run
+    waits, run = np.diff(_clock(sample, options)[0, times]), options.run
     if run is None:
         clusters = (
             int(np.nan_to_num(intervals(sample, options).estimate[0], nan=1.0) * len(times)) + 1
         )
-        run = int(np.sort(waits)[-clusters]) if clusters <= len(waits) else 0
+        run = np.sort(waits)[-clusters] if clusters <= len(waits) else 0
     cluster = np.cumsum(np.r_[0, waits > run])[: len(times)]
     by_height = np.lexsort((-values[times], cluster))
     return times[by_height[np.flatnonzero(np.diff(cluster, prepend=-1))]]

@@ -13,6 +13,7 @@ from tailaccessor.core.sample import Moments, Sample
 from tailaccessor.core.status import Status, most_severe
 from tailaccessor.estimators import dependence
 from tailaccessor.estimators.dependence import Serial
+from tailaccessor.estimators.gpd.lower_caps import gain_from_lower_caps
 from tailaccessor.estimators.gpd.mean_excess import TailMean, TailModel
 from tailaccessor.estimators.gpd.model import sides
 
@@ -129,6 +130,8 @@ class Mean:
     def result(self, model: MeanModel, options: Options, serial: Serial | None = None) -> Result:
         """``serial`` is given by callers that had to measure the dependence elsewhere."""
         sample, estimate = model.sample, model.estimate()
+        if options.cap is not None and model.parts and model.parts[0].sign > 0:
+            estimate = estimate + gain_from_lower_caps(sample, model.parts[0], options)
         result = replace(model.describe_tail(), estimate=estimate)
         if options.ci is None:
             return result

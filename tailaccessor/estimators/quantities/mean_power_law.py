@@ -19,6 +19,8 @@ from tailaccessor.estimators.powerlaw.model import HillType, PowerTail, fit_powe
 from tailaccessor.estimators.powerlaw.two_powers import TwoPowers
 from tailaccessor.estimators.quantities.mean import heavier_tail
 
+_SLIGHT = 0.2  # with a smaller shape, a tail that is really lighter has much the same mean
+
 
 @dataclass(frozen=True)
 class _Part:
@@ -87,7 +89,9 @@ def _fit_part(
         other = replace(tail, law=corrected_hill(tail.excesses, options))
         fallback = (tail.law.a <= 1) & (other.law.shape > 0)
         pivot, unit_variance = np.where(fallback, other.law.mean_pivot(), (pivot, unit_variance))
-    count = tail.excesses.count * (wanted & (tail.status == Status.OK))
+    harmless = (tail.status == Status.POOR_FIT) & (tail.departure < 0) & (pivot < _SLIGHT)
+    tail = replace(tail, status=np.where(harmless, Status.OK, tail.status))
+    count = tail.excesses.count * (wanted & tail.modelled)
     return _Part(sign, wanted, tail, count, pivot, unit_variance, fallback, other)
 
 

@@ -5,26 +5,72 @@ from dataclasses import replace
 import numpy as np
 import scipy
 
-from tailaccessor.core.options import Options
+from tailaccessor.core.arrays import Floats
+from tailaccessor.core.options import MIN_EXCESSES, Options
 from tailaccessor.core.results import MomentTest
-from tailaccessor.core.sample import Sample
+from tailaccessor.core.sample import Sample, default_count
 from tailaccessor.core.status import Status
 from tailaccessor.estimators import dependence
+from tailaccessor.estimators.gpd.likelihood import Excesses, fit_gpd, fit_scale
+from tailaccessor.estimators.gpd.model import fit_tail
 from tailaccessor.estimators.powerlaw.hill import HILL
-from tailaccessor.estimators.powerlaw.model import fit_power_tail
+from tailaccessor.estimators.powerlaw.log_excesses import LogExcesses
+from tailaccessor.estimators.powerlaw.model import PowerTail, fit_power_tail
+
+_CONVINCING = 1.645  # the normal score of a one-sided test at 5%
+_SUSPICIOUS = 0.75  # a departure from a power law that only calls for a second look
 
 
 def hill_test(sample: Sample, options: Options) -> MomentTest:
-    """Against alpha <= order. At equality, k * Hill * order is a Gamma(k) variable."""
+    """Against alpha <= order. At equality, k * Hill * order is a Gamma(k) variable.
+
+    A shift makes any tail look light to Hill's estimate. So its evidence for a moment stands only
+    if a GPD, which no shift can move, finds the moment too. Otherwise the GPD's evidence is given.
+    """
     assert options.order is not None
     tail = fit_power_tail(sample, options, HILL)
     result, lag = tail.describe().extended(MomentTest), dependence.choose_lag(sample, options)
-    size = tail.excesses.count / tail.inflation(options, lag, 1.0)
-    scaled = result.xi * options.order
+    inflation = tail.inflation(options, lag, 1.0)
+    size, scaled = tail.excesses.count / inflation, result.xi * options.order
+    statistic, pvalue = np.sqrt(size) * (1 - scaled), scipy.special.gammainc(size, size * scaled)
+
+    second = _gpd_score(tail, options, 1 / options.order) / np.sqrt(inflation)
+    doubted = (second < _CONVINCING) | (tail.departure > 0) & (result.status == Status.POOR_FIT)
+    overruled = doubted & (statistic > 0) & (scipy.special.ndtr(-second) > pvalue)
     bounded = result.status == Status.LIGHT  # every moment of a bounded variable exists
     return replace(
         result,
-        statistic=np.where(bounded, np.inf, np.sqrt(size) * (1 - scaled)),
-        pvalue=np.where(bounded, 0.0, scipy.special.gammainc(size, size * scaled)),
+        statistic=np.select([bounded, overruled], [np.inf, second], statistic),
+        pvalue=np.select([bounded, overruled], [0.0, scipy.special.ndtr(-second)], pvalue),
         dependence=lag,
     )
+
+
+def _gpd_score(tail: PowerTail, options: Options, shape: float) -> Floats:
+    """The GPD's evidence for a smaller shape, as a normal score.
+
+    A GPD has two parameters, so it gets half as many values again, up to its usual number. Where
+    Hill's may reach into the body of shifted data, the GPD must also agree at its own threshold.
+    """
+    data, sample = tail.excesses, tail.excesses.sample
+    if options.rule is None:
+        return _root_of_deviance(data.plain, shape)
+    k = np.maximum(data.count, np.minimum(3 * data.count // 2, default_count(sample.n)))
+    score = _root_of_deviance(LogExcesses.of_largest(sample, options, k).plain, shape)
+    rows = tail.departure > _SUSPICIOUS
+    if rows.any():
+        own = fit_tail(sample.take(rows), options).excesses
+        score[rows] = np.fmin(score[rows], _root_of_deviance(own, shape))
+    return score
+
+
+def _root_of_deviance(excesses: Excesses, shape: float) -> Floats:
+    score = np.full(len(excesses.count), np.nan)
+    rows = np.flatnonzero(excesses.distinct >= MIN_EXCESSES)
+    if rows.size:
+        fit = fit_gpd(part := excesses.take(rows))
+        deviance = 2 * np.maximum(fit.loglik - fit_scale(part, shape, fit.scale).loglik, 0.0)
+        # The fitted shape runs low by this many standard errors, to first order.
+        bias = (3 + shape) / (1 + 3 * shape) / np.sqrt(part.count)
+        score[rows] = np.sign(shape - fit.shape) * np.sqrt(deviance) - bias
+    return score

@@ -15,6 +15,8 @@ from tailaccessor.estimators import dependence, empirical
 from tailaccessor.estimators.gpd import distribution, intervals
 from tailaccessor.estimators.gpd.model import Tail
 from tailaccessor.estimators.powerlaw.model import HillType, PowerTail, fit_power_tail, gamma_limits
+from tailaccessor.estimators.record import survival_of
+from tailaccessor.estimators.rounding import Grid
 
 # From a tail, log_period and the lag: the errors down and up and the standard error, each as a
 # share of the quantile.
@@ -40,7 +42,7 @@ def level_at(sample: Sample, tail: Tail, survival: Floats) -> Floats:
 def gpd_quantile(interval: intervals.TailInterval, sample: Sample, options: Options) -> Result:
     """The quantile of the fitted GPD."""
     tail = interval.fit(sample, options)
-    survival = empirical.survival_of(sample, options)
+    survival = survival_of(sample, options)
     result = describe_level(tail, level_at(sample, tail, survival))
     if options.ci is None:
         return result
@@ -53,7 +55,32 @@ def gpd_quantile(interval: intervals.TailInterval, sample: Sample, options: Opti
         return scale * distribution.box_cox(shape, log_period[rows, None] + shift)
 
     errors = intervals.tail_errors(interval, sample, tail, rows, lag, options, height)
-    return _with_limits(sample, options, replace(result, dependence=lag), beyond, *errors)
+    result = _with_limits(sample, options, replace(result, dependence=lag), beyond, *errors)
+    if interval.symmetric:
+        return result
+    lower = np.where(
+        beyond, np.maximum(result.lower, least_level(sample, tail, result, options)), result.lower
+    )
+    return covering_recorded(replace(result, lower=lower), tail.grid)
+
+
+def least_level(sample: Sample, tail: Tail, result: Result, options: Options) -> Floats:
+    """The threshold, or less if the order statistics leave open whether the quantile passes it."""
+    assert options.ci is not None
+    least = tail.threshold.copy()
+    rows = result.lower < least
+    if rows.any():
+        part = sample.take(rows)
+        survival = survival_of(part, options)
+        low = empirical.quantile_limits(part, survival, result.dependence[rows], options.ci)[0]
+        least[rows] = np.minimum(least[rows], low)
+    return least
+
+
+def covering_recorded(result: Result, grid: Grid) -> Result:
+    """With limits that hold a level of rounded data both before and after its rounding."""
+    lower = np.minimum(result.lower, grid.recorded(result.lower))
+    return replace(result, lower=lower, upper=np.maximum(result.upper, grid.recorded(result.upper)))
 
 
 def power_quantile(
@@ -61,9 +88,9 @@ def power_quantile(
 ) -> Result:
     """threshold (k/(n s))^shape (Weissman 1978), with the method's second-order term."""
     tail = fit_power_tail(sample, options, method)
-    survival = empirical.survival_of(sample, options)
+    survival = survival_of(sample, options)
     log_period = np.log(tail.excesses.count / sample.n / survival)
-    beyond = (tail.status == Status.OK) & (log_period > 0)
+    beyond = tail.modelled & (log_period > 0)
     growth = np.exp(tail.law.log_growth(np.where(beyond, log_period, 0.0)))
     fitted = tail.excesses.threshold * growth
     estimate = np.where(beyond, fitted, empirical.upper_quantile(sample, survival))
@@ -133,7 +160,7 @@ def _with_limits(
     estimate = result.estimate
     lower, upper = estimate - down, estimate + up
     if not beyond.all():
-        survival = empirical.survival_of(sample, options)
+        survival = survival_of(sample, options)
         low, high = empirical.quantile_limits(sample, survival, result.dependence, options.ci)
         lower = np.where(beyond, lower, np.minimum(low, estimate))
         upper = np.where(beyond, upper, np.maximum(high, estimate))

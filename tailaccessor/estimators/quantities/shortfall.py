@@ -14,6 +14,8 @@ from tailaccessor.estimators.gpd import distribution, intervals
 from tailaccessor.estimators.gpd.likelihood import Fit
 from tailaccessor.estimators.gpd.mean_excess import INFLUENCE_MAX_SHAPE
 from tailaccessor.estimators.gpd.model import Tail
+from tailaccessor.estimators.quantities.quantile import least_level
+from tailaccessor.estimators.record import survival_of
 
 
 def expected_shortfall(
@@ -24,7 +26,7 @@ def expected_shortfall(
     described = tail.describe()
     if interval.given_a_mean is not None:
         tail = _off_the_pole(tail, interval.given_a_mean)
-    survival = empirical.survival_of(sample, options)
+    survival = survival_of(sample, options)
     k = tail.count * ~tail.bounded
     rows = np.flatnonzero(k > 0)
     log_period = np.log(k / sample.n / survival)
@@ -69,7 +71,8 @@ def expected_shortfall(
     )
     lower, upper = estimate - down, estimate + up
     if not interval.symmetric:
-        lower = np.maximum(lower, np.where(beyond, -np.inf, sample.ranked(2 * above)))
+        least = least_level(sample, tail, replace(result, lower=lower), options)
+        lower = np.maximum(lower, np.where(beyond, least, sample.ranked(2 * above)))
     endless = np.flatnonzero(np.isinf(estimate))
     if endless.size:  # the region may still hold shapes below 1
         least = intervals.limits(

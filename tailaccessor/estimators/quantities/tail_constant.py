@@ -5,12 +5,15 @@ from dataclasses import replace
 
 import numpy as np
 
-from tailaccessor.core.arrays import Floats
+from tailaccessor.core.arrays import Bools, Floats
 from tailaccessor.core.options import Options
 from tailaccessor.core.results import Limits, Result
 from tailaccessor.core.sample import Sample
+from tailaccessor.core.status import Status
 from tailaccessor.estimators import dependence
-from tailaccessor.estimators.powerlaw.model import HillType, fit_power_tail
+from tailaccessor.estimators.powerlaw import adequacy
+from tailaccessor.estimators.powerlaw.log_excesses import LogExcesses
+from tailaccessor.estimators.powerlaw.model import HillType, PowerTail, fit_power_tail
 
 
 def tail_constant(
@@ -25,6 +28,8 @@ def tail_constant(
     log_level = np.log(tail.excesses.threshold)
     log_constant = np.where(tail.usable & (shape > 0), np.log(share) + log_level / shape, np.nan)
     result = replace(tail.describe(), estimate=np.exp(log_constant))
+    if options.rule is not None:
+        result.status[_is_slow(tail, options)] = Status.POOR_FIT
     if options.ci is None:
         return result
     lag = dependence.choose_lag(sample, options)
@@ -33,6 +38,17 @@ def tail_constant(
     variance = (by_shape**2 * tail.law.unit_variance + 1 - share) / tail.excesses.count
     se = np.sqrt(variance * tail.inflation(options, lag, by_shape, 1.0))
     return replace(result, dependence=lag).with_limits(limits(log_constant, se, options.z))
+
+
+def _is_slow(tail: PowerTail, options: Options) -> Bools:
+    """Whether the tail nears its power too slowly for the constant, which is far more sensitive to
+    that than the index. Only a longer stretch of the tail can show it: n^(3/4) values.
+    """
+    sample = tail.excesses.sample
+    most = sample.count_beyond(np.zeros(len(sample))) // 2
+    k = np.maximum(np.minimum((sample.n**0.75).astype(np.int64), most), tail.excesses.count)
+    longer = LogExcesses.of_largest(sample, options, k)
+    return tail.modelled & adequacy.is_doubtful(adequacy.departure(longer, options))
 
 
 def lognormal_limits(log_constant: Floats, se: Floats, z: float) -> Limits:

@@ -8,9 +8,9 @@ import scipy
 from tailaccessor.core.arrays import Floats, Ints
 from tailaccessor.core.options import MIN_EXCESSES, Options
 from tailaccessor.core.results import Result
-from tailaccessor.core.sample import Sample, default_count
+from tailaccessor.core.sample import Sample, at_column, default_count
 from tailaccessor.core.status import Status, ignoring_the_mean
-from tailaccessor.estimators import dependence, thresholds
+from tailaccessor.estimators import dependence, rounding, thresholds
 from tailaccessor.estimators.gpd.distribution import box_cox
 from tailaccessor.estimators.gpd.intervals import TailInterval
 from tailaccessor.estimators.gpd.model import fit_tail
@@ -67,7 +67,14 @@ def pickands(limits: IndexLimits, sample: Sample, options: Options) -> Result:
     """Pickands (1975), from the k-th, 2k-th and 4k-th largest values."""
     k = _pickands_count(sample, options)
     outer, middle, inner = (sample.ranked(np.maximum(times * k - 1, 0)) for times in (1, 2, 4))
-    shape = np.log2((outer - middle) / (middle - inner))
+    grid, edge, depth = rounding.unround(sample, options, inner, np.minimum(4 * k, sample.n) - 1)
+    if grid.coarse.any():
+        k, inner = np.where(grid.coarse, depth // 4, k), edge
+        spread = grid.spread(sample.largest(int(depth.max()) + 1))
+        outer, middle, last = (at_column(spread, times * k - 1) for times in (1, 2, 4))
+    else:
+        last = inner
+    shape = np.log2((outer - middle) / (middle - last))
     enough = (4 * k > MIN_EXCESSES) & (4 * k <= sample.n)
     xi = np.where(enough & np.isfinite(shape), shape, np.nan)
     status = np.select([~enough, xi > 0], [Status.TOO_FEW, Status.OK], Status.LIGHT)

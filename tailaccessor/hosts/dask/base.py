@@ -13,7 +13,7 @@ from tailaccessor.hosts import private
 from tailaccessor.hosts.base import Host, Table
 from tailaccessor.hosts.pandas import results
 from tailaccessor.hosts.pandas.pairs import compare_rows
-from tailaccessor.hosts.values import time_index
+from tailaccessor.hosts.times import time_index
 
 Pair = tuple[Hashable, Hashable] | None
 
@@ -23,11 +23,13 @@ def reduce_host(host: Host, pair: Pair, reducer: Reducer) -> Any:
     return (host if pair is None else host.pair(*pair)).reduce(reducer)
 
 
-def as_collection(result: Any, meta: Any) -> Any:
+def as_collection(result: Any, meta: Any, divisions: tuple[Any, Any] | None = None) -> Any:
     """A delayed pandas result as a dask one, of one partition."""
     with dask.config.set({"dataframe.convert-string": False}):  # fields are objects, not text
         if isinstance(meta, pd.Series | pd.DataFrame):
-            return dd.from_delayed([result], meta=meta.iloc[:0], verify_meta=False)
+            return dd.from_delayed(
+                [result], meta=meta.iloc[:0], divisions=divisions, verify_meta=False
+            )
         dtype = "float64" if isinstance(meta, float) else "m8[ns]"
         boxed = dask.delayed(_box)(result, dtype)
         return dd.from_delayed([boxed], meta=pd.Series([], dtype=dtype), verify_meta=False).max()
@@ -67,4 +69,5 @@ class LazyRowsHost(LazyHost):
     def compare(self, reducer: Reducer, comparer: Comparer) -> Any:
         table = self.reduce(reducer)
         meta = compare_rows(private.dask_meta(table), comparer)
+        reducer.note(comparer.doubts(list(meta.index.names)))
         return as_collection(dask.delayed(compare_rows)(table.to_delayed()[0], comparer), meta)

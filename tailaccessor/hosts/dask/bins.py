@@ -13,6 +13,7 @@ from tailaccessor.hosts.dask.learning import Work, run
 from tailaccessor.hosts.pandas import results
 from tailaccessor.hosts.pandas.grouping import Grouping
 from tailaccessor.hosts.pandas.groups import GroupsHost
+from tailaccessor.hosts.times import time_index
 
 
 class BinsHost(LazyRowsHost):
@@ -54,7 +55,8 @@ class BinsHost(LazyRowsHost):
         work = Work(reducer.request, task.feed)
         tables = run([work] * len(batches), batches)
         meta = task.finish([work(_Bins(self.meta, np.zeros(0, np.int64), 0))])
-        return as_collection(dask.delayed(task.finish)(tables), meta)
+        ends = None if reducer.request.levels else tuple(task.labels[[0, -1]])
+        return as_collection(dask.delayed(task.finish)(tables), meta, ends)
 
 
 class _Bins(NamedTuple):
@@ -74,6 +76,11 @@ class _BinTask:
     def _counts(self, times: Any) -> Any:
         return pd.Series(np.zeros(len(times), np.int8), times).resample(**self.rule).size()
 
+    @property
+    def labels(self) -> Any:
+        """Of all bins."""
+        return self._counts(self.span).index
+
     def sizes(self, times: Any) -> Any:
         """How many of the sorted ``times`` lie in each bin, up to the last one that has any."""
         sizes = self._counts(self.span[:1].append(times)).to_numpy().copy()
@@ -84,7 +91,9 @@ class _BinTask:
         """The results of those bins."""
         rows, sizes, first = bins
         labels = pd.RangeIndex(first, first + len(sizes))
-        host = GroupsHost(Grouping(rows, labels, rows.index, sizes=sizes), rows, as_index=True)
+        host = GroupsHost(
+            Grouping(rows, labels, time_index(rows.index), sizes=sizes), rows, as_index=True
+        )
         return reduce_host(host, self.pair, reducer)
 
     def split(self, part: Any, low: int, high: int) -> tuple[Any, Any, Any]:
@@ -111,9 +120,6 @@ class _BinTask:
 
     def finish(self, tables: list[Any]) -> Any:
         """All results, under the bins' own labels."""
-        whole, labels = (
-            pd.concat([table for table in tables if len(table)] or tables),
-            self._counts(self.span).index,
-        )
-        labels = labels if len(whole) else labels[:0]
+        whole = pd.concat([table for table in tables if len(table)] or tables)
+        labels = self.labels if len(whole) else self.labels[:0]
         return whole.set_axis(results.with_level(labels, results.level_index(self.request)))

@@ -7,6 +7,8 @@ import dask
 import dask.dataframe as dd
 import numpy as np
 import pandas as pd
+from dask.dataframe.utils import UNKNOWN_CATEGORIES
+from pandas.api.types import is_list_like
 
 from tailaccessor.engine.reducer import Reducer
 from tailaccessor.engine.request import Request
@@ -14,6 +16,7 @@ from tailaccessor.hosts import private
 from tailaccessor.hosts.dask.base import LazyRowsHost, Pair, as_collection, reduce_host
 from tailaccessor.hosts.dask.learning import Work, run
 from tailaccessor.hosts.pandas.groups import GroupsHost
+from tailaccessor.hosts.pandas.results import levels_of
 
 _POSITION = "__heavytail_position__"
 
@@ -30,9 +33,14 @@ class LazyGroupsHost(LazyRowsHost):
             else _from_expression(key)
             for key in keys
         ]
+        keys = [_as_column(source, key) for key in keys]
         own = [key for key in keys if np.isscalar(key) and key in getattr(source, "columns", ())]
         if source.ndim == 2:
-            source = source[selection] if selection is not None else source.drop(columns=own)
+            others = [name for name in source.columns if name not in own]
+            chosen = others if selection is None else selection
+            # dask's own selection would double the names that repeat.
+            unique = source.columns.is_unique
+            source = source[chosen] if unique else source.map_partitions(_select, chosen)
         super().__init__(source, columns)
         self.keys = [_key_series(grouped.obj, key, own) for key in keys]
         self.options = {
@@ -44,6 +52,8 @@ class LazyGroupsHost(LazyRowsHost):
         names = [private.dask_meta(key).name for key in self.keys]
         task = _GroupTask(reducer.request, self.paired, names, self.meta, self.options)
         frame = self.data.to_frame("values") if self.data.ndim == 1 else self.data
+        if not frame.columns.is_unique:  # dask's shuffle needs them so
+            frame = frame.map_partitions(_numbered_columns)
         frame = frame.assign(**dict(zip(task.keys, self.keys, strict=True)))
         blank = private.dask_meta(frame).assign(**{_POSITION: np.zeros(0, np.int64)})
         # The shuffle may reorder rows, so each carries its place.
@@ -63,6 +73,12 @@ def _from_expression(key: Any) -> Any:
     return private.dask_collection(key)
 
 
+def _as_column(source: Any, key: Any) -> Any:
+    """The name of a Series that is one of the frame's own columns."""
+    named = isinstance(key, dd.Series) and source.ndim == 2 and key.name in source.columns
+    return key.name if named and private.dask_same(key, source[key.name]) else key
+
+
 def _key_series(source: Any, key: Any, own: list[Any]) -> Any:
     if isinstance(key, dd.Index):
         return source.index.to_series().map_partitions(
@@ -70,11 +86,25 @@ def _key_series(source: Any, key: Any, own: list[Any]) -> Any:
         )
     if isinstance(key, dd.Series):
         return key
-    return source[key] if key in own else source.index.to_series()
+    if key in own:
+        return source[key]
+    return source.map_partitions(_level, key, meta=_level(private.dask_meta(source), key))
+
+
+def _level(part: Any, name: Hashable) -> Any:
+    return pd.Series(part.index.get_level_values(name), index=part.index)
 
 
 def _with_values(series: Any, values: Any) -> Any:
     return pd.Series(values.array, index=series.index, name=values.name)
+
+
+def _select(part: pd.DataFrame, chosen: Any) -> Any:
+    return part[list(dict.fromkeys(chosen)) if is_list_like(chosen) else chosen]
+
+
+def _numbered_columns(part: pd.DataFrame) -> pd.DataFrame:
+    return part.set_axis([str(place) for place in range(part.shape[1])], axis=1)
 
 
 def _number_rows(part: pd.DataFrame, partition_info: Any = None) -> pd.DataFrame:
@@ -107,7 +137,7 @@ class _GroupTask:
         data = (
             part["values"].rename(self.meta.name)
             if self.meta.ndim == 1
-            else part[self.meta.columns]
+            else part.iloc[:, : self.meta.shape[1]].set_axis(self.meta.columns, axis=1)
         )
         keys = [
             pd.Index(part[key], name=name) for key, name in zip(self.keys, self.names, strict=True)
@@ -117,11 +147,30 @@ class _GroupTask:
 
     def finish(self, parts: list[Any], blank: pd.DataFrame) -> Any:
         """Sorted, as in pandas, and with the categories that no row has if they are wanted."""
-        reducer = Reducer(self.request, in_task=True)
-        unseen = [] if self.options["observed"] else [self.feed(blank, reducer, observed=False)]
-        whole = pd.concat([part for part in parts + unseen if len(part)] or parts[:1])
-        whole = whole[~whole.index.duplicated()]
+        whole = pd.concat([part for part in parts if len(part)] or parts[:1])
+        coded = [isinstance(blank[key].dtype, pd.CategoricalDtype) for key in self.keys]
+        if not self.options["observed"] and any(coded):
+            whole = self._with_unobserved(parts, blank, coded)
         keys = list(range(len(self.keys)))
         return whole.sort_index(
             level=keys if whole.index.nlevels > 1 else None, sort_remaining=False, kind="stable"
         )
+
+    def _with_unobserved(self, parts: list[Any], blank: pd.DataFrame, coded: list[bool]) -> Any:
+        """Every combination of the keys' values and categories, which only the parts know."""
+        dtypes = []
+        for place in range(len(self.keys)):
+            levels = [part.index.get_level_values(place) for part in parts]
+            values = [level.categories if coded[place] else level.dropna() for level in levels]
+            labels = values[0].append(values[1:]).unique()
+            labels = labels[~labels.isin([UNKNOWN_CATEGORIES])] if coded[place] else labels
+            dtypes.append(pd.CategoricalDtype(labels, coded[place] and levels[0].ordered))
+        blank = blank.astype(dict(zip(self.keys, dtypes, strict=True)))
+        unseen = self.feed(blank, Reducer(self.request, in_task=True), observed=False)
+        whole = pd.concat([part for part in [*parts, unseen] if len(part)] or [unseen])
+        whole = whole[~whole.index.duplicated()]
+        levels = levels_of(whole.index)
+        for place, dtype in enumerate(dtypes):
+            plain = parts[0].index.get_level_values(place).dtype
+            levels[place] = levels[place].astype(dtype if coded[place] else plain)
+        return whole.set_axis(pd.MultiIndex.from_arrays(levels) if len(levels) > 1 else levels[0])

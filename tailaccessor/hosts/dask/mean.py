@@ -7,7 +7,7 @@ the partitions anew, so that none waits in memory for the next.
 
 from collections.abc import Callable
 from functools import partial, reduce
-from typing import Any
+from typing import Any, NamedTuple
 
 import dask
 import dask.dataframe as dd
@@ -23,7 +23,10 @@ from tailaccessor.engine.request import Request
 from tailaccessor.engine.serial_probe import LaggedProducts, SerialProbe
 from tailaccessor.estimators.condensed import Condensed
 from tailaccessor.estimators.quantities.mean import Mean
+from tailaccessor.hosts.base import Series
 from tailaccessor.hosts.dask.learning import tree
+from tailaccessor.hosts.pandas.whole import SeriesHost
+from tailaccessor.hosts.times import time_index
 from tailaccessor.hosts.values import read_column
 
 
@@ -55,7 +58,7 @@ def _refuse_what_needs_every_value(request: Request) -> None:
 
 
 def _each(column: Any, function: Callable[..., Any], *arguments: Any) -> list[Any]:
-    """``function`` of each partition's values, as a dask step that fuses with the reading."""
+    """``function`` of each partition, as a dask step that fuses with the reading."""
     meta = pd.Series([], dtype=object)
     with dask.config.set({"dataframe.convert-string": False}):
         # A collection of one partition reaches every task; older dask cannot pass a Delayed.
@@ -75,9 +78,12 @@ def _each(column: Any, function: Callable[..., Any], *arguments: Any) -> list[An
 
 
 def _boxed(function: Callable[..., Any], part: Any, *arguments: Any) -> Any:
-    values = read_column(part).values.astype(np.float64, copy=False)
     with np.errstate(all="ignore"):
-        return _box(function(values, *map(_unboxed, arguments)))
+        return _box(function(part, *map(_unboxed, arguments)))
+
+
+def _values(part: Series) -> Floats:
+    return read_column(part).values.astype(np.float64, copy=False)
 
 
 def _box(content: Any) -> Any:
@@ -90,6 +96,22 @@ def _unboxed(box: Any) -> Any:
     return box.iloc[0]
 
 
+class _Stretch(NamedTuple):
+    """The lagged products of some partitions, and their first and last time if they have any."""
+
+    products: LaggedProducts
+    ends: tuple[Any, Any] | None
+
+    def then(self, later: "_Stretch") -> "_Stretch":
+        if self.ends and later.ends and later.ends[0] < self.ends[1]:
+            raise ValueError(
+                "The times of the partitions overlap, so the dependence between values cannot be "
+                "measured. Sort the data with set_index, or pass dependence=0 if there is none."
+            )
+        ends = self.ends and later.ends and (self.ends[0], later.ends[1])
+        return _Stretch(self.products.then(later.products), ends)
+
+
 class _Job:
     """The steps, as methods of one small object that travels to the workers."""
 
@@ -97,11 +119,11 @@ class _Job:
         assert isinstance(request.estimator, Mean)
         self.request, self.options, self.mean = request, request.options, request.estimator
 
-    def count(self, values: Floats) -> int:
-        return len(values)
+    def count(self, part: Series) -> int:
+        return len(part)
 
-    def summarise(self, values: Floats, total: int) -> Condensed:
-        return Condensed.of(values, total, self.options)
+    def summarise(self, part: Series, total: int) -> Condensed:
+        return Condensed.of(_values(part), total, self.options)
 
     def merge(self, parts: list[Condensed], total: int) -> Condensed:
         with np.errstate(all="ignore"):
@@ -113,17 +135,24 @@ class _Job:
         with np.errstate(all="ignore"):
             return SerialProbe.prepare(self.mean, summary, self.options)
 
-    def read(self, values: Floats, probe: SerialProbe | None) -> LaggedProducts | None:
-        return None if probe is None else probe.read(values)
+    def read(self, part: Series, probe: SerialProbe | None) -> "_Stretch | None":
+        if probe is None or not len(part):
+            return None
+        times = time_index(part.index)
+        ends = None if times is None else (times.min(), times.max())
+        return _Stretch(probe.read(_values(SeriesHost(part).series())), ends)
 
-    def chain(self, parts: list[Any]) -> LaggedProducts | None:
-        return None if parts[0] is None else reduce(LaggedProducts.then, parts)
+    def chain(self, parts: list[Any]) -> "_Stretch | None":
+        stretches = [part for part in parts if part is not None]
+        if all(stretch.ends for stretch in stretches):
+            stretches.sort(key=lambda stretch: stretch.ends)
+        return reduce(_Stretch.then, stretches) if stretches else None
 
     def finish(
-        self, summary: Condensed, probe: SerialProbe | None = None, products: Any = None
+        self, summary: Condensed, probe: SerialProbe | None = None, whole: Any = None
     ) -> Fields:
         def estimator(sample: Sample, options: Options) -> Result:
-            serial = None if probe is None else probe.conclude(products)
+            serial = None if probe is None else probe.conclude(whole.products)
             return self.mean.result(self.mean.fit(sample, options), options, serial)
 
         with np.errstate(all="ignore"):

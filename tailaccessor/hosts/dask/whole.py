@@ -4,6 +4,7 @@ from collections.abc import Hashable
 from typing import Any
 
 import dask
+import dask.dataframe as dd
 import numpy as np
 import pandas as pd
 
@@ -32,7 +33,9 @@ class WholeHost(LazyHost):
             parts = self.data[list(dict.fromkeys(self.paired))].to_delayed()
             return as_collection(dask.delayed(_reduce_parts)(parts, request, self.paired), meta)
         series, labels = results.columns_of(self.meta, request)
-        columns = [self.data] if labels is None else [self.data[name] for name in labels]
+        if not series:
+            return dd.from_pandas(meta, npartitions=1)
+        columns = [self.data] if labels is None else self._columns(request)
         # Where some method merges, the others are refused: gathering would come as a surprise.
         merges = any(method.merges for method in request.reduction.methods.values())
         if merges and (labels is None or request.learning is None):
@@ -45,6 +48,23 @@ class WholeHost(LazyHost):
         return as_collection(
             dask.delayed(_label)(fields, _Layout(request, durations, labels, name)), meta
         )
+
+    def _columns(self, request: Request) -> list[Any]:
+        """By position where names repeat; by name, dask reads no other column."""
+        places = results.columns_of(self.meta.set_axis(range(self.meta.shape[1]), axis=1), request)[
+            1
+        ]
+        assert places is not None
+        if self.meta.columns.is_unique:
+            return [self.data[name] for name in self.meta.columns[places]]
+        return [
+            self.data.map_partitions(_column, place, meta=self.meta.iloc[:, place])
+            for place in places
+        ]
+
+
+def _column(part: pd.DataFrame, place: int) -> Any:
+    return part.iloc[:, place]
 
 
 class _Layout:

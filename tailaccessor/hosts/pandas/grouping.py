@@ -12,7 +12,7 @@ from tailaccessor.engine.segments import stretches_of_codes
 from tailaccessor.hosts import private
 from tailaccessor.hosts.base import Labels, Table
 from tailaccessor.hosts.pandas.results import levels_of
-from tailaccessor.hosts.values import time_index, time_order
+from tailaccessor.hosts.times import as_times, time_index, time_order
 
 
 @dataclass(frozen=True)
@@ -47,9 +47,9 @@ def grouping_of(grouped: Any) -> Grouping:
         if nested is not None:
             return _of_nested_resample(nested)
         data, times = private.grouped_data(grouped), private.binned_times(grouped)
-        times = time_index(data.index) if times is None else times
+        times = time_index(data.index) if times is None else _times_or_order(times)
         resampled = isinstance(grouped, Resampler)
-        if resampled and isinstance(times, pd.PeriodIndex):
+        if resampled and isinstance(times, pd.PeriodIndex) and times.notna().any():
             return by_iteration(grouped)
         bins = private.time_bins(grouped)
         if bins is None and resampled:  # rows without a time sort first, and are not counted
@@ -61,6 +61,11 @@ def grouping_of(grouped: Any) -> Grouping:
     except AttributeError:
         pass
     return by_iteration(grouped)
+
+
+def _times_or_order(labels: Labels) -> Labels:
+    times = as_times(labels)
+    return labels if times is None else times
 
 
 def _of_groupby(grouped: Any, times: "Labels | None" = None) -> Grouping:
@@ -90,7 +95,7 @@ def _of_nested_resample(nested: private.NestedResample) -> Grouping:
     label_of_code = np.full(outer.codes.max(initial=-1) + 2, -1)
     label_of_code[outer.slots[outer.slots >= 0]] = np.flatnonzero(outer.slots >= 0)
     group = np.where(times.isna(), -1, label_of_code[outer.codes])
-    order = time_order(times)
+    order = time_order(as_times(times))
     starts, stops, order = stretches_of_codes(group, np.arange(len(outer.labels)), order)
     rows = (np.arange(len(group)) if order is None else order)[
         len(group) - (stops - starts).sum() :
@@ -98,13 +103,13 @@ def _of_nested_resample(nested: private.NestedResample) -> Grouping:
     marks = pd.Series(np.zeros(len(rows), np.int8), index=times[rows])
     if not len(rows):
         labels = pd.MultiIndex.from_arrays([*levels_of(outer.labels[:0]), times[:0]])
-        return Grouping(data, labels, times, codes=group)
+        return Grouping(data, labels, as_times(times), codes=group)
     sizes = marks.groupby(group[rows]).resample(**nested.rule).count()
     keys = outer.labels[sizes.index.get_level_values(0).to_numpy()]
     labels = pd.MultiIndex.from_arrays([*levels_of(keys), sizes.index.get_level_values(1)])
     codes = np.full(len(group), -1)
     codes[rows] = np.repeat(np.arange(len(sizes)), sizes.to_numpy())
-    return Grouping(data, labels, times, codes=codes)
+    return Grouping(data, labels, as_times(times), codes=codes)
 
 
 def by_iteration(grouped: Any) -> Grouping:

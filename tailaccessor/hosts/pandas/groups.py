@@ -11,12 +11,13 @@ from tailaccessor.core.sample import Columns
 from tailaccessor.engine.comparer import Comparer
 from tailaccessor.engine.reducer import Reducer
 from tailaccessor.engine.segments import Segments
+from tailaccessor.hosts import private
 from tailaccessor.hosts.base import Host, Series, Table
 from tailaccessor.hosts.pandas import results
 from tailaccessor.hosts.pandas.grouping import Grouping, grouping_of
 from tailaccessor.hosts.pandas.pairs import compare_rows, pair_rows
 from tailaccessor.hosts.pandas.whole import SeriesHost, read_for, read_pair, reduce_pairs
-from tailaccessor.hosts.values import time_column
+from tailaccessor.hosts.times import has_text_dates, time_column
 
 
 @dataclass
@@ -38,12 +39,15 @@ class GroupsHost(Host):
     def __post_init__(self) -> None:
         self.in_time_order = self.grouping.times is not None
 
+    def has_text_dates(self) -> bool:
+        return not self.in_time_order and has_text_dates(self.data.index)
+
     def reduce(self, reducer: Reducer) -> Table:
         request, grouping = reducer.request, self.grouping
         series, labels = results.columns_of(self.data, request)
         columns = [read_for(request, one) for one in series]
         starts, stops, order = grouping.stretches(by_time=request.reads_order)
-        beside = {**self.beside, **time_column(request, grouping.times)}
+        beside = {**self.beside, **time_column(request, grouping.times, self.data.index)}
         shown = [
             results.present(
                 reducer(Segments(column.values[None, :], starts, stops, order, beside)),
@@ -54,10 +58,12 @@ class GroupsHost(Host):
         ]
         name = self.data.name if isinstance(self.data, pd.Series) else None
         result = results.label_rows(shown, request, grouping.labels, labels, name)
-        return result if self.as_index else _keys_as_columns(result)
+        result = result if self.as_index else _keys_as_columns(result)
+        return result if request.shows_fields else private.in_class_of(self.data, result)
 
     def compare(self, reducer: Reducer, comparer: Comparer) -> pd.DataFrame:
         pair_rows(self.grouping.labels, comparer)  # a wrong label should fail before the work
+        reducer.note(comparer.doubts(list(self.grouping.labels.names)))
         table = pd.DataFrame(replace(self, as_index=True).reduce(reducer))
         result = compare_rows(table, comparer)
         return result if self.as_index else _keys_as_columns(result)

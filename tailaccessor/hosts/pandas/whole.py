@@ -15,14 +15,8 @@ from tailaccessor.engine.request import Request
 from tailaccessor.engine.segments import Segments
 from tailaccessor.hosts.base import Host, Labels, Series
 from tailaccessor.hosts.pandas import results
-from tailaccessor.hosts.values import (
-    Column,
-    column_title,
-    read_column,
-    time_column,
-    time_index,
-    time_order,
-)
+from tailaccessor.hosts.times import has_text_dates, time_column, time_index, time_order
+from tailaccessor.hosts.values import Column, column_title, read_column
 
 
 def read_for(request: Request, series: Series) -> Column:
@@ -51,7 +45,7 @@ def read_pair(frame: pd.DataFrame, y: Hashable, x: Hashable) -> tuple[Series, Co
 def _whole(values: Any, index: Labels, request: Request, beside: Columns | None = None) -> Segments:
     times = time_index(index)
     order = time_order(times) if request.reads_order else None
-    return Segments.whole(values, order, {**(beside or {}), **time_column(request, times)})
+    return Segments.whole(values, order, {**(beside or {}), **time_column(request, times, index)})
 
 
 @dataclass
@@ -70,6 +64,9 @@ class SeriesHost(Host):
 
     def __post_init__(self) -> None:
         self.in_time_order = time_index(self.data.index) is not None
+
+    def has_text_dates(self) -> bool:
+        return not self.in_time_order and has_text_dates(self.data.index)
 
     def segments(self, request: Request) -> tuple[Segments, bool]:
         """The one row, and whether it holds durations."""
@@ -123,6 +120,9 @@ class FrameHost(Host):
 
     def __post_init__(self) -> None:
         self.in_time_order = time_index(self.data.index) is not None
+
+    def has_text_dates(self) -> bool:
+        return not self.in_time_order and has_text_dates(self.data.index)
 
     def reduce(self, reducer: Reducer) -> Any:
         request = reducer.request

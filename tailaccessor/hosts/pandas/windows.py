@@ -11,7 +11,7 @@ from tailaccessor.hosts import private
 from tailaccessor.hosts.base import Host, Series, Table
 from tailaccessor.hosts.pandas import results
 from tailaccessor.hosts.pandas.whole import SeriesHost, read_for
-from tailaccessor.hosts.values import time_column, time_index
+from tailaccessor.hosts.times import has_text_dates, time_column, time_index
 
 
 class WindowsHost(Host):
@@ -25,12 +25,15 @@ class WindowsHost(Host):
         self.times = time_index(self.source.times)
         self.in_time_order = self.times is not None
 
+    def has_text_dates(self) -> bool:
+        return not self.in_time_order and has_text_dates(self.source.times)
+
     def reduce(self, reducer: Reducer) -> Table:
         request = reducer.request
         series, labels = results.columns_of(self.data, request)
         columns = [read_for(request, one) for one in series]
         starts, stops, min_periods, native = private.window_bounds(self.rolling)
-        beside = time_column(request, self.times)
+        beside = time_column(request, self.times, self.source.times)
         stops = np.maximum(starts, stops)
         shown = [
             results.present(
@@ -45,25 +48,32 @@ class WindowsHost(Host):
         ]
         name = self.data.name if isinstance(self.data, pd.Series) else None
         result = results.label_rows(shown, request, native.index, labels, name)
-        return (
-            self._with_keys(result, native, len(request.variants)) if labels is not None else result
-        )
+        if native.ndim == 1 or self.data.ndim < self.source.data.ndim:
+            return result
+        return self._with_keys(pd.DataFrame(result), native, len(request.variants))
 
     def all_values(self) -> Series:
         return SeriesHost(self.data).series() if isinstance(self.data, pd.Series) else self.series()
 
     def _with_keys(self, result: Any, native: pd.DataFrame, repeats: int) -> Table:
         """Put back what pandas carries along: the ``on`` column, and keys if ``as_index=False``."""
-        kept = result.columns.get_level_values(0)
-        place = 0
+        data, place = self.source.data, 0
+        own = data.columns if data.ndim == 2 else [data.name]
+        labels = result.columns
+        depth = native.columns.nlevels
+        kept = (
+            labels
+            if labels.nlevels == depth
+            else labels.droplevel(list(range(depth, labels.nlevels)))
+        )
         for name in native.columns.unique():
-            if name not in self.source.data.columns:
-                label = (name, *[""] * (result.columns.nlevels - 1))
+            if name not in own:
+                label = (*(name if depth > 1 else [name]), *[""] * (labels.nlevels - depth))
                 result.insert(
                     place, label if len(label) > 1 else name, native[name].array.repeat(repeats)
                 )
                 place += 1
             else:
-                place += int((kept == name).sum())
+                place += len(kept) if data.ndim == 1 else int(kept.isin([name]).sum())
         table: Table = result
         return table

@@ -1,20 +1,22 @@
 """DataArrays and Datasets, whole or in groups and windows."""
 
 import math
-from collections.abc import Callable, Hashable
+from collections.abc import Callable, Hashable, Mapping
 from typing import Any
 
 import pandas as pd
 import xarray as xr
 
 from tailaccessor.core.arrays import nanoseconds
+from tailaccessor.core.sample import Columns, Role
 from tailaccessor.engine.comparer import Comparer
 from tailaccessor.engine.reducer import Reducer
+from tailaccessor.engine.request import Request
 from tailaccessor.engine.segments import Segments, any_overlap
-from tailaccessor.hosts.base import Host, Series, Table
+from tailaccessor.hosts.base import Host, Labels, Series, Table
 from tailaccessor.hosts.pandas.pairs import level_number
-from tailaccessor.hosts.private import is_time
-from tailaccessor.hosts.values import not_numbers, time_column, time_order
+from tailaccessor.hosts.times import has_text_dates, time_column, time_index, time_order
+from tailaccessor.hosts.values import not_numbers
 from tailaccessor.hosts.xarray import results
 from tailaccessor.hosts.xarray.cuts import cut_of
 
@@ -28,9 +30,25 @@ class XarrayHost(Host):
         self.is_one_series = not cut.new_sizes and set(cut.dims) == set(cut.data.dims)
         along = [name for name in cut.dims if cut.data.sizes[name] > 1] or list(cut.dims[:1])
         alone = len(along) == 1 and not cut.side_windows
-        index = cut.data.indexes.get(along[0]) if alone else None
-        self.times = index if is_time(index) else None
+        timed = {dim: times for dim in along if (times := _times_of(cut.data, dim)) is not None}
+        # Over several dimensions the values have no one order, but each still has its time.
+        self.time_dim: Hashable = next(iter(timed)) if len(timed) == 1 else None
+        self.clock = timed.get(self.time_dim)
+        self.times = self.clock if alone else None
+        self.index = cut.data.indexes.get(along[0]) if alone else None
         self.in_time_order = self.times is not None or (alone and along[0] == "time")
+
+    def has_text_dates(self) -> bool:
+        return not self.in_time_order and self.index is not None and has_text_dates(self.index)
+
+    def _time_column(self, request: Request, flattened: Mapping[Hashable, int]) -> Columns:
+        """The time of each value, once the reduced dimensions are flattened in that order."""
+        clock = self.clock if self.time_dim in flattened else None
+        columns = time_column(request, clock, self.index)
+        if not columns or math.prod(flattened.values()) == flattened[self.time_dim]:
+            return columns
+        times = xr.Variable([self.time_dim], *columns.values())
+        return {Role.SHARED_TIME: times.set_dims(flattened).values.reshape(-1)}
 
     def reduce(self, reducer: Reducer) -> Any:
         data, request = self.cut.data, reducer.request
@@ -41,7 +59,7 @@ class XarrayHost(Host):
         reduced = {
             name: self._reduce_variable(array.variable, name, reducer)
             for name, array in data.data_vars.items()
-            if array.dtype.kind in "fiubm" and set(array.dims) & set(self.cut.dims)
+            if array.dtype.kind in "fiubm" and set(array.dims) & {*self.cut.dims, *self.cut.windows}
         }
         return results.label_dataset(reduced, self.cut, request, keep_attrs)
 
@@ -52,32 +70,31 @@ class XarrayHost(Host):
         title = "The data" if name is None else f"Variable {name!r}"
         if variable.dtype.kind not in "fiubm":
             lazy = variable.chunks is not None
-            raise not_numbers(
-                title, variable.dtype, [] if lazy else variable.values.flat[:1000].tolist()
-            )
+            raise not_numbers(title, variable.dtype, [] if lazy else variable.values.reshape(-1))
         durations = variable.dtype.kind == "m"
         request.check_units(title, durations)
         if durations:
             variable = xr.Variable(variable.dims, nanoseconds(variable.data))
         own_dims = variable.dims
 
-        cut = cut.restricted_to(own_dims) if cut.coarse_codes else cut
-        leading = cut.dims[:1] if cut.window else () if cut.codes is None else cut.codes.dims
+        cut = cut.restricted_to(own_dims)
+        leading = cut.dims[:1] if cut.windows else () if cut.codes is None else cut.codes.dims
         variable = variable.set_dims(
             {**{dim: cut.data.sizes[dim] for dim in leading}, **variable.sizes}
         )
         inner = [dim for dim in cut.dims if dim in own_dims and dim not in leading]
         for dim, (width, centred) in cut.side_windows.items():
-            if dim in own_dims:
-                variable = variable.rolling_window(dim, width, f"window of {dim}", center=centred)
-                inner.append(f"window of {dim}")
+            variable = variable.rolling_window(dim, width, f"window of {dim}", center=centred)
+            inner.append(f"window of {dim}")
         kept = [dim for dim in variable.dims if dim not in (*leading, *inner)]
         array = variable.transpose(*kept, *leading, *inner).data
         kept_shape = array.shape[: len(kept)]
 
         first = time_order(self.times) if request.reads_order else None
         stretches = cut.stretches(math.prod(variable.sizes[dim] for dim in inner), first)
-        beside = time_column(request, self.times)
+        beside = self._time_column(
+            request, {dim: variable.sizes[dim] for dim in (*leading, *inner)}
+        )
         length = math.prod(array.shape[len(kept) :])
         alone = not kept and not cut.new_sizes
         sideways = any(width > 1 for width, _ in cut.side_windows.values())
@@ -120,7 +137,7 @@ class XarrayHost(Host):
         if not isinstance(data, xr.DataArray) or self.cut.new_sizes:
             super().series()
         order = time_order(self.times)
-        array: xr.DataArray = data if order is None else data.isel({self.times.name: order})  # type: ignore[union-attr]
+        array: xr.DataArray = data if order is None else data.isel({self.time_dim: order})
         return array
 
     def series(self) -> Series:
@@ -135,7 +152,7 @@ class XarrayHost(Host):
         return XarrayHost(self.cut.data, None).series() if self.cut.new_sizes else self.series()
 
     def _as_series(self, array: xr.DataArray, values: Any) -> Series:
-        index = None if self.times is None else array.indexes[self.times.name]
+        index = None if self.times is None else _times_of(array, self.time_dim)
         series = pd.Series(values, index=index, name=array.name)
         series.attrs = {
             key: array.attrs[key] for key in ("units", "long_name") if key in array.attrs
@@ -161,3 +178,15 @@ class XarrayHost(Host):
 
     def to_table(self, result: Any) -> Table:
         return results.to_table(result)
+
+
+def _times_of(data: Any, dim: Hashable) -> "Labels | None":
+    """Those of the dimension's index or, if it has none, of its only coordinate of dates."""
+    if dim in data.indexes:
+        return time_index(data.indexes[dim])
+    dated = [
+        one
+        for one in data.coords.values()
+        if one.dims == (dim,) and one.dtype.kind == "M" and one.chunks is None
+    ]
+    return pd.DatetimeIndex(dated[0].values) if len(dated) == 1 else None

@@ -38,6 +38,8 @@ def dim_order(own_dims: tuple[Hashable, ...], cut: Cut, request: Request) -> lis
     new = list(cut.new_sizes)
     if cut.grouped and isinstance(cut.data, xr.Dataset):
         return [*level_sizes(request), *new]
+    if cut.grouped and len(new) > 1:
+        return [*level_sizes(request), *(dim for dim in own_dims if dim not in cut.dims), *new]
     in_place = cut.grouped and len(new) == 1 and cut.codes is not None and cut.codes.ndim == 1
     renamed = {cut.dims[0]: new[0]} if in_place else {}
     dims = [renamed.get(dim, dim) for dim in own_dims]
@@ -78,10 +80,13 @@ def _attrs(source: Any, name: str, request: Request) -> dict[Hashable, Any]:
     return {key: value for key, value in source.attrs.items() if key not in _UNIT_ATTRS}
 
 
-def _outline(cut: Cut, request: Request) -> xr.Dataset:
+def _outline(cut: Cut, request: Request, keep_attrs: bool) -> xr.Dataset:
     levels = level_index(request)
     outline: xr.Dataset = cut.coords.copy()
     outline.attrs = {}
+    for coordinate in outline.coords.values():
+        if not keep_attrs and set(coordinate.dims) & set(cut.coarse_codes):  # it was averaged too
+            outline[coordinate.name].attrs = {}
     for dim in level_sizes(request):
         if dim in outline.variables or dim in cut.data.dims:
             raise ValueError(
@@ -110,7 +115,7 @@ def label_array(
     """A DataArray like that of ``.mean()``, or a Dataset with a variable for each field."""
     for name, variable in fields.items():
         variable.attrs.update(_attrs(source, name, request) if keep_attrs else {})
-    outline = _outline(cut, request)
+    outline = _outline(cut, request, keep_attrs)
     if request.shows_fields:
         return _with_fields(outline, fields)
     return xr.DataArray(
@@ -122,17 +127,23 @@ def label_dataset(
     reduced: dict[Hashable, dict[str, xr.Variable]], cut: Cut, request: Request, keep_attrs: bool
 ) -> xr.Dataset:
     """A Dataset like that of ``.mean()``, or one of fields along a new dimension "variable"."""
-    data, outline = cut.data, _outline(cut, request)
+    data, outline = cut.data, _outline(cut, request, keep_attrs)
     outline.attrs = dict(data.attrs) if keep_attrs else {}
     if request.shows_fields:
         return _with_fields(outline.assign_coords(variable=list(reduced)), _stack(reduced, request))
     variables = {}
     for name, array in data.data_vars.items():
         if name in reduced:
-            variables[name] = reduced[name]["estimate"]
+            estimate = reduced[name]["estimate"]
+            lacking = {dim: size for dim, size in cut.spread.items() if dim not in estimate.dims}
+            variables[name] = estimate.set_dims({**lacking, **estimate.sizes}).copy(deep=False)
             variables[name].attrs = _attrs(array, "estimate", request) if keep_attrs else {}
         elif not set(array.dims) & set(cut.dims):  # carried along, as xarray does
-            sizes = {**(cut.new_sizes if cut.grouped else {}), **array.sizes}
+            sizes = cut.new_sizes if cut.grouped else cut.spread
+            sizes = {
+                **{dim: size for dim, size in sizes.items() if dim not in array.dims},
+                **array.sizes,
+            }
             variables[name] = array.variable.set_dims(sizes).copy(deep=False)
             variables[name].attrs = dict(array.attrs) if keep_attrs else {}
     return outline.assign(variables)
@@ -155,7 +166,7 @@ def _stack(
 
 def compare_along(table: xr.Dataset, dim: Hashable, comparer: Comparer) -> xr.Dataset:
     """Compare the groups of a Dataset that has the fields that ``comparer`` reads."""
-    place = baseline_position(table.indexes[dim], comparer.baseline)
+    place = baseline_position(table.get_index(dim), comparer.baseline)
     arms = table.isel({dim: np.flatnonzero(np.arange(table.sizes[dim]) != place)})
     base = table.isel({dim: place}, drop=True)
     reads, names = comparer.reads, comparer.fields

@@ -46,3 +46,11 @@ def test_how_often_a_true_gpd_is_doubted(options, level, rng):
     fits = laws.columns(rng.pareto(2, (3000, 1000))).heavytail.fit(**options)
     doubted = (fits["n_tail"] < 100) | (fits["status"] == "poor_fit")
     assert doubted.mean() == approx(level, abs=3.5 * np.sqrt(level / 3000))
+
+
+@pytest.mark.parametrize("shape", [-0.2, 0.0, 0.5])
+def test_a_given_shape_has_a_test_of_its_own(shape, pareto, rng):
+    runs = laws.columns(stats.genpareto(shape).rvs((2000, 200), random_state=rng))
+    assert 0.03 < (runs.heavytail.fit(threshold=0, xi=shape)["gof_pvalue"] < 0.05).mean() < 0.07
+    wrong = pareto.heavytail.fit(xi=min(shape, 0.05))
+    assert (wrong["gof_pvalue"] < 0.001, wrong["status"]) == (True, "poor_fit")

@@ -70,3 +70,10 @@ def test_in_large_groups_the_pooled_limits_are_the_delta_methods(rng):
     )
     widths = (skewed["upper"] - skewed["lower"]) / (delta["upper"] - delta["lower"])
     assert widths.tolist() == approx([1, 1], rel=0.03)
+
+
+def test_a_pooled_shape_near_1_does_not_explode(data, rng):
+    sizes = laws.last_column("EPA web log")
+    for _ in range(20):
+        means = pd.DataFrame(rng.choice(sizes, (2000, 10))).heavytail.mean(xi="pooled")
+        assert 0.5 < means.median() / sizes.mean() < 1.6

@@ -1,5 +1,6 @@
 import numpy as np
 from pytest import approx
+from scipy import stats
 
 from tailaccessor import heavytail
 from tailaccessor.core.options import Options
@@ -20,9 +21,6 @@ def test_censored_ml_vectors():
     assert two_powers(FRECHET_GRID, k=200) == approx((1.51543, 2.93387, 1.14145), abs=1e-4)
     result = heavytail(FRECHET_GRID).mean(method="bias_reduced", k=200, ci=0.95)
     assert limits(result) == approx([2.65927, 2.18404, 4.10369], abs=1e-4)
-    assert heavytail(FRECHET_GRID).mean(method="bias_reduced", k=200, form="lpy") == approx(
-        4.04, abs=0.01
-    )
     assert two_powers(HALL_GRID, k=500) == approx((1.51039, 2.89619, 1.11649), abs=1e-4)
     for form, value in (("exact", 3.35731), ("lpy", 3.36048)):
         assert heavytail(HALL_GRID).mean(method="bias_reduced", k=500, form=form) == approx(
@@ -53,3 +51,13 @@ def test_the_variances_of_the_censored_fit():
     assert mean["se"] == approx(
         np.sqrt(500 * printed) * mean["threshold"] * weight ** (1 / a) / 1000
     )
+
+
+def test_the_papers_form_takes_a_root_where_its_expansion_would_diverge():
+    values = stats.invweibull(1.5).rvs(5000, random_state=4)
+    lpy = {"method": "bias_reduced", "form": "lpy"}
+    assert heavytail(values).mean(k=2000, **lpy) == approx(3.002, abs=0.001)
+    assert heavytail(values).tail_index(k=2000, method="cml", form="lpy") == approx(
+        1.3602, abs=1e-3
+    )
+    assert heavytail(FRECHET_GRID).mean(k=200, **lpy) == approx(2.679, rel=0.05)

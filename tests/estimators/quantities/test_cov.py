@@ -24,3 +24,10 @@ def test_cov_coverage(method, rng):
     assert_interval(
         table.xs(("a", "b"), level=(1, 2)), 3.5 / 1.5, covers=0.88, length=2, finite=0.2
     )
+
+
+def test_an_inf_spoils_only_its_own_pairs(rng):
+    frame = pd.DataFrame(rng.standard_t(5, (500, 2)))
+    frame.iloc[3, 1] = np.inf
+    status = frame.heavytail.cov(ci=0.9)["status"]
+    assert (status == "not_finite").tolist() == [False, True, True, True]

@@ -6,7 +6,7 @@ from scipy import stats
 
 from tailaccessor import heavytail
 from tests import oracles
-from tests.benchmarks import laws
+from tests.benchmarks import extremes, laws
 from tests.checks import assert_interval, limits
 
 
@@ -151,3 +151,41 @@ def test_novaks_limits_for_a_quantile(pareto):
     reach = oracles.Z * a * np.sqrt((np.log(100) ** 2 + 1) / 300)
     result = pareto.heavytail.quantile(0.999, k=300, method="weissman", interval="paper", ci=0.95)
     assert limits(result) == approx(result["estimate"] / np.array([1, 1 + reach, 1 - reach]))
+
+
+@pytest.mark.parametrize("name", ["Gumbel", "uniform", "normal"])
+def test_short_records(name, rng):
+    law = extremes.CONTINUOUS[name]
+    runs = laws.columns(law.draw(rng, (400, 50))).heavytail
+    for method, argument, truth in extremes.calls(law, 50).values():
+        table = getattr(runs, method)(argument, ci=0.95)
+        assert laws.coverage(table, truth) > 0.92
+        assert (table["upper"] - table["lower"]).median() < 10 * truth
+
+
+def test_the_limit_for_a_millennium_passes_the_record_of_48_years(rain):
+    maxima = rain.groupby(np.arange(len(rain)) // 365.25).max()[:48]
+    assert 1.1 * maxima.max() < maxima.heavytail.return_level(1000, ci=0.95)["upper"] < 1000
+
+
+@pytest.mark.parametrize("options", [{}, {"k": 80}, {"borrow": True}, {"xi": "pooled"}], ids=str)
+def test_a_quantile_models_the_tail_that_it_lies_in(options, rng):
+    runs = laws.columns(rng.standard_t(3, (200, 1000))).heavytail
+    both = runs.quantile([1e-4, 0.3, 0.9999], ci=0.95, **options)
+    for q, tail in ((1e-4, "lower"), (0.3, "upper"), (0.9999, "upper")):
+        named = runs.quantile(q, tail=tail, ci=0.95, **options)
+        pd.testing.assert_frame_equal(both.xs(q, level="q"), named)
+    if not options:
+        assert_interval(both.xs(1e-4, level="q"), -22.2, covers=0.85, length=3)
+
+
+def test_order_statistics_cannot_bound_a_quantile_beyond_them(pareto):
+    assert (-pareto).heavytail.quantile(1e-5, tail="upper", ci=0.9)["lower"] == -np.inf
+    assert (pareto - 1).heavytail.quantile(1e-7, ci=0.9)["lower"] >= 0
+    assert pareto.heavytail.quantile(0.001, method="weissman") == pareto.quantile(0.001)
+
+
+@pytest.mark.parametrize("method", ["quantile", "expected_shortfall"])
+def test_a_far_level_lies_beyond_the_threshold(method, rng):
+    table = getattr(laws.columns(1 + rng.pareto(1, (500, 300))).heavytail, method)(0.9999, ci=0.95)
+    assert (table["lower"] >= table["threshold"]).all()

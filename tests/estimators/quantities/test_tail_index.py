@@ -50,3 +50,8 @@ def test_a_threshold_that_is_not_positive(call, pareto):
     assert (pareto - 1e4).heavytail.mean(method="peng", tail="upper", ci=0.9)[
         "status"
     ] == "not_positive"
+
+
+def test_thinning_that_leaves_too_few_says_so(pareto):
+    with pytest.raises(ValueError, match=r"Of the 200 values .* thin=1000 keeps fewer"):
+        pareto.heavytail.tail_index(method="ratio", k=200, thin=1000)

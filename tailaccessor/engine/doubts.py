@@ -1,0 +1,130 @@
+"""Results that follow their definition, but are probably not what the user meant.
+
+The number stays, and the user is told the cause and the cure.
+"""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from tailaccessor.core.arrays import Fields, Ints
+from tailaccessor.core.options import MIN_VALUES, Options
+from tailaccessor.core.sample import Role, Sample
+from tailaccessor.engine.request import LONGEST_IN_YEARS, Request
+from tailaccessor.estimators import record
+
+# What files hold in place of a missing value: runs of nines, the ends of integer types, and the
+# fill values of climate models and of NetCDF. Small positive ones are too often real, as prices.
+_NINES = [10.0**digits - last for digits in range(2, 10) for last in (1, 0.1, 0.01)]
+_CODES = np.sort(
+    [code for code in _NINES if code >= 999]
+    + [-code for code in _NINES]
+    + [-32768, -32767, 32767, 65535, -(2**31), 2**31 - 1, 2**32 - 1]
+    + [sign * fill for sign in (-1, 1) for fill in (1e20, 1e30, 9.96921e36, 3.4028235e38)]
+)
+_SINGLE_PRECISION = 1e-7
+_APART = 0.1  # of the code, from the nearest other value; values crowd up to a real limit
+_NEARLY_ALL = 0.9
+
+
+def about_the_call(request: Request, text_dates: bool) -> Iterator[str]:
+    """What the options and the labels show."""
+    options = request.options
+    if request.reduction.beyond_q:
+        lower = options.tail == "lower"
+        for q in (one.q for one in request.variants if (one.q > 0.5 if lower else one.q < 0.5)):
+            share = min(q, 1 - q)
+            yield (
+                f"With q={q:g} and tail={options.tail!r}, this is the mean of "
+                f"{100 * (1 - share):g}% of the values. For the lowest {100 * share:g}%, call "
+                f"expected_shortfall({share:g}, tail='lower'). For the highest, call "
+                f"expected_shortfall({1 - share:g})."
+            )
+            break
+    serial = "dependence" in request.method.honours and options.dependence is None
+    if text_dates and serial and request.shows_fields:
+        yield (
+            "The index holds dates as text, so the values are taken as independent and the limits "
+            "may be too narrow. Convert it with pd.to_datetime, or pass dependence= yourself."
+        )
+
+
+def about_the_data(
+    request: Request, sample: Sample, options: Options, fields: Fields
+) -> Iterator[str]:
+    """What a block of rows and its results show."""
+    yield from _about_codes(sample, options)
+    long = sample.n >= MIN_VALUES
+    if sample.times is not None and not np.isnan(options.period) and long.any():
+        about = _about_the_record if "period" in options.durations else _about_the_period
+        yield from about(sample.take(long), options)
+    if request.reduction.reads_gaps and "run" not in options.durations:
+        yield from about_the_gaps(fields["n_tail"], sample.lengths)
+
+
+def about_the_gaps(exceedances: Ints, rows: Ints) -> Iterator[str]:
+    """Clusters are told apart by the rows between them, so those must still be there."""
+    if ((exceedances > _NEARLY_ALL * rows) & (rows > 1)).any():
+        yield (
+            "Nearly all values exceed the threshold, so no rows are left to part the clusters. "
+            "Use the whole series, or give run as a time span, as in run='3D'."
+        )
+
+
+def _about_codes(sample: Sample, options: Options) -> Iterator[str]:
+    for sign in (1, -1):
+        extreme = sign * sample.ranked(0, sign)
+        above = np.searchsorted(_CODES, extreme - _SINGLE_PRECISION * np.abs(extreme))
+        code = _CODES[np.minimum(above, len(_CODES) - 1)]
+        rows = (np.abs(extreme / code - 1) < _SINGLE_PRECISION) & (sign * code > 0)
+        rows &= extreme != options.cap
+        if not rows.any():
+            continue
+        part, code = sample.take(rows), code[rows]
+        copies = part.count_beyond(np.nextafter(part.ranked(0, sign), -np.inf), sign)
+        nearest = part.ranked(copies, sign)
+        apart = (nearest < (1 - _APART) * np.abs(code)) & (copies < part.n)
+        # A single one may be chance, unless it is the only negative value or is enormous.
+        telling = (copies > 1) | (nearest <= 0) | (np.abs(code) >= 1e20)
+        for found in np.unique(code[apart & telling]):
+            yield (
+                f"The value {found:.10g} stands apart from all others, and looks like a code for a "
+                "missing value. If it is one, replace it with NaN."
+            )
+
+
+def _about_the_period(sample: Sample, options: Options) -> Iterator[str]:
+    step = record.usual_step(sample)
+    often = (step < record.YEAR / 2) & (step * sample.lengths > record.YEAR)
+    if options.period <= LONGEST_IN_YEARS and often.any():
+        yield (
+            "A period given as a number counts rows, not years. If you mean years, write it as in "
+            f"return_level('{options.period:g} years')."
+        )
+
+
+def _about_the_record(sample: Sample, options: Options) -> Iterator[str]:
+    if options.record is not None:
+        return
+    cure = "give the time that the values really cover, as in record='20 years'."
+    times = sample.times
+    assert times is not None
+    # The cells of a grid all have the same times.
+    different = np.unique(np.c_[times[:, 0], sample.lengths], axis=0, return_index=True)[1]
+    gaps = np.diff(np.sort(times[different]))
+    if record.has_holes(gaps).any():
+        yield (
+            "The times have a long gap, which counts as a time without large values and lowers the "
+            f"return level. Check the first and last dates, or {cure}"
+        )
+    tied = gaps[(gaps == 0).any(axis=1)] if Role.TIME in sample.columns else []
+    if any(map(record.repeats_itself, tied)):
+        yield (
+            "The same times come more than once, which counts as more values in a year and raises "
+            f"the return level. Drop the duplicates, group by station or member, or {cure}"
+        )
+    if record.is_mostly_missing(sample).any():
+        yield (
+            "Many values are NaN, which is read as not observed, but like the others. If they were "
+            f"left out for being small or out of season, {cure}"
+        )

@@ -1,0 +1,103 @@
+"""A capped mean must not fall as the cap rises, but its fit can make it do so.
+
+When the cap passes a value, that value stops being censored, and the fitted tail gets lighter at
+once. So the estimate is the largest that this cap or a lower one gives.
+"""
+
+from dataclasses import replace
+
+import numpy as np
+
+from tailaccessor.core.arrays import Floats, Ints
+from tailaccessor.core.options import Options
+from tailaccessor.core.sample import Sample, at_column
+from tailaccessor.estimators import thresholds
+from tailaccessor.estimators.gpd.mean_excess import TailMean, maximum_likelihood, observed_excess
+
+_HOPELESS = 0.3  # standard errors of the tail's sum: changes of fit seldom make up for so much
+_HALVINGS = 24  # of the gap between two values, to find the cap at which a fit changes its kind
+_RISE = 1e-7  # per factor e in the cap, so that rounding cannot tip a level stretch downward
+
+
+class _Tops(Sample):
+    """The largest values of longer rows, already descending."""
+
+    def __init__(self, values: Floats, n: Ints) -> None:
+        super().__init__(values)
+        self.descending, self._n = values, n
+
+    @property
+    def n(self) -> Ints:
+        return self._n
+
+
+class _Fits:
+    """Fits of each row's tail under caps of one's choice, and the largest sum that they give.
+
+    Values and caps are measured from the first threshold.
+    """
+
+    def __init__(self, sample: Sample, own: TailMean, options: Options) -> None:
+        assert options.cap is not None
+        start, depth = thresholds.first_threshold(sample, options)
+        if options.rule in ("reiss_thomas", "stability"):
+            start, depth = sample.ranked(sample.n // 2), sample.n // 2
+        self.top, self.n = sample.largest(int(depth.max()) + 2) - start[:, None], sample.n
+        self.cap = options.cap - start
+        self.own = np.fmax(self.top, 0.0).sum(axis=1) + _added(own)
+        self.best = self.own.copy()
+        placed = 0.0 if isinstance(options.threshold, float | tuple) else options.threshold
+        self.options = replace(options, tail="upper", threshold=placed, cap=1.0)
+
+    def at(self, rows: Ints, cap: Floats) -> tuple[Floats, Floats]:
+        """The sum of the tail, and the kind of its fit. A row may be named several times."""
+        values = np.minimum(self.top[rows] / cap[:, None], 1.0)
+        mean = maximum_likelihood(_Tops(values, self.n[rows]), self.options, 1, cap > 0)
+        total = cap * (np.fmax(values, 0.0).sum(axis=1) + _added(mean))
+        np.fmax.at(self.best, rows, total * (1 + _RISE * np.log(self.cap[rows] / cap)))
+        return total, _kind(mean)
+
+
+def gain_from_lower_caps(sample: Sample, own: TailMean, options: Options) -> Floats:
+    """By how much the mean under some lower cap passes that under ``options.cap``, or 0.
+
+    The sum rises with the cap, except at each value and where the fit changes its kind.
+    """
+    fits = _Fits(sample, own, options)
+    rows = np.flatnonzero(own.wanted)
+    cap, kind, changes = fits.cap[rows], _kind(own)[rows], []
+    while rows.size:  # from value to value, downward
+        top = fits.top[rows]
+        below = at_column(top, (top >= cap[:, None]).sum(axis=1))
+        left = (below > 0) & (below < cap)
+        rows, top, below, cap, kind = rows[left], top[left], below[left], cap[left], kind[left]
+        if not rows.size:
+            break
+        just_above = np.minimum(below * (1 + 1e-9), cap)
+        totals, kinds = fits.at(np.tile(rows, 2), np.r_[below, just_above])
+        changed = kinds[rows.size :] != kind
+        changes.append([part[changed] for part in (rows, just_above, cap, kind)])
+        se = np.sqrt((np.fmax(np.minimum(top, below[:, None]), 0.0) ** 2).sum(axis=1))
+        left = fits.best[rows] - totals[: rows.size] < _HOPELESS * se
+        rows, cap, kind = rows[left], below[left], kinds[: rows.size][left]
+    if changes:
+        _bisect(fits, *map(np.concatenate, zip(*changes, strict=True)))
+    gain: Floats = (fits.best - fits.own) / sample.n
+    return gain
+
+
+def _bisect(fits: _Fits, rows: Ints, low: Floats, high: Floats, kind: Floats) -> None:
+    """Try caps ever nearer to where the fit becomes of the ``kind`` that it has at ``high``."""
+    for _ in range(_HALVINGS if rows.size else 0):
+        middle = (low + high) / 2
+        low, high = np.where(fits.at(rows, middle)[1] == kind, [low, middle], [middle, high])
+
+
+def _added(mean: TailMean) -> Floats:
+    """What the model adds to the sum of the values."""
+    return np.where(mean.count > 0, mean.count * (mean.excess - observed_excess(mean.tail)), 0.0)
+
+
+def _kind(mean: TailMean) -> Floats:
+    """It changes when the threshold does, and when the fit gives way to the values themselves."""
+    return np.where(mean.tail.shape > 0, mean.count, 0.0)

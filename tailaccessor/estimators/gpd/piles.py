@@ -1,0 +1,87 @@
+"""Copies of the largest value: a limit that the data cannot pass, or just a popular value."""
+
+import numpy as np
+import scipy
+
+from tailaccessor.core.arrays import Bools, Floats, Ints
+from tailaccessor.core.options import MIN_EXCESSES
+from tailaccessor.core.sample import Sample, at_column, default_count
+from tailaccessor.estimators.gpd import distribution
+from tailaccessor.estimators.gpd.likelihood import Excesses, fit_gpd
+
+_PILE = 3  # copies of the largest value, over the usual number, that chance seldom gives
+_NEIGHBOURS = 20  # values below the pile, which crowd up to a limit and not to a popular value
+_FOR_A_LIMIT = 2.0  # log odds: a false limit hides an infinite mean, a missed one only widens
+_FOREIGN = 0.003  # values that the rest of the tail expects from the pile up
+
+
+def _copies(excesses: Excesses) -> Ints:
+    copies: Ints = np.einsum("ij->i", excesses.y == 1, dtype=np.int64)
+    return copies
+
+
+def is_piled(excesses: Excesses) -> Bools:
+    """Whether the largest value repeats far more than others do."""
+    pile = _copies(excesses)
+    usual = (excesses.count - pile) / np.maximum(excesses.distinct - 1, 1)
+    piled: Bools = (pile >= _PILE * usual) & (pile >= _PILE) & (excesses.censored == 0)
+    return piled
+
+
+def is_at_limit(excesses: Excesses) -> Bools:
+    """Whether the values pile up at a limit, as claims do at a policy's."""
+    limited = is_piled(excesses)
+    # A pile that holds most of the tail leaves too little to judge it by.
+    judged = (2 * _copies(excesses) <= excesses.count) & (excesses.distinct > 2 * MIN_EXCESSES)
+    rows = np.flatnonzero(limited & judged)
+    if rows.size:
+        limited[rows] = ~_is_popular(excesses.take(rows))
+    return limited
+
+
+def is_bounded(excesses: Excesses) -> Bools:
+    """At a limit, or with few distinct values: no model beats the data."""
+    return is_at_limit(excesses) | (excesses.distinct < MIN_EXCESSES)
+
+
+def popular_copies(sample: Sample) -> Ints:
+    """The copies of the largest value where it is piled but no limit, and else 0.
+
+    It reads the default tail, for methods whose own may be too short or too long to tell.
+    """
+    k = default_count(sample.n)
+    excesses = Excesses.over(sample.largest(int(k.max()) + 1), sample.ranked(k))
+    copies: Ints = _copies(excesses) * (is_piled(excesses) & ~is_at_limit(excesses))
+    return copies
+
+
+def _is_popular(excesses: Excesses) -> Bools:
+    """Whether the pile lies where the tail's single largest value would.
+
+    Below a limit that holds m values, the gaps in -log survival are exponential with rates m,
+    m + 1, ...; below a popular value the rates are 1, 2, ... Over r gaps that add up to g, the log
+    odds of a limit are log C(m + r - 1, r) - (m - 1) g. A pile far beyond the tail, as of timeouts,
+    is neither, and counts as a limit.
+    """
+    pile = _copies(excesses)
+    rest = excesses.count - pile
+    gaps = np.minimum(_NEIGHBOURS, rest // 2)
+
+    def hazards(fitted: Excesses) -> tuple[Floats, Floats]:
+        fit = fit_gpd(fitted)
+        below = at_column(excesses.y, pile + gaps - 1)
+        return (
+            distribution.hazard(fit.shape, 1 / fit.scale),
+            distribution.hazard(fit.shape, below / fit.scale),
+        )
+
+    top, below = hazards(Excesses(excesses.y, excesses.count, pile, excesses.unit))
+    log_odds = -np.log(gaps) - scipy.special.betaln(pile, gaps) - (pile - 1) * (top - below)
+    once = np.take_along_axis(
+        np.pad(excesses.y, ((0, 0), (0, int(pile.max())))),
+        np.arange(excesses.y.shape[1]) + pile[:, None] - 1,
+        axis=1,
+    )
+    expected = (rest + 1) * np.exp(-hazards(Excesses(once, rest + 1, 0 * pile, excesses.unit))[0])
+    popular: Bools = (log_odds < _FOR_A_LIMIT) & (expected > _FOREIGN)
+    return popular

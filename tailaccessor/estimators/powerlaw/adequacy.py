@@ -1,0 +1,48 @@
+"""Whether excesses follow a power law from 0, as all Hill-type methods assume.
+
+A power law above u is the GPD whose scale is shape * u. Shifting the data breaks that tie and
+leaves the GPD's shape as it was, so a likelihood ratio between the two finds shifted data.
+"""
+
+import numpy as np
+
+from tailaccessor.core.arrays import Bools, Floats
+from tailaccessor.core.options import MIN_EXCESSES, Options
+from tailaccessor.estimators import dependence
+from tailaccessor.estimators.gpd.goodness_of_fit import tie_factor
+from tailaccessor.estimators.gpd.likelihood import Fit, fit_gpd
+from tailaccessor.estimators.powerlaw.log_excesses import LogExcesses
+
+# Normal scores. Clean data pass one of them 6 times in 1000. A tail that is heavier than Hill's
+# estimate says is the greater danger, so it takes less evidence.
+_HEAVIER, _LIGHTER = 2.55, -3.3
+FALSE_ALARMS = 0.006
+
+
+def departure(data: LogExcesses, options: Options) -> Floats:
+    """The signed root of the likelihood ratio: above 0 if the GPD has the heavier tail."""
+    score = np.zeros(len(data.count))
+    rows = np.flatnonzero((data.plain.distinct >= MIN_EXCESSES) & (data.threshold > 0))
+    if not rows.size:
+        return score
+    excesses, hill = data.plain.take(rows), data.hill[rows]
+    fit = fit_gpd(excesses)
+    power_law = -excesses.count * (np.log(hill * data.threshold[rows] / excesses.unit) + hill + 1)
+    deviance = 2 * np.maximum(fit.loglik - power_law, 0.0) / data.rounding_inflation[rows]
+    score[rows] = np.sign(fit.shape - hill) * np.sqrt(deviance)
+
+    # Repeated and clustered values count for less, which matters only where the score is large.
+    large = np.abs(score) > _HEAVIER
+    if large.any():
+        own = np.flatnonzero(large[rows])
+        ties = tie_factor(excesses.take(own), Fit(*(part[own] for part in fit)))
+        sample = data.sample.take(large)
+        marks = dependence.marker(sample, 1).centred(sample.values)
+        clusters = dependence.inflation(dependence.choose_lag(sample, options), marks.__getitem__)
+        score[large] /= np.sqrt(np.maximum(ties, clusters))
+    return score
+
+
+def is_doubtful(score: Floats) -> Bools:
+    """Whether that score speaks against a power law."""
+    return (score > _HEAVIER) | (score < _LIGHTER)

@@ -1,0 +1,59 @@
+"""What Hill-type methods read: the logarithms of the values over a positive threshold."""
+
+from functools import cached_property
+
+import numpy as np
+
+from tailaccessor.core.arrays import Bools, Floats, Ints
+from tailaccessor.core.options import MIN_EXCESSES, Options
+from tailaccessor.core.sample import Sample
+from tailaccessor.estimators import rounding
+from tailaccessor.estimators.gpd import piles
+from tailaccessor.estimators.gpd.likelihood import Excesses
+
+
+class LogExcesses:
+    """log(X/threshold) of each row's exceedances, descending and padded with zeros."""
+
+    def __init__(self, sample: Sample, options: Options, threshold: Floats, depth: Ints) -> None:
+        self.grid, threshold, depth = rounding.unround(sample, options, threshold, depth)
+        self.sample, self.threshold = sample, threshold
+        self.largest = self.grid.spread(sample.largest(int(depth.max()) + 1))
+        self.logs: Floats = np.fmax(np.log(self.largest / threshold[:, None]), 0.0)
+        self.logs[~(threshold > 0)] = 0.0
+        self.count: Ints = (self.largest > threshold[:, None]).sum(axis=1)
+        self.hill: Floats = self.logs.sum(axis=1) / self.count
+
+    @classmethod
+    def of_largest(cls, sample: Sample, options: Options, k: Ints) -> "LogExcesses":
+        """Over each row's (k + 1)-th largest value."""
+        return cls(sample, options, sample.ranked(k), k)
+
+    @cached_property
+    def plain(self) -> Excesses:
+        """The same values as differences from the threshold."""
+        return Excesses.over(self.largest, self.threshold)
+
+    @cached_property
+    def flat(self) -> Bools:
+        """Too few distinct values for any tail to be read."""
+        return self.plain.distinct < MIN_EXCESSES
+
+    @cached_property
+    def bounded(self) -> Bools:
+        """Flat, or piled at a limit."""
+        piled = piles.is_piled(self.plain)
+        if piled.any():
+            piled[piled] = piles.popular_copies(self.sample.take(piled)) == 0
+        return self.flat | piled
+
+    @property
+    def rounding_inflation(self) -> Floats:
+        """What coarse rounding does to the variance of Hill's estimate.
+
+        Values may have been rounded up or down, so their origin is uncertain by half a step. That
+        moves the shape by about step/(2 threshold) of itself, which counts as two standard errors.
+        """
+        relative = np.where(self.grid.coarse, self.grid.step / (4 * self.threshold), 0.0)
+        inflation: Floats = 1 + self.count * relative**2
+        return inflation

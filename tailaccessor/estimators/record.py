@@ -1,0 +1,74 @@
+"""How many values fall in a time span, and what may be wrong with the record that says so."""
+
+import numpy as np
+
+from tailaccessor.core.arrays import Bools, Floats
+from tailaccessor.core.options import Options
+from tailaccessor.core.sample import Role, Sample
+
+YEAR = 365.25 * 86_400e9
+_MOST_HOLES = 5  # more gaps than this are how the data come, and no accident
+_STANDS_OUT = 5  # times the next longest gap; random events seldom leave such a one
+_ALIKE = 0.05  # gaps this close in length recur, as between seasons
+_MATTERS = 0.1  # of the record; less moves a return level by far less than its error
+_IN_RUNS = 0.8  # of repeated times, the share followed by one with as many copies
+_MOSTLY = 0.4  # of the values; a selection of half of each year reaches it, mere faults seldom do
+
+
+def survival_of(sample: Sample, options: Options) -> Floats:
+    """P(X > the level asked for): 1 - q, or one over the number of values in the return period."""
+    if np.isnan(options.period):
+        return np.full(len(sample), 1 - options.q)
+    if "period" not in options.durations:
+        return np.full(len(sample), 1 / options.period)
+    step = usual_step(sample) if options.record is None else options.record / sample.n
+    survival = step / options.period
+    return np.where((survival > 0) & (survival < 1), survival, np.nan)
+
+
+def usual_step(sample: Sample) -> Floats:
+    """The time from the first row to the last, over the number of steps between them.
+
+    A row with a missing value still marks a time at which there was one. Series that share their
+    times make the record longer, and not denser.
+    """
+    times = sample.times
+    assert times is not None
+    span = np.fmax.reduce(times, axis=1) - np.fmin.reduce(times, axis=1)
+    if Role.SHARED_TIME in sample.columns:
+        steps = (np.diff(np.sort(times)) > 0).sum(axis=1)
+    else:
+        steps = (~np.isnan(times)).sum(axis=1) - 1
+    step: Floats = span / steps
+    return step
+
+
+def has_holes(gaps: Floats) -> Bools:
+    """Whether a few of the gaps between sorted times are far longer than all others."""
+    longest = -np.sort(-np.nan_to_num(gaps))[:, : _MOST_HOLES + 1]
+    holes, following = longest[:, :-1], longest[:, 1:]
+    recurring = (holes > (1 - _ALIKE) * holes[:, :1]) & (np.arange(holes.shape[1]) > 0)
+    recurring &= holes < YEAR
+    large = np.cumsum(holes, axis=1) > _MATTERS * np.nansum(gaps, axis=1, keepdims=True)
+    found: Bools = ((holes > _STANDS_OUT * following) & (following > 0) & large & ~recurring).any(
+        axis=1
+    )
+    return found
+
+
+def repeats_itself(gaps: Floats) -> bool:
+    """Whether stretches of one row's times come several times, and not just events at one time."""
+    copies = np.diff(np.flatnonzero(np.r_[True, gaps[~np.isnan(gaps)] > 0, True]))
+    repeated = copies[:-1] > 1
+    in_runs = (repeated & (copies[:-1] == copies[1:])).sum()
+    return bool(
+        (copies - 1).sum() > _MATTERS / 2 * len(copies) and in_runs > _IN_RUNS * repeated.sum() > 0
+    )
+
+
+def is_mostly_missing(sample: Sample) -> Bools:
+    """Whether many values are missing between a row's first value and its last."""
+    present = ~np.isnan(sample.values)
+    between = present.shape[1] - present.argmax(axis=1) - present[:, ::-1].argmax(axis=1)
+    missing: Bools = sample.n < (1 - _MOSTLY) * between
+    return missing

@@ -1,0 +1,76 @@
+import numpy as np
+import pandas as pd
+import pytest
+from pytest import approx
+from scipy import stats
+
+from tailaccessor import heavytail
+from tailaccessor.core.options import Options
+from tailaccessor.core.sample import Sample
+from tailaccessor.estimators.powerlaw import adequacy
+from tailaccessor.estimators.powerlaw.log_excesses import LogExcesses
+from tests import oracles
+from tests.benchmarks import laws
+from tests.checks import assert_interval, silently, with_warning
+
+
+def test_the_score_is_the_root_of_a_likelihood_ratio(rng):
+    values = 3 + rng.pareto(2, 3000)
+    threshold, excess = oracles.top(values, 1000)
+    shape, scale = oracles.gpd_fit(excess)
+    hill = oracles.log_excesses(values, 1000).mean()
+    free, tied = (
+        stats.genpareto.logpdf(excess, one, scale=other).sum()
+        for one, other in ((shape, scale), (hill, hill * threshold))
+    )
+    data = LogExcesses.of_largest(Sample(values[None, :]), Options(), np.array([1000]))
+    with np.errstate(all="ignore"):
+        assert adequacy.departure(data, Options()) == approx([np.sqrt(2 * (free - tied))], rel=1e-4)
+
+
+@pytest.mark.parametrize(
+    "call",
+    [
+        *(
+            lambda data, method=method, **o: data.tail_index(method=method, **o)
+            for method in ("corrected_hill", "hill", "ratio", "moment", "gomes_martins", "cml")
+        ),
+        lambda data, **o: data.tail_constant(**o),
+        lambda data, **o: data.quantile(0.9999, method="weissman", **o),
+        lambda data, **o: data.mean(method="peng", tail="upper", **o),
+    ],
+)
+def test_shifted_data_are_never_ok(call):
+    shifted = heavytail(100 + stats.cauchy.ppf((np.arange(5000) + 0.5) / 5000))
+    assert call(shifted, ci=0.95)["status"] == "poor_fit"
+    with_warning("shifted; use a GPD method", lambda: call(shifted))
+
+
+def test_describe_then_gives_the_index_of_the_gpd():
+    shifted = heavytail(1000 + stats.t(2).ppf((np.arange(5000) + 0.5) / 5000))
+    assert shifted.describe()["tail_index"] == approx(2, rel=0.15)
+
+
+@pytest.mark.parametrize("law", [stats.pareto(2), stats.invweibull(1.5), stats.halfcauchy()])
+def test_power_laws_are_seldom_doubted(law, rng):
+    runs = laws.columns(law.rvs((400, 2000), random_state=rng)).heavytail
+    assert (runs.tail_index(ci=0.9)["status"] == "ok").mean() > 0.97
+    assert (runs.tail_constant(ci=0.9)["status"] == "ok").mean() > 0.96
+
+
+def test_chance_among_many_groups_gives_no_warning(rng):
+    table = silently(pd.DataFrame(1 + rng.pareto(2, (300, 3000))).heavytail.tail_index)
+    assert table.median() == approx(2, rel=0.05)
+
+
+def test_copies_and_clusters_are_no_departure(rng):
+    runs = laws.columns(laws.repeating(1 + rng.pareto(2, (300, 4000)), 0.2, rng))
+    table = runs.heavytail.tail_index(ci=0.95, method="hill", k=800, dependence="auto")
+    assert (table["status"] == "poor_fit").mean() < 0.03
+    assert_interval(table, 2, covers=0.88)
+
+
+def test_the_constant_of_a_slow_tail_is_doubted(rng):
+    table = laws.columns(rng.standard_t(4, (200, 5000))).heavytail.tail_constant(ci=0.95)
+    holds = table["lower"].le(3) & table["upper"].ge(3)
+    assert (holds | (table["status"] == "poor_fit")).mean() > 0.92
