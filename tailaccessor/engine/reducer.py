@@ -97,6 +97,11 @@ class Reducer:
         """Keep them for the call's one warning."""
         self.notes.update(dict.fromkeys(messages))
 
+    def take_notes(self) -> list[str]:
+        """Hand them over, for another reducer to give."""
+        notes, self.notes = list(self.notes), {}
+        return notes
+
     def _estimate(
         self, sample: Sample, options: Options, min_count: int, estimator: Estimator | None
     ) -> Fields:

@@ -15,7 +15,7 @@ from tailaccessor.core.sample import Sample, at_column
 
 FEWEST_CELLS = 3  # in a tail: two give the scale, and the third a first idea of the shape
 _FEWEST_VALUES = 10  # as many as the shortest sample has in its tail
-_HARMLESS = 0.3  # standard errors of bias, which cost a 95% interval one point of coverage
+_HARMLESS = 0.5  # standard errors of bias, which cost a 95% interval three points of coverage
 _OFF_GRID = 0.02  # of a step: room for values that were stored in single precision
 _CHECKED_STEPS = 50  # in longer gaps, that room would not be enough
 _MISSED = 5  # expected values past the largest; so many are absent only if the data end there

@@ -18,6 +18,7 @@ _FIRST_COUNT = 8  # below this, shapes are too wild to have a useful median
 _FEWEST_POINTS = 4  # a tenth of the path: the criterion is 0 at its first point
 _STABLE_POINTS = 16  # on a geometric grid, about three for each doubling of k
 _FEWEST_ABOVE_PILE = 15  # with fewer excesses, the noise is worse than the bias
+_MOST_OF_THE_REST = 0.2  # the default tail of a sample of 125; a larger share is hardly a tail
 _FEWEST_STABLE = 14  # the most that a sample of the minimum size can offer
 
 
@@ -58,7 +59,7 @@ def first_threshold(sample: Sample, options: Options, sign: int = 1) -> tuple[Fl
 def count_above_pile(sample: Sample, sign: int = 1) -> Ints:
     """The default count, taken from the values above the median if most values equal it.
 
-    Otherwise the "tail" of mostly zero data would be all the other values.
+    Otherwise the "tail" of mostly zero data would be a large part of the other values.
     """
     k, median = default_count(sample.n), sample.ranked(sample.n // 2, sign)
     # A pile of over half of the values reaches one of the quartiles.
@@ -68,7 +69,9 @@ def count_above_pile(sample: Sample, sign: int = 1) -> Ints:
     above = sample.count_beyond(median, sign)
     pile = sample.n - above - sample.count_beyond(-median, -sign)
     fewer = np.maximum(default_count(above), np.minimum(above, _FEWEST_ABOVE_PILE))
-    return np.where(2 * pile > sample.n, np.minimum(k, fewer), k)
+    return np.where(
+        (2 * pile > sample.n) & (k > _MOST_OF_THE_REST * above), np.minimum(k, fewer), k
+    )
 
 
 def reiss_thomas(path: ShapePath, n: Ints) -> Ints:

@@ -65,7 +65,7 @@ def test_ordinary_records_are_silent(daily, rng):
         daily,
         daily[DAYS.quarter == 3],
         daily[DAYS.quarter == 3][:"1982"],
-        daily[DAYS.dayofweek < 5],
+        daily[DAYS.day_of_week < 5],
         daily[daily > 25],
         daily.mask(rng.random(len(DAYS)) < 0.3),
         daily.where(DAYS.year > 2005),

@@ -13,7 +13,7 @@ import tailaccessor.dask  # noqa: F401
 from tailaccessor.estimators.condensed import Condensed
 from tailaccessor.hosts import private
 from tests.benchmarks import laws
-from tests.checks import no_compute
+from tests.checks import no_compute, with_warning
 from tests.seeds import generator
 
 
@@ -210,9 +210,15 @@ def test_two_reductions_stay_apart_when_tasks_are_pure(frame, cut):
 def test_duplicate_columns_and_none(frame):
     twice = frame[["v", "w", "key"]].set_axis(["a", "a", "key"], axis=1)
     lazy = dd.from_pandas(twice, 3)
-    for call in (lambda f: f.heavytail.mean(), lambda f: f["a"].resample("2h").heavytail.mean()):
+    for call in (lambda f: f.heavytail.mean(), lambda f: f.resample("2h").heavytail.mean()):
         assert_equal(call(lazy).compute(scheduler="sync"), call(twice))
     by_key = lazy.groupby("key").heavytail.mean().compute(scheduler="sync")
     assert_equal(by_key, twice.groupby("key").heavytail.mean())
     none = dd.from_pandas(frame[["kind"]], 3).heavytail.mean(numeric_only=True)
     assert none.compute(scheduler="sync").empty
+
+
+def test_a_lazy_frame_gives_one_warning(frame):
+    lazy = dd.from_pandas(frame[["v", "w"]].mask(frame["x"] > 1.99, -9999), 3).heavytail
+    for result in (lazy.mean(ci=0.9), lazy.quantile(0.99)):
+        with_warning("code for a missing", lambda result=result: result.compute(scheduler="sync"))

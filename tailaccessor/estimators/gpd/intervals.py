@@ -108,7 +108,10 @@ def tail_errors(
     moved = quantity(shape, scale, (z * share_se)[rows, None] * np.array([-1, 1])) - centre
     gaps = centre[:, 0] - ends[0], ends[1] - centre[:, 0]
     for error, gap, by_count in zip((down, up), gaps, moved.T, strict=True):
-        error[rows] = np.hypot(np.maximum(gap, 0.0), by_count)  # a posterior may miss the fit
+        gap = np.maximum(gap, 0.0)  # a posterior may miss the fit
+        # An irregular fit's error is far from normal, and the bound at -1 cuts it short.
+        irregular = (tail.shape[rows] < _LEAST_REGULAR) & (tail.shared is None)
+        error[rows] = np.where(irregular, gap + np.abs(by_count), np.hypot(gap, by_count))
     return down, up, widening * se
 
 

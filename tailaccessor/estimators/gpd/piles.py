@@ -3,7 +3,7 @@
 import numpy as np
 import scipy
 
-from tailaccessor.core.arrays import Bools, Floats, Ints
+from tailaccessor.core.arrays import Bools, Ints
 from tailaccessor.core.options import MIN_EXCESSES
 from tailaccessor.core.sample import Sample, at_column, default_count
 from tailaccessor.estimators.gpd import distribution
@@ -12,7 +12,7 @@ from tailaccessor.estimators.gpd.likelihood import Excesses, fit_gpd
 _PILE = 3  # copies of the largest value, over the usual number, that chance seldom gives
 _NEIGHBOURS = 20  # values below the pile, which crowd up to a limit and not to a popular value
 _FOR_A_LIMIT = 2.0  # log odds: a false limit hides an infinite mean, a missed one only widens
-_FOREIGN = 0.003  # values that the rest of the tail expects from the pile up
+_FOREIGN = 0.02  # values that the rest of the tail expects from the pile up
 
 
 def _copies(excesses: Excesses) -> Ints:
@@ -67,21 +67,18 @@ def _is_popular(excesses: Excesses) -> Bools:
     rest = excesses.count - pile
     gaps = np.minimum(_NEIGHBOURS, rest // 2)
 
-    def hazards(fitted: Excesses) -> tuple[Floats, Floats]:
-        fit = fit_gpd(fitted)
-        below = at_column(excesses.y, pile + gaps - 1)
-        return (
-            distribution.hazard(fit.shape, 1 / fit.scale),
-            distribution.hazard(fit.shape, below / fit.scale),
-        )
-
-    top, below = hazards(Excesses(excesses.y, excesses.count, pile, excesses.unit))
+    fit = fit_gpd(Excesses(excesses.y, excesses.count, pile, excesses.unit))
+    top, below = (
+        distribution.hazard(fit.shape, value / fit.scale)
+        for value in (1.0, at_column(excesses.y, pile + gaps - 1))
+    )
     log_odds = -np.log(gaps) - scipy.special.betaln(pile, gaps) - (pile - 1) * (top - below)
-    once = np.take_along_axis(
+    without = np.take_along_axis(
         np.pad(excesses.y, ((0, 0), (0, int(pile.max())))),
-        np.arange(excesses.y.shape[1]) + pile[:, None] - 1,
+        np.arange(excesses.y.shape[1]) + pile[:, None],
         axis=1,
     )
-    expected = (rest + 1) * np.exp(-hazards(Excesses(once, rest + 1, 0 * pile, excesses.unit))[0])
+    fit = fit_gpd(Excesses(without / without[:, :1], rest, 0 * pile, excesses.unit))
+    expected = rest * np.exp(-distribution.hazard(fit.shape, 1 / (fit.scale * without[:, 0])))
     popular: Bools = (log_odds < _FOR_A_LIMIT) & (expected > _FOREIGN)
     return popular

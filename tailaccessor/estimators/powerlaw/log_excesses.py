@@ -52,7 +52,7 @@ class LogExcesses:
         """What coarse rounding does to the variance of Hill's estimate.
 
         Values may have been rounded up or down, so their origin is uncertain by half a step. That
-        moves the shape by about step/(2 threshold) of itself, which counts as two standard errors.
+        moves the shape by up to step/(2 threshold) of itself, which counts as two standard errors.
         """
         relative = np.where(self.grid.coarse, self.grid.step / (4 * self.threshold), 0.0)
         inflation: Floats = 1 + self.count * relative**2

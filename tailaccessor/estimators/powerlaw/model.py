@@ -10,7 +10,7 @@ import scipy
 from tailaccessor.core.arrays import Bools, Floats, Ints
 from tailaccessor.core.options import MIN_EXCESSES, Options
 from tailaccessor.core.results import Result
-from tailaccessor.core.sample import Sample, at_column
+from tailaccessor.core.sample import Sample, at_column, default_count
 from tailaccessor.core.status import Status
 from tailaccessor.estimators import dependence, thresholds
 from tailaccessor.estimators.gpd.model import fit_tail
@@ -147,6 +147,10 @@ def fit_power_tail(sample: Sample, options: Options, method: HillType) -> PowerT
     else:
         k = _count_by_rule(sample, options, method)
         excesses = top(k)
+        # Where the error of rounding passes that of sampling, more values would only add bias.
+        wasted = (excesses.rounding_inflation > 2) & (k > default_count(sample.n))
+        if wasted.any():
+            excesses = top(k := np.where(wasted, default_count(sample.n), k))
     law = method.law(excesses, options)
     if options.rule == "stability":
         steps = np.geomspace(0.5, 2, 5)

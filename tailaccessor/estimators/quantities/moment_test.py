@@ -18,6 +18,7 @@ from tailaccessor.estimators.powerlaw.log_excesses import LogExcesses
 from tailaccessor.estimators.powerlaw.model import PowerTail, fit_power_tail
 
 _CONVINCING = 1.645  # the normal score of a one-sided test at 5%
+_SMALL = 0.1  # a larger p-value claims nothing, and needs no check
 _SUSPICIOUS = 0.75  # a departure from a power law that only calls for a second look
 
 
@@ -36,7 +37,7 @@ def hill_test(sample: Sample, options: Options) -> MomentTest:
 
     second = _gpd_score(tail, options, 1 / options.order) / np.sqrt(inflation)
     doubted = (second < _CONVINCING) | (tail.departure > 0) & (result.status == Status.POOR_FIT)
-    overruled = doubted & (statistic > 0) & (scipy.special.ndtr(-second) > pvalue)
+    overruled = doubted & (pvalue < _SMALL) & (scipy.special.ndtr(-second) > pvalue)
     bounded = result.status == Status.LIGHT  # every moment of a bounded variable exists
     return replace(
         result,

@@ -31,7 +31,7 @@ from tailaccessor.hosts.values import read_column
 
 
 def merged_mean(column: Any, request: Request) -> Any:
-    """The delayed fields of the mean of ``column``."""
+    """The delayed fields of the mean of ``column``, and what must be said of them."""
     _refuse_what_needs_every_value(request)
     job = _Job(request)
     total = dask.delayed(sum)(_each(column, job.count))
@@ -150,12 +150,13 @@ class _Job:
 
     def finish(
         self, summary: Condensed, probe: SerialProbe | None = None, whole: Any = None
-    ) -> Fields:
+    ) -> tuple[Fields, list[str]]:
         def estimator(sample: Sample, options: Options) -> Result:
             serial = None if probe is None else probe.conclude(whole.products)
             return self.mean.result(self.mean.fit(sample, options), options, serial)
 
+        reducer = Reducer(self.request, in_task=True)
         with np.errstate(all="ignore"):
-            return Reducer(self.request, in_task=True).estimate(
+            return reducer.estimate(
                 summary, self.options, estimator=estimator
-            )
+            ), reducer.take_notes()

@@ -1,6 +1,7 @@
 """A whole dask Series or DataFrame."""
 
 from collections.abc import Hashable
+from itertools import chain
 from typing import Any
 
 import dask
@@ -86,12 +87,15 @@ def _reduce_parts(parts: list[Any], request: Request, pair: Pair) -> Any:
 
 
 def _estimate(column: Any, reducer: Reducer) -> Any:
-    return reducer.estimate_all(SeriesHost(column).segments(reducer.request)[0])
+    fields = reducer.estimate_all(SeriesHost(column).segments(reducer.request)[0])
+    return fields, reducer.take_notes()
 
 
 def _label(parts: list[Any], layout: _Layout) -> Any:
     request, reducer = layout.request, Reducer(layout.request, in_task=True)
-    joined = {name: np.concatenate([part[name] for part in parts]) for name in parts[0]}
+    tables, notes = zip(*parts, strict=True)
+    reducer.note(chain(*notes))
+    joined = {name: np.concatenate([table[name] for table in tables]) for name in tables[0]}
     fields = reducer.record(joined, alone=layout.columns is None)
     reducer.warn()
     if layout.columns is None:

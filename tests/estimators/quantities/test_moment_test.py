@@ -12,7 +12,7 @@ def test_moment_test_level_power_and_units(rng):
     runs = laws.columns(laws.PARETO.draw(rng, (1000, 2000)))
     at_edge = runs.heavytail.moment_test(1.5)["pvalue"]
     assert (at_edge < 0.05).mean() < 0.05
-    assert 0.25 < (at_edge < 0.5).mean() < 0.5
+    assert 0.15 < (at_edge > 0.8).mean() < 0.27
     assert (runs.heavytail.moment_test(1)["pvalue"] < 0.05).mean() > 0.75
     assert (runs * 1e-6).heavytail.moment_test(1.5)["pvalue"].tolist() == approx(
         at_edge.tolist(), rel=1e-6
@@ -22,7 +22,7 @@ def test_moment_test_level_power_and_units(rng):
 def test_repeated_values_count_once(rng):
     runs = laws.columns(laws.repeating(laws.PARETO.draw(rng, (600, 8000)), 0.4, rng))
     allowed, ignored = (runs.heavytail.moment_test(1.5, dependence=lag) for lag in (10, 0))
-    # Above 1/2 the p-value is Hill's, and at the edge it is uniform.
+    # Above 0.1 the p-value is Hill's, and at the edge it is uniform.
     assert (allowed["pvalue"] > 0.95).mean() < 0.1 < 0.14 < (ignored["pvalue"] > 0.95).mean()
     assert (allowed["pvalue"] < 0.05).mean() < 0.05
 
