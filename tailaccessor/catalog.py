@@ -5,7 +5,7 @@ to ask for a name.
 """
 
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import partial
 from typing import NamedTuple, TypeAlias, TypeVar
 
@@ -25,6 +25,7 @@ from tailaccessor.estimators.quantities import (
     exceedance_probability,
     extremal_index,
     fit,
+    line,
     mean,
     mean_borrowed,
     mean_limits,
@@ -43,7 +44,8 @@ Estimator: TypeAlias = Callable[[Sample, Options], Result]
 T = TypeVar("T")
 
 STANDARD_FIELDS = ("estimate", "lower", "upper", "xi", "threshold", "n", "n_tail", "status")
-_LEVELS = ("estimate", "lower", "upper", "se", "threshold")
+INTERCEPT_FIELDS = ("intercept", "intercept_lower", "intercept_upper")
+_LEVELS = ("estimate", "lower", "upper", "se", "threshold", *INTERCEPT_FIELDS)
 
 # Every method honours these; the rest only where its entry says so.
 COMMON_OPTIONS = {"ci", "skipna", "numeric_only", "keep_attrs", "progress", "q", "x"}
@@ -72,7 +74,10 @@ WALD = Interval("wald", gives_se=True)
 PAPER = Interval("paper", gives_se=True, excludes=("cap", "xi"))
 BOOTSTRAP = Interval("bootstrap", needs_every_value=True)
 SUBSAMPLE = Interval("subsample", needs_every_value=True)
-INTERVALS = {one.name: one for one in (PROFILE, POSTERIOR, WALD, PAPER, BOOTSTRAP, SUBSAMPLE)}
+REFIT = Interval("refit", needs_every_value=True, excludes=("xi",))
+INTERVALS = {
+    one.name: one for one in (PROFILE, POSTERIOR, WALD, PAPER, BOOTSTRAP, SUBSAMPLE, REFIT)
+}
 
 
 class Borrowing(NamedTuple):
@@ -89,6 +94,7 @@ class Method:
     estimators: Mapping[Interval, Estimator]
     honours: tuple[str, ...]
     borrowing: Borrowing | None = None
+    with_intercept: Mapping[Interval, Estimator] = field(default_factory=dict)
     gives_se: bool = False  # with every interval, not only with the symmetric ones
     reads_order: bool = False  # even without `dependence`
     needs_power_law: bool = False  # so a poor fit makes the estimate itself wrong
@@ -112,6 +118,7 @@ class Reduction:
     fixed_fields: bool = False  # options add no `se` or `dependence`
     limit_fields: tuple[str, ...] = ()  # those that only `ci` brings
     when_too_few: Estimator | None = None
+    when_too_few_with_intercept: Estimator | None = None
 
 
 def _each(
@@ -139,8 +146,14 @@ _MEAN_LIMITS: dict[Interval, mean.MeanLimits] = {
     BOOTSTRAP: partial(mean_limits.resampled, bootstrap.bootstrap_limits),
     SUBSAMPLE: partial(mean_limits.resampled, bootstrap.subsample_limits),
 }
-_PENALIZED = {key: mean.Mean(mean_excess.penalized, one) for key, one in _MEAN_LIMITS.items()}
-_POT = {key: mean.Mean(mean_excess.maximum_likelihood, one) for key, one in _MEAN_LIMITS.items()}
+
+
+def _modelled(model: mean_excess.TailModel) -> dict[Interval, mean.Mean]:
+    limits = _MEAN_LIMITS | {REFIT: partial(mean_limits.refitted, model)}
+    return {interval: mean.Mean(model, one) for interval, one in limits.items()}
+
+
+_PENALIZED, _POT = _modelled(mean_excess.penalized), _modelled(mean_excess.maximum_likelihood)
 _SAMPLE = {
     key: mean.Mean(None, one)
     for key, one in (_MEAN_LIMITS | {PROFILE: mean_limits.wald}).items()
@@ -216,13 +229,30 @@ def _total(means: Mapping[Interval, mean.Mean]) -> Method:
         PROFILE: partial(total.total, partial(slope.slope, means[PROFILE]), heavy_noise=True),
         WALD: partial(total.total, partial(slope.slope, means[WALD])),
     }
-    return Method(estimators, (*_SERIAL, "power"))
+    lines = {
+        PROFILE: partial(line.total, means[POSTERIOR], heavy_noise=True),
+        WALD: partial(line.total, means[WALD]),
+    }
+    return Method(estimators, (*_SERIAL, "power", "intercept"), with_intercept=lines)
+
+
+def _slope(means: Mapping[Interval, mean.Mean]) -> Method:
+    honours = (*_SERIAL, "rng", "power", "intercept")
+    # A line's two tails would nearly always leave an infinite limit, and its noise has a mean.
+    lines = _each(line.slope, {**means, PROFILE: means[POSTERIOR]})
+    return Method(_each(slope.slope, means), honours, with_intercept=lines)
+
+
+def _least_squares(through_origin: Estimator, with_line: Callable[..., Result]) -> Method:
+    lines = _alike(partial(with_line, _SAMPLE[WALD]), WALD)
+    honours = ("power", "intercept")
+    return Method(_alike(through_origin, WALD), honours, with_intercept=lines, gives_se=True)
 
 
 _QUANTILE = Reduction(
     {
         "gpd": _gpd_level(quantile.gpd_quantile),
-        "weissman": _power_quantile(hill.RATIO, _NOVAK, PAPER),
+        "weissman": _power_quantile(hill.RATIO, (*_NOVAK, "xi"), PAPER),
         "bias_reduced": _power_quantile(CENSORED_ML, (*_SERIAL, "form")),
         "corrected_hill": _power_quantile(hill.CORRECTED_HILL, _SERIAL),
     },
@@ -322,7 +352,10 @@ REDUCTIONS = {
         in_data_units=("threshold",),
     ),
     "tail_constant": Reduction(
-        {"ratio": _tail_constant(hill.RATIO, _NOVAK), "hill": _tail_constant(hill.HILL, _SERIAL)},
+        {
+            "ratio": _tail_constant(hill.RATIO, (*_NOVAK, "xi")),
+            "hill": _tail_constant(hill.HILL, _GPD),
+        },
         in_data_units=("threshold",),
     ),
     "quantile": replace(_QUANTILE, follows_q=True),
@@ -375,25 +408,25 @@ REDUCTIONS = {
     ),
     "slope": Reduction(
         {
-            "penalized": Method(_each(slope.slope, _PENALIZED), (*_SERIAL, "rng", "power")),
-            "pot": Method(_each(slope.slope, _POT), (*_SERIAL, "rng", "power")),
-            "least_squares": Method(_alike(slope.least_squares, WALD), ("power",), gives_se=True),
+            "penalized": _slope(_PENALIZED),
+            "pot": _slope(_POT),
+            "least_squares": _least_squares(slope.least_squares, line.slope),
         },
         fields=(*STANDARD_FIELDS, "trend_pvalue"),
         two_tailed=True,
         when_too_few=slope.ratio_of_sums,
+        when_too_few_with_intercept=line.plain_slope,
     ),
     "total": Reduction(
         {
             "penalized": _total(_PENALIZED),
             "pot": _total(_POT),
-            "least_squares": Method(
-                _alike(partial(total.total, slope.least_squares), WALD), ("power",), gives_se=True
-            ),
+            "least_squares": _least_squares(partial(total.total, slope.least_squares), line.total),
             "expansion": Method(_alike(total.expansion, WALD), (), gives_se=True),
         },
         fields=(*STANDARD_FIELDS, "slope", "trend_pvalue"),
         two_tailed=True,
         when_too_few=total.total_by_ratio,
+        when_too_few_with_intercept=line.plain_total,
     ),
 }

@@ -40,7 +40,9 @@ Rule: TypeAlias = Literal["auto", "ks", "reiss_thomas", "stability"]
 Threshold: TypeAlias = Amount | tuple[Amount, Amount] | Rule | None
 OneTail: TypeAlias = Literal["upper", "lower"]
 Tails: TypeAlias = Literal["auto", "upper", "lower", "both"]
-Interval: TypeAlias = Literal["profile", "posterior", "wald", "paper", "bootstrap", "subsample"]
+Interval: TypeAlias = Literal[
+    "profile", "posterior", "wald", "paper", "bootstrap", "subsample", "refit"
+]
 Dependence: TypeAlias = int | Literal["auto"] | None
 Shape: TypeAlias = float | Literal["pooled"] | None
 Levels: TypeAlias = float | Sequence[float]

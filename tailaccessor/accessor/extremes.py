@@ -58,7 +58,8 @@ class ExtremeMethods(AccessorBase[Plain, Detailed]):
         ----------
         method : str, default "gpd"
             "gpd" fits a generalised Pareto tail. "weissman" extends a power law, with Novak's
-            variance under dependence. "bias_reduced" and "corrected_hill" add a second-order term.
+            variance under dependence, and takes an accepted ``xi``.
+            "bias_reduced" and "corrected_hill" add a second-order term.
         tail : {"auto", "upper", "lower"}, default "auto"
             The tail to model. "auto" is the lower one if q lies beyond its threshold, and else the
             upper. It takes data without negative values to have none; "lower" does not.

@@ -20,7 +20,7 @@ from tailaccessor.hosts import host_of
 
 
 class FrameMethods(AccessorBase[Plain, Detailed]):
-    """Regression through the origin, totals and covariances."""
+    """Regression, totals and covariances."""
 
     @public
     def slope(
@@ -29,6 +29,7 @@ class FrameMethods(AccessorBase[Plain, Detailed]):
         y: Hashable,
         x: Hashable,
         method: Literal["penalized", "pot", "least_squares"] = "penalized",
+        intercept: bool = False,
         power: float | None = None,
         threshold: Threshold = None,
         k: int | None = None,
@@ -48,7 +49,7 @@ class FrameMethods(AccessorBase[Plain, Detailed]):
         Parameters
         ----------
         y, x : label
-            The two columns. x must be neither zero nor missing.
+            The two columns. x must not be missing, nor zero unless there is an intercept.
         method : {"penalized", "pot", "least_squares"}, default "penalized"
             One of the means of :meth:`mean`, or weighted least squares with normal limits.
         {options}
@@ -62,7 +63,8 @@ class FrameMethods(AccessorBase[Plain, Detailed]):
         Warns
         -----
         HeavyTailWarning
-            If y/x trends with x (p < 0.001), so that the model is false.
+            If y/x trends with x (p < 0.001), or the residuals of a line bend, so that the
+            model is false.
 
         Examples
         --------
@@ -72,7 +74,7 @@ class FrameMethods(AccessorBase[Plain, Detailed]):
         >>> round(firms.heavytail.slope(y="sales", x="staff"), 1)
         3.1
         """
-        return self._reduce("slope", options_of(locals(), "y", "x"), host_of(self._obj).pair(y, x))
+        return self._regress("slope", locals())
 
     @public
     def total(
@@ -81,6 +83,7 @@ class FrameMethods(AccessorBase[Plain, Detailed]):
         y: Hashable,
         x: Hashable,
         method: Literal["penalized", "pot", "least_squares", "expansion"] = "penalized",
+        intercept: bool = False,
         power: float | None = None,
         threshold: Threshold = None,
         k: int | None = None,
@@ -100,7 +103,7 @@ class FrameMethods(AccessorBase[Plain, Detailed]):
         ----------
         y, x : label
             The two columns. Rows whose y is missing are the unsampled units. Every row needs an
-            x that is not zero.
+            x, which must not be zero unless there is an intercept.
         method : str, default "penalized"
             As for :meth:`slope`, or "expansion": the number of units times the sample mean of y.
         {options}
@@ -114,7 +117,8 @@ class FrameMethods(AccessorBase[Plain, Detailed]):
         Warns
         -----
         HeavyTailWarning
-            If y/x trends with x (p < 0.001), so that the total is biased.
+            If y/x trends with x (p < 0.001), or the residuals of a line bend, so that the
+            total is biased.
 
         Examples
         --------
@@ -126,7 +130,12 @@ class FrameMethods(AccessorBase[Plain, Detailed]):
         >>> bool(result["lower"] < sales.sum() < result["upper"])
         True
         """
-        return self._reduce("total", options_of(locals(), "y", "x"), host_of(self._obj).pair(y, x))
+        return self._regress("total", locals())
+
+    def _regress(self, name: str, arguments: dict[str, Any]) -> Any:
+        divides = not arguments["intercept"] or bool(arguments["power"])
+        host = host_of(self._obj).pair(arguments["y"], arguments["x"], divides)
+        return self._reduce(name, options_of(arguments, "y", "x"), host)
 
     @public
     def cov(

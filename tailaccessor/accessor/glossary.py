@@ -29,8 +29,9 @@ _GLOSSARY = {
     "interval": """str, default "profile"
         "profile" is each method's skewed interval. "wald" is symmetric and "paper" is as the
         method's source prints it; both hold less often under heavy tails. Means also offer
-        "bootstrap" (m out of n) and "subsample". "posterior" is for means and for what follows
-        from a GPD. It is always finite, and for a mean or a shortfall assumes that one exists.""",
+        "bootstrap" (m out of n), "subsample", and "refit", which bootstraps the modelled mean.
+        "posterior" is for means and for what follows from a GPD. It is always finite, and for a
+        mean or a shortfall assumes that one exists.""",
     "borrow": """bool, default False
         Let the groups, time bins, columns or cells lend each other the shape of their tails.
         Limits are then finite from 10 values on, and means add up to the data's sum. Each result
@@ -56,7 +57,12 @@ _GLOSSARY = {
         a cluster ends when the next exceedance comes later than that.""",
     "power": """float, optional
         The variance of y grows like ``abs(x)**power``. It sets the weights of "least_squares"
-        (default 1, the ratio estimator), and gives the other methods a weighted body.""",
+        (default 1, the ratio estimator), and gives the other methods a weighted body. With
+        ``intercept`` it sets the weights of every method, and by default is read from the data.""",
+    "intercept": """bool, default False
+        Fit y = intercept + slope x + noise. With ``ci``, this adds the fields ``intercept``,
+        ``intercept_lower`` and ``intercept_upper``. The default limits are then the
+        posterior's, which take the noise to have a mean. Under 30 rows give least squares.""",
     "nlags": """int, optional
         The last lag. Default: 10 log10(n).""",
     "skipna": """bool, default True

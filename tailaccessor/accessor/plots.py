@@ -63,6 +63,7 @@ class PlotAccessor:
         dim: Dim = None,
         *,
         panels: bool | Sequence[Panel] = False,
+        difference: bool = False,
         method: MeanMethod = "penalized",
         threshold: Threshold = None,
         k: int | None = None,
@@ -86,6 +87,8 @@ class PlotAccessor:
         ----------
         panels : bool or list of {"n", "n_tail", "xi"}, default False
             Panels below, for the counts, the exceedances and the shape. True gives all three.
+        difference : bool, default False
+            Draw the estimate less the sample mean, to see where the model matters.
         method : str, default "penalized"
             As for ``mean``.
         ci : float, default 0.95
@@ -101,7 +104,7 @@ class PlotAccessor:
         >>> log = tailaccessor.datasets.web_traffic(days=1)
         >>> axes = log["bytes"].resample("1h").heavytail.plot.mean(panels=["n", "xi"])
         """
-        given = options_of(locals(), "panels", "ax")
+        given = options_of(locals(), "panels", "difference", "ax")
         from tailaccessor.plot import means
 
         names = ["n", "n_tail", "xi"] * panels if isinstance(panels, bool) else list(panels)
@@ -130,7 +133,9 @@ class PlotAccessor:
                 "One column can be drawn: name it, as in .heavytail.plot.mean('bytes')."
             )
         plain = host.to_table(accessor.mean(dim, method="sample", cap=cap))
-        return means.draw(pd.DataFrame(table), pd.Series(plain), host.label(), ci, names, ax)
+        return means.draw(
+            pd.DataFrame(table), pd.Series(plain), host.label(), ci, names, ax, difference
+        )
 
     @public
     def compare(
@@ -203,6 +208,8 @@ class PlotAccessor:
         tail: Tails | None = None,
         ci: float = 0.95,
         dependence: Dependence = None,
+        xi: float | None = None,
+        order: float | None = None,
         ax: "Axes | None" = None,
     ) -> "Axes":
         """Draw an estimate and its limits against the threshold, block size or lag.
@@ -219,6 +226,10 @@ class PlotAccessor:
             The threshold to mark. Default: the one that the estimate would choose.
         k : list of int, optional
             The counts of exceedances to draw.
+        xi : float, optional
+            A known shape.
+        order : float, optional
+            As for ``tail_index``.
         tail : str, optional
             As for the estimate itself.
         ci : float, default 0.95
@@ -237,7 +248,7 @@ class PlotAccessor:
         from tailaccessor.plot import paths
 
         series = self._series(dim)
-        given: dict[str, Any] = {"method": method, "q": q, "tail": tail}
+        given: dict[str, Any] = {"method": method, "q": q, "tail": tail, "xi": xi, "order": order}
         table = SeriesMethods[Any, Any](series).stability(
             of, k=k, ci=ci, dependence=dependence, **given
         )

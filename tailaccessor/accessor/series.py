@@ -31,7 +31,14 @@ from tailaccessor.timeseries.lag_tables import LagRequest, lag_table
 
 LagMethod = Literal["sample", "pot", "rank"]
 Quantity = Literal[
-    "mean", "shape", "scale", "tail_index", "quantile", "mean_excess", "long_run_variance"
+    "mean",
+    "shape",
+    "scale",
+    "tail_index",
+    "tail_constant",
+    "quantile",
+    "mean_excess",
+    "long_run_variance",
 ]
 
 
@@ -66,7 +73,7 @@ class SeriesMethods(AccessorBase[Plain, Detailed]):
         Parameters
         ----------
         of : str, default "mean"
-            "mean", "shape", "scale", "tail_index", "quantile", "mean_excess", or
+            "mean", "shape", "scale", "tail_index", "tail_constant", "quantile", "mean_excess", or
             "long_run_variance", which is that of the mean's influence values and has no limits.
         method : str, optional
             The method of :meth:`mean`, :meth:`tail_index` or :meth:`quantile`.
@@ -152,7 +159,7 @@ class SeriesMethods(AccessorBase[Plain, Detailed]):
         nlags: int | None = None,
         dim: Dim = None,
         *,
-        method: LagMethod = "pot",
+        method: LagMethod | Literal["paper"] = "pot",
         threshold: Threshold = None,
         k: int | None = None,
         tail_fraction: float | None = None,
@@ -166,9 +173,10 @@ class SeriesMethods(AccessorBase[Plain, Detailed]):
 
         Parameters
         ----------
-        method : {"pot", "sample", "rank"}, default "pot"
+        method : {"pot", "sample", "rank", "paper"}, default "pot"
             "pot" averages the products with :meth:`mean` (Johansson 2003). "sample" is the
-            usual estimate, and "rank" the usual estimate of the ranks over n.
+            usual estimate, and "rank" the usual estimate of the ranks over n. "paper" is as the
+            thesis prints it: the modelled mean of the uncentred products, less the squared mean.
         interval : {"profile", "wald"}, default "profile"
             The limits of :meth:`mean`, which allow for the dependence of the products.
         dependence : int or "auto", default "auto"
@@ -197,7 +205,7 @@ class SeriesMethods(AccessorBase[Plain, Detailed]):
         nlags: int | None = None,
         dim: Dim = None,
         *,
-        method: LagMethod = "sample",
+        method: LagMethod | Literal["paper"] = "sample",
         threshold: Threshold = None,
         k: int | None = None,
         tail_fraction: float | None = None,
@@ -210,10 +218,11 @@ class SeriesMethods(AccessorBase[Plain, Detailed]):
 
         Parameters
         ----------
-        method : {"sample", "pot", "rank"}, default "sample"
+        method : {"sample", "pot", "rank", "paper"}, default "sample"
             The :meth:`acovf` whose ratio is taken. "sample" is the most accurate on linear
             series and needs no variance. "rank" is the steadiest when volatility clusters.
-            "pot" needs a tail index above 2.
+            "pot" needs a tail index above 2. "paper" is the thesis's ratio of uncentred products,
+            which is a correlation only if the mean is 0.
         interval : {"profile", "wald", "paper"}, default "profile"
             "profile" takes the band of the shuffled series, widened by Bartlett's formula.
             "wald" is the delta method, which allows for clustered volatility, and "paper" is
@@ -288,24 +297,28 @@ class SeriesMethods(AccessorBase[Plain, Detailed]):
         *,
         max_ar: int = 4,
         max_ma: int = 2,
+        acf: Literal["sample", "pot", "rank"] = "sample",
         progress: bool = True,
     ) -> ArmaOrder:
         """Choose the order of an ARMA model by a likelihood that allows for heavy tails.
 
-        statsmodels starts each candidate. It is then refined under Student-t noise, and ranked
-        by that likelihood's BIC.
+        statsmodels fits each candidate under Gaussian and under Student-t noise. The candidates
+        are ranked by the BIC of the latter.
 
         Parameters
         ----------
         max_ar, max_ma : int, default 4 and 2
             The highest orders to try. They may make 450 candidates at most.
+        acf : {"sample", "pot", "rank"}, default "sample"
+            The method of :meth:`acf` behind the cut-offs, ``acf_distance`` and the plot. "pot"
+            takes the tail-modelled covariances. It does not change the chosen order.
         {options}
 
         Returns
         -------
         ArmaOrder
-            With the ``order``, a ``table`` of all candidates, a ``model`` that can forecast,
-            and ``plot()``.
+            With the ``order``, a ``table`` of all candidates, statsmodels' ``results``,
+            ``forecast()`` and ``plot()``.
 
         Raises
         ------
@@ -318,7 +331,7 @@ class SeriesMethods(AccessorBase[Plain, Detailed]):
         >>> noise.ewm(alpha=0.3, adjust=False).mean().heavytail.arma_order(max_ar=2, max_ma=2).order
         (1, 0)
         """
-        return arma_order(host_of(self._obj, dim).series(), max_ar, max_ma, progress)
+        return arma_order(host_of(self._obj, dim).series(), max_ar, max_ma, acf, progress)
 
     def _lags(self, kind: str, arguments: dict[str, Any]) -> Any:
         request = LagRequest.check(kind, options_of(arguments, "nlags"))

@@ -134,8 +134,9 @@ class TailMethods(AccessorBase[Plain, Detailed]):
             variance, ``thin``, and his Berry-Esseen limits as ``interval="paper"``), "moment",
             "gomes_martins" and "cml". From any threshold: "gpd" and "pickands", whose ``k``
             uses the 4k largest values. From block means, in the data's units: "block_means".
-            From the growth of sums of squares, up to alpha = 2: "ms", "bas", "cen", "scen",
-            "rcen" and "srcen"; only "scen" and "srcen" have limits.
+            From the growth of sums of squares, up to alpha = 2: "ms" (Meerschaert and Scheffler
+            1998), "bas", "cen", "scen", "rcen" and "srcen". Of these, only "scen" and "srcen"
+            have limits.
         order : float, optional
             r, to use sums of X^(2r) in "bas" and the "cen" family, which then see up to
             alpha = 2r. Default: 1.
@@ -185,6 +186,7 @@ class TailMethods(AccessorBase[Plain, Detailed]):
         ci: float | None = None,
         interval: Interval = "profile",
         dependence: Dependence = None,
+        xi: float | None = None,
         block: int | None = None,
         thin: int | None = None,
         skipna: bool = True,
@@ -192,7 +194,7 @@ class TailMethods(AccessorBase[Plain, Detailed]):
         keep_attrs: bool | None = None,
         progress: bool = True,
     ) -> Any:
-        """Estimate C in P(X > x) ~ C x^-alpha, as (k/n) threshold^alpha (Novak 1999).
+        """Estimate C in P(X > x) ~ C x^-alpha, as (k/n) threshold^alpha (Goldie and Smith 1987).
 
         C is in the data's units to the power alpha, so its error grows with the threshold's
         logarithm. Durations count in nanoseconds.
@@ -201,6 +203,9 @@ class TailMethods(AccessorBase[Plain, Detailed]):
         ----------
         method : {"ratio", "hill"}, default "ratio"
             The estimator of alpha, as in :meth:`tail_index`.
+        xi : float, optional
+            An accepted shape, 1/alpha, in place of the estimate (Novak 1999). The result is then
+            much steadier, and its limits take that shape as exact.
         {options}
 
         Returns

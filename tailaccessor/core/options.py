@@ -61,6 +61,7 @@ class Options:
     delta: float | None = None
     form: str | None = None
     power: float | None = None
+    intercept: bool = False
     lift: float = math.nan
     alpha: float = math.nan
     # Derived from the call and the data.
@@ -270,6 +271,7 @@ _CHECKS: dict[str, Callable[[str, Any], Any]] = {
     "delta": check_share(0.1),
     "form": lambda name, value: check_choice(name, value, ("exact", "lpy")),
     "power": _finite,
+    "intercept": _flag,
     "lift": _lift,
     "alpha": check_share(0.05),
 }

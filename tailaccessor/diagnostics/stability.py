@@ -37,6 +37,7 @@ _QUANTITIES = {
     "shape": _Quantity("fit", paths.shape, in_data_units=("threshold",)),
     "scale": _Quantity("fit", paths.scale, ("modified_scale",)),
     "tail_index": _Quantity("tail_index", in_data_units=("threshold",)),
+    "tail_constant": _Quantity("tail_constant", in_data_units=("threshold",)),
     "quantile": _Quantity("quantile", needs_q=True),
     "mean_excess": _Quantity("fit", paths.mean_excess),
     "long_run_variance": _Quantity(

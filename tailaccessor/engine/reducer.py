@@ -30,6 +30,14 @@ _HIDDEN = {
 }
 _SHAPES_DIFFER_BELOW = 0.01  # a p-value; a warning should be rare on clean data
 _TREND_BELOW = 0.001  # lower still, since each group of a call is tested
+_NOT_PROPORTIONAL = (
+    "The ratio y/x trends with x, so y is not proportional to x and the result is biased. Pass "
+    "intercept=True, group by the size of x, or transform x."
+)
+_CURVED = (
+    "The residuals bend with x, so y is no straight line in x and the result is biased. Group by "
+    "the size of x, or transform x."
+)
 
 T = TypeVar("T")
 
@@ -122,7 +130,7 @@ class Reducer:
         too_few = fields["status"] == Status.TOO_FEW
         for name in {"estimate", "lower", "upper", "se"} & fields.keys():
             fields[name][too_few] = np.nan
-        fill(too_few & (sample.n >= min_count), self.request.reduction.when_too_few)
+        fill(too_few & (sample.n >= min_count), self.request.when_too_few)
         if "shape_pvalue" in fields:
             fields["shape_pvalue"][:] = np.fmin.reduce(
                 _shape_pvalues(options)[: 1 + self.request.reduction.two_tailed]
@@ -141,10 +149,7 @@ class Reducer:
             raise ValueError(_why_too_few(options, fields["n_tail"][0], fields["n"][0]))
         self.statuses.update(dict(enumerate(np.bincount(status).tolist())))
         if "trend_pvalue" in fields and (fields["trend_pvalue"] < _TREND_BELOW).any():
-            self.notes[
-                "The ratio y/x trends with x, so y is not proportional to x and the result is "
-                "biased. Group by the size of x, or transform x."
-            ] = None
+            self.note([_CURVED if options.intercept else _NOT_PROPORTIONAL])
         return {name: fields[name] for name in self.request.fields}
 
     def warn(self) -> None:

@@ -11,6 +11,7 @@ import pandas as pd
 
 from tailaccessor.catalog import (
     COMMON_OPTIONS,
+    INTERCEPT_FIELDS,
     INTERVALS,
     PROFILE,
     REDUCTIONS,
@@ -99,7 +100,20 @@ class Request:
         """The chosen method, bound to the chosen interval."""
         if self.options.borrow and self.method.borrowing is not None:
             return self.method.borrowing.estimator
-        return self.method.estimators[self.interval]
+        estimators = (
+            self.method.with_intercept if self.options.intercept else self.method.estimators
+        )
+        return estimators[self.interval]
+
+    @property
+    def when_too_few(self) -> Estimator | None:
+        """What rows get that are too short to be modelled."""
+        reduction = self.reduction
+        return (
+            reduction.when_too_few_with_intercept
+            if self.options.intercept
+            else reduction.when_too_few
+        )
 
     @property
     def learning(self) -> Learning | None:
@@ -121,6 +135,8 @@ class Request:
         options, names = self.options, self.reduction.fields
         if options.ci is not None:
             names += self.reduction.limit_fields
+        if options.intercept:
+            names += INTERCEPT_FIELDS
         if self.reduction.fixed_fields:
             return names
         if "estimate" in names and (self.method.gives_se or self.interval.gives_se):
@@ -209,7 +225,7 @@ def _check_honoured(request: Request, given: Mapping[str, Any]) -> None:
     reduction, method = request.reduction, request.method
     call = f"{name}(method={request.method_name!r})"
     default_tail = "auto" if reduction.two_tailed else "upper"
-    defaults = (("tail", default_tail), ("dependence", 0), ("borrow", False))
+    defaults = (("tail", default_tail), ("dependence", 0), ("borrow", False), ("intercept", False))
     for option, value in given.items():
         if value is None or option in COMMON_OPTIONS or option in method.honours:
             continue
@@ -223,10 +239,15 @@ def _check_honoured(request: Request, given: Mapping[str, Any]) -> None:
         offered = ", ".join(repr(one.name) for one in method.estimators)
         raise ValueError(f"{call} has no interval={interval.name!r}. Use one of {offered}.")
     for option in interval.excludes:
-        if getattr(options, option) is not None:
+        if getattr(options, option) is not None and not method.needs_power_law:
             raise ValueError(
                 f"interval={interval.name!r} cannot honour {option}=. Use 'profile' or 'wald'."
             )
+    if method.needs_power_law and options.xi is not None:
+        if not (isinstance(options.xi, float) and options.xi > 0):
+            raise ValueError(f"{call} needs xi to be a number above 0, not {options.xi!r}.")
+        if options.thin is not None:
+            raise ValueError("thin serves to estimate the shape, which xi gives. Leave one out.")
     if options.borrow:
         _check_borrowing(interval, options)
     one_tail = ("upper", "lower", "auto") if reduction.follows_q else ("upper", "lower")

@@ -77,4 +77,4 @@ class SerialProbe:
         if self.options.dependence == "auto":
             lag = int(dependence.lag_from_products(marks, self.model.sample.n).max())
         ratio = 1 + 2 * influence[1 : lag + 1].sum() / influence[0]
-        return Serial(np.array([lag]), np.fmax([ratio], 1.0))
+        return Serial(np.array([lag]), np.fmax([ratio], 1.0), ratio * influence[:1])

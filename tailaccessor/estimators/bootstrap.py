@@ -1,5 +1,6 @@
-"""Self-normalised limits for the sample mean from resamples of m = sqrt(n) values.
+"""Limits from resamples.
 
+Those of the sample mean are self-normalised, from resamples of m = sqrt(n) values.
 Each resample gives sqrt(m) (its mean - the sample's)/(its standard deviation). Dividing by the
 standard deviation (Romano and Wolf 1999), not the maximum (Athreya et al. 1998), keeps the
 method valid when the variance turns out to be finite.
@@ -18,6 +19,7 @@ from tailaccessor.core.results import Limits
 from tailaccessor.core.sample import Sample
 
 _ROUNDS, _PER_ROUND = 20, 50  # 1000 resamples, in rounds so that few are held at once
+_REFITS = 500  # a dozen then lie beyond each end of a 95% interval
 _ROWS_AT_ONCE_VALUES = 2**20
 _BLOCK_PER_LAG = 4  # a block then keeps about 7/8 of the dependent pairs
 
@@ -33,6 +35,27 @@ def bootstrap_limits(sample: Sample, options: Options, lag: Ints) -> Limits:
 def subsample_limits(sample: Sample, options: Options, lag: Ints) -> Limits:
     """From resamples without replacement; rows with a ``lag`` give runs of their series."""
     return _limits(sample, options, lag, _without_replacement, finite_population=True)
+
+
+def percentile_limits(
+    estimator: Callable[[Sample], Floats], sample: Sample, options: Options, lag: Ints
+) -> Limits:
+    """Efron's limits for any estimator, from resamples of n values; in blocks with a ``lag``."""
+    assert options.ci is not None
+    values = np.where(lag[:, None] > 0, sample.compacted, sample.descending)
+    ends = np.empty((2, len(sample)))
+    for row, (n, block) in enumerate(
+        zip(sample.n, np.maximum(_BLOCK_PER_LAG * lag, 1), strict=True)
+    ):
+        rng, estimates = np.random.default_rng(options.rng or 0), []
+        together = min(max(_ROWS_AT_ONCE_VALUES // n, 1), _REFITS)
+        for _ in range(-(-_REFITS // together)):
+            first = rng.integers(n, size=(together, -(-n // block), 1))
+            places = (first + np.arange(block)).reshape(together, -1)[:, :n]
+            estimates.append(estimator(Sample(values[row, places % n])))
+        levels = [(1 - options.ci) / 2, (1 + options.ci) / 2]
+        ends[:, row] = np.quantile(np.concatenate(estimates), levels, method="nearest")
+    return Limits(*ends)
 
 
 def _limits(

@@ -23,6 +23,7 @@ class Serial(NamedTuple):
 
     lag: Ints
     inflation: Floats
+    long_run_sum: Floats | None = None  # of the influence values, if the data are not at hand
 
 
 class Marker(NamedTuple):

@@ -35,8 +35,8 @@ class Host(ABC):
             "compare()", "groups", 'df.groupby("arm")["revenue"].heavytail.compare(baseline="A")'
         )
 
-    def pair(self, y: Hashable, x: Hashable) -> "Host":
-        """The column ``y``, with ``x`` beside it."""
+    def pair(self, y: Hashable, x: Hashable, divides: bool) -> "Host":
+        """The column ``y``, with ``x`` beside it, which must not be 0 if the method ``divides``."""
         _refuse(
             "This method", "a DataFrame or its groups", 'df.heavytail.slope(y="tax", x="income")'
         )

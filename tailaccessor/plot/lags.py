@@ -46,15 +46,16 @@ def arma_order(
     implied: Floats,
     criterion: Series,
     order: tuple[int, int],
+    kind: str,
     ax: Any,
 ) -> NDArray[Any]:
     """The two correlograms, and how far each candidate lies behind the best."""
     axes = style.grid(ax, 1, 3, (13.5, 4))
     first, second, third = axes.flat
-    correlogram(acf, "autocorrelation", 0.99, first)
+    correlogram(acf, f"{kind}autocorrelation", 0.99, first)
     first.plot(acf.index[1:], implied[1:], color=style.VERMILION, label=f"ARMA{order}")
     style.legend(first)
-    correlogram(pacf, "partial autocorrelation", 0.99, second)
+    correlogram(pacf, f"{kind}partial autocorrelation", 0.99, second)
 
     behind = (criterion - criterion.min()).unstack("q").sort_index().sort_index(axis=1).to_numpy()
     third.imshow(

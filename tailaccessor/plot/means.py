@@ -19,7 +19,13 @@ _FEWEST_IN_A_CURVE = 13
 
 
 def draw(
-    table: pd.DataFrame, plain: Series, label: str, level: float, panels: list[str], ax: Any
+    table: pd.DataFrame,
+    plain: Series,
+    label: str,
+    level: float,
+    panels: list[str],
+    ax: Any,
+    difference: bool = False,
 ) -> Any:
     """A curve with a band along an ordered axis, and points with bars for named groups."""
     if panels:
@@ -35,6 +41,10 @@ def draw(
 
     if (table["status"] != "too_few")[table["n"] > 0].any():  # these have a sample mean only
         estimate = np.where(table["status"] == "too_few", np.nan, estimate)
+    if difference:  # the sample mean is then the line at 0
+        estimate, lower, upper, sample = (
+            part - sample for part in (estimate, lower, upper, sample)
+        )
     in_view = estimate if names is not None else _without_vague_peaks(estimate, lower)
     top = style.frame(main, [in_view], [lower, upper, sample])[1]
     if names is None:
@@ -78,7 +88,9 @@ def draw(
             label="sample mean off scale",
             **above,
         )
-    main.set_ylabel(style.text(f"mean of {label}"))
+    main.set_ylabel(
+        style.text(f"{'estimate less sample mean' if difference else 'mean'} of {label}")
+    )
     style.legend(main)
 
     for panel, name in zip(below, panels, strict=True):

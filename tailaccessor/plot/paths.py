@@ -27,6 +27,7 @@ def stability(
         "shape": "GPD shape xi",
         "scale": f"GPD scale of {label}",
         "tail_index": "tail index alpha",
+        "tail_constant": "tail constant C",
         "quantile": f"{style.percent(q or 0)} quantile of {label}",
     }
     _path(ax, table, "estimate", chosen, level)

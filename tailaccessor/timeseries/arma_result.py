@@ -9,9 +9,11 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
+from tailaccessor.core.options import check_count, check_share
 from tailaccessor.hosts.base import Series
-from tailaccessor.timeseries.arma_fit import Arma
-from tailaccessor.timeseries.spacing import step_of
+from tailaccessor.timeseries.arma import Arma
+from tailaccessor.timeseries.forecast import HIGHEST_LEVEL, forecast_quantiles
+from tailaccessor.timeseries.spacing import continued, evenly_stepped
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -45,7 +47,8 @@ class ArmaOrder:
         The last lag that differs from 0 at the 99% level before three that do not, which
         suggests q for a pure MA and p for a pure AR process. None if there is no such lag.
     acf, pacf : DataFrame
-        The sample autocorrelations and partial autocorrelations, with their 99% limits.
+        The autocorrelations and partial autocorrelations, with their 99% limits, from the
+        covariances that the option ``acf`` named.
     notes : tuple of str
         What to know before trusting the result.
 
@@ -55,8 +58,6 @@ class ArmaOrder:
     >>> result = (noise + 0.6 * noise.shift()).dropna().heavytail.arma_order(max_ar=1, max_ma=2)
     >>> result.order, result.acf_cutoff
     ((0, 1), 1)
-    >>> result.model.forecast(3).shape
-    (3,)
     """
 
     order: tuple[int, int]
@@ -68,27 +69,83 @@ class ArmaOrder:
     notes: tuple[str, ...]
     _series: Series = field(repr=False)
     _fit: Arma = field(repr=False)
+    _skip: int = field(default=0, repr=False)
+    _acf_method: str = field(default="sample", repr=False)
+
+    @cached_property
+    def results(self) -> Any:
+        """statsmodels' results of the chosen fit, with ``params``, ``bse`` and ``summary()``.
+
+        The noise is Student's t with ``scale`` and ``df``, and ``const`` is the level about which
+        the series moves. The standard errors come from Fisher's information.
+        """
+        from tailaccessor.timeseries.student_arma import StudentArma
+
+        return StudentArma(self._series, self.order, self._skip).results_at(self._fit.params)
 
     @cached_property
     def model(self) -> Any:
-        """statsmodels' ARIMA results at the chosen coefficients, ready to forecast.
+        """statsmodels' Gaussian ARIMA results at the chosen coefficients.
 
-        The constant is the sample mean. The forecast limits are statsmodels' Gaussian ones.
+        The constant is the sample mean. Its forecast limits are Gaussian: under heavy tails, use
+        :meth:`forecast`.
         """
         from statsmodels.tsa.arima.model import ARIMA
+        from statsmodels.tsa.statespace.kalman_filter import SOLVE_CHOLESKY
 
-        series = self._series
-        index = series.index
-        if isinstance(index, pd.DatetimeIndex) and (step := step_of(index)):
-            series = series.set_axis(pd.DatetimeIndex(index, freq=step))
-        elif not isinstance(index, pd.PeriodIndex | pd.RangeIndex):  # forecasts need a step
-            series = series.reset_index(drop=True)
+        series = self._series.set_axis(evenly_stepped(self._series.index))
         fit = replace(self._fit, level=float(series.mean()))
         variance = np.mean(fit.residuals(series.to_numpy()) ** 2)
         with warnings.catch_warnings():
             warnings.simplefilter("ignore")
             model = ARIMA(series, order=(self.order[0], 0, self.order[1]), trend="c")
+            # The filter's shortcuts hold variances against fixed numbers, and so depend on units.
+            model.ssm.tolerance *= variance**2
+            model.ssm.set_inversion_method(SOLVE_CHOLESKY)
             return model.smooth(np.r_[fit.level, fit.ar, fit.ma, variance])
+
+    def forecast(self, steps: int, ci: float | None = None) -> Any:
+        """Forecast the next values, with an interval that allows for heavy tails.
+
+        Future noise is drawn from the residuals, with a fitted tail at each end, so skewed noise
+        gives a skewed interval. The estimate is the median, which exists for any tail. Durations
+        count in seconds.
+
+        Parameters
+        ----------
+        steps : int
+            How many values to forecast.
+        ci : float, optional
+            The probability that each value lies between its limits, up to 0.9999.
+
+        Returns
+        -------
+        Series or DataFrame
+            The forecasts or, with ``ci``, the columns ``estimate``, ``lower`` and ``upper``. The
+            index continues that of the series if it has a regular step, and else counts rows.
+
+        Examples
+        --------
+        >>> noise = pd.Series(np.random.default_rng(0).standard_t(1.6, 2000))
+        >>> result = noise.ewm(alpha=0.4).mean().heavytail.arma_order(max_ar=1, max_ma=1)
+        >>> result.forecast(2, ci=0.99).round(1)
+              estimate  lower  upper
+        2000       0.0   -5.1    7.0
+        2001       0.0   -6.1    9.9
+        """
+        steps, levels = check_count("steps", steps, 1), {"estimate": 0.5}
+        if ci is not None:
+            if check_share(0.95)("ci", ci) > HIGHEST_LEVEL:
+                raise ValueError(
+                    f"ci={ci} is too far out to simulate: use {HIGHEST_LEVEL} at most."
+                )
+            levels |= {"lower": (1 - ci) / 2, "upper": (1 + ci) / 2}
+        values = self._series.to_numpy()
+        quantiles = forecast_quantiles(self._fit, values, self._skip, steps, [*levels.values()])
+        index = continued(evenly_stepped(self._series.index), steps)
+        if ci is None:
+            return pd.Series(quantiles[:, 0], index, name=self._series.name)
+        return pd.DataFrame(quantiles, index, list(levels))
 
     def plot(self, *, ax: Any = None) -> "NDArray[Any] | Axes":
         """Draw the ACF with the chosen order's own, the PACF, and each candidate's criterion.
@@ -110,15 +167,20 @@ class ArmaOrder:
         """
         from tailaccessor.plot import lags
 
-        implied = self._fit.autocorrelation(len(self.acf) - 1)
+        implied = self._fit.process.acf(len(self.acf))
         return lags.arma_order(
-            self.acf, self.pacf, implied, self.table["criterion"], self.order, ax
+            self.acf, self.pacf, implied, self.table["criterion"], self.order, self._kind, ax
         )
+
+    @property
+    def _kind(self) -> str:
+        """What stands before "ACF" and "autocorrelation"."""
+        return {"pot": "tail-modelled ", "rank": "rank "}.get(self._acf_method, "")
 
     def _heading(self) -> list[str]:
         name = "" if self._series.name is None else f" of {self._series.name}"
         cutoffs = [
-            f"{kind} {'tails off' if lag is None else f'cuts off after lag {lag}'}"
+            f"{self._kind}{kind} {'tails off' if lag is None else f'cuts off after lag {lag}'}"
             for kind, lag in (("ACF", self.acf_cutoff), ("PACF", self.pacf_cutoff))
         ]
         shown = min(_ROWS_SHOWN, len(self.table))

@@ -34,6 +34,7 @@ class LagMethod(NamedTuple):
     means: Mapping[Interval, str]  # the method of the mean that gives a covariance each interval
     modelled: bool = False  # whether that mean is also the estimate
     ranked: bool = False
+    centred: bool = True
     null_draws: int = 4000  # 100 then lie beyond each edge of a 95% band
 
 
@@ -42,6 +43,9 @@ METHODS = {
     "sample": LagMethod({PROFILE: "penalized", WALD: "sample"}),
     "pot": LagMethod({PROFILE: "penalized", WALD: "penalized"}, modelled=True, null_draws=600),
     "rank": LagMethod({PROFILE: "sample", WALD: "sample"}, ranked=True),
+    "paper": LagMethod(
+        {PROFILE: "penalized", WALD: "penalized"}, modelled=True, centred=False, null_draws=600
+    ),
 }
 
 
@@ -69,13 +73,26 @@ class Lagged:
 
     @cached_property
     def series(self) -> Floats:
-        """The centred values, or the centred ranks as shares of n."""
+        """The values or their ranks as shares of n, centred if the method is."""
+        if not self.method.centred:
+            return self.values
         values, present = self.values.copy(), ~np.isnan(self.values)
         if self.method.ranked:
             values[present] = scipy.stats.rankdata(values[present]) / present.sum()
         sample = Sample(values[None, :])
         centred_values: Floats = centred(sample, self._tail_model(sample))[0]
         return centred_values
+
+    @cached_property
+    def level(self) -> float:
+        """The mean that is left in ``series``."""
+        if self.method.centred:
+            return 0.0
+        sample = Sample(self.series[None, :])
+        return float(self._model_of(sample).estimate()[0])
+
+    def _model_of(self, sample: Sample) -> MeanModel:
+        return MeanModel.fit(self._tail_model(sample), sample, replace(self.options, tail="auto"))
 
     def _tail_model(self, sample: Sample) -> TailModel | None:
         return penalized if self.method.modelled and sample.n[0] >= MIN_VALUES else None
@@ -110,6 +127,24 @@ class Lagged:
         return 1 - shrink * (not self.method.modelled)
 
     def autocovariance(self, interval: Interval = PROFILE) -> LagResult:
+        """The mean product, less the square of any mean that is left in the series."""
+        if self.method.centred:
+            return self.mean_products(interval)
+        result = replace(self, options=replace(self.options, ci=None)).mean_products()
+        result = replace(result, estimate=result.estimate - self.level**2)
+        if self.options.ci is None:
+            return result
+        # The errors of the two terms largely cancel, which only the delta method can follow.
+        of_square = 2 * self.level * self._influence(self.series)
+        se = np.zeros(self.nlags + 1)
+        for lag in range(self.nlags + 1):
+            influence = self._influence(self.products(lag)) - of_square
+            twice, reaches = influence[[0, 0]], np.array([0, self.memory + lag])
+            se[lag] = np.sqrt(dependence.long_run_sum(twice, twice, reaches).max())
+        se[result.status == Status.INFINITE] = np.inf
+        return result.with_limits(Limits.symmetric(result.estimate, se, self.options.z))
+
+    def mean_products(self, interval: Interval = PROFILE) -> LagResult:
         """The estimate and the status of each lag, with limits if ``ci`` is set."""
         estimate, pairs = self.plain(self.series, self.nlags)
         status = np.where(pairs > 0, Status.OK, Status.EMPTY)
@@ -138,7 +173,7 @@ class Lagged:
 
     def autocorrelation(self, limits: CorrelationLimits, partial: bool = False) -> LagResult:
         """The ratio to lag 0, or the partial autocorrelation that follows from it."""
-        result = replace(self, options=replace(self.options, ci=None)).autocovariance()
+        result = replace(self, options=replace(self.options, ci=None)).mean_products()
         variance = result.estimate[0]
         rho = result.estimate / variance
         estimate = durbin_levinson(rho) if partial else rho
@@ -153,7 +188,10 @@ class Lagged:
 
         below, above = self._null_quantiles(self.options.ci) / variance
         pairs = np.sqrt(result.n[0] / result.n) * self.taper * (np.arange(len(rho)) > 0)
-        result = replace(result, band_lower=below * pairs, band_upper=above * pairs)
+        independent = np.where(np.arange(len(rho)) > 0, self.level**2 / variance, 0.0)
+        result = replace(
+            result, band_lower=independent + below * pairs, band_upper=independent + above * pairs
+        )
         return result.with_limits(limits(self, result, variance))
 
     def band_limits(self, result: LagResult, variance: float) -> Limits:
@@ -162,6 +200,8 @@ class Lagged:
 
     def bartlett_limits(self, result: LagResult, variance: float) -> Limits:
         """The band times sqrt(1 + 2 sum of the earlier rho^2), since those add to the noise."""
+        if not self.method.centred:  # the formula is for correlations
+            return self.delta_limits(result, variance)
         rho = result.estimate
         earlier = np.r_[0.0, 0.0, np.cumsum(np.nan_to_num(rho[1:]) ** 2)][: len(rho)]
         widening = np.sqrt(1 + 2 * earlier)
@@ -185,7 +225,7 @@ class Lagged:
                 means = self.mean_of(products, PROFILE, replace(self.options, ci=None))["estimate"]
             else:
                 means = self.plain(shuffled, lags)[0][1:]
-            draws.append(means * np.sqrt(1 - np.arange(1, lags + 1) / n))
+            draws.append((means - self.level**2) * np.sqrt(1 - np.arange(1, lags + 1) / n))
         quantiles: Floats = np.quantile(np.concatenate(draws), [(1 - level) / 2, (1 + level) / 2])
         return quantiles
 
@@ -195,10 +235,10 @@ class Lagged:
         (Var M(h) + rho^2 Var M(0) - factor rho Cov)/M(0)^2. The thesis prints a factor of 1.
         """
         rho = result.estimate
-        base = self._influence(0)
+        base = self._influence(self.products(0))
         se = np.zeros(len(rho))
         for lag in range(1, len(rho)):
-            own = self._influence(lag)
+            own = self._influence(self.products(lag))
             first, second = np.vstack([own, base, own]), np.vstack([own, base, base])
             weights = np.array([1, rho[lag] ** 2, -factor * rho[lag]])
             # As for means, dependence may only widen the limits.
@@ -209,13 +249,10 @@ class Lagged:
             se[lag] = np.sqrt(max(weights @ total for total in sums)) / variance
         return Limits.symmetric(rho, se, self.options.z)
 
-    def _influence(self, lag: int) -> Floats:
-        """Each product's share in the error of its mean."""
-        products = Sample(self.products(lag)[None, :])
-        model = MeanModel.fit(
-            self._tail_model(products), products, replace(self.options, tail="auto")
-        )
-        influence = model.influence(np.array([0]), products.values)
+    def _influence(self, terms: Floats) -> Floats:
+        """Each term's share in the error of their mean, as one row."""
+        products = Sample(terms[None, :])
+        influence = self._model_of(products).influence(np.array([0]), products.values)
         share: Floats = dependence.centre(influence) / products.n[0]
         return share
 

@@ -28,6 +28,7 @@ class _Kind(NamedTuple):
 
     estimators: Mapping[Interval, Callable[[Lagged], LagResult]]
     extras: tuple[str, ...] = ("band_lower", "band_upper")
+    methods: tuple[str, ...] = tuple(METHODS)
 
 
 _ACF_LIMITS: dict[Interval, CorrelationLimits] = {
@@ -43,7 +44,8 @@ _KINDS = {
         {one: partial(Lagged.autocorrelation, limits=limits) for one, limits in _ACF_LIMITS.items()}
     ),
     "pacf": _Kind(
-        {PROFILE: partial(Lagged.autocorrelation, limits=Lagged.band_limits, partial=True)}
+        {PROFILE: partial(Lagged.autocorrelation, limits=Lagged.band_limits, partial=True)},
+        methods=tuple(name for name, method in METHODS.items() if method.centred),
     ),
 }
 
@@ -60,7 +62,7 @@ class LagRequest(NamedTuple):
     def check(cls, name: str, given: Mapping[str, Any]) -> "LagRequest":
         """Check the options that the user gave."""
         given = dict(given)
-        method = check_choice("method", given.pop("method"), METHODS)
+        method = check_choice("method", given.pop("method"), _KINDS[name].methods)
         interval = check_interval(given.pop("interval", None))
         check_choice("interval", interval.name, [one.name for one in _KINDS[name].estimators])
         dependence = "auto" if given.get("dependence") is None else given["dependence"]
@@ -115,7 +117,7 @@ def lag_table(request: LagRequest, series: Series, nlags: int | None) -> tuple[T
     if (result.status == Status.AT_BOUND).any():
         notes.append(
             f"The autocorrelations stop being positive definite at lag "
-            f"{(fields['status'] == Status.AT_BOUND).argmax()}, "
+            f"{(result.status == Status.AT_BOUND).argmax()}, "
             "so the partial ones are NaN from there."
         )
     return pd.Series(result.estimate, index, name=series.name), notes

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from tailaccessor.core.arrays import Floats
-from tailaccessor.hosts.base import Series
+from tailaccessor.hosts.base import Labels, Series
 from tailaccessor.hosts.times import elapsed, time_index
 from tailaccessor.hosts.values import read_column
 
@@ -39,6 +39,26 @@ def uneven_spacing(series: Series) -> str | None:
         f"{pd.Timedelta(usual)}, and lags count rows. Use .resample() or .asfreq() first if "
         "they should count time."
     )
+
+
+def evenly_stepped(index: Labels) -> Labels:
+    """An index that ends as this one does and can be continued, or else the rows' numbers."""
+    times = time_index(index)
+    if isinstance(times, pd.PeriodIndex) and not times.hasnans:  # it may have gaps
+        return pd.period_range(end=times[-1], periods=len(times), name=times.name)
+    if isinstance(times, pd.DatetimeIndex) and not times.hasnans and (step := step_of(times)):
+        return pd.DatetimeIndex(times, freq=step)
+    return index if isinstance(index, pd.RangeIndex) else pd.RangeIndex(len(index))
+
+
+def continued(index: Any, steps: int) -> Labels:
+    """The next labels of an index that ``evenly_stepped`` gave."""
+    if isinstance(index, pd.RangeIndex):
+        first = index[-1] + index.step
+        return pd.RangeIndex(first, first + steps * index.step, index.step, name=index.name)
+    make: Any = pd.period_range if isinstance(index, pd.PeriodIndex) else pd.date_range
+    following: Labels = make(index[-1], periods=steps + 1, freq=index.freq, name=index.name)[1:]
+    return following
 
 
 def step_of(times: pd.DatetimeIndex) -> Any:

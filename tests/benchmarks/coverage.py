@@ -89,8 +89,9 @@ def other_intervals():
             laws.columns(population.draw(np.random.default_rng([1, number]), (RUNS, 1000)))
         )
         row = {"population": name}
-        for interval in ("profile", "wald", "paper", "bootstrap", "subsample"):
-            row[interval] = laws.coverage(runs.mean(ci=0.95, interval=interval), population.mean)
+        for interval in ("profile", "wald", "paper", "bootstrap", "subsample", "refit"):
+            table = runs.mean(ci=0.95, interval=interval, progress=False)
+            row[interval] = laws.coverage(table, population.mean)
         rows.append(row)
     report.section("Each interval", "Coverage of `mean(ci=0.95, interval=...)` at n = 1000.", rows)
 

@@ -85,6 +85,38 @@ def study(title, text, draw, rng):
     )
 
 
+def with_intercept(rng):
+    rows, line = [], {"y": "y", "x": "x", "intercept": True, "ci": 0.95}
+    for (spread, power), n in (
+        (item, n) for item in list(SPREADS.items())[:3] for n in (100, 1000)
+    ):
+        x = rng.uniform(1, 50, (1000, 4 * n))
+        y = 20 + 3 * x + (rng.pareto(1.8, x.shape) - 1.25) * 10 * (x / 25) ** power
+        totals, y[:, n:] = y.sum(axis=1), np.nan
+        frame = pd.DataFrame({"x": x.ravel(), "y": y.ravel()})
+        runs = heavytail(frame.groupby(np.repeat(np.arange(len(x)), 4 * n)))
+        ours, plain = runs.slope(**line), runs.slope(method="least_squares", power=0, **line)
+        rows.append(
+            {
+                "sigma(x)": spread,
+                "n": n,
+                "slope coverage": laws.coverage(ours, 3),
+                "least squares'": laws.coverage(plain, 3),
+                "intercept coverage": ours.eval("intercept_lower <= 20 <= intercept_upper").mean(),
+                "total coverage": laws.coverage(runs.total(**line), totals),
+                "slope width": ours.eval("upper - lower").median()
+                / plain.eval("upper - lower").median(),
+                "slope RMSE": laws.rmse(ours["estimate"], 3) / laws.rmse(plain["estimate"], 3),
+            }
+        )
+    report.section(
+        "With an intercept",
+        """y = 20 + 3 x + sigma(x) noise, with x uniform from 1 to 50 and skewed noise of index 1.8, in 1000
+        samples of a quarter of the units. Widths and errors are over those of unweighted least squares.""",
+        rows,
+    )
+
+
 def real_populations(rng):
     cases = [
         ("mu284.csv", "RMT85", "P85", 100),
@@ -95,8 +127,9 @@ def real_populations(rng):
     for file, y, x, n in cases:
         frame = pd.read_csv(laws.data_folder() / file)
         runs = surveys(frame[x].to_numpy(float), frame[y].to_numpy(float), n, 1000, rng)
-        for method in ("penalized", "least_squares", "expansion"):
-            table = relative(runs.total(y="y", x="x", method=method, ci=0.95), frame[y].sum())
+        ways = {name: {"method": name} for name in ("penalized", "least_squares", "expansion")}
+        for method, options in (ways | {"penalized, with intercept": {"intercept": True}}).items():
+            table = relative(runs.total(y="y", x="x", ci=0.95, **options), frame[y].sum())
             rows.append(
                 {
                     "population": f"{'MU284' if len(frame) == 284 else 'Belgium'}: {y} by {x}, n = {n}",
@@ -127,3 +160,4 @@ if __name__ == "__main__":
     study("Study two", "x is exponential with rate 2, and the noise is Gaussian.", study_two, rng)
     if laws.data_folder():
         real_populations(rng)
+    with_intercept(rng)

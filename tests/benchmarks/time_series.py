@@ -2,6 +2,7 @@
 
 import time
 import warnings
+from itertools import product
 
 import laws
 import numpy as np
@@ -51,7 +52,9 @@ def orders(rng):
             for run, series in enumerate(
                 laws.arma(noise.rvs((RUNS_A_MODEL, N + 200), random_state=rng), ar, ma)
             ):
-                ours, our_time = timed(heavytail(series).arma_order, max_ar=3, max_ma=3)
+                ours, our_time = timed(
+                    heavytail(series).arma_order, max_ar=3, max_ma=3, progress=False
+                )
                 found.append((ours.order == truth, ours.table["gaussian_bic"].idxmin() == truth))
                 if run < SHARED_RUNS[name]:
                     theirs, their_time = timed(
@@ -78,6 +81,41 @@ def orders(rng):
         f"""How often the true order is found, searching up to (3, 3), in {RUNS_A_MODEL * len(MODELS)} series of {N}: {RUNS_A_MODEL} for
         each order up to (2, 2), with coefficients from 0.4 to 0.6 in size. statsmodels'
         `arma_order_select_ic` is run on a part of them.""",
+        rows,
+    )
+
+
+def forecasts(rng):
+    rows, levels, steps = [], (0.5, 0.95, 0.99, 0.999), 10
+    noises = {
+        "t(1.6)": stats.t(1.6),
+        "GPD(0.55), skewed": stats.genpareto(0.55),
+        "Gaussian": stats.norm(),
+    }
+    for (name, law), n in product(noises.items(), (100, N)):
+        held = []
+        for _ in range(100):
+            noise = law.rvs((2000, n + 200 + steps), random_state=rng)
+            noise[:, :-steps] = noise[0, :-steps]
+            paths = laws.arma(noise, [0.6], [0.4])
+            result = heavytail(paths[0, :-steps]).arma_order(max_ar=1, max_ma=1)
+            usual, future = result.model.get_forecast(steps), paths[:, -steps:]
+            bands = np.array(
+                [
+                    [result.forecast(steps, level)[["lower", "upper"]], usual.conf_int(1 - level)]
+                    for level in levels
+                ]
+            )[:, :, None]
+            held.append(((bands[..., 0] < future) & (future < bands[..., 1])).mean(axis=2))
+        shares = np.mean(held, axis=0)
+        for step in (1, steps):
+            cells = (f"{ours:.3f} ({usual:.3f})" for ours, usual in shares[:, :, step - 1])
+            named = dict(zip((f"{100 * level:g}%" for level in levels), cells, strict=True))
+            rows.append({"noise": name, "n": n, "steps": step, **named})
+    report.section(
+        "Forecasts",
+        """How often the band of `forecast` holds the value and, in brackets, the Gaussian band of `.model`.
+        Each row has 100 series of an ARMA(1, 1), whose order is searched, with 2000 futures each.""",
         rows,
     )
 
@@ -158,3 +196,4 @@ if __name__ == "__main__":
     false_alarms(np.random.default_rng(0))
     errors(np.random.default_rng(1))
     orders(np.random.default_rng(2))
+    forecasts(np.random.default_rng(3))

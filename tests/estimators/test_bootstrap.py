@@ -1,4 +1,5 @@
 import numpy as np
+import pandas as pd
 import pytest
 from pytest import approx
 from scipy import stats
@@ -42,3 +43,20 @@ def test_resampled_limits_are_those_of_a_plain_loop(interval, rng):
         ratios.append((limits(found)[1:] - values.mean()) / arms)
     assert np.mean(ratios, axis=0) == approx([1, 1], abs=0.09)
     assert np.mean(ratios) == approx(1, abs=0.055)
+
+
+@pytest.mark.parametrize("theta", [1, 0.5])
+def test_the_bootstrap_of_the_modelled_mean(theta, rng):
+    runs = laws.columns(laws.repeating(1 + rng.pareto(3, (70, 600)), theta, rng))
+    options = {"ci": 0.95, "interval": "refit", "dependence": "auto"}
+    table = runs.heavytail.mean(**options)
+    assert_interval(table, 1.5, covers=0.72)
+    assert runs[3].heavytail.mean(**options)["upper"] == table["upper"][3]
+
+
+def test_it_is_a_plain_loop_over_resamples(rng):
+    values = 1 + rng.pareto(3, 500)
+    resamples = pd.DataFrame(rng.choice(values, (500, 4000))).heavytail.pot_mean(k=60)
+    found = heavytail(values).pot_mean(k=60, ci=0.8, interval="refit")
+    ends = resamples.quantile([0.1, 0.9]).to_numpy()
+    assert found[["lower", "upper"]].tolist() == pytest.approx(ends, abs=0.15 * np.ptp(ends))

@@ -48,6 +48,7 @@ CALLS = {
     "limits": lambda f: f["v"].heavytail.mean(ci=0.9),
     "two tails": lambda f: f["w"].heavytail.pot_mean(ci=0.9, threshold=2, dependence=4),
     "cap": lambda f: f["v"].heavytail.mean(ci=0.9, cap=8, k=900, interval="wald"),
+    "paper": lambda f: f["v"].heavytail.pot_mean(ci=0.9, interval="paper"),
     "sample": lambda f: f["v"].heavytail.mean(ci=0.9, method="sample"),
     "boolean": lambda f: (f["v"] > 0.2).heavytail.mean(ci=0.9),
     "few": lambda f: f["v"].where(f["v"] > 25).heavytail.mean(ci=0.9),

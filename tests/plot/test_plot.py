@@ -105,3 +105,22 @@ def test_differences_are_drawn_with_their_limits(relative, pareto):
     drawn = np.array(ax.collections[0].get_segments())[:, :, 0]
     assert drawn == approx(ends.to_numpy())
     assert [label.get_text() for label in ax.get_yticklabels()] == ["B", "C"]
+
+
+def test_the_estimate_less_the_sample_mean(pareto):
+    groups = pareto.groupby(pareto.index // 150)
+    ax = groups.heavytail.plot.mean(difference=True)
+    curve = next(line for line in ax.lines if line.get_label() == "estimate")
+    drawn, gap = curve.get_ydata(), groups.heavytail.mean() - groups.mean()
+    assert np.median(drawn) == pytest.approx(gap.median())
+    assert ax.get_ylabel() == "estimate less sample mean of size"
+
+
+def test_stability_takes_an_order_and_an_accepted_shape(pareto):
+    for of, options in (
+        ("tail_index", {"method": "srcen", "order": 2}),
+        ("tail_constant", {"xi": 0.7}),
+    ):
+        drawn = pareto.heavytail.plot.stability(of, **options).lines[0].get_ydata()
+        table = pareto.heavytail.stability(of, **options)
+        assert np.median(drawn) == pytest.approx(table["estimate"].median())

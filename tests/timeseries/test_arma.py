@@ -2,10 +2,14 @@ import numpy as np
 import pandas as pd
 import pytest
 from pytest import approx
+from scipy import optimize, stats
+from statsmodels.base.model import LikelihoodModel
+from statsmodels.tools.numdiff import approx_fprime
 from statsmodels.tsa.arima.model import ARIMA
 
 from tailaccessor import HeavyTailWarning, heavytail
-from tailaccessor.timeseries import arma_fit
+from tailaccessor.timeseries import candidates
+from tailaccessor.timeseries.student_arma import StudentArma
 from tests.benchmarks import laws
 
 
@@ -57,14 +61,14 @@ def test_gaussian_bic_and_cutoffs(rng):
 
 
 def test_a_failure_is_a_marked_row(series, monkeypatch, recwarn):
-    estimate = arma_fit.first_estimate
+    estimate = candidates.first_estimate
 
     def flaky(values, p, q):
         if (p, q) == (1, 0):
             raise np.linalg.LinAlgError("singular")
         return estimate(values, p, q)
 
-    monkeypatch.setattr(arma_fit, "first_estimate", flaky)
+    monkeypatch.setattr(candidates, "first_estimate", flaky)
     result = series.heavytail.arma_order(max_ar=1, max_ma=1)
     assert result.table["status"].tolist() == ["ok"] * 3 + ["failed: singular"]
     assert "1 failed" in repr(result)
@@ -83,8 +87,79 @@ def test_what_is_named_and_what_is_refused(series):
         (series, {"max_ar": 500, "max_ma": 500}, "limit is 450"),
         (series[:20], {}, "at least 45 values"),
         (series * 0, {}, "constant"),
+        (series, {"acf": "paper"}, "acf='paper' is unknown"),
         (series, {"max_ar": -1}, "minimum is 0"),
     ]
     for data, options, words in refused:
         with pytest.raises(ValueError, match=words):
             data.heavytail.arma_order(**options)
+
+
+def plain_loglik(params, values):
+    """Of an ARMA(1, 1), given the first value."""
+    level, ar, ma, scale, df = params
+    errors = [values[0] - level]
+    for now, before in zip(values[1:], values, strict=False):
+        errors.append(now - level - ar * (before - level) - ma * errors[-1])
+    return stats.t(df, scale=scale).logpdf(errors[1:]).sum()
+
+
+def test_the_results_are_at_the_maximum_of_a_plain_likelihood(series):
+    result, values = series.heavytail.arma_order(max_ar=1, max_ma=1), series.to_numpy()
+    results = result.results
+    assert isinstance(results.model, LikelihoodModel)
+    assert results.params.index.tolist() == ["const", "ar.L1", "ma.L1", "scale", "df"]
+    assert "ar.L1" in str(results.summary())
+    assert results.llf == approx(plain_loglik(results.params, values))
+    assert results.bic == approx(result.table["criterion"].iloc[0])
+    params, bse = results.params.to_numpy(), results.bse.to_numpy()
+    best = optimize.minimize(lambda step: -plain_loglik(params + bse * step, values), np.zeros(5))
+    assert -best.fun - results.llf < 0.01
+    assert results.model.fit().llf == approx(results.llf, abs=0.01)
+    off = params + bse
+    slope = approx_fprime(
+        np.zeros(5), lambda step: plain_loglik(off + bse * step, values), centered=True
+    )
+    assert results.model.score(off) * bse == approx(slope, abs=0.01)
+
+
+def test_the_standard_errors_match_the_spread(rng):
+    truth = [5, 0.6, 0.4, 1, 2.5]
+    fits = [
+        StudentArma(5 + values, (1, 1), 1).fit()
+        for values in laws.arma(rng.standard_t(2.5, (200, 1200)), [0.6], [0.4])
+    ]
+    scores = np.array([(fit.params - truth) / fit.bse for fit in fits])
+    assert scores.std(axis=0) == approx(np.ones(5), abs=0.22)
+
+
+@pytest.mark.parametrize("unit", [1e-12, 1e-7, 1e12])
+def test_any_units(unit, series):
+    plain, scaled = (
+        one.heavytail.arma_order(max_ar=1, max_ma=1) for one in (series, unit * series)
+    )
+    for read in (
+        lambda result: result.model.forecast(3),
+        lambda result: result.model.get_forecast(3).se_mean,
+        lambda result: result.forecast(3, ci=0.9),
+        lambda result: result.results.bse[["const", "scale"]],
+    ):
+        assert read(scaled).to_numpy() / unit == approx(read(plain).to_numpy(), rel=1e-4)
+
+
+@pytest.mark.parametrize("method", ["sample", "pot", "rank"])
+def test_the_diagnostics_follow_the_chosen_covariances(method, rng):
+    series = pd.Series(laws.arma(rng.standard_t(4, 1200), ma=[0.7]))
+    result = series.heavytail.arma_order(max_ar=1, max_ma=1, acf=method)
+    own = series.heavytail.acf(len(result.acf) - 1, method=method)
+    assert result.acf["estimate"].tolist() == approx(own.tolist())
+    assert result.pacf["estimate"][:3].tolist() == approx(
+        series.heavytail.pacf(2, method=method).tolist()
+    )
+    assert result.table["acf_distance"][0, 0] == approx(np.sqrt((own[1:] ** 2).mean()))
+    assert 1 <= result.acf_cutoff <= 5
+    label = result.plot()[0].get_ylabel()
+    assert (
+        label
+        == {"sample": "", "pot": "tail-modelled ", "rank": "rank "}[method] + "autocorrelation"
+    )

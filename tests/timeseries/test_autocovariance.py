@@ -125,3 +125,25 @@ def test_mistakes(series):
         series.heavytail.acf(k=50)
     with pytest.raises(TypeError, match="one Series"):
         series.to_frame().heavytail.acf()
+
+
+def test_the_thesis_covariance_and_ratio_as_printed(rng):
+    series = pd.Series(laws.arma(rng.pareto(3, 3200), ma=[1]))
+    first = series.heavytail.mean()
+    second = [(series * series.shift(lag)).heavytail.mean() for lag in range(3)]
+    assert series.heavytail.acovf(2, method="paper").tolist() == approx(np.array(second) - first**2)
+    assert series.heavytail.acf(2, method="paper").tolist() == approx(np.array(second) / second[0])
+    with pytest.raises(ValueError, match="method='paper' is unknown"):
+        series.heavytail.pacf(2, method="paper")
+
+
+def test_their_limits(rng):
+    runs = laws.arma(rng.exponential(size=(100, 2200)), ma=[1])  # mean 2, variance 2, covariance 1
+    for kind, truth in (("acovf", 1), ("acf", 5 / 6)):
+        tables = [
+            getattr(heavytail(run), kind)(1, method="paper", ci=0.95)
+            for run in runs[: 100 if kind == "acovf" else 25]
+        ]
+        assert_interval(pd.concat(tables).loc[1], truth, covers=0.8, length=4)
+    band = tables[0].loc[1, ["band_lower", "band_upper"]]
+    assert band.tolist() == approx([4 / 6] * 2, abs=0.07)

@@ -8,6 +8,7 @@ import numpy as np
 
 from tailaccessor.core.arrays import Bools, Floats
 from tailaccessor.core.options import MIN_EXCESSES, Options
+from tailaccessor.core.sample import Sample
 from tailaccessor.estimators import dependence
 from tailaccessor.estimators.gpd.goodness_of_fit import tie_factor
 from tailaccessor.estimators.gpd.likelihood import Fit, fit_gpd
@@ -36,9 +37,7 @@ def departure(data: LogExcesses, options: Options) -> Floats:
     if large.any():
         own = np.flatnonzero(large[rows])
         ties = tie_factor(excesses.take(own), Fit(*(part[own] for part in fit)))
-        sample = data.sample.take(large)
-        marks = dependence.marker(sample, 1).centred(sample.values)
-        clusters = dependence.inflation(dependence.choose_lag(sample, options), marks.__getitem__)
+        clusters = _clustering(data.sample.take(large), options)
         score[large] /= np.sqrt(np.maximum(ties, clusters))
     return score
 
@@ -46,3 +45,15 @@ def departure(data: LogExcesses, options: Options) -> Floats:
 def is_doubtful(score: Floats) -> Bools:
     """Whether that score speaks against a power law."""
     return (score > _HEAVIER) | (score < _LIGHTER)
+
+
+def contradicts(data: LogExcesses, shape: Floats, options: Options) -> Bools:
+    """Whether Hill's estimate speaks against an accepted shape."""
+    size = data.count / data.rounding_inflation / _clustering(data.sample, options)
+    return is_doubtful(np.sqrt(size) * np.log(data.hill / shape))
+
+
+def _clustering(sample: Sample, options: Options) -> Floats:
+    """By what factor the clusters of exceedances lessen their evidence."""
+    marks = dependence.marker(sample, 1).centred(sample.values)
+    return dependence.inflation(dependence.choose_lag(sample, options), marks.__getitem__)

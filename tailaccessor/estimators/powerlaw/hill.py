@@ -14,6 +14,8 @@ from tailaccessor.estimators.powerlaw.second_order import MIN_COUNT, SecondOrder
 
 def hill(excesses: LogExcesses, options: Options) -> PowerLaw:
     """Hill (1975): the mean log-excess. With ``thin``, of every r-th value (Novak 1999)."""
+    if isinstance(options.xi, float):  # an accepted shape has no error
+        return PowerLaw(np.full(len(excesses.count), options.xi), np.zeros(len(excesses.count)))
     if options.thin is None:
         return PowerLaw(excesses.hill, excesses.hill**2)
     kept = excesses.sample.values[:, options.thin - 1 :: options.thin]

@@ -97,7 +97,8 @@ class PowerTail:
         data = self.excesses
         if options.thin is not None:
             return np.ones(len(lag))
-        on_shape, on_share = np.full(len(lag), by_shape), np.full(len(lag), by_share)
+        on_shape = np.full(len(lag), by_shape) * (options.xi is None)
+        on_share = np.full(len(lag), by_share)
 
         def influence(rows: Ints) -> Floats:
             logs = np.log(np.maximum(data.sample.values[rows] / data.threshold[rows, None], 1.0))
@@ -135,7 +136,7 @@ def gamma_limits(shape: Floats, variance: Floats, level: float) -> tuple[Floats,
     low, high = (
         shape * size / scipy.special.gammaincinv(size, (1 + side * level) / 2) for side in (1, -1)
     )
-    return low, high
+    return np.where(variance == 0, shape, low), np.where(variance == 0, shape, high)
 
 
 def fit_power_tail(sample: Sample, options: Options, method: HillType) -> PowerTail:
@@ -157,7 +158,7 @@ def fit_power_tail(sample: Sample, options: Options, method: HillType) -> PowerT
         counts = [np.maximum(np.rint(k * step), MIN_EXCESSES).astype(np.int64) for step in steps]
         average = np.mean([method.law(top(count), options).shape for count in counts], axis=0)
         law = replace(law, shape=np.where(np.isfinite(average), average, law.shape))
-    of_rounding = (excesses.rounding_inflation - 1) * law.shape**2
+    of_rounding = (excesses.rounding_inflation - 1) * law.shape**2 * (options.xi is None)
     law = replace(law, unit_variance=law.unit_variance + of_rounding)
 
     checked = excesses
@@ -165,6 +166,8 @@ def fit_power_tail(sample: Sample, options: Options, method: HillType) -> PowerT
         checked = top(np.minimum(excesses.count, second_order(sample).optimal_count()))
     departure = adequacy.departure(checked, options)
     status = np.where(adequacy.is_doubtful(departure), Status.POOR_FIT, Status.OK)
+    if options.xi is not None:
+        status[adequacy.contradicts(excesses, law.shape, options)] = Status.POOR_FIT
     status[excesses.bounded | (law.shape <= 0)] = Status.LIGHT
     status[~excesses.flat & ~np.isfinite(law.shape)] = Status.TOO_FEW
     status[~excesses.flat & ~(excesses.threshold > 0)] = Status.NOT_POSITIVE

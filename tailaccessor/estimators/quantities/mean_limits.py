@@ -9,8 +9,9 @@ from tailaccessor.core.options import Options
 from tailaccessor.core.results import Limits
 from tailaccessor.core.sample import Moments, Sample
 from tailaccessor.core.status import Status
+from tailaccessor.estimators import bootstrap, dependence
 from tailaccessor.estimators.dependence import Serial
-from tailaccessor.estimators.gpd.mean_excess import TailMean
+from tailaccessor.estimators.gpd.mean_excess import TailMean, TailModel
 from tailaccessor.estimators.quantities.mean import MeanModel
 
 
@@ -38,6 +39,9 @@ def paper(model: MeanModel, options: Options, serial: Serial) -> Limits:
     """From the variance that Johansson (2003) prints. With p = k/n and mean excess e, it is
 
     [Var(X 1{X <= u}) + p (1 - p) (u + e)^2 + p scale^2 (1 + shape)^2/(1 - shape)^4]/n.
+
+    Under dependence it is that of paper B's Theorem 2.1 instead, B K B'. That is the long-run
+    variance of the influence values, since those are B times each value's share in K.
     """
     n = model.sample.n
     body = model.sample.moments_without(*model.trimmed)
@@ -46,6 +50,15 @@ def paper(model: MeanModel, options: Options, serial: Serial) -> Limits:
         p = part.count / n
         fit_error = p * part.scale**2 * (1 + part.shape) ** 2 / (1 - part.shape) ** 4
         variance += np.where(p > 0, p * (1 - p) * part.replacement**2 + fit_error, 0.0) / n
+    if model.parts and serial.lag.any():
+        long_run = serial.long_run_sum
+        if long_run is None:
+            influence = dependence.centre(model.influence(np.arange(len(n)), model.sample.values))
+            long_run = dependence.long_run_sum(influence, influence, serial.lag)
+        # The theorem's variance already holds the inflation, which _symmetric will apply.
+        variance = np.where(
+            (serial.lag > 0) & (long_run > 0), long_run / n**2 / serial.inflation, variance
+        )
     return _symmetric(model, variance, options.z, serial.inflation)
 
 
@@ -57,6 +70,15 @@ def resampled(
 ) -> Limits:
     """The sample mean's own ``limits``. The model only says where the mean may be infinite."""
     return _opened(model, limits(model.sample, options, serial.lag))
+
+
+def refitted(tail_model: TailModel, model: MeanModel, options: Options, serial: Serial) -> Limits:
+    """From the modelled means of resamples, as Johansson (2003) suggests."""
+
+    def estimator(resamples: Sample) -> Floats:
+        return MeanModel.fit(tail_model, resamples, options).estimate()
+
+    return _opened(model, bootstrap.percentile_limits(estimator, model.sample, options, serial.lag))
 
 
 def _opened(model: MeanModel, limits: Limits) -> Limits:

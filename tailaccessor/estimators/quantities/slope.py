@@ -23,6 +23,9 @@ class Regression(Result):
     """A slope, or a total and the slope behind it."""
 
     slope: Floats = ABSENT
+    intercept: Floats = ABSENT
+    intercept_lower: Floats = ABSENT
+    intercept_upper: Floats = ABSENT
     trend_pvalue: Floats = ABSENT
 
 

@@ -5,6 +5,7 @@ The unsampled units are the rows whose value is missing. Every row has an x.
 
 from collections.abc import Callable
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 
@@ -17,6 +18,14 @@ from tailaccessor.estimators.quantities.quantile import level_at
 from tailaccessor.estimators.quantities.slope import Regression, ratio_of_sums
 
 
+class Noise(NamedTuple):
+    """The sampled units' residuals, and every unit's variance up to a factor."""
+
+    residuals: Sample
+    variances: Floats
+    heavy: bool  # so that the limits also allow for one very large unsampled residual
+
+
 def total(
     slope: Callable[[Sample, Options], Regression],
     sample: Sample,
@@ -24,41 +33,55 @@ def total(
     *,
     heavy_noise: bool = False,
 ) -> Regression:
-    """The sampled y plus the slope times the unsampled x.
-
-    With ``heavy_noise``, the limits also allow for one very large unsampled residual.
-    """
+    """The sampled y plus the slope times the unsampled x."""
     fit = slope(sample, options)
     estimate = _predict(sample, fit.estimate)
     result = replace(fit, estimate=estimate, slope=fit.estimate)
     if options.ci is None:
         return result
 
-    # The unsampled units bring noise like the sampled ones', scaled by their size:
-    # its variance is sum(residual^2) sum(unsampled x^2)/sum(sampled x^2).
-    x, unsampled = sample.columns[Role.X], _unsampled(sample)
-    missing = (~np.isnan(unsampled)).sum(axis=1)
+    x = sample.columns[Role.X]
     finite_slope = np.where(
         np.isfinite(fit.estimate), fit.estimate, ratio_of_sums(sample, options).estimate
     )
     residuals = Sample(sample.values - finite_slope[:, None] * x, sample.lengths)
-    size = np.nansum(unsampled**2, axis=1) / np.nansum((x + 0 * sample.values) ** 2, axis=1)
-    noise_se = np.sqrt(size * residuals.moments_without().squares)
     ends = np.sort([_predict(sample, fit.lower), _predict(sample, fit.upper)], axis=0)
-    for side, end in zip((-1, 1), ends, strict=True):
-        noise = options.z * noise_se
-        if heavy_noise:
+    result = result.with_limits(
+        Limits(ends[0], ends[1], fit.se * np.nansum(unsampled_x(sample), axis=1))
+    )
+    return with_noise(result, sample, Noise(residuals, x**2, heavy_noise), options)
+
+
+def with_noise(result: Regression, sample: Sample, noise: Noise, options: Options) -> Regression:
+    """Widen the limits of the expected total by the noise of the unsampled units.
+
+    Theirs is like that of the sampled ones, so its variance is
+    sum(residual^2) sum(unsampled variances)/sum(sampled variances).
+    """
+    assert options.ci is not None
+    estimate, residuals, unsampled = (
+        result.estimate,
+        noise.residuals,
+        ~np.isnan(unsampled_x(sample)),
+    )
+    missing = unsampled.sum(axis=1)
+    size = np.nansum(noise.variances * unsampled, axis=1)
+    size /= np.nansum(noise.variances + 0 * sample.values, axis=1)
+    noise_se = np.sqrt(size * residuals.moments_without().squares)
+    ends = []
+    for side, end in ((-1, result.lower), (1, result.upper)):
+        reach = options.z * noise_se
+        if noise.heavy:
             jump = _largest_jump(residuals if side > 0 else residuals.mirrored, missing, options.ci)
-            noise = np.hypot(noise, jump * np.sqrt(size * sample.n / np.maximum(missing, 1)))
-        error = np.hypot(end - estimate, noise)
-        end[:] = np.where(np.isfinite(estimate), estimate + side * error, end)
-    se = np.hypot(fit.se * np.nansum(unsampled, axis=1), noise_se)
-    return result.with_limits(Limits(ends[0], ends[1], se))
+            reach = np.hypot(reach, jump * np.sqrt(size * sample.n / np.maximum(missing, 1)))
+        error = np.hypot(end - estimate, reach)
+        ends.append(np.where(np.isfinite(estimate), estimate + side * error, end))
+    return result.with_limits(Limits(ends[0], ends[1], np.hypot(result.se, noise_se)))
 
 
 def expansion(sample: Sample, options: Options) -> Result:
     """N times the sample mean, with the limits of simple random sampling."""
-    units = sample.n + (~np.isnan(_unsampled(sample))).sum(axis=1)
+    units = sample.n + (~np.isnan(unsampled_x(sample))).sum(axis=1)
     moments = sample.moments_without()
     result = Result(estimate=units * moments.mean)
     if options.ci is None:
@@ -72,13 +95,13 @@ def total_by_ratio(sample: Sample, options: Options) -> Result:
     return Result(estimate=_predict(sample, ratio_of_sums(sample, options).estimate))
 
 
-def _unsampled(sample: Sample) -> Floats:
+def unsampled_x(sample: Sample) -> Floats:
     """The x of the units whose y is missing, and NaN elsewhere."""
     return np.where(np.isnan(sample.values), sample.columns[Role.X], np.nan)
 
 
 def _predict(sample: Sample, slope: Floats) -> Floats:
-    rest = np.nansum(_unsampled(sample), axis=1)
+    rest = np.nansum(unsampled_x(sample), axis=1)
     predicted: Floats = np.nansum(sample.values, axis=1) + np.where(rest != 0, slope * rest, 0.0)
     return predicted
 

@@ -15,7 +15,8 @@ from tailaccessor.hosts.pandas import results
 from tailaccessor.hosts.pandas.pairs import compare_rows
 from tailaccessor.hosts.times import time_index
 
-Pair = tuple[Hashable, Hashable] | None
+Pair = tuple[Hashable, Hashable, bool] | None
+_KEEP_OBJECTS = {"dataframe.convert-string": False}  # or dask would turn fields into text
 
 
 def reduce_host(host: Host, pair: Pair, reducer: Reducer) -> Any:
@@ -25,7 +26,7 @@ def reduce_host(host: Host, pair: Pair, reducer: Reducer) -> Any:
 
 def as_collection(result: Any, meta: Any, divisions: tuple[Any, Any] | None = None) -> Any:
     """A delayed pandas result as a dask one, of one partition."""
-    with dask.config.set({"dataframe.convert-string": False}):  # fields are objects, not text
+    with dask.config.set(_KEEP_OBJECTS):
         if isinstance(meta, pd.Series | pd.DataFrame):
             return dd.from_delayed(
                 [result], meta=meta.iloc[:0], divisions=divisions, verify_meta=False
@@ -52,10 +53,10 @@ class LazyHost(Host):
     def meta(self) -> Any:
         return private.dask_meta(self.data)
 
-    def pair(self, y: Hashable, x: Hashable) -> Host:
+    def pair(self, y: Hashable, x: Hashable, divides: bool) -> Host:
         if self.meta.ndim != 2:
-            return super().pair(y, x)
-        self.paired = (y, x)
+            return super().pair(y, x, divides)
+        self.paired = (y, x, divides)
         return self
 
     def to_table(self, result: Any) -> Table:
@@ -70,4 +71,6 @@ class LazyRowsHost(LazyHost):
         table = self.reduce(reducer)
         meta = compare_rows(private.dask_meta(table), comparer)
         reducer.note(comparer.doubts(list(meta.index.names)))
-        return as_collection(dask.delayed(compare_rows)(table.to_delayed()[0], comparer), meta)
+        with dask.config.set(_KEEP_OBJECTS):
+            whole = table.to_delayed()[0]
+        return as_collection(dask.delayed(compare_rows)(whole, comparer), meta)

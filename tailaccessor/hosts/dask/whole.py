@@ -31,7 +31,7 @@ class WholeHost(LazyHost):
         request = reducer.request
         meta = _reduce_whole(self.meta, request, self.paired)
         if self.paired is not None:
-            parts = self.data[list(dict.fromkeys(self.paired))].to_delayed()
+            parts = self.data[list(dict.fromkeys(self.paired[:2]))].to_delayed()
             return as_collection(dask.delayed(_reduce_parts)(parts, request, self.paired), meta)
         series, labels = results.columns_of(self.meta, request)
         if not series:

@@ -68,10 +68,10 @@ class GroupsHost(Host):
         result = compare_rows(table, comparer)
         return result if self.as_index else _keys_as_columns(result)
 
-    def pair(self, y: Hashable, x: Hashable) -> Host:
+    def pair(self, y: Hashable, x: Hashable, divides: bool) -> Host:
         if not isinstance(self.data, pd.DataFrame):
-            return super().pair(y, x)
-        data, beside = read_pair(self.data, y, x)
+            return super().pair(y, x, divides)
+        data, beside = read_pair(self.data, y, x, divides)
         return replace(self, data=data, beside=beside)
 
     def pairwise(self, reducer: Reducer) -> Any:

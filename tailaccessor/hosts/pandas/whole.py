@@ -26,13 +26,18 @@ def read_for(request: Request, series: Series) -> Column:
     return column
 
 
-def read_pair(frame: pd.DataFrame, y: Hashable, x: Hashable) -> tuple[Series, Columns]:
-    """The column ``y``, and the values of ``x``, which it will be divided by."""
+def read_pair(
+    frame: pd.DataFrame, y: Hashable, x: Hashable, divides: bool
+) -> tuple[Series, Columns]:
+    """The column ``y``, and the values of ``x``."""
     pair = [results.choose_columns(frame, name) for name in (y, x)]
     if not (isinstance(pair[0], pd.Series) and isinstance(pair[1], pd.Series)):
         raise ValueError("y and x must each name exactly one column.")
     size = read_column(pair[1]).values.astype(np.float64)
-    for fault, bad in (("zero", size == 0), ("missing or infinite", ~np.isfinite(size))):
+    for fault, bad in (
+        ("zero", divides & (size == 0)),
+        ("missing or infinite", ~np.isfinite(size)),
+    ):
         if bad.any():
             raise ValueError(
                 f"x={x!r} is {fault} in {bad.sum()} of {len(size)} rows, first at "
@@ -135,8 +140,8 @@ class FrameHost(Host):
         )
         return label_frame(fields, request, [column.durations for column in columns], labels)
 
-    def pair(self, y: Hashable, x: Hashable) -> Host:
-        return SeriesHost(*read_pair(self.data, y, x))
+    def pair(self, y: Hashable, x: Hashable, divides: bool) -> Host:
+        return SeriesHost(*read_pair(self.data, y, x, divides))
 
     def pairwise(self, reducer: Reducer) -> Any:
         whole = _whole(np.zeros((1, len(self.data))), self.data.index, reducer.request)

@@ -194,3 +194,25 @@ def test_limits_at_a_known_shape(pareto):
     assert pareto.heavytail.mean(k=300, xi=0.7, ci=0.95)["upper"] == approx(
         max(modelled, values.mean() + oracles.Z * stats.sem(values)), rel=1e-4
     )
+
+
+def test_paper_bs_variance_is_its_sandwich(rng):
+    values = laws.arma(1 + rng.pareto(2.5, 5200), ma=[1, 1, 1])
+    threshold, excess = oracles.top(values, 500)
+    (shape, scale), p, beyond = oracles.gpd_fit(excess), 0.1, values > threshold
+    grown = 1 + shape * np.maximum(values - threshold, 0) / scale
+    scores = beyond * np.array(
+        [
+            (1 - (1 + shape) / grown) / shape,
+            (np.log(grown) - (1 + shape) * (1 - 1 / grown)) / shape**2,
+        ]
+    )
+    inverse = (1 + shape) * np.array([[2, -1], [-1, 1 + shape]])
+    terms = np.vstack([values * ~beyond, beyond, inverse @ scores / p])
+    terms -= terms.mean(axis=1, keepdims=True)
+    lagged = sum(terms[:, lag:] @ terms[:, :-lag].T for lag in (1, 2, 3))
+    covariance = (terms @ terms.T + lagged + lagged.T) / 5000**2
+    e = scale / (1 - shape)
+    slopes = np.array([1, threshold + e, p * e, p * e / (1 - shape)])
+    found = heavytail(values).pot_mean(k=500, ci=0.95, interval="paper", dependence=3)
+    assert found["se"] ** 2 == approx(slopes @ covariance @ slopes, rel=1e-3)

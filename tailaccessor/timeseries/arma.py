@@ -1,0 +1,66 @@
+"""An ARMA process, as plain numbers."""
+
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+import scipy
+
+from tailaccessor.core.arrays import Floats
+
+
+@dataclass(frozen=True)
+class Arma:
+    """Coefficients, with the scale and degrees of freedom of the noise; infinite is Gaussian."""
+
+    ar: Floats
+    ma: Floats
+    level: float = 0.0
+    scale: float = 1.0
+    df: float = np.inf
+    loglik: float = -np.inf
+
+    @classmethod
+    def from_params(cls, params: Floats, p: int) -> "Arma":
+        """The inverse of ``params``."""
+        return cls(params[1 : 1 + p], params[1 + p : -2], params[0], params[-2], params[-1])
+
+    @property
+    def params(self) -> Floats:
+        """In statsmodels' order: the constant, AR, MA, and then the noise."""
+        return np.concatenate([[self.level], self.ar, self.ma, [self.scale, self.df]])
+
+    @property
+    def polynomials(self) -> tuple[Floats, Floats]:
+        """The AR and the MA polynomial in the lag operator."""
+        return np.concatenate([[1.0], -self.ar]), np.concatenate([[1.0], self.ma])
+
+    @property
+    def process(self) -> Any:
+        """statsmodels' ``ArmaProcess``, which knows the roots, the ACF and the impulse response."""
+        from statsmodels.tsa.arima_process import ArmaProcess
+
+        return ArmaProcess(*self.polynomials)
+
+    def residuals(self, values: Floats) -> Floats:
+        """One-step errors, taking those before the start as 0."""
+        errors: Floats = scipy.signal.lfilter(*self.polynomials, values - self.level)
+        return errors
+
+    def padded(self, p: int, q: int) -> "Arma":
+        """The same process as one of a higher order."""
+        return replace(
+            self,
+            ar=np.pad(self.ar, (0, p - len(self.ar))),
+            ma=np.pad(self.ma, (0, q - len(self.ma))),
+        )
+
+    def within(self, radius: float) -> "Arma":
+        """Drawn towards white noise until no inverse root is larger than ``radius``."""
+        process = self.process
+        ar, ma = (
+            part
+            * min(radius * np.abs(roots).min(initial=np.inf), 1.0) ** np.arange(1, len(part) + 1)
+            for part, roots in ((self.ar, process.arroots), (self.ma, process.maroots))
+        )
+        return replace(self, ar=ar, ma=ma)

@@ -1,0 +1,79 @@
+"""Fits the candidates of an order search, and scores each. Importing this loads statsmodels."""
+
+import warnings
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import scipy
+from statsmodels.stats.diagnostic import acorr_ljungbox
+
+from tailaccessor.core.arrays import Floats
+from tailaccessor.timeseries.arma import Arma
+from tailaccessor.timeseries.gaussian_arma import first_estimate, fit_gaussian
+from tailaccessor.timeseries.student_arma import StudentArma
+
+COLUMNS = ["criterion", "gaussian_bic", "ljung_box_pvalue", "acf_distance", "df", "status"]
+
+
+class Candidates:
+    """The fits so far, since each order also starts from the two below it."""
+
+    def __init__(self, values: Floats, skip: int, acf: Floats) -> None:
+        self.centre = float(np.median(values))
+        self.unit = float(np.abs(values - self.centre).mean())
+        self.values, self.skip, self.acf = (values - self.centre) / self.unit, skip, acf
+        self.gaussians: dict[tuple[int, int], Arma] = {}
+        self.students: dict[tuple[int, int], Arma] = {}
+
+    def in_data_units(self, p: int, q: int) -> Arma:
+        """That candidate's heavy-tailed fit."""
+        fit = self.students[p, q]
+        return replace(fit, level=self.centre + self.unit * fit.level, scale=self.unit * fit.scale)
+
+    def row(self, p: int, q: int) -> list[Any]:
+        """A candidate's row of the table. One that fails is marked, and spoils no other."""
+        try:
+            with warnings.catch_warnings(), np.errstate(all="ignore"):
+                warnings.simplefilter("ignore")  # of candidates that the criterion will reject
+                return self._fit(p, q)
+        except (ValueError, ArithmeticError, np.linalg.LinAlgError) as error:
+            return [*[np.nan] * (len(COLUMNS) - 1), f"failed: {error}"]
+
+    def _fit(self, p: int, q: int) -> list[Any]:
+        values, n = self.values, len(self.values)
+        below = [order for order in ((p - 1, q), (p, q - 1)) if order in self.students]
+        model, first = StudentArma(values, (p, q), self.skip), first_estimate(values, p, q)
+        starts = [model.start_from(first)]
+        if below:
+            nested = max((self.students[order] for order in below), key=lambda fit: fit.loglik)
+            starts = [model.start_from(first, nested.df), nested.padded(p, q)]
+        student = max(map(model.maximum, starts), key=lambda fit: fit.loglik)
+        gaussian = fit_gaussian(
+            values, p, q, [first, student, *(self.gaussians[one] for one in below)]
+        )
+        used = n - self.skip
+        criterion = -2 * (student.loglik - used * np.log(self.unit)) + (p + q + 3) * np.log(used)
+        if not np.isfinite(criterion):
+            raise ArithmeticError("the likelihood is not finite")
+        misfit = student.process.acf(len(self.acf))[1:] - self.acf[1:]
+        pvalue = _rank_ljung_box(model.errors(student.params), student.df, p + q)
+        self.gaussians[p, q], self.students[p, q] = gaussian, student
+        return [
+            criterion,
+            -2 * (gaussian.loglik - n * np.log(self.unit)) + (p + q + 2) * np.log(n),
+            pvalue,
+            np.sqrt(np.nanmean(misfit**2)),
+            student.df,
+            "ok",
+        ]
+
+
+def _rank_ljung_box(errors: Floats, df: float, fitted: int) -> float:
+    lags = max(min(20, len(errors) // 5), fitted + 2)
+    ranks = scipy.stats.rankdata(errors)
+    statistic = acorr_ljungbox(ranks, [lags])["lb_stat"].iloc[0]
+    # A coefficient costs a degree of freedom only as far as its score resembles the ranks'
+    # products. Under heavy tails it hardly does, since a few large values pin it down.
+    likeness = np.ravel(np.corrcoef([ranks, errors, errors / (df + errors**2)]))
+    return float(scipy.special.chdtrc(lags - fitted * (likeness[1] * likeness[2]) ** 2, statistic))
