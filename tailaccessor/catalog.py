@@ -25,6 +25,7 @@ from tailaccessor.estimators.quantities import (
     exceedance_probability,
     extremal_index,
     fit,
+    layer,
     line,
     mean,
     mean_borrowed,
@@ -49,11 +50,14 @@ _LEVELS = ("estimate", "lower", "upper", "se", "threshold", *INTERCEPT_FIELDS)
 
 # Every method honours these; the rest only where its entry says so.
 COMMON_OPTIONS = {"ci", "skipna", "numeric_only", "keep_attrs", "progress", "q", "x"}
-COMMON_OPTIONS |= {"period", "record"}
+COMMON_OPTIONS |= {"period", "record", "attachment", "limit"}
+TALLIES = ("counts", "weights", "censored")
+_ENDS = ("cap", "floor")
 _PLACING = ("threshold", "k", "tail_fraction", "tail")
 _SERIAL = (*_PLACING, "dependence")
 _GPD = (*_SERIAL, "xi")
-_GPD_MEAN = (*_GPD, "cap", "rng")
+_RECORDED = (*_GPD, *_ENDS, *TALLIES)
+_GPD_MEAN = (*_RECORDED, "rng")
 _NOVAK = (*_SERIAL, "block", "thin")
 
 
@@ -71,10 +75,10 @@ class Interval:
 PROFILE = Interval("profile", with_borrowing=True)
 POSTERIOR = Interval("posterior", excludes=("xi",), with_borrowing=True)
 WALD = Interval("wald", gives_se=True)
-PAPER = Interval("paper", gives_se=True, excludes=("cap", "xi"))
-BOOTSTRAP = Interval("bootstrap", needs_every_value=True)
-SUBSAMPLE = Interval("subsample", needs_every_value=True)
-REFIT = Interval("refit", needs_every_value=True, excludes=("xi",))
+PAPER = Interval("paper", gives_se=True, excludes=("xi", *_ENDS, *TALLIES))
+BOOTSTRAP = Interval("bootstrap", needs_every_value=True, excludes=TALLIES)
+SUBSAMPLE = Interval("subsample", needs_every_value=True, excludes=TALLIES)
+REFIT = Interval("refit", needs_every_value=True, excludes=("xi", *TALLIES))
 INTERVALS = {
     one.name: one for one in (PROFILE, POSTERIOR, WALD, PAPER, BOOTSTRAP, SUBSAMPLE, REFIT)
 }
@@ -113,6 +117,7 @@ class Reduction:
     two_tailed: bool = False
     follows_q: bool = False  # without `tail`, it models the one that q lies in
     beyond_q: bool = False  # it is about the values beyond q, so q should lie in its tail
+    looks_past_cap: bool = False  # it is about the values as they would be without the cap
     reads_gaps: bool = False  # between the exceedances
     always_fields: bool = False
     fixed_fields: bool = False  # options add no `se` or `dependence`
@@ -164,7 +169,7 @@ _SAMPLE = {
 def _gpd_level(estimator: Callable[[intervals.TailInterval, Sample, Options], Result]) -> Method:
     return Method(
         _each(estimator, _TAIL_INTERVALS | {POSTERIOR: intervals.POSTERIOR}),
-        (*_GPD, "borrow"),
+        (*_RECORDED, "borrow"),
         Borrowing(partial(estimator, borrowing.BORROWED), borrowing.LEARNING),
     )
 
@@ -249,6 +254,33 @@ def _least_squares(through_origin: Estimator, with_line: Callable[..., Result]) 
     return Method(_alike(through_origin, WALD), honours, with_intercept=lines, gives_se=True)
 
 
+def _summed(method: Method) -> Method:
+    lent = method.borrowing
+    return replace(
+        method,
+        estimators={key: partial(mean.total_of, one) for key, one in method.estimators.items()},
+        borrowing=lent and lent._replace(estimator=partial(mean.total_of, lent.estimator)),
+        merges=False,
+    )
+
+
+_MEAN = Reduction(
+    {
+        "penalized": Method(
+            _PENALIZED,
+            (*_GPD_MEAN, "borrow"),
+            Borrowing(mean_borrowed.borrowed_mean, mean_borrowed.LEARNING),
+            merges=True,
+        ),
+        "pot": Method(_POT, _GPD_MEAN, merges=True),
+        "peng": _power_mean(hill.HILL, _SERIAL, PAPER),
+        "bias_reduced": _power_mean(CENSORED_ML, (*_SERIAL, "form"), PAPER),
+        "corrected_hill": _power_mean(hill.CORRECTED_HILL, _SERIAL),
+        "sample": Method(_SAMPLE, ("dependence", *_ENDS, *TALLIES[:2], "rng"), merges=True),
+    },
+    two_tailed=True,
+    when_too_few=mean.sample_mean,
+)
 _QUANTILE = Reduction(
     {
         "gpd": _gpd_level(quantile.gpd_quantile),
@@ -256,30 +288,20 @@ _QUANTILE = Reduction(
         "bias_reduced": _power_quantile(CENSORED_ML, (*_SERIAL, "form")),
         "corrected_hill": _power_quantile(hill.CORRECTED_HILL, _SERIAL),
     },
+    looks_past_cap=True,
     when_too_few=empirical.sample_quantile,
 )
 
 REDUCTIONS = {
-    "mean": Reduction(
-        {
-            "penalized": Method(
-                _PENALIZED,
-                (*_GPD_MEAN, "borrow"),
-                Borrowing(mean_borrowed.borrowed_mean, mean_borrowed.LEARNING),
-                merges=True,
-            ),
-            "pot": Method(_POT, _GPD_MEAN, merges=True),
-            "peng": _power_mean(hill.HILL, _SERIAL, PAPER),
-            "bias_reduced": _power_mean(CENSORED_ML, (*_SERIAL, "form"), PAPER),
-            "corrected_hill": _power_mean(hill.CORRECTED_HILL, _SERIAL),
-            "sample": Method(_SAMPLE, ("dependence", "cap", "rng"), merges=True),
-        },
-        two_tailed=True,
-        when_too_few=mean.sample_mean,
+    "mean": _MEAN,
+    "sum": replace(
+        _MEAN,
+        methods={name: _summed(_MEAN.methods[name]) for name in ("penalized", "pot", "sample")},
+        when_too_few=partial(mean.total_of, mean.sample_mean),
     ),
     # compare() is built on "mean". With borrow=True it needs these summaries of the arms instead.
     "compare": Reduction(
-        {"penalized": Method(_alike(arms.summarise, POSTERIOR), (*_SERIAL, "cap", "borrow"))},
+        {"penalized": Method(_alike(arms.summarise, POSTERIOR), (*_SERIAL, *_ENDS, "borrow"))},
         fields=("estimate", "arm_summary", "n", "status"),
         two_tailed=True,
         always_fields=True,
@@ -298,7 +320,7 @@ REDUCTIONS = {
         two_tailed=True,
     ),
     "fit": Reduction(
-        {"gpd": Method(_each(fit.fit, _TAIL_INTERVALS), (*_GPD, "cap"))},
+        {"gpd": Method(_each(fit.fit, _TAIL_INTERVALS), _RECORDED)},
         fields=("xi", "scale", "xi_se", "scale_se", "loglik", "gof_pvalue", *STANDARD_FIELDS[4:]),
         in_data_units=("scale", "scale_se", "scale_lower", "scale_upper", "threshold"),
         always_fields=True,
@@ -308,7 +330,7 @@ REDUCTIONS = {
         {
             "penalized": Method(
                 _each(describe.describe, _only(_PENALIZED, PROFILE, POSTERIOR)),
-                (*_SERIAL, "cap", "borrow"),
+                (*_SERIAL, *_ENDS, *TALLIES, "borrow"),
                 Borrowing(
                     partial(describe.describe, mean_borrowed.borrowed_mean), mean_borrowed.LEARNING
                 ),
@@ -323,8 +345,8 @@ REDUCTIONS = {
     ),
     "tail_index": Reduction(
         {
-            "corrected_hill": _power_index(hill.CORRECTED_HILL, index.gamma),
-            "hill": _power_index(hill.HILL, index.gamma),
+            "corrected_hill": _power_index(hill.CORRECTED_HILL, index.gamma, (*_SERIAL, *TALLIES)),
+            "hill": _power_index(hill.HILL, index.gamma, (*_SERIAL, *TALLIES)),
             "ratio": _power_index(hill.RATIO, index.gamma, _NOVAK, paper=True),
             "pickands": Method(
                 _each(tail_index.pickands, {PROFILE: index.normal, WALD: index.wald}),
@@ -333,7 +355,7 @@ REDUCTIONS = {
             ),
             "moment": _power_index(hill.MOMENT, index.normal),
             "gomes_martins": _power_index(hill.GOMES_MARTINS, index.normal),
-            "gpd": Method(_each(tail_index.gpd_index, _TAIL_INTERVALS), (*_GPD, "cap")),
+            "gpd": Method(_each(tail_index.gpd_index, _TAIL_INTERVALS), _RECORDED),
             "cml": _power_index(CENSORED_ML, index.gamma, (*_SERIAL, "form")),
             "block_means": Method(
                 _alike(block_means.block_means_index, WALD, PAPER),
@@ -361,12 +383,16 @@ REDUCTIONS = {
     "quantile": replace(_QUANTILE, follows_q=True),
     "return_level": _QUANTILE,
     "expected_shortfall": Reduction(
-        {"gpd": _gpd_level(shortfall.expected_shortfall)}, beyond_q=True
+        {"gpd": _gpd_level(shortfall.expected_shortfall)}, beyond_q=True, looks_past_cap=True
     ),
     "exceedance_probability": Reduction(
         {"gpd": _gpd_level(exceedance_probability.exceedance_probability)},
         in_data_units=("threshold",),
+        looks_past_cap=True,
         when_too_few=empirical.sample_share,
+    ),
+    "layer": Reduction(
+        {"gpd": _gpd_level(layer.layer)}, looks_past_cap=True, when_too_few=layer.sample_layer
     ),
     "extremal_index": Reduction(
         {

@@ -2,11 +2,12 @@
 
 from tailaccessor.catalog import REDUCTIONS
 
+LEVELS = {"exceedance_probability": (20,), "layer": (5, 20)}  # in the data's units
 ARGUMENTS = {
     "quantile": (0.99,),
     "return_level": (500,),
     "expected_shortfall": (0.99,),
-    "exceedance_probability": (20,),
+    **LEVELS,
     "moment_test": (1,),
 }
 TESTED_APART = ("cov", "slope", "total", "compare", "sample_size")

@@ -37,10 +37,10 @@ def assert_interval(table, truth, *, covers, length=1.5, finite=0.5):
     assert finite is None or np.quantile(down + up, finite, method="lower") <= allowed
 
 
-def assert_same(left, right, rel=1e-6):
+def assert_same(left, right, rel=1e-6, within=1e-12):
     assert left["status"] == right["status"]
     assert left.drop("status").tolist() == approx(
-        right.drop("status").tolist(), rel=rel, nan_ok=True
+        right.drop("status").tolist(), rel=rel, abs=within, nan_ok=True
     )
 
 

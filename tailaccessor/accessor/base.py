@@ -23,6 +23,7 @@ from typing import (
 import numpy as np
 
 from tailaccessor.accessor.glossary import F, fill_in_options
+from tailaccessor.catalog import TALLIES
 from tailaccessor.engine import doubts
 from tailaccessor.engine.reducer import Reducer
 from tailaccessor.engine.request import Request
@@ -46,6 +47,7 @@ Interval: TypeAlias = Literal[
 Dependence: TypeAlias = int | Literal["auto"] | None
 Shape: TypeAlias = float | Literal["pooled"] | None
 Levels: TypeAlias = float | Sequence[float]
+Column: TypeAlias = Any  # a column's name, or a Series, a DataArray or an array
 Seed: TypeAlias = int | np.random.Generator | None
 
 
@@ -64,7 +66,10 @@ class AccessorBase(Generic[Plain, Detailed]):
     ) -> Any:
         """Run the catalog's reduction ``name`` on a method's ``locals()``."""
         host = host or host_of(self._obj, arguments.get("dim"))
-        reducer = Reducer(Request.check(name, options_of(arguments), host.in_time_order))
+        tallies = {key: arguments[key] for key in TALLIES if arguments.get(key) is not None}
+        options = options_of(arguments) | dict.fromkeys(tallies, True)
+        reducer = Reducer(Request.check(name, options, host.in_time_order))
+        host = host.tallied(tallies) if tallies else host
         reducer.note(doubts.about_the_call(reducer.request, host.has_text_dates()))
         result = host.reduce(reducer) if run is None else run(host, reducer)
         reducer.warn()
@@ -117,6 +122,12 @@ class _Options(TypedDict, total=False):
     dependence: Dependence
     xi: Shape
     cap: Amount | None
+    floor: Amount | None
+    counts: Column
+    weights: Column
+    censored: Column
+    attachment: Amount | Sequence[Amount]
+    limit: Amount
     form: Literal["exact", "lpy"] | None
     block: int | None
     thin: int | None

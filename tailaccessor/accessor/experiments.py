@@ -51,6 +51,7 @@ class ExperimentMethods(AccessorBase[Plain, Detailed]):
         dependence: Dependence = None,
         xi: Shape = None,
         cap: Amount | None = None,
+        floor: Amount | None = None,
         form: Literal["exact", "lpy"] | None = None,
         rng: Seed = None,
         skipna: bool = True,

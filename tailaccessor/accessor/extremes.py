@@ -1,11 +1,13 @@
 """Rare levels, their probabilities, and how they cluster."""
 
+import math
 from collections.abc import Sequence
 from typing import Any, Literal
 
 from tailaccessor.accessor.base import (
     AccessorBase,
     Amount,
+    Column,
     Dependence,
     Detailed,
     Dim,
@@ -41,6 +43,11 @@ class ExtremeMethods(AccessorBase[Plain, Detailed]):
         borrow: bool = False,
         dependence: Dependence = None,
         xi: Shape = None,
+        cap: Amount | None = None,
+        floor: Amount | None = None,
+        counts: Column = None,
+        weights: Column = None,
+        censored: Column = None,
         block: int | None = None,
         thin: int | None = None,
         form: Literal["exact", "lpy"] | None = None,
@@ -100,6 +107,11 @@ class ExtremeMethods(AccessorBase[Plain, Detailed]):
         borrow: bool = False,
         dependence: Dependence = None,
         xi: Shape = None,
+        cap: Amount | None = None,
+        floor: Amount | None = None,
+        counts: Column = None,
+        weights: Column = None,
+        censored: Column = None,
         block: int | None = None,
         thin: int | None = None,
         form: Literal["exact", "lpy"] | None = None,
@@ -158,6 +170,11 @@ class ExtremeMethods(AccessorBase[Plain, Detailed]):
         borrow: bool = False,
         dependence: Dependence = None,
         xi: Shape = None,
+        cap: Amount | None = None,
+        floor: Amount | None = None,
+        counts: Column = None,
+        weights: Column = None,
+        censored: Column = None,
         skipna: bool = True,
         numeric_only: bool = False,
         keep_attrs: bool | None = None,
@@ -200,6 +217,11 @@ class ExtremeMethods(AccessorBase[Plain, Detailed]):
         borrow: bool = False,
         dependence: Dependence = None,
         xi: Shape = None,
+        cap: Amount | None = None,
+        floor: Amount | None = None,
+        counts: Column = None,
+        weights: Column = None,
+        censored: Column = None,
         skipna: bool = True,
         numeric_only: bool = False,
         keep_attrs: bool | None = None,
@@ -228,6 +250,57 @@ class ExtremeMethods(AccessorBase[Plain, Detailed]):
         0.0012
         """
         return self._reduce("exceedance_probability", locals())
+
+    @reduction
+    def layer(
+        self,
+        attachment: Amount | Sequence[Amount],
+        limit: Amount = math.inf,
+        dim: Dim = None,
+        *,
+        threshold: Threshold = None,
+        k: int | None = None,
+        tail_fraction: float | None = None,
+        ci: float | None = None,
+        interval: Interval = "profile",
+        borrow: bool = False,
+        dependence: Dependence = None,
+        xi: Shape = None,
+        cap: Amount | None = None,
+        counts: Column = None,
+        weights: Column = None,
+        censored: Column = None,
+        skipna: bool = True,
+        numeric_only: bool = False,
+        keep_attrs: bool | None = None,
+        progress: bool = True,
+    ) -> Any:
+        """Estimate what an insurance layer pays for each value, on average.
+
+        The layer pays min(max(X - attachment, 0), limit). The data give the part of it below the
+        threshold, and the fitted tail the part beyond, so it may lie above the largest value.
+        Adjacent layers add up.
+
+        Parameters
+        ----------
+        attachment : number or list of numbers
+            The level from which the layer pays.
+        limit : number, default inf
+            The most that it pays.
+        {options}
+
+        Returns
+        -------
+        float, Series, DataFrame, DataArray or Dataset
+            The mean payment or, with ``ci``, its fields.
+
+        Examples
+        --------
+        >>> claims = pd.Series(1 + np.random.default_rng(1).pareto(2, 5000))
+        >>> round(claims.heavytail.layer(10, 40), 2)  # truth: 0.08
+        0.09
+        """
+        return self._reduce("layer", locals())
 
     @reduction
     def extremal_index(

@@ -43,7 +43,19 @@ _GLOSSARY = {
         A known shape (one over the tail index), or one shape fitted to all groups, windows or
         columns together. "pooled" adds ``shape_pvalue``, which tests that they share it.""",
     "cap": """number, optional
-        The largest value possible. Values from it up count as the cap, and are censored.""",
+        A limit such as a timeout. Values from it up are censored there. A mean or a sum is then
+        that of the limited values; all else is about the values as they would be without it.""",
+    "floor": """number, optional
+        The mirror of ``cap``, for the lower tail.""",
+    "counts": """label, Series, DataArray or array, optional
+        How often each value occurred. The result is that of the repeated rows, taken as
+        independent, but they are never laid out.""",
+    "weights": """label, Series, DataArray or array, optional
+        Sampling weights: each row stands for that many units. The limits allow for their being
+        unequal, and ``n`` counts the rows whose weight is above 0.""",
+    "censored": """label, Series, DataArray or array, optional
+        True where the real value is at least the one recorded, as for a claim at its policy's
+        limit. The result is about the real values.""",
     "form": """{"exact", "lpy"}, optional
         For the censored fit: use the fitted law itself (the default), or the wider search and
         the expansion of Li, Peng and Yang (2010), which can diverge.""",

@@ -5,6 +5,7 @@ from typing import Any, Literal, cast
 from tailaccessor.accessor.base import (
     AccessorBase,
     Amount,
+    Column,
     Dependence,
     Detailed,
     Dim,
@@ -40,6 +41,10 @@ class MeanMethods(AccessorBase[Plain, Detailed]):
         dependence: Dependence = None,
         xi: Shape = None,
         cap: Amount | None = None,
+        floor: Amount | None = None,
+        counts: Column = None,
+        weights: Column = None,
+        censored: Column = None,
         form: Literal["exact", "lpy"] | None = None,
         rng: Seed = None,
         skipna: bool = True,
@@ -116,6 +121,10 @@ class MeanMethods(AccessorBase[Plain, Detailed]):
         dependence: Dependence = None,
         xi: Shape = None,
         cap: Amount | None = None,
+        floor: Amount | None = None,
+        counts: Column = None,
+        weights: Column = None,
+        censored: Column = None,
         rng: Seed = None,
         skipna: bool = True,
         numeric_only: bool = False,
@@ -144,6 +153,60 @@ class MeanMethods(AccessorBase[Plain, Detailed]):
         """
         return self._reduce("mean", {**locals(), "method": "pot"})
 
+    @reduction
+    def sum(
+        self,
+        dim: Dim = None,
+        *,
+        method: Literal["penalized", "pot", "sample"] = "penalized",
+        threshold: Threshold = None,
+        k: int | None = None,
+        tail_fraction: float | None = None,
+        tail: Tails = "auto",
+        ci: float | None = None,
+        interval: Interval = "profile",
+        borrow: bool = False,
+        dependence: Dependence = None,
+        xi: Shape = None,
+        cap: Amount | None = None,
+        floor: Amount | None = None,
+        counts: Column = None,
+        weights: Column = None,
+        censored: Column = None,
+        rng: Seed = None,
+        skipna: bool = True,
+        numeric_only: bool = False,
+        keep_attrs: bool | None = None,
+        progress: bool = True,
+    ) -> Any:
+        """Estimate a population's total from a sample: :meth:`mean` times the sum of the weights.
+
+        Without weights, it is the total to expect from as many new values. The limits take the
+        number of units as known, and the sample as a small part of them.
+
+        Parameters
+        ----------
+        method : {"penalized", "pot", "sample"}, default "penalized"
+            As for :meth:`mean`.
+        {options}
+
+        Returns
+        -------
+        float, Series, DataFrame, DataArray or Dataset
+            What the host's ``.mean()`` returns or, with ``ci``, its fields.
+
+        Examples
+        --------
+        >>> rng = np.random.default_rng(0)
+        >>> wealth = 1 + rng.pareto(2, 1_000_000)  # the total is about 2 million
+        >>> chance = np.minimum(wealth / 500, 1)  # the rich are asked more often
+        >>> survey = pd.DataFrame({"wealth": wealth, "weight": 1 / chance})
+        >>> survey = survey[rng.random(len(survey)) < chance]
+        >>> round(survey.heavytail.sum("wealth", weights="weight") / 1e6, 1)
+        2.0
+        """
+        return self._reduce("sum", locals())
+
     @public
     def describe(
         self,
@@ -158,6 +221,10 @@ class MeanMethods(AccessorBase[Plain, Detailed]):
         borrow: bool = False,
         dependence: Dependence = None,
         cap: Amount | None = None,
+        floor: Amount | None = None,
+        counts: Column = None,
+        weights: Column = None,
+        censored: Column = None,
         skipna: bool = True,
         numeric_only: bool = False,
         keep_attrs: bool | None = None,

@@ -75,6 +75,7 @@ class PlotAccessor:
         dependence: Dependence = None,
         xi: Shape = None,
         cap: Amount | None = None,
+        floor: Amount | None = None,
         rng: Seed = None,
         ax: "Axes | None" = None,
     ) -> Any:
@@ -125,6 +126,7 @@ class PlotAccessor:
             )
             host = host_of(obj)
             given["cap"] = cap = self._seconds(cap)
+            given["floor"] = floor = self._seconds(floor)
             given["threshold"] = self._seconds(threshold)
         accessor = MeanMethods[Any, Any](obj)
         table = host.to_table(accessor.mean(dim, **given))
@@ -132,7 +134,7 @@ class PlotAccessor:
             raise TypeError(
                 "One column can be drawn: name it, as in .heavytail.plot.mean('bytes')."
             )
-        plain = host.to_table(accessor.mean(dim, method="sample", cap=cap))
+        plain = host.to_table(accessor.mean(dim, method="sample", cap=cap, floor=floor))
         return means.draw(
             pd.DataFrame(table), pd.Series(plain), host.label(), ci, names, ax, difference
         )

@@ -64,6 +64,7 @@ class SeriesMethods(AccessorBase[Plain, Detailed]):
         dependence: Dependence = None,
         xi: Shape = None,
         cap: Amount | None = None,
+        floor: Amount | None = None,
         order: float | None = None,
         max_index: float | None = None,
         delta: float | None = None,

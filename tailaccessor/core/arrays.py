@@ -1,6 +1,6 @@
 """The arrays that pass between the layers."""
 
-from typing import Any, TypeAlias
+from typing import Any, TypeAlias, TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
@@ -8,6 +8,7 @@ from numpy.typing import NDArray
 Floats: TypeAlias = NDArray[np.floating[Any]]
 Ints: TypeAlias = NDArray[np.int64]
 Bools: TypeAlias = NDArray[np.bool_]
+T = TypeVar("T", bound=np.generic)
 
 # What the engine hands to a host: the requested fields by name, with one entry for each row.
 Fields: TypeAlias = dict[str, NDArray[Any]]
@@ -17,3 +18,11 @@ def nanoseconds(durations: Any) -> Any:
     """timedelta64 of any unit as float64, with NaN for NaT; a dask array stays lazy."""
     unit = np.ones((), durations.dtype)
     return durations / unit * float(unit / np.timedelta64(1, "ns"))
+
+
+def at_column(rows: NDArray[T], column: Ints) -> NDArray[T]:
+    """One entry of each row."""
+    entries: NDArray[T] = rows[
+        np.arange(len(rows)), np.minimum(np.maximum(column, 0), rows.shape[1] - 1)
+    ]
+    return entries

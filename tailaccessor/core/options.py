@@ -43,6 +43,10 @@ class Options:
     xi: float | str | None = None
     borrow: bool = False
     cap: float | None = None
+    floor: float | None = None
+    counts: bool = False  # the host holds the column itself, as for the next two
+    weights: bool = False
+    censored: bool = False
     skipna: bool = True
     numeric_only: bool = False
     keep_attrs: bool | None = None
@@ -52,6 +56,8 @@ class Options:
     q: float = math.nan
     x: float = math.nan
     period: float = math.nan
+    attachment: float = math.nan
+    limit: float = math.inf
     record: float | None = None
     order: float | None = None
     block: int | None = None
@@ -88,6 +94,10 @@ class Options:
             return self.threshold
         placed = (self.threshold, self.k, self.tail_fraction)
         return "auto" if all(option is None for option in placed) else None
+
+    def cap_of(self, sign: int) -> float | None:
+        """The value at which ``sign * X`` is cut off, if there is one."""
+        return self.cap if sign > 0 else None if self.floor is None else -self.floor
 
     def shared_shape(self, sign: int) -> SharedShape | None:
         """The shape that the upper (+1) or lower (-1) tail is held to, if any."""
@@ -220,6 +230,13 @@ def _span(name: str, value: Any) -> float:
     return _amount(name, value)
 
 
+def _width(name: str, value: Any) -> float:
+    width = math.inf if _is_number(value) and value == math.inf else _amount(name, value)
+    if width <= 0:
+        raise ValueError(f"{name} is the width of the layer and must be above 0, not {value!r}.")
+    return width
+
+
 def _lift(name: str, value: Any) -> float:
     if _finite(name, value) <= -1 or value == 0:
         raise ValueError(
@@ -252,6 +269,10 @@ _CHECKS: dict[str, Callable[[str, Any], Any]] = {
     "xi": _shape,
     "borrow": _flag,
     "cap": _amount,
+    "floor": _amount,
+    **dict.fromkeys(("counts", "weights", "censored"), _flag),
+    "attachment": _amount,
+    "limit": _width,
     "skipna": _flag,
     "numeric_only": _flag,
     "keep_attrs": _flag,

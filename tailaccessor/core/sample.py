@@ -1,13 +1,14 @@
 """A batch of samples, one in each row: what every estimator is given."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from enum import Enum
 from functools import cached_property
 from typing import NamedTuple, Self, TypeAlias
 
 import numpy as np
 
-from tailaccessor.core.arrays import Bools, Floats, Ints
+from tailaccessor.core.arrays import Bools, Floats, Ints, at_column
+from tailaccessor.core.top import Top
 
 _SLAB = 2**18  # values handled at once where a temporary of the row's size would be waste
 _SORTED_TOGETHER = 256  # rows in one call of sort: enough to hide the cost of the call
@@ -19,9 +20,13 @@ class Role(Enum):
     TIME = "nanoseconds since the first time"
     SHARED_TIME = "the same, where each of several series has a value at that time"
     X = "the other variable of a regression or a covariance"
+    COUNT = "how often the value occurred"
+    WEIGHT = "how many units the value stands for"
+    CENSORED = "1 where the real value is at least the one recorded, and else 0"
 
 
 Columns: TypeAlias = Mapping[Role, Floats]
+Replaced: TypeAlias = tuple[Ints, Floats]  # how many values of each row, and by what
 
 
 class Moments(NamedTuple):
@@ -56,7 +61,7 @@ class Sample:
 
     ``lengths`` counts each row's entries before the padding. ``columns`` holds further
     variables in the same layout, for the estimators that need them. ``uncapped`` has the values
-    as they were before any cap.
+    as they were before any cap or floor.
     """
 
     def __init__(
@@ -66,6 +71,16 @@ class Sample:
         self.lengths = np.full(len(values), values.shape[1]) if lengths is None else lengths
         self.columns = columns or {}
         self.uncapped = values
+
+    def like(self, values: Floats) -> Self:
+        """Other values in the same places."""
+        return type(self)(values, self.lengths, self.columns)
+
+    def transformed(self, function: Callable[[Floats], Floats]) -> Self:
+        """The sample of a function that never falls, in the order that is already known."""
+        sample = self.like(function(self.values))
+        sample.descending, sample.held = function(self.descending), self.held
+        return sample
 
     def __len__(self) -> int:
         return len(self.lengths)
@@ -103,6 +118,16 @@ class Sample:
         return self.held
 
     @property
+    def has_missing(self) -> Bools:
+        """Whether a row has NaN before its padding."""
+        return self.n < self.lengths
+
+    @cached_property
+    def population(self) -> Floats:
+        """How many units the values of each row stand for."""
+        return self.n * 1.0
+
+    @property
     def nonzero(self) -> Ints:
         """How many of them are not 0."""
         zeros: Ints = (self.descending == 0).sum(axis=1)
@@ -111,7 +136,7 @@ class Sample:
     @cached_property
     def mirrored(self) -> "Sample":
         """The sample of -X, whose upper tail is this one's lower."""
-        return Sample(-self.values, self.lengths, self.columns)
+        return self.like(-self.values)
 
     @cached_property
     def compacted(self) -> Floats:
@@ -126,9 +151,11 @@ class Sample:
         """The column of times, if there is one."""
         return self.columns.get(Role.TIME, self.columns.get(Role.SHARED_TIME))
 
-    def capped(self, cap: float) -> "Sample":
-        """The sample of min(X, cap)."""
-        limited = Sample(np.minimum(self.values, cap), self.lengths, self.columns)
+    def limited(self, floor: float | None, cap: float | None) -> "Sample":
+        """The sample of X, raised to ``floor`` and cut down to ``cap``."""
+        if floor is None and cap is None:
+            return self
+        limited = self.transformed(lambda values: np.clip(values, floor, cap))
         limited.uncapped = self.values
         return limited
 
@@ -157,6 +184,29 @@ class Sample:
         column = self.held[:, None] - 1 - np.arange(min(depth, self.descending.shape[1]))
         values = np.take_along_axis(self.descending, np.maximum(column, 0), axis=1)
         return np.where(column >= 0, -values, np.nan)
+
+    def top(self, depth: int, sign: int = 1) -> Top:
+        """The largest values of ``sign * X``, down to the rank ``depth``."""
+        return Top(self.largest(depth + 1, sign))
+
+    def rank_leaving(self, count: Ints, sign: int = 1) -> Ints:
+        """That of the threshold which leaves ``count`` values that are not censored."""
+        return count
+
+    def share_of_top(self, count: Ints, sign: int = 1) -> Floats:
+        """What part of the distribution the ``count`` largest values of ``sign * X`` stand for."""
+        return count / self.n
+
+    def binomial_size(self, count: Ints) -> Floats:
+        """The number of independent values that would give that share as precisely."""
+        return self.n * 1.0
+
+    def upper_quantile(self, survival: Floats) -> Floats:
+        """The value with a share ``survival`` above it, interpolated as NumPy does."""
+        place = np.clip(np.nan_to_num(survival), 0, 1) * (self.n - 1)
+        rank = place.astype(np.int64)
+        above, below = self.ranked(rank), self.ranked(rank + 1)
+        return np.where(np.isnan(survival), np.nan, above + (place - rank) * (below - above))
 
     def count_beyond(self, level: Floats, sign: int = 1) -> Ints:
         """How many values of ``sign * X`` lie strictly above ``level``."""
@@ -192,13 +242,30 @@ class Sample:
             squares += np.einsum("ij,ij->i", deviation, deviation)
         return Moments(size, mean, squares)
 
+    def moments_with(self, top: Replaced | None = None, bottom: Replaced | None = None) -> Moments:
+        """Of each row, with so many of its top and of its bottom values replaced."""
+        moments = self.moments_without(*(0 if end is None else end[0] for end in (top, bottom)))
+        for end in (top, bottom):
+            moments = moments if end is None else moments.merge(Moments.of_copies(*end))
+        return moments
 
-def at_column(rows: Floats, column: Ints) -> Floats:
-    """One entry of each row."""
-    entries: Floats = rows[
-        np.arange(len(rows)), np.minimum(np.maximum(column, 0), rows.shape[1] - 1)
-    ]
-    return entries
+    @cached_property
+    def _middle(self) -> Moments:
+        return self.moments_without(2, 2)
+
+    def moments_clipped(self, sign: int, rows: Bools) -> Moments:
+        """Of each row; in ``rows``, with ``sign * X`` cut down to its third largest value."""
+        moments, ones = self._middle, np.ones(len(self))
+        for rank in (0, 1):
+            clipped = sign * self.ranked(np.where(rows, 2, rank), sign)
+            for value in (-sign * self.ranked(rank, -sign), clipped):
+                moments = moments.merge(Moments.of_copies(ones, value))
+        return moments
+
+    def share_of_total(self, percent: int) -> Floats:
+        """What part of each row's sum lies in that percentage of its largest values."""
+        top = self.mean_without(0, self.n - (percent * self.n + 99) // 100)
+        return top.size * top.mean / (self.n * self.mean_without().mean)
 
 
 def row_median(rows: Floats, count: Ints) -> Floats:

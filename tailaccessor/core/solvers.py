@@ -8,8 +8,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from tailaccessor.core.arrays import Floats, Ints
-from tailaccessor.core.sample import at_column
+from tailaccessor.core.arrays import Floats, Ints, at_column
 
 _LAST_STEP = 1e-3  # Newton's method leaves about the square of its last step
 _MAX_ROUNDS = 100  # enough to cross the widest range in steps of 1.5; 3 to 6 are usual

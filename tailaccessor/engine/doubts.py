@@ -77,7 +77,11 @@ def _about_codes(sample: Sample, options: Options) -> Iterator[str]:
         above = np.searchsorted(_CODES, extreme - _SINGLE_PRECISION * np.abs(extreme))
         code = _CODES[np.minimum(above, len(_CODES) - 1)]
         rows = (np.abs(extreme / code - 1) < _SINGLE_PRECISION) & (sign * code > 0)
-        rows &= extreme != options.cap
+        rows &= (
+            (extreme != options.cap)
+            & (extreme != options.floor)
+            & (not options.censored or sign < 0)
+        )
         if not rows.any():
             continue
         part, code = sample.take(rows), code[rows]

@@ -48,7 +48,7 @@ class Learner:
         usable = screen(sample, options, min_count * options.borrow) == Status.OK
         if not usable.any():
             return Reading([], {})
-        sample = (sample if options.cap is None else sample.capped(options.cap)).take(usable)
+        sample = sample.limited(options.floor, options.cap).take(usable)
         states = {
             sign: sample.mirrored if self.mirrors and sign < 0 else sample for sign in self.signs
         }

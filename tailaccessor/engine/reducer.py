@@ -15,12 +15,14 @@ from tailaccessor.core.arrays import Bools, Fields, Ints
 from tailaccessor.core.options import MIN_EXCESSES, MIN_VALUES, Options
 from tailaccessor.core.sample import Sample
 from tailaccessor.core.status import Status, warn_user
+from tailaccessor.core.tallied import by_kind
 from tailaccessor.engine import doubts
 from tailaccessor.engine.learner import BySign, Learner, Reading
 from tailaccessor.engine.request import Request
-from tailaccessor.engine.screening import orient, screen
+from tailaccessor.engine.screening import limit, orient, screen
 from tailaccessor.engine.segments import Segments, any_overlap
 from tailaccessor.engine.workers import map_blocks
+from tailaccessor.estimators.gpd.model import is_cut_off
 from tailaccessor.estimators.powerlaw.adequacy import FALSE_ALARMS
 
 _HIDDEN = {
@@ -115,14 +117,13 @@ class Reducer:
     ) -> Fields:
         fields = self._blank((len(sample),))
         mirrored = options.tail == "lower" and not self.request.reduction.two_tailed
-        sample, options = orient(self.request, sample, options)
         fields["n"][:], fields["status"][:] = sample.n, screen(sample, options, min_count)
-        if options.cap is not None:
-            sample = sample.capped(options.cap)
+        sample, options = limit(self.request, *orient(self.request, sample, options))
 
-        def fill(rows: Bools, estimator: Estimator | None) -> None:
-            if estimator is not None and rows.any():
-                for name, values in estimator(sample.take(rows), options).fields().items():
+        def fill(wanted: Bools, estimator: Estimator | None) -> None:
+            for rows, part in by_kind(sample, wanted) if estimator else ():
+                assert estimator is not None
+                for name, values in estimator(part, options).fields().items():
                     if name in fields:
                         fields[name][rows] = values
 
@@ -130,7 +131,9 @@ class Reducer:
         too_few = fields["status"] == Status.TOO_FEW
         for name in {"estimate", "lower", "upper", "se"} & fields.keys():
             fields[name][too_few] = np.nan
-        fill(too_few & (sample.n >= min_count), self.request.when_too_few)
+        # Censored values cannot speak for themselves.
+        speak = too_few & (sample.n >= min_count) & ~is_cut_off(sample.top(0), options.cap)
+        fill(speak, self.request.when_too_few)
         if "shape_pvalue" in fields:
             fields["shape_pvalue"][:] = np.fmin.reduce(
                 _shape_pvalues(options)[: 1 + self.request.reduction.two_tailed]
@@ -255,6 +258,11 @@ def _where_q_lies(sample: Sample, q: float, upper: Fields, lower: Fields) -> Fie
 
 
 def _why_too_few(options: Options, count: int, n: int) -> str:
+    if count >= MIN_EXCESSES and (options.censored or options.cap is not None):
+        return (
+            f"Of the {count} values beyond the threshold, fewer than the minimum of {MIN_EXCESSES} "
+            "are not censored. Move the threshold inward, or leave it out."
+        )
     if count >= MIN_EXCESSES and options.thin is not None:
         return (
             f"Of the {count} values beyond the threshold, thin={options.thin} keeps fewer than the "

@@ -15,6 +15,7 @@ from tailaccessor.catalog import (
     INTERVALS,
     PROFILE,
     REDUCTIONS,
+    TALLIES,
     Estimator,
     Interval,
     Method,
@@ -24,7 +25,7 @@ from tailaccessor.core.options import Options, check_choice, check_options
 from tailaccessor.core.stages import Learning
 from tailaccessor.estimators.gpd.pooling import POOLING
 
-_LISTABLE = ("q", "x", "period")
+_LISTABLE = ("q", "x", "period", "attachment")
 _SPANS = ("period", "record", "run")
 LONGEST_IN_YEARS = 1000  # a longer return period is seldom meant as years
 
@@ -73,6 +74,7 @@ class Request:
             in_time_order
             and "dependence" in reduction.methods[method_name].honours
             and given.get("dependence") is None
+            and not given.get("counts")
         ):
             variants = [replace(variant, dependence="auto") for variant in variants]
         levels = None if listed is None else (listed, list(given[listed]))
@@ -183,9 +185,9 @@ class Request:
     def check_units(self, what: str, durations: bool) -> None:
         """Amounts must be durations exactly when the values of ``what`` are."""
         options = self.options
-        amounts = {"threshold": options.threshold, "cap": options.cap, "x": options.x}
-        for name, value in amounts.items():
-            given = value is not None and not isinstance(value, str) and value == value
+        amounts = ("threshold", "cap", "floor", "x", "attachment", "limit")
+        for name, value in ((name, getattr(options, name)) for name in amounts):
+            given = isinstance(value, tuple) or (isinstance(value, float) and np.isfinite(value))
             if given and (name in options.durations) != durations:
                 kind, wanted = (
                     ("durations", "a Timedelta") if durations else ("numbers", "a number")
@@ -201,6 +203,7 @@ def check_interval(name: Any) -> Interval:
 def _in_the_tail_of_q(variants: list[Options]) -> list[Options]:
     """A small q leaves the choice to each row. A known shape can be that of one tail only."""
     upper_only = isinstance(variants[0].xi, float) and any(one.q > 0.5 for one in variants)
+    upper_only |= variants[0].censored
     return [
         replace(one, tail="auto" if one.q < 0.5 and not upper_only else "upper") for one in variants
     ]
@@ -239,7 +242,7 @@ def _check_honoured(request: Request, given: Mapping[str, Any]) -> None:
         offered = ", ".join(repr(one.name) for one in method.estimators)
         raise ValueError(f"{call} has no interval={interval.name!r}. Use one of {offered}.")
     for option in interval.excludes:
-        if getattr(options, option) is not None and not method.needs_power_law:
+        if given.get(option) is not None and not method.needs_power_law:
             raise ValueError(
                 f"interval={interval.name!r} cannot honour {option}=. Use 'profile' or 'wald'."
             )
@@ -261,16 +264,12 @@ def _check_honoured(request: Request, given: Mapping[str, Any]) -> None:
         reduction.two_tailed and options.tail in ("both", "auto")
     ):
         raise ValueError("A pair of thresholds needs a mean with tail='both'. Give one number.")
-    if options.cap is not None and options.tail == "lower" and not reduction.two_tailed:
-        raise ValueError("cap limits the upper tail. Leave it out, or negate the data.")
+    _check_ends(request)
+    for option in TALLIES:
+        if getattr(options, option):
+            _check_tally(option, request)
     if options.tail == "both" and (options.tail_fraction or 0) >= 0.5:
         raise ValueError("With tail='both', tail_fraction must be below 0.5 or the tails overlap.")
-    if (
-        options.cap is not None
-        and isinstance(options.threshold, float)
-        and options.threshold >= options.cap
-    ):
-        raise ValueError("threshold must lie below cap, or no value can exceed it.")
     if options.thin is not None and options.block is not None:
         raise ValueError("thin and block are two ways to allow for dependence: give only one.")
 
@@ -287,3 +286,41 @@ def _check_borrowing(interval: Interval, options: Options) -> None:
     for option, (given, why) in clashes.items():
         if given:
             raise ValueError(f"borrow=True {why}, and cannot honour {option}. Leave one out.")
+
+
+def _check_ends(request: Request) -> None:
+    options, tails = request.options, {variant.tail for variant in request.variants}
+    if not request.reduction.two_tailed:
+        if options.cap is not None and tails == {"lower"}:
+            raise ValueError("cap limits the upper tail. Leave it out, or use floor.")
+        if options.floor is not None and tails == {"upper"}:
+            raise ValueError("floor limits the lower tail. Leave it out, or pass tail='lower'.")
+    if options.cap is not None and options.floor is not None and options.floor >= options.cap:
+        raise ValueError("floor must lie below cap.")
+    if isinstance(options.threshold, float):
+        if options.cap is not None and options.threshold >= options.cap:
+            raise ValueError("threshold must lie below cap, or no value can exceed it.")
+        if options.floor is not None and tails == {"lower"} and options.threshold <= options.floor:
+            raise ValueError("threshold must lie above floor, or no value can fall below it.")
+    for option in ("cap", "floor") if request.reduction.looks_past_cap else ():
+        if getattr(options, option) is not None:
+            _check_tally(option, request)
+
+
+def _check_tally(name: str, request: Request) -> None:
+    """Refuse what does not go with counts, weights or censoring."""
+    options = request.options
+    clashes = {
+        "borrow=True": options.borrow,
+        "xi='pooled'": options.xi == "pooled",
+        f"threshold={options.rule!r}": options.rule in ("reiss_thomas", "stability"),
+        "tail='lower'": name == "censored" and options.tail == "lower",
+        "dependence": name == "counts" and bool(options.dependence),
+    }
+    for option in (option for option, given in clashes.items() if given):
+        raise ValueError(f"{request.name}() cannot honour {name}= with {option}. Leave one out.")
+    if name == "weights" and any("period" in one.durations for one in request.variants):
+        raise ValueError(
+            "weights= say only what share each row stands for, not how many values fall in a time "
+            "span. Give the period as a number of values."
+        )

@@ -8,6 +8,7 @@ from tailaccessor.core.arrays import Ints
 from tailaccessor.core.options import Options
 from tailaccessor.core.sample import Role, Sample
 from tailaccessor.core.status import Status
+from tailaccessor.core.tallied import sample_of
 from tailaccessor.engine.request import Request
 
 
@@ -22,9 +23,19 @@ def mirror(options: Options) -> Options:
     """The options for the upper tail of -X that stand for those of the lower tail of X."""
     threshold = -options.threshold if isinstance(options.threshold, float) else options.threshold
     learnt = options.learnt and {-sign: known for sign, known in options.learnt.items()}
-    return replace(
-        options, tail="upper", threshold=threshold, q=1 - options.q, x=-options.x, learnt=learnt
-    )
+    floor = None if options.cap is None else -options.cap
+    options = replace(options, cap=options.cap_of(-1), floor=floor, q=1 - options.q, x=-options.x)
+    return replace(options, tail="upper", threshold=threshold, learnt=learnt)
+
+
+def limit(request: Request, sample: Sample, options: Options) -> tuple[Sample, Options]:
+    """Apply the floor and the cap. For some quantities the cap only says what is censored."""
+    sample = sample.limited(options.floor, options.cap)
+    if options.cap is None or not request.reduction.looks_past_cap:
+        return sample, options
+    flags = np.maximum(sample.values >= options.cap, sample.columns.get(Role.CENSORED, 0.0))
+    sample = sample_of(sample.values, sample.lengths, {**sample.columns, Role.CENSORED: flags})
+    return sample, replace(options, cap=None, censored=True)
 
 
 def screen(sample: Sample, options: Options, min_count: int) -> Ints:
@@ -37,5 +48,5 @@ def screen(sample: Sample, options: Options, min_count: int) -> Ints:
             Status.NOT_FINITE
         )
     if not options.skipna:
-        status[sample.n < sample.lengths] = Status.NOT_FINITE
+        status[sample.has_missing] = Status.NOT_FINITE
     return status

@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 
 from tailaccessor.core.arrays import Floats, Ints
 from tailaccessor.core.sample import Columns, Sample
+from tailaccessor.core.tallied import check_tallies, sample_of
 
 _BLOCK_VALUES = 2**20  # 8 MB: smaller blocks spend their time in Python, larger ones in memory
 _BLOCK_ROWS = 2**13  # since limits hold some hundred numbers for each row, however short
@@ -21,7 +22,7 @@ class Segments:
 
     ``values`` is (series, position). Row ``i * len(starts) + j`` is stretch j of series i.
     With ``order``, the stretches are those of ``values[:, order]``, which is never built.
-    The ``columns`` run along the positions.
+    The ``columns`` run along the positions, or have the shape of ``values``.
     """
 
     values: NDArray[Any]
@@ -67,10 +68,11 @@ class Segments:
         lengths = self.stops[stretch] - starts
         values = self._gather(self.values, series, starts, lengths)
         columns = {
-            role: self._gather(column[None, :], 0 * series, starts, lengths)
+            role: self._gather(np.atleast_2d(column), series * (column.ndim - 1), starts, lengths)
             for role, column in self.columns.items()
         }
-        return Sample(values, lengths, columns)
+        check_tallies(values, columns)
+        return sample_of(values, lengths, columns)
 
     def _gather(self, source: NDArray[Any], series: Ints, starts: Ints, lengths: Ints) -> Floats:
         width = int(lengths.max())

@@ -25,8 +25,10 @@ class Condensed(Sample):
     def of(cls, values: Floats, total: int, options: Options) -> "Condensed":
         """Summarise one part of a sample of at most ``total`` values."""
         present = values[~np.isnan(values)]
-        if options.cap is not None:
-            present = np.where(np.isinf(present), present, np.minimum(present, options.cap))
+        if options.cap is not None or options.floor is not None:
+            present = np.where(
+                np.isinf(present), present, np.clip(present, options.floor, options.cap)
+            )
         ties = [
             (present == end(initial=start)).sum()
             for end, start in ((present.min, np.inf), (present.max, -np.inf))
@@ -63,8 +65,8 @@ class Condensed(Sample):
         """The number of values, held or not."""
         return self.held + self.middle.size.astype(np.int64)
 
-    def capped(self, cap: float) -> "Condensed":
-        """The parts were capped as they were read."""
+    def limited(self, floor: float | None, cap: float | None) -> "Condensed":
+        """The parts were limited as they were read."""
         return self
 
     def count_beyond(self, level: Floats, sign: int = 1) -> Ints:

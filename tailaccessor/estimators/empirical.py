@@ -11,14 +11,6 @@ from tailaccessor.estimators import dependence
 from tailaccessor.estimators.record import survival_of
 
 
-def upper_quantile(sample: Sample, survival: Floats) -> Floats:
-    """The value with a share ``survival`` above it, interpolated as NumPy does."""
-    place = np.clip(np.nan_to_num(survival), 0, 1) * (sample.n - 1)
-    rank = place.astype(np.int64)
-    above, below = sample.ranked(rank), sample.ranked(rank + 1)
-    return np.where(np.isnan(survival), np.nan, above + (place - rank) * (below - above))
-
-
 def effective_size(sample: Sample, level: Floats, lag: Ints) -> Floats:
     """n over the variance inflation of the share above ``level``."""
 
@@ -26,7 +18,7 @@ def effective_size(sample: Sample, level: Floats, lag: Ints) -> Floats:
         values = sample.values[rows]
         return (values > level[rows, None]) + 0 * values
 
-    return sample.n / dependence.inflation(lag, above)
+    return sample.binomial_size(sample.count_beyond(level)) / dependence.inflation(lag, above)
 
 
 def share_limits(share: Floats, size: Floats, level: float) -> tuple[Floats, Floats]:
@@ -44,21 +36,23 @@ def quantile_limits(
 
     Where it may well lie beyond the last of them, there is no limit, unless values pile up there.
     """
-    size = effective_size(sample, upper_quantile(sample, survival), lag)
+    size = effective_size(sample, sample.upper_quantile(survival), lag)
     rarer, commoner = share_limits(survival, size, level)
     ends = []
     for side, share, inside in ((-1, commoner, survival), (1, rarer, 1 - survival)):
         unseen = sample.n * np.log(inside) > np.log((1 - level) / 2)
         single = sample.ranked(0, side) > sample.ranked(1, side)
-        ends.append(np.where(unseen & single, side * np.inf, upper_quantile(sample, share)))
+        ends.append(np.where(unseen & single, side * np.inf, sample.upper_quantile(share)))
     return ends[0], ends[1]
 
 
 def sample_quantile(sample: Sample, options: Options) -> Result:
     """What a row with too few values gets for a quantile."""
-    return Result(estimate=upper_quantile(sample, survival_of(sample, options)))
+    return Result(estimate=sample.upper_quantile(survival_of(sample, options)))
 
 
 def sample_share(sample: Sample, options: Options) -> Result:
     """What a row with too few values gets for an exceedance probability."""
-    return Result(estimate=sample.count_beyond(np.full(len(sample), options.x)) / sample.n)
+    return Result(
+        estimate=sample.share_of_top(sample.count_beyond(np.full(len(sample), options.x)))
+    )

@@ -38,7 +38,8 @@ def usual_step(sample: Sample) -> Floats:
     if Role.SHARED_TIME in sample.columns:
         steps = (np.diff(np.sort(times)) > 0).sum(axis=1)
     else:
-        steps = (~np.isnan(times)).sum(axis=1) - 1
+        copies = np.nan_to_num(sample.columns.get(Role.COUNT, 1.0), nan=1.0)
+        steps = (~np.isnan(times) * copies).sum(axis=1) - 1
     step: Floats = span / steps
     return step
 
@@ -70,5 +71,5 @@ def is_mostly_missing(sample: Sample) -> Bools:
     """Whether many values are missing between a row's first value and its last."""
     present = ~np.isnan(sample.values)
     between = present.shape[1] - present.argmax(axis=1) - present[:, ::-1].argmax(axis=1)
-    missing: Bools = sample.n < (1 - _MOSTLY) * between
+    missing: Bools = present.sum(axis=1) < (1 - _MOSTLY) * between
     return missing

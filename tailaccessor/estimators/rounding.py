@@ -5,19 +5,21 @@ count beyond them is exact, and the copies of each value are spread over its cel
 to the likelihood of interval-censored data, and serves every estimator alike.
 """
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from tailaccessor.core.arrays import Bools, Floats, Ints
 from tailaccessor.core.options import MIN_EXCESSES, Options
-from tailaccessor.core.sample import Sample, at_column
+from tailaccessor.core.sample import Sample
+from tailaccessor.core.top import Top
 
 FEWEST_CELLS = 3  # in a tail: two give the scale, and the third a first idea of the shape
 _FEWEST_VALUES = 10  # as many as the shortest sample has in its tail
 _HARMLESS = 0.5  # standard errors of bias, which cost a 95% interval three points of coverage
 _OFF_GRID = 0.02  # of a step: room for values that were stored in single precision
 _CHECKED_STEPS = 50  # in longer gaps, that room would not be enough
+_PIECES = 256  # for the copies of a counted value; more would change only the seventh digit
 _MISSED = 5  # expected values past the largest; so many are absent only if the data end there
 
 
@@ -52,27 +54,62 @@ class Grid(NamedTuple):
         digits = 10 ** (4 - np.floor(np.log10(self.step)))  # so that 0.3 is not 0.30000000000000004
         return np.where(self.coarse, np.rint(value * digits) / digits, level)
 
-    def spread(self, largest: Floats, cap: float | None = None) -> Floats:
-        """Descending rows, with the survival function falling exponentially within each cell.
+    def spread(self, top: Top, cap: float | None = None) -> Top:
+        """With the survival function falling exponentially within each cell.
 
         The copies of a row's last value may be cut short, so that must lie below the threshold.
         """
         rows = np.flatnonzero(self.coarse)
         if not rows.size:
-            return largest
-        values, width = largest[rows], largest.shape[1]
-        rank = np.arange(width)
+            return top
+        top = _in_pieces(top, self.coarse)
+        part = top.take(rows)
+        values, ends = part.values, part.ends
+        copies = 1 if part.copies is None else part.copies
         opens = np.diff(values, axis=1, prepend=np.inf) != 0
         closes = np.diff(values, axis=1, append=-np.inf) != 0
-        above = np.maximum.accumulate(np.where(opens, rank, 0), axis=1) + 0.5
-        through = np.minimum.accumulate(np.where(closes, rank, width)[:, ::-1], axis=1)[:, ::-1]
-        depth = np.log((rank + 1) / above) / np.log((through + 1.5) / above)
-        moved = values + self.step[rows, None] * (0.5 - depth)
+        above = np.maximum.accumulate(np.where(opens, ends - copies, 0), axis=1) + 0.5
+        through = np.minimum.accumulate(np.where(closes, ends, ends.max())[:, ::-1], axis=1)[
+            :, ::-1
+        ]
+        middle = ends - (copies - 1) / 2
+        log_rank = np.log(middle / above) - (copies**2.0 - 1) / (24 * middle**2)  # the mean of them
+        moved = values + self.step[rows, None] * (0.5 - log_rank / np.log((through + 0.5) / above))
         if cap is not None:
             moved = np.where(values < cap, np.minimum(moved, np.nextafter(cap, -np.inf)), values)
-        spread = largest.copy()
+        if part.censored is not None:  # these stay, as far as the order allows
+            moved = np.fmax.accumulate(np.where(part.censored, values, moved)[:, ::-1], axis=1)[
+                :, ::-1
+            ]
+        spread = top.values.copy()
         spread[rows] = moved
-        return spread
+        return top.with_values(spread)
+
+
+def _in_pieces(top: Top, rows: Bools) -> Top:
+    """With each entry of those rows cut into many, which share its copies."""
+    if top.copies is None or top.copies.max() <= 1:
+        return top
+    pieces = np.clip(top.copies, 1, np.where(rows, _PIECES, 1)[:, None])
+    widths, each = pieces.sum(axis=1), pieces.reshape(-1)
+    entry = np.repeat(np.arange(each.size), each)
+    piece = np.arange(entry.size) - np.repeat(np.cumsum(each) - each, each)
+    copies = top.copies.take(entry)
+    copies = copies * (piece + 1) // each[entry] - copies * piece // each[entry]
+    filled = np.arange(widths.max()) < widths[:, None]
+
+    def laid_out(flat: Any, blank: Any) -> Any:
+        table = np.full(filled.shape, blank)
+        table[filled] = flat
+        return table
+
+    return Top(
+        laid_out(top.values.take(entry), np.nan),
+        laid_out(copies, 0),
+        None if top.weights is None else laid_out(top.weights.take(entry), 0.0),
+        None if top.censored is None else laid_out(top.censored.take(entry), False),
+        smooth=rows,
+    )
 
 
 def unround(
@@ -85,9 +122,9 @@ def unround(
     grid = Grid.none(len(sample))
     if not options.unrounds:
         return grid, threshold, depth
-    largest = sample.largest(int(depth.max()) + 1, sign)
-    gaps = np.where(np.arange(largest.shape[1] - 1) < depth[:, None], -np.diff(largest), np.nan)
-    tied = (gaps == 0).any(axis=1) & np.isfinite(threshold)
+    top = sample.top(int(depth.max()), sign)
+    gaps = top.gaps(depth)
+    tied = ((gaps > 0).sum(axis=1) < depth) & np.isfinite(threshold)
     if not tied.any():
         return grid, threshold, depth
 
@@ -95,7 +132,7 @@ def unround(
     rows = np.flatnonzero(tied)
     found = Grid(_least_gap(gaps[tied]), part.ranked(count, sign))
     few = (gaps[tied] > 0).sum(axis=1) < MIN_EXCESSES
-    middle = at_column(largest[tied], count // 2)
+    middle = part.ranked(count // 2, sign)
     harmed = few | (_bias(found, level, middle, count) > _HARMLESS)
     if not harmed.any():
         return grid, threshold, depth
@@ -104,12 +141,17 @@ def unround(
     if not isinstance(options.threshold, float):
         level = _with_enough_cells(part, level, sign)
     count = part.count_beyond(level, sign)
-    found = _grid_of(part, count, sign, options.cap if sign > 0 else None)
+    found = _grid_of(part, count, sign, options.cap_of(sign))
     grid.step[rows], grid.anchor[rows] = found
     threshold, depth = threshold.copy(), depth.copy()
     threshold[rows] = np.where(found.coarse, found.edge(level), threshold[rows])
     depth[rows] = np.where(found.coarse, count, depth[rows])
     return grid, threshold, depth
+
+
+def _from(sample: Sample, level: Floats, sign: int) -> Ints:
+    """How many values lie at that level or beyond."""
+    return sample.count_beyond(np.nextafter(level, -np.inf), sign)
 
 
 def _least_gap(gaps: Floats) -> Floats:
@@ -129,10 +171,9 @@ def _with_enough_cells(sample: Sample, threshold: Floats, sign: int) -> Floats:
     """Lower the thresholds, a cell at a time, as far as the smallest value."""
     for _ in range(_FEWEST_VALUES):
         count = sample.count_beyond(threshold, sign)
-        largest = sample.largest(int(count.max()) + 1, sign)
-        cells = ((np.diff(largest) < 0) & (largest[:, :-1] > threshold[:, None])).sum(axis=1)
+        cells = (sample.top(int(count.max()), sign).gaps(count) > 0).sum(axis=1)
         short = (cells < FEWEST_CELLS) | (count < _FEWEST_VALUES)
-        lower = sample.ranked(sample.count_beyond(np.nextafter(threshold, -np.inf), sign), sign)
+        lower = sample.ranked(_from(sample, threshold, sign), sign)
         if not (short & (lower < threshold)).any():
             break
         threshold = np.where(short, lower, threshold)
@@ -141,16 +182,17 @@ def _with_enough_cells(sample: Sample, threshold: Floats, sign: int) -> Floats:
 
 def _grid_of(sample: Sample, count: Ints, sign: int, cap: float | None) -> Grid:
     """That of the ``count`` largest values, if they lie on one and do not come to an end."""
-    largest = sample.largest(int(count.max()) + 1, sign)
-    inside = np.arange(largest.shape[1] - 1) < count[:, None]
-    # A cap need not lie on the grid.
-    gaps = np.where(inside & (largest[:, :-1] != cap), -np.diff(largest), 0.0)
+    entries = sample.top(int(count.max()), sign)
+    cut_off = (entries.values == cap) | (False if entries.censored is None else entries.censored)
+    gaps = np.where(
+        cut_off[:, :-1], 0.0, np.nan_to_num(entries.gaps(count))
+    )  # it may be off the grid
     step = _least_gap(gaps)
     steps = gaps / step[:, None]
     on_grid = ((np.abs(steps - np.rint(steps)) < _OFF_GRID) | (steps > _CHECKED_STEPS)).all(axis=1)
     # If counts fall geometrically, the cell after the top one has top^2/second.
-    top = (largest == largest[:, :1]).sum(axis=1)
-    second = (largest == at_column(largest, top)[:, None]).sum(axis=1)
-    ends = (top**2 >= _MISSED * second) & (top >= _MISSED) & (largest[:, 0] != cap)
+    top = _from(sample, sample.ranked(0, sign), sign)
+    second = _from(sample, sample.ranked(top, sign), sign) - top
+    ends = (top**2.0 >= _MISSED * second) & (top >= _MISSED) & ~cut_off[:, 0]
     usable = on_grid & ~ends & ((gaps > 0).sum(axis=1) >= 2) & (count >= MIN_EXCESSES)
-    return Grid(np.where(usable, step, 0.0), at_column(largest, count))
+    return Grid(np.where(usable, step, 0.0), sample.ranked(count, sign))

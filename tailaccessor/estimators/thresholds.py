@@ -53,6 +53,7 @@ def first_threshold(sample: Sample, options: Options, sign: int = 1) -> tuple[Fl
         two = (options.tail == "both") | ((sample.ranked(0) > 0) & (sample.ranked(0, -1) > 0))
         available = np.where(two, (sample.n + 1) // 2, available)
     k = np.where(k < available, k, 0)
+    k = k if options.rule is None else sample.rank_leaving(k, sign)
     return sample.ranked(k, sign), k
 
 

@@ -1,7 +1,7 @@
 """What the accessor asks of a host."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Hashable
+from collections.abc import Callable, Hashable, Mapping
 from typing import Any, NoReturn, TypeAlias
 
 import pandas as pd
@@ -15,7 +15,7 @@ Labels: TypeAlias = "pd.Index[Any]"
 
 
 class Host(ABC):
-    """A container of values. Only ``reduce`` is offered by all."""
+    """A container of values. Only ``reduce`` and ``tallied`` are offered by all."""
 
     in_time_order = False
     is_one_series = False
@@ -40,6 +40,10 @@ class Host(ABC):
         _refuse(
             "This method", "a DataFrame or its groups", 'df.heavytail.slope(y="tax", x="income")'
         )
+
+    @abstractmethod
+    def tallied(self, tallies: Mapping[str, Any]) -> "Host":
+        """With the user's counts, weights or flags beside the values."""
 
     def pairwise(self, reducer: Reducer) -> Any:
         """Reduce every pair of columns, one beside the other."""

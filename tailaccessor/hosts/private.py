@@ -24,7 +24,7 @@ from tailaccessor.core.arrays import Ints
 
 __all__ = ["XarrayCoarsen", "XarrayGroupBy", "XarrayRolling"]
 XARRAY_WRAPPERS = (XarrayGroupBy, XarrayRolling, XarrayCoarsen)
-_KEPT_TIMES = "_heavytail_times"
+_KEPT_TIMES, _KEPT_FRAME = "_heavytail_times", "_heavytail_frame"
 
 P = ParamSpec("P")
 T = TypeVar("T")
@@ -89,8 +89,24 @@ def binned_times(grouped: Any) -> Any:
     return None
 
 
+@_without_fallback
+def frame_and_sorting(grouped: Any, data: Any) -> tuple[Any, Ints | None]:
+    """The widest frame with the rows of ``data``, and the order that time bins gave those rows."""
+    if grouped is None:
+        return data, None
+    if isinstance(grouped, Resampler) and _is_within_groups(grouped):
+        grouped = grouped._groupby
+    grouper = grouped._grouper
+    known = [vars(grouper).get(_KEPT_FRAME), grouped.obj]
+    if not _is_binned(grouped):
+        known[:0] = [grouping.obj for grouping in grouper.groupings]
+    frames = (one for one in known if one is not None and one.ndim == 2)
+    frame = next((one for one in frames if one.index.equals(data.index)), data)
+    return frame, grouper.indexer if _is_binned(grouped) else None
+
+
 def keep_times_on_selection() -> None:
-    """``df.resample(rule, on="t")["v"]`` forgets its times. This leaves them on its grouper."""
+    """``df.resample(rule, on="t")["v"]`` forgets its times and its frame. This keeps both."""
     select = Resampler.__getitem__
 
     @functools.wraps(select)
@@ -99,6 +115,7 @@ def keep_times_on_selection() -> None:
         with contextlib.suppress(AttributeError):  # the user's own call must never fail for us
             if not isinstance(chosen, Resampler):
                 setattr(chosen._grouper, _KEPT_TIMES, resampler.ax)
+                setattr(chosen._grouper, _KEPT_FRAME, resampler.obj)
         return chosen
 
     Resampler.__getitem__ = selecting  # type: ignore[method-assign]
@@ -218,6 +235,15 @@ def dask_selection(grouped: Any) -> Any:
 
 
 @_without_fallback
+def dask_grouped_frame(grouped: Any) -> Any:
+    """The frame that was grouped. A GroupBy with chosen columns keeps only a projection of it."""
+    projection = grouped.obj.expr
+    if grouped._slice is None or type(projection).__name__ != "Projection":
+        return grouped.obj
+    return dask_collection(projection.frame)
+
+
+@_without_fallback
 def dask_meta(collection: Any) -> Any:
     """The empty pandas object that has a dask collection's labels and dtypes."""
     return collection._meta
@@ -235,3 +261,11 @@ def dask_collection(expression: Any) -> Any:
 def dask_same(first: Any, second: Any) -> bool:
     """Whether two collections are one computation."""
     return bool(first._name == second._name)
+
+
+@_without_fallback
+def dask_aligned(first: Any, second: Any) -> bool:
+    """Whether two collections have the same rows in each partition, as far as dask can tell."""
+    return bool(
+        sys.modules[type(first).__module__].expr.are_co_aligned(first.expr, second.expr)
+    ) or (first.known_divisions and first.divisions == second.divisions)

@@ -11,7 +11,7 @@ from pytest import approx
 from tailaccessor import HeavyTailAccessor, HeavyTailWarning, heavytail
 from tailaccessor.catalog import REDUCTIONS
 from tests.benchmarks import laws
-from tests.calls import EVERY_METHOD, call
+from tests.calls import EVERY_METHOD, LEVELS, call
 from tests.checks import assert_same
 
 every_method = pytest.mark.parametrize(("name", "method"), EVERY_METHOD)
@@ -22,7 +22,7 @@ UNIT_BOUND = ("block_means", "ms", "bas")
 @every_method
 @pytest.mark.parametrize("factor", [1e-12, 1e12])
 def test_units_change_nothing(name, method, factor, pareto):
-    arguments = (20 * factor,) if name == "exceedance_probability" else None
+    arguments = tuple(factor * one for one in LEVELS.get(name, ()))
     before, after = (
         call(pareto.heavytail, name, method),
         call((pareto * factor).heavytail, name, method, arguments=arguments),
@@ -294,6 +294,8 @@ def test_options_are_keyword_only(pareto):
             "period",
             "order",
             "nlags",
+            "attachment",
+            "limit",
             "of",
             *(("lift", "power", "alpha") if name == "sample_size" else ()),
         }

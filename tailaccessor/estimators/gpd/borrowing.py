@@ -10,15 +10,17 @@ from typing import NamedTuple, TypeVar
 
 import numpy as np
 
-from tailaccessor.core.arrays import Bools, Floats, Ints
+from tailaccessor.core.arrays import Bools, Floats, Ints, at_column
 from tailaccessor.core.options import MIN_EXCESSES, Options
-from tailaccessor.core.sample import Sample, at_column, default_count
+from tailaccessor.core.sample import Sample, default_count
 from tailaccessor.core.stages import Learning, Stage
 from tailaccessor.core.status import Status
+from tailaccessor.core.top import Top
 from tailaccessor.estimators import dependence, thresholds
 from tailaccessor.estimators.gpd import goodness_of_fit, shape_prior
+from tailaccessor.estimators.gpd.excesses import Excesses
 from tailaccessor.estimators.gpd.intervals import TailInterval
-from tailaccessor.estimators.gpd.likelihood import Excesses, Fit, fit_gpd
+from tailaccessor.estimators.gpd.likelihood import Fit, fit_gpd
 from tailaccessor.estimators.gpd.model import LEVEL_IF_PLACED, Tail, sides
 from tailaccessor.estimators.gpd.piles import is_at_limit
 from tailaccessor.estimators.gpd.posterior import Posterior, ShapeLikelihood
@@ -95,7 +97,7 @@ class Borrowers:
     @classmethod
     def of(cls, tops: Tops, loan: Loan, options: Options) -> "Borrowers":
         """Place the thresholds."""
-        threshold, cap = tops.threshold(loan), options.cap if loan.sign > 0 else None
+        threshold, cap = tops.threshold(loan), options.cap_of(loan.sign)
         grid, largest = Grid.none(len(threshold)), tops.largest
         if options.unrounds:
             held = Sample(
@@ -103,7 +105,7 @@ class Borrowers:
             )
             count = np.minimum(held.count_beyond(np.nextafter(threshold, -np.inf)), tops.depth)
             grid, threshold, _ = unround(held, options, threshold, count)
-        every = Excesses.over(grid.spread(largest, cap), threshold, cap)
+        every = Excesses.over(grid.spread(Top(largest), cap).values, threshold, cap)
         varied = every.distinct >= np.minimum(MIN_EXCESSES, every.count / 2)
         rows = np.flatnonzero(varied & (every.observed >= FEWEST_EXCESSES))
         return cls(threshold, every, rows, np.maximum(tops.inflation, loan.inflation)[rows], grid)
@@ -131,7 +133,7 @@ class Borrowers:
         priors = loan.prior.for_rows(flat)
         return flat.times(shape_prior.density_at(priors, flat.shape)), priors
 
-    def tail(self, sign: int, posterior: Posterior | None) -> Tail:
+    def tail(self, sign: int, posterior: Posterior | None, n: Ints) -> Tail:
         """With each row's posterior medians as its fit."""
         size, rows = len(self.threshold), self.rows
         fit, status = Fit(*np.full((4, size), np.nan)), np.full(size, Status.LIGHT)
@@ -144,7 +146,16 @@ class Borrowers:
             )
         unknown, bounded = np.full(size, np.nan), np.isnan(fit.shape)
         return Tail(
-            sign, self.threshold, self.every, fit, unknown, status, bounded, fit.shape, self.grid
+            sign,
+            self.threshold,
+            self.every,
+            fit,
+            unknown,
+            status,
+            bounded,
+            fit.shape,
+            self.grid,
+            self.every.count / n,
         )
 
 
@@ -231,9 +242,9 @@ def _fit(sample: Sample, options: Options) -> Tail:
     inflation = dependence.of_clipped_values(sample, options, sides(sample, options)).inflation
     block = Borrowers.of(Tops.of(sample, options, 1, inflation), loan, options)
     if not block.rows.size:
-        return block.tail(1, None)
+        return block.tail(1, None, sample.n)
     posterior, priors = block.posterior(loan)
-    tail = block.tail(1, posterior)
+    tail = block.tail(1, posterior, sample.n)
     pvalue = goodness_of_fit.anderson_darling(block.excesses, block.fit)
     doubted = block.rows[(pvalue < LEVEL_IF_PLACED) & (block.excesses.distinct >= MIN_EXCESSES)]
     tail.status[doubted[tail.status[doubted] == Status.OK]] = Status.POOR_FIT

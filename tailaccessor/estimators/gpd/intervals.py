@@ -99,7 +99,7 @@ def tail_errors(
     weights = np.where(flat, [[1.0], [0.0], [0.0]], [by_shape, by_scale, by_share])
     ratio = inflation(sample, tail, lag, *weights)
     widening = np.sqrt(ratio)
-    share_se = np.sqrt(1 / tail.count - 1 / sample.n)  # of log(k/n), for a binomial k
+    share_se = np.sqrt((1 / tail.share - 1) / sample.binomial_size(tail.count))  # of its logarithm
     se = np.sqrt(variance(tail, tail.shape, by_shape, by_scale) + (by_share * share_se) ** 2)
     z = options.z * widening
     if interval.symmetric:

@@ -6,154 +6,20 @@ Excesses are divided by their largest, so that t > -1, and the search runs over
 ``position = log(1 + t)``, in which the likelihood is close to a parabola.
 """
 
-from dataclasses import dataclass
-from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 
 from tailaccessor.core.arrays import Floats, Ints
-from tailaccessor.core.sample import at_column
 from tailaccessor.core.solvers import falling_root
+from tailaccessor.estimators.gpd.excesses import Excesses, ScaleCurve, Sizes
 
-MAX_POSITION = 80.0  # so that a product of _FOLD terms 1 + t y cannot overflow
-_FOLD = 8  # terms that share one logarithm
-_SERIES_BELOW = 0.01  # |t| under which S(t)/t and its derivatives lose digits
-_POWERS = np.arange(1, 11)  # ten terms of the series are exact to rounding there
+MAX_POSITION = 80.0  # so that a product of eight terms 1 + t y cannot overflow
 _SCANNED_UP_TO = 14  # so few excesses often give a likelihood with two peaks
 # Positions to scan: dense where shapes from -1 to 1 fall, and sparse beyond.
 _SCAN = np.array([-4, -2.5, -1.5, -0.7, 0.1, 0.8, 1.6, 2.5, 3.5, 5, 7, 9, 12, 16, 22])
 _PENALTY = 2.0  # the mean excess has 1 - shape below the line, and its square has it twice
 _NEAREST_TO_POLE = 0.15  # keeps the first step sound for shapes near 1 and past it; only a start
-
-
-class ScaleCurve(NamedTuple):
-    """The best scale at fixed t, S(t)/(k t), with its first two derivatives in t."""
-
-    t: Floats
-    scale: Floats
-    slope: Floats
-    curvature: Floats
-
-
-@dataclass(frozen=True)
-class Excesses:
-    """Excesses over each row's threshold: descending, divided by ``unit``, padded with zeros.
-
-    The first ``censored`` of a row lie at a cap, and are only known to be at least that large.
-    """
-
-    y: Floats
-    count: Ints
-    censored: Ints
-    unit: Floats
-
-    @classmethod
-    def over(cls, largest: Floats, threshold: Floats, cap: float | None = None) -> "Excesses":
-        """The excesses of descending rows."""
-        beyond = largest > threshold[:, None]
-        count = np.einsum("ij->i", beyond, dtype=np.int64)
-        most = int(count.max(initial=0))
-        unit = np.where(count > 0, largest[:, 0] - threshold, 1.0)
-        y = np.zeros((len(count), _padded(most)))
-        np.subtract(largest[:, :most], threshold[:, None], out=y[:, :most], where=beyond[:, :most])
-        y /= unit[:, None]
-        censored = 0 * count if cap is None else np.minimum((largest >= cap).sum(axis=1), count)
-        return cls(y, count, censored, unit)
-
-    def take(self, rows: Ints) -> "Excesses":
-        """The chosen rows; ``rows`` ascends without repeats."""
-        if len(rows) == len(self.count):
-            return self
-        count = self.count[rows]
-        y = self.y[rows, : _padded(count.max(initial=0))]
-        return Excesses(y, count, self.censored[rows], self.unit[rows])
-
-    def replaced(self, rows: Ints, shorter: "Excesses") -> "Excesses":
-        """These excesses, with those of the chosen rows exchanged for fewer."""
-        y, count, unit = self.y.copy(), self.count.copy(), self.unit.copy()
-        width = shorter.y.shape[1]
-        y[rows, :width], y[rows, width:] = shorter.y, 0.0
-        count[rows], unit[rows] = shorter.count, shorter.unit
-        return Excesses(y, count, self.censored, unit)
-
-    @cached_property
-    def observed(self) -> Ints:
-        """The number of excesses that are not censored."""
-        return self.count - self.censored
-
-    @cached_property
-    def censored_share(self) -> Floats:
-        """Censored excesses for each one that is not."""
-        return self.censored / self.observed
-
-    @cached_property
-    def distinct(self) -> Ints:
-        """How many different values each row's excesses take."""
-        changes: Ints = np.einsum("ij->i", self.y[:, :-1] != self.y[:, 1:], dtype=np.int64)
-        return changes + (self.y[:, -1] > 0)
-
-    @property
-    def min_position(self) -> Floats:
-        """Below this, a bounded tail would end within rounding of its largest value."""
-        lowest: Floats = np.maximum(-2 * np.log(self.count) - 4, -30.0)
-        return lowest
-
-    def best_scale(self, position: Floats) -> Floats:
-        """S(t)/(k t)."""
-        t = np.expm1(position)
-        work = self.y * t[:, None]
-        work += 1
-        scale: Floats = _sum_of_logs(work) / (self.observed * t)
-        near = np.abs(t) < _SERIES_BELOW
-        if near.any():
-            scale[near] = _series(self.y[near], t[near])[0] / self.observed[near]
-        return scale
-
-    def curve(self, position: Floats) -> ScaleCurve:
-        """S(t)/(k t) and its derivatives."""
-        t = np.expm1(position)
-        work = self.y * t[:, None]
-        work += 1
-        scale = _sum_of_logs(work) / t
-        # With b = S/t and r = y/(1 + t y): b' = (sum r - b)/t and b'' = -(sum r^2 + 2 b')/t.
-        ratio = np.divide(self.y, work, out=work)
-        slope = (np.einsum("ij->i", ratio) - scale) / t
-        curvature = -(np.einsum("ij,ij->i", ratio, ratio) + 2 * slope) / t
-        near = np.abs(t) < _SERIES_BELOW
-        if near.any():
-            scale[near], slope[near], curvature[near] = _series(self.y[near], t[near])
-        return ScaleCurve(
-            t, scale / self.observed, slope / self.observed, curvature / self.observed
-        )
-
-
-def _padded(count: int) -> int:
-    return max(-(-count // _FOLD), 1) * _FOLD
-
-
-def _sum_of_logs(terms: Floats) -> Floats:
-    """By row. Logarithms are most of a fit's cost, so one is taken for every _FOLD terms."""
-    products = terms.reshape(-1)
-    for _ in range(_FOLD.bit_length() - 1):
-        products = products[::2] * products[1::2]
-    total: Floats = np.einsum("ij->i", np.log(products).reshape(len(terms), -1))
-    return total
-
-
-def _series(y: Floats, t: Floats) -> tuple[Floats, Floats, Floats]:
-    """S(t)/t = sum over j of (-t)^(j - 1) (sum y^j)/j, and its two derivatives."""
-    sums, power = np.empty((len(y), len(_POWERS))), np.ones_like(y)
-    for j in range(len(_POWERS)):
-        power *= y
-        sums[:, j] = np.einsum("ij->i", power)
-    terms, degree = sums / _POWERS, _POWERS - 1
-    monomial = (-t[:, None]) ** degree
-    return (
-        (terms * monomial).sum(axis=1),
-        -((terms * degree)[:, 1:] * monomial[:, :-1]).sum(axis=1),
-        ((terms * degree * (degree - 1))[:, 2:] * monomial[:, :-2]).sum(axis=1),
-    )
 
 
 class Fit(NamedTuple):
@@ -165,9 +31,11 @@ class Fit(NamedTuple):
     loglik: Floats
 
 
-def profile_loglik(observed: Ints, censored: Ints, position: Floats, scale: Floats) -> Floats:
+def profile_loglik(
+    observed: Sizes, censored_logs: Floats, position: Floats, scale: Floats
+) -> Floats:
     """The log-likelihood at ``position``, given the best ``scale`` there."""
-    return -observed * (np.log(scale) + np.expm1(position) * scale + 1) + censored * position
+    return -observed * (np.log(scale) + np.expm1(position) * scale + 1) + censored_logs
 
 
 def profile_derivatives(
@@ -198,7 +66,8 @@ def profile_derivatives(
         first = -best - t * slope - log_slope
         second = log_slope * log_slope - 2 * slope - t * curvature - curvature / best
     growth = 1 + t
-    return first * growth + excesses.censored_share, (second * growth + first) * growth
+    rise, bend = excesses.censored_slopes(t)
+    return first * growth + rise, (second * growth + first) * growth + bend
 
 
 def fit_gpd(excesses: Excesses) -> Fit:
@@ -213,12 +82,8 @@ def fit_gpd(excesses: Excesses) -> Fit:
     position = falling_root(score, _start(excesses), excesses.min_position, MAX_POSITION)
     scale = excesses.best_scale(position)
     shape = np.expm1(position) * scale
-    loglik = profile_loglik(excesses.observed, excesses.censored, position, scale)
-    # The boundary, shape -1, is the uniform law; its best end is past any censored values.
-    end = excesses.count / excesses.observed
-    at_end = -excesses.observed * np.log(end) + excesses.censored * np.log(
-        np.maximum(excesses.censored, 1) / excesses.count
-    )
+    loglik = profile_loglik(excesses.observed, excesses.censored_logs(position), position, scale)
+    end, at_end = _fit_uniform(excesses)
     uniform = (shape <= -1) | (loglik < at_end)
     return Fit(
         np.where(uniform, np.maximum(np.log1p(-1 / end), excesses.min_position), position),
@@ -228,22 +93,34 @@ def fit_gpd(excesses: Excesses) -> Fit:
     )
 
 
+def _fit_uniform(excesses: Excesses) -> tuple[Floats, Floats]:
+    """The end and the log-likelihood at shape -1. It ends past any censored values."""
+    observed, censored = excesses.observed, excesses.censored
+    end = (observed + censored) / observed
+    loglik = -observed * np.log(end) + censored * np.log(np.where(censored > 0, 1 - 1 / end, 1.0))
+    if excesses.censored_anywhere:
+        rows = np.flatnonzero(censored > 0)
+        end[rows], loglik[rows], _ = fit_scale(excesses.take(rows), -1 + 1e-9, end[rows])
+    return end, loglik
+
+
 def _start(excesses: Excesses) -> Floats:
     """Match two quantiles: those with survival s and s^2 determine t."""
     k = excesses.count
-    inner, outer = (at_column(excesses.y, (k * share).astype(np.int64)) for share in (0.4, 0.16))
+    inner, outer = (excesses.at_rank((k * share).astype(np.int64)) for share in (0.4, 0.16))
     t = (outer / inner - 2) / inner
     # For a light tail, the middle and the largest of the k values give a safer start.
-    middle = at_column(excesses.y, np.sqrt(k).astype(np.int64))
+    middle = excesses.at_rank(np.sqrt(k).astype(np.int64))
     bounded = np.clip(2 * np.log(1 / middle - 1), -0.7 * np.log(k), 0.5)
     start = np.where(t > 0.5, np.log1p(t), bounded)
+    if excesses.censored_anywhere:  # its ranks would make any tail look bounded
+        start = np.where(excesses.censored > 0, np.fmax(start, 0.5), start)
     short = np.flatnonzero(k <= _SCANNED_UP_TO)
     if short.size:
         part = excesses.take(short)
-        scale = np.log1p(part.y[:, None, :] * np.expm1(_SCAN)[:, None]).sum(axis=2)
-        observed, censored = part.observed[:, None], part.censored[:, None]
-        scale /= observed * np.expm1(_SCAN)
-        loglik = profile_loglik(observed, censored, _SCAN, scale)
+        logs, censored_logs = part.sums_of_logs(_SCAN)
+        scale = logs / (part.observed[:, None] * np.expm1(_SCAN))
+        loglik = profile_loglik(part.observed[:, None], censored_logs, _SCAN, scale)
         start[short] = _SCAN[np.where(scale * np.expm1(_SCAN) > -1, loglik, -np.inf).argmax(axis=1)]
     return start
 
@@ -288,9 +165,11 @@ def fit_scale(excesses: Excesses, shape: float, start: Floats) -> ScaleFit:
     # sought in logarithms, where it is nearly straight.
     def score(part: Excesses, scale: Floats) -> tuple[Floats, Floats]:
         ratio = part.y / (scale[:, None] + shape * part.y)
-        top = 1 / (scale + shape)
-        total = (1 + shape) * np.einsum("ij->i", ratio) - shape * part.censored * top
-        squares = (1 + shape) * np.einsum("ij,ij->i", ratio, ratio) - shape * part.censored * top**2
+        weighed = part.weighed(ratio)
+        total = (1 + shape) * np.einsum("ij->i", weighed) - shape * part.of_censored(ratio)
+        squares = (1 + shape) * np.einsum("ij,ij->i", weighed, ratio) - shape * part.of_censored(
+            ratio, 2
+        )
         return total, total - shape * squares
 
     def log_score(rows: Ints, log_gap: Floats) -> tuple[Floats, Floats]:
@@ -301,8 +180,8 @@ def fit_scale(excesses: Excesses, shape: float, start: Floats) -> ScaleFit:
     gap = np.log(np.maximum(start - floor, 0.1 * floor))
     scale = floor + np.exp(falling_root(log_score, gap, -MAX_POSITION, 30.0, max_step=5.0))
     logs = np.log1p(excesses.y * (shape / scale)[:, None])
-    loglik = -excesses.observed * np.log(scale) - (1 + 1 / shape) * logs.sum(axis=1)
-    return ScaleFit(scale, loglik + excesses.censored * logs[:, 0], score(excesses, scale)[1])
+    loglik = -excesses.observed * np.log(scale) - (1 + 1 / shape) * excesses.total(logs)
+    return ScaleFit(scale, loglik + excesses.of_censored(logs), score(excesses, scale)[1])
 
 
 def standard_errors(excesses: Excesses, fit: Fit) -> tuple[Floats, Floats]:

@@ -5,14 +5,16 @@ once. So the estimate is the largest that this cap or a lower one gives.
 """
 
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
-from tailaccessor.core.arrays import Floats, Ints
+from tailaccessor.core.arrays import Floats, Ints, at_column
 from tailaccessor.core.options import Options
-from tailaccessor.core.sample import Sample, at_column
+from tailaccessor.core.sample import Sample
+from tailaccessor.core.top import Top
 from tailaccessor.estimators import thresholds
-from tailaccessor.estimators.gpd.mean_excess import TailMean, maximum_likelihood, observed_excess
+from tailaccessor.estimators.gpd.mean_excess import TailMean, maximum_likelihood
 
 _HOPELESS = 0.3  # standard errors of the tail's sum: changes of fit seldom make up for so much
 _HALVINGS = 24  # of the gap between two values, to find the cap at which a fit changes its kind
@@ -20,15 +22,29 @@ _RISE = 1e-7  # per factor e in the cap, so that rounding cannot tip a level str
 
 
 class _Tops(Sample):
-    """The largest values of longer rows, already descending."""
+    """The largest values of longer rows: all that the fit of a tail reads."""
 
-    def __init__(self, values: Floats, n: Ints) -> None:
-        super().__init__(values)
-        self.descending, self._n = values, n
+    def __init__(self, top: Top, n: Ints) -> None:
+        super().__init__(top.values)
+        self.descending, self.entries, self._n = top.values, top, n
 
     @property
     def n(self) -> Ints:
         return self._n
+
+    def top(self, depth: int, sign: int = 1) -> Top:
+        return self.entries.take(np.arange(len(self)), depth)
+
+    def ranked(self, rank: Ints | int, sign: int = 1) -> Floats:
+        return self.entries.at(np.broadcast_to(rank, len(self)))
+
+    def count_beyond(self, level: Floats, sign: int = 1) -> Ints:
+        return _total(self.entries, self.descending > level[:, None]).astype(np.int64)
+
+
+def _total(top: Top, terms: Any) -> Floats:
+    total: Floats = (terms if top.copies is None else terms * top.copies).sum(axis=1)
+    return total
 
 
 class _Fits:
@@ -38,28 +54,31 @@ class _Fits:
     """
 
     def __init__(self, sample: Sample, own: TailMean, options: Options) -> None:
-        assert options.cap is not None
-        start, depth = thresholds.first_threshold(sample, options)
+        start, depth = thresholds.first_threshold(sample, options, own.sign)
         if options.rule in ("reiss_thomas", "stability"):
-            start, depth = sample.ranked(sample.n // 2), sample.n // 2
-        self.top, self.n = sample.largest(int(depth.max()) + 2) - start[:, None], sample.n
-        self.cap = options.cap - start
-        self.own = np.fmax(self.top, 0.0).sum(axis=1) + _added(own)
+            start, depth = sample.ranked(sample.n // 2, own.sign), sample.n // 2
+        top, self.n = sample.top(int(depth.max()) + 1, own.sign), sample.n
+        self.top = top.with_values(top.values - start[:, None])
+        self.cap = np.asarray(options.cap_of(own.sign)) - start
+        self.own = _total(top, np.fmax(self.top.values, 0.0)) + _added(own)
         self.best = self.own.copy()
         placed = 0.0 if isinstance(options.threshold, float | tuple) else options.threshold
-        self.options = replace(options, tail="upper", threshold=placed, cap=1.0)
+        self.options = replace(options, tail="upper", threshold=placed, cap=1.0, floor=None)
 
     def at(self, rows: Ints, cap: Floats) -> tuple[Floats, Floats]:
         """The sum of the tail, and the kind of its fit. A row may be named several times."""
-        values = np.minimum(self.top[rows] / cap[:, None], 1.0)
-        mean = maximum_likelihood(_Tops(values, self.n[rows]), self.options, 1, cap > 0)
-        total = cap * (np.fmax(values, 0.0).sum(axis=1) + _added(mean))
+        top = self.top.take(rows)
+        top = top.with_values(np.minimum(top.values / cap[:, None], 1.0))
+        mean = maximum_likelihood(_Tops(top, self.n[rows]), self.options, 1, cap > 0)
+        total = cap * (_total(top, np.fmax(top.values, 0.0)) + _added(mean))
         np.fmax.at(self.best, rows, total * (1 + _RISE * np.log(self.cap[rows] / cap)))
         return total, _kind(mean)
 
 
 def gain_from_lower_caps(sample: Sample, own: TailMean, options: Options) -> Floats:
-    """By how much the mean under some lower cap passes that under ``options.cap``, or 0.
+    """By how much the mean under some lower cap passes that under the given one, or 0.
+
+    For the lower tail, the cap is the floor and the mean is that of -X.
 
     The sum rises with the cap, except at each value and where the fit changes its kind.
     """
@@ -67,7 +86,7 @@ def gain_from_lower_caps(sample: Sample, own: TailMean, options: Options) -> Flo
     rows = np.flatnonzero(own.wanted)
     cap, kind, changes = fits.cap[rows], _kind(own)[rows], []
     while rows.size:  # from value to value, downward
-        top = fits.top[rows]
+        top = fits.top.values[rows]
         below = at_column(top, (top >= cap[:, None]).sum(axis=1))
         left = (below > 0) & (below < cap)
         rows, top, below, cap, kind = rows[left], top[left], below[left], cap[left], kind[left]
@@ -77,7 +96,9 @@ def gain_from_lower_caps(sample: Sample, own: TailMean, options: Options) -> Flo
         totals, kinds = fits.at(np.tile(rows, 2), np.r_[below, just_above])
         changed = kinds[rows.size :] != kind
         changes.append([part[changed] for part in (rows, just_above, cap, kind)])
-        se = np.sqrt((np.fmax(np.minimum(top, below[:, None]), 0.0) ** 2).sum(axis=1))
+        se = np.sqrt(
+            _total(fits.top.take(rows), np.fmax(np.minimum(top, below[:, None]), 0.0) ** 2)
+        )
         left = fits.best[rows] - totals[: rows.size] < _HOPELESS * se
         rows, cap, kind = rows[left], below[left], kinds[: rows.size][left]
     if changes:
@@ -95,7 +116,7 @@ def _bisect(fits: _Fits, rows: Ints, low: Floats, high: Floats, kind: Floats) ->
 
 def _added(mean: TailMean) -> Floats:
     """What the model adds to the sum of the values."""
-    return np.where(mean.count > 0, mean.count * (mean.excess - observed_excess(mean.tail)), 0.0)
+    return np.where(mean.count > 0, mean.count * (mean.excess - mean.tail.excesses.mean), 0.0)
 
 
 def _kind(mean: TailMean) -> Floats:

@@ -8,7 +8,7 @@ import numpy as np
 
 from tailaccessor.core.arrays import Bools, Floats, Ints
 from tailaccessor.core.options import MIN_VALUES, Options
-from tailaccessor.core.sample import Moments, Sample
+from tailaccessor.core.sample import Sample
 from tailaccessor.core.status import Status
 from tailaccessor.estimators.gpd import distribution, intervals
 from tailaccessor.estimators.gpd.likelihood import fit_penalized, fit_scale
@@ -47,13 +47,13 @@ class TailMean:
         return np.where(self.count > 0, self.sign * (self.tail.threshold + self.excess), 0.0)
 
     @property
-    def moments(self) -> Moments:
-        """Those of the replaced exceedances."""
-        return Moments.of_copies(self.count, self.replacement)
+    def share(self) -> Floats:
+        """The part of the distribution that is replaced."""
+        return self.tail.share * (self.count > 0)
 
     def finite(self) -> "TailMean":
         """The same, with the observed mean excess wherever the fitted one is infinite."""
-        excess = np.where(np.isinf(self.excess), observed_excess(self.tail), self.excess)
+        excess = np.where(np.isinf(self.excess), self.tail.excesses.mean, self.excess)
         return replace(self, excess=excess)
 
     def gradient(self, max_shape: float = np.inf) -> tuple[Floats, Floats]:
@@ -152,7 +152,7 @@ def maximum_likelihood(sample: Sample, options: Options, sign: int, wanted: Bool
 
 def penalized(sample: Sample, options: Options, sign: int, wanted: Bools) -> TailMean:
     """The mean excess of a fit that is kept off the pole at shape 1."""
-    if options.cap is not None and sign > 0:  # there is no pole
+    if options.cap_of(sign) is not None:  # there is no pole
         return maximum_likelihood(sample, options, sign, wanted)
     shared = options.shared_shape(sign)
     if shared is not None:
@@ -171,14 +171,11 @@ def penalized(sample: Sample, options: Options, sign: int, wanted: Bools) -> Tai
 def _tail_mean(
     tail: Tail, options: Options, wanted: Bools, shape: Floats, scale: Floats
 ) -> TailMean:
-    limit = options.cap - tail.threshold if options.cap is not None and tail.sign > 0 else None
-    modelled = ~tail.bounded & (tail.shape > _REGULAR_ABOVE)
+    cap = options.cap_of(tail.sign)
+    limit = None if cap is None else cap - tail.threshold
+    # A light tail keeps its own mean, unless some of its values were not seen in full.
+    unseen = options.censored & (tail.excesses.censored > 0)
+    modelled = ~tail.bounded & ((tail.shape > _REGULAR_ABOVE) | unseen)
     fitted = distribution.mean_excess(shape, scale, limit)
-    excess = np.where(tail.shape > 0, fitted, observed_excess(tail))
+    excess = np.where((tail.shape > 0) | unseen, fitted, tail.excesses.mean)
     return TailMean(tail, wanted, tail.count * modelled, shape, scale, excess, limit)
-
-
-def observed_excess(tail: Tail) -> Floats:
-    """The mean of the excesses themselves."""
-    total: Floats = np.einsum("ij->i", tail.excesses.y)
-    return total * tail.excesses.unit / np.maximum(tail.count, 1)

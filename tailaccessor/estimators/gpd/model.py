@@ -5,14 +5,16 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from tailaccessor.core.arrays import Bools, Floats, Ints
+from tailaccessor.core.arrays import Bools, Floats, Ints, at_column
 from tailaccessor.core.options import MIN_EXCESSES, Options, SharedShape
 from tailaccessor.core.results import Result
-from tailaccessor.core.sample import Sample, at_column
+from tailaccessor.core.sample import Sample
 from tailaccessor.core.status import Status
+from tailaccessor.core.top import Top
 from tailaccessor.estimators import rounding, thresholds
 from tailaccessor.estimators.gpd import goodness_of_fit, piles
-from tailaccessor.estimators.gpd.likelihood import Excesses, Fit, fit_gpd, fit_scale
+from tailaccessor.estimators.gpd.excesses import Excesses, excesses_of
+from tailaccessor.estimators.gpd.likelihood import Fit, fit_gpd, fit_scale
 from tailaccessor.estimators.rounding import Grid
 
 _FEWEST_AFTER_CLIMBING = 15  # with fewer excesses the fit test has no power left
@@ -34,6 +36,7 @@ class Tail:
     bounded: Bools  # piled at a limit, or too few distinct values: no model beats the data
     first_shape: Floats  # at the lowest threshold tried
     grid: Grid
+    share: Floats  # of the distribution, beyond the threshold
     shared: SharedShape | None = None
 
     @property
@@ -74,17 +77,17 @@ def fit_tail(
     With ``seek_finite_mean`` the threshold also rises while the shape is above 1.
     """
     size = len(sample)
-    cap = options.cap if sign > 0 else None
+    cap = options.cap_of(sign)
     threshold, depth = _start(sample, options, sign)
     if wanted is not None:
         threshold, depth = np.where(wanted, threshold, np.inf), depth * wanted
     grid, threshold, depth = rounding.unround(sample, options, threshold, depth, sign)
-    recorded = sample.largest(int(depth.max()) + 1, sign)
+    recorded = sample.top(int(depth.max()), sign)
     largest = grid.spread(recorded, cap)
     climbs = climb and options.rule in ("auto", "ks")
     test = _test_of(options)
 
-    excesses = Excesses.over(largest, threshold, cap)
+    excesses = excesses_of(largest, threshold, cap)
     bounded, piled = piles.is_bounded(excesses), piles.is_piled(excesses)
     fit = Fit(*np.full((4, size), np.nan))
     pvalue, first_shape = np.full((2, size), np.nan)
@@ -101,16 +104,19 @@ def fit_tail(
         suspect[rows] |= fits & (found.shape >= 1)
         unsettled = ~fits | (seek_finite_mean & (found.shape > 1))
         # Higher up, a pile at the top would be all that is left of the tail.
-        moving = climbs & unsettled & (tried.count > _FEWEST_AFTER_CLIMBING) & ~piled[rows]
+        moving = climbs & unsettled & (tried.evidence > _FEWEST_AFTER_CLIMBING) & ~piled[rows]
         if not moving.any():
             break
-        rows, k = rows[moving], np.maximum(tried.count[moving] // 2, _FEWEST_AFTER_CLIMBING)
-        upper, own = recorded[rows, : k.max() + 1], grid.take(rows)
-        higher = own.edge(at_column(upper, k))
-        tried = Excesses.over(largest[rows, : k.max() + 1], higher, cap)
+        rows, k = rows[moving], np.maximum(tried.halved[moving], _FEWEST_AFTER_CLIMBING)
+        k = k if recorded.censored is None else recorded.take(rows).rank_leaving(k)
+        upper, own = recorded.take(rows, int(k.max())), grid.take(rows)
+        higher = own.edge(upper.at(k))
+        tried = excesses_of(
+            upper if largest is recorded else largest.take(rows, int(k.max())), higher, cap
+        )
         enough = tried.distinct >= MIN_EXCESSES
         if own.coarse.any():
-            enough &= Excesses.over(upper, higher).distinct >= rounding.FEWEST_CELLS
+            enough &= excesses_of(upper, higher).distinct >= rounding.FEWEST_CELLS
         varied = np.flatnonzero(enough)
         rows, tried = rows[varied], tried.take(varied)
         threshold[rows] = higher[varied]
@@ -118,14 +124,25 @@ def fit_tail(
 
     status = np.where(pvalue < (_LEVEL if climbs else LEVEL_IF_PLACED), Status.POOR_FIT, Status.OK)
     status[fit.shape <= 0] = Status.LIGHT
-    tail = Tail(sign, threshold, excesses, fit, pvalue, status, bounded, first_shape, grid)
+    share = sample.share_of_top(excesses.count, sign)
+    tail = Tail(sign, threshold, excesses, fit, pvalue, status, bounded, first_shape, grid, share)
     if cap is None:
         status[_cannot_rule_out_infinite_mean(tail, suspect)] = Status.INFINITE
     status[bounded] = Status.LIGHT
     if options.rule is None:
         status[excesses.count < MIN_EXCESSES] = Status.TOO_FEW
+    if recorded.censored is not None:  # the values cannot speak for themselves either
+        status[bounded & is_cut_off(recorded, cap)] = Status.TOO_FEW
     shared = options.shared_shape(sign)
     return tail if shared is None else _hold_shape(tail, shared, options)
+
+
+def is_cut_off(top: Top, cap: float | None = None) -> Bools:
+    """Whether the largest value is censored below any cap, so that the data never show the end."""
+    if top.censored is None:
+        return np.zeros(len(top.values), dtype=bool)
+    cut_off: Bools = top.censored[:, 0] & (top.values[:, 0] != cap)
+    return cut_off
 
 
 def _test_of(options: Options) -> Callable[..., Floats]:
@@ -147,7 +164,7 @@ def _hold_shape(tail: Tail, shared: SharedShape, options: Options) -> Tail:
     fit.scale[rows], fit.loglik[rows], _ = fit_scale(excesses, shape, free.scale)
     fit.shape[rows], fit.position[rows] = shape, np.log1p(shape / fit.scale[rows])
     held.pvalue[rows] = _test_of(options)(*held.fit_of(rows), given_shape=True)
-    no_mean = shape >= 1 and (options.cap is None or tail.sign < 0)
+    no_mean = shape >= 1 and options.cap_of(tail.sign) is None
     # The free fit's test finds misfit at 5%. That of the given shape needs stronger evidence.
     poor = (held.pvalue < LEVEL_IF_PLACED) | (tail.status == Status.POOR_FIT) & (shape > 0)
     fitting = Status.LIGHT if shape <= 0 else Status.OK
@@ -159,14 +176,14 @@ def _hold_shape(tail: Tail, shared: SharedShape, options: Options) -> Tail:
 
 def _start(sample: Sample, options: Options, sign: int) -> tuple[Floats, Ints]:
     if options.rule in ("auto", "ks") and options.unrounds:
-        k = thresholds.count_above_pile(sample, sign)
+        k = sample.rank_leaving(thresholds.count_above_pile(sample, sign), sign)
         return sample.ranked(k, sign), k
     if options.rule not in ("reiss_thomas", "stability"):
         return thresholds.first_threshold(sample, options, sign)
 
     def path(k: Ints) -> tuple[Floats, Floats]:
         largest = sample.largest(int(k.max()) + 1, sign)
-        excesses = Excesses.over(largest, at_column(largest, k), options.cap if sign > 0 else None)
+        excesses = Excesses.over(largest, at_column(largest, k), options.cap_of(sign))
         rows = np.flatnonzero(excesses.distinct >= MIN_EXCESSES)
         shape = np.full(len(k), np.nan)
         if rows.size:

@@ -5,9 +5,11 @@ import scipy
 
 from tailaccessor.core.arrays import Bools, Ints
 from tailaccessor.core.options import MIN_EXCESSES
-from tailaccessor.core.sample import Sample, at_column, default_count
+from tailaccessor.core.sample import Sample, default_count
+from tailaccessor.core.top import Top
 from tailaccessor.estimators.gpd import distribution
-from tailaccessor.estimators.gpd.likelihood import Excesses, fit_gpd
+from tailaccessor.estimators.gpd.excesses import Excesses, WeightedExcesses, excesses_of
+from tailaccessor.estimators.gpd.likelihood import fit_gpd
 
 _PILE = 3  # copies of the largest value, over the usual number, that chance seldom gives
 _NEIGHBOURS = 20  # values below the pile, which crowd up to a limit and not to a popular value
@@ -16,7 +18,11 @@ _FOREIGN = 0.02  # values that the rest of the tail expects from the pile up
 
 
 def _copies(excesses: Excesses) -> Ints:
-    copies: Ints = np.einsum("ij->i", excesses.y == 1, dtype=np.int64)
+    on_top = excesses.y == 1
+    weighted = isinstance(excesses, WeightedExcesses)
+    copies: Ints = np.einsum(
+        "ij->i", on_top * excesses.ties if weighted else on_top, dtype=np.int64
+    )
     return copies
 
 
@@ -50,7 +56,7 @@ def popular_copies(sample: Sample) -> Ints:
     It reads the default tail, for methods whose own may be too short or too long to tell.
     """
     k = default_count(sample.n)
-    excesses = Excesses.over(sample.largest(int(k.max()) + 1), sample.ranked(k))
+    excesses = excesses_of(sample.top(int(k.max())), sample.ranked(k))
     copies: Ints = _copies(excesses) * (is_piled(excesses) & ~is_at_limit(excesses))
     return copies
 
@@ -67,18 +73,16 @@ def _is_popular(excesses: Excesses) -> Bools:
     rest = excesses.count - pile
     gaps = np.minimum(_NEIGHBOURS, rest // 2)
 
-    fit = fit_gpd(Excesses(excesses.y, excesses.count, pile, excesses.unit))
+    entries, start = Top(excesses.y, excesses.ties), np.zeros(len(pile))
+    fit = fit_gpd(excesses_of(entries, start, cap=1.0))
     top, below = (
         distribution.hazard(fit.shape, value / fit.scale)
-        for value in (1.0, at_column(excesses.y, pile + gaps - 1))
+        for value in (1.0, entries.at(pile + gaps - 1))
     )
     log_odds = -np.log(gaps) - scipy.special.betaln(pile, gaps) - (pile - 1) * (top - below)
-    without = np.take_along_axis(
-        np.pad(excesses.y, ((0, 0), (0, int(pile.max())))),
-        np.arange(excesses.y.shape[1]) + pile[:, None],
-        axis=1,
-    )
-    fit = fit_gpd(Excesses(without / without[:, :1], rest, 0 * pile, excesses.unit))
-    expected = rest * np.exp(-distribution.hazard(fit.shape, 1 / (fit.scale * without[:, 0])))
+    following = entries.at(pile)
+    without = Top(np.minimum(excesses.y, following[:, None]), excesses.ties * (excesses.y < 1))
+    fit = fit_gpd(excesses_of(without, start))
+    expected = rest * np.exp(-distribution.hazard(fit.shape, 1 / (fit.scale * following)))
     popular: Bools = (log_odds < _FOR_A_LIMIT) & (expected > _FOREIGN)
     return popular

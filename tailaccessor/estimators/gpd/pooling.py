@@ -10,9 +10,9 @@ import numpy as np
 import scipy
 from numpy.polynomial import polynomial
 
-from tailaccessor.core.arrays import Bools, Floats, Ints
+from tailaccessor.core.arrays import Bools, Floats, Ints, at_column
 from tailaccessor.core.options import Options, SharedShape
-from tailaccessor.core.sample import Sample, at_column
+from tailaccessor.core.sample import Sample
 from tailaccessor.core.stages import Learning, Stage
 from tailaccessor.estimators import dependence
 from tailaccessor.estimators.gpd import goodness_of_fit

@@ -16,7 +16,8 @@ from numpy.polynomial.hermite_e import hermegauss
 
 from tailaccessor.core.arrays import Floats, Ints
 from tailaccessor.core.solvers import falling_root
-from tailaccessor.estimators.gpd.likelihood import MAX_POSITION, Excesses, Fit, fit_scale
+from tailaccessor.estimators.gpd.excesses import Excesses
+from tailaccessor.estimators.gpd.likelihood import MAX_POSITION, Fit, fit_scale
 from tailaccessor.estimators.gpd.profile import position_at_drop
 from tailaccessor.estimators.gpd.region import Region
 
@@ -188,10 +189,11 @@ def _given_shape(excesses: Excesses, fit: Fit, shape: Floats, inflation: Floats)
         ratio = part.y * xi[:, None]
         ratio += scale[:, None]
         np.divide(part.y, ratio, out=ratio)
-        sums = [np.einsum("ij->i", ratio), np.einsum("ij,ij->i", ratio, ratio)]
-        sums.append(np.einsum("ij,ij,ij->i", ratio, ratio, ratio) if third else 0 * xi)
+        weighed = part.weighed(ratio)
+        sums = [np.einsum("ij->i", weighed), np.einsum("ij,ij->i", weighed, ratio)]
+        sums.append(np.einsum("ij,ij,ij->i", weighed, ratio, ratio) if third else 0 * xi)
         r1, r2, r3 = (
-            ((1 + xi) * total - xi * part.censored * ratio[:, 0] ** (j + 1)) / inflation[rows]
+            ((1 + xi) * total - xi * part.of_censored(ratio, j + 1)) / inflation[rows]
             for j, total in enumerate(sums)
         )
         d1, d2 = r1 - part.observed / inflation[rows], xi * r2 - r1
@@ -216,8 +218,8 @@ def _given_shape(excesses: Excesses, fit: Fit, shape: Floats, inflation: Floats)
     _, second, third = derivatives(np.arange(len(v)), v, third=True)
     scale, spread = floor + np.exp(v), (-second) ** -0.5
     logs = np.log1p(excesses.y * (shape / scale)[:, None])
-    loglik = excesses.censored * logs[:, 0] - excesses.observed * np.log(scale)
-    loglik -= (1 + 1 / shape) * np.einsum("ij->i", logs)
+    loglik = excesses.of_censored(logs) - excesses.observed * np.log(scale)
+    loglik -= (1 + 1 / shape) * excesses.total(logs)
     # Cornish and Fisher's quantiles of a density with this third derivative at its peak.
     scores = _SCORES[:, None]
     quantiles = v + spread * (scores + third * spread**3 * (scores**2 + 2) / 6)

@@ -8,7 +8,8 @@ import numpy as np
 
 from tailaccessor.core.arrays import Floats, Ints
 from tailaccessor.core.solvers import falling_root
-from tailaccessor.estimators.gpd.likelihood import MAX_POSITION, Excesses, Fit, profile_loglik
+from tailaccessor.estimators.gpd.excesses import Excesses
+from tailaccessor.estimators.gpd.likelihood import MAX_POSITION, Fit, profile_loglik
 from tailaccessor.estimators.gpd.region import Region
 
 # Ten nodes and 40 points round the region give limits to about four digits.
@@ -33,7 +34,13 @@ def likelihood_region(
     best = np.exp(np.einsum("ij,jk->ik", np.log(at_nodes), _INTERPOLATION))
     position = centre[:, None] + half[:, None] * _ARC
     observed = excesses.observed[:, None]
-    loglik = profile_loglik(observed, excesses.censored[:, None], position, best)
+    censored_logs = excesses.censored[:, None] * position
+    if excesses.censored_anywhere:
+        at_nodes = np.column_stack(
+            [excesses.censored_logs(centre + half * node) for node in _NODES]
+        )
+        censored_logs = np.einsum("ij,jk->ik", at_nodes, _INTERPOLATION)
+    loglik = profile_loglik(observed, censored_logs, position, best)
     slack = np.maximum(loglik - (fit.loglik - drop)[:, None], 0.0)
     open_end = low <= excesses.min_position
     slack[:, 0], slack[~open_end, -1] = 0.0, 0.0
@@ -54,8 +61,10 @@ def position_at_drop(excesses: Excesses, fit: Fit, drop: Floats, direction: int)
     def margin(rows: Ints, outward: Floats) -> tuple[Floats, Floats]:
         part, position = excesses.take(rows), direction * outward
         t, scale, slope, _ = part.curve(position)
-        loglik = profile_loglik(part.observed, part.censored, position, scale)
-        rise = part.censored - part.observed * (1 + t) * (scale + t * slope + slope / scale)
+        loglik = profile_loglik(part.observed, part.censored_logs(position), position, scale)
+        rise = part.observed * (
+            part.censored_slopes(t)[0] - (1 + t) * (scale + t * slope + slope / scale)
+        )
         # The root of the deviance is nearly straight, which Newton's method likes.
         root = np.sqrt(np.maximum(fit.loglik[rows] - loglik, 1e-12))
         return np.sqrt(drop[rows]) - root, direction * rise / (2 * root)

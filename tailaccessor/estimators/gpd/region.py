@@ -4,8 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from tailaccessor.core.arrays import Bools, Floats, Ints
-from tailaccessor.core.sample import at_column
+from tailaccessor.core.arrays import Bools, Floats, Ints, at_column
 
 
 @dataclass(frozen=True)

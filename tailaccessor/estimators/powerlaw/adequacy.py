@@ -11,7 +11,7 @@ from tailaccessor.core.options import MIN_EXCESSES, Options
 from tailaccessor.core.sample import Sample
 from tailaccessor.estimators import dependence
 from tailaccessor.estimators.gpd.goodness_of_fit import tie_factor
-from tailaccessor.estimators.gpd.likelihood import Fit, fit_gpd
+from tailaccessor.estimators.gpd.likelihood import Fit, fit_gpd, profile_loglik
 from tailaccessor.estimators.powerlaw.log_excesses import LogExcesses
 
 # Normal scores. Clean data pass one of them 6 times in 1000. A tail that is heavier than Hill's
@@ -28,7 +28,11 @@ def departure(data: LogExcesses, options: Options) -> Floats:
         return score
     excesses, hill = data.plain.take(rows), data.hill[rows]
     fit = fit_gpd(excesses)
-    power_law = -excesses.count * (np.log(hill * data.threshold[rows] / excesses.unit) + hill + 1)
+    position, scale = (
+        np.log1p(excesses.unit / data.threshold[rows]),
+        hill * data.threshold[rows] / excesses.unit,
+    )
+    power_law = profile_loglik(excesses.observed, excesses.censored_logs(position), position, scale)
     deviance = 2 * np.maximum(fit.loglik - power_law, 0.0) / data.rounding_inflation[rows]
     score[rows] = np.sign(fit.shape - hill) * np.sqrt(deviance)
 
@@ -49,7 +53,7 @@ def is_doubtful(score: Floats) -> Bools:
 
 def contradicts(data: LogExcesses, shape: Floats, options: Options) -> Bools:
     """Whether Hill's estimate speaks against an accepted shape."""
-    size = data.count / data.rounding_inflation / _clustering(data.sample, options)
+    size = data.size / data.rounding_inflation / _clustering(data.sample, options)
     return is_doubtful(np.sqrt(size) * np.log(data.hill / shape))
 
 

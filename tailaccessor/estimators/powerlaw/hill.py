@@ -49,13 +49,14 @@ class CorrectedLaw(PowerLaw):
 def corrected_hill(excesses: LogExcesses, options: Options) -> PowerLaw:
     """Caeiro, Gomes and Pestana (2005): Hill's estimate less its estimated bias."""
     second = second_order(excesses.sample)
-    correction = second.correction(excesses.count)
+    k = excesses.sample.share_of_top(excesses.count) * excesses.sample.n
+    correction = second.correction(k)
     shape = excesses.hill * (1 - correction / (1 - second.rho))
     # Hill's variance, plus that of beta, which matters once k is a large part of n, plus the
     # square of the correction, since rho is too rough for that to be trusted any better.
-    rho, share = second.rho, excesses.count / second.n
+    rho, share = second.rho, k / second.n
     from_beta = share ** (1 - rho) * (2 - share**-rho) * (1 - 2 * rho) / rho**2
-    widening = 1 + from_beta + excesses.count * (correction / (1 - rho)) ** 2
+    widening = 1 + from_beta + excesses.size * (correction / (1 - rho)) ** 2
     return CorrectedLaw(shape, shape**2 * widening, correction, rho)
 
 

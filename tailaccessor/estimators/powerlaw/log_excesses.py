@@ -9,20 +9,24 @@ from tailaccessor.core.options import MIN_EXCESSES, Options
 from tailaccessor.core.sample import Sample
 from tailaccessor.estimators import rounding
 from tailaccessor.estimators.gpd import piles
-from tailaccessor.estimators.gpd.likelihood import Excesses
+from tailaccessor.estimators.gpd.excesses import Excesses, excesses_of
 
 
 class LogExcesses:
-    """log(X/threshold) of each row's exceedances, descending and padded with zeros."""
+    """log(X/threshold) of each row's exceedances, descending and padded with zeros.
+
+    ``count`` is their number, and ``size`` how many independent, uncensored ones they are worth.
+    """
 
     def __init__(self, sample: Sample, options: Options, threshold: Floats, depth: Ints) -> None:
         self.grid, threshold, depth = rounding.unround(sample, options, threshold, depth)
         self.sample, self.threshold = sample, threshold
-        self.largest = self.grid.spread(sample.largest(int(depth.max()) + 1))
-        self.logs: Floats = np.fmax(np.log(self.largest / threshold[:, None]), 0.0)
+        self.top = self.grid.spread(sample.top(int(depth.max())))
+        self.logs: Floats = np.fmax(np.log(self.top.values / threshold[:, None]), 0.0)
         self.logs[~(threshold > 0)] = 0.0
-        self.count: Ints = (self.largest > threshold[:, None]).sum(axis=1)
-        self.hill: Floats = self.logs.sum(axis=1) / self.count
+        self.count, self.size = self.plain.count, self.plain.observed
+        width = min(self.plain.y.shape[1], self.logs.shape[1])
+        self.hill: Floats = self.plain.total(self.logs[:, :width]) / self.size
 
     @classmethod
     def of_largest(cls, sample: Sample, options: Options, k: Ints) -> "LogExcesses":
@@ -32,7 +36,7 @@ class LogExcesses:
     @cached_property
     def plain(self) -> Excesses:
         """The same values as differences from the threshold."""
-        return Excesses.over(self.largest, self.threshold)
+        return excesses_of(self.top, self.threshold)
 
     @cached_property
     def flat(self) -> Bools:
@@ -55,5 +59,5 @@ class LogExcesses:
         moves the shape by up to step/(2 threshold) of itself, which counts as two standard errors.
         """
         relative = np.where(self.grid.coarse, self.grid.step / (4 * self.threshold), 0.0)
-        inflation: Floats = 1 + self.count * relative**2
+        inflation: Floats = 1 + self.size * relative**2
         return inflation

@@ -7,17 +7,18 @@ from functools import partial
 import numpy as np
 import scipy
 
-from tailaccessor.core.arrays import Bools, Floats, Ints
+from tailaccessor.core.arrays import Bools, Floats, Ints, at_column
 from tailaccessor.core.options import MIN_EXCESSES, Options
 from tailaccessor.core.results import Result
-from tailaccessor.core.sample import Sample, at_column, default_count
+from tailaccessor.core.sample import Sample, default_count
 from tailaccessor.core.status import Status
+from tailaccessor.core.tallied import Weighted
 from tailaccessor.estimators import dependence, thresholds
-from tailaccessor.estimators.gpd.model import fit_tail
+from tailaccessor.estimators.gpd.model import fit_tail, is_cut_off
 from tailaccessor.estimators.gpd.piles import popular_copies
 from tailaccessor.estimators.powerlaw import adequacy
 from tailaccessor.estimators.powerlaw.log_excesses import LogExcesses
-from tailaccessor.estimators.powerlaw.second_order import SecondOrder, second_order
+from tailaccessor.estimators.powerlaw.second_order import MIN_COUNT, SecondOrder, second_order
 
 _BLOCKS_PER_LAG = 8  # a block misses about lag/length of the dependence
 _FEWEST_BLOCKS = 10  # for the variance of their sums to mean anything
@@ -149,9 +150,10 @@ def fit_power_tail(sample: Sample, options: Options, method: HillType) -> PowerT
         k = _count_by_rule(sample, options, method)
         excesses = top(k)
         # Where the error of rounding passes that of sampling, more values would only add bias.
-        wasted = (excesses.rounding_inflation > 2) & (k > default_count(sample.n))
+        usual = sample.rank_leaving(default_count(sample.n))
+        wasted = (excesses.rounding_inflation > 2) & (k > usual)
         if wasted.any():
-            excesses = top(k := np.where(wasted, default_count(sample.n), k))
+            excesses = top(k := np.where(wasted, usual, k))
     law = method.law(excesses, options)
     if options.rule == "stability":
         steps = np.geomspace(0.5, 2, 5)
@@ -162,8 +164,11 @@ def fit_power_tail(sample: Sample, options: Options, method: HillType) -> PowerT
     law = replace(law, unit_variance=law.unit_variance + of_rounding)
 
     checked = excesses
-    if method.corrects_bias and (excesses.count > second_order(sample).optimal_count()).any():
-        checked = top(np.minimum(excesses.count, second_order(sample).optimal_count()))
+    if method.corrects_bias:
+        pure = sample.rank_leaving(second_order(sample).optimal_count())
+        checked = (
+            top(np.minimum(excesses.count, pure)) if (excesses.count > pure).any() else excesses
+        )
     departure = adequacy.departure(checked, options)
     status = np.where(adequacy.is_doubtful(departure), Status.POOR_FIT, Status.OK)
     if options.xi is not None:
@@ -171,15 +176,23 @@ def fit_power_tail(sample: Sample, options: Options, method: HillType) -> PowerT
     status[excesses.bounded | (law.shape <= 0)] = Status.LIGHT
     status[~excesses.flat & ~np.isfinite(law.shape)] = Status.TOO_FEW
     status[~excesses.flat & ~(excesses.threshold > 0)] = Status.NOT_POSITIVE
+    status[excesses.flat & is_cut_off(excesses.top)] = Status.TOO_FEW
     if options.rule is None:
         status[excesses.count < MIN_EXCESSES] = Status.TOO_FEW
     return PowerTail(excesses, law, status, method, departure)
 
 
+def _among_uneven(sample: Weighted, k: Ints) -> Ints:
+    """The rank for a tail of k values, but no deeper in the distribution than k/n."""
+    within = sample.count_beyond(sample.upper_quantile(k / sample.n))
+    return sample.rank_leaving(np.maximum(np.minimum(k, within), MIN_COUNT))
+
+
 def _count_by_rule(sample: Sample, options: Options, method: HillType) -> Ints:
     if options.rule == "auto":
         # A popular largest value must not be most of the tail.
-        return np.maximum(method.automatic_count(second_order(sample)), 2 * popular_copies(sample))
+        k = np.maximum(method.automatic_count(second_order(sample)), 2 * popular_copies(sample))
+        return _among_uneven(sample, k) if isinstance(sample, Weighted) else k
     if options.rule == "ks":
         return fit_tail(sample, options).count
     positive = sample.count_beyond(np.zeros(len(sample)))

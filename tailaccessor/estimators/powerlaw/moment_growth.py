@@ -7,10 +7,10 @@ so these estimators cannot see past alpha = 2r. They read both tails at once.
 import numpy as np
 import scipy
 
-from tailaccessor.core.arrays import Floats, Ints
+from tailaccessor.core.arrays import Floats, Ints, at_column
 from tailaccessor.core.options import Options
 from tailaccessor.core.results import Result
-from tailaccessor.core.sample import Sample, at_column
+from tailaccessor.core.sample import Sample
 from tailaccessor.core.status import Status
 from tailaccessor.estimators.powerlaw.index import as_index, inverted
 from tailaccessor.estimators.powerlaw.model import block_sums

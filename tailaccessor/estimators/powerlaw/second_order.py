@@ -4,15 +4,18 @@ rho follows Fraga Alves, Gomes and de Haan (2003), and beta Gomes and Martins (2
 Only the positive values of a row are used.
 """
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 from weakref import WeakKeyDictionary
 
 import numpy as np
+import scipy
 
-from tailaccessor.core.arrays import Floats, Ints
-from tailaccessor.core.sample import Sample, row_median
+from tailaccessor.core.arrays import Bools, Floats, Ints
+from tailaccessor.core.sample import Sample, default_count, row_median
+from tailaccessor.core.tallied import Counted, Weighted
 
 MIN_COUNT = 10  # Hill's estimate then has a standard error of a third of its size
+_MOST_POINTS = 2000  # of the path of counted values, which only chooses between two estimates
 
 
 class SecondOrder(NamedTuple):
@@ -30,7 +33,7 @@ class SecondOrder(NamedTuple):
         k = np.floor(np.exp(log_k / (1 - 2 * rho)))
         return np.maximum(np.fmin(k, n // 2), MIN_COUNT).astype(np.int64)
 
-    def correction(self, k: Ints) -> Floats:
+    def correction(self, k: Ints | Floats) -> Floats:
         """A(n/k)/shape."""
         return self.beta * (self.n / k) ** self.rho
 
@@ -42,25 +45,89 @@ _KNOWN: WeakKeyDictionary[Sample, SecondOrder] = WeakKeyDictionary()
 def second_order(sample: Sample) -> SecondOrder:
     """Estimate rho and beta near the bottom of the positive values, as their authors advise."""
     if sample not in _KNOWN:
-        _KNOWN[sample] = _estimate(sample)
+        _KNOWN[sample] = (_of_tallies if isinstance(sample, Counted) else _estimate)(sample)
     return _KNOWN[sample]
+
+
+def _range(n: Ints) -> tuple[Ints, Ints]:
+    first = np.maximum(n**0.995, 1).astype(np.int64)
+    return first, np.clip(n**0.999, 1, np.maximum(n - 1, 1)).astype(np.int64)
 
 
 def _estimate(sample: Sample) -> SecondOrder:
     n = sample.count_beyond(np.zeros(len(sample)))
-    first = np.maximum(n**0.995, 1).astype(np.int64)
-    last = np.clip(n**0.999, 1, np.maximum(n - 1, 1)).astype(np.int64)
+    first, last = _range(n)
     top = sample.largest(int(last.max()) + 1)
     logs = np.log(top / sample.ranked(n // 2)[:, None])
-    rho = _rho(logs, first, last)
-
-    # With spacings U_i, weights q_i = (i/k)^-rho and D_j the mean of q^j U:
-    # beta = (k/n)^rho (mean(q) D_0 - D_1)/(mean(q) D_1 - D_2).
+    k = first[:, None] + np.arange(max(int((last - first).max()), 0) + 1)
+    inside, k = k <= last[:, None], np.minimum(k, last[:, None])
+    sums = [
+        np.take_along_axis(np.cumsum(power, axis=1), k - 1, axis=1)
+        for power in (logs, logs * logs, logs * logs * logs)
+    ]
+    rho = _rho(
+        np.array(sums) / k,
+        np.take_along_axis(logs, np.minimum(k, logs.shape[1] - 1), axis=1),
+        inside,
+    )
     rank = np.arange(1, logs.shape[1])
     used = rank <= last[:, None]
     spacings = np.where(used, rank * (logs[:, :-1] - logs[:, 1:]), 0.0)
     weight = np.exp(-rho[:, None] * (np.log(rank) - np.log(last)[:, None])) * used
-    mean_weight = weight.sum(axis=1) / last
+    return _with_beta(rho, n, last, spacings, weight, weight.sum(axis=1) / last)
+
+
+def _of_tallies(sample: Any) -> SecondOrder:
+    """The same, where each entry stands for a number of values that need not be 1, or whole."""
+    values = sample.descending
+    if isinstance(sample, Weighted):
+        amounts = sample.masses * sample.n[:, None] * (values > 0)
+    else:
+        amounts = sample.entries.copies * (values > 0)
+    ends = np.cumsum(amounts, axis=1)
+    n = np.rint(ends[:, -1]).astype(np.int64)
+    first, last = _range(n)
+    logs = np.nan_to_num(np.log(values / sample.ranked(n // 2)[:, None]), posinf=0.0, neginf=0.0)
+    censored = sample.entries.censored
+    if censored is not None:  # what is left at the top lies higher, by the shape on average
+        rank = sample.rank_leaving(default_count(sample.n))
+        entries = sample.top(int(rank.max()))
+        above = np.fmax(np.log(entries.values / sample.ranked(rank)[:, None]), 0.0) * entries.copies
+        shape = above.sum(axis=1) / (entries.copies * ((above > 0) & ~entries.censored)).sum(axis=1)
+        logs[:, 0] += np.where(censored[:, 0] & np.isfinite(shape), shape, 0.0)
+
+    steps = np.maximum(last - first, 0)[:, None]
+    points = np.minimum(steps, _MOST_POINTS)
+    place = np.arange(int(points.max()) + 1)
+    k = first[:, None] + np.minimum(place, points) * steps // np.maximum(points, 1)
+    k = np.minimum(k, last[:, None])
+    # The entry that holds the value of rank k; one search serves all rows, once they are offset.
+    offset = np.cumsum(ends[:, -1] + 1)[:, None] - ends[:, -1:] - 1
+    entry = np.searchsorted((ends + offset).reshape(-1), k + offset, side="right")
+    entry = np.minimum(entry, (np.arange(len(n))[:, None] + 1) * ends.shape[1] - 1)
+    base, surplus = logs.take(entry), ends.take(entry) - k
+    sums = [np.cumsum(amounts * logs**j, axis=1).take(entry) - surplus * base**j for j in (1, 2, 3)]
+    rho = _rho(np.array(sums) / k, base, place <= points)
+
+    used = (ends[:, :-1] <= last[:, None]) & (ends[:, :-1] > 0)
+    spacings = np.where(used, -ends[:, :-1] * np.diff(logs), 0.0)
+    weight = np.where(used, (ends[:, :-1] / last[:, None]) ** -rho[:, None], 0.0)
+    return _with_beta(rho, n, last, spacings, weight, _mean_power(-rho, last))
+
+
+def _mean_power(power: Floats, k: Ints) -> Floats:
+    """The mean of (i/k)^power over i from 1 to k, by Euler and Maclaurin's formula."""
+    mean: Floats = 1 / (power + 1) + 1 / (2 * k) + power / (12 * k**2.0)
+    return mean + scipy.special.zetac(-power) * k ** (-power - 1) + k ** (-power - 1)
+
+
+def _with_beta(
+    rho: Floats, n: Ints, last: Ints, spacings: Floats, weight: Floats, mean_weight: Floats
+) -> SecondOrder:
+    """With spacings U_i, weights q_i = (i/k)^-rho and D_j the mean of q^j U, beta is
+
+    (k/n)^rho (mean(q) D_0 - D_1)/(mean(q) D_1 - D_2).
+    """
     plain = spacings.sum(axis=1)
     spacings *= weight
     once, twice = spacings.sum(axis=1), np.einsum("ij,ij->i", spacings, weight)
@@ -68,16 +135,12 @@ def _estimate(sample: Sample) -> SecondOrder:
     return SecondOrder(rho, np.where(np.isfinite(beta), beta, 0.0), n)
 
 
-def _rho(logs: Floats, first: Ints, last: Ints) -> Floats:
-    """Of the two tuning parameters, the one whose path from ``first`` to ``last`` is steadier."""
-    k = first[:, None] + np.arange(max(int((last - first).max()), 0) + 1)
-    inside = k <= last[:, None]
-    k = np.minimum(k, last[:, None])
-    base = np.take_along_axis(logs, np.minimum(k, logs.shape[1] - 1), axis=1)
-    s1, s2, s3 = (
-        np.take_along_axis(np.cumsum(power, axis=1), k - 1, axis=1) / k
-        for power in (logs, logs * logs, logs * logs * logs)
-    )
+def _rho(means: Floats, base: Floats, inside: Bools) -> Floats:
+    """Of the two tuning parameters, the one whose path over the range of k is steadier.
+
+    ``means`` are of the first three powers of the k largest logarithms; ``base`` is the next.
+    """
+    s1, s2, s3 = means
     # m_j = (mean of the j-th powers of the log-excesses over j!)^(1/j), from running sums.
     m1 = s1 - base
     m2 = np.sqrt((s2 - 2 * base * s1 + base**2) / 2)

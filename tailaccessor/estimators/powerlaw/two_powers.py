@@ -10,9 +10,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from tailaccessor.core.arrays import Floats, Ints
+from tailaccessor.core.arrays import Floats, Ints, at_column
 from tailaccessor.core.options import Options
-from tailaccessor.core.sample import at_column
 from tailaccessor.core.solvers import falling_root, maximise
 from tailaccessor.estimators.powerlaw.log_excesses import LogExcesses
 from tailaccessor.estimators.powerlaw.model import HillType, PowerLaw

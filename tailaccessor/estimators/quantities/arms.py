@@ -12,14 +12,15 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from tailaccessor.core.arrays import Bools, Floats, Ints
+from tailaccessor.core.arrays import Bools, Floats, Ints, at_column
 from tailaccessor.core.options import Options
 from tailaccessor.core.results import ABSENT, Result
-from tailaccessor.core.sample import Moments, Sample, at_column, default_count
+from tailaccessor.core.sample import Moments, Sample, default_count
 from tailaccessor.core.status import Status
 from tailaccessor.estimators import dependence, thresholds
 from tailaccessor.estimators.gpd import distribution, posterior
-from tailaccessor.estimators.gpd.likelihood import Excesses, Fit, fit_gpd
+from tailaccessor.estimators.gpd.excesses import Excesses
+from tailaccessor.estimators.gpd.likelihood import Fit, fit_gpd
 from tailaccessor.estimators.gpd.model import sides
 from tailaccessor.estimators.gpd.piles import is_bounded
 
@@ -137,7 +138,7 @@ def replace_excesses(
         for largest in ends:  # every excess must be among the values that were kept
             threshold = np.maximum(threshold, np.fmin.reduce(largest, axis=1))
         threshold[~(arm.wanted[sign] | baseline.wanted[sign])] = np.inf
-        excesses = Excesses.over(both.descending, threshold, options.cap if sign > 0 else None)
+        excesses = Excesses.over(both.descending, threshold, options.cap_of(sign))
         kappa, rows = np.full(size, np.nan), np.flatnonzero(~is_bounded(excesses))
         shortage = np.zeros(size)
         if rows.size:

@@ -8,8 +8,9 @@ import numpy as np
 from tailaccessor.core.arrays import Bools, Floats
 from tailaccessor.core.options import MIN_VALUES, Options
 from tailaccessor.core.results import ABSENT, Result
-from tailaccessor.core.sample import Sample
+from tailaccessor.core.sample import Columns, Role, Sample
 from tailaccessor.core.status import Status
+from tailaccessor.core.tallied import sample_of
 from tailaccessor.estimators import thresholds
 from tailaccessor.estimators.gpd.model import sides
 from tailaccessor.estimators.powerlaw.hill import CORRECTED_HILL
@@ -41,8 +42,10 @@ def describe(
         if rows.any():
             index[rows] = _hill_index(sample.take(rows), options, sign)
     # Where Hill's estimate cannot be had or believed, the GPD that the mean rests on gives it.
-    censored = sample.ranked(0) == options.cap
-    index = np.where(np.isnan(index) | (censored & ~below), index_of(result.xi), index)
+    censored = np.where(
+        below, -sample.ranked(0, -1) == options.floor, sample.ranked(0) == options.cap
+    )
+    index = np.where(np.isnan(index) | censored, index_of(result.xi), index)
     index = np.where(result.status == Status.LIGHT, np.inf, index)
     return replace(result, tail_index=np.where(sample.n < MIN_VALUES, np.nan, index))
 
@@ -66,9 +69,12 @@ def _hill_index(sample: Sample, options: Options, sign: int) -> Floats:
 
 def describe_plainly(sample: Sample, options: Options) -> Summary:
     """The figures that need no model, and so exist for short rows too."""
-    sample = sample if options.cap is None else Sample(sample.uncapped)
-    sizes = Sample(np.abs(sample.values)) if (sample.ranked(0, -1) > 0).any() else sample
-    top = sizes.mean_without(0, sample.n - (sample.n + 99) // 100)
-    average = sample.mean_without().mean
-    share = top.size * top.mean / (sample.n * sizes.mean_without().mean)
+    # They are of the values as recorded, with any weights.
+    if sample.uncapped is not sample.values or Role.CENSORED in sample.columns:
+        columns: Columns = {
+            role: one for role, one in sample.columns.items() if role is not Role.CENSORED
+        }
+        sample = sample_of(sample.uncapped, sample.lengths, columns)
+    sizes = sample.like(np.abs(sample.values)) if (sample.ranked(0, -1) > 0).any() else sample
+    average, share = sample.mean_without().mean, sizes.share_of_total(percent=1)
     return Summary(sample_mean=average, estimate=average, top_share=share)

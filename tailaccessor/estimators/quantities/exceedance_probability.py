@@ -26,7 +26,7 @@ def exceedance_probability(
     log_survival = _log_survival(tail, rows, level)
     estimate = observed.copy()
     fitted = log_survival(tail.shape[rows, None], tail.scale[rows, None])[:, 0]
-    estimate[rows] = (tail.count / sample.n)[rows] * np.exp(fitted)
+    estimate[rows] = tail.share[rows] * np.exp(fitted)
     result = describe_level(tail, estimate)
     if options.ci is None:
         return result
@@ -47,7 +47,7 @@ def exceedance_probability(
         quantity, independent = _log_survival(tail, past_end, level), np.ones(past_end.size)
         most = intervals.limits(interval, tail, past_end, options.z, independent, quantity)[1]
         lower[past_end] = 0.0
-        upper[past_end] = (tail.count / sample.n)[past_end] * np.nan_to_num(np.exp(most))
+        upper[past_end] = tail.share[past_end] * np.nan_to_num(np.exp(most))
     return result.with_limits(Limits(lower, np.minimum(upper, 1.0)))
 
 

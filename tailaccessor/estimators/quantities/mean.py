@@ -11,6 +11,7 @@ from tailaccessor.core.options import Options
 from tailaccessor.core.results import Limits, Result
 from tailaccessor.core.sample import Moments, Sample
 from tailaccessor.core.status import Status, most_severe
+from tailaccessor.core.tallied import Weighted
 from tailaccessor.estimators import dependence
 from tailaccessor.estimators.dependence import Serial
 from tailaccessor.estimators.gpd.lower_caps import gain_from_lower_caps
@@ -81,15 +82,13 @@ class MeanModel:
     def estimate(self) -> Floats:
         """The mean of the data with every exceedance replaced."""
         body = self.sample.mean_without(*self.trimmed).mean
-        shifts = [part.count / self.sample.n * (part.replacement - body) for part in self.parts]
+        shifts = [part.share * (part.replacement - body) for part in self.parts]
         return sum(shifts, body)
 
     def moments(self) -> Moments:
         """The moments of the data with every exceedance replaced."""
-        moments = self.sample.moments_without(*self.trimmed)
-        for part in self.parts:
-            moments = moments.merge(part.moments)
-        return moments
+        ends = {part.sign: (part.count, part.replacement) for part in self.parts}
+        return self.sample.moments_with(ends.get(1), ends.get(-1))
 
     def influence(self, rows: Ints, values: Floats) -> Floats:
         """Each value's effect on the estimate of its row, up to a constant."""
@@ -130,8 +129,9 @@ class Mean:
     def result(self, model: MeanModel, options: Options, serial: Serial | None = None) -> Result:
         """``serial`` is given by callers that had to measure the dependence elsewhere."""
         sample, estimate = model.sample, model.estimate()
-        if options.cap is not None and model.parts and model.parts[0].sign > 0:
-            estimate = estimate + gain_from_lower_caps(sample, model.parts[0], options)
+        for part in () if isinstance(sample, Weighted) else model.parts:
+            if options.cap_of(part.sign) is not None:
+                estimate = estimate + part.sign * gain_from_lower_caps(sample, part, options)
         result = replace(model.describe_tail(), estimate=estimate)
         if options.ci is None:
             return result
@@ -143,9 +143,23 @@ class Mean:
             serial = Serial(lag, ratio)
         lower, upper, se = self.limits(model, options, serial)
         lower, upper = np.fmin(lower, estimate), np.fmax(upper, estimate)
-        if options.cap is not None:
-            upper = np.minimum(upper, options.cap)
+        lower, upper = within_bounds(lower, upper, options)
         return replace(result, lower=lower, upper=upper, se=se, dependence=serial.lag)
+
+
+def within_bounds(lower: Floats, upper: Floats, options: Options) -> tuple[Floats, Floats]:
+    """The limits of a mean of values that lie between the floor and the cap."""
+    return (
+        lower if options.floor is None else np.maximum(lower, options.floor),
+        upper if options.cap is None else np.minimum(upper, options.cap),
+    )
+
+
+def total_of(mean: Callable[[Sample, Options], Result], sample: Sample, options: Options) -> Result:
+    """The mean, times the number of units that the values stand for."""
+    result = mean(sample, options)
+    levels = {"estimate", "lower", "upper", "se"} & result.fields().keys()
+    return replace(result, **{name: getattr(result, name) * sample.population for name in levels})
 
 
 def sample_mean(sample: Sample, options: Options) -> Result:

@@ -20,7 +20,7 @@ from tailaccessor.estimators.gpd.calibration import MeanExcesses, MeanLoan, Tota
 from tailaccessor.estimators.gpd.mean_excess import TailMean, penalized
 from tailaccessor.estimators.gpd.model import sides
 from tailaccessor.estimators.quantities import mean_limits
-from tailaccessor.estimators.quantities.mean import MeanModel
+from tailaccessor.estimators.quantities.mean import MeanModel, within_bounds
 
 
 class _Level(NamedTuple):
@@ -101,7 +101,7 @@ def _side(
             # The last step serves the sum and not the row, so it may only widen the limits.
             moved = np.maximum(np.array([[1], [-1]]) * (excess[rows] - centre), 0.0)
             errors[:, rows] = np.hypot(own, common) + moved
-    tail = block.tail(loan.sign, posterior)
+    tail = block.tail(loan.sign, posterior, sample.n)
     count = tail.count * ~tail.bounded
     return _Side(TailMean(tail, wanted, count, tail.shape, tail.scale, excess, None), errors)
 
@@ -157,7 +157,7 @@ def _limits(
         )
         unseen = missed * inflation * options.learnt[side].typical / sample.n
         ends.append(estimate + side * np.hypot(error, unseen))
-    return Limits(ends[0], ends[1] if options.cap is None else np.minimum(ends[1], options.cap))
+    return Limits(*within_bounds(ends[0], ends[1], options))
 
 
 def _added_as_factors(body: Floats, tail: Floats, height: Floats) -> Floats:

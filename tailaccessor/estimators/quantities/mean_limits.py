@@ -31,7 +31,7 @@ def wald(model: MeanModel, options: Options, serial: Serial) -> Limits:
     """From the delta method: the variance of the replaced data, plus p^2 that of the excess."""
     variance = model.moments().variance_of_mean
     for part in model.parts:
-        variance += (part.count / model.sample.n) ** 2 * part.excess_variance()
+        variance += part.share**2 * part.excess_variance()
     return _symmetric(model, variance, options.z, serial.inflation)
 
 
@@ -94,8 +94,8 @@ def _symmetric(model: MeanModel, variance: Floats, z: float, inflation: Floats) 
     heavy = np.zeros(len(variance), dtype=bool)
     for part in model.parts:
         variance[(part.count > 0) & (part.shape >= 1) & (part.limit is None)] = np.inf
-        heavy |= (part.count > 0) & (part.tail.shape > 0)
-    variance = np.where(heavy, variance, model.sample.moments_without().variance_of_mean)
+        heavy |= (part.count > 0) & (part.excess != part.tail.excesses.mean)
+    variance = np.where(heavy, variance, model.sample.moments_with().variance_of_mean)
     limits = Limits.symmetric(model.estimate(), np.sqrt(variance * inflation), z)
     for part in model.parts:  # an infinite standard error bounds neither side
         (limits.lower if part.sign > 0 else limits.upper)[np.isinf(limits.se)] = -part.sign * np.inf
@@ -117,18 +117,13 @@ def _skewed(
         modelled[part.sign] = part.wanted
         errors = errors_of(part, z, inflation)
         for side, error in zip((-part.sign, part.sign), errors, strict=True):
-            squares[side] = squares[side] + (part.tail.count / sample.n * error) ** 2
+            squares[side] = squares[side] + (part.tail.share * error) ** 2
 
     # The model may only widen the interval. Extremes of the far tail are clipped, since they
     # would stretch this side for no reason.
-    middle = sample.moments_without(2, 2)
     limits = []
     for side in (-1, 1):
-        plain = middle
-        for rank in (0, 1):
-            far = sample.ranked(np.where(modelled[-side], 2, rank), -side)
-            for value in (side * sample.ranked(rank, side), -side * far):
-                plain = plain.merge(Moments.of_copies(np.ones(len(sample)), value))
+        plain = sample.moments_clipped(-side, modelled[-side])
         outward = np.maximum(
             side * moments.mean + np.sqrt(squares[side]),
             side * plain.mean + z * np.sqrt(inflation * plain.variance_of_mean),

@@ -11,7 +11,8 @@ from tailaccessor.core.results import MomentTest
 from tailaccessor.core.sample import Sample, default_count
 from tailaccessor.core.status import Status
 from tailaccessor.estimators import dependence
-from tailaccessor.estimators.gpd.likelihood import Excesses, fit_gpd, fit_scale
+from tailaccessor.estimators.gpd.excesses import Excesses
+from tailaccessor.estimators.gpd.likelihood import fit_gpd, fit_scale
 from tailaccessor.estimators.gpd.model import fit_tail
 from tailaccessor.estimators.powerlaw.hill import HILL
 from tailaccessor.estimators.powerlaw.log_excesses import LogExcesses

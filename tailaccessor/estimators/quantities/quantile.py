@@ -32,11 +32,9 @@ def describe_level(tail: Tail, estimate: Floats) -> Result:
 
 def level_at(sample: Sample, tail: Tail, survival: Floats) -> Floats:
     """threshold + scale ((k/(n survival))^shape - 1)/shape, or the sample's own quantile."""
-    log_period = np.log(tail.count / sample.n / survival)
+    log_period = np.log(tail.share / survival)
     fitted = tail.threshold + tail.scale * distribution.box_cox(tail.shape, log_period)
-    return np.where(
-        ~tail.bounded & (log_period > 0), fitted, empirical.upper_quantile(sample, survival)
-    )
+    return np.where(~tail.bounded & (log_period > 0), fitted, sample.upper_quantile(survival))
 
 
 def gpd_quantile(interval: intervals.TailInterval, sample: Sample, options: Options) -> Result:
@@ -46,7 +44,7 @@ def gpd_quantile(interval: intervals.TailInterval, sample: Sample, options: Opti
     result = describe_level(tail, level_at(sample, tail, survival))
     if options.ci is None:
         return result
-    log_period = np.log(tail.count / sample.n / survival)
+    log_period = np.log(tail.share / survival)
     beyond = ~tail.bounded & (log_period > 0)
     rows = np.flatnonzero(beyond)
     lag = dependence.choose_lag(sample, options)
@@ -93,7 +91,7 @@ def power_quantile(
     beyond = tail.modelled & (log_period > 0)
     growth = np.exp(tail.law.log_growth(np.where(beyond, log_period, 0.0)))
     fitted = tail.excesses.threshold * growth
-    estimate = np.where(beyond, fitted, empirical.upper_quantile(sample, survival))
+    estimate = np.where(beyond, fitted, sample.upper_quantile(survival))
     estimate[tail.status == Status.NOT_POSITIVE] = np.nan
     result = replace(tail.describe(), estimate=estimate)
     if options.ci is None:

@@ -7,7 +7,7 @@ import numpy as np
 from tailaccessor.core.arrays import Floats
 from tailaccessor.core.options import Options
 from tailaccessor.core.results import Limits, Result
-from tailaccessor.core.sample import Moments, Sample
+from tailaccessor.core.sample import Sample
 from tailaccessor.core.status import Status
 from tailaccessor.estimators import dependence, empirical
 from tailaccessor.estimators.gpd import distribution, intervals
@@ -25,19 +25,20 @@ def expected_shortfall(
     tail = interval.fit(sample, options)
     described = tail.describe()
     if interval.given_a_mean is not None:
-        tail = _off_the_pole(tail, interval.given_a_mean)
+        tail = off_the_pole(tail, interval.given_a_mean)
     survival = survival_of(sample, options)
     k = tail.count * ~tail.bounded
     rows = np.flatnonzero(k > 0)
-    log_period = np.log(k / sample.n / survival)
+    share = tail.share * (k > 0)
+    log_period = np.log(share / survival)
     beyond = log_period > 0
 
     # Below the threshold: the quantile plus E(X - quantile)+/survival, the tail's part modelled.
-    quantile = np.where(beyond, tail.threshold, empirical.upper_quantile(sample, survival))
+    quantile = np.where(beyond, tail.threshold, sample.upper_quantile(survival))
     above = np.maximum(sample.count_beyond(quantile), k)
-    between = sample.moments_without(k, sample.n - above)
-    body = (between.size * (between.mean - quantile) + k * (tail.threshold - quantile)) / sample.n
-    weight = np.where(beyond, 1.0, k / sample.n / survival)[rows, None]
+    below = sample.n - above, quantile
+    body = sample.moments_with((k, tail.threshold), below).mean - quantile
+    weight = np.where(beyond, 1.0, share / survival)[rows, None]
 
     def height(shape: Floats, scale: Floats, shift: Floats | float = 0.0) -> Floats:
         """The modelled part, times 1 - shape."""
@@ -60,10 +61,10 @@ def expected_shortfall(
     lag = dependence.choose_lag(sample, options)
     result = replace(result, dependence=lag)
     errors = intervals.tail_errors(interval, sample, tail, rows, lag, options, modelled, inverse)
-    replaced = between.merge(Moments.of_copies(sample.n - above, quantile)).merge(
-        Moments.of_copies(k, tail.threshold + distribution.mean_excess(tail.shape, tail.scale))
-    )
-    inflation = sample.n / empirical.effective_size(sample, quantile, lag)
+    beyond_threshold = tail.threshold + distribution.mean_excess(tail.shape, tail.scale)
+    replaced = sample.moments_with((k, beyond_threshold), below)
+    inflation = sample.binomial_size(sample.count_beyond(quantile))
+    inflation /= empirical.effective_size(sample, quantile, lag)
     body_se = np.where(beyond, 0.0, np.sqrt(replaced.variance_of_mean * inflation) / survival)
     down, up, se = (
         np.hypot(np.where(k > 0, error, 0.0), times * body_se)
@@ -85,7 +86,7 @@ def expected_shortfall(
     return result.with_limits(Limits(lower, upper, se))
 
 
-def _off_the_pole(tail: Tail, given_a_mean: intervals.RegionOf) -> Tail:
+def off_the_pole(tail: Tail, given_a_mean: intervals.RegionOf) -> Tail:
     """With the posterior's medians where the fit would put the estimate above finite limits."""
     rows = np.flatnonzero(~tail.bounded & (tail.shape > INFLUENCE_MAX_SHAPE))
     fit = Fit(*(part.copy() for part in tail.fit))

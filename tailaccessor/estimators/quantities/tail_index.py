@@ -5,10 +5,10 @@ from dataclasses import replace
 import numpy as np
 import scipy
 
-from tailaccessor.core.arrays import Floats, Ints
+from tailaccessor.core.arrays import Floats, Ints, at_column
 from tailaccessor.core.options import MIN_EXCESSES, Options
 from tailaccessor.core.results import Result
-from tailaccessor.core.sample import Sample, at_column, default_count
+from tailaccessor.core.sample import Sample, default_count
 from tailaccessor.core.status import Status, ignoring_the_mean
 from tailaccessor.estimators import dependence, rounding, thresholds
 from tailaccessor.estimators.gpd.distribution import box_cox
@@ -29,7 +29,7 @@ def power_index(method: HillType, limits: IndexLimits, sample: Sample, options: 
     if options.ci is None:
         return result
     lag = dependence.choose_lag(sample, options)
-    variance = tail.law.unit_variance / tail.excesses.count * tail.inflation(options, lag, 1.0)
+    variance = tail.law.unit_variance / tail.excesses.size * tail.inflation(options, lag, 1.0)
     return replace(result, dependence=lag).with_limits(limits(result.xi, variance, options))
 
 
@@ -70,7 +70,7 @@ def pickands(limits: IndexLimits, sample: Sample, options: Options) -> Result:
     grid, edge, depth = rounding.unround(sample, options, inner, np.minimum(4 * k, sample.n) - 1)
     if grid.coarse.any():
         k, inner = np.where(grid.coarse, depth // 4, k), edge
-        spread = grid.spread(sample.largest(int(depth.max()) + 1))
+        spread = grid.spread(sample.top(int(depth.max()))).values
         outer, middle, last = (at_column(spread, times * k - 1) for times in (1, 2, 4))
     else:
         last = inner

@@ -7,7 +7,7 @@ import dask.array as da
 import numpy as np
 
 from tailaccessor.core.arrays import Ints
-from tailaccessor.core.sample import Columns
+from tailaccessor.core.sample import Columns, Role
 from tailaccessor.engine.reducer import Reducer, field_dtype
 from tailaccessor.engine.segments import Segments, overlap
 from tailaccessor.hosts.dask.learning import Work, learn
@@ -15,6 +15,7 @@ from tailaccessor.hosts.dask.learning import Work, learn
 
 def reduce_lazily(
     array: Any,
+    tallies: dict[Role, Any],
     kept: int,
     stretches: tuple[Ints, Ints, Ints | None],
     beside: Columns,
@@ -28,6 +29,9 @@ def reduce_lazily(
     """
     request = reducer.request
     starts, stops, order = stretches
+    # The tallies travel with the values, as layers along a first axis that is never split.
+    array = da.stack([array, *tallies.values()]).rechunk({0: -1}) if tallies else array[None]
+    kept += 1
     array = array.rechunk(dict.fromkeys(range(kept + 1, array.ndim), -1))
     array = array.reshape(*array.shape[:kept], math.prod(array.shape[kept:]))
     if order is not None:
@@ -41,7 +45,9 @@ def reduce_lazily(
         chunks = {kept: -1, **_other_chunks(array, kept, high - low)}
         pieces.append(array[..., low:high].rechunk(chunks))
         columns = {role: column[low:high] for role, column in beside.items()}
-        feed = _Feed(starts[first:last] - low, stops[first:last] - low, columns, min_count)
+        feed = _Feed(
+            starts[first:last] - low, stops[first:last] - low, columns, list(tallies), min_count
+        )
         works.append(Work(request, feed))
 
     lessons = None
@@ -55,7 +61,13 @@ def reduce_lazily(
             work,
             piece,
             lessons,
-            chunks=(*piece.chunks[:-1], (count,), (len(request.variants),), (len(request.fields),)),
+            chunks=(
+                (1,),
+                *piece.chunks[1:-1],
+                (count,),
+                (len(request.variants),),
+                (len(request.fields),),
+            ),
             new_axis=[kept + 1, kept + 2],
             meta=np.empty((0,) * (kept + 3), dtype),
         )
@@ -63,7 +75,7 @@ def reduce_lazily(
     ]
     packed = da.concatenate(results, axis=kept)
     return {
-        name: packed[..., place].astype(field_dtype(name))
+        name: packed[0, ..., place].astype(field_dtype(name))
         for place, name in enumerate(request.fields)
     }
 
@@ -71,20 +83,30 @@ def reduce_lazily(
 def _other_chunks(array: Any, kept: int, length: int) -> dict[int, Any]:
     """Split the kept axes if gathering the last one would make a chunk much larger."""
     grows = length > 2 * max(array.chunks[-1])
-    return dict.fromkeys(range(kept), "auto") if grows and length else {}
+    return dict.fromkeys(range(1, kept), "auto") if grows and length else {}
 
 
 class _Feed:
     """Reduces one chunk, and packs its fields along a last axis."""
 
-    def __init__(self, starts: Ints, stops: Ints, beside: Columns, min_count: int) -> None:
-        self.starts, self.stops, self.beside, self.min_count = starts, stops, beside, min_count
+    def __init__(
+        self, starts: Ints, stops: Ints, beside: Columns, roles: list[Role], min_count: int
+    ) -> None:
+        self.starts, self.stops, self.min_count = starts, stops, min_count
+        self.beside, self.roles = beside, roles
 
     def __call__(self, chunk: Any, reducer: Reducer) -> Any:
-        values = np.reshape(chunk, (math.prod(chunk.shape[:-1]), chunk.shape[-1]))
-        fields = reducer(
-            Segments(values, self.starts, self.stops, None, self.beside), self.min_count
+        values, *tallies = np.reshape(
+            chunk, (len(chunk), math.prod(chunk.shape[1:-1]), chunk.shape[-1])
         )
-        shape = (*chunk.shape[:-1], len(self.starts), len(reducer.request.variants), len(fields))
+        beside = {**self.beside, **dict(zip(self.roles, tallies, strict=True))}
+        fields = reducer(Segments(values, self.starts, self.stops, None, beside), self.min_count)
+        shape = (
+            1,
+            *chunk.shape[1:-1],
+            len(self.starts),
+            len(reducer.request.variants),
+            len(fields),
+        )
         dtype = np.result_type(np.float64, *fields.values())
         return np.stack(list(fields.values()), axis=-1, dtype=dtype).reshape(shape)

@@ -1,7 +1,8 @@
 """What the dask.dataframe hosts share. Every task hands its rows to a pandas host."""
 
 from collections.abc import Hashable
-from typing import Any
+from dataclasses import dataclass, replace
+from typing import Any, TypeAlias, cast
 
 import dask
 import dask.dataframe as dd
@@ -13,15 +14,52 @@ from tailaccessor.hosts import private
 from tailaccessor.hosts.base import Host, Table
 from tailaccessor.hosts.pandas import results
 from tailaccessor.hosts.pandas.pairs import compare_rows
+from tailaccessor.hosts.pandas.whole import FrameHost, SeriesHost
+from tailaccessor.hosts.tallies import Tallies, is_name, read_tallies, without_named
 from tailaccessor.hosts.times import time_index
 
-Pair = tuple[Hashable, Hashable, bool] | None
 _KEEP_OBJECTS = {"dataframe.convert-string": False}  # or dask would turn fields into text
 
 
-def reduce_host(host: Host, pair: Pair, reducer: Reducer) -> Any:
+@dataclass(frozen=True)
+class Paired:
+    """Has each task regress one column on another."""
+
+    y: Hashable
+    x: Hashable
+    divides: bool
+
+    def apply(self, host: Host) -> Host:
+        """To the task's own host."""
+        return host.pair(self.y, self.x, self.divides)
+
+
+@dataclass(frozen=True)
+class Tallied:
+    """Has each task take its tallies from the columns in which they travelled."""
+
+    columns: dict[str, str]
+    series: tuple[Hashable] | None  # the name of the values, if they were a Series
+
+    def apply(self, host: Any) -> Host:
+        """To the task's own host."""
+        host = host.tallied(self.columns)
+        if self.series is None:
+            return cast(Host, host)
+        values = host.data.iloc[:, 0].rename(self.series[0])
+        return (
+            SeriesHost(values, host.beside)
+            if isinstance(host, FrameHost)
+            else replace(host, data=values)
+        )
+
+
+Step: TypeAlias = Paired | Tallied | None
+
+
+def reduce_host(host: Host, step: Step, reducer: Reducer) -> Any:
     """What each task does."""
-    return (host if pair is None else host.pair(*pair)).reduce(reducer)
+    return (host if step is None else step.apply(host)).reduce(reducer)
 
 
 def as_collection(result: Any, meta: Any, divisions: tuple[Any, Any] | None = None) -> Any:
@@ -41,12 +79,13 @@ def _box(value: Any, dtype: str) -> Any:
 
 
 class LazyHost(Host):
-    """A dask Series or DataFrame, and the pair of its columns that a regression reads."""
+    """A dask Series or DataFrame, and what each task must do with its columns."""
 
-    def __init__(self, data: Any, columns: Any) -> None:
+    def __init__(self, data: Any, columns: Any, frame: Any = None) -> None:
         results.choose_columns(private.dask_meta(data), columns)
         self.data = data if columns is None else data[columns]
-        self.paired: Pair = None
+        self.frame = data if frame is None else frame
+        self.step: Step = None
         self.in_time_order = time_index(self.meta.index) is not None
 
     @property
@@ -56,8 +95,32 @@ class LazyHost(Host):
     def pair(self, y: Hashable, x: Hashable, divides: bool) -> Host:
         if self.meta.ndim != 2:
             return super().pair(y, x, divides)
-        self.paired = (y, x, divides)
+        self.step = Paired(y, x, divides)
         return self
+
+    def tallied(self, tallies: Tallies) -> Host:
+        columns = {option: f"__heavytail_{option}__" for option in tallies}
+        self.step = Tallied(columns, (self.meta.name,) if self.meta.ndim == 1 else None)
+        if self.meta.ndim == 1:
+            data = self.data.to_frame("values")
+        else:
+            data = self.data[list(without_named(self.meta, tallies).columns)]
+        self.data = data.assign(
+            **{columns[name]: self._column(name, one) for name, one in tallies.items()}
+        )
+        return self
+
+    def _column(self, option: str, given: Any) -> Any:
+        if is_name(given):
+            meta = private.dask_meta(self.frame)
+            read_tallies({option: given}, meta, meta)  # for its errors
+            return self.frame[given]
+        if not isinstance(given, dd.Series) or not private.dask_aligned(self.data, given):
+            raise TypeError(
+                f"On dask data, {option} must be a column's name, or a dask Series from the "
+                "same frame. Assign it to that frame first."
+            )
+        return given
 
     def to_table(self, result: Any) -> Table:
         table: Table = result.compute()

@@ -8,7 +8,7 @@ import pandas as pd
 
 from tailaccessor.engine.reducer import Reducer
 from tailaccessor.engine.request import Request
-from tailaccessor.hosts.dask.base import LazyRowsHost, Pair, as_collection, reduce_host
+from tailaccessor.hosts.dask.base import LazyRowsHost, Step, as_collection, reduce_host
 from tailaccessor.hosts.dask.learning import Work, run
 from tailaccessor.hosts.pandas import results
 from tailaccessor.hosts.pandas.grouping import Grouping
@@ -27,7 +27,7 @@ class BinsHost(LazyRowsHost):
         divisions = pd.Index(self.data.divisions, name=self.meta.index.name).astype(
             self.meta.index.dtype
         )
-        task = _BinTask(reducer.request, self.paired, self.rule, divisions)
+        task = _BinTask(reducer.request, self.step, self.rule, divisions)
         # Bin edges[j] holds the start of partition j.
         sizes = task.sizes(divisions)
         edges = np.repeat(np.arange(len(sizes)), sizes)
@@ -70,8 +70,8 @@ class _Bins(NamedTuple):
 class _BinTask:
     """Bins are numbered from the start of the whole series, so that all tasks agree on them."""
 
-    def __init__(self, request: Request, pair: Pair, rule: dict[str, Any], divisions: Any) -> None:
-        self.request, self.pair, self.rule, self.span = request, pair, rule, divisions[[0, -1]]
+    def __init__(self, request: Request, step: Step, rule: dict[str, Any], divisions: Any) -> None:
+        self.request, self.step, self.rule, self.span = request, step, rule, divisions[[0, -1]]
 
     def _counts(self, times: Any) -> Any:
         return pd.Series(np.zeros(len(times), np.int8), times).resample(**self.rule).size()
@@ -94,7 +94,7 @@ class _BinTask:
         host = GroupsHost(
             Grouping(rows, labels, time_index(rows.index), sizes=sizes), rows, as_index=True
         )
-        return reduce_host(host, self.pair, reducer)
+        return reduce_host(host, self.step, reducer)
 
     def split(self, part: Any, low: int, high: int) -> tuple[Any, Any, Any]:
         """The rows of bin ``low``, the bins between, and the rows of bin ``high``."""

@@ -13,7 +13,7 @@ from pandas.api.types import is_list_like
 from tailaccessor.engine.reducer import Reducer
 from tailaccessor.engine.request import Request
 from tailaccessor.hosts import private
-from tailaccessor.hosts.dask.base import LazyRowsHost, Pair, as_collection, reduce_host
+from tailaccessor.hosts.dask.base import LazyRowsHost, Step, as_collection, reduce_host
 from tailaccessor.hosts.dask.learning import Work, run
 from tailaccessor.hosts.pandas.groups import GroupsHost
 from tailaccessor.hosts.pandas.results import levels_of
@@ -41,7 +41,7 @@ class LazyGroupsHost(LazyRowsHost):
             # dask's own selection would double the names that repeat.
             unique = source.columns.is_unique
             source = source[chosen] if unique else source.map_partitions(_select, chosen)
-        super().__init__(source, columns)
+        super().__init__(source, columns, private.dask_grouped_frame(grouped))
         self.keys = [_key_series(grouped.obj, key, own) for key in keys]
         self.options = {
             "observed": grouped.observed is not False,
@@ -50,7 +50,7 @@ class LazyGroupsHost(LazyRowsHost):
 
     def reduce(self, reducer: Reducer) -> Any:
         names = [private.dask_meta(key).name for key in self.keys]
-        task = _GroupTask(reducer.request, self.paired, names, self.meta, self.options)
+        task = _GroupTask(reducer.request, self.step, names, self.meta, self.options)
         frame = self.data.to_frame("values") if self.data.ndim == 1 else self.data
         if not frame.columns.is_unique:  # dask's shuffle needs them so
             frame = frame.map_partitions(_numbered_columns)
@@ -117,14 +117,14 @@ class _GroupTask:
     def __init__(
         self,
         request: Request,
-        pair: Pair,
+        step: Step,
         names: list[Hashable],
         meta: Any,
         options: dict[str, bool],
     ) -> None:
-        self.request, self.pair, self.names, self.meta, self.options = (
+        self.request, self.step, self.names, self.meta, self.options = (
             request,
-            pair,
+            step,
             names,
             meta,
             options,
@@ -143,7 +143,7 @@ class _GroupTask:
             pd.Index(part[key], name=name) for key, name in zip(self.keys, self.names, strict=True)
         ]
         grouped = data.groupby(keys, observed=observed, dropna=self.options["dropna"])
-        return reduce_host(GroupsHost.select(grouped, None), self.pair, reducer)
+        return reduce_host(GroupsHost.select(grouped, None), self.step, reducer)
 
     def finish(self, parts: list[Any], blank: pd.DataFrame) -> Any:
         """Sorted, as in pandas, and with the categories that no row has if they are wanted."""

@@ -1,6 +1,7 @@
 """A whole dask Series or DataFrame."""
 
 from collections.abc import Hashable
+from functools import partial
 from itertools import chain
 from typing import Any
 
@@ -11,7 +12,7 @@ import pandas as pd
 
 from tailaccessor.engine.reducer import Reducer
 from tailaccessor.engine.request import Request
-from tailaccessor.hosts.dask.base import LazyHost, Pair, as_collection, reduce_host
+from tailaccessor.hosts.dask.base import LazyHost, Paired, Step, as_collection, reduce_host
 from tailaccessor.hosts.dask.learning import Work, run
 from tailaccessor.hosts.dask.mean import merged_mean
 from tailaccessor.hosts.pandas import results
@@ -29,10 +30,15 @@ class WholeHost(LazyHost):
 
     def reduce(self, reducer: Reducer) -> Any:
         request = reducer.request
-        meta = _reduce_whole(self.meta, request, self.paired)
-        if self.paired is not None:
-            parts = self.data[list(dict.fromkeys(self.paired[:2]))].to_delayed()
-            return as_collection(dask.delayed(_reduce_parts)(parts, request, self.paired), meta)
+        meta = _reduce_whole(self.meta, request, self.step)
+        if self.step is not None:
+            read = (
+                [self.step.y, self.step.x] if isinstance(self.step, Paired) else self.meta.columns
+            )
+            parts = self.data[list(dict.fromkeys(read))].to_delayed()
+            return as_collection(
+                dask.delayed(partial(_reduce_parts, request=request, step=self.step))(parts), meta
+            )
         series, labels = results.columns_of(self.meta, request)
         if not series:
             return dd.from_pandas(meta, npartitions=1)
@@ -77,13 +83,13 @@ class _Layout:
         self.request, self.durations, self.columns, self.name = request, durations, columns, name
 
 
-def _reduce_whole(data: Any, request: Request, pair: Pair) -> Any:
+def _reduce_whole(data: Any, request: Request, step: Step) -> Any:
     host = SeriesHost(data) if data.ndim == 1 else FrameHost(data)
-    return Work(request, lambda host, reducer: reduce_host(host, pair, reducer))(host)
+    return Work(request, lambda host, reducer: reduce_host(host, step, reducer))(host)
 
 
-def _reduce_parts(parts: list[Any], request: Request, pair: Pair) -> Any:
-    return _reduce_whole(pd.concat(parts), request, pair)
+def _reduce_parts(parts: list[Any], request: Request, step: Step) -> Any:
+    return _reduce_whole(pd.concat(parts), request, step)
 
 
 def _estimate(column: Any, reducer: Reducer) -> Any:

@@ -29,6 +29,7 @@ class Grouping:
     codes: Ints | None = None
     sizes: Ints | None = None
     slots: Ints | None = None  # the code of each label, where the two differ
+    regrouped: bool = False  # the rows are no longer in an order that pandas knows
 
     def stretches(self, by_time: bool) -> tuple[Ints, Ints, Ints | None]:
         """Each group's start and stop, and the order of the rows in which these hold."""
@@ -124,4 +125,4 @@ def by_iteration(grouped: Any) -> Grouping:
     if data.ndim == 2:
         data = data[counts.columns if counts.ndim == 2 else counts.name]
     codes = np.repeat(np.arange(len(sizes)), sizes.to_numpy())
-    return Grouping(data, sizes.index, time_index(data.index), codes=codes)
+    return Grouping(data, sizes.index, time_index(data.index), codes=codes, regrouped=True)

@@ -17,6 +17,7 @@ from tailaccessor.hosts.pandas import results
 from tailaccessor.hosts.pandas.grouping import Grouping, grouping_of
 from tailaccessor.hosts.pandas.pairs import compare_rows, pair_rows
 from tailaccessor.hosts.pandas.whole import SeriesHost, read_for, read_pair, reduce_pairs
+from tailaccessor.hosts.tallies import Tallies, is_name, read_tallies, without_named
 from tailaccessor.hosts.times import has_text_dates, time_column
 
 
@@ -28,13 +29,14 @@ class GroupsHost(Host):
     data: Table
     as_index: bool
     beside: Columns = field(default_factory=dict)
+    grouped: Any = None  # pandas' own object, which may know more columns
 
     @classmethod
     def select(cls, grouped: Any, columns: Any) -> "GroupsHost":
         """The host of the chosen columns of ``grouped``."""
         grouping = grouping_of(grouped)
         data = results.choose_columns(grouping.data, columns)
-        return cls(grouping, data, vars(grouped).get("as_index", True))
+        return cls(grouping, data, vars(grouped).get("as_index", True), grouped=grouped)
 
     def __post_init__(self) -> None:
         self.in_time_order = self.grouping.times is not None
@@ -67,6 +69,15 @@ class GroupsHost(Host):
         table = pd.DataFrame(replace(self, as_index=True).reduce(reducer))
         result = compare_rows(table, comparer)
         return result if self.as_index else _keys_as_columns(result)
+
+    def tallied(self, tallies: Tallies) -> Host:
+        labelled = all(is_name(one) or isinstance(one, pd.Series) for one in tallies.values())
+        if self.grouping.regrouped and not labelled:
+            raise TypeError("These groups need counts, weights or flags as a Series or a column.")
+        grouped = None if self.grouping.regrouped else self.grouped
+        frame, sorting = private.frame_and_sorting(grouped, self.grouping.data)
+        beside = read_tallies(tallies, self.data, frame, sorting)
+        return replace(self, data=without_named(self.data, tallies), beside=beside)
 
     def pair(self, y: Hashable, x: Hashable, divides: bool) -> Host:
         if not isinstance(self.data, pd.DataFrame):

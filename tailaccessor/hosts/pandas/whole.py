@@ -15,6 +15,7 @@ from tailaccessor.engine.request import Request
 from tailaccessor.engine.segments import Segments
 from tailaccessor.hosts.base import Host, Labels, Series
 from tailaccessor.hosts.pandas import results
+from tailaccessor.hosts.tallies import Tallies, read_tallies, without_named
 from tailaccessor.hosts.times import has_text_dates, time_column, time_index, time_order
 from tailaccessor.hosts.values import Column, column_title, read_column
 
@@ -59,6 +60,7 @@ class SeriesHost(Host):
 
     data: Series
     beside: Columns = field(default_factory=dict)
+    frame: pd.DataFrame | None = None  # that the Series was chosen from
     is_one_series = True
 
     @classmethod
@@ -83,6 +85,9 @@ class SeriesHost(Host):
         return label_series(
             reducer(segments, alone=True), reducer.request, durations, self.data.name
         )
+
+    def tallied(self, tallies: Tallies) -> Host:
+        return replace(self, beside=read_tallies(tallies, self.data, self.frame))
 
     def series(self) -> Series:
         order = time_order(time_index(self.data.index))
@@ -116,12 +121,16 @@ class FrameHost(Host):
     """A batch of columns."""
 
     data: pd.DataFrame
+    frame: pd.DataFrame | None = None  # that the columns were chosen from
+    beside: Columns = field(default_factory=dict)
 
     @classmethod
     def select(cls, data: pd.DataFrame, columns: Any) -> Host:
         """The host of the chosen column or columns."""
         chosen = results.choose_columns(data, columns)
-        return SeriesHost(chosen) if isinstance(chosen, pd.Series) else cls(chosen)
+        return (
+            SeriesHost(chosen, frame=data) if isinstance(chosen, pd.Series) else cls(chosen, data)
+        )
 
     def __post_init__(self) -> None:
         self.in_time_order = time_index(self.data.index) is not None
@@ -136,9 +145,15 @@ class FrameHost(Host):
         columns = [read_for(request, one) for one in series]
         values = np.array([column.values for column in columns], np.float64)
         fields = reducer(
-            _whole(values.reshape(len(columns), len(self.data)), self.data.index, request)
+            _whole(
+                values.reshape(len(columns), len(self.data)), self.data.index, request, self.beside
+            )
         )
         return label_frame(fields, request, [column.durations for column in columns], labels)
+
+    def tallied(self, tallies: Tallies) -> Host:
+        beside = read_tallies(tallies, self.data, self.data if self.frame is None else self.frame)
+        return FrameHost(pd.DataFrame(without_named(self.data, tallies)), beside=beside)
 
     def pair(self, y: Hashable, x: Hashable, divides: bool) -> Host:
         return SeriesHost(*read_pair(self.data, y, x, divides))

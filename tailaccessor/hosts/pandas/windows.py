@@ -5,12 +5,15 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from tailaccessor.core.arrays import Floats
+from tailaccessor.core.sample import Role
 from tailaccessor.engine.reducer import Reducer
 from tailaccessor.engine.segments import Segments
 from tailaccessor.hosts import private
 from tailaccessor.hosts.base import Host, Series, Table
 from tailaccessor.hosts.pandas import results
 from tailaccessor.hosts.pandas.whole import SeriesHost, read_for
+from tailaccessor.hosts.tallies import Tallies, read_tallies, without_named
 from tailaccessor.hosts.times import has_text_dates, time_column, time_index
 
 
@@ -22,7 +25,7 @@ class WindowsHost(Host):
             raise ValueError("heavytail takes plain windows: leave out method= and win_type=.")
         self.rolling, self.source = rolling, private.window_source(rolling)
         self.data = results.choose_columns(self.source.data, columns)
-        self.times = time_index(self.source.times)
+        self.times, self.beside = time_index(self.source.times), dict[Role, Floats]()
         self.in_time_order = self.times is not None
 
     def has_text_dates(self) -> bool:
@@ -33,7 +36,7 @@ class WindowsHost(Host):
         series, labels = results.columns_of(self.data, request)
         columns = [read_for(request, one) for one in series]
         starts, stops, min_periods, native = private.window_bounds(self.rolling)
-        beside = time_column(request, self.times, self.source.times)
+        beside = {**self.beside, **time_column(request, self.times, self.source.times)}
         stops = np.maximum(starts, stops)
         shown = [
             results.present(
@@ -51,6 +54,11 @@ class WindowsHost(Host):
         if native.ndim == 1 or self.data.ndim < self.source.data.ndim:
             return result
         return self._with_keys(pd.DataFrame(result), native, len(request.variants))
+
+    def tallied(self, tallies: Tallies) -> Host:
+        self.beside = dict(read_tallies(tallies, self.data, self.rolling.obj))
+        self.data = without_named(self.data, tallies)
+        return self
 
     def all_values(self) -> Series:
         return SeriesHost(self.data).series() if isinstance(self.data, pd.Series) else self.series()

@@ -2,8 +2,10 @@
 
 import math
 from collections.abc import Callable, Hashable, Mapping
+from dataclasses import replace
 from typing import Any
 
+import numpy as np
 import pandas as pd
 import xarray as xr
 
@@ -15,10 +17,12 @@ from tailaccessor.engine.request import Request
 from tailaccessor.engine.segments import Segments, any_overlap
 from tailaccessor.hosts.base import Host, Labels, Series, Table
 from tailaccessor.hosts.pandas.pairs import level_number
+from tailaccessor.hosts.tallies import ROLES, Tallies, names_in
 from tailaccessor.hosts.times import has_text_dates, time_column, time_index, time_order
 from tailaccessor.hosts.values import not_numbers
 from tailaccessor.hosts.xarray import results
 from tailaccessor.hosts.xarray.cuts import cut_of
+from tailaccessor.hosts.xarray.tallies import aligned
 
 
 class XarrayHost(Host):
@@ -27,6 +31,7 @@ class XarrayHost(Host):
     def __init__(self, obj: Any, dim: Any) -> None:
         self.cut = cut = cut_of(obj, dim)
         self.data = cut.data
+        self.tallies: dict[Role, xr.Variable] = {}
         self.is_one_series = not cut.new_sizes and set(cut.dims) == set(cut.data.dims)
         along = [name for name in cut.dims if cut.data.sizes[name] > 1] or list(cut.dims[:1])
         alone = len(along) == 1 and not cut.side_windows
@@ -40,6 +45,16 @@ class XarrayHost(Host):
 
     def has_text_dates(self) -> bool:
         return not self.in_time_order and self.index is not None and has_text_dates(self.index)
+
+    def tallied(self, tallies: Tallies) -> Host:
+        data = self.cut.data
+        self.tallies = {
+            ROLES[name]: aligned(name, one, data, self.cut.dims) for name, one in tallies.items()
+        }
+        if isinstance(data, xr.Dataset):
+            used = [name for name in names_in(tallies) if name in data.data_vars]
+            self.cut = replace(self.cut, data=data.drop_vars(used))
+        return self
 
     def _time_column(self, request: Request, flattened: Mapping[Hashable, int]) -> Columns:
         """The time of each value, once the reduced dimensions are flattened in that order."""
@@ -79,15 +94,26 @@ class XarrayHost(Host):
 
         cut = cut.restricted_to(own_dims)
         leading = cut.dims[:1] if cut.windows else () if cut.codes is None else cut.codes.dims
-        variable = variable.set_dims(
-            {**{dim: cut.data.sizes[dim] for dim in leading}, **variable.sizes}
-        )
         inner = [dim for dim in cut.dims if dim in own_dims and dim not in leading]
-        for dim, (width, centred) in cut.side_windows.items():
-            variable = variable.rolling_window(dim, width, f"window of {dim}", center=centred)
-            inner.append(f"window of {dim}")
-        kept = [dim for dim in variable.dims if dim not in (*leading, *inner)]
-        array = variable.transpose(*kept, *leading, *inner).data
+        inner += [f"window of {dim}" for dim in cut.side_windows]
+        own_sizes = {**{dim: cut.data.sizes[dim] for dim in leading}, **variable.sizes}
+        kept = [dim for dim in own_sizes if dim not in (*leading, *inner)]
+
+        def laid_out(one: xr.Variable) -> xr.Variable:
+            if not set(one.dims) <= set(own_sizes):
+                raise ValueError(
+                    f"{title} lacks a dimension of its counts, weights or flags: {one.dims}."
+                )
+            one = one.set_dims(own_sizes)
+            for dim, (width, centred) in cut.side_windows.items():
+                one = one.rolling_window(dim, width, f"window of {dim}", center=centred)
+            return one.transpose(*kept, *leading, *inner)
+
+        variable = laid_out(variable)
+        array, tallies = (
+            variable.data,
+            {role: laid_out(one).data for role, one in self.tallies.items()},
+        )
         kept_shape = array.shape[: len(kept)]
 
         first = time_order(self.times) if request.reads_order else None
@@ -99,13 +125,17 @@ class XarrayHost(Host):
         alone = not kept and not cut.new_sizes
         sideways = any(width > 1 for width, _ in cut.side_windows.values())
         request.check_lenders(alone, sideways or any_overlap(*stretches[:2]))
-        if variable.chunks is None:
-            segments = Segments(array.reshape(math.prod(kept_shape), length), *stretches, beside)
+        if all(isinstance(one, np.ndarray) for one in (array, *tallies.values())):
+            shape = math.prod(kept_shape), length
+            beside = {**beside, **{role: one.reshape(shape) for role, one in tallies.items()}}
+            segments = Segments(array.reshape(shape), *stretches, beside)
             fields: dict[str, Any] = reducer(segments, cut.min_count, alone)
         else:
             from tailaccessor.hosts.dask.arrays import reduce_lazily
 
-            fields = reduce_lazily(array, len(kept), stretches, beside, cut.min_count, reducer)
+            fields = reduce_lazily(
+                array, tallies, len(kept), stretches, beside, cut.min_count, reducer
+            )
         sizes = {
             **dict(zip(kept, kept_shape, strict=True)),
             **cut.new_sizes,

@@ -17,7 +17,7 @@ from tailaccessor.hosts.pandas.results import level_index
 from tailaccessor.hosts.values import from_result, to_durations
 from tailaccessor.hosts.xarray.cuts import Cut
 
-_LEVEL_DIMS = {"q": "quantile", "x": "level", "period": "period"}
+_LEVEL_DIMS = {"q": "quantile", "x": "level", "period": "period", "attachment": "attachment"}
 # Attributes that describe the values themselves, and would mislabel a shape or a probability.
 _UNIT_ATTRS = ("units", "standard_name", "valid_min", "valid_max", "valid_range", "actual_range")
 

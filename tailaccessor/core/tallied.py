@@ -1,0 +1,333 @@
+"""Samples whose values come with counts, sampling weights or flags for censoring."""
+
+from collections.abc import Callable, Iterator
+from functools import cached_property
+from typing import Any, NamedTuple, Self
+
+import numpy as np
+
+from tailaccessor.core.arrays import Bools, Floats, Ints, at_column
+from tailaccessor.core.sample import Columns, Moments, Replaced, Role, Sample
+from tailaccessor.core.top import Top
+
+TALLIES = (Role.COUNT, Role.WEIGHT, Role.CENSORED)
+
+
+def sample_of(values: Floats, lengths: Ints, columns: Columns) -> Sample:
+    """The kind of sample that its columns call for."""
+    if Role.WEIGHT in columns or Role.CENSORED in columns:
+        return Weighted(values, lengths, columns)
+    return (Counted if Role.COUNT in columns else Sample)(values, lengths, columns)
+
+
+def check_tallies(values: Floats, columns: Columns) -> None:
+    """Raise unless every value that is present has a usable count, weight and flag."""
+    for role in columns.keys() & TALLIES:
+        column = columns[role]
+        if role is Role.CENSORED:
+            good, name, needs = (column == 0) | (column == 1), "censored", "True or False"
+        else:
+            good, name, needs = (column >= 0) & (column < np.inf), "weights", "a number from 0 up"
+        if role is Role.COUNT:
+            good &= column == np.floor(column)
+            name, needs = "counts", "a whole number from 0 up (others may be weights=)"
+        bad = ~good & (values == values)
+        if bad.any():
+            found = "missing" if np.isnan(column[bad][0]) else f"{column[bad][0]:g}"
+            raise ValueError(
+                f"{name} is {found} for a value that is present, and must be {needs}. "
+                "Correct those rows, or drop them."
+            )
+
+
+class _Entries(NamedTuple):
+    """Each row's values in descending order. Absent ones come last, and have no copies."""
+
+    values: Floats
+    copies: Ints
+    weights: Floats | None
+    censored: Bools | None
+
+
+class Counted(Sample):
+    """Each value stands for so many copies of itself, which are never laid out.
+
+    Counts and ranks are those of the copies. A value with a count or a weight of 0 is absent.
+    """
+
+    def __init__(
+        self, values: Floats, lengths: Ints | None = None, columns: Columns | None = None
+    ) -> None:
+        self.given = values
+        for role, column in (columns or {}).items():
+            if role in TALLIES[:2] and (column == 0).any():
+                values = np.where(column == 0, np.nan, values)
+        super().__init__(values, lengths, columns)
+
+    @cached_property
+    def entries(self) -> _Entries:
+        """Sorted once, with the columns. Of equal values, the censored ones count as larger."""
+        keys, columns = -self.values, self.columns
+        if Role.CENSORED in columns:
+            np.nextafter(keys, -np.inf, out=keys, where=columns[Role.CENSORED] == 1)
+        # NaN would keep NumPy from its fastest sort. Where inf ties with it, the row is not used.
+        order = np.argsort(np.fmin(keys, np.inf, out=keys), axis=1)
+        order += np.arange(len(self))[:, None] * keys.shape[1]
+        values = self.values.take(order)
+        if np.isneginf(values).any():
+            values = -np.sort(-values, axis=1)
+        present = values == values
+
+        def along(role: Role) -> Any:
+            return np.where(present, columns[role].take(order), 0) if role in columns else None
+
+        counts, flags = along(Role.COUNT), along(Role.CENSORED)
+        copies = (present if counts is None else counts).astype(np.int64)
+        return _Entries(values, copies, along(Role.WEIGHT), None if flags is None else flags == 1)
+
+    @cached_property
+    def descending(self) -> Floats:
+        return self.entries.values
+
+    @cached_property
+    def ends(self) -> Ints:
+        """The number of values up to and including each entry."""
+        if Role.COUNT in self.columns:
+            return np.cumsum(self.entries.copies, axis=1)
+        return np.minimum(np.arange(1, self.values.shape[1] + 1), self.held[:, None])
+
+    @cached_property
+    def _n(self) -> Ints:
+        return self.entries.copies.sum(axis=1) if Role.COUNT in self.columns else self.held
+
+    @property
+    def n(self) -> Ints:
+        return self._n
+
+    @property
+    def has_missing(self) -> Bools:
+        missing: Bools = (self.given == self.given).sum(axis=1) < self.lengths
+        return missing
+
+    def take(self, rows: Bools) -> Self:
+        part = super().take(rows)
+        if part is not self:
+            part.entries = _Entries._make(
+                None if one is None else one[rows] for one in self.entries
+            )
+        return part
+
+    def transformed(self, function: Callable[[Floats], Floats]) -> Self:
+        sample = super().transformed(function)
+        sample.entries = self.entries._replace(values=sample.descending)
+        return sample
+
+    def _column(self, rank: Ints | int) -> Ints:
+        """The entry that holds the value of that rank."""
+        if Role.COUNT not in self.columns:
+            return np.broadcast_to(rank, len(self))
+        column: Ints = (self.ends <= np.reshape(rank, (-1, 1))).sum(axis=1)
+        return column
+
+    def ranked(self, rank: Ints | int, sign: int = 1) -> Floats:
+        rank = np.minimum(rank, self.n - 1)
+        return sign * at_column(
+            self.descending, self._column(rank if sign > 0 else self.n - 1 - rank)
+        )
+
+    def largest(self, depth: int, sign: int = 1) -> Floats:
+        raise NotImplementedError("The copies are never laid out: use top().")
+
+    def top(self, depth: int, sign: int = 1) -> Top:
+        values, copies, weights, censored = self.entries
+        if sign > 0:
+            width = min(int(self._column(depth).max()) + 1, values.shape[1])
+            parts = (None if one is None else one[:, :width] for one in (copies, weights, censored))
+            return Top(values[:, :width], *parts)  # type: ignore[arg-type]
+        width = int((self.held - self._column(np.maximum(self.n - 1 - depth, 0))).max())
+        column = self.held[:, None] - 1 - np.arange(width)
+
+        def from_bottom(part: Any, blank: float) -> Any:
+            return np.where(column >= 0, np.take_along_axis(part, np.maximum(column, 0), 1), blank)
+
+        # That a small value may really be larger says next to nothing of the lower tail.
+        lowest = from_bottom(-values, np.nan), from_bottom(copies, 0)
+        return Top(*lowest, None if weights is None else from_bottom(weights, 0))
+
+    def count_beyond(self, level: Floats, sign: int = 1) -> Ints:
+        entries = super().count_beyond(level, sign)
+        if Role.COUNT not in self.columns:
+            return entries
+        before = entries if sign > 0 else self.held - entries
+        count = np.where(before > 0, at_column(self.ends, before - 1), 0)
+        return count if sign > 0 else self.n - count
+
+    def _between(self, top: Ints | int, bottom: Ints | int) -> Ints:
+        """Each entry's copies that are not among the ``top`` or the ``bottom`` values."""
+        first, last = np.reshape(top, (-1, 1)), (self.n - bottom)[:, None]
+        kept = np.minimum(self.ends, last) - np.maximum(self.ends - self.entries.copies, first)
+        between: Ints = np.maximum(kept, 0, out=kept)
+        return between
+
+    def _mean_under(self, amounts: Floats | Ints, top: Ints | int, bottom: Ints | int) -> Moments:
+        size = amounts.sum(axis=1)
+        total = np.einsum("ij,ij->i", amounts, np.where(amounts > 0, self.descending, 0.0))
+        # Rounding must not push the mean of a constant row off its value.
+        return Moments.of_copies(
+            size, np.clip(total / size, -self.ranked(bottom, -1), self.ranked(top))
+        )
+
+    def mean_without(self, top: Ints | int = 0, bottom: Ints | int = 0) -> Moments:
+        return self._mean_under(self._between(top, bottom), top, bottom)
+
+    def moments_without(self, top: Ints | int = 0, bottom: Ints | int = 0) -> Moments:
+        kept = self._between(top, bottom)
+        size, mean, _ = self._mean_under(kept, top, bottom)
+        deviation = np.where(kept > 0, self.descending - mean[:, None], 0.0)
+        return Moments(size, mean, np.einsum("ij,ij,ij->i", kept, deviation, deviation))
+
+
+class Weighted(Counted):
+    """Values that stand for unequal parts of the distribution: by weights, or by censoring.
+
+    A censored value hands its part on to the values above it, as in Kaplan and Meier's estimate.
+    The largest value keeps what is left. Counts and ranks are still those of the values.
+    """
+
+    @cached_property
+    def amounts(self) -> Floats:
+        """Each entry's copies times their weight."""
+        _, copies, weights, _ = self.entries
+        if weights is None:
+            return copies * 1.0
+        return copies * weights if Role.COUNT in self.columns else weights
+
+    @cached_property
+    def population(self) -> Floats:
+        total: Floats = self.amounts.sum(axis=1)
+        return total
+
+    @cached_property
+    def _handing_on(self) -> tuple[Bools, Floats, Floats] | None:
+        """The entries that hand their part on, and the amounts above and from each entry up."""
+        censored = self.entries.censored
+        if censored is None or not censored[:, 1:].any():
+            return None
+        through = np.cumsum(self.amounts, axis=1)
+        above = np.concatenate([through[:, :1], through[:, :-1]], axis=1)
+        return censored & (np.arange(censored.shape[1]) > 0), above, through
+
+    @cached_property
+    def masses(self) -> Floats:
+        """Each entry's probability."""
+        masses = self.amounts / self.population[:, None]
+        if self._handing_on is None:
+            return masses
+        hands_on, above, through = self._handing_on
+        boost = np.cumprod(np.where(hands_on, through / above, 1.0)[:, ::-1], axis=1)[:, ::-1]
+        return np.where(hands_on, 0.0, masses * boost)
+
+    def _moments_of(self, values: Floats) -> Moments:
+        """Of any function of the descending values, with the squares that give its mean's variance.
+
+        That is the sum of the squared changes of the mean as each copy's weight grows by itself.
+        """
+        origin = at_column(values, self.held // 2)
+        deviation = np.where(self.entries.copies > 0, values - origin[:, None], 0.0)
+        mean = np.einsum("ij,ij->i", self.masses, deviation)
+        deviation -= mean[:, None]
+        change = self.masses * deviation
+        if self._handing_on is not None:
+            # A censored entry moves the boost of all above it, and so does each of those.
+            hands_on, above, through = self._handing_on
+            moved = np.cumsum(change, axis=1) * hands_on
+            by_others = moved * (1 / through - 1 / above)
+            later = np.cumsum(by_others[:, ::-1], axis=1)[:, ::-1] - by_others
+            change += self.amounts * (moved / through + later)
+        per_copy = (
+            change / np.maximum(self.entries.copies, 1) if Role.COUNT in self.columns else change
+        )
+        return Moments(
+            self.n * 1.0, origin + mean, np.einsum("ij,ij->i", change, per_copy) * self.n**2.0
+        )
+
+    def _is_top(self, count: Ints | int, sign: int = 1) -> Bools:
+        count = np.reshape(count, (-1, 1))
+        return self.ends <= count if sign > 0 else self.ends > self.n[:, None] - count
+
+    def rank_leaving(self, count: Ints, sign: int = 1) -> Ints:
+        censored = self.entries.censored
+        if censored is None or sign < 0:
+            return count
+        # At least half of the uncensored values stay in the body.
+        count = np.minimum(count, (self.n - (self.entries.copies * censored).sum(axis=1)) // 2)
+        return np.minimum(Top(*self.entries).rank_leaving(count), self.n - 1)
+
+    def share_of_top(self, count: Ints, sign: int = 1) -> Floats:
+        share: Floats = np.einsum("ij,ij->i", self.masses, self._is_top(count, sign))
+        return share
+
+    def binomial_size(self, count: Ints) -> Floats:
+        moments = self._moments_of(self._is_top(count) * 1.0)
+        size = moments.mean * (1 - moments.mean) / moments.squares * self.n**2.0
+        squares = np.einsum(
+            "ij,ij->i", self.amounts, self.amounts / np.maximum(self.entries.copies, 1)
+        )
+        return np.where(
+            (size > 0) & (count > 0) & (count < self.n), size, self.population**2 / squares
+        )
+
+    def upper_quantile(self, survival: Floats) -> Floats:
+        above = (np.cumsum(self.masses, axis=1) <= survival[:, None]).sum(axis=1)
+        value = at_column(self.descending, np.minimum(above, self.held - 1))
+        return np.where(np.isnan(survival), np.nan, value)
+
+    def mean_without(self, top: Ints | int = 0, bottom: Ints | int = 0) -> Moments:
+        kept = self.masses * ~(self._is_top(top) | self._is_top(bottom, -1))
+        size, mean, squares = self._mean_under(kept, top, bottom)
+        return Moments(size * self.n, mean, squares)
+
+    def moments_without(self, top: Ints | int = 0, bottom: Ints | int = 0) -> Moments:
+        raise NotImplementedError(
+            "The parts of a weighted sample do not merge: use moments_with()."
+        )
+
+    def moments_with(self, top: Replaced | None = None, bottom: Replaced | None = None) -> Moments:
+        values = self.descending
+        for sign, end in ((1, top), (-1, bottom)):
+            if end is not None:
+                values = np.where(self._is_top(end[0], sign), end[1][:, None], values)
+        return self._moments_of(values)
+
+    def moments_clipped(self, sign: int, rows: Bools) -> Moments:
+        edge = sign * np.where(rows, self.ranked(2, sign), np.inf)[:, None]
+        return self._moments_of((np.minimum if sign > 0 else np.maximum)(self.descending, edge))
+
+    def share_of_total(self, percent: int) -> Floats:
+        masses = self.amounts / self.population[:, None]
+        inside = np.clip(percent / 100 - (np.cumsum(masses, axis=1) - masses), 0.0, masses)
+        values = np.nan_to_num(self.descending)
+        share: Floats = (inside * values).sum(axis=1) / (masses * values).sum(axis=1)
+        return share
+
+
+def by_kind(sample: Sample, rows: Bools) -> Iterator[tuple[Bools, Sample]]:
+    """The chosen rows, with those apart whose weights are all equal and none censored.
+
+    Those are then estimated exactly as if they had neither.
+    """
+    if not isinstance(sample, Weighted):
+        yield from [(rows, sample.take(rows))] if rows.any() else []
+        return
+    _, copies, weights, censored = sample.entries
+    uneven = np.zeros(len(sample), dtype=bool) if censored is None else censored.any(axis=1)
+    if weights is not None:
+        uneven |= ((weights != weights[:, :1]) & (copies > 0)).any(axis=1)
+    if (rows & uneven).any():
+        yield rows & uneven, sample.take(rows & uneven)
+    if (even := rows & ~uneven).any():
+        part = sample.take(even)
+        kept = {role: one for role, one in part.columns.items() if role not in TALLIES[1:]}
+        plain = sample_of(part.values, part.lengths, kept)
+        plain.population, plain.uncapped = part.population, part.uncapped
+        yield even, plain

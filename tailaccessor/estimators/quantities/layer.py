@@ -1,0 +1,145 @@
+"""The mean payment of an insurance layer, E min(max(X - attachment, 0), limit).
+
+It is the integral of the survival function over the layer: the data's up to the threshold, and the
+GPD's beyond. No fit depends on the layer, so adjacent layers add up.
+"""
+
+from dataclasses import replace
+
+import numpy as np
+
+from tailaccessor.core.arrays import Floats, Ints
+from tailaccessor.core.options import Options
+from tailaccessor.core.results import Limits, Result
+from tailaccessor.core.sample import Sample
+from tailaccessor.core.status import Status
+from tailaccessor.estimators import dependence
+from tailaccessor.estimators.gpd import distribution, intervals
+from tailaccessor.estimators.gpd.model import Tail
+from tailaccessor.estimators.quantities.quantile import describe_level
+from tailaccessor.estimators.quantities.shortfall import off_the_pole
+
+_REACHED = 20  # values past a layer's top, from which the data's own normal limits can be believed
+
+
+def _payments(sample: Sample, options: Options) -> Sample:
+    return sample.transformed(
+        lambda values: np.clip(values - options.attachment, 0.0, options.limit)
+    )
+
+
+def sample_layer(sample: Sample, options: Options) -> Result:
+    """What a row with too few values gets."""
+    return Result(estimate=_payments(sample, options).mean_without().mean)
+
+
+class _Beyond:
+    """What an exceedance pays on average, in the chosen rows."""
+
+    def __init__(self, tail: Tail, rows: Ints, options: Options) -> None:
+        start = options.attachment - tail.threshold[rows, None]
+        self.certain = np.clip(-start, 0.0, options.limit)  # the part below the threshold
+        self.start, self.width = np.maximum(start, 0.0), options.limit - self.certain
+        self.unlimited = options.limit == np.inf
+
+    def __call__(self, shape: Floats, scale: Floats) -> Floats:
+        """The chance to reach the layer, times the mean excess from there on."""
+        reached = np.exp(-distribution.hazard(shape, self.start / scale))
+        width = None if self.unlimited else self.width
+        excess = distribution.mean_excess(shape, scale + shape * self.start, width)
+        paid: Floats = self.certain + np.where(reached > 0, reached * excess, 0.0)
+        return paid
+
+    def inverse(self, shape: Floats, scale: Floats) -> Floats:
+        """One over that, continued through the pole at shape 1."""
+        reached = np.exp(-distribution.hazard(shape, self.start / scale))
+        paid = self.certain * (1 - shape) + reached * np.maximum(scale + shape * self.start, 0.0)
+        return np.where(shape < 1, (1 - shape) / paid, 1 - shape)
+
+
+def layer(interval: intervals.TailInterval, sample: Sample, options: Options) -> Result:
+    """The mean of the payments, with that of every exceedance replaced by the model's."""
+    tail = fitted = interval.fit(sample, options)
+    unlimited = options.limit == np.inf
+    if unlimited and interval.given_a_mean is not None:
+        tail = off_the_pole(tail, interval.given_a_mean)
+    rows, payments = np.flatnonzero(~tail.bounded), _payments(sample, options)
+    beyond, count, paid = (
+        _Beyond(tail, rows, options),
+        tail.count * ~tail.bounded,
+        np.zeros(len(sample)),
+    )
+    paid[rows] = beyond(tail.shape[rows, None], tail.scale[rows, None])[:, 0]
+    share = tail.share * ~tail.bounded
+    estimate = payments.moments_with((count, 0 * share)).mean + share * paid
+    result = (
+        replace(fitted.describe(), estimate=estimate)
+        if unlimited
+        else describe_level(tail, estimate)
+    )
+    if options.ci is None:
+        return result
+
+    lag = dependence.choose_lag(sample, options)
+    # The payments in the body cluster, and so may the exceedances that the fit rests on.
+    highest = np.where(tail.bounded, np.inf, np.maximum(tail.threshold - options.attachment, 0.0))
+    inflation = np.maximum(
+        dependence.inflation(
+            lag, lambda rows: np.minimum(payments.values[rows], highest[rows, None])
+        ),
+        intervals.inflation(sample, tail, lag, by_shape=0.0, by_scale=1.0, by_share=1.0),
+    )
+    ends, tail_se = np.array([paid, paid]), np.zeros(len(sample))
+    if rows.size and not interval.symmetric:
+        inverse = beyond.inverse if unlimited else None
+        ends[:, rows] = intervals.limits(
+            interval, tail, rows, options.z, inflation[rows], beyond, inverse
+        )
+    by_shape, by_scale = np.zeros((2, len(sample)))
+    slopes = distribution.gradient(beyond, tail.shape[rows, None], tail.scale[rows, None])
+    by_shape[rows], by_scale[rows] = (slope[:, 0] for slope in slopes)
+    tail_se[rows] = (share * np.sqrt(intervals.variance(tail, tail.shape, by_shape, by_scale)))[
+        rows
+    ]
+    # Where the model's payment is infinite, the least plausible one stands in.
+    finite = np.where(np.isfinite(paid), paid, np.nan_to_num(ends[0], posinf=0.0))
+    moments = payments.moments_with((count, finite))
+    body_se = np.sqrt(moments.variance_of_mean * inflation)
+    result = replace(result, dependence=lag)
+    se = np.hypot(body_se, tail_se * np.sqrt(inflation))
+    if interval.symmetric:
+        return result.with_limits(Limits.symmetric(estimate, se, options.z))
+
+    # Downward the errors add as factors, since a far layer's are as large as the price itself.
+    centre, body = moments.mean, options.z * body_se
+    least = centre - share * np.fmax(finite - ends[0], 0.0)
+    lower = np.where(
+        least > 0, centre * np.exp(-np.hypot(np.log(centre / least), body / centre)), 0.0
+    )
+    upper = centre + np.hypot(share * np.fmax(ends[1] - finite, 0.0), body)
+    if unlimited and interval.given_a_mean is None:
+        upper[tail.status == Status.INFINITE] = np.inf
+    lower, upper = _with_the_datas_own(lower, upper, sample, payments, inflation, options)
+    return result.with_limits(Limits(lower, np.clip(upper, estimate, options.limit), se))
+
+
+def _with_the_datas_own(
+    lower: Floats,
+    upper: Floats,
+    sample: Sample,
+    payments: Sample,
+    inflation: Floats,
+    options: Options,
+) -> tuple[Floats, Floats]:
+    """Where the data run through the layer, the model may only widen their interval."""
+    through = (
+        sample.count_beyond(np.full(len(sample), options.attachment + options.limit)) >= _REACHED
+    )
+    if not through.any():
+        return lower, upper
+    plain = payments.moments_with()
+    own = Limits.symmetric(plain.mean, np.sqrt(plain.variance_of_mean * inflation), options.z)
+    return (
+        np.where(through, np.clip(own.lower, 0.0, lower), lower),
+        np.where(through, np.maximum(own.upper, upper), upper),
+    )

@@ -1,0 +1,82 @@
+"""The counts, weights and flags that a user gives beside the values of a pandas object."""
+
+from collections.abc import Hashable, Mapping
+from typing import Any, TypeAlias
+
+import numpy as np
+import pandas as pd
+from pandas.api.types import is_hashable
+
+from tailaccessor.core.arrays import Floats, Ints
+from tailaccessor.core.sample import Columns, Role
+from tailaccessor.hosts.base import Table
+from tailaccessor.hosts.values import read_column
+
+ROLES = {"counts": Role.COUNT, "weights": Role.WEIGHT, "censored": Role.CENSORED}
+Tallies: TypeAlias = Mapping[str, Any]  # what the user gave, by the option's name
+
+
+def is_name(given: Any) -> bool:
+    """Whether it names a column or a variable, and does not hold the numbers itself."""
+    return is_hashable(given) and not isinstance(given, range) and not hasattr(given, "dtype")
+
+
+def names_in(tallies: Tallies) -> list[Hashable]:
+    """The columns that are used up, and so are not reduced themselves."""
+    return [given for given in tallies.values() if is_name(given)]
+
+
+def without_named(data: Table, tallies: Tallies) -> Table:
+    """The columns that are left to reduce."""
+    if isinstance(data, pd.Series):
+        return data
+    return data.loc[:, ~data.columns.isin(names_in(tallies))]
+
+
+def read_tallies(tallies: Tallies, data: Table, frame: Any, sorting: Ints | None = None) -> Columns:
+    """Along the rows of ``data``. Names are those of ``frame``, which has the same rows.
+
+    ``sorting`` is the order in which pandas has put the rows that the user knows.
+    """
+    return {
+        ROLES[option]: _numbers(option, _aligned(option, given, data, frame, sorting))
+        for option, given in tallies.items()
+    }
+
+
+def _aligned(option: str, given: Any, data: Table, frame: Any, sorting: Ints | None) -> Any:
+    if is_name(given):
+        if frame is None or frame.ndim != 2:
+            raise TypeError(
+                f"{option}={given!r} names a column, but this object has no others. "
+                f"Pass the column itself, as in {option}=df[{given!r}]."
+            )
+        if given not in frame.columns or frame[given].ndim != 1:
+            raise KeyError(f"{option}={given!r} must name one column of {list(frame.columns)}.")
+        return frame[given]
+    if np.ndim(given) != 1 or len(given) != len(data):
+        raise ValueError(
+            f"{option} must have one entry for each of the {len(data)} rows, but has the shape "
+            f"{np.shape(given)}. Select the same rows of both."
+        )
+    column = pd.Series(given)
+    column = column if sorting is None else column.iloc[sorting]
+    if not isinstance(given, pd.Series) or column.index.equals(data.index):
+        return column
+    if given.index.is_unique and data.index.is_unique and data.index.isin(given.index).all():
+        return given.reindex(data.index)
+    raise ValueError(
+        f"The index of {option} is not that of the values. Align the two, or pass "
+        f"{option}=....to_numpy() if their rows are in the same order."
+    )
+
+
+def _numbers(option: str, column: Any) -> Floats:
+    try:
+        values, durations = read_column(column)
+    except TypeError:
+        durations = True
+    if durations:
+        wanted = "True or False" if ROLES[option] is Role.CENSORED else "numbers"
+        raise TypeError(f"{option} must hold {wanted}, not {column.dtype} values. Convert them.")
+    return values

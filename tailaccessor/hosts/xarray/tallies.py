@@ -1,0 +1,47 @@
+"""The counts, weights and flags that a user gives beside the values of an xarray object."""
+
+from collections.abc import Hashable
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from tailaccessor.hosts.tallies import is_name
+
+
+def aligned(option: str, given: Any, data: Any, reduced: tuple[Hashable, ...]) -> xr.Variable:
+    """With dimensions of ``data``, along the same labels."""
+    if is_name(given):
+        names = list(data.variables if isinstance(data, xr.Dataset) else data.coords)
+        if given not in names:
+            raise KeyError(f"{option}={given!r} must name one of {names}.")
+        given = data[given]
+    elif isinstance(given, pd.Series) and given.index.name in data.dims:
+        given = xr.DataArray(given)
+    elif not isinstance(given, xr.DataArray):
+        given = _with_dims(
+            option, given if hasattr(given, "chunks") else np.asarray(given), data, reduced
+        )
+    try:
+        given = xr.align(given, data, join="exact", copy=False)[0]
+    except ValueError as error:
+        raise ValueError(
+            f"{option} has other labels or sizes than the values. Align the two."
+        ) from error
+    if given.dtype.kind not in "fiub":
+        raise TypeError(
+            f"{option} must hold numbers or flags, not {given.dtype} values. Convert them."
+        )
+    variable: xr.Variable = given.variable
+    return variable
+
+
+def _with_dims(option: str, array: Any, data: Any, reduced: tuple[Hashable, ...]) -> xr.DataArray:
+    for dims in (reduced, data.dims) if isinstance(data, xr.DataArray) else (reduced,):
+        if array.shape == tuple(data.sizes[dim] for dim in dims):
+            return xr.DataArray(array, dims=dims)
+    raise ValueError(
+        f"{option} has the shape {array.shape}, which is neither that of the values nor that of "
+        f"the reduced dimensions {reduced}. Pass a DataArray."
+    )
