@@ -323,3 +323,10 @@ def test_resampling_five_distinct_values(interval, rng):
     values = rng.choice(5, 400, p=[0.92, 0.02, 0.02, 0.02, 0.02])
     result = heavytail(values).mean(ci=0.95, interval=interval)
     assert 0 < result["lower"] < values.mean() < result["upper"] < 1
+
+
+@every_method
+def test_a_bounded_neighbour_changes_no_limit(name, method, pareto, rng):
+    frame = pd.DataFrame({"heavy": pareto, "bounded": 30 * rng.random(len(pareto))})
+    together = call(frame.heavytail, name, method).loc["heavy"]
+    assert_same(together, call(pareto.heavytail, name, method), rel=1e-5)

@@ -168,6 +168,20 @@ def hardware():
     return f"{model}, {os.cpu_count()} cores; Python {platform.python_version()}, NumPy {np.__version__}, pandas {pd.__version__}"
 
 
+def recorded(log):
+    columns = {"weights": RNG.uniform(1, 100, ROWS), "censored": RNG.random(ROWS) < 0.01}
+    plain, *times = seconds(
+        *(
+            lambda given=given: log.resample("10min").heavytail.mean(ci=0.95, **given)
+            for given in ({}, *({name: column} for name, column in columns.items()))
+        )
+    )
+    return [
+        row(f"with `ci=0.95` and `{name}`", ours, "without it", plain, 3)
+        for name, ours in zip(columns, times, strict=True)
+    ]
+
+
 def main():
     log = traffic(ROWS, WINDOWS)
     ours, with_limits, posterior, borrowed, median, mean = seconds(
@@ -187,6 +201,7 @@ def main():
         row('with `ci=0.95, interval="posterior"`', posterior, "`.median()`", median, None),
         row("with `ci=0.95, borrow=True`", borrowed, "`.median()`", median, None),
     ]
+    rows += recorded(log)
     many, keys = pd.Series(sizes(5_000_000)), RNG.integers(0, 50_000, 5_000_000)
     large, small = pd.Series(sizes(10_000_000)), pd.Series(sizes(1000))
     cube = xr.DataArray(sizes((3650, 100, 100)), dims=["time", "y", "x"])
