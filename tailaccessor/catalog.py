@@ -9,11 +9,12 @@ from dataclasses import dataclass, field, replace
 from functools import partial
 from typing import NamedTuple, TypeAlias, TypeVar
 
-from tailaccessor.core.options import Options
+from tailaccessor.core.options import MIN_VALUES, Options
 from tailaccessor.core.results import Result
 from tailaccessor.core.sample import Sample
 from tailaccessor.core.stages import Learning
 from tailaccessor.estimators import bootstrap, empirical
+from tailaccessor.estimators.gev.model import MIN_MAXIMA
 from tailaccessor.estimators.gpd import borrowing, intervals, mean_excess
 from tailaccessor.estimators.powerlaw import block_means, hill, index, moment_growth
 from tailaccessor.estimators.powerlaw.model import HillType
@@ -27,18 +28,21 @@ from tailaccessor.estimators.quantities import (
     fit,
     layer,
     line,
+    maxima,
     mean,
     mean_borrowed,
     mean_limits,
     mean_power_law,
     moment_test,
     quantile,
+    return_period,
     sample_size,
     shortfall,
     slope,
     tail_constant,
     tail_index,
     total,
+    trend,
 )
 
 Estimator: TypeAlias = Callable[[Sample, Options], Result]
@@ -52,6 +56,7 @@ _LEVELS = ("estimate", "lower", "upper", "se", "threshold", *INTERCEPT_FIELDS)
 COMMON_OPTIONS = {"ci", "skipna", "numeric_only", "keep_attrs", "progress", "q", "x"}
 COMMON_OPTIONS |= {"period", "record", "attachment", "limit"}
 TALLIES = ("counts", "weights", "censored")
+BESIDE = (*TALLIES, "on")  # options that give a column beside the values
 _ENDS = ("cap", "floor")
 _PLACING = ("threshold", "k", "tail_fraction", "tail")
 _SERIAL = (*_PLACING, "dependence")
@@ -105,6 +110,10 @@ class Method:
     merges: bool = False  # summaries of the parts of a sample are enough
     largest_k: float = 1.0  # of a stability table, as a share of the usual one
     longest_block: Callable[[int], int] | None = None  # of a stability table of n values
+    fewest: int = MIN_VALUES
+    of_maxima: bool = False  # it takes the values to be block maxima
+    with_trend: "Method | None" = None  # what ``at`` runs in its place
+    adapt: "Callable[[Reduction], Reduction] | None" = None  # where it differs from the others
 
 
 @dataclass(frozen=True)
@@ -119,6 +128,8 @@ class Reduction:
     beyond_q: bool = False  # it is about the values beyond q, so q should lie in its tail
     looks_past_cap: bool = False  # it is about the values as they would be without the cap
     reads_gaps: bool = False  # between the exceedances
+    reads_covariate: bool = False  # ``on``, or else the times
+    in_years: bool = False  # if the values have times
     always_fields: bool = False
     fixed_fields: bool = False  # options add no `se` or `dependence`
     limit_fields: tuple[str, ...] = ()  # those that only `ci` brings
@@ -264,6 +275,65 @@ def _summed(method: Method) -> Method:
     )
 
 
+def _gev(
+    estimators: Mapping[Interval, Estimator],
+    adapt: Callable[[Reduction], Reduction] | None = None,
+    *more: str,
+) -> Method:
+    """All values are in the model, so q chooses no tail, and a short sample has no stand-in."""
+
+    def adapted(reduction: Reduction) -> Reduction:
+        reduction = replace(reduction, follows_q=False, when_too_few=None)
+        return reduction if adapt is None else adapt(reduction)
+
+    honours = ("tail", "dependence", "xi", *more)
+    return Method(estimators, honours, fewest=MIN_MAXIMA, of_maxima=True, adapt=adapted)
+
+
+def _at_a_point(reduction: Reduction) -> Reduction:
+    return replace(reduction, reads_covariate=True, when_too_few=None)
+
+
+def _with_location(reduction: Reduction) -> Reduction:
+    return replace(
+        reduction,
+        fields=(
+            "loc",
+            "scale",
+            "xi",
+            "loc_se",
+            "scale_se",
+            "xi_se",
+            "loglik",
+            "gof_pvalue",
+            "n",
+            "status",
+        ),
+        in_data_units=(*reduction.in_data_units, "loc", "loc_se", "loc_lower", "loc_upper"),
+        limit_fields=("loc_lower", "loc_upper", *reduction.limit_fields),
+    )
+
+
+def _as_period(method: Method) -> Method:
+    lent, period = method.borrowing, return_period.return_period
+    return replace(
+        method,
+        estimators=_each(period, method.estimators),
+        borrowing=lent and lent._replace(estimator=partial(period, lent.estimator)),
+    )
+
+
+_IS_SYMMETRIC = {PROFILE: False, WALD: True}
+_GEV_LEVELS = _each(maxima.quantile, _IS_SYMMETRIC)
+_PROBABILITY = Reduction(
+    {
+        "gpd": _gpd_level(exceedance_probability.exceedance_probability),
+        "gev": _gev(_alike(maxima.exceedance_probability)),
+    },
+    in_data_units=("threshold",),
+    looks_past_cap=True,
+    when_too_few=empirical.sample_share,
+)
 _MEAN = Reduction(
     {
         "penalized": Method(
@@ -283,7 +353,13 @@ _MEAN = Reduction(
 )
 _QUANTILE = Reduction(
     {
-        "gpd": _gpd_level(quantile.gpd_quantile),
+        "gpd": replace(
+            _gpd_level(quantile.gpd_quantile),
+            with_trend=Method(
+                _alike(trend.tail_quantile_at), (*_SERIAL, "at", "on"), adapt=_at_a_point
+            ),
+        ),
+        "gev": replace(_gev(_GEV_LEVELS), with_trend=_gev(_GEV_LEVELS, _at_a_point, "at", "on")),
         "weissman": _power_quantile(hill.RATIO, (*_NOVAK, "xi"), PAPER),
         "bias_reduced": _power_quantile(CENSORED_ML, (*_SERIAL, "form")),
         "corrected_hill": _power_quantile(hill.CORRECTED_HILL, _SERIAL),
@@ -320,7 +396,10 @@ REDUCTIONS = {
         two_tailed=True,
     ),
     "fit": Reduction(
-        {"gpd": Method(_each(fit.fit, _TAIL_INTERVALS), _RECORDED)},
+        {
+            "gpd": Method(_each(fit.fit, _TAIL_INTERVALS), _RECORDED),
+            "gev": _gev(_each(maxima.fit, _IS_SYMMETRIC), _with_location),
+        },
         fields=("xi", "scale", "xi_se", "scale_se", "loglik", "gof_pvalue", *STANDARD_FIELDS[4:]),
         in_data_units=("scale", "scale_se", "scale_lower", "scale_upper", "threshold"),
         always_fields=True,
@@ -385,11 +464,33 @@ REDUCTIONS = {
     "expected_shortfall": Reduction(
         {"gpd": _gpd_level(shortfall.expected_shortfall)}, beyond_q=True, looks_past_cap=True
     ),
-    "exceedance_probability": Reduction(
-        {"gpd": _gpd_level(exceedance_probability.exceedance_probability)},
+    "exceedance_probability": _PROBABILITY,
+    "return_period": replace(
+        _PROBABILITY,
+        methods={name: _as_period(method) for name, method in _PROBABILITY.methods.items()},
+        in_years=True,
+        when_too_few=partial(return_period.return_period, empirical.sample_share),
+    ),
+    "trend": Reduction(
+        {
+            "gpd": Method(_alike(trend.tail_trend), (*_SERIAL, "on")),
+            "gev": _gev(
+                _alike(trend.maxima_trend), lambda one: replace(one, in_data_units=_LEVELS), "on"
+            ),
+        },
+        fields=(
+            *STANDARD_FIELDS[:3],
+            "pvalue",
+            "rate",
+            "rate_lower",
+            "rate_upper",
+            "rate_pvalue",
+            "loglik",
+            *STANDARD_FIELDS[3:],
+        ),
         in_data_units=("threshold",),
-        looks_past_cap=True,
-        when_too_few=empirical.sample_share,
+        reads_covariate=True,
+        always_fields=True,
     ),
     "layer": Reduction(
         {"gpd": _gpd_level(layer.layer)}, looks_past_cap=True, when_too_few=layer.sample_layer

@@ -23,7 +23,7 @@ from typing import (
 import numpy as np
 
 from tailaccessor.accessor.glossary import F, fill_in_options
-from tailaccessor.catalog import TALLIES
+from tailaccessor.catalog import BESIDE
 from tailaccessor.engine import doubts
 from tailaccessor.engine.reducer import Reducer
 from tailaccessor.engine.request import Request
@@ -66,7 +66,7 @@ class AccessorBase(Generic[Plain, Detailed]):
     ) -> Any:
         """Run the catalog's reduction ``name`` on a method's ``locals()``."""
         host = host or host_of(self._obj, arguments.get("dim"))
-        tallies = {key: arguments[key] for key in TALLIES if arguments.get(key) is not None}
+        tallies = {key: arguments[key] for key in BESIDE if arguments.get(key) is not None}
         options = options_of(arguments) | dict.fromkeys(tallies, True)
         reducer = Reducer(Request.check(name, options, host.in_time_order))
         host = host.tallied(tallies) if tallies else host
@@ -126,6 +126,8 @@ class _Options(TypedDict, total=False):
     counts: Column
     weights: Column
     censored: Column
+    on: Column
+    at: Any
     attachment: Amount | Sequence[Amount]
     limit: Amount
     form: Literal["exact", "lpy"] | None

@@ -21,7 +21,7 @@ from tailaccessor.accessor.base import (
     reduction,
 )
 
-QuantileMethod = Literal["gpd", "weissman", "bias_reduced", "corrected_hill"]
+QuantileMethod = Literal["gpd", "gev", "weissman", "bias_reduced", "corrected_hill"]
 
 
 class ExtremeMethods(AccessorBase[Plain, Detailed]):
@@ -34,6 +34,8 @@ class ExtremeMethods(AccessorBase[Plain, Detailed]):
         dim: Dim = None,
         *,
         method: QuantileMethod = "gpd",
+        at: Any = None,
+        on: Column = None,
         threshold: Threshold = None,
         k: int | None = None,
         tail_fraction: float | None = None,
@@ -66,7 +68,8 @@ class ExtremeMethods(AccessorBase[Plain, Detailed]):
         method : str, default "gpd"
             "gpd" fits a generalised Pareto tail. "weissman" extends a power law, with Novak's
             variance under dependence, and takes an accepted ``xi``.
-            "bias_reduced" and "corrected_hill" add a second-order term.
+            "bias_reduced" and "corrected_hill" add a second-order term. "gev" is for block
+            maxima, such as each year's largest value: see :meth:`fit`.
         tail : {"auto", "upper", "lower"}, default "auto"
             The tail to model. "auto" is the lower one if q lies beyond its threshold, and else the
             upper. It takes data without negative values to have none; "lower" does not.
@@ -98,6 +101,8 @@ class ExtremeMethods(AccessorBase[Plain, Detailed]):
         *,
         record: Span | None = None,
         method: QuantileMethod = "gpd",
+        at: Any = None,
+        on: Column = None,
         threshold: Threshold = None,
         k: int | None = None,
         tail_fraction: float | None = None,
@@ -208,6 +213,7 @@ class ExtremeMethods(AccessorBase[Plain, Detailed]):
         x: Amount | Sequence[Amount],
         dim: Dim = None,
         *,
+        method: Literal["gpd", "gev"] = "gpd",
         threshold: Threshold = None,
         k: int | None = None,
         tail_fraction: float | None = None,
@@ -236,6 +242,8 @@ class ExtremeMethods(AccessorBase[Plain, Detailed]):
         ----------
         x : number or list of numbers
             The level, in the data's units.
+        method : {"gpd", "gev"}, default "gpd"
+            "gev" is for block maxima: see :meth:`fit`.
         {options}
 
         Returns
@@ -250,6 +258,63 @@ class ExtremeMethods(AccessorBase[Plain, Detailed]):
         0.0012
         """
         return self._reduce("exceedance_probability", locals())
+
+    @reduction
+    def return_period(
+        self,
+        x: Amount | Sequence[Amount],
+        dim: Dim = None,
+        *,
+        record: Span | None = None,
+        method: Literal["gpd", "gev"] = "gpd",
+        threshold: Threshold = None,
+        k: int | None = None,
+        tail_fraction: float | None = None,
+        tail: OneTail = "upper",
+        ci: float | None = None,
+        interval: Interval = "profile",
+        borrow: bool = False,
+        dependence: Dependence = None,
+        xi: Shape = None,
+        cap: Amount | None = None,
+        floor: Amount | None = None,
+        counts: Column = None,
+        weights: Column = None,
+        censored: Column = None,
+        skipna: bool = True,
+        numeric_only: bool = False,
+        keep_attrs: bool | None = None,
+        progress: bool = True,
+    ) -> Any:
+        """Estimate how long one waits, on average, for a value beyond x.
+
+        It is the inverse of :meth:`return_level`. The result is in years if the values have times
+        or you give ``record``, and otherwise in observations. It is infinite for a level past the
+        end of a bounded tail.
+
+        Parameters
+        ----------
+        x : number or list of numbers
+            The level, in the data's units.
+        record : time span, optional
+            As for :meth:`return_level`.
+        method : {"gpd", "gev"}, default "gpd"
+            "gev" is for block maxima: see :meth:`fit`.
+        {options}
+
+        Returns
+        -------
+        float, Series, DataFrame, DataArray or Dataset
+            The period or, with ``ci``, its fields.
+
+        Examples
+        --------
+        >>> days = pd.date_range("1980", periods=15_000)
+        >>> rain = pd.Series(50 * np.random.default_rng(0).pareto(8, len(days)), days)
+        >>> round(rain.heavytail.return_period(89))
+        10
+        """
+        return self._reduce("return_period", locals())
 
     @reduction
     def layer(

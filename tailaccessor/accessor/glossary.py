@@ -56,6 +56,11 @@ _GLOSSARY = {
     "censored": """label, Series, DataArray or array, optional
         True where the real value is at least the one recorded, as for a claim at its policy's
         limit. The result is about the real values.""",
+    "on": """label, Series, DataArray or array, optional
+        The variable along which a trend runs. Default: the times of the values, in years.""",
+    "at": """date, number or list of these, optional
+        Give the level at this date or year, or at this value of ``on``, under the model of
+        :meth:`trend`.""",
     "form": """{"exact", "lpy"}, optional
         For the censored fit: use the fitted law itself (the default), or the wider search and
         the expansion of Li, Peng and Yang (2010), which can diverge.""",

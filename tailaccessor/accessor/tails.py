@@ -45,6 +45,7 @@ class TailMethods(AccessorBase[Plain, Detailed]):
         self,
         dim: Dim = None,
         *,
+        method: Literal["gpd", "gev"] = "gpd",
         threshold: Threshold = None,
         k: int | None = None,
         tail_fraction: float | None = None,
@@ -70,6 +71,10 @@ class TailMethods(AccessorBase[Plain, Detailed]):
 
         Parameters
         ----------
+        method : {"gpd", "gev"}, default "gpd"
+            "gev" is for block maxima, such as each year's largest value, or with ``tail="lower"``
+            minima. It fits a generalised extreme value distribution to all of them, and needs
+            15. It gives ``loc`` too, and no threshold. SciPy's shape ``c`` is minus ``xi``.
         ci : float, optional
             Add ``xi_lower``, ``xi_upper``, ``scale_lower`` and ``scale_upper`` at this level.
         interval : {"profile", "wald"}, default "profile"
@@ -101,6 +106,60 @@ class TailMethods(AccessorBase[Plain, Detailed]):
         dtype: object
         """
         return cast(Detailed, self._reduce("fit", locals()))
+
+    @public
+    def trend(
+        self,
+        dim: Dim = None,
+        *,
+        on: Column = None,
+        method: Literal["gpd", "gev"] = "gpd",
+        threshold: Threshold = None,
+        k: int | None = None,
+        tail_fraction: float | None = None,
+        tail: OneTail = "upper",
+        ci: float = 0.95,
+        dependence: Dependence = None,
+        xi: float | None = None,
+        skipna: bool = True,
+        numeric_only: bool = False,
+        keep_attrs: bool | None = None,
+        progress: bool = True,
+    ) -> Detailed:
+        """Estimate whether the extremes grow larger, or more frequent, with time or a covariate.
+
+        The threshold stays fixed. The logarithm of the tail's scale is a straight line, and so is
+        that of the share of values beyond the threshold. A slope of 0.01 is 1% more in a year, or
+        for each unit of ``on``. Use ``at`` in :meth:`return_level` for the level under this model.
+
+        Parameters
+        ----------
+        method : {"gpd", "gev"}, default "gpd"
+            "gev" is for block maxima. The slope is then that of their location, in the data's
+            units, and there is no rate.
+        ci : float, default 0.95
+            The confidence level.
+        xi : float, optional
+            A known shape, for "gev".
+        {options}
+
+        Returns
+        -------
+        Series, DataFrame or Dataset
+            Always fields. ``estimate``, ``lower``, ``upper`` and ``pvalue`` are about the scale.
+            ``rate``, ``rate_lower``, ``rate_upper`` and ``rate_pvalue`` are about the share.
+            ``loglik`` can be compared with that of :meth:`fit`.
+
+        Examples
+        --------
+        >>> days = pd.date_range("1960", periods=20_000)
+        >>> rain = pd.Series(50 * np.random.default_rng(0).pareto(8, len(days)), days)
+        >>> rising = rain * 1.01 ** (days.year - 1960)
+        >>> bool(rising.heavytail.trend()["rate_pvalue"] < 0.001)
+        True
+        """
+        ci = 0.95 if ci is None else ci
+        return cast(Detailed, self._reduce("trend", locals()))
 
     @reduction
     def tail_index(

@@ -44,9 +44,10 @@ class Options:
     borrow: bool = False
     cap: float | None = None
     floor: float | None = None
-    counts: bool = False  # the host holds the column itself, as for the next two
+    counts: bool = False  # the host holds the column itself, as for the next three
     weights: bool = False
     censored: bool = False
+    on: bool = False
     skipna: bool = True
     numeric_only: bool = False
     keep_attrs: bool | None = None
@@ -59,6 +60,7 @@ class Options:
     attachment: float = math.nan
     limit: float = math.inf
     record: float | None = None
+    at: float | None = None  # a time is held as a year with its fraction
     order: float | None = None
     block: int | None = None
     thin: int | None = None
@@ -73,13 +75,14 @@ class Options:
     # Derived from the call and the data.
     durations: frozenset[str] = frozenset()  # the options that were given as durations
     unrounds: bool = False  # whether ties must be modelled; a mean is that of the recorded values
+    fewest: int = MIN_VALUES  # values that the method can model
     overlap: float = 1.0  # in how many rows the average value lies
     learnt: Mapping[int, Any] | None = None  # from all rows, about the tail of each sign
 
     @property
     def min_values(self) -> int:
         """The fewest values that are modelled."""
-        return MIN_VALUES_TO_BORROW if self.borrow else MIN_VALUES
+        return MIN_VALUES_TO_BORROW if self.borrow else self.fewest
 
     @property
     def z(self) -> float:
@@ -270,7 +273,8 @@ _CHECKS: dict[str, Callable[[str, Any], Any]] = {
     "borrow": _flag,
     "cap": _amount,
     "floor": _amount,
-    **dict.fromkeys(("counts", "weights", "censored"), _flag),
+    **dict.fromkeys(("counts", "weights", "censored", "on"), _flag),
+    "at": _finite,
     "attachment": _amount,
     "limit": _width,
     "skipna": _flag,

@@ -21,7 +21,7 @@ class Limits(NamedTuple):
     se: Floats = ABSENT
 
     @classmethod
-    def symmetric(cls, estimate: Floats, se: Floats, z: float) -> "Limits":
+    def symmetric(cls, estimate: Floats, se: Floats, z: Floats | float) -> "Limits":
         """``z`` standard errors to either side."""
         return cls(estimate - z * se, estimate + z * se, se)
 

@@ -8,10 +8,12 @@ from collections.abc import Iterator
 import numpy as np
 
 from tailaccessor.core.arrays import Fields, Ints
-from tailaccessor.core.options import MIN_VALUES, Options
+from tailaccessor.core.options import Options
 from tailaccessor.core.sample import Role, Sample
+from tailaccessor.core.status import Status
 from tailaccessor.engine.request import LONGEST_IN_YEARS, Request
 from tailaccessor.estimators import record
+from tailaccessor.estimators.gpd.trends import FEWEST_FOR_TREND
 
 # What files hold in place of a missing value: runs of nines, the ends of integer types, and the
 # fill values of climate models and of NetCDF. Small positive ones are too often real, as prices.
@@ -25,6 +27,9 @@ _CODES = np.sort(
 _SINGLE_PRECISION = 1e-7
 _APART = 0.1  # of the code, from the nearest other value; values crowd up to a real limit
 _NEARLY_ALL = 0.9
+_MANY_MAXIMA = 365  # few records have more years, but any year has that many days
+_NO_FIT = (Status.POOR_FIT, Status.TOO_FEW, Status.AT_BOUND)
+_FARTHEST = 3  # times the range of the covariate, beyond its ends
 
 
 def about_the_call(request: Request, text_dates: bool) -> Iterator[str]:
@@ -54,10 +59,22 @@ def about_the_data(
 ) -> Iterator[str]:
     """What a block of rows and its results show."""
     yield from _about_codes(sample, options)
-    long = sample.n >= MIN_VALUES
-    if sample.times is not None and not np.isnan(options.period) and long.any():
-        about = _about_the_record if "period" in options.durations else _about_the_period
-        yield from about(sample.take(long), options)
+    long = sample.n >= options.fewest
+    in_years = request.reduction.in_years or "period" in options.durations
+    if sample.times is not None and (in_years or not np.isnan(options.period)) and long.any():
+        yield from (_about_the_record if in_years else _about_the_period)(
+            sample.take(long), options
+        )
+    if request.reduction.reads_covariate:
+        yield from _about_the_trend(request, sample, options, fields)
+    if (
+        request.method.of_maxima
+        and ((sample.n > _MANY_MAXIMA) & np.isin(fields["status"], _NO_FIT)).any()
+    ):
+        yield (
+            "method='gev' takes each value to be the maximum of a block, and these do not look so. "
+            "Take the maxima first, as in .resample('YE').max(), or leave out method."
+        )
     if request.reduction.reads_gaps and "run" not in options.durations:
         yield from about_the_gaps(fields["n_tail"], sample.lengths)
 
@@ -68,6 +85,31 @@ def about_the_gaps(exceedances: Ints, rows: Ints) -> Iterator[str]:
         yield (
             "Nearly all values exceed the threshold, so no rows are left to part the clusters. "
             "Use the whole series, or give run as a time span, as in run='3D'."
+        )
+
+
+def _about_the_trend(
+    request: Request, sample: Sample, options: Options, fields: Fields
+) -> Iterator[str]:
+    of_tail, count = not request.method.of_maxima, fields["n_tail"]
+    if of_tail and ((count > _NEARLY_ALL * sample.n) & (count > 0)).any():
+        yield (
+            "Nearly all values exceed the threshold, so the rate of exceedances for each value "
+            "cannot change. Use the whole series to see whether they grow more frequent."
+        )
+    if options.at is None:
+        return
+    low, high = (end.reduce(sample.columns[Role.X], axis=1) for end in (np.fmin, np.fmax))
+    far = (np.maximum(low - options.at, options.at - high) > _FARTHEST * (high - low)) & (count > 0)
+    if far.any():
+        yield (
+            "at lies far outside the data, where a straight trend says little. Check that it is in "
+            "the units of on, or a date or a year if the trend runs along the times."
+        )
+    if of_tail and ((fields["status"] == Status.TOO_FEW) & (count >= FEWEST_FOR_TREND)).any():
+        yield (
+            "With at, only levels beyond the threshold are modelled, and others are NaN. Ask for a "
+            "rarer level, or lower the threshold."
         )
 
 

@@ -19,7 +19,7 @@ from tailaccessor.core.tallied import by_kind
 from tailaccessor.engine import doubts
 from tailaccessor.engine.learner import BySign, Learner, Reading
 from tailaccessor.engine.request import Request
-from tailaccessor.engine.screening import limit, orient, screen
+from tailaccessor.engine.screening import limit, orient, screen, with_known_covariate
 from tailaccessor.engine.segments import Segments, any_overlap
 from tailaccessor.engine.workers import map_blocks
 from tailaccessor.estimators.gpd.model import is_cut_off
@@ -94,6 +94,7 @@ class Reducer:
         estimator: Estimator | None = None,
     ) -> Fields:
         """The fields of one block."""
+        sample = with_known_covariate(self.request, sample)
         estimate = partial(self._estimate, sample, min_count=min_count, estimator=estimator)
         if options.tail == "auto" and self.request.reduction.follows_q:
             upper, lower = (estimate(replace(options, tail=tail)) for tail in ("upper", "lower"))
@@ -202,6 +203,9 @@ class Reducer:
             "lower": "upper",
             "upper": "lower",
             "threshold": "threshold",
+            "loc": "loc",
+            "loc_lower": "loc_upper",
+            "loc_upper": "loc_lower",
         }
         units = self.request.reduction.in_data_units
         return fields | {

@@ -4,6 +4,7 @@ import re
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from datetime import timedelta
+from functools import cache
 from typing import Any
 
 import numpy as np
@@ -23,6 +24,7 @@ from tailaccessor.catalog import (
 )
 from tailaccessor.core.options import Options, check_choice, check_options
 from tailaccessor.core.stages import Learning
+from tailaccessor.engine.years import year_or_number
 from tailaccessor.estimators.gpd.pooling import POOLING
 
 _LISTABLE = ("q", "x", "period", "attachment")
@@ -44,15 +46,19 @@ class Request:
     @classmethod
     def check(cls, name: str, given: Mapping[str, Any], in_time_order: bool = False) -> "Request":
         """Check the options that the user gave to the reduction ``name``."""
-        reduction = REDUCTIONS[name]
-        given = dict(given)
-        default = next(iter(reduction.methods))
-        method_name = check_choice("method", given.pop("method", default), reduction.methods)
+        given, methods = dict(given), REDUCTIONS[name].methods
+        method_name = check_choice("method", given.pop("method", next(iter(methods))), methods)
+        reduction, method = _entries(name, method_name, given.get("at") is not None)
         interval = check_interval(given.pop("interval", None))
         for option in _LISTABLE:
             if option in given and given[option] is None:
                 raise TypeError(f"{name}() needs a value for {option}.")
-        listed = next((key for key in _LISTABLE if np.ndim(given.get(key, 0)) == 1), None)
+        lists = [key for key in (*_LISTABLE, "at") if np.ndim(given.get(key, 0)) == 1]
+        if len(lists) > 1:
+            raise ValueError(
+                f"Only one of {' and '.join(lists)} can be a list. Loop over the other."
+            )
+        listed = lists[0] if lists else None
         choices: list[dict[str, Any]] = (
             [{}] if listed is None else [{listed: level} for level in given[listed]]
         )
@@ -63,7 +69,9 @@ class Request:
             for option in _SPANS:
                 if isinstance(choice.get(option), str):
                     choice[option] = _time_span(option, choice[option])
-        variants = [check_options(choice) for choice in choices]
+            if choice.get("at") is not None:
+                choice["at"] = year_or_number(choice["at"])
+        variants = [replace(check_options(choice), fewest=method.fewest) for choice in choices]
         if reduction.two_tailed and "tail" not in given:
             variants = [replace(variant, tail="auto") for variant in variants]
         if reduction.follows_q and given.get("tail") in (None, "auto"):
@@ -72,7 +80,7 @@ class Request:
             variants = [replace(variant, unrounds=True) for variant in variants]
         if (
             in_time_order
-            and "dependence" in reduction.methods[method_name].honours
+            and "dependence" in method.honours
             and given.get("dependence") is None
             and not given.get("counts")
         ):
@@ -90,12 +98,12 @@ class Request:
     @property
     def reduction(self) -> Reduction:
         """The catalog's entry."""
-        return REDUCTIONS[self.name]
+        return _entries(self.name, self.method_name, self.options.at is not None)[0]
 
     @property
     def method(self) -> Method:
         """The catalog's entry for the chosen method."""
-        return self.reduction.methods[self.method_name]
+        return _entries(self.name, self.method_name, self.options.at is not None)[1]
 
     @property
     def estimator(self) -> Estimator:
@@ -163,9 +171,24 @@ class Request:
     @property
     def reads_times(self) -> bool:
         """Whether each value's time should come beside it, if there is one."""
-        return bool(self.needs_times) or any(
-            variant.period <= LONGEST_IN_YEARS for variant in self.variants
+        return (
+            bool(self.needs_times)
+            or self.reduction.in_years
+            or any(variant.period <= LONGEST_IN_YEARS for variant in self.variants)
         )
+
+    @property
+    def needs_years(self) -> bool:
+        """Whether a trend runs along the times, for want of ``on``."""
+        return self.reduction.reads_covariate and not self.options.on
+
+    def check_years(self) -> None:
+        """For values that have times or a record."""
+        if self.reduction.in_years and self.options.weights:
+            raise ValueError(
+                "weights= say only what share each row stands for, not how many values fall in a "
+                "year. Use exceedance_probability()."
+            )
 
     def check_lenders(self, alone: bool, overlapping: bool) -> None:
         """A tail is borrowed from other samples, which must not be the same values again."""
@@ -193,6 +216,14 @@ class Request:
                     ("durations", "a Timedelta") if durations else ("numbers", "a number")
                 )
                 raise TypeError(f"{what} holds {kind}, so {name} must be {wanted} too.")
+
+
+@cache
+def _entries(name: str, method_name: str, with_trend: bool) -> tuple[Reduction, Method]:
+    reduction = REDUCTIONS[name]
+    method = reduction.methods[method_name]
+    method = (with_trend and method.with_trend) or method
+    return reduction if method.adapt is None else method.adapt(reduction), method
 
 
 def check_interval(name: Any) -> Interval:
@@ -227,13 +258,20 @@ def _check_honoured(request: Request, given: Mapping[str, Any]) -> None:
     name, options, interval = request.name, request.options, request.interval
     reduction, method = request.reduction, request.method
     call = f"{name}(method={request.method_name!r})"
+    if options.on and not reduction.reads_covariate:
+        raise ValueError("on= needs at=, the value of that variable at which you want the level.")
+    call = call if options.at is None else f"{call} with at="
     default_tail = "auto" if reduction.two_tailed else "upper"
     defaults = (("tail", default_tail), ("dependence", 0), ("borrow", False), ("intercept", False))
     for option, value in given.items():
         if value is None or option in COMMON_OPTIONS or option in method.honours:
             continue
         if (option, getattr(options, option)) not in defaults:
-            others = [key for key, other in reduction.methods.items() if option in other.honours]
+            others = [
+                key
+                for key, other in reduction.methods.items()
+                if option in (other if options.at is None else other.with_trend or other).honours
+            ]
             cure = (
                 f"use method {' or '.join(map(repr, others))}" if others else "use another method"
             )
@@ -251,13 +289,19 @@ def _check_honoured(request: Request, given: Mapping[str, Any]) -> None:
             raise ValueError(f"{call} needs xi to be a number above 0, not {options.xi!r}.")
         if options.thin is not None:
             raise ValueError("thin serves to estimate the shape, which xi gives. Leave one out.")
+    if method.of_maxima and options.xi == "pooled":
+        raise ValueError(f"{call} cannot honour xi='pooled'. Leave it out, or give a number.")
     if options.borrow:
         _check_borrowing(interval, options)
     one_tail = ("upper", "lower", "auto") if reduction.follows_q else ("upper", "lower")
     if not reduction.two_tailed and options.tail not in one_tail:
         raise ValueError(f"{name}() reads one tail: use tail='upper' or tail='lower'.")
-    if options.record is not None and any(
-        "period" not in one.durations for one in request.variants
+    if options.record is not None:
+        request.check_years()
+    if (
+        options.record is not None
+        and not reduction.in_years
+        and any("period" not in one.durations for one in request.variants)
     ):
         raise ValueError("record goes with a period that is a time span, such as '100 years'.")
     if isinstance(options.threshold, tuple) and not (

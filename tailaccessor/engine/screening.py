@@ -38,6 +38,13 @@ def limit(request: Request, sample: Sample, options: Options) -> tuple[Sample, O
     return sample, replace(options, cap=None, censored=True)
 
 
+def with_known_covariate(request: Request, sample: Sample) -> Sample:
+    """A value whose time or covariate is missing counts as missing itself."""
+    if not request.reduction.reads_covariate:
+        return sample
+    return sample.like(np.where(np.isnan(sample.columns[Role.X]), np.nan, sample.values))
+
+
 def screen(sample: Sample, options: Options, min_count: int) -> Ints:
     """The status of rows that cannot be modelled, and OK for the rest."""
     status = np.where(sample.n < max(options.min_values, min_count), Status.TOO_FEW, Status.OK)

@@ -70,6 +70,18 @@ def choose_lag(
     return lag
 
 
+def lag_about_trend(sample: Sample, options: Options, covariate: Floats) -> Ints:
+    """As ``choose_lag``, without the clustering that a line in the standardised covariate gives.
+
+    The automatic lag is doubled: a slope also feels the slow end of the correlations.
+    """
+    if options.dependence != "auto":
+        return given_lag(sample, options)
+    marks, covariate = marker(sample, 1).centred(sample.values), np.nan_to_num(covariate)
+    marks -= covariate * (np.einsum("ij,ij->i", marks, covariate) / sample.n)[:, None]
+    return np.minimum(2 * _clustering_lag(marks, sample.n), sample.lengths // 4)
+
+
 def lag_from_products(products: Floats, n: Ints) -> Ints:
     """How many leading autocorrelations pass 2/sqrt(n), up to sqrt(n); ``products`` from lag 0.
 
@@ -117,15 +129,19 @@ def lagged_products(series: Floats, max_lag: int) -> Floats:
     return products[:, : max_lag + 1]
 
 
-def long_run_sum(first: Floats, second: Floats, lag: Ints) -> Floats:
-    """The sum of first[s] * second[t] over all |s - t| <= lag."""
+def _window_sums(second: Floats, lag: Ints) -> Floats:
     width = second.shape[1]
     running = np.zeros((len(second), width + 1))
     np.cumsum(second, axis=1, out=running[:, 1:])
     column = np.arange(width)
     window = np.take_along_axis(running, np.minimum(column + lag[:, None] + 1, width), axis=1)
     window -= np.take_along_axis(running, np.maximum(column - lag[:, None], 0), axis=1)
-    total: Floats = np.einsum("ij,ij->i", first, window)
+    return window
+
+
+def long_run_sum(first: Floats, second: Floats, lag: Ints) -> Floats:
+    """The sum of first[s] * second[t] over all |s - t| <= lag."""
+    total: Floats = np.einsum("ij,ij->i", first, _window_sums(second, lag))
     return total
 
 
@@ -139,6 +155,25 @@ def inflation(lag: Ints, influence: Callable[[Ints], Floats]) -> Floats:
             "ij,ij->i", series, series
         )
     return np.fmax(ratio, 1.0)
+
+
+def cautious_inflation(lag: Ints, influence: Callable[[Ints], Floats]) -> Floats:
+    """As ``inflation``, allowing for its own error, which a test must do to hold its level.
+
+    It rests on m = n/(2 lag + 1) stretches, and on fewer if some outweigh the rest. A fitted line
+    lowers it by 2/m, and Student's t^2 passes z^2 by 2.4/m at 95%. Both apply to its excess over 1.
+    """
+    ratio, rows = np.ones(len(lag)), np.flatnonzero(lag > 0)
+    if rows.size:
+        given = influence(rows)
+        series, present = centre(given), ~np.isnan(given)
+        sums = _window_sums(series, lag[rows]) * present
+        excess = np.fmax((series * sums).sum(axis=1) / (series**2).sum(axis=1) - 1, 0.0)
+        squares = sums * sums
+        even = 3 * squares.sum(axis=1) ** 2 / (squares * squares).sum(axis=1)  # n, if normal
+        stretches = np.fmin(even, present.sum(axis=1)) / (2 * lag[rows] + 1)
+        ratio[rows] += excess * (1 + 4.4 / stretches)
+    return ratio
 
 
 def of_clipped_values(

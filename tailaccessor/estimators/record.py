@@ -26,6 +26,16 @@ def survival_of(sample: Sample, options: Options) -> Floats:
     return np.where((survival > 0) & (survival < 1), survival, np.nan)
 
 
+def years_per_value(sample: Sample, options: Options) -> Floats:
+    """The unit of a return period; without times or a record it is one value."""
+    if options.record is not None:
+        return options.record / sample.n / YEAR
+    if sample.times is None:
+        return np.ones(len(sample))
+    step = usual_step(sample)
+    return np.where(step > 0, step / YEAR, np.nan)
+
+
 def usual_step(sample: Sample) -> Floats:
     """The time from the first row to the last, over the number of steps between them.
 

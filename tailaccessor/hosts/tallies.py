@@ -1,4 +1,4 @@
-"""The counts, weights and flags that a user gives beside the values of a pandas object."""
+"""The counts, weights, flags and covariates beside the values of a pandas object."""
 
 from collections.abc import Hashable, Mapping
 from typing import Any, TypeAlias
@@ -9,10 +9,12 @@ from pandas.api.types import is_hashable
 
 from tailaccessor.core.arrays import Floats, Ints
 from tailaccessor.core.sample import Columns, Role
+from tailaccessor.engine.years import years_of
 from tailaccessor.hosts.base import Table
+from tailaccessor.hosts.times import as_times
 from tailaccessor.hosts.values import read_column
 
-ROLES = {"counts": Role.COUNT, "weights": Role.WEIGHT, "censored": Role.CENSORED}
+ROLES = {"counts": Role.COUNT, "weights": Role.WEIGHT, "censored": Role.CENSORED, "on": Role.X}
 Tallies: TypeAlias = Mapping[str, Any]  # what the user gave, by the option's name
 
 
@@ -46,6 +48,8 @@ def read_tallies(tallies: Tallies, data: Table, frame: Any, sorting: Ints | None
 
 def _aligned(option: str, given: Any, data: Table, frame: Any, sorting: Ints | None) -> Any:
     if is_name(given):
+        if given in data.index.names and given not in getattr(frame, "columns", ()):
+            return pd.Series(data.index.get_level_values(given))
         if frame is None or frame.ndim != 2:
             raise TypeError(
                 f"{option}={given!r} names a column, but this object has no others. "
@@ -72,6 +76,8 @@ def _aligned(option: str, given: Any, data: Table, frame: Any, sorting: Ints | N
 
 
 def _numbers(option: str, column: Any) -> Floats:
+    if ROLES[option] is Role.X and (times := as_times(pd.Index(column))) is not None:
+        return years_of(times)
     try:
         values, durations = read_column(column)
     except TypeError:

@@ -11,6 +11,7 @@ from pandas.api.types import infer_dtype
 from tailaccessor.core.arrays import Floats, Ints, nanoseconds
 from tailaccessor.core.sample import Columns, Role
 from tailaccessor.engine.request import Request
+from tailaccessor.engine.years import years_of
 from tailaccessor.hosts.base import Labels
 
 _DATE = re.compile(r"\s*(\d{4}[-/](0\d|1[0-2])\b|\d\d?[-/. ](\d\d?|[A-Za-z]{3})[-/. ]\d{2,4}\b)")
@@ -99,10 +100,19 @@ def elapsed(times: Labels) -> Floats:
 
 
 def time_column(request: Request, times: "Labels | None", index: "Labels | None" = None) -> Columns:
-    """The times as a column beside the values, if the request reads them."""
-    if times is not None and as_times(times) is not None and request.reads_times:
-        panel = index is not None and is_panel(index)
-        return {Role.SHARED_TIME if panel else Role.TIME: elapsed(times)}
+    """The times as columns beside the values, if the request reads them."""
+    if times is not None and (native := as_times(times)) is not None:
+        request.check_years()
+        columns = {Role.X: years_of(native)} if request.needs_years else {}
+        if request.reads_times:
+            panel = index is not None and is_panel(index)
+            columns[Role.SHARED_TIME if panel else Role.TIME] = elapsed(times)
+        return columns
+    if request.needs_years:
+        raise ValueError(
+            "A trend needs a time index, a time dimension, or on= to say what it runs along, as in "
+            "on='year' or on=series.index."
+        )
     for name in request.needs_times:
         other = {"period": "a number of observations, or pass record="}.get(
             name, "a number of rows"

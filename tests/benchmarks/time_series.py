@@ -102,7 +102,10 @@ def forecasts(rng):
             usual, future = result.model.get_forecast(steps), paths[:, -steps:]
             bands = np.array(
                 [
-                    [result.forecast(steps, level)[["lower", "upper"]], usual.conf_int(1 - level)]
+                    [
+                        result.forecast(steps, level)[["lower", "upper"]],
+                        usual.conf_int(alpha=1 - level),
+                    ]
                     for level in levels
                 ]
             )[:, :, None]

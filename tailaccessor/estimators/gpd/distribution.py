@@ -1,13 +1,14 @@
 """Formulas of the generalised Pareto distribution itself, continuous through shape 0."""
 
 from collections.abc import Callable
-from typing import TypeAlias
+from typing import NamedTuple, TypeAlias
 
 import numpy as np
 
 from tailaccessor.core.arrays import Floats
 
 STEP = 1e-6  # of central differences: it balances their error against rounding
+_LEAST_SHAPE = 1e-7  # nearer to 0, the hazard's derivatives in the shape lose all digits
 
 # A quantity that follows from the shape and the scale.
 Functional: TypeAlias = Callable[[Floats, Floats], Floats]
@@ -21,6 +22,28 @@ def box_cox(power: Floats, log_x: Floats) -> Floats:
 def hazard(shape: Floats, reduced: Floats) -> Floats:
     """-log P(Y > y) at ``reduced`` = y/scale; infinite past the end of a bounded tail."""
     return np.where(shape == 0, reduced, np.log1p(np.maximum(shape * reduced, -1)) / shape)
+
+
+class Hazard(NamedTuple):
+    """h = log(1 + shape w)/shape, with its derivatives in w and in the shape."""
+
+    value: Floats
+    by_reduced: Floats
+    by_reduced_twice: Floats
+    by_shape: Floats
+    by_both: Floats
+    by_shape_twice: Floats
+
+    @classmethod
+    def at(cls, shape: Floats, reduced: Floats) -> "Hazard":
+        """NaN outside the support."""
+        shape = np.where(np.abs(shape) < _LEAST_SHAPE, _LEAST_SHAPE, shape)
+        product = shape * reduced
+        value, slope = np.log1p(product) / shape, 1 / (1 + product)
+        ratio = reduced * slope
+        by_shape = (ratio - value) / shape
+        twice = -(ratio * ratio + 2 * by_shape) / shape
+        return cls(value, slope, -shape * slope * slope, by_shape, -ratio * slope, twice)
 
 
 def mean_excess(shape: Floats, scale: Floats, limit: Floats | None = None) -> Floats:

@@ -114,7 +114,7 @@ class LazyHost(Host):
         if is_name(given):
             meta = private.dask_meta(self.frame)
             read_tallies({option: given}, meta, meta)  # for its errors
-            return self.frame[given]
+            return self.frame[given] if given in getattr(meta, "columns", ()) else self.data.index
         if not isinstance(given, dd.Series) or not private.dask_aligned(self.data, given):
             raise TypeError(
                 f"On dask data, {option} must be a column's name, or a dask Series from the "

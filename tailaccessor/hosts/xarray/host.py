@@ -62,8 +62,12 @@ class XarrayHost(Host):
         columns = time_column(request, clock, self.index)
         if not columns or math.prod(flattened.values()) == flattened[self.time_dim]:
             return columns
-        times = xr.Variable([self.time_dim], *columns.values())
-        return {Role.SHARED_TIME: times.set_dims(flattened).values.reshape(-1)}
+        return {
+            Role.SHARED_TIME if role is Role.TIME else role: xr.Variable([self.time_dim], times)
+            .set_dims(flattened)
+            .values.reshape(-1)
+            for role, times in columns.items()
+        }
 
     def reduce(self, reducer: Reducer) -> Any:
         data, request = self.cut.data, reducer.request
@@ -102,7 +106,7 @@ class XarrayHost(Host):
         def laid_out(one: xr.Variable) -> xr.Variable:
             if not set(one.dims) <= set(own_sizes):
                 raise ValueError(
-                    f"{title} lacks a dimension of its counts, weights or flags: {one.dims}."
+                    f"{title} lacks a dimension of the counts, weights, flags or on: {one.dims}."
                 )
             one = one.set_dims(own_sizes)
             for dim, (width, centred) in cut.side_windows.items():

@@ -17,7 +17,7 @@ from tailaccessor.hosts.pandas.results import level_index
 from tailaccessor.hosts.values import from_result, to_durations
 from tailaccessor.hosts.xarray.cuts import Cut
 
-_LEVEL_DIMS = {"q": "quantile", "x": "level", "period": "period", "attachment": "attachment"}
+_LEVEL_DIMS = {"q": "quantile", "x": "level"}  # the other options keep their names
 # Attributes that describe the values themselves, and would mislabel a shape or a probability.
 _UNIT_ATTRS = ("units", "standard_name", "valid_min", "valid_max", "valid_range", "actual_range")
 
@@ -30,7 +30,10 @@ def keeps_attrs(keep_attrs: bool | None, whole: bool) -> bool:
 
 def level_sizes(request: Request) -> dict[Hashable, int]:
     """The dimension that a list of ``q``, ``x`` or ``period`` adds."""
-    return {} if request.levels is None else {_LEVEL_DIMS[request.levels[0]]: len(request.variants)}
+    if request.levels is None:
+        return {}
+    option = request.levels[0]
+    return {_LEVEL_DIMS.get(option, option): len(request.variants)}
 
 
 def dim_order(own_dims: tuple[Hashable, ...], cut: Cut, request: Request) -> list[Hashable]:

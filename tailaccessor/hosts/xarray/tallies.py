@@ -1,4 +1,4 @@
-"""The counts, weights and flags that a user gives beside the values of an xarray object."""
+"""The counts, weights, flags and covariates beside the values of an xarray object."""
 
 from collections.abc import Hashable
 from typing import Any
@@ -7,7 +7,10 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from tailaccessor.hosts.tallies import is_name
+from tailaccessor.core.sample import Role
+from tailaccessor.engine.years import years_of
+from tailaccessor.hosts.tallies import ROLES, is_name
+from tailaccessor.hosts.times import as_times
 
 
 def aligned(option: str, given: Any, data: Any, reduced: tuple[Hashable, ...]) -> xr.Variable:
@@ -29,6 +32,9 @@ def aligned(option: str, given: Any, data: Any, reduced: tuple[Hashable, ...]) -
         raise ValueError(
             f"{option} has other labels or sizes than the values. Align the two."
         ) from error
+    if ROLES[option] is Role.X and given.dtype.kind in "mMO":
+        times = as_times(pd.Index(given.values.reshape(-1)))
+        given = given if times is None else given.copy(data=years_of(times).reshape(given.shape))
     if given.dtype.kind not in "fiub":
         raise TypeError(
             f"{option} must hold numbers or flags, not {given.dtype} values. Convert them."

@@ -1,0 +1,1 @@
+"""The generalised extreme value distribution (GEV), for block maxima."""

@@ -1,0 +1,183 @@
+"""The GEV of each row: its fit, whether that can be believed, and its plausible levels."""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from tailaccessor.core.arrays import Floats, Ints
+from tailaccessor.core.newton import Quantity
+from tailaccessor.core.options import MIN_EXCESSES, Options
+from tailaccessor.core.results import Result
+from tailaccessor.core.sample import Sample
+from tailaccessor.core.status import Status
+from tailaccessor.estimators.covariate import Covariate
+from tailaccessor.estimators.gev.goodness_of_fit import anderson_darling
+from tailaccessor.estimators.gev.likelihood import LOCATION, PRECISION, SHAPE, SLOPE, GevLikelihood
+from tailaccessor.estimators.gpd.distribution import box_cox
+from tailaccessor.estimators.gpd.model import LEVEL_IF_PLACED
+from tailaccessor.estimators.profiling import Fitted
+
+MIN_MAXIMA = 15  # with fewer, the likelihood of three parameters too often has no peak
+# The likelihood grows without end below a shape of -1, and again as the shape nears n.
+LEAST_SHAPE, MOST_SHAPE = -0.99, 5.0
+_LEAST_REGULAR = -0.5
+_MOST_PRECISION = 1e6  # over the spread of the values; a fit that gets there has closed on a tie
+_GAP = 1.25  # between the Gumbel variates of the three quantiles that give a start
+
+
+@dataclass(frozen=True)
+class Gev:
+    """The fit is to (values - centre)/spread."""
+
+    sample: Sample
+    centre: Floats
+    spread: Floats
+    likelihood: GevLikelihood
+    fitted: Fitted
+
+    @property
+    def shape(self) -> Floats:
+        """By maximum likelihood."""
+        return self.fitted.point[:, SHAPE]
+
+    @property
+    def loglik(self) -> Floats:
+        """In the data's units."""
+        return self.fitted.loglik - self.sample.n * np.log(self.spread)
+
+    @cached_property
+    def pvalue(self) -> Floats:
+        """Of the test of the fit. A fit that ends at the largest value has none."""
+        fitted = self.fitted
+        hazards = self.likelihood.hazard(fitted.rows, fitted.point).value
+        hazards = np.where(self.likelihood.present, hazards, np.nan)
+        given = bool(fitted.low[SHAPE] == fitted.high[SHAPE])
+        pvalue = anderson_darling(hazards, self.sample.n, self.shape, given)
+        return np.where(self.shape > LEAST_SHAPE, pvalue, np.nan)
+
+    def describe(self) -> Result:
+        """The fields that every result shares."""
+        status = np.select(
+            [
+                np.isnan(self.shape),
+                self.shape <= LEAST_SHAPE,
+                self.pvalue < LEVEL_IF_PLACED,
+                self.shape <= 0,
+            ],
+            [Status.TOO_FEW, Status.AT_BOUND, Status.POOR_FIT, Status.LIGHT],
+            Status.OK,
+        )
+        return Result(xi=self.shape, n_tail=self.sample.n, status=status)
+
+    @cached_property
+    def regular(self) -> Fitted:
+        """The best fit with a shape of -1/2 or more, from which limits are measured.
+
+        Below that, the likelihood has a sharp peak where the distribution ends at the largest
+        value, and its profile would hardly reach past the record.
+        """
+        fitted, irregular = self.fitted, self.shape < _LEAST_REGULAR
+        if not irregular.any() or fitted.low[SHAPE] == fitted.high[SHAPE]:
+            return fitted
+        start = np.where(irregular[:, None], fitted.point, np.nan)
+        start[:, SHAPE] = np.where(irregular, _LEAST_REGULAR, np.nan)
+        low = np.append(fitted.low[:-1], _LEAST_REGULAR)
+        other = Fitted.of(self.likelihood, start, low, fitted.high)
+        return replace(
+            fitted,
+            point=np.where(irregular[:, None], other.point, fitted.point),
+            loglik=np.where(irregular, other.loglik, fitted.loglik),
+        )
+
+    def extreme(self, quantity: Quantity, side: int, z: Floats) -> Floats:
+        """The plausible point at which ``side * quantity`` is largest."""
+        point = self.regular.extreme(quantity, side, z)
+        gain = side * (quantity(self.fitted.rows, point.T) - self.fitted.at_peak(quantity))
+        return np.where((gain < 0)[:, None], self.fitted.point, point)
+
+    def in_data_units(self, level: Floats) -> Floats:
+        """From the scale of ``level_at``."""
+        return self.centre + self.spread * np.sinh(level)
+
+
+def level_at(variate: Floats, place: Floats | None = None) -> Quantity:
+    """The level with P(X <= level) = exp(-exp(-variate)), as the arcsinh of a standardised value.
+
+    That scale straightens the level's steep rise with the shape.
+    """
+
+    def level(rows: Ints, point: Floats) -> Floats:
+        location = point[LOCATION] + (0.0 if place is None else point[SLOPE] * place[rows])
+        reduced = box_cox(point[SHAPE], variate[rows])
+        result: Floats = np.arcsinh((location + reduced) / point[PRECISION])
+        return result
+
+    return level
+
+
+def fit_gev(sample: Sample, options: Options) -> Gev:
+    """The peak of the likelihood nearest to a fit of three quantiles."""
+    low, centre, high = (
+        sample.upper_quantile(np.full(len(sample), -np.expm1(-np.exp(-variate))))
+        for variate in 0.75 + _GAP * np.array([-1, 0, 1])
+    )
+    spread = np.where(high > low, high - low, sample.ranked(0) + sample.ranked(0, -1))
+    distinct = 1 + (np.diff(sample.descending) < 0).sum(axis=1)
+    spread = np.where(distinct >= MIN_EXCESSES, spread, np.nan)
+    values = (sample.values - centre[:, None]) / spread[:, None]
+
+    shapes = (
+        (options.xi, options.xi) if isinstance(options.xi, float) else (LEAST_SHAPE, MOST_SHAPE)
+    )
+    guess = np.nan_to_num(np.log((high - centre) / (centre - low)) / _GAP)
+    start = _start(values, sample.n, np.clip(np.clip(guess, -0.3, 1.5), *shapes))
+    bounds = np.array([0.0, -np.inf, shapes[0]]), np.array([_MOST_PRECISION, np.inf, shapes[1]])
+    likelihood = GevLikelihood.of(values)
+    fitted = _without_runaways(Fitted.of(likelihood, start, *bounds))
+    return Gev(sample, centre, spread, likelihood, fitted)
+
+
+def with_trend(gev: Gev, covariate: Covariate) -> Gev:
+    """The same values, with a location that is a straight line in the covariate."""
+    plain = gev.fitted
+    values = (gev.sample.values - gev.centre[:, None]) / gev.spread[:, None]
+    likelihood = GevLikelihood.of(values, covariate.values)
+    bounds = np.insert(plain.low, SLOPE, -np.inf), np.insert(plain.high, SLOPE, np.inf)
+    # Under a strong trend the plain fit is far off, so the least-squares line gives a start too.
+    slope = np.nansum(values * covariate.values, axis=1) / gev.sample.n
+    shape = np.clip(0 * gev.shape + 0.1, plain.low[SHAPE], plain.high[SHAPE])
+    level = _start(values - slope[:, None] * covariate.values, gev.sample.n, shape)
+    first, second = (
+        _without_runaways(Fitted.of(likelihood, start, *bounds))
+        for start in (
+            np.insert(level, SLOPE, slope * level[:, PRECISION], axis=1),
+            np.insert(plain.point, SLOPE, 0.0, axis=1),
+        )
+    )
+    keep = (first.loglik >= plain.loglik) | np.isnan(second.loglik)
+    point = np.where(keep[:, None], first.point, second.point)
+    fitted = replace(first, point=point, loglik=np.where(keep, first.loglik, second.loglik))
+    return replace(gev, likelihood=likelihood, fitted=fitted)
+
+
+def _start(values: Floats, n: Ints, shape: Floats) -> Floats:
+    """The standardisation's own location and scale, widened until no value is far out."""
+    centre = box_cox(shape, np.array(0.75))
+    precision = box_cox(shape, np.array(0.75 + _GAP)) - box_cox(shape, np.array(0.75 - _GAP))
+    ends = (
+        (np.array(-2.5), np.fmin.reduce(values, axis=1)),
+        (np.log(n) + 3, np.fmax.reduce(values, axis=1)),
+    )
+    for variate, value in ends:
+        room = (box_cox(shape, variate) - centre) / value
+        precision = np.where(room > 0, np.minimum(precision, room), precision)
+    return np.column_stack([np.where(np.isnan(ends[0][1]), np.nan, precision), -centre, shape])
+
+
+def _without_runaways(fitted: Fitted) -> Fitted:
+    """A fit that has closed in on the smallest value, as many ties there make it do, is none."""
+    point = fitted.point
+    lost = (point[:, PRECISION] >= _MOST_PRECISION) | (point[:, SHAPE] >= MOST_SHAPE)
+    loglik = np.where(lost, np.nan, fitted.loglik)
+    return replace(fitted, point=np.where(lost[:, None], np.nan, point), loglik=loglik)

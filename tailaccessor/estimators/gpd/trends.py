@@ -1,0 +1,208 @@
+"""A tail whose log scale, and whose log rate of exceedances, are straight lines in a covariate."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from tailaccessor.core.arrays import Bools, Floats, Ints
+from tailaccessor.core.newton import Local
+from tailaccessor.core.options import Options
+from tailaccessor.core.results import Result
+from tailaccessor.core.sample import Sample
+from tailaccessor.core.status import Status
+from tailaccessor.estimators.covariate import Covariate
+from tailaccessor.estimators.gpd import goodness_of_fit
+from tailaccessor.estimators.gpd.distribution import Hazard
+from tailaccessor.estimators.gpd.excesses import Excesses
+from tailaccessor.estimators.gpd.likelihood import fit_gpd
+from tailaccessor.estimators.gpd.model import LEVEL_IF_PLACED, Tail, fit_tail
+from tailaccessor.estimators.profiling import Fitted, Terms
+
+LEVEL, SLOPE, SHAPE = 0, 1, 2  # of each line, and the shape after that of the scale
+FEWEST_FOR_TREND = 10  # exceedances, for three parameters
+_LEAST_SHAPE = -0.5  # below it the likelihood ratio is no longer chi-square
+_STEEPEST = 20.0  # in a standard deviation of the covariate: all exceedances lie at one end
+
+
+@dataclass(frozen=True)
+class ScaleLikelihood:
+    """Of the excesses ``y``, which stood at ``places`` among the values. Padding is 0."""
+
+    y: Floats
+    design: Floats
+    places: Ints
+    present: Bools
+
+    def reduced(self, rows: Ints, point: Floats) -> Floats:
+        """Each excess over its own scale."""
+        reduced: Floats = self.y[rows] * np.exp(-self._line(rows, point))
+        return reduced
+
+    def _line(self, rows: Ints, point: Floats) -> Floats:
+        line: Floats = np.einsum("ij,ijk->ik", point[:, :-1], self.design[rows])
+        return line
+
+    def _terms(self, rows: Ints, point: Floats) -> Terms:
+        """Of -log scale - (1 + shape) h(w), where w = y/scale falls by w as log scale rises."""
+        w, power = self.reduced(rows, point), 1 + point[:, -1:]
+        h = Hazard.at(point[:, -1:], w)
+        return Terms(
+            -self._line(rows, point) - power * h.value,
+            power * w * h.by_reduced - 1,
+            -power * w * (h.by_reduced + w * h.by_reduced_twice),
+            -h.value - power * h.by_shape,
+            w * (h.by_reduced + power * h.by_both),
+            -2 * h.by_shape - power * h.by_shape_twice,
+        )
+
+    def __call__(self, rows: Ints, point: Floats) -> Local:
+        """The log-likelihood."""
+        return self._terms(rows, point).summed(self.design[rows])
+
+    def scores(self, rows: Ints, point: Floats) -> Floats:
+        """In the places of the values, and 0 for those below the threshold."""
+        scores = np.zeros((len(rows), point.shape[1], self.present.shape[1]))
+        own = self._terms(rows, point).scores(self.design[rows])
+        np.put_along_axis(scores, self.places[rows, None, :], own, axis=2)
+        return np.where(self.present[rows, None, :], scores, np.nan)
+
+
+@dataclass(frozen=True)
+class RateLikelihood:
+    """Poisson's, of which values exceed. It overstates a small share's variance by that share."""
+
+    exceeds: Bools
+    covariate: Floats
+    present: Bools
+
+    def _rates(self, rows: Ints, point: Floats) -> Floats:
+        rates: Floats = (
+            np.exp(point[:, :1] + point[:, 1:] * self.covariate[rows]) * self.present[rows]
+        )
+        return rates
+
+    def __call__(self, rows: Ints, point: Floats) -> Local:
+        """The sum of the line over the exceedances, less the sum of all rates."""
+        x, rates = self.covariate[rows], self._rates(rows, point)
+        moved = rates * x
+        sums = rates.sum(axis=1), moved.sum(axis=1), np.einsum("ij,ij->i", moved, x)
+        seen = np.column_stack(
+            [self.exceeds[rows].sum(axis=1), np.einsum("ij,ij->i", x, self.exceeds[rows])]
+        )
+        hessian = -np.array([sums[:2], sums[1:]]).transpose(2, 0, 1)
+        return Local(
+            (seen * point).sum(axis=1) - sums[0], seen - np.column_stack(sums[:2]), hessian
+        )
+
+    def scores(self, rows: Ints, point: Floats) -> Floats:
+        """Each value's part of the gradient."""
+        surprise = np.where(
+            self.present[rows], self.exceeds[rows] - self._rates(rows, point), np.nan
+        )
+        return np.stack([surprise, surprise * self.covariate[rows]], axis=1)
+
+
+@dataclass(frozen=True)
+class JointLikelihood:
+    """Of the scale's three parameters, and then the rate's two."""
+
+    scale: Fitted
+    rate: Fitted
+
+    def __call__(self, rows: Ints, point: Floats) -> Local:
+        """The sum of the two."""
+        scale, rate = (
+            self.scale.likelihood(rows, point[:, :3]),
+            self.rate.likelihood(rows, point[:, 3:]),
+        )
+        hessian = np.zeros((len(rows), 5, 5))
+        hessian[:, :3, :3], hessian[:, 3:, 3:] = scale.hessian, rate.hessian
+        return Local(scale.value + rate.value, np.hstack([scale.gradient, rate.gradient]), hessian)
+
+    def scores(self, rows: Ints, point: Floats) -> Floats:
+        """Each value's part of the gradient."""
+        parts = (
+            self.scale.likelihood.scores(rows, point[:, :3]),
+            self.rate.likelihood.scores(rows, point[:, 3:]),
+        )
+        return np.concatenate(parts, axis=1)
+
+
+@dataclass(frozen=True)
+class TailTrend:
+    """Both fits, each with what its slope adds to the log-likelihood. Scales are in ``unit``."""
+
+    tail: Tail
+    covariate: Covariate
+    unit: Floats
+    scale: Fitted
+    rate: Fitted
+    scale_gain: Floats
+    rate_gain: Floats
+    status: Ints
+
+    def describe(self) -> Result:
+        """The fields that every result shares."""
+        return replace(self.tail.describe(), xi=self.scale.point[:, SHAPE], status=self.status)
+
+    @property
+    def joint(self) -> Fitted:
+        """Both as one."""
+        scale, rate = self.scale, self.rate
+        return Fitted(
+            JointLikelihood(scale, rate),
+            np.hstack([scale.point, rate.point]),
+            scale.loglik + rate.loglik,
+            np.append(scale.low, rate.low),
+            np.append(scale.high, rate.high),
+        )
+
+
+def fit_trend(sample: Sample, options: Options) -> TailTrend:
+    """At the threshold that the fit without a trend chooses."""
+    tail, covariate = fit_tail(sample, options), Covariate.of(sample)
+    present, exceeds = ~np.isnan(sample.values), sample.values > tail.threshold[:, None]
+    places = np.argsort(~exceeds, axis=1, kind="stable")[:, : max(exceeds.sum(axis=1).max(), 1)]
+    kept = np.take_along_axis(exceeds, places, axis=1)
+    values, x = (
+        np.take_along_axis(one, places, axis=1) for one in (sample.values, covariate.values)
+    )
+    varies = np.where(kept, x, -np.inf).max(axis=1) > np.where(kept, x, np.inf).min(axis=1)
+    usable = varies & (tail.count >= FEWEST_FOR_TREND) & ~tail.bounded
+    unit = np.where(usable, tail.scale, np.nan)
+    y = np.where(kept, (values - tail.threshold[:, None]) / unit[:, None], 0.0)
+    excesses = ScaleLikelihood(y, np.stack([kept * 1.0, kept * x], axis=1), places, present)
+
+    flat = 0 * unit
+    start = np.column_stack([flat, flat, np.maximum(tail.shape, 0.0)])
+    scale, scale_gain = _with_and_without_slope(excesses, start, [_LEAST_SHAPE], [np.inf])
+    start = np.column_stack([np.log(tail.count / sample.n) + flat, flat])
+    rate, rate_gain = _with_and_without_slope(
+        RateLikelihood(exceeds, covariate.values, present), start, [], []
+    )
+    status = _status(excesses, scale, tail)
+    return TailTrend(tail, covariate, unit, scale, rate, scale_gain, rate_gain, status)
+
+
+def _with_and_without_slope(
+    likelihood: ScaleLikelihood | RateLikelihood, start: Floats, low: list[float], high: list[float]
+) -> tuple[Fitted, Floats]:
+    def bounds(steepest: float) -> tuple[Floats, Floats]:
+        return np.array([-np.inf, -steepest, *low]), np.array([np.inf, steepest, *high])
+
+    flat = Fitted.of(likelihood, start, *bounds(0.0))
+    sloped = Fitted.of(likelihood, flat.point, *bounds(_STEEPEST))
+    return sloped, sloped.loglik - flat.loglik
+
+
+def _status(likelihood: ScaleLikelihood, scale: Fitted, tail: Tail) -> Ints:
+    """A misfit that the trend explains is none, so the excesses are tested over their scales."""
+    shape = scale.point[:, SHAPE]
+    status = np.where(np.isnan(shape), Status.TOO_FEW, np.where(shape > 0, Status.OK, Status.LIGHT))
+    rows = np.flatnonzero((tail.status == Status.POOR_FIT) & ~np.isnan(shape))
+    if rows.size:
+        reduced = -np.sort(-likelihood.reduced(rows, scale.point[rows]))
+        excesses = Excesses.over(reduced, np.zeros(rows.size))
+        poor = goodness_of_fit.anderson_darling(excesses, fit_gpd(excesses)) < LEVEL_IF_PLACED
+        status[rows[poor]] = Status.POOR_FIT
+    return status

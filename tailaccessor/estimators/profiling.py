@@ -1,0 +1,178 @@
+"""Maximum likelihood in several parameters, and profile limits for any function of them."""
+
+from dataclasses import dataclass
+from functools import cached_property, partial
+from typing import NamedTuple, Protocol
+
+import numpy as np
+import scipy
+
+from tailaccessor.core.arrays import Floats, Ints
+from tailaccessor.core.newton import Local, Quantity, climb, differentiate, inverse_curvature
+from tailaccessor.core.results import Limits
+from tailaccessor.estimators import dependence
+
+_STIFFNESS = 3.0  # of the penalty; a stiffer one needs fewer rounds, and more steps in each
+_ROUNDS = 12
+_ON_THE_EDGE = 2e-3  # in log-likelihood, which moves a limit by a thousandth of a standard error
+_HALVINGS = 12
+
+
+class Likelihood(Protocol):
+    """The log-likelihood of each row."""
+
+    def __call__(self, rows: Ints, point: Floats) -> Local: ...
+
+    def scores(self, rows: Ints, point: Floats) -> Floats:
+        """Each value's part of the gradient, as (row, parameter, place); NaN where none is."""
+
+
+class Terms(NamedTuple):
+    """Each value's log density, with its derivatives in a linear predictor and in the shape."""
+
+    value: Floats
+    by_line: Floats
+    by_line_twice: Floats
+    by_shape: Floats
+    by_both: Floats
+    by_shape_twice: Floats
+
+    def summed(self, design: Floats) -> Local:
+        """With the predictor's coefficients first and the shape last.
+
+        ``design`` is (row, coefficient, place). The terms must be 0 where there is no value.
+        """
+        count = design.shape[1]
+        gradient, hessian = (
+            np.empty((len(design), count + 1)),
+            np.empty((len(design), count + 1, count + 1)),
+        )
+        gradient[:, :-1] = np.einsum("ijk,ik->ij", design, self.by_line)
+        gradient[:, -1] = self.by_shape.sum(axis=1)
+        hessian[:, :-1, :-1] = (design * self.by_line_twice[:, None, :]) @ design.transpose(0, 2, 1)
+        hessian[:, -1, :-1] = hessian[:, :-1, -1] = np.einsum("ijk,ik->ij", design, self.by_both)
+        hessian[:, -1, -1] = self.by_shape_twice.sum(axis=1)
+        return Local(self.value.sum(axis=1), gradient, hessian)
+
+    def scores(self, design: Floats) -> Floats:
+        """As (row, parameter, place)."""
+        return np.concatenate(
+            [design * self.by_line[:, None, :], self.by_shape[:, None, :]], axis=1
+        )
+
+
+@dataclass(frozen=True)
+class Fitted:
+    """A likelihood's peak within bounds on its parameters. Rows without one are NaN."""
+
+    likelihood: Likelihood
+    point: Floats
+    loglik: Floats
+    low: Floats
+    high: Floats
+
+    @classmethod
+    def of(cls, likelihood: Likelihood, start: Floats, low: Floats, high: Floats) -> "Fitted":
+        """Search from ``start``. A parameter whose bounds are equal is held there."""
+        peak = climb(likelihood, np.arange(len(start)), np.clip(start, low, high), low, high)
+        return cls(likelihood, *peak, low, high)
+
+    @property
+    def rows(self) -> Ints:
+        """All of them."""
+        return np.arange(len(self.point))
+
+    def at_peak(self, quantity: Quantity) -> Floats:
+        """The quantity's estimate."""
+        return quantity(self.rows, self.point.T)
+
+    @cached_property
+    def covariance(self) -> Floats:
+        """The inverse of the observed information."""
+        held = np.broadcast_to(self.low == self.high, self.point.shape)
+        return inverse_curvature(self.likelihood(self.rows, self.point).hessian, held)
+
+    def _direction(self, quantity: Quantity) -> tuple[Floats, Floats]:
+        """The quantity's standard error, and the change of parameters that adds one such."""
+        slopes = differentiate(quantity, self.rows, self.point).gradient
+        moves = np.einsum("ijk,ik->ij", self.covariance, slopes)
+        se = np.sqrt(np.einsum("ij,ij->i", moves, slopes))
+        return se, moves / se[:, None]
+
+    def se(self, quantity: Quantity) -> Floats:
+        """By the delta method."""
+        return self._direction(quantity)[0]
+
+    def inflation(self, quantity: Quantity, lag: Ints) -> Floats:
+        """Long-run over plain variance of the values' influence on the quantity."""
+
+        def influence(rows: Ints) -> Floats:
+            scores = self.likelihood.scores(rows, self.point[rows])
+            total: Floats = np.einsum("ij,ijk->ik", self._direction(quantity)[1][rows], scores)
+            return total
+
+        return dependence.cautious_inflation(lag, influence)
+
+    def extreme(self, quantity: Quantity, side: int, z: Floats) -> Floats:
+        """The point at which ``side * quantity`` is largest, within z^2/2 of the peak's height.
+
+        This is the method of multipliers with an exponential penalty. It is quickest for a
+        quantity on a scale on which its error is about normal.
+        """
+        se, direction = self._direction(quantity)
+        least, multiplier = self.loglik - z**2 / 2, np.ones(len(z))
+        point = self._towards(side * z[:, None] * direction, least - z**2 / 4)
+
+        def objective(rows: Ints, at: Floats) -> Local:
+            wanted, loglik = differentiate(quantity, rows, at), self.likelihood(rows, at)
+            unit, rate = side / se[rows], _STIFFNESS / z[rows]
+            # side * quantity/se - multiplier/stiffness * exp(rate * (least - loglik))
+            penalty = multiplier[rows] / _STIFFNESS * np.exp(rate * (least[rows] - loglik.value))
+            outer = loglik.gradient[:, :, None] * loglik.gradient[:, None, :]
+            return Local(
+                unit * wanted.value - penalty,
+                unit[:, None] * wanted.gradient + (penalty * rate)[:, None] * loglik.gradient,
+                unit[:, None, None] * wanted.hessian
+                + (penalty * rate)[:, None, None] * (loglik.hessian - rate[:, None, None] * outer),
+            )
+
+        rows = np.flatnonzero(se > 0)
+        for _ in range(_ROUNDS):
+            if not rows.size:
+                break
+            point[rows] = climb(objective, rows, point[rows], self.low, self.high, gain=1e-6)[0]
+            short = least[rows] - self.likelihood(rows, point[rows]).value
+            multiplier[rows] *= np.exp(np.clip(_STIFFNESS * short / z[rows], -2, 2))
+            rows = rows[np.abs(short) > _ON_THE_EDGE]
+        return point
+
+    def _towards(self, step: Floats, least: Floats) -> Floats:
+        """As much of the step from the peak as keeps the log-likelihood above ``least``."""
+        point, rows = self.point.copy(), np.flatnonzero(np.isfinite(step).all(axis=1))
+        for halvings in range(_HALVINGS):
+            if not rows.size:
+                break
+            trial = np.clip(self.point[rows] + step[rows] / 2**halvings, self.low, self.high)
+            good = self.likelihood(rows, trial).value >= least[rows]
+            point[rows[good]], rows = trial[good], rows[~good]
+        return point
+
+    def limits(self, quantity: Quantity, z: Floats) -> Limits:
+        """Profile limits."""
+        return Limits(*(quantity(self.rows, self.extreme(quantity, side, z).T) for side in (-1, 1)))
+
+
+def parameter(place: int) -> Quantity:
+    """One of the parameters, as a quantity."""
+    return partial(_parameter, place)
+
+
+def _parameter(place: int, _rows: Ints, point: Floats) -> Floats:
+    chosen: Floats = point[place]
+    return chosen
+
+
+def ratio_pvalue(gain: Floats, inflation: Floats) -> Floats:
+    """Of the likelihood ratio test for one more parameter, which adds ``gain``."""
+    pvalue: Floats = scipy.special.chdtrc(1, 2 * np.maximum(gain, 0.0) / inflation)
+    return pvalue

@@ -1,0 +1,25 @@
+"""How long one waits for a value above a level, on average."""
+
+from collections.abc import Callable
+from dataclasses import replace
+
+import numpy as np
+
+from tailaccessor.core.options import Options
+from tailaccessor.core.results import Limits, Result
+from tailaccessor.core.sample import Sample
+from tailaccessor.estimators.record import years_per_value
+
+
+def return_period(
+    probability: Callable[[Sample, Options], Result], sample: Sample, options: Options
+) -> Result:
+    """The time between values, over the probability that one of them exceeds the level."""
+    chance, step = probability(sample, options), years_per_value(sample, options)
+    period = step / chance.estimate
+    limits = Limits(
+        step / np.minimum(chance.upper, 1.0),
+        step / np.maximum(chance.lower, 0.0),
+        period * chance.se / chance.estimate,
+    )
+    return replace(chance, estimate=period).with_limits(limits)

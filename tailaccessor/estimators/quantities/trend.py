@@ -1,0 +1,122 @@
+"""Whether the extremes change with time or a covariate, and the level at one point of it."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from tailaccessor.core.arrays import Floats, Ints
+from tailaccessor.core.options import Options
+from tailaccessor.core.results import ABSENT, Limits, Result
+from tailaccessor.core.sample import Sample
+from tailaccessor.core.status import Status
+from tailaccessor.estimators import dependence
+from tailaccessor.estimators.covariate import Covariate
+from tailaccessor.estimators.gev import likelihood as gev_likelihood
+from tailaccessor.estimators.gev.model import fit_gev, with_trend
+from tailaccessor.estimators.gpd.distribution import box_cox
+from tailaccessor.estimators.gpd.trends import SLOPE, fit_trend
+from tailaccessor.estimators.profiling import Fitted, parameter, ratio_pvalue
+from tailaccessor.estimators.quantities.maxima import limits_of
+from tailaccessor.estimators.record import survival_of
+
+
+@dataclass(frozen=True, kw_only=True)
+class Trend(Result):
+    """A slope with its test, and the same for the rate of exceedances."""
+
+    pvalue: Floats = ABSENT
+    rate: Floats = ABSENT
+    rate_lower: Floats = ABSENT
+    rate_upper: Floats = ABSENT
+    rate_pvalue: Floats = ABSENT
+    loglik: Floats = ABSENT
+
+
+def tail_trend(sample: Sample, options: Options) -> Trend:
+    """The slopes of the log scale and of the log rate, each with a likelihood ratio test."""
+    trend = fit_trend(sample, options)
+    lag = dependence.lag_about_trend(sample, options, trend.covariate.values)
+
+    def slope_of(fitted: Fitted, gain: Floats) -> tuple[Floats, Floats, Floats, Floats]:
+        inflation = fitted.inflation(parameter(SLOPE), lag)
+        limits = fitted.limits(parameter(SLOPE), options.z * np.sqrt(inflation))
+        lower = np.where(limits.lower > fitted.low[SLOPE], limits.lower, limits.lower - np.inf)
+        upper = np.where(limits.upper < fitted.high[SLOPE], limits.upper, limits.upper + np.inf)
+        spread = trend.covariate.spread
+        return (
+            fitted.point[:, SLOPE] / spread,
+            lower / spread,
+            upper / spread,
+            ratio_pvalue(gain, inflation),
+        )
+
+    estimate, lower, upper, pvalue = slope_of(trend.scale, trend.scale_gain)
+    rate, rate_lower, rate_upper, rate_pvalue = slope_of(trend.rate, trend.rate_gain)
+    return replace(
+        trend.describe().extended(Trend),
+        estimate=estimate,
+        lower=lower,
+        upper=upper,
+        pvalue=pvalue,
+        rate=rate,
+        rate_lower=rate_lower,
+        rate_upper=rate_upper,
+        rate_pvalue=rate_pvalue,
+        loglik=trend.scale.loglik - trend.tail.count * np.log(trend.unit),
+        dependence=lag,
+    )
+
+
+def maxima_trend(sample: Sample, options: Options) -> Trend:
+    """The slope of a GEV's location."""
+    plain, covariate = fit_gev(sample, options), Covariate.of(sample)
+    gev = with_trend(plain, covariate)
+    lag = dependence.lag_about_trend(sample, options, covariate.values)
+
+    def slope(_rows: Ints, point: Floats) -> Floats:
+        ratio: Floats = point[gev_likelihood.SLOPE] / point[gev_likelihood.PRECISION]
+        return ratio
+
+    unit = gev.spread / covariate.spread
+    # Bartlett's correction: in a short record, the likelihood ratio is about this much too large.
+    excess = sample.n / (sample.n - 4.0)
+    limits = limits_of(gev, slope, lambda one: unit * one, lag, options.z * np.sqrt(excess))
+    gain = gev.regular.loglik - plain.regular.loglik
+    return replace(
+        gev.describe().extended(Trend),
+        estimate=unit * gev.fitted.at_peak(slope),
+        pvalue=ratio_pvalue(gain, excess * gev.regular.inflation(slope, lag)),
+        loglik=gev.loglik,
+        dependence=lag,
+    ).with_limits(limits)
+
+
+def tail_quantile_at(sample: Sample, options: Options) -> Result:
+    """The GPD's quantile, with the scale and the rate that the trends give at ``options.at``."""
+    assert options.at is not None
+    trend = fit_trend(sample, options)
+    fitted, place = trend.joint, trend.covariate.place_of(options.at)
+    log_survival = np.log(survival_of(sample, options))
+
+    def excess(rows: Ints, point: Floats) -> Floats:
+        log_scale, slope, shape, log_rate, rate_slope = point
+        log_period = log_rate + rate_slope * place[rows] - log_survival[rows]
+        straightened: Floats = np.arcsinh(
+            np.exp(log_scale + slope * place[rows]) * box_cox(shape, log_period)
+        )
+        return straightened
+
+    def level(straightened: Floats) -> Floats:
+        return trend.tail.threshold + trend.unit * np.sinh(straightened)
+
+    estimate = fitted.at_peak(excess)
+    # The model knows nothing of a level below its threshold.
+    status = np.where(estimate < 0, Status.TOO_FEW, trend.status)
+    result = replace(trend.describe(), estimate=level(estimate), status=status)
+    if options.ci is None:
+        return result
+    lag = dependence.lag_about_trend(sample, options, trend.covariate.values)
+    limits = fitted.limits(excess, options.z * np.sqrt(fitted.inflation(excess, lag)))
+    return replace(result, dependence=lag).with_limits(
+        Limits(level(limits.lower), level(limits.upper))
+    )
