@@ -7,9 +7,20 @@ public; everything else is free to change.
 from tailaccessor import datasets
 from tailaccessor.accessor import HeavyTailAccessor, heavytail, registration
 from tailaccessor.core.status import HeavyTailWarning
+from tailaccessor.functions import mean, mean_interval, quantile, tail_index
 from tailaccessor.timeseries.arma_result import ArmaOrder
 
 __version__ = "0.1.0"
-__all__ = ["ArmaOrder", "HeavyTailAccessor", "HeavyTailWarning", "datasets", "heavytail"]
+__all__ = [
+    "ArmaOrder",
+    "HeavyTailAccessor",
+    "HeavyTailWarning",
+    "datasets",
+    "heavytail",
+    "mean",
+    "mean_interval",
+    "quantile",
+    "tail_index",
+]
 
 registration.register()

@@ -130,6 +130,7 @@ class Reduction:
     reads_gaps: bool = False  # between the exceedances
     reads_covariate: bool = False  # ``on``, or else the times
     in_years: bool = False  # if the values have times
+    skips_other_columns: bool = False  # than those of numbers, as pandas' describe does
     always_fields: bool = False
     fixed_fields: bool = False  # options add no `se` or `dependence`
     limit_fields: tuple[str, ...] = ()  # those that only `ci` brings
@@ -420,6 +421,7 @@ REDUCTIONS = {
         two_tailed=True,
         always_fields=True,
         fixed_fields=True,
+        skips_other_columns=True,
         when_too_few=describe.describe_plainly,
     ),
     "tail_index": Reduction(

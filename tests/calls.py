@@ -2,7 +2,11 @@
 
 from tailaccessor.catalog import REDUCTIONS
 
-LEVELS = {"exceedance_probability": (20,), "layer": (5, 20)}  # in the data's units
+LEVELS = {
+    "exceedance_probability": (20,),
+    "return_period": (20,),
+    "layer": (5, 20),
+}  # in the data's units
 ARGUMENTS = {
     "quantile": (0.99,),
     "return_level": (500,),
@@ -10,7 +14,7 @@ ARGUMENTS = {
     **LEVELS,
     "moment_test": (1,),
 }
-TESTED_APART = ("cov", "slope", "total", "compare", "sample_size")
+TESTED_APART = ("cov", "slope", "total", "compare", "sample_size", "trend")
 EVERY_METHOD = [
     (name, method)
     for name, reduction in REDUCTIONS.items()

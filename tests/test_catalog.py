@@ -11,6 +11,7 @@ NEEDED = {
     "expected_shortfall": {"q": 0.999},
     "exceedance_probability": {"x": 50},
     "sample_size": {"lift": 0.1, "power": 0.8, "alpha": 0.05},
+    "return_period": {"x": 50},
     "layer": {"attachment": 5},
     "moment_test": {"order": 1},
 }

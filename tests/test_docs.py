@@ -21,6 +21,7 @@ ROOT = Path(__file__).parent.parent
 MODULES = [
     "tailaccessor.accessor",
     "tailaccessor.datasets",
+    "tailaccessor.functions",
     "tailaccessor.core.status",
     "tailaccessor.timeseries.arma_result",
     *(
@@ -67,10 +68,11 @@ def test_every_method_is_in_the_reference_with_its_options_and_an_example(owner)
     reference = (ROOT / "docs" / "api.rst").read_text("utf-8")
     for name, method in inspect.getmembers(owner, inspect.isfunction):
         if not name.startswith("_"):
-            assert f".heavytail.{'plot.' * (owner is PlotAccessor)}{name}\n" in reference
+            path = r"\.plot" if owner is PlotAccessor else r"(\.heavytail|Accessor)"
+            assert re.search(rf"{path}\.{name}\n", reference)
             assert ">>>" in method.__doc__
             for option in list(inspect.signature(method).parameters)[1:]:
-                assert re.search(rf"^(\w+, )*{option}(, \w+)* : ", method.__doc__, re.M), (
+                assert re.search(rf"^\**(\w+, )*{option}(, \w+)* : ", method.__doc__, re.M), (
                     name,
                     option,
                 )

@@ -15,6 +15,7 @@ from tailaccessor.accessor.frames import FrameMethods
 from tailaccessor.accessor.means import MeanMethods
 from tailaccessor.accessor.plots import PlotAccessor
 from tailaccessor.accessor.series import SeriesMethods
+from tailaccessor.accessor.several import SeveralMethods
 from tailaccessor.accessor.tails import TailMethods
 from tailaccessor.hosts import check_host
 
@@ -33,6 +34,7 @@ class HeavyTailAccessor(
     ExtremeMethods[Plain, Detailed],
     SeriesMethods[Plain, Detailed],
     FrameMethods[Plain, Detailed],
+    SeveralMethods[Plain, Detailed],
 ):
     """What ``.heavytail`` and :func:`heavytail` give.
 

@@ -67,13 +67,18 @@ class AccessorBase(Generic[Plain, Detailed]):
         """Run the catalog's reduction ``name`` on a method's ``locals()``."""
         host = host or host_of(self._obj, arguments.get("dim"))
         tallies = {key: arguments[key] for key in BESIDE if arguments.get(key) is not None}
-        options = options_of(arguments) | dict.fromkeys(tallies, True)
-        reducer = Reducer(Request.check(name, options, host.in_time_order))
+        reducer = Reducer(request_for(name, arguments, host))
         host = host.tallied(tallies) if tallies else host
         reducer.note(doubts.about_the_call(reducer.request, host.has_text_dates()))
         result = host.reduce(reducer) if run is None else run(host, reducer)
         reducer.warn()
         return result
+
+
+def request_for(name: str, arguments: dict[str, Any], host: Host) -> Request:
+    """The checked call. Of the columns beside the values, it knows only that they were given."""
+    beside = {key: True for key in BESIDE if arguments.get(key) is not None}
+    return Request.check(name, options_of(arguments) | beside, host.in_time_order)
 
 
 def options_of(arguments: dict[str, Any], *others: str) -> dict[str, Any]:

@@ -1,7 +1,8 @@
 """Methods that read several columns of a DataFrame together."""
 
+import functools
 from collections.abc import Hashable
-from typing import Any, Literal
+from typing import Any, Literal, cast
 
 from tailaccessor.accessor.base import (
     AccessorBase,
@@ -16,7 +17,25 @@ from tailaccessor.accessor.base import (
     options_of,
     public,
 )
+from tailaccessor.accessor.glossary import F
 from tailaccessor.hosts import host_of
+
+
+def _explained(method: F) -> F:
+    """Many who call ``total()`` want a sum, and Python's own error would not tell them."""
+
+    @functools.wraps(method)
+    def checked(*args: Any, **kwargs: Any) -> Any:
+        if not {"y", "x"} <= kwargs.keys():
+            raise TypeError(
+                "total() predicts a population's total of a column y that is known only in a "
+                "sample, from a column x that is known in every row, as in "
+                "df.heavytail.total(y='sales', x='staff'). For the total of one column, use "
+                ".heavytail.sum(), with weights= for a survey."
+            )
+        return method(*args, **kwargs)
+
+    return cast(F, checked)
 
 
 class FrameMethods(AccessorBase[Plain, Detailed]):
@@ -77,6 +96,7 @@ class FrameMethods(AccessorBase[Plain, Detailed]):
         return self._regress("slope", locals())
 
     @public
+    @_explained
     def total(
         self,
         *,

@@ -94,6 +94,14 @@ _GLOSSARY = {
         Show a progress bar once the work has lasted two seconds.""",
     "ax": """matplotlib.axes.Axes, optional
         Where to draw. Default: a new figure.""",
+    "figsize": """(float, float), optional
+        The width and height of the figure, in inches.""",
+    "title": """str, optional
+        A title above the plot.""",
+    "color": """color, optional
+        The colour of the main curve or points, and of their interval.""",
+    "label": """str, optional
+        Their name in the legend.""",
 }
 _MARK = "{options}"
 

@@ -1,51 +1,44 @@
-"""``.heavytail.plot``: computes each plot's table, and hands it to the drawing code."""
+"""``.heavytail.plot``, and its plots that show how well a tail fits."""
 
-from collections.abc import Hashable, Sequence
-from datetime import timedelta
+from collections.abc import Sequence
 from typing import TYPE_CHECKING, Any, Literal
-
-import numpy as np
-import pandas as pd
 
 from tailaccessor.accessor.base import (
     Amount,
     Dependence,
     Dim,
-    Interval,
     OneTail,
     Seed,
-    Shape,
     Tails,
     Threshold,
     options_of,
     public,
 )
-from tailaccessor.accessor.experiments import Alternative, ExperimentMethods
-from tailaccessor.accessor.means import MeanMethod, MeanMethods
+from tailaccessor.accessor.estimate_plots import EstimatePlots
+from tailaccessor.accessor.plot_base import LOOK, look_of
 from tailaccessor.accessor.series import LagMethod, Quantity, SeriesMethods
-from tailaccessor.core.options import MIN_VALUES, check_choice
+from tailaccessor.core.options import check_choice
 from tailaccessor.diagnostics.fit_points import TailPoints, tail_points
 from tailaccessor.diagnostics.stability import chosen_threshold
-from tailaccessor.hosts import host_of
 from tailaccessor.hosts.base import Series, quantity_label
-from tailaccessor.hosts.values import read_column
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-Panel = Literal["n", "n_tail", "xi"]
-_PANELS = {
-    "n": "n",
-    "counts": "n",
-    "n_tail": "n_tail",
-    "exceedances": "n_tail",
-    "xi": "xi",
-    "shape": "xi",
-}
+_QUESTIONS = (
+    "Does the fit follow the tail?",
+    "Are the largest values as expected?",
+    "Is the mean excess a straight line?",
+    "From which threshold is the shape level?",
+    "Is the tail index stable?",
+    "Does the mean depend on the threshold?",
+)
 
 
-class PlotAccessor:
-    """The plots. On groups and windows, all but ``mean`` and ``compare`` pool the values.
+class PlotAccessor(EstimatePlots):
+    """The plots. On groups and windows, most pool the values.
+
+    ``mean``, ``compare`` and ``quantile`` draw a result for each group or window.
 
     Examples
     --------
@@ -54,155 +47,13 @@ class PlotAccessor:
     'size'
     """
 
-    def __init__(self, obj: Any) -> None:
-        self._obj = obj
-
-    @public
-    def mean(
-        self,
-        dim: Dim = None,
-        *,
-        panels: bool | Sequence[Panel] = False,
-        difference: bool = False,
-        method: MeanMethod = "penalized",
-        threshold: Threshold = None,
-        k: int | None = None,
-        tail_fraction: float | None = None,
-        tail: Tails = "auto",
-        ci: float = 0.95,
-        interval: Interval = "profile",
-        borrow: bool = False,
-        dependence: Dependence = None,
-        xi: Shape = None,
-        cap: Amount | None = None,
-        floor: Amount | None = None,
-        rng: Seed = None,
-        ax: "Axes | None" = None,
-    ) -> Any:
-        """Draw the mean of each window or group with its limits, beside the sample mean.
-
-        An infinite limit runs off the plot and ends in an arrowhead. An empty window is a gap.
-        For one series, the mean is drawn against the number of values read so far.
-
-        Parameters
-        ----------
-        panels : bool or list of {"n", "n_tail", "xi"}, default False
-            Panels below, for the counts, the exceedances and the shape. True gives all three.
-        difference : bool, default False
-            Draw the estimate less the sample mean, to see where the model matters.
-        method : str, default "penalized"
-            As for ``mean``.
-        ci : float, default 0.95
-            The level of the limits.
-        {options}
-
-        Returns
-        -------
-        Axes, or with panels an array of them
-
-        Examples
-        --------
-        >>> log = tailaccessor.datasets.web_traffic(days=1)
-        >>> axes = log["bytes"].resample("1h").heavytail.plot.mean(panels=["n", "xi"])
-        """
-        given = options_of(locals(), "panels", "difference", "ax")
-        from tailaccessor.plot import means
-
-        names = ["n", "n_tail", "xi"] * panels if isinstance(panels, bool) else list(panels)
-        names = [_PANELS[check_choice("panels", name, _PANELS)] for name in names]
-        obj, host = self._obj, host_of(self._obj, dim)
-        if host.is_one_series and not borrow:  # which one series refuses, with its own cure
-            series = self._series(dim).reset_index(drop=True).rename_axis("values read")
-            if dependence is None and host.in_time_order:
-                given["dependence"] = "auto"
-            # Windows that long are expanding ones, and can take a step.
-            obj, dim = (
-                series.rolling(
-                    max(len(series), MIN_VALUES),
-                    min_periods=MIN_VALUES,
-                    step=max(len(series) // (100 if len(series) < 200_000 else 25), 1),
-                ),
-                None,
-            )
-            host = host_of(obj)
-            given["cap"] = cap = self._seconds(cap)
-            given["floor"] = floor = self._seconds(floor)
-            given["threshold"] = self._seconds(threshold)
-        accessor = MeanMethods[Any, Any](obj)
-        table = host.to_table(accessor.mean(dim, **given))
-        if table.columns.nlevels > 1:
-            raise TypeError(
-                "One column can be drawn: name it, as in .heavytail.plot.mean('bytes')."
-            )
-        plain = host.to_table(accessor.mean(dim, method="sample", cap=cap, floor=floor))
-        return means.draw(
-            pd.DataFrame(table), pd.Series(plain), host.label(), ci, names, ax, difference
-        )
-
-    @public
-    def compare(
-        self,
-        dim: Dim = None,
-        *,
-        baseline: Hashable = None,
-        level: Hashable = None,
-        alternative: Alternative | None = None,
-        relative: bool = False,
-        method: MeanMethod = "penalized",
-        threshold: Threshold = None,
-        k: int | None = None,
-        tail_fraction: float | None = None,
-        tail: Tails = "auto",
-        ci: float = 0.95,
-        interval: Interval = "profile",
-        borrow: bool = False,
-        dependence: Dependence = None,
-        xi: Shape = None,
-        cap: Amount | None = None,
-        rng: Seed = None,
-        ax: "Axes | None" = None,
-    ) -> "Axes":
-        """Draw each group's difference from its baseline, with limits.
-
-        Parameters
-        ----------
-        baseline, level, alternative, method : optional
-            As for ``compare``.
-        borrow : bool, default False
-            Assume that each group and its baseline have the same tail, but for its scale.
-        relative : bool, default False
-            Draw the change in percent, which suits groups of different scales.
-        ci : float, default 0.95
-            The level of the limits.
-        {options}
-
-        Returns
-        -------
-        Axes
-
-        Examples
-        --------
-        >>> revenue = pd.Series(np.random.default_rng(0).pareto(2, 6000), name="revenue")
-        >>> arms = revenue.groupby(np.tile(["A", "B", "C"], 2000))
-        >>> ax = arms.heavytail.plot.compare(baseline="A", borrow=True)
-        """
-        given = options_of(locals(), "relative", "ax")
-        from tailaccessor.plot import differences
-
-        host = host_of(self._obj, dim)
-        table = host.to_table(ExperimentMethods[Any, Any](self._obj).compare(dim, **given))
-        if table.columns.nlevels > 1:
-            raise TypeError(
-                "One column can be drawn: name it, as in .heavytail.plot.compare('revenue')."
-            )
-        return differences.draw(pd.DataFrame(table), host.label(), baseline, relative, ci, ax)
-
     @public
     def stability(
         self,
         of: Quantity = "mean",
         dim: Dim = None,
         *,
+        against: Literal["k", "threshold"] = "k",
         method: str | None = None,
         q: float | None = None,
         threshold: Amount | None = None,
@@ -213,6 +64,10 @@ class PlotAccessor:
         xi: float | None = None,
         order: float | None = None,
         ax: "Axes | None" = None,
+        figsize: tuple[float, float] | None = None,
+        title: str | None = None,
+        color: Any = None,
+        label: str | None = None,
     ) -> "Axes":
         """Draw an estimate and its limits against the threshold, block size or lag.
 
@@ -220,6 +75,10 @@ class PlotAccessor:
         ----------
         of : str, default "mean"
             As for ``stability``, like ``method`` and ``q``.
+        against : {"k", "threshold"}, default "k"
+            Put the number of values beyond the threshold on the horizontal axis, or the threshold
+            itself in the data's units. To choose a threshold, draw ``of="shape"`` against it, and
+            take the lowest from which the curve stays level within its interval.
         method : str, optional
             The estimate's method.
         q : float, optional
@@ -254,12 +113,20 @@ class PlotAccessor:
         table = SeriesMethods[Any, Any](series).stability(
             of, k=k, ci=ci, dependence=dependence, **given
         )
+        by_threshold = check_choice("against", against, ("k", "threshold")) == "threshold"
+        if by_threshold and table.index.name != "k":
+            raise ValueError(
+                f"This estimate varies with the {table.index.name}, and has no threshold. Leave "
+                f"out against."
+            )
         chosen = (
             None
             if table.index.name != "k"
             else chosen_threshold(series, of, {**given, "threshold": self._seconds(threshold)})
         )
-        return paths.stability(table, of, q, chosen, quantity_label(series), ci, ax)
+        return paths.stability(
+            table, of, q, chosen, quantity_label(series), ci, by_threshold, look_of(locals())
+        )
 
     @public
     def hill(
@@ -271,6 +138,10 @@ class PlotAccessor:
         ci: float = 0.95,
         dependence: Dependence = None,
         ax: "Axes | None" = None,
+        figsize: tuple[float, float] | None = None,
+        title: str | None = None,
+        color: Any = None,
+        label: str | None = None,
     ) -> "Axes":
         """Draw Hill's tail index and the corrected one against the number of exceedances.
 
@@ -300,7 +171,11 @@ class PlotAccessor:
             for method, lag in (("corrected_hill", dependence), ("hill", 0))
         )
         return paths.hill(
-            corrected, plain, chosen_threshold(series, "tail_index", {"tail": tail}), ci, ax
+            corrected,
+            plain,
+            chosen_threshold(series, "tail_index", {"tail": tail}),
+            ci,
+            look_of(locals()),
         )
 
     @public
@@ -314,6 +189,10 @@ class PlotAccessor:
         tail: OneTail = "upper",
         ci: float = 0.95,
         ax: "Axes | None" = None,
+        figsize: tuple[float, float] | None = None,
+        title: str | None = None,
+        color: Any = None,
+        label: str | None = None,
     ) -> "Axes":
         """Draw the mean excess against the threshold. A GPD gives a line that rises with its shape.
 
@@ -331,12 +210,14 @@ class PlotAccessor:
         --------
         >>> ax = pd.Series(np.random.default_rng(0).pareto(3, 2000)).heavytail.plot.mean_excess()
         """
-        given = options_of(locals(), "ax", "ci")
+        given = options_of(locals(), "ci", *LOOK)
         from tailaccessor.plot import paths
 
         series = self._series(dim)
         table = SeriesMethods[Any, Any](series).stability("mean_excess", tail=tail, ci=ci)
-        return paths.mean_excess(table, self._points(series, given), quantity_label(series), ci, ax)
+        return paths.mean_excess(
+            table, self._points(series, given), quantity_label(series), ci, look_of(locals())
+        )
 
     @public
     def qq(
@@ -348,6 +229,10 @@ class PlotAccessor:
         tail_fraction: float | None = None,
         tail: OneTail = "upper",
         ax: "Axes | None" = None,
+        figsize: tuple[float, float] | None = None,
+        title: str | None = None,
+        color: Any = None,
+        label: str | None = None,
     ) -> "Axes":
         """Draw the exceedances against the quantiles of the fitted GPD.
 
@@ -375,6 +260,10 @@ class PlotAccessor:
         tail_fraction: float | None = None,
         tail: OneTail = "upper",
         ax: "Axes | None" = None,
+        figsize: tuple[float, float] | None = None,
+        title: str | None = None,
+        color: Any = None,
+        label: str | None = None,
     ) -> "Axes":
         """Draw the fitted probability of each exceedance against its observed one.
 
@@ -402,6 +291,10 @@ class PlotAccessor:
         tail_fraction: float | None = None,
         tail: OneTail = "upper",
         ax: "Axes | None" = None,
+        figsize: tuple[float, float] | None = None,
+        title: str | None = None,
+        color: Any = None,
+        label: str | None = None,
     ) -> "Axes":
         """Draw the share of values from each level up on log-log axes, with the fitted tail.
 
@@ -429,6 +322,10 @@ class PlotAccessor:
         ci: float = 0.95,
         rng: Seed = None,
         ax: "Axes | None" = None,
+        figsize: tuple[float, float] | None = None,
+        title: str | None = None,
+        color: Any = None,
+        label: str | None = None,
     ) -> "Axes":
         """Draw the autocorrelations, and the band in which those of independent values would lie.
 
@@ -451,7 +348,7 @@ class PlotAccessor:
         from tailaccessor.plot import lags
 
         table = SeriesMethods[Any, Any](self._series(dim)).acf(nlags, method=method, ci=ci, rng=rng)
-        return lags.correlogram(table, f"autocorrelation ({method})", ci, ax)
+        return lags.correlogram(table, f"autocorrelation ({method})", ci, look_of(locals()))
 
     @public
     def diagnostics(
@@ -463,6 +360,10 @@ class PlotAccessor:
         tail_fraction: float | None = None,
         tail: OneTail = "upper",
         ax: Any = None,
+        figsize: tuple[float, float] | None = None,
+        title: str | None = None,
+        color: Any = None,
+        label: str | None = None,
     ) -> Any:
         """Draw one page: survival, QQ and mean excess, and shape, index and mean by threshold.
 
@@ -481,56 +382,38 @@ class PlotAccessor:
         >>> pd.Series(np.random.default_rng(0).pareto(2, 2000)).heavytail.plot.diagnostics().shape
         (2, 3)
         """
-        given = options_of(locals(), "ax")
-        from tailaccessor.plot import fits, paths, style
+        given = options_of(locals(), *LOOK)
+        from tailaccessor.plot import fits, paths
 
-        series = self._series(dim)
-        points, label, plots = (
+        series, look = self._series(dim), look_of(locals())
+        points, name, plots = (
             self._points(series, given),
             quantity_label(series),
             PlotAccessor(series),
         )
         placed = any(option is not None for option in (threshold, k, tail_fraction))
-        marked = points.fit["threshold"] if placed else None
-        axes = style.grid(ax, 2, 3, (13.5, 8))
-        panels = list(axes.flat)
-        fits.survival(points, label, panels[0])
-        fits.qq(points, label, panels[1])
+        axes = look.grid(2, 3, (13.5, 8.5))
+        panels = [look.panel(*pair) for pair in zip(axes.flat, _QUESTIONS, strict=True)]
+        fits.survival(points, name, panels[0])
+        fits.qq(points, name, panels[1])
         table = SeriesMethods[Any, Any](series).stability("mean_excess", tail=tail)
-        paths.mean_excess(table, points, label, 0.95, panels[2])
-        plots.stability("shape", threshold=marked, tail=tail, ax=panels[3])
-        plots.hill(tail=tail, ax=panels[4])
+        paths.mean_excess(table, points, name, 0.95, panels[2])
+        marked = points.fit["threshold"] if placed else None
         plots.stability(
-            "mean",
-            threshold=marked,
-            tail=None if tail == "upper" and not placed else tail,
-            ax=panels[5],
+            "shape", against="threshold", threshold=marked, tail=tail, **vars(panels[3])
         )
+        plots.hill(tail=tail, **vars(panels[4]))
+        tails = None if tail == "upper" and not placed else tail
+        plots.stability("mean", threshold=marked, tail=tails, **vars(panels[5]))
         return axes
 
     def _fit_plot(self, name: str, arguments: dict[str, Any]) -> "Axes":
         from tailaccessor.plot import fits
 
         series = self._series(arguments["dim"])
-        points = self._points(series, options_of(arguments, "ax"))
+        points = self._points(series, options_of(arguments, *LOOK))
         draw = {"qq": fits.qq, "pp": fits.pp, "survival": fits.survival}[name]
-        return draw(points, quantity_label(series), arguments["ax"])
+        return draw(points, quantity_label(series), look_of(arguments))
 
     def _points(self, series: Series, given: dict[str, Any]) -> TailPoints:
         return tail_points(series, {**given, "threshold": self._seconds(given["threshold"])})
-
-    def _series(self, dim: Dim) -> Series:
-        """The values as floats; durations become seconds, which matplotlib can draw."""
-        series = host_of(self._obj, dim).all_values()
-        values, durations = read_column(series)
-        result = pd.Series(values / (1e9 if durations else 1.0), series.index, name=series.name)
-        result.attrs = {**series.attrs, **({"units": "s"} if durations else {})}
-        return result
-
-    @staticmethod
-    def _seconds(threshold: Any) -> Any:
-        return (
-            pd.Timedelta(threshold).total_seconds()
-            if isinstance(threshold, timedelta | np.timedelta64)
-            else threshold
-        )

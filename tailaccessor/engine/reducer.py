@@ -1,6 +1,6 @@
 """Runs a request on segments: learns from all rows, estimates each, and keeps what must be said."""
 
-from collections import Counter
+from collections import Counter, deque
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass, field, replace
 from functools import partial
@@ -60,6 +60,8 @@ class Reducer:
     lessons: Iterator[BySign] | None = None  # learnt elsewhere, for each call in turn
     statuses: Counter[int] = field(default_factory=Counter)
     notes: dict[str, None] = field(default_factory=dict)
+    followers: list["Reducer"] = field(default_factory=list)  # which this one's sorts serve too
+    ready: deque[Fields] = field(default_factory=deque)  # what a leader estimated for this one
 
     def __call__(self, segments: Segments, min_count: int = 0, alone: bool = False) -> Fields:
         """The fields of every row, with a row's variants next to each other.
@@ -72,19 +74,32 @@ class Reducer:
 
     def estimate_all(self, segments: Segments, min_count: int = 0) -> Fields:
         """The fields of every row, those that only ``record`` reads included."""
+        if self.ready:
+            return self.ready.popleft()
+        team = [self, *self.followers]
+        variants = [one._variants(segments, min_count) for one in team]
+        tables = [one._blank((len(segments), len(one.request.variants))) for one in team]
+
+        def work(sample: Sample) -> list[list[Fields]]:
+            return [
+                [one.estimate(sample, options, min_count) for options in own]
+                for one, own in zip(team, variants, strict=True)
+            ]
+
+        for rows, results in self._map(work, segments):
+            for table, own in zip(tables, results, strict=True):
+                for column, result in enumerate(own):
+                    for name, values in result.items():
+                        table[name][rows, column] = values
+        for one, table in zip(team, tables, strict=True):
+            one.ready.append({name: values.reshape(-1) for name, values in table.items()})
+        return self.ready.pop()
+
+    def _variants(self, segments: Segments, min_count: int) -> list[Options]:
         learnt = self._learn(segments, min_count)
         variants = [replace(options, learnt=learnt) for options in self.request.variants]
         self._note_differing_shapes(variants[0])
-        fields = self._blank((len(segments), len(variants)))
-
-        def work(sample: Sample) -> list[Fields]:
-            return [self.estimate(sample, options, min_count) for options in variants]
-
-        for rows, results in self._map(work, segments):
-            for column, result in enumerate(results):
-                for name, values in result.items():
-                    fields[name][rows, column] = values
-        return {name: values.reshape(-1) for name, values in fields.items()}
+        return variants
 
     def estimate(
         self,
@@ -158,6 +173,10 @@ class Reducer:
 
     def warn(self) -> None:
         """Give one warning for all that this call would otherwise hide."""
+        warn_once([self])
+
+    def messages(self) -> list[str]:
+        """What the warning must say."""
         hidden = [
             f"{self.statuses[status]} '{status.name.lower()}' ({why})"
             for status, why in _HIDDEN.items()
@@ -181,8 +200,7 @@ class Reducer:
                 f"Of {total} result{'s' * (total > 1)}: {', '.join(hidden)}. "
                 "Pass ci=0.95 to see the status and limits of each."
             )
-        if messages:
-            warn_user(" ".join(messages))
+        return messages
 
     def _blank(self, shape: tuple[int, ...]) -> dict[str, NDArray[Any]]:
         names = {*self.request.fields, "n", "n_tail", "status"}
@@ -247,6 +265,13 @@ class Reader(Reducer):
         """Blank fields."""
         self.readings.append(self.read(segments, min_count))
         return self._blank((len(segments) * len(self.request.variants),))
+
+
+def warn_once(reducers: Iterable[Reducer]) -> None:
+    """One warning for all the reducers of a call, if any has something to say."""
+    messages = dict.fromkeys(message for one in reducers for message in one.messages())
+    if messages:
+        warn_user(" ".join(messages))
 
 
 def _where_q_lies(sample: Sample, q: float, upper: Fields, lower: Fields) -> Fields:

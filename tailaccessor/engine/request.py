@@ -42,6 +42,7 @@ class Request:
     variants: tuple[Options, ...]
     levels: tuple[str, list[Any]] | None = None  # the listed option's name and values
     only: tuple[str, ...] = ()  # fields to give in place of the reduction's own
+    companions: tuple["Request", ...] = ()  # others that read the same samples
 
     @classmethod
     def check(cls, name: str, given: Mapping[str, Any], in_time_order: bool = False) -> "Request":
@@ -76,6 +77,8 @@ class Request:
             variants = [replace(variant, tail="auto") for variant in variants]
         if reduction.follows_q and given.get("tail") in (None, "auto"):
             variants = _in_the_tail_of_q(variants)
+        elif REDUCTIONS[name].follows_q and given.get("tail") == "auto":
+            variants = [replace(variant, tail="upper") for variant in variants]
         if not reduction.two_tailed:
             variants = [replace(variant, unrounds=True) for variant in variants]
         if (
@@ -160,19 +163,22 @@ class Request:
         """Whether the order of the values can change what the user gets."""
         options = self.options
         serial = bool(options.dependence) and (self.shows_fields or self.learning is not None)
+        serial |= any(other.reads_order for other in self.companions)
         return serial or self.method.reads_order or bool(options.thin or options.block)
 
     @property
     def needs_times(self) -> list[str]:
         """The options that were given as time spans, and must be measured against the times."""
         spans = {name for variant in self.variants for name in variant.durations}
-        return [name for name in ("period", "run") if name in spans and "record" not in spans]
+        own = [name for name in ("period", "run") if name in spans and "record" not in spans]
+        return own + [name for other in self.companions for name in other.needs_times]
 
     @property
     def reads_times(self) -> bool:
         """Whether each value's time should come beside it, if there is one."""
         return (
             bool(self.needs_times)
+            or any(other.reads_times for other in self.companions)
             or self.reduction.in_years
             or any(variant.period <= LONGEST_IN_YEARS for variant in self.variants)
         )
@@ -180,7 +186,8 @@ class Request:
     @property
     def needs_years(self) -> bool:
         """Whether a trend runs along the times, for want of ``on``."""
-        return self.reduction.reads_covariate and not self.options.on
+        own = self.reduction.reads_covariate and not self.options.on
+        return own or any(other.needs_years for other in self.companions)
 
     def check_years(self) -> None:
         """For values that have times or a record."""

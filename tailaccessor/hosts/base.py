@@ -6,8 +6,10 @@ from typing import Any, NoReturn, TypeAlias
 
 import pandas as pd
 
+from tailaccessor.core.arrays import Ints
 from tailaccessor.engine.comparer import Comparer
 from tailaccessor.engine.reducer import Reducer
+from tailaccessor.hosts.several import in_columns
 
 Series: TypeAlias = "pd.Series[Any]"
 Table: TypeAlias = "pd.Series[Any] | pd.DataFrame"
@@ -24,6 +26,15 @@ class Host(ABC):
     @abstractmethod
     def reduce(self, reducer: Reducer) -> Any:
         """Feed the values to ``reducer``, and label its fields as ``.mean()`` would."""
+
+    def reduce_each(self, reducers: Mapping[str, Reducer]) -> Any:
+        """Several results in one, as ``.agg()`` would lay them out."""
+        return self.combine({label: self.reduce(reducer) for label, reducer in reducers.items()})
+
+    @staticmethod
+    def combine(results: Mapping[str, Any]) -> Any:
+        """Those of groups or windows stand side by side, under each of the data's columns."""
+        return in_columns(results)
 
     def has_text_dates(self) -> bool:
         """Whether the values would be in time order, if their labels had been parsed."""
@@ -56,6 +67,10 @@ class Host(ABC):
     def all_values(self) -> Series:
         """The values of all groups or windows together, for drawing."""
         return self.series()
+
+    def moving(self) -> "tuple[Series, Ints] | None":
+        """Of moving windows: the one series that they slide over, and each window's stop."""
+        return None
 
     def along(self, table_of_series: Callable[[Series], Table], lagged: bool = False) -> Any:
         """A table of the series, in this host's own kind of container."""

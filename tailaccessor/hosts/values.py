@@ -33,6 +33,13 @@ def is_reducible(dtype: Any) -> bool:
     )
 
 
+def is_readable(series: Series) -> bool:
+    """Whether it holds numbers or durations, perhaps as Python objects."""
+    if series.dtype != np.dtype(object):
+        return is_reducible(series.dtype)
+    return infer_dtype(series.dropna()) in _NUMBERS - {"empty"}
+
+
 def column_title(name: Any) -> str:
     """How an error refers to a Series."""
     return "The data" if name is None else f"Column {name!r}"

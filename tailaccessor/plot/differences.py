@@ -8,6 +8,7 @@ from matplotlib import ticker
 from matplotlib.axes import Axes
 
 from tailaccessor.plot import style
+from tailaccessor.plot.look import Look
 from tailaccessor.plot.means import floats, row_names
 
 
@@ -17,10 +18,10 @@ def draw(
     baseline: Hashable,
     relative: bool,
     level: float,
-    ax: Axes | None,
+    look: Look,
 ) -> Axes:
     """A point and a bar for each row of a result of ``compare``, from the top down."""
-    ax = style.axes(ax, (6.4, min(1.6 + 0.35 * len(table), 14)))
+    ax = look.axes((6.4, min(1.6 + 0.35 * len(table), 14)))
     names = ("ratio", "ratio_lower", "ratio_upper") if relative else ("estimate", "lower", "upper")
     estimate, lower, upper = (floats(table[name]) - relative for name in names)
     shown = np.concatenate([[0.0], estimate, lower, upper])
@@ -30,16 +31,16 @@ def draw(
 
     y = np.arange(len(table))
     ax.axvline(0, color=style.BLACK, linewidth=1)
-    ax.plot(estimate, y, "o", color=style.BLUE, label="estimate", zorder=3)
+    ax.plot(estimate, y, "o", zorder=3, **look.named("estimate"))
     ends = np.clip(lower, left, right), np.clip(upper, left, right)
-    bars = f"{style.percent(level)} limits"
-    ax.hlines(y, *ends, color=style.BLUE, alpha=0.5, linewidth=2.5, label=bars)
-    name = "infinite limit"
+    bars = style.interval(level)
+    ax.hlines(y, *ends, color=look.color, alpha=0.5, linewidth=2.5, label=bars)
+    name = "infinite bound"
     for limits, edge, marker in ((lower, left, "<"), (upper, right, ">")):
         endless = y[np.isinf(limits)]
         if endless.size:
             ax.plot(
-                0 * endless + edge, endless, marker, color=style.BLUE, clip_on=False, label=name
+                0 * endless + edge, endless, marker, color=look.color, clip_on=False, label=name
             )
             name = "_nolegend_"
     for row in y[np.isnan(lower)]:
@@ -57,5 +58,4 @@ def draw(
     )
     if relative:
         ax.xaxis.set_major_formatter(ticker.PercentFormatter(1))
-    style.legend(ax)
-    return ax
+    return look.finish(ax)

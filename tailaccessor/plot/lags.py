@@ -12,18 +12,19 @@ from numpy.typing import NDArray
 from tailaccessor.core.arrays import Floats
 from tailaccessor.hosts.base import Series
 from tailaccessor.plot import style
+from tailaccessor.plot.look import Look
 
 _WORST_SHADED = 30.0
 _MOST_NUMBERED = 80
 
 
-def correlogram(table: pd.DataFrame, label: str, level: float, ax: Axes | None) -> Axes:
+def correlogram(table: pd.DataFrame, label: str, level: float, look: Look) -> Axes:
     """From lag 1, since the 1 at lag 0 would set the scale and say nothing."""
-    ax, table = style.axes(ax), table.iloc[1:]
+    ax, table = look.axes(), table.iloc[1:]
     lags = table.index.to_numpy()
     ax.axhline(0, color=style.GREY, linewidth=0.8)
-    ax.vlines(lags, 0, table["estimate"], color=style.BLUE, linewidth=1.2)
-    ax.plot(lags, table["estimate"], "o", color=style.BLUE, markersize=4, label="estimate")
+    ax.vlines(lags, 0, table["estimate"], color=look.color, linewidth=1.2)
+    ax.plot(lags, table["estimate"], "o", markersize=4, **look.named("estimate"))
     band = f"{style.percent(level)} range if independent"
     ax.fill_between(
         lags,
@@ -36,8 +37,7 @@ def correlogram(table: pd.DataFrame, label: str, level: float, ax: Axes | None) 
     )
     ax.xaxis.set_major_locator(ticker.MaxNLocator("auto", integer=True, steps=[1, 2, 5, 10]))
     ax.set(xlabel="lag", ylabel=label)
-    style.legend(ax)
-    return ax
+    return look.finish(ax)
 
 
 def arma_order(
@@ -47,15 +47,18 @@ def arma_order(
     criterion: Series,
     order: tuple[int, int],
     kind: str,
-    ax: Any,
+    look: Look,
 ) -> NDArray[Any]:
     """The two correlograms, and how far each candidate lies behind the best."""
-    axes = style.grid(ax, 1, 3, (13.5, 4))
+    axes = look.grid(1, 3, (13.5, 4))
     first, second, third = axes.flat
-    correlogram(acf, f"{kind}autocorrelation", 0.99, first)
+    panel = look.panel(first, "Autocorrelation")
+    correlogram(acf, f"{kind}autocorrelation", 0.99, panel)
     first.plot(acf.index[1:], implied[1:], color=style.VERMILION, label=f"ARMA{order}")
-    style.legend(first)
-    correlogram(pacf, f"{kind}partial autocorrelation", 0.99, second)
+    panel.finish(first)
+    correlogram(
+        pacf, f"{kind}partial autocorrelation", 0.99, look.panel(second, "Partial autocorrelation")
+    )
 
     behind = (criterion - criterion.min()).unstack("q").sort_index().sort_index(axis=1).to_numpy()
     third.imshow(
@@ -78,5 +81,5 @@ def arma_order(
     for axis in (third.xaxis, third.yaxis):
         axis.set_major_locator(ticker.MaxNLocator(integer=True, min_n_ticks=1))
     third.set(xlabel="MA order q", ylabel="AR order p")
-    third.set_title("criterion above the best (outlined)", loc="left", fontsize="small")
+    third.set_title("Distance from the best order (outlined)")
     return axes

@@ -1,4 +1,4 @@
-"""The mean of each window or group, beside the sample mean."""
+"""An estimate for each window or group, beside the sample's own figure."""
 
 from typing import Any
 
@@ -11,8 +11,9 @@ from tailaccessor.core.arrays import Floats
 from tailaccessor.hosts.base import Labels, Series
 from tailaccessor.hosts.values import from_result
 from tailaccessor.plot import style
+from tailaccessor.plot.look import Look
 
-_PANELS = {"n": "values", "n_tail": "exceedances", "xi": "shape xi"}
+_PANELS = {"n": "values", "n_tail": "in the tail", "xi": "tail shape"}
 _SHARE_IN_VIEW = 0.95
 _MOST_TICKS = 30
 _FEWEST_IN_A_CURVE = 13
@@ -20,24 +21,27 @@ _FEWEST_IN_A_CURVE = 13
 
 def draw(
     table: pd.DataFrame,
-    plain: Series,
+    plain: "Series | None",
     label: str,
     level: float,
     panels: list[str],
-    ax: Any,
+    look: Look,
     difference: bool = False,
+    what: str = "mean",
+    entry: str = "estimate",
 ) -> Any:
     """A curve with a band along an ordered axis, and points with bars for named groups."""
     if panels:
         size, heights = (10, 4 + 1.2 * len(panels)), [3.2] + [1] * len(panels)
-        axes = style.grid(ax, 1 + len(panels), 1, size, height_ratios=heights)
+        axes = look.grid(1 + len(panels), 1, size, height_ratios=heights)
         main, *below = (style.axes(one) for one in axes.flat)
+        look = look.panel(main, None)
     else:
-        main, below = style.axes(ax, (10, 4.2)), []
-    x, names = _positions(table.index)
-    estimate, lower, upper, sample = (
-        floats(column) for column in (table["estimate"], table["lower"], table["upper"], plain)
-    )
+        main, below = look.axes((10, 4.2)), []
+    x, names = positions(table.index)
+    estimate, lower, upper = (floats(table[name]) for name in ("estimate", "lower", "upper"))
+    sample = np.full(len(table), np.nan) if plain is None else floats(plain)
+    beside = "_nolegend_" if plain is None else f"sample {what}"
 
     if (table["status"] != "too_few")[table["n"] > 0].any():  # these have a sample mean only
         estimate = np.where(table["status"] == "too_few", np.nan, estimate)
@@ -51,29 +55,26 @@ def draw(
         main.plot(
             x,
             style.to_edges(main, estimate),
-            color=style.BLUE,
             linewidth=1.3,
-            label="estimate",
             zorder=3,
+            **look.named(entry),
         )
-        main.plot(
-            x, sample, ".", color=style.VERMILION, markersize=3.5, label="sample mean", zorder=2.5
-        )
-        style.band(main, x, lower, upper, level, step="mid")
+        main.plot(x, sample, ".", color=style.VERMILION, markersize=3.5, label=beside, zorder=2.5)
+        style.band(main, x, lower, upper, level, look.color, step="mid")
     else:
-        main.plot(x, estimate, "o", color=style.BLUE, label="estimate", zorder=3)
-        main.plot(x + 0.15, sample, "x", color=style.VERMILION, label="sample mean")
+        main.plot(x, estimate, "o", zorder=3, **look.named(entry))
+        main.plot(x + 0.15, sample, "x", color=style.VERMILION, label=beside)
         low, high = (style.to_edges(main, limits) for limits in (lower, upper))
         main.vlines(
             x,
             low,
             high,
-            color=style.BLUE,
+            color=look.color,
             alpha=0.5,
             linewidth=2.5,
-            label=f"{style.percent(level)} limits",
+            label=style.interval(level),
         )
-        style.open_ends(main, x, lower, upper)
+        style.open_ends(main, x, lower, upper, look.color)
     if (sample > top).any():
         above: dict[str, Any] = {
             "color": style.VERMILION,
@@ -85,13 +86,11 @@ def draw(
             x[sample > top],
             np.full((sample > top).sum(), top),
             "2",
-            label="sample mean off scale",
+            label=f"sample {what} off the scale",
             **above,
         )
-    main.set_ylabel(
-        style.text(f"{'estimate less sample mean' if difference else 'mean'} of {label}")
-    )
-    style.legend(main)
+    main.set_ylabel(style.text(f"{'estimate less sample mean' if difference else what} of {label}"))
+    look.finish(main)
 
     for panel, name in zip(below, panels, strict=True):
         values = table[name].where(table["n"] > 0).to_numpy(np.float64)
@@ -101,7 +100,11 @@ def draw(
         )
         if name == "xi":
             panel.axhline(
-                1, color=style.BLACK, linestyle=":", linewidth=1, label="no mean from 1 up"
+                1,
+                color=style.BLACK,
+                linestyle=":",
+                linewidth=1,
+                label="the mean is infinite above this line",
             )
             panel.legend(
                 loc="lower right",
@@ -117,7 +120,7 @@ def draw(
     *upper_axes, bottom = main, *below
     for one in upper_axes:
         one.tick_params(labelbottom=False)
-    _label_positions(bottom, table.index, x, names)
+    label_positions(bottom, table.index, x, names)
     return axes if panels else main
 
 
@@ -141,7 +144,7 @@ def floats(column: Series) -> Floats:
     return values / 1e9 if column.dtype.kind == "m" else values
 
 
-def _positions(index: Labels) -> tuple[Any, list[str] | None]:
+def positions(index: Labels) -> tuple[Any, list[str] | None]:
     """Where each row is drawn, and the rows' names if they are not points of a scale."""
     if isinstance(index, pd.PeriodIndex):
         index = index.to_timestamp()
@@ -159,7 +162,7 @@ def _positions(index: Labels) -> tuple[Any, list[str] | None]:
     return np.arange(len(index), dtype=np.float64), row_names(index)
 
 
-def _label_positions(ax: Axes, index: Labels, x: Any, names: list[str] | None) -> None:
+def label_positions(ax: Axes, index: Labels, x: Any, names: list[str] | None) -> None:
     title = ", ".join(str(name) for name in index.names if name is not None)
     if names is not None:
         step = -(-len(names) // _MOST_TICKS) or 1

@@ -8,8 +8,9 @@ from tailaccessor.diagnostics.fit_points import TailPoints
 from tailaccessor.hosts.base import Series
 from tailaccessor.plot import style
 from tailaccessor.plot.fits import fit_label, signed_label
+from tailaccessor.plot.look import Look
 
-_GRIDS = {"k": "number of exceedances", "block": "block size", "lag": "lag"}
+_GRIDS = {"k": "number of values beyond the threshold", "block": "block size", "lag": "lag"}
 
 
 def stability(
@@ -19,29 +20,31 @@ def stability(
     chosen: "Series | None",
     label: str,
     level: float,
-    ax: Axes | None,
+    by_threshold: bool,
+    look: Look,
 ) -> Axes:
     """Any table of ``stability()``."""
-    ax = style.axes(ax)
+    ax = look.axes()
     names = {
-        "shape": "GPD shape xi",
-        "scale": f"GPD scale of {label}",
+        "shape": "tail shape xi",
+        "scale": f"tail scale of {label}",
         "tail_index": "tail index alpha",
         "tail_constant": "tail constant C",
         "quantile": f"{style.percent(q or 0)} quantile of {label}",
     }
-    _path(ax, table, "estimate", chosen, level)
+    _path(look, ax, table, "estimate", chosen, level, by_threshold=by_threshold)
+    if by_threshold:
+        ax.set_xlabel(style.text(f"threshold of {label}"))
     ax.set_ylabel(style.text(names.get(of, f"{of.replace('_', ' ')} of {label}")))
-    style.legend(ax)
-    return ax
+    return look.finish(ax)
 
 
 def hill(
-    corrected: pd.DataFrame, plain: pd.DataFrame, chosen: Series, level: float, ax: Axes | None
+    corrected: pd.DataFrame, plain: pd.DataFrame, chosen: Series, level: float, look: Look
 ) -> Axes:
     """The corrected and the plain Hill estimate."""
-    ax = style.axes(ax)
-    _path(ax, corrected, "corrected Hill", chosen, level, plain["estimate"].to_numpy())
+    ax = look.axes()
+    _path(look, ax, corrected, "corrected Hill", chosen, level, plain["estimate"].to_numpy())
     ax.plot(
         plain["n_tail"],
         plain["estimate"],
@@ -51,55 +54,59 @@ def hill(
         label="Hill",
     )
     ax.set_ylabel("tail index alpha")
-    style.legend(ax)
-    return ax
+    return look.finish(ax)
 
 
 def _path(
+    look: Look,
     ax: Axes,
     table: pd.DataFrame,
     name: str,
     chosen: "Series | None",
     level: float,
     *also: np.ndarray,
+    by_threshold: bool = False,
 ) -> None:
     over = str(table.index.name)
     table = table[table["n_tail"] > 0].sort_values("n_tail") if over == "k" else table
-    x = (table["n_tail"] if over == "k" else table.index).to_numpy(np.float64)
+    along = "threshold" if by_threshold else "n_tail"
+    x = (table[along] if over == "k" else table.index).to_numpy(np.float64)
     estimate, lower, upper = (table[field].to_numpy() for field in ("estimate", "lower", "upper"))
     style.log_axis(ax, "x", x)
     typical = np.sort(estimate[np.isfinite(estimate)])
     typical = typical[: max(len(typical) * 5 // 6, 1)]  # near a pole a few estimates are huge
-    style.frame(ax, [typical, *also], [lower, upper, estimate])
-    ax.plot(x, style.to_edges(ax, estimate), color=style.BLUE, marker=".", markersize=4, label=name)
-    style.band(ax, x, lower, upper, level)
+    # The better half of the intervals should have their ends in view.
+    sharp = upper - lower <= np.median(np.nan_to_num(upper - lower, nan=np.inf))
+    style.frame(ax, [typical, *also, lower[sharp], upper[sharp]], [lower, upper, estimate])
+    ax.plot(x, style.to_edges(ax, estimate), marker=".", markersize=4, **look.named(name))
+    style.band(ax, x, lower, upper, level, look.color)
     if chosen is not None and chosen["n_tail"] > 0:
-        style.mark_threshold(ax, chosen["n_tail"], chosen["threshold"], chosen["n_tail"])
+        style.mark_threshold(ax, chosen[along], chosen["threshold"], chosen["n_tail"])
     ax.set_xlabel(_GRIDS[over])
 
 
 def mean_excess(
-    table: pd.DataFrame, points: TailPoints, label: str, level: float, ax: Axes | None
+    table: pd.DataFrame, points: TailPoints, label: str, level: float, look: Look
 ) -> Axes:
     """The observed mean excess, and the line that the fit implies."""
-    ax, fit = style.axes(ax), points.fit
+    ax, fit = look.axes(), points.fit
     x, estimate, lower, upper = (
         table[field].to_numpy() for field in ("threshold", "estimate", "lower", "upper")
     )
     x, start = points.sign * x, points.sign * fit["threshold"]
     style.frame(ax, [estimate], [lower, upper])
-    ax.plot(x, estimate, color=style.BLUE, marker=".", markersize=4, label="observed")
-    style.band(ax, x, lower, upper, level)
+    ax.plot(x, estimate, marker=".", markersize=4, **look.named("observed"))
+    style.band(ax, x, lower, upper, level, look.color)
     if fit["xi"] < 1:
         ends = np.array([start, max(x.max(), start)])
         line = (fit["scale"] + fit["xi"] * (ends - start)) / (1 - fit["xi"])
         ax.plot(ends, line, color=style.VERMILION, label=fit_label(points))
     else:
-        ax.plot([], [], " ", label=f"{fit_label(points)}: no mean")
+        ax.plot([], [], " ", label=f"{fit_label(points)}, infinite mean")
     style.mark_threshold(ax, start, fit["threshold"], fit["n_tail"])
+    style.with_own_sign(ax, "x", points.sign)
     ax.set(
         xlabel=f"threshold of {signed_label(points, label)}",
         ylabel="mean excess over the threshold",
     )
-    style.legend(ax)
-    return ax
+    return look.finish(ax)

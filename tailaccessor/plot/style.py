@@ -74,6 +74,9 @@ def frame(ax: Axes, shown: list[Floats], optional: list[Floats]) -> tuple[float,
     if not core.size:
         return ax.get_ylim()
     low, high = core.min(), core.max()
+    if ax.has_data():  # what was drawn before must stay in view
+        before = ax.get_ylim()
+        low, high = min(low, before[0]), max(high, before[1])
     if rest.size:
         reach = max(high - low, 3 * np.median(np.abs(rest - np.median(core))))
         low, high = (
@@ -85,12 +88,12 @@ def frame(ax: Axes, shown: list[Floats], optional: list[Floats]) -> tuple[float,
     return ax.get_ylim()
 
 
-def open_ends(ax: Axes, x: Any, lower: Floats, upper: Floats) -> None:
+def open_ends(ax: Axes, x: Any, lower: Floats, upper: Floats, color: Any) -> None:
     """Arrowheads at the plot's edge: filled where a limit is infinite, open where it is far."""
     low, high = ax.get_ylim()
     place: dict[str, Any] = {"transform": ax.get_xaxis_transform(), "clip_on": False}
-    for label, infinite in (("infinite limit", True), ("limit off scale", False)):
-        look: dict[str, Any] = {"color": BLUE, "fillstyle": "full" if infinite else "none"}
+    for label, infinite in (("infinite bound", True), ("bound off the scale", False)):
+        look: dict[str, Any] = {"color": color, "fillstyle": "full" if infinite else "none"}
         for limits, outside, height, marker in (
             (upper, upper > high, 1.0, "^"),
             (lower, lower < low, 0.0, "v"),
@@ -112,20 +115,22 @@ def to_edges(ax: Axes, limits: Floats) -> Floats:
     )
 
 
-def band(ax: Axes, x: Any, lower: Floats, upper: Floats, level: float, step: Any = None) -> None:
+def band(
+    ax: Axes, x: Any, lower: Floats, upper: Floats, level: float, color: Any, step: Any = None
+) -> None:
     """Limits as a band that runs off the plot where they are infinite. Set the range first."""
     if np.isnan(lower).all():
         return
-    look: dict[str, Any] = {"color": BLUE, "alpha": BAND_ALPHA, "linewidth": 0}
+    look: dict[str, Any] = {"color": color, "alpha": BAND_ALPHA, "linewidth": 0}
     ax.fill_between(
         x,
         to_edges(ax, lower),
         to_edges(ax, upper),
         step=step,
-        label=f"{percent(level)} limits",
+        label=interval(level),
         **look,
     )
-    open_ends(ax, x, lower, upper)
+    open_ends(ax, x, lower, upper, color)
 
 
 def percent(level: float) -> str:
@@ -133,9 +138,22 @@ def percent(level: float) -> str:
     return f"{100 * level:g}%"
 
 
+def interval(level: float) -> str:
+    """A band's entry in a legend."""
+    return f"{percent(level)} confidence interval"
+
+
+def with_own_sign(ax: Axes, which: str, sign: int) -> None:
+    """A lower tail is drawn negated, so that it can have a log scale. Its ticks keep their sign."""
+    if sign < 0:
+        axis = ax.xaxis if which == "x" else ax.yaxis
+        axis.set_major_formatter(ticker.FuncFormatter(lambda value, _: number(0.0 - value)))
+        axis.set_minor_formatter(ticker.NullFormatter())
+
+
 def mark_threshold(ax: Axes, x: float, threshold: float, count: int) -> None:
     """A dashed line at the chosen threshold."""
-    label = f"threshold {number(threshold)}, k = {count:,}"
+    label = f"threshold {number(threshold)} ({count:,} beyond)"
     ax.axvline(x, color=BLACK, linestyle="--", linewidth=1, label=label)
 
 
@@ -144,7 +162,7 @@ def inches(ax: Axes) -> float:
     return float(ax.bbox.width / ax.figure.dpi)
 
 
-def legend(ax: Axes) -> None:
+def legend(ax: Axes, title: str | None = None) -> None:
     """Above the plot, where it can hide nothing; so large numbers do without an offset there."""
     width = inches(ax)
     look: dict[str, Any] = {
@@ -153,10 +171,20 @@ def legend(ax: Axes) -> None:
         "borderpad": 0,
         "handlelength": 1.4,
     }
+    handles, labels = ax.get_legend_handles_labels()
+    entries = dict(zip(labels, handles, strict=True))
+    longest = max(map(len, entries), default=1)
+    columns = max(int(width * (15 if width > 4.5 else 19) / (longest + 5)), 2)  # letters an inch
+    columns = len(entries) if sum(map(len, entries)) + 6 * len(entries) < 15 * width else columns
+    if title is not None:
+        rows = -(-len(entries) // max(columns, 1))
+        ax.set_title(title, pad=16 + 13 * rows if width > 4.5 else 46)  # panels stay level
     ax.legend(
+        entries.values(),
+        entries.keys(),
         loc="lower left",
         bbox_to_anchor=(0, 1.035),
-        ncols=6 if width > 9 else 3 if width > 6 else 2,
+        ncols=max(columns, 1),
         fontsize="small" if width > 4.5 else "x-small",
         columnspacing=1,
         **look,

@@ -147,13 +147,23 @@ class ArmaOrder:
             return pd.Series(quantiles[:, 0], index, name=self._series.name)
         return pd.DataFrame(quantiles, index, list(levels))
 
-    def plot(self, *, ax: Any = None) -> "NDArray[Any] | Axes":
+    def plot(
+        self,
+        *,
+        ax: Any = None,
+        figsize: tuple[float, float] | None = None,
+        title: str | None = None,
+        color: Any = None,
+        label: str | None = None,
+    ) -> "NDArray[Any] | Axes":
         """Draw the ACF with the chosen order's own, the PACF, and each candidate's criterion.
 
         Parameters
         ----------
         ax : Axes or array of three Axes, optional
             Where to draw. One Axes is divided in three.
+        figsize, title, color, label : optional
+            As for the other plots.
 
         Returns
         -------
@@ -165,11 +175,13 @@ class ArmaOrder:
         >>> len(series.heavytail.arma_order(max_ar=1, max_ma=1).plot())
         3
         """
-        from tailaccessor.plot import lags
+        from tailaccessor.plot import lags, style
+        from tailaccessor.plot.look import Look
 
+        look = Look(ax, figsize, title, style.BLUE if color is None else color, label)
         implied = self._fit.process.acf(len(self.acf))
         return lags.arma_order(
-            self.acf, self.pacf, implied, self.table["criterion"], self.order, self._kind, ax
+            self.acf, self.pacf, implied, self.table["criterion"], self.order, self._kind, look
         )
 
     @property

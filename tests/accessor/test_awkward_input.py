@@ -30,7 +30,9 @@ def test_units_change_nothing(name, method, factor, pareto):
     if method in UNIT_BOUND:  # by their definition
         assert after["status"] in ("ok", "at_bound")
         return
-    for field in set(REDUCTIONS[name].in_data_units) & set(after.index):
+    for field in {*REDUCTIONS[name].in_data_units, "loc", "loc_se", "loc_lower", "loc_upper"} & set(
+        after.index
+    ):
         after[field] /= factor
     changed = {"fit": ["loglik"], "tail_constant": ["estimate", "lower", "upper"]}.get(name, [])
     assert_same(after.drop(changed), before.drop(changed), rel=1e-5)
@@ -161,6 +163,7 @@ def test_bad_groups_spoil_no_other(name, method, pareto):
     series = pd.concat({key: pd.Series(part) for key, part in parts.items()})
     with warnings.catch_warnings(), np.errstate(all="raise"):
         warnings.simplefilter("error")
+        warnings.filterwarnings("ignore", "method='gev' takes")  # these are no maxima
         table = call(series.groupby(level=0).heavytail, name, method)
     assert table["status"][["empty", "three", "inf"]].tolist() == ["empty", "too_few", "not_finite"]
     assert_same(table.loc["good"], call(pareto[:800].heavytail, name, method))
@@ -283,9 +286,7 @@ def test_options_are_keyword_only(pareto):
         pareto.heavytail.mean(0.95)
     for name, method in inspect.getmembers(HeavyTailAccessor, inspect.isfunction):
         kinds = inspect.signature(method).parameters.items()
-        positional = {
-            key for key, parameter in kinds if parameter.kind is not parameter.KEYWORD_ONLY
-        }
+        positional = {key for key, parameter in kinds if parameter.kind < parameter.KEYWORD_ONLY}
         assert name.startswith("_") or positional <= {
             "self",
             "dim",
@@ -294,6 +295,7 @@ def test_options_are_keyword_only(pareto):
             "period",
             "order",
             "nlags",
+            "func",
             "attachment",
             "limit",
             "of",

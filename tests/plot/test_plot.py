@@ -7,7 +7,7 @@ from scipy import stats
 
 from tailaccessor.datasets import web_traffic
 
-SINGLE = ["stability", "hill", "mean_excess", "qq", "pp", "survival", "acf", "mean"]
+SINGLE = ["stability", "hill", "mean_excess", "qq", "pp", "survival", "acf", "mean", "return_level"]
 
 
 @pytest.fixture(autouse=True)
@@ -31,7 +31,14 @@ def test_each_plot_draws_on_the_given_axes(name, kind, pareto):
         "windows": values.resample("2h"),
     }
     figure, ax = plt.subplots()
-    assert getattr(hosts[kind].heavytail.plot, name)(ax=ax) is ax
+    assert (
+        getattr(hosts[kind].heavytail.plot, name)(
+            ax=ax, figsize=(7, 3), title="Sizes", color="green", label="mine"
+        )
+        is ax
+    )
+    assert (ax.get_title(), line(ax, "mine").get_color()) == ("Sizes", "green")
+    assert figure.get_size_inches().tolist() == [7, 3]
     assert ax.get_xlabel()
     assert ax.get_ylabel()
     figure.canvas.draw()
@@ -45,7 +52,12 @@ def test_qq_and_survival_show_the_fit(pareto):
         stats.genpareto.isf(np.arange(1, 101) / 101, fit["xi"], fit["threshold"], fit["scale"])
     )
     ax = (-pareto).to_xarray().assign_attrs(units="kB").heavytail.plot.survival(k=100, tail="lower")
-    assert (ax.get_xscale(), ax.get_yscale(), ax.get_xlabel()) == ("log", "log", "minus size [kB]")
+    assert (ax.get_xscale(), ax.get_yscale(), ax.get_xlabel()) == (
+        "log",
+        "log",
+        "size [kB] (lower tail)",
+    )
+    assert ax.xaxis.get_major_formatter()(10) == "-10"
     assert line(ax, "threshold").get_xdata()[0] == approx(fit["threshold"])
 
 
@@ -79,7 +91,8 @@ def test_groups_are_named(pareto):
 
 def test_pages(pareto, rng):
     assert all(
-        ax.get_lines() for ax in pareto.heavytail.plot.diagnostics(ax=plt.subplots()[1]).flat
+        ax.get_lines() and ax.get_title()
+        for ax in pareto.heavytail.plot.diagnostics(ax=plt.subplots()[1]).flat
     )
     assert len(pareto.heavytail.arma_order(max_ar=1, max_ma=1).plot()[2].texts) == 4
     assert (
@@ -124,3 +137,51 @@ def test_stability_takes_an_order_and_an_accepted_shape(pareto):
         drawn = pareto.heavytail.plot.stability(of, **options).lines[0].get_ydata()
         table = pareto.heavytail.stability(of, **options)
         assert np.median(drawn) == pytest.approx(table["estimate"].median())
+
+
+def test_a_cap_and_a_borrowed_tail_are_named(pareto):
+    ax = pareto.groupby(pareto.index // 150).heavytail.plot.mean(cap=2000, borrow=True)
+    assert ax.get_ylabel() == "mean of size, capped at 2,000"
+    assert line(ax, "estimate").get_label() == "estimate with a borrowed tail"
+
+
+def test_stability_against_the_threshold(pareto):
+    ax = pareto.heavytail.plot.stability("shape", against="threshold", k=[50, 100], threshold=9)
+    assert line(ax, "estimate").get_xdata() == approx(pareto.nlargest(101).to_numpy()[[50, 100]])
+    assert line(ax, "threshold").get_xdata()[0] == 9
+    with pytest.raises(ValueError, match="has no threshold"):
+        pareto.heavytail.plot.stability("tail_index", method="srcen", against="threshold")
+
+
+@pytest.mark.parametrize(
+    ("method", "freq", "sign"), [("gpd", "D", 1), ("gpd", "D", -1), ("gev", "YS", 1)]
+)
+def test_return_levels(method, freq, sign, pareto):
+    n, options = (
+        3000 if freq == "D" else 60,
+        {"method": method, "tail": "upper" if sign > 0 else "lower"},
+    )
+    values = sign * pareto[:n].set_axis(pd.date_range("1950", periods=n, freq=freq))
+    ax = values.heavytail.plot.return_level(longest=200, **options)
+    x, y = line(ax, "estimate").get_data()
+    assert (x[-1], y[-1]) == approx((200, values.heavytail.return_level("200 years", **options)))
+    years = (n + 1) / (365.25 if freq == "D" else 1)
+    assert line(ax, "observed").get_xydata()[0] == approx(
+        [years, sign * (sign * values).max()], rel=1e-3
+    )
+
+
+@pytest.mark.parametrize("q", [0.02, 0.98])
+def test_breaches_are_judged_by_earlier_values_only(q, rng):
+    returns = pd.Series(rng.standard_t(4, 1200), pd.date_range("2000", periods=1200, name="time"))
+    risk = returns.rolling(300).heavytail.quantile(q).shift()
+    breached = returns[(returns - risk) * (q - 0.5) > 0]
+    for windows in (returns.rolling(300), returns.to_xarray().rolling(time=300)):
+        marks = line(windows.heavytail.plot.quantile(q), f"{len(breached)} breaches, 18.0 expected")
+        assert marks.get_ydata() == approx(breached.to_numpy())
+    bins = returns.resample("200D").heavytail
+    assert line(bins.plot.quantile(q), "estimate").get_ydata() == approx(
+        bins.quantile(q).to_numpy()
+    )
+    with pytest.raises(TypeError, match="windows or groups"):
+        returns.heavytail.plot.quantile(q)

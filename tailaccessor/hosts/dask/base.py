@@ -1,7 +1,8 @@
 """What the dask.dataframe hosts share. Every task hands its rows to a pandas host."""
 
-from collections.abc import Hashable
+from collections.abc import Callable, Hashable, Mapping
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import Any, TypeAlias, cast
 
 import dask
@@ -78,6 +79,17 @@ def _box(value: Any, dtype: str) -> Any:
     return pd.Series([value], dtype=dtype)
 
 
+def _whole(result: Any) -> Any:
+    parts = result.to_delayed()
+    return dask.delayed(pd.concat)(parts) if isinstance(result, dd.Series | dd.DataFrame) else parts
+
+
+def _combined(
+    combine: Callable[[Mapping[str, Any]], Any], labels: list[str], parts: list[Any]
+) -> Any:
+    return combine(dict(zip(labels, parts, strict=True)))
+
+
 class LazyHost(Host):
     """A dask Series or DataFrame, and what each task must do with its columns."""
 
@@ -121,6 +133,15 @@ class LazyHost(Host):
                 "same frame. Assign it to that frame first."
             )
         return given
+
+    def reduce_each(self, reducers: Mapping[str, Reducer]) -> Any:
+        """Each result has its own tasks, and dask shares the reading of the data."""
+        results = [self.reduce(reducer) for reducer in reducers.values()]
+        combine = partial(_combined, self.combine, list(reducers))
+        meta = combine([private.dask_meta(result) for result in results])
+        with dask.config.set(_KEEP_OBJECTS):
+            parts = [_whole(result) for result in results]
+        return as_collection(dask.delayed(combine)(parts), meta)
 
     def to_table(self, result: Any) -> Table:
         table: Table = result.compute()

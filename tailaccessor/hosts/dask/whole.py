@@ -23,10 +23,13 @@ from tailaccessor.hosts.pandas.whole import (
     label_series,
     read_for,
 )
+from tailaccessor.hosts.several import in_rows
 
 
 class WholeHost(LazyHost):
     """Merges means across partitions, and gathers a column for anything else."""
+
+    combine = staticmethod(in_rows)
 
     def reduce(self, reducer: Reducer) -> Any:
         request = reducer.request

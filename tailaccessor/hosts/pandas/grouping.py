@@ -1,6 +1,6 @@
 """Which rows of a GroupBy or Resampler form which group, found without a loop over groups."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
@@ -30,6 +30,7 @@ class Grouping:
     sizes: Ints | None = None
     slots: Ints | None = None  # the code of each label, where the two differ
     regrouped: bool = False  # the rows are no longer in an order that pandas knows
+    _sorted: list[tuple[bool, Any]] = field(default_factory=list, init=False)  # for agg()
 
     def stretches(self, by_time: bool) -> tuple[Ints, Ints, Ints | None]:
         """Each group's start and stop, and the order of the rows in which these hold."""
@@ -38,7 +39,11 @@ class Grouping:
             return stops - self.sizes, stops, None
         assert self.codes is not None
         slots = np.arange(len(self.labels)) if self.slots is None else self.slots
-        return stretches_of_codes(self.codes, slots, time_order(self.times) if by_time else None)
+        if not self._sorted or by_time > self._sorted[-1][0]:
+            first = time_order(self.times) if by_time else None
+            self._sorted.append((by_time, stretches_of_codes(self.codes, slots, first)))
+        found: tuple[Ints, Ints, Ints | None] = self._sorted[-1][1]
+        return found
 
 
 def grouping_of(grouped: Any) -> Grouping:

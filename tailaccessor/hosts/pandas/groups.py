@@ -1,6 +1,6 @@
 """GroupBy and Resampler objects."""
 
-from collections.abc import Hashable
+from collections.abc import Hashable, Mapping
 from dataclasses import dataclass, field, replace
 from typing import Any
 
@@ -62,6 +62,10 @@ class GroupsHost(Host):
         result = results.label_rows(shown, request, grouping.labels, labels, name)
         result = result if self.as_index else _keys_as_columns(result)
         return result if request.shows_fields else private.in_class_of(self.data, result)
+
+    def reduce_each(self, reducers: Mapping[str, Reducer]) -> Table:
+        result: Table = Host.reduce_each(replace(self, as_index=True), reducers)
+        return result if self.as_index else _keys_as_columns(result)
 
     def compare(self, reducer: Reducer, comparer: Comparer) -> pd.DataFrame:
         pair_rows(self.grouping.labels, comparer)  # a wrong label should fail before the work

@@ -10,7 +10,7 @@ from tailaccessor.core.arrays import Fields
 from tailaccessor.core.status import STATUS_NAMES
 from tailaccessor.engine.request import Request
 from tailaccessor.hosts.base import Labels, Series, Table
-from tailaccessor.hosts.values import is_reducible, to_durations
+from tailaccessor.hosts.values import is_readable, is_reducible, to_durations
 
 _STATUS = pd.CategoricalDtype(STATUS_NAMES)
 
@@ -37,6 +37,9 @@ def columns_of(data: Table, request: Request) -> tuple[list[Series], "Labels | N
         return [data], None
     if request.options.numeric_only:
         data = data.iloc[:, [place for place, dtype in enumerate(data.dtypes) if _is_number(dtype)]]
+    elif request.reduction.skips_other_columns:
+        usable = [place for place, (_, column) in enumerate(data.items()) if is_readable(column)]
+        data = data.iloc[:, usable] if usable else data  # then the error says how to convert them
     return [column for _, column in data.items()], data.columns
 
 

@@ -1,6 +1,6 @@
 """A whole Series or DataFrame."""
 
-from collections.abc import Hashable
+from collections.abc import Hashable, Mapping
 from dataclasses import dataclass, field, replace
 from itertools import combinations_with_replacement
 from typing import Any
@@ -15,6 +15,7 @@ from tailaccessor.engine.request import Request
 from tailaccessor.engine.segments import Segments
 from tailaccessor.hosts.base import Host, Labels, Series
 from tailaccessor.hosts.pandas import results
+from tailaccessor.hosts.several import in_rows
 from tailaccessor.hosts.tallies import Tallies, read_tallies, without_named
 from tailaccessor.hosts.times import has_text_dates, time_column, time_index, time_order
 from tailaccessor.hosts.values import Column, column_title, read_column
@@ -89,6 +90,9 @@ class SeriesHost(Host):
     def tallied(self, tallies: Tallies) -> Host:
         return replace(self, beside=read_tallies(tallies, self.data, self.frame))
 
+    def reduce_each(self, reducers: Mapping[str, Reducer]) -> Any:
+        return in_rows({label: self.reduce(one) for label, one in reducers.items()}, self.data.name)
+
     def series(self) -> Series:
         order = time_order(time_index(self.data.index))
         return self.data if order is None else self.data.iloc[order]
@@ -110,7 +114,22 @@ def label_series(fields: Fields, request: Request, durations: bool, name: Hashab
     )
 
 
+class _Status(str):
+    """Text that ``round`` leaves alone, so that a Series of fields can be rounded."""
+
+    __slots__ = ()
+
+    def __round__(self, digits: int | None = None) -> "_Status":
+        return self
+
+    def __reduce__(self) -> tuple[type[str], tuple[str]]:
+        """What users store is plain text, which opens without this package."""
+        return str, (str(self),)
+
+
 def _scalar(value: Any) -> Any:
+    if isinstance(value, str):
+        return _Status(value)
     if isinstance(value, np.timedelta64):
         return pd.Timedelta(value)
     return value.item() if isinstance(value, np.generic) else value
@@ -154,6 +173,8 @@ class FrameHost(Host):
     def tallied(self, tallies: Tallies) -> Host:
         beside = read_tallies(tallies, self.data, self.data if self.frame is None else self.frame)
         return FrameHost(pd.DataFrame(without_named(self.data, tallies)), beside=beside)
+
+    combine = staticmethod(in_rows)
 
     def pair(self, y: Hashable, x: Hashable, divides: bool) -> Host:
         return SeriesHost(*read_pair(self.data, y, x, divides))

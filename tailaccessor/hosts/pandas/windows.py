@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from tailaccessor.core.arrays import Floats
+from tailaccessor.core.arrays import Floats, Ints
 from tailaccessor.core.sample import Role
 from tailaccessor.engine.reducer import Reducer
 from tailaccessor.engine.segments import Segments
@@ -62,6 +62,11 @@ class WindowsHost(Host):
 
     def all_values(self) -> Series:
         return SeriesHost(self.data).series() if isinstance(self.data, pd.Series) else self.series()
+
+    def moving(self) -> "tuple[Series, Ints] | None":
+        if self.source.order is not None or not isinstance(self.data, pd.Series):
+            raise TypeError("The windows of one series can be drawn: choose a column and a group.")
+        return self.data.set_axis(self.source.times), private.window_bounds(self.rolling)[1]
 
     def _with_keys(self, result: Any, native: pd.DataFrame, repeats: int) -> Table:
         """Put back what pandas carries along: the ``on`` column, and keys if ``as_index=False``."""

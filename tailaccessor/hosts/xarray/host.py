@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from tailaccessor.core.arrays import nanoseconds
+from tailaccessor.core.arrays import Ints, nanoseconds
 from tailaccessor.core.sample import Columns, Role
 from tailaccessor.engine.comparer import Comparer
 from tailaccessor.engine.reducer import Reducer
@@ -157,6 +157,8 @@ class XarrayHost(Host):
             for key, values in fields.items()
         }
 
+    combine = staticmethod(results.along_statistic)
+
     def compare(self, reducer: Reducer, comparer: Comparer) -> Any:
         keys = list(self.cut.new_sizes)
         if not self.cut.grouped:
@@ -184,6 +186,15 @@ class XarrayHost(Host):
 
     def all_values(self) -> Series:
         return XarrayHost(self.cut.data, None).series() if self.cut.new_sizes else self.series()
+
+    def moving(self) -> "tuple[Series, Ints] | None":
+        if not self.cut.windows:
+            return None
+        array, dim = self.cut.data.squeeze(), self.cut.dims[0]
+        if not isinstance(array, xr.DataArray) or array.dims != (dim,):
+            raise TypeError("The windows of one series can be drawn: pick one with .sel().")
+        series = self._as_series(array, array.values).set_axis(array.get_index(dim))
+        return series, self.cut.stretches(1, None)[1]
 
     def _as_series(self, array: xr.DataArray, values: Any) -> Series:
         index = None if self.times is None else _times_of(array, self.time_dim)

@@ -1,6 +1,6 @@
 """Fields as xarray objects."""
 
-from collections.abc import Hashable, Sequence
+from collections.abc import Hashable, Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -165,6 +165,43 @@ def _stack(
         sizes = {dim: size for part in parts for dim, size in part.sizes.items()}
         stacked[name] = xr.Variable.concat([part.set_dims(sizes) for part in parts], "variable")
     return stacked
+
+
+def along_statistic(results: Mapping[str, Any]) -> Any:
+    """Several results along a new dimension, with the attributes that are true of all."""
+    parts = list(results.values())
+    if isinstance(parts[0], xr.Dataset):  # a field that one method lacks is NaN
+        names = {name: part[name] for part in parts for name in part.data_vars}
+        parts = [
+            part.assign(
+                {
+                    name: xr.full_like(like, np.nan, float)
+                    for name, like in names.items()
+                    if name not in part
+                }
+            )
+            for part in parts
+        ]
+    labels = pd.Index(list(results), name="statistic", dtype=object)
+    if len({tuple(one.dtype.kind == "m" for one in _arrays(part)) for part in parts}) > 1:
+        raise TypeError("Durations and numbers cannot share an array: compute them separately.")
+    return xr.concat(parts, labels, combine_attrs=_shared_attrs)
+
+
+def _arrays(result: Any) -> list[xr.DataArray]:
+    return (
+        [result[name] for name in sorted(result, key=str)]
+        if isinstance(result, xr.Dataset)
+        else [result]
+    )
+
+
+def _shared_attrs(attrs: Sequence[dict[Hashable, Any]], context: Any = None) -> dict[Hashable, Any]:
+    return {
+        key: value
+        for key, value in attrs[0].items()
+        if all(key in other and np.array_equal(other[key], value) for other in attrs)
+    }
 
 
 def compare_along(table: xr.Dataset, dim: Hashable, comparer: Comparer) -> xr.Dataset:

@@ -1,0 +1,51 @@
+"""What the user chose about a plot's appearance."""
+
+from dataclasses import dataclass, replace
+from typing import Any
+
+from matplotlib.axes import Axes
+from numpy.typing import NDArray
+
+from tailaccessor.plot import style
+
+
+@dataclass(frozen=True)
+class Look:
+    """``color`` and ``label`` are those of the main curve or points."""
+
+    ax: Any = None
+    figsize: tuple[float, float] | None = None
+    title: str | None = None
+    color: Any = style.BLUE
+    label: str | None = None
+
+    def axes(self, size: tuple[float, float] = (6.4, 4.2)) -> Axes:
+        """The user's Axes, or new ones."""
+        return style.axes(self._resized(), self.figsize or size)
+
+    def grid(
+        self, rows: int, columns: int, size: tuple[float, float], **layout: Any
+    ) -> NDArray[Any]:
+        """Several Axes under the one title."""
+        axes = style.grid(self._resized(), rows, columns, self.figsize or size, **layout)
+        if self.title is not None:
+            axes.flat[0].figure.suptitle(self.title)
+        return axes
+
+    def panel(self, ax: Axes, title: str | None) -> "Look":
+        """The same look, for one of several Axes."""
+        return replace(self, ax=ax, title=title, figsize=None)
+
+    def named(self, default: str) -> dict[str, Any]:
+        """The colour and the legend's entry of the main curve."""
+        return {"color": self.color, "label": default if self.label is None else self.label}
+
+    def finish(self, ax: Axes) -> Axes:
+        """Add the legend and the title."""
+        style.legend(ax, self.title)
+        return ax
+
+    def _resized(self) -> Any:
+        if isinstance(self.ax, Axes) and self.figsize is not None:  # as pandas does
+            self.ax.figure.figure.set_size_inches(self.figsize)
+        return self.ax
