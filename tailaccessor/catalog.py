@@ -44,6 +44,7 @@ from tailaccessor.estimators.quantities import (
     total,
     trend,
 )
+from tailaccessor.estimators.runs import Carry
 
 Estimator: TypeAlias = Callable[[Sample, Options], Result]
 T = TypeVar("T")
@@ -96,6 +97,14 @@ class Borrowing(NamedTuple):
     learning: Learning | None = None
 
 
+class Sharing(NamedTuple):
+    """How moving windows with the same tail share one fit."""
+
+    carry: Carry
+    reads: tuple[str, ...] = ()  # further fields of a run's first window
+    estimator: Estimator | None = None  # that gives them, if not the method's own
+
+
 @dataclass(frozen=True)
 class Method:
     """An estimator for each interval that the method offers, and the options that it honours."""
@@ -103,6 +112,7 @@ class Method:
     estimators: Mapping[Interval, Estimator]
     honours: tuple[str, ...]
     borrowing: Borrowing | None = None
+    sharing: Sharing | None = None
     with_intercept: Mapping[Interval, Estimator] = field(default_factory=dict)
     gives_se: bool = False  # with every interval, not only with the symmetric ones
     reads_order: bool = False  # even without `dependence`
@@ -273,6 +283,7 @@ def _summed(method: Method) -> Method:
         estimators={key: partial(mean.total_of, one) for key, one in method.estimators.items()},
         borrowing=lent and lent._replace(estimator=partial(mean.total_of, lent.estimator)),
         merges=False,
+        sharing=None,
     )
 
 
@@ -341,9 +352,10 @@ _MEAN = Reduction(
             _PENALIZED,
             (*_GPD_MEAN, "borrow"),
             Borrowing(mean_borrowed.borrowed_mean, mean_borrowed.LEARNING),
+            Sharing(mean.carried),
             merges=True,
         ),
-        "pot": Method(_POT, _GPD_MEAN, merges=True),
+        "pot": Method(_POT, _GPD_MEAN, sharing=Sharing(mean.carried), merges=True),
         "peng": _power_mean(hill.HILL, _SERIAL, PAPER),
         "bias_reduced": _power_mean(CENSORED_ML, (*_SERIAL, "form"), PAPER),
         "corrected_hill": _power_mean(hill.CORRECTED_HILL, _SERIAL),
@@ -356,6 +368,7 @@ _QUANTILE = Reduction(
     {
         "gpd": replace(
             _gpd_level(quantile.gpd_quantile),
+            sharing=Sharing(quantile.carried, ("xi", "scale", "threshold"), quantile.first_of_run),
             with_trend=Method(
                 _alike(trend.tail_quantile_at), (*_SERIAL, "at", "on"), adapt=_at_a_point
             ),

@@ -16,7 +16,7 @@ from tailaccessor.core.options import MIN_EXCESSES, MIN_VALUES, Options
 from tailaccessor.core.sample import Sample
 from tailaccessor.core.status import Status, warn_user
 from tailaccessor.core.tallied import by_kind
-from tailaccessor.engine import doubts
+from tailaccessor.engine import doubts, moving
 from tailaccessor.engine.learner import BySign, Learner, Reading
 from tailaccessor.engine.request import Request
 from tailaccessor.engine.screening import limit, orient, screen, with_known_covariate
@@ -76,13 +76,25 @@ class Reducer:
         """The fields of every row, those that only ``record`` reads included."""
         if self.ready:
             return self.ready.popleft()
+        if moving.shares_fits(self.request, segments):
+
+            def estimate(part: Segments, request: Request, estimator: Estimator | None) -> Fields:
+                helper = Reducer(request, self.in_task, notes=self.notes)
+                return helper._estimate_each(part, min_count, estimator)
+
+            return moving.estimate_windows(self.request, segments, min_count, estimate)
+        return self._estimate_each(segments, min_count)
+
+    def _estimate_each(
+        self, segments: Segments, min_count: int, estimator: Estimator | None = None
+    ) -> Fields:
         team = [self, *self.followers]
         variants = [one._variants(segments, min_count) for one in team]
         tables = [one._blank((len(segments), len(one.request.variants))) for one in team]
 
         def work(sample: Sample) -> list[list[Fields]]:
             return [
-                [one.estimate(sample, options, min_count) for options in own]
+                [one.estimate(sample, options, min_count, estimator) for options in own]
                 for one, own in zip(team, variants, strict=True)
             ]
 

@@ -15,7 +15,7 @@ from tailaccessor.core.sample import Sample
 from tailaccessor.core.top import Top
 
 FEWEST_CELLS = 3  # in a tail: two give the scale, and the third a first idea of the shape
-_FEWEST_VALUES = 10  # as many as the shortest sample has in its tail
+FEWEST_VALUES = 10  # as many as the shortest sample has in its tail
 _HARMLESS = 0.5  # standard errors of bias, which cost a 95% interval three points of coverage
 _OFF_GRID = 0.02  # of a step: room for values that were stored in single precision
 _CHECKED_STEPS = 50  # in longer gaps, that room would not be enough
@@ -169,10 +169,10 @@ def _bias(grid: Grid, threshold: Floats, median: Floats, count: Ints) -> Floats:
 
 def _with_enough_cells(sample: Sample, threshold: Floats, sign: int) -> Floats:
     """Lower the thresholds, a cell at a time, as far as the smallest value."""
-    for _ in range(_FEWEST_VALUES):
+    for _ in range(FEWEST_VALUES):
         count = sample.count_beyond(threshold, sign)
         cells = (sample.top(int(count.max()), sign).gaps(count) > 0).sum(axis=1)
-        short = (cells < FEWEST_CELLS) | (count < _FEWEST_VALUES)
+        short = (cells < FEWEST_CELLS) | (count < FEWEST_VALUES)
         lower = sample.ranked(_from(sample, threshold, sign), sign)
         if not (short & (lower < threshold)).any():
             break

@@ -38,12 +38,13 @@ def main(client):
         with tempfile.TemporaryDirectory() as folder:
             write(folder, files)
             column = dd.read_parquet(folder, calculate_divisions=True)["bytes"]
-            for work, host in (
-                ("10-minute windows", column.resample("10min")),
-                ("the whole column", column),
+            for work, host, borrow in (
+                ("10-minute windows", column.resample("10min"), False),
+                ("10-minute windows, `borrow=True`", column.resample("10min"), True),
+                ("the whole column", column, False),
             ):
                 started = time.perf_counter()
-                table = heavytail(host).mean(ci=0.95).compute()
+                table = heavytail(host).mean(ci=0.95, borrow=borrow).compute()
                 rows.append(
                     {
                         "work": work,
@@ -55,7 +56,7 @@ def main(client):
                         "workers' peak MB": max(client.run(peak_megabytes).values()),
                     }
                 )
-    table = pd.DataFrame(rows[2:]).sort_values(
+    table = pd.DataFrame(rows[3:]).sort_values(
         "work", kind="stable"
     )  # the first size only warms up
     report.section(

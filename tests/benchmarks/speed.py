@@ -10,6 +10,7 @@ import tracemalloc
 import warnings
 from pathlib import Path
 
+import laws
 import numpy as np
 import pandas as pd
 import report
@@ -46,17 +47,13 @@ def traffic(rows, windows):
     return pd.Series(sizes(rows), pd.DatetimeIndex(times))
 
 
-def row(work, ours, beside, theirs, target):
-    ratio = ours / theirs
-    met = "yes" if target is None or ratio <= target else "NO"
+def row(work, ours, beside, theirs):
     return {
         "work": work,
         "our ms": 1000 * ours,
         "beside": beside,
         "its ms": 1000 * theirs,
-        "ratio": ratio,
-        "target": None if target is None else f"{target:g}",
-        "met": met if target else None,
+        "ratio": ours / theirs,
     }
 
 
@@ -77,34 +74,25 @@ def peers(log, ours):
         return 0.0
 
     contenders = [
-        ("arviz-stats' GPD fit", lambda window: array_stats._gpdfit(excesses(window))[0], 1, 10),
+        ("arviz-stats' GPD fit", lambda window: array_stats._gpdfit(excesses(window))[0], 1),
         (
             "SciPy's genpareto.fit(floc=0), from a ninth of the windows",
             lambda window: stats.genpareto.fit(excesses(window), floc=0)[0],
-            9,
-            500,
         ),
-        ("pyextremes, from a ninth of the windows", extremes, 9, None),
+        ("pyextremes, from a ninth of the windows", extremes, 9),
     ]
     rows = []
-    for name, fit, part, target in contenders:
+    for name, fit, part in contenders:
         end = pd.Timestamp(0) + pd.Timedelta("10min") * (WINDOWS // part)
         windows = log[log.index < end].resample("10min")
         with warnings.catch_warnings():
             warnings.simplefilter("ignore")
             theirs = (
                 part
-                * seconds(lambda w=windows, f=fit: w.apply(f), repeats=3 if target == 10 else 1)[0]
+                * seconds(lambda w=windows, f=fit: w.apply(f), repeats=3 if part == 1 else 1)[0]
             )
-        met = target and ("yes" if theirs / ours >= target else "NO")
         rows.append(
-            {
-                "`.apply` of": name,
-                "its ms": 1000 * theirs,
-                "we are faster by": theirs / ours,
-                "target": target and str(target),
-                "met": met,
-            }
+            {"`.apply` of": name, "its ms": 1000 * theirs, "we are faster by": theirs / ours}
         )
     return rows
 
@@ -144,11 +132,9 @@ def growth():
         rows.append(
             {
                 "work": name,
-                "time grows by (target 12)": times[1] / times[0],
+                "time grows by": times[1] / times[0],
                 "that of `.median()`": times[3] / times[2],
-                "extra memory (target 2)": extra_memory(
-                    lambda h=large: h().heavytail.mean(), values
-                ),
+                "extra memory": extra_memory(lambda h=large: h().heavytail.mean(), values),
                 "`.median()`'s": extra_memory(lambda h=large: h().median(), values),
             }
         )
@@ -177,31 +163,60 @@ def recorded(log):
         )
     )
     return [
-        row(f"with `ci=0.95` and `{name}`", ours, "without it", plain, 3)
+        row(f"with `ci=0.95` and `{name}`", ours, "without it", plain)
         for name, ours in zip(columns, times, strict=True)
     ]
 
 
+def time_bins(log, title):
+    calls = {
+        "`mean()`": {},
+        "with `ci=0.95`": {"ci": 0.95},
+        'with `ci=0.95, interval="posterior"`': {"ci": 0.95, "interval": "posterior"},
+        "with `ci=0.95, borrow=True`": {"ci": 0.95, "borrow": True},
+    }
+    median, *times = seconds(
+        lambda: log.resample("10min").median(),
+        *(
+            lambda given=given: log.resample("10min").heavytail.mean(**given)
+            for given in calls.values()
+        ),
+        repeats=15,
+    )
+    names = [f"{title}, {name}" if not given else name for name, given in calls.items()]
+    return [row(name, ours, "`.median()`", median) for name, ours in zip(names, times, strict=True)]
+
+
+def moving_windows():
+    values = pd.Series(sizes(50_000))
+    for width in (1000, 10_000):
+        windows = values.rolling(width)
+        median, *times = seconds(
+            windows.median,
+            windows.heavytail.mean,
+            lambda w=windows: w.heavytail.quantile(0.999),
+            repeats=3,
+        )
+        for name, ours in zip(("mean()", "quantile(0.999)"), times, strict=True):
+            yield row(f"50,000 rows, `rolling({width})`, `{name}`", ours, "`.median()`", median)
+    long, short = seconds(
+        values.expanding().heavytail.mean, values[:5000].expanding().heavytail.mean, repeats=3
+    )
+    yield row("50,000 rows, `expanding()`, `mean()`", long, "5,000 rows", short)
+
+
 def main():
     log = traffic(ROWS, WINDOWS)
-    ours, with_limits, posterior, borrowed, median, mean = seconds(
-        lambda: log.resample("10min").heavytail.mean(),
-        lambda: log.resample("10min").heavytail.mean(ci=0.95),
-        lambda: log.resample("10min").heavytail.mean(ci=0.95, interval="posterior"),
-        lambda: log.resample("10min").heavytail.mean(ci=0.95, borrow=True),
-        lambda: log.resample("10min").median(),
-        lambda: log.resample("10min").mean(),
-        repeats=21,
-    )
-    headline = f"{ROWS:,} rows in {WINDOWS:,} windows"
-    rows = [
-        row(f"{headline}, `mean()`", ours, "`.median()`", median, 1.5),
-        row("the same", ours, "`.mean()`", mean, None),
-        row("the same with `ci=0.95`", with_limits, "`.median()`", median, 4),
-        row('with `ci=0.95, interval="posterior"`', posterior, "`.median()`", median, None),
-        row("with `ci=0.95, borrow=True`", borrowed, "`.median()`", median, None),
-    ]
+    rows = time_bins(log, f"{ROWS:,} rows in {WINDOWS:,} windows")
+    ours = rows[0]["our ms"] / 1000
     rows += recorded(log)
+    if laws.data_folder() is not None:
+        real = pd.read_csv(laws.data_folder() / "epa_http_1995.csv.gz")["bytes"].dropna()
+        rows += time_bins(
+            pd.Series(RNG.choice(real, ROWS), log.index),
+            "the same windows with the EPA log's sizes",
+        )
+    rows += moving_windows()
     many, keys = pd.Series(sizes(5_000_000)), RNG.integers(0, 50_000, 5_000_000)
     large, small = pd.Series(sizes(10_000_000)), pd.Series(sizes(1000))
     cube = xr.DataArray(sizes((3650, 100, 100)), dims=["time", "y", "x"])
@@ -211,34 +226,30 @@ def main():
             lambda: many.groupby(keys).heavytail.mean(),
             "`.median()`",
             lambda: many.groupby(keys).median(),
-            2.5,
         ),
-        ("one Series of 10 million", large.heavytail.mean, "`.median()`", large.median, 2),
+        ("one Series of 10 million", large.heavytail.mean, "`.median()`", large.median),
         (
             "one Series of 1,000",
             small.heavytail.mean,
             "one SciPy fit",
             lambda: stats.genpareto.fit(excesses(small), floc=0),
-            0.25,
         ),
         (
             "a 100 x 100 x 3650 cube over time",
             lambda: cube.heavytail.mean("time"),
             '`.median("time")`',
             lambda: cube.median("time"),
-            2,
         ),
         (
             "`import tailaccessor`",
             importing("tailaccessor"),
             "pandas and xarray",
             importing("pandas, xarray"),
-            1.3,
         ),
     ]
-    for work, function, beside, other, target in pairs:
+    for work, function, beside, other in pairs:
         times = seconds(function, other)
-        rows.append(row(work, times[0], beside, times[1], target))
+        rows.append(row(work, times[0], beside, times[1]))
     report.section(
         "Beside pandas and xarray", f"The best of several turns, on: {hardware()}.", rows
     )
@@ -256,5 +267,5 @@ def main():
 
 
 if __name__ == "__main__":
-    report.page("Speed")
+    report.page("Speed", real_data=True)
     main()

@@ -6,7 +6,7 @@ from typing import TypeAlias
 
 import numpy as np
 
-from tailaccessor.core.arrays import Bools, Floats, Ints
+from tailaccessor.core.arrays import Bools, Fields, Floats, Ints
 from tailaccessor.core.options import Options
 from tailaccessor.core.results import Limits, Result
 from tailaccessor.core.sample import Moments, Sample
@@ -17,6 +17,7 @@ from tailaccessor.estimators.dependence import Serial
 from tailaccessor.estimators.gpd.lower_caps import gain_from_lower_caps
 from tailaccessor.estimators.gpd.mean_excess import TailMean, TailModel
 from tailaccessor.estimators.gpd.model import sides
+from tailaccessor.estimators.runs import Runs
 
 # A tail that could not be fitted keeps its own values, so the other tail's status says more.
 _SEVERITY = (
@@ -160,6 +161,13 @@ def total_of(mean: Callable[[Sample, Options], Result], sample: Sample, options:
     result = mean(sample, options)
     levels = {"estimate", "lower", "upper", "se"} & result.fields().keys()
     return replace(result, **{name: getattr(result, name) * sample.population for name in levels})
+
+
+def carried(first: Fields, runs: Runs, options: Options) -> Floats:
+    """Within a run of windows, only the sum and the count of the body change."""
+    mean = first["estimate"]
+    change = (runs.gained - (mean - runs.centre) * (runs.n - first["n"])) / runs.n
+    return np.where(np.isinf(mean), mean, mean + change)
 
 
 def sample_mean(sample: Sample, options: Options) -> Result:

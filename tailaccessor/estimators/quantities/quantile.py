@@ -1,22 +1,24 @@
 """Quantiles: from the fitted tail beyond its threshold, and from the data below it."""
 
 from collections.abc import Callable
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from typing import TypeAlias
 
 import numpy as np
 
-from tailaccessor.core.arrays import Bools, Floats, Ints
+from tailaccessor.core.arrays import Bools, Fields, Floats, Ints
 from tailaccessor.core.options import Options
 from tailaccessor.core.results import Limits, Result
 from tailaccessor.core.sample import Sample
 from tailaccessor.core.status import Status, ignoring_the_mean
 from tailaccessor.estimators import dependence, empirical
 from tailaccessor.estimators.gpd import distribution, intervals
-from tailaccessor.estimators.gpd.model import Tail
+from tailaccessor.estimators.gpd.model import Tail, fit_tail
 from tailaccessor.estimators.powerlaw.model import HillType, PowerTail, fit_power_tail, gamma_limits
 from tailaccessor.estimators.record import survival_of
-from tailaccessor.estimators.rounding import Grid
+from tailaccessor.estimators.rounding import FEWEST_VALUES, Grid
+from tailaccessor.estimators.runs import Runs
+from tailaccessor.estimators.thresholds import wanted_count
 
 # From a tail, log_period and the lag: the errors down and up and the standard error, each as a
 # share of the quantile.
@@ -60,6 +62,34 @@ def gpd_quantile(interval: intervals.TailInterval, sample: Sample, options: Opti
         beyond, np.maximum(result.lower, least_level(sample, tail, result, options)), result.lower
     )
     return covering_recorded(replace(result, lower=lower), tail.grid)
+
+
+@dataclass(frozen=True, kw_only=True)
+class _WithScale(Result):
+    scale: Floats
+
+
+def first_of_run(sample: Sample, options: Options) -> Result:
+    """The quantile and its tail's scale, which is NaN if the fit may have read the body."""
+    tail, k = fit_tail(sample, options), wanted_count(sample.n, options)
+    varied = (sample.top(int(k.max())).gaps(k) > 0).sum(axis=1) >= FEWEST_VALUES
+    result = describe_level(tail, level_at(sample, tail, survival_of(sample, options)))
+    return _WithScale(**result.fields(), scale=np.where(varied & ~tail.bounded, tail.scale, np.nan))
+
+
+def carried(first: Fields, runs: Runs, options: Options) -> Floats:
+    """Within a run of windows, only the share of the tail changes."""
+    sign, survival = (1, 1 - options.q) if options.tail == "upper" else (-1, options.q)
+
+    def level(n: Ints) -> Floats:
+        log_period = np.log(first["n_tail"] / n / survival)
+        height = first["scale"] * distribution.box_cox(first["xi"], log_period)
+        return np.where(log_period > 0, first["threshold"] + sign * height, np.nan)
+
+    # The formula must be where the first's came from, and must not cross the floor at 0.
+    own = level(runs.n)
+    holds = np.isclose(level(first["n"]), first["estimate"], rtol=1e-12, atol=0)
+    return np.where(holds & (own * first["estimate"] > 0), own, np.nan)
 
 
 def least_level(sample: Sample, tail: Tail, result: Result, options: Options) -> Floats:

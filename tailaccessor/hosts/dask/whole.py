@@ -29,7 +29,9 @@ from tailaccessor.hosts.several import in_rows
 class WholeHost(LazyHost):
     """Merges means across partitions, and gathers a column for anything else."""
 
-    combine = staticmethod(in_rows)
+    @property
+    def combine(self) -> Any:
+        return partial(in_rows, name=self.meta.name if self.meta.ndim == 1 else None)
 
     def reduce(self, reducer: Reducer) -> Any:
         request = reducer.request

@@ -1,0 +1,75 @@
+"""Windows that share a fit still equal their values taken alone."""
+
+import numpy as np
+import pandas as pd
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+
+from tailaccessor import heavytail
+from tailaccessor.engine import moving
+from tailaccessor.engine.segments import Segments
+
+N = 900
+DRAWS = {
+    "heavy": lambda rng: rng.pareto(1.2, N),
+    "two tails": lambda rng: rng.standard_t(2, N),
+    "changing sign": lambda rng: np.linspace(-9, 5, N) + rng.pareto(2, N),
+    "rounded": lambda rng: np.ceil(rng.choice([1, 8]) * rng.pareto(3, N)),
+    "half zeros": lambda rng: rng.pareto(2, N) * (rng.random(N) < np.linspace(0.1, 0.7, N)),
+    "piled": lambda rng: np.minimum(rng.pareto(1.5, N), 9),
+    "constant": lambda rng: np.full(N, 0.1),
+    "one huge": lambda rng: np.where(
+        np.arange(N) == 300, rng.choice([1e30, -1e30, np.inf]), rng.pareto(2, N)
+    ),
+}
+CALLS = [
+    ("mean", {}),
+    ("mean", {"tail": "upper", "k": 25}),
+    ("pot_mean", {"tail_fraction": 0.1}),
+    ("quantile", {"q": 0.995}),
+    ("quantile", {"q": 0.86}),
+    ("quantile", {"q": 0.002}),
+    ("quantile", {"q": 0.01, "tail": "lower", "xi": 0.3}),
+]
+
+
+@pytest.mark.parametrize("draw", DRAWS)
+@settings(max_examples=10)
+@given(
+    st.integers(0, 999),
+    st.sampled_from(CALLS),
+    st.sampled_from([240, 400, N]),
+    st.sampled_from([0, 0.1]),
+)
+def test_each_window_is_its_values_alone(draw, seed, call, width, missing):
+    rng, (name, options) = np.random.default_rng(seed), call
+    values = pd.Series(DRAWS[draw](rng)).mask(rng.random(N) < missing)
+    windows = values.rolling(width, min_periods=215).heavytail
+    shared = getattr(windows, name)(**options)
+    # With ci, every window is fitted by itself.
+    each = getattr(windows, name)(ci=0.5, interval="wald", **options)["estimate"]
+    np.testing.assert_allclose(shared, each, rtol=1e-8, atol=1e-12)
+    last = int(rng.integers(500, N))
+    if draw != "constant" and not np.isnan(shared[last]):  # alone, k= finds no tail there
+        alone = getattr(heavytail(values[max(last + 1 - width, 0) : last + 1]), name)(**options)
+        np.testing.assert_allclose(shared[last], alone, rtol=1e-8, atol=1e-12)
+
+
+def test_few_windows_are_fitted_on_any_host(pareto, monkeypatch):
+    frame = pd.DataFrame({"v": pareto, "key": pareto.index % 2})
+    cube = frame["v"].to_xarray().expand_dims(x=2)
+    hosts = (
+        pareto.expanding(),
+        frame.groupby("key")["v"].rolling(800),
+        cube.rolling(index=1000, center=True),
+    )
+    fitted, sample = [], Segments.sample
+    monkeypatch.setattr(
+        Segments, "sample", lambda self, rows: fitted.append(len(rows)) or sample(self, rows)
+    )
+    shared = [host.heavytail.quantile([0.99, 0.999]) for host in hosts]
+    assert sum(fitted) < 0.6 * sum(one.size for one in shared)
+    monkeypatch.setattr(moving, "shares_fits", lambda *_: False)
+    for host, result in zip(hosts, shared, strict=True):
+        np.testing.assert_allclose(result, host.heavytail.quantile([0.99, 0.999]), rtol=1e-8)
