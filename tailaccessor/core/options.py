@@ -110,7 +110,7 @@ class Options:
         return SharedShape(self.xi) if isinstance(self.xi, float) else None
 
 
-def check_options(given: Mapping[str, Any]) -> Options:
+def check_options(given: Mapping[str, Any], **derived: Any) -> Options:
     """Check what the user typed. None stands for an option left at its default."""
     given = {name: value for name, value in given.items() if value is not None}
     placed = [name for name in ("threshold", "k", "tail_fraction") if name in given]
@@ -121,7 +121,7 @@ def check_options(given: Mapping[str, Any]) -> Options:
         )
     durations = frozenset(name for name, value in given.items() if _is_duration(value))
     checked = {name: _CHECKS[name](name, value) for name, value in given.items()}
-    return Options(**checked, durations=durations)
+    return Options(**checked, **derived, durations=durations)
 
 
 def check_choice(name: str, value: Any, choices: Collection[str]) -> str:

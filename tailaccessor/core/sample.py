@@ -173,6 +173,8 @@ class Sample:
 
     def ranked(self, rank: Ints | int, sign: int = 1) -> Floats:
         """The value of ``sign * X`` that has ``rank`` values before it: 0 is the largest."""
+        if isinstance(rank, int) and rank == 0 and sign > 0:  # the commonest question
+            return self.descending[:, 0].copy()
         column = np.minimum(rank, self.held - 1)
         column = column if sign > 0 else self.held - 1 - column
         return sign * self.descending[np.arange(len(self)), column]
@@ -220,13 +222,8 @@ class Sample:
 
         The extremes are left out, not subtracted, since they would swamp the rest.
         """
-        width = self.descending.shape[1]
         size = self.held - top - bottom
-        start = np.arange(len(self)) * width + top
-        flat = self.descending.reshape(-1)
-        edges = np.column_stack([start, start + size]).reshape(-1)
-        edges = edges[:-1] if edges[-1] >= flat.size else edges
-        total = np.add.reduceat(flat, np.minimum(edges, flat.size - 1))[::2]
+        total = _row_sums(self.descending, top, self.held - bottom)
         # Rounding must not push the mean of a constant row off its value.
         mean = np.clip(total / np.maximum(size, 1), -self.ranked(bottom, -1), self.ranked(top))
         return Moments.of_copies(size, mean)
@@ -234,12 +231,13 @@ class Sample:
     def moments_without(self, top: Ints | int = 0, bottom: Ints | int = 0) -> Moments:
         """As ``mean_without``, with the sum of squares."""
         size, mean, squares = Sample.mean_without(self, top, bottom)
-        first, last = np.reshape(top, (-1, 1)), (self.held - bottom)[:, None]
         for start in range(0, self.descending.shape[1], _SLAB):
             deviation = self.descending[:, start : start + _SLAB] - mean[:, None]
-            column = np.arange(start, start + deviation.shape[1])
-            np.copyto(deviation, 0.0, where=(column < first) | (column >= last))
-            squares += np.einsum("ij,ij->i", deviation, deviation)
+            first, last = (
+                np.clip(edge - start, 0, deviation.shape[1]) for edge in (top, self.held - bottom)
+            )
+            sums = _row_sums(np.square(deviation, out=deviation), first, last)
+            squares += np.where(last > first, sums, 0.0)
         return Moments(size, mean, squares)
 
     def moments_with(self, top: Replaced | None = None, bottom: Replaced | None = None) -> Moments:
@@ -266,6 +264,17 @@ class Sample:
         """What part of each row's sum lies in that percentage of its largest values."""
         top = self.mean_without(0, self.n - (percent * self.n + 99) // 100)
         return top.size * top.mean / (self.n * self.mean_without().mean)
+
+
+def _row_sums(rows: Floats, first: Ints | int, last: Ints) -> Floats:
+    """Of each row's entries from ``first`` up to ``last``; junk where there are none."""
+    flat, start = rows.reshape(-1), np.arange(len(rows)) * rows.shape[1]
+    edges = np.column_stack([start + first, start + last]).reshape(-1)
+    if (edges[:-1] >= flat.size).any():  # the last row is empty, and must not cut another short
+        flat = np.append(flat, 0.0)
+    edges = edges[:-1] if edges[-1] >= flat.size else edges
+    sums: Floats = np.add.reduceat(flat, np.minimum(edges, flat.size - 1))[::2]
+    return sums
 
 
 def row_median(rows: Floats, count: Ints) -> Floats:

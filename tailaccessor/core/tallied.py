@@ -209,23 +209,32 @@ class Weighted(Counted):
 
     @cached_property
     def _handing_on(self) -> tuple[Bools, Floats, Floats] | None:
-        """The entries that hand their part on, and the amounts above and from each entry up."""
+        """The entries that hand their part on, and the amounts above and from each entry up.
+
+        They end at the lowest censored entry, since those below it are not touched.
+        """
         censored = self.entries.censored
         if censored is None or not censored[:, 1:].any():
             return None
-        through = np.cumsum(self.amounts, axis=1)
+        width = np.flatnonzero(censored.any(axis=0))[-1] + 1
+        through = np.cumsum(self.amounts[:, :width], axis=1)
         above = np.concatenate([through[:, :1], through[:, :-1]], axis=1)
-        return censored & (np.arange(censored.shape[1]) > 0), above, through
+        return censored[:, :width] & (np.arange(width) > 0), above, through
 
     @cached_property
     def masses(self) -> Floats:
         """Each entry's probability."""
         masses = self.amounts / self.population[:, None]
-        if self._handing_on is None:
-            return masses
-        hands_on, above, through = self._handing_on
-        boost = np.cumprod(np.where(hands_on, through / above, 1.0)[:, ::-1], axis=1)[:, ::-1]
-        return np.where(hands_on, 0.0, masses * boost)
+        if self._handing_on is not None:
+            hands_on, above, through = self._handing_on
+            boost = np.cumprod(np.where(hands_on, through / above, 1.0)[:, ::-1], axis=1)[:, ::-1]
+            masses[:, : boost.shape[1]] *= boost * ~hands_on
+        return masses
+
+    @cached_property
+    def _absent(self) -> Bools:
+        absent: Bools = self.entries.copies == 0
+        return absent
 
     def _moments_of(self, values: Floats) -> Moments:
         """Of any function of the descending values, with the squares that give its mean's variance.
@@ -233,17 +242,19 @@ class Weighted(Counted):
         That is the sum of the squared changes of the mean as each copy's weight grows by itself.
         """
         origin = at_column(values, self.held // 2)
-        deviation = np.where(self.entries.copies > 0, values - origin[:, None], 0.0)
+        deviation = values - origin[:, None]
+        np.copyto(deviation, 0.0, where=self._absent)
         mean = np.einsum("ij,ij->i", self.masses, deviation)
         deviation -= mean[:, None]
-        change = self.masses * deviation
+        change = np.multiply(self.masses, deviation, out=deviation)
         if self._handing_on is not None:
             # A censored entry moves the boost of all above it, and so does each of those.
             hands_on, above, through = self._handing_on
-            moved = np.cumsum(change, axis=1) * hands_on
+            top = slice(hands_on.shape[1])
+            moved = np.cumsum(change[:, top], axis=1) * hands_on
             by_others = moved * (1 / through - 1 / above)
             later = np.cumsum(by_others[:, ::-1], axis=1)[:, ::-1] - by_others
-            change += self.amounts * (moved / through + later)
+            change[:, top] += self.amounts[:, top] * (moved / through + later)
         per_copy = (
             change / np.maximum(self.entries.copies, 1) if Role.COUNT in self.columns else change
         )
@@ -260,8 +271,9 @@ class Weighted(Counted):
         if censored is None or sign < 0:
             return count
         # At least half of the uncensored values stay in the body.
-        count = np.minimum(count, (self.n - (self.entries.copies * censored).sum(axis=1)) // 2)
-        return np.minimum(Top(*self.entries).rank_leaving(count), self.n - 1)
+        lost = np.einsum("ij,ij->i", self.entries.copies, censored)
+        count = np.minimum(count, (self.n - lost) // 2)
+        return np.minimum(self.top(int((count + lost).max())).rank_leaving(count), self.n - 1)
 
     def share_of_top(self, count: Ints, sign: int = 1) -> Floats:
         share: Floats = np.einsum("ij,ij->i", self.masses, self._is_top(count, sign))

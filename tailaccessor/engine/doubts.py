@@ -119,6 +119,8 @@ def _about_codes(sample: Sample, options: Options) -> Iterator[str]:
         above = np.searchsorted(_CODES, extreme - _SINGLE_PRECISION * np.abs(extreme))
         code = _CODES[np.minimum(above, len(_CODES) - 1)]
         rows = (np.abs(extreme / code - 1) < _SINGLE_PRECISION) & (sign * code > 0)
+        if not rows.any():
+            continue
         rows &= (
             (extreme != options.cap)
             & (extreme != options.floor)

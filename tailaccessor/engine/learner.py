@@ -95,4 +95,9 @@ class Learner:
         for stage in range(1, len(self.stages)):
             reading = self.read(stage, reading.states, known)
             known = self.conclude(stage, reading.summary, known)
+            if keep := self.stages[stage].keep:
+                known = {
+                    sign: keep([state[sign] for state in reading.states if sign in state], one)
+                    for sign, one in known.items()
+                }
         return known

@@ -109,6 +109,8 @@ class Reducer:
 
     def _variants(self, segments: Segments, min_count: int) -> list[Options]:
         learnt = self._learn(segments, min_count)
+        if learnt is None:
+            return list(self.request.variants)
         variants = [replace(options, learnt=learnt) for options in self.request.variants]
         self._note_differing_shapes(variants[0])
         return variants
@@ -157,11 +159,12 @@ class Reducer:
 
         fill(fields["status"] == Status.OK, estimator or self.request.estimator)
         too_few = fields["status"] == Status.TOO_FEW
-        for name in {"estimate", "lower", "upper", "se"} & fields.keys():
-            fields[name][too_few] = np.nan
-        # Censored values cannot speak for themselves.
-        speak = too_few & (sample.n >= min_count) & ~is_cut_off(sample.top(0), options.cap)
-        fill(speak, self.request.when_too_few)
+        if too_few.any():
+            for name in {"estimate", "lower", "upper", "se"} & fields.keys():
+                fields[name][too_few] = np.nan
+            # Censored values cannot speak for themselves.
+            speak = too_few & (sample.n >= min_count) & ~is_cut_off(sample.top(0), options.cap)
+            fill(speak, self.request.when_too_few)
         if "shape_pvalue" in fields:
             fields["shape_pvalue"][:] = np.fmin.reduce(
                 _shape_pvalues(options)[: 1 + self.request.reduction.two_tailed]

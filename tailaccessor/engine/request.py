@@ -72,15 +72,14 @@ class Request:
                     choice[option] = _time_span(option, choice[option])
             if choice.get("at") is not None:
                 choice["at"] = year_or_number(choice["at"])
-        variants = [replace(check_options(choice), fewest=method.fewest) for choice in choices]
+        derived = {"fewest": method.fewest, "unrounds": not reduction.two_tailed}
+        variants = [check_options(choice, **derived) for choice in choices]
         if reduction.two_tailed and "tail" not in given:
             variants = [replace(variant, tail="auto") for variant in variants]
         if reduction.follows_q and given.get("tail") in (None, "auto"):
             variants = _in_the_tail_of_q(variants)
         elif REDUCTIONS[name].follows_q and given.get("tail") == "auto":
             variants = [replace(variant, tail="upper") for variant in variants]
-        if not reduction.two_tailed:
-            variants = [replace(variant, unrounds=True) for variant in variants]
         if (
             in_time_order
             and "dependence" in method.honours

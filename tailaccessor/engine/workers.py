@@ -2,9 +2,8 @@
 
 import os
 import threading
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterator
 from concurrent.futures import ThreadPoolExecutor
-from itertools import chain
 from typing import Any, TypeVar
 
 import numpy as np
@@ -13,7 +12,6 @@ from tailaccessor.core.arrays import Ints
 from tailaccessor.core.sample import Sample
 from tailaccessor.engine.segments import Segments
 
-_FEW_BLOCKS = 4  # with more, the threads drift apart and stop waiting for each other
 _MAX_THREADS = 8  # each holds a block and its temporaries
 _PROGRESS_AFTER_SECONDS = 2.0
 _BAR_LOCK = threading.RLock()
@@ -26,33 +24,18 @@ def map_blocks(
 ) -> Iterator[tuple[Ints, T]]:
     """Each block's rows and ``function`` of them, in an order that threads do not change."""
 
-    def read(rows: Ints) -> Sample:
-        sample = segments.sample(rows)
-        sample.n  # noqa: B018 - this sorts it, which other threads can do meanwhile
-        return sample
-
-    def estimate(sample: Sample) -> T:
+    def estimate(rows: Ints) -> T:
         with np.errstate(all="ignore"):  # kernels compute first and choose after
-            return function(sample)
+            return function(segments.sample(rows))
 
-    blocks = list(segments.blocks())[::-1]
+    blocks = list(segments.blocks())[::-1]  # the short rows first, which measures faster
     # Once the main thread has ended, as in an atexit handler, no other may be started.
     threads = threads and len(blocks) > 1 and threading.main_thread().is_alive()
     workers = thread_count() if threads else 1
-    few = len(blocks) <= _FEW_BLOCKS
-    pool = ThreadPoolExecutor(max(workers - few, 1))
+    pool = ThreadPoolExecutor(workers)
     bar = progress_bar(len(segments), "groups", True) if progress and len(blocks) > 1 else None
     try:
-        results: Iterable[T]
-        if workers == 1:
-            results = (estimate(read(rows)) for rows in blocks)
-        elif few:
-            # Threads that start together fit together, and wait for each other's interpreter
-            # lock. So here the others only read ahead.
-            ahead = pool.map(read, blocks[1:])
-            results = map(estimate, chain([read(blocks[0])], ahead))
-        else:
-            results = pool.map(lambda rows: estimate(read(rows)), blocks)
+        results = map(estimate, blocks) if workers == 1 else pool.map(estimate, blocks)
         for rows, result in zip(blocks, results, strict=True):
             if bar is not None:
                 bar.update(len(rows))

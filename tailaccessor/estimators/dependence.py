@@ -33,13 +33,15 @@ class Marker(NamedTuple):
     level: Floats
     share: Floats
 
+    def flags(self, values: Floats) -> Bools:
+        """Whether each value is marked."""
+        edge = self.sign * self.level[:, None]
+        return values >= edge if self.sign > 0 else values <= edge
+
     def centred(self, values: Floats) -> Floats:
         """The indicator less its mean, and 0 where a value is missing."""
-        edge = self.sign * self.level[:, None]
-        marks = np.subtract(
-            values >= edge if self.sign > 0 else values <= edge, self.share[:, None]
-        )
-        marks *= values == values  # not NaN
+        marks = np.subtract(self.flags(values), self.share[:, None])
+        np.copyto(marks, 0.0, where=values != values)  # NaN
         return marks
 
 
@@ -62,11 +64,24 @@ def choose_lag(
     """The user's lag or, for "auto", how far the exceedances of either tail cluster."""
     if options.dependence != "auto":
         return given_lag(sample, options)
-    lags = [
-        _clustering_lag(marker(sample, sign).centred(sample.values), sample.n) * rows
-        for sign, rows in sides
-    ]
+    lags = [_lag_of(marker(sample, sign), sample) * rows for sign, rows in sides]
     lag: Ints = np.max(lags, axis=0)
+    return lag
+
+
+def _lag_of(marks: Marker, sample: Sample) -> Ints:
+    """Most short rows fail at lag 1, which a count of neighbouring marks shows at little cost."""
+    n, share = sample.n, marks.share
+    flags = marks.flags(sample.values)
+    pairs = (flags[:, 1:] & flags[:, :-1]).view(np.uint8).sum(axis=1, dtype=np.uint32)
+    # Without gaps, the sum of products at lag 1 is at most this.
+    most = pairs - share * (2 * share * n - 2) + share**2 * (n - 1)
+    unsure = ~(most < 2 * np.sqrt(n) * share * (1 - share)) | (sample.held < sample.lengths)
+    rows, lag = np.flatnonzero(unsure | (n >= _LONG_ENOUGH)), np.zeros(len(n), dtype=np.int64)
+    if rows.size:
+        chosen = Marker(marks.sign, marks.level[rows], share[rows])
+        values = sample.values if rows.size == len(n) else sample.values[rows]
+        lag[rows] = _clustering_lag(chosen.centred(values), n[rows])
     return lag
 
 

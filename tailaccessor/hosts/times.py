@@ -62,7 +62,9 @@ def time_index(index: Labels) -> "Labels | None":
 def has_text_dates(index: Labels) -> bool:
     """Whether the index, or one of its levels, holds dates that were never parsed."""
     return any(
-        len(level) and all(isinstance(one, str) and _DATE.match(one) for one in level[[0, -1]])
+        level.dtype.kind in "OUT"
+        and len(level)
+        and all(isinstance(one, str) and _DATE.match(one) for one in level[[0, -1]])
         for level in (index.levels if isinstance(index, pd.MultiIndex) else [index])
     )
 

@@ -155,16 +155,25 @@ def hardware():
 
 
 def recorded(log):
-    columns = {"weights": RNG.uniform(1, 100, ROWS), "censored": RNG.random(ROWS) < 0.01}
+    limits = RNG.choice(log.quantile([0.98, 0.992, 0.998]), ROWS)
+    ways = {
+        "": (log, {}),
+        "`weights`": (log, {"weights": RNG.uniform(1, 100, ROWS)}),
+        "1% `censored` at three limits": (
+            log.clip(upper=limits),
+            {"censored": log.to_numpy() >= limits},
+        ),
+        "1% `censored` at random": (log, {"censored": RNG.random(ROWS) < 0.01}),
+    }
     plain, *times = seconds(
         *(
-            lambda given=given: log.resample("10min").heavytail.mean(ci=0.95, **given)
-            for given in ({}, *({name: column} for name, column in columns.items()))
+            lambda v=values, g=given: v.resample("10min").heavytail.mean(ci=0.95, **g)
+            for values, given in ways.values()
         )
     )
     return [
-        row(f"with `ci=0.95` and `{name}`", ours, "without it", plain)
-        for name, ours in zip(columns, times, strict=True)
+        row(f"with `ci=0.95` and {name}", ours, "without", plain)
+        for name, ours in zip(list(ways)[1:], times, strict=True)
     ]
 
 

@@ -4,7 +4,9 @@ A census first gives all rows one tail fraction, since a shape depends on where 
 The rows' likelihoods then give a prior for the shape, and each row has a posterior under it.
 """
 
-from dataclasses import dataclass, replace
+import hashlib
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import NamedTuple, TypeVar
 
@@ -45,6 +47,7 @@ class Loan:
     prior: ShapePrior | None = None
     rows: int = 0
     excesses: int = 0
+    blocks: Mapping[bytes, "Borrowers"] = field(default_factory=dict)  # if they are still at hand
 
 
 L = TypeVar("L", bound=Loan)
@@ -108,7 +111,15 @@ class Borrowers:
         every = Excesses.over(grid.spread(Top(largest), cap).values, threshold, cap)
         varied = every.distinct >= np.minimum(MIN_EXCESSES, every.count / 2)
         rows = np.flatnonzero(varied & (every.observed >= FEWEST_EXCESSES))
-        return cls(threshold, every, rows, np.maximum(tops.inflation, loan.inflation)[rows], grid)
+        block = cls(threshold, every, rows, np.maximum(tops.inflation, loan.inflation)[rows], grid)
+        return loan.blocks.get(block.key, block) if loan.blocks else block
+
+    @property
+    def key(self) -> bytes:
+        """Equal for equal blocks, so that the likelihoods which gave the prior can serve again."""
+        every = self.every
+        parts = (self.threshold, every.y, every.unit, every.censored, self.inflation, *self.grid)
+        return hashlib.sha256(b"".join(part.tobytes() for part in parts)).digest()
 
     @cached_property
     def excesses(self) -> Excesses:
@@ -221,9 +232,16 @@ def _after_shapes(total: Floats, loan: L, options: Options) -> L:
     return replace(loan, rows=int(total[0]), excesses=int(total[1]), prior=prior)
 
 
+def _keep(blocks: list[Borrowers], loan: L) -> L:
+    return replace(loan, blocks={block.key: block for block in blocks})
+
+
 LEARNING = Learning(
     Loan,
-    (Stage(_count, _Census.merge, _after_census), Stage(_weigh_shapes, np.add, _after_shapes)),
+    (
+        Stage(_count, _Census.merge, _after_census),
+        Stage(_weigh_shapes, np.add, _after_shapes, _keep),
+    ),
 )
 
 

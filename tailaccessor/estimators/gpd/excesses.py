@@ -264,6 +264,10 @@ class WeightedExcesses(Excesses):
     def _any_censored(self) -> bool:
         return bool(self.censored.any())
 
+    @cached_property
+    def _down_to_censored(self) -> Floats:
+        return self.y[:, : np.flatnonzero(self.lost.any(axis=0))[-1] + 1]
+
     @property
     def censored_anywhere(self) -> bool:
         return self._any_censored and bool(self.uneven.any())
@@ -286,18 +290,20 @@ class WeightedExcesses(Excesses):
     def of_censored(self, terms: Floats, power: int = 1) -> Floats:
         if not self._any_censored:
             return np.zeros(len(terms))
-        total: Floats = np.einsum("ij,ij->i", self.lost, terms if power == 1 else terms**power)
+        width = self._down_to_censored.shape[1]
+        total: Floats = np.einsum("ij,ij->i", self.lost[:, :width], terms[:, :width] ** power)
         return total
 
     def censored_logs(self, position: Floats) -> Floats:
         if not self._any_censored:
             return np.zeros(len(position))
-        return self.of_censored(np.log1p(self.y * np.expm1(position)[:, None]))
+        return self.of_censored(np.log1p(self._down_to_censored * np.expm1(position)[:, None]))
 
     def censored_slopes(self, t: Floats) -> tuple[Floats, Floats | float]:
         if not self._any_censored:
             return np.zeros(len(t)), 0.0
-        slope = self.y * (1 + t)[:, None] / (1 + t[:, None] * self.y)
+        y = self._down_to_censored
+        slope = y * (1 + t)[:, None] / (1 + t[:, None] * y)
         first, squares = self.of_censored(slope), self.of_censored(slope, 2)
         return first / self.observed, (first - squares) / self.observed
 

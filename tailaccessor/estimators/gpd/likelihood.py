@@ -83,7 +83,7 @@ def fit_gpd(excesses: Excesses) -> Fit:
     scale = excesses.best_scale(position)
     shape = np.expm1(position) * scale
     loglik = profile_loglik(excesses.observed, excesses.censored_logs(position), position, scale)
-    end, at_end = _fit_uniform(excesses)
+    end, at_end = _fit_uniform(excesses, np.where(shape > -1, loglik, -np.inf))
     uniform = (shape <= -1) | (loglik < at_end)
     return Fit(
         np.where(uniform, np.maximum(np.log1p(-1 / end), excesses.min_position), position),
@@ -93,14 +93,19 @@ def fit_gpd(excesses: Excesses) -> Fit:
     )
 
 
-def _fit_uniform(excesses: Excesses) -> tuple[Floats, Floats]:
+def _fit_uniform(excesses: Excesses, to_beat: Floats) -> tuple[Floats, Floats]:
     """The end and the log-likelihood at shape -1. It ends past any censored values."""
     observed, censored = excesses.observed, excesses.censored
     end = (observed + censored) / observed
     loglik = -observed * np.log(end) + censored * np.log(np.where(censored > 0, 1 - 1 / end, 1.0))
     if excesses.censored_anywhere:
-        rows = np.flatnonzero(censored > 0)
-        end[rows], loglik[rows], _ = fit_scale(excesses.take(rows), -1 + 1e-9, end[rows])
+        # Since log(1 - y/end) <= -y/end, most rows are out of its reach without a search.
+        lost = excesses.of_censored(excesses.y)
+        best_end = np.maximum(lost / observed, 1.0)
+        loglik = np.where(censored > 0, -observed * np.log(best_end) - lost / best_end, loglik)
+        rows = np.flatnonzero((censored > 0) & ~(loglik < to_beat))
+        if rows.size:
+            end[rows], loglik[rows], _ = fit_scale(excesses.take(rows), -1 + 1e-9, end[rows])
     return end, loglik
 
 

@@ -37,6 +37,8 @@ def is_piled(excesses: Excesses) -> Bools:
 def is_at_limit(excesses: Excesses) -> Bools:
     """Whether the values pile up at a limit, as claims do at a policy's."""
     limited = is_piled(excesses)
+    if not limited.any():
+        return limited
     # A pile that holds most of the tail leaves too little to judge it by.
     judged = (2 * _copies(excesses) <= excesses.count) & (excesses.distinct > 2 * MIN_EXCESSES)
     rows = np.flatnonzero(limited & judged)

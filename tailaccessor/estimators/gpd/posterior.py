@@ -132,7 +132,11 @@ class ShapeLikelihood:
         low = np.fmax(centre / reach - _OFFSET, _lowest_shape(excesses, fit, inflation, most))
         ends = np.clip([low, centre * reach - _OFFSET], least, most)
         ends[1] = np.maximum(ends[1], ends[0] + _NARROWEST)
-        nodes = [_given_shape(excesses, fit, shape, inflation) for shape in _spaced(ends, _NODES).T]
+        nodes: list[Floats] = []
+        near = fit.shape, fit.scale
+        for shape in _spaced(ends, _NODES).T[::-1]:  # each scale is the start for the next
+            node, scale = _given_shape(excesses, near, shape, inflation)
+            nodes, near = [node, *nodes], (shape, scale)
         return cls(ends, np.stack(nodes, axis=-1), excesses.unit)
 
     def flat(self) -> Posterior:
@@ -171,14 +175,17 @@ def _lowest_shape(excesses: Excesses, fit: Fit, inflation: Floats, most: float) 
     )
 
 
-def _given_shape(excesses: Excesses, fit: Fit, shape: Floats, inflation: Floats) -> Floats:
+def _given_shape(
+    excesses: Excesses, near: tuple[Floats, Floats], shape: Floats, inflation: Floats
+) -> tuple[Floats, Floats]:
     """The log of the likelihood's integral over the log scale, and the log scale at _SCORES.
 
+    The best scale comes with them. ``near`` is another shape and its best scale.
     The scale must pass ``floor`` = max(-shape, 0), so the variable is v = log(scale - floor), in
     which the posterior has a peak for every shape.
     """
     shape = np.where(np.abs(shape) < 1e-9, 1e-9, shape)
-    floor = np.maximum(-shape, 0.0)
+    floor, censored = np.maximum(-shape, 0.0), excesses.censored.any()
 
     def derivatives(rows: Ints, v: Floats, third: bool = False) -> list[Floats]:
         # With r = y/(scale + shape y), and R_j the sum of (1 + shape) r^j, the log-likelihood's
@@ -191,28 +198,30 @@ def _given_shape(excesses: Excesses, fit: Fit, shape: Floats, inflation: Floats)
         np.divide(part.y, ratio, out=ratio)
         weighed = part.weighed(ratio)
         sums = [np.einsum("ij->i", weighed), np.einsum("ij,ij->i", weighed, ratio)]
-        sums.append(np.einsum("ij,ij,ij->i", weighed, ratio, ratio) if third else 0 * xi)
-        r1, r2, r3 = (
-            ((1 + xi) * total - xi * part.of_censored(ratio, j + 1)) / inflation[rows]
-            for j, total in enumerate(sums)
-        )
+        if third:
+            sums.append(np.einsum("ij,ij,ij->i", weighed, ratio, ratio))
+        sums = [(1 + xi) * total for total in sums]
+        if censored:
+            sums = [total - xi * part.of_censored(ratio, j + 1) for j, total in enumerate(sums)]
+        r1, r2, *r3 = (total / inflation[rows] for total in sums)
         d1, d2 = r1 - part.observed / inflation[rows], xi * r2 - r1
-        d3 = r1 - 3 * xi * r2 + 2 * xi**2 * r3
         # The chain rule, with d log scale/dv = share, whose logarithm is the prior's in v.
         share = gap / scale
         change = share * (1 - share)
-        return [
-            d1 * share + 1 - share,
-            d2 * share**2 + (d1 - 1) * change,
-            d3 * share**3 + 3 * d2 * share * change + (d1 - 1) * change * (1 - 2 * share),
-        ]
+        found = [d1 * share + 1 - share, d2 * share * share + (d1 - 1) * change]
+        if third:
+            d3 = r1 - 3 * xi * r2 + 2 * xi * xi * r3[0]
+            found.append(
+                share * (d3 * share * share + 3 * d2 * change) + (d1 - 1) * change * (1 - 2 * share)
+            )
+        return found
 
     def slope(rows: Ints, v: Floats) -> tuple[Floats, Floats]:
-        first, second, _ = derivatives(rows, v)
+        first, second = derivatives(rows, v)
         return first, second
 
     # Along the likelihood's ridge, the scale falls about as 1/(_OFFSET + shape).
-    guess = fit.scale * (_OFFSET + fit.shape) / (_OFFSET + shape)
+    guess = near[1] * (_OFFSET + near[0]) / (_OFFSET + shape)
     start = np.log(np.maximum(guess - floor, floor / excesses.observed))
     v = falling_root(slope, start, -MAX_POSITION, 30.0, max_step=2.5)
     _, second, third = derivatives(np.arange(len(v)), v, third=True)
@@ -224,4 +233,4 @@ def _given_shape(excesses: Excesses, fit: Fit, shape: Floats, inflation: Floats)
     scores = _SCORES[:, None]
     quantiles = v + spread * (scores + third * spread**3 * (scores**2 + 2) / 6)
     integral = loglik / inflation + v - np.log(scale) + np.log(spread)
-    return np.vstack([integral, np.log(floor + np.exp(quantiles))])
+    return np.vstack([integral, np.log(floor + np.exp(quantiles))]), scale
