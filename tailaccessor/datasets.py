@@ -14,7 +14,7 @@ __all__ = ["FlatPolynomial", "web_traffic"]
 
 @dataclass(frozen=True)
 class FlatPolynomial:
-    """The test law of Johansson (2003): a flat density, then a polynomial tail.
+    """The test distribution of Johansson (2003): a flat density, then a polynomial tail.
 
     Beyond ``width``, P(X > x) = c x^(-1/xi) (1 + x^(-delta)), and the density is continuous.
 
@@ -30,10 +30,10 @@ class FlatPolynomial:
     Examples
     --------
     >>> from tailaccessor.datasets import FlatPolynomial
-    >>> law = FlatPolynomial()
-    >>> round(law.mean, 1)
+    >>> sizes = FlatPolynomial()
+    >>> round(sizes.mean, 1)
     15.7
-    >>> law.sample(1000, rng=0).shape
+    >>> sizes.sample(1000, rng=0).shape
     (1000,)
     """
 
@@ -47,7 +47,7 @@ class FlatPolynomial:
 
     @property
     def _powers(self) -> tuple[Floats, Floats]:
-        """The tail mixes two Pareto laws: their indices and their weights."""
+        """The tail mixes two Pareto distributions: their indices and their weights."""
         weights = np.array([1.0, self.width**-self.delta])
         return np.array([1 / self.xi, 1 / self.xi + self.delta]), weights / weights.sum()
 

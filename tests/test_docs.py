@@ -7,7 +7,6 @@ import pkgutil
 import re
 import subprocess
 import sys
-from pathlib import Path
 
 import matplotlib.pyplot as plt
 import numpy as np
@@ -16,8 +15,8 @@ import pytest
 
 import tailaccessor
 from tailaccessor.accessor import HeavyTailAccessor, PlotAccessor
+from tests.pages import FLAGS, ROOT, TASKS, run_examples
 
-ROOT = Path(__file__).parent.parent
 MODULES = [
     "tailaccessor.accessor",
     "tailaccessor.datasets",
@@ -29,8 +28,7 @@ MODULES = [
         for module in pkgutil.iter_modules(tailaccessor.accessor.__path__, "tailaccessor.accessor.")
     ),
 ]
-PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
-FLAGS = doctest.NORMALIZE_WHITESPACE | doctest.ELLIPSIS
+PAGES = [ROOT / "README.md", *sorted(set((ROOT / "docs").glob("*.md")) - {TASKS})]
 
 
 @pytest.fixture(autouse=True)
@@ -50,17 +48,7 @@ def test_docstrings(name):
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
 def test_pages(page):
-    """A page's Python blocks share their names, and any output that they show is checked."""
-    names = {"__name__": "__main__"}
-    for kind, code in re.findall(
-        r"^```(python|pycon)\n(.*?)^```", page.read_text("utf-8"), re.M | re.S
-    ):
-        if kind == "python":
-            exec(code, names)
-            continue
-        test = doctest.DocTestParser().get_doctest(code, names, page.name, str(page), 0)
-        assert doctest.DocTestRunner(optionflags=FLAGS).run(test, clear_globs=False).failed == 0
-        names = test.globs
+    run_examples(page.read_text("utf-8"), page.name)
 
 
 @pytest.mark.parametrize("owner", [HeavyTailAccessor, PlotAccessor])

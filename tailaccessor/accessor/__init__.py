@@ -38,9 +38,9 @@ class HeavyTailAccessor(
 ):
     """What ``.heavytail`` and :func:`heavytail` give.
 
-    Without ``ci`` a reduction returns what the host's ``.mean()`` would. With ``ci`` it returns
-    the fields ``estimate``, ``lower``, ``upper``, ``xi``, ``threshold``, ``n``, ``n_tail`` and
-    ``status``, laid out as ``describe()`` lays out its own.
+    Without ``ci``, a method returns one number for each group, with the labels that ``.mean()``
+    would give. With ``ci`` it returns several named entries, as ``describe()`` does. These fields
+    are ``estimate``, ``lower``, ``upper``, ``xi``, ``threshold``, ``n``, ``n_tail`` and ``status``.
 
     Examples
     --------

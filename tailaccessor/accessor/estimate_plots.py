@@ -72,9 +72,9 @@ class EstimatePlots(PlotBase):
         color: Any = None,
         label: str | None = None,
     ) -> Any:
-        """Draw the mean of each window or group with its limits, beside the sample mean.
+        """Draw the mean of each window or group with its interval, beside the sample mean.
 
-        An infinite limit runs off the plot and ends in an arrowhead. An empty window is a gap.
+        An infinite bound runs off the plot and ends in an arrowhead. An empty window is a gap.
         For one series, the mean is drawn against the number of values read so far.
 
         Parameters
@@ -86,7 +86,7 @@ class EstimatePlots(PlotBase):
         method : str, default "penalized"
             As for ``mean``.
         ci : float, default 0.95
-            The level of the limits.
+            The confidence level.
         {options}
 
         Returns
@@ -167,7 +167,7 @@ class EstimatePlots(PlotBase):
         color: Any = None,
         label: str | None = None,
     ) -> "Axes":
-        """Draw each group's difference from its baseline, with limits.
+        """Draw each group's difference from its baseline, with its confidence interval.
 
         Parameters
         ----------
@@ -178,7 +178,7 @@ class EstimatePlots(PlotBase):
         relative : bool, default False
             Draw the change in percent, which suits groups of different scales.
         ci : float, default 0.95
-            The level of the limits.
+            The confidence level.
         {options}
 
         Returns

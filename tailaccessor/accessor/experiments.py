@@ -61,8 +61,9 @@ class ExperimentMethods(AccessorBase[Plain, Detailed]):
     ) -> Any:
         """Compare the mean of each group with that of a baseline group.
 
-        The groups are taken to be independent. By default each has a tail of its own, and a limit
-        is infinite if that of either mean is. For an experiment, use ``borrow=True``.
+        The groups are taken to be independent. By default each has a tail of its own, and the
+        confidence interval is infinite if that of either mean is. For an experiment, use
+        ``borrow=True``.
 
         Parameters
         ----------
@@ -73,11 +74,11 @@ class ExperimentMethods(AccessorBase[Plain, Detailed]):
             compared with the baseline that has the same other keys.
         alternative : {"two-sided", "greater", "less"}, optional
             Adds ``pvalue``, for the hypothesis that a group's mean differs from the baseline's, is
-            greater or is less. As in SciPy, a one-sided alternative has one finite limit.
+            greater or is less. As in SciPy, a one-sided alternative has one finite bound.
         borrow : bool, default False
             Assume that each group and its baseline have the same tail, but for its scale. The
-            limits are finite, ``pvalue`` is added, and the test has more power than Welch's. If a
-            treatment moves only the very largest values, its effect is understated.
+            interval is then finite, ``pvalue`` is added, and the test has more power than Welch's.
+            If a treatment moves only the very largest values, its effect is understated.
         method : str, default "penalized"
             As for :meth:`mean`.
         ci : float, default 0.95
@@ -90,7 +91,8 @@ class ExperimentMethods(AccessorBase[Plain, Detailed]):
             For each other group: the difference from the baseline as ``estimate``, ``lower`` and
             ``upper``; ``ratio``, ``ratio_lower`` and ``ratio_upper``, which are NaN unless both
             means are positive; the group's ``mean`` and the ``baseline``'s; the group's ``n``;
-            the graver ``status`` of the two; and with ``borrow`` or ``alternative``, ``pvalue``.
+            the more serious ``status`` of the two; and with ``borrow`` or ``alternative``,
+            ``pvalue``.
 
         Examples
         --------
@@ -105,7 +107,7 @@ class ExperimentMethods(AccessorBase[Plain, Detailed]):
         """
         options = options_of(locals(), "baseline", "level", "alternative")
         if ci is None:
-            raise TypeError("compare() always gives limits: ci must be a level, such as 0.95.")
+            raise TypeError("compare() always gives an interval: pass a number, as in ci=0.95.")
 
         def run(host: Host, reducer: Reducer) -> Any:
             comparer = Comparer(reducer.request.options, baseline, level, alternative)
@@ -148,7 +150,7 @@ class ExperimentMethods(AccessorBase[Plain, Detailed]):
         Returns
         -------
         int, Series, DataFrame, DataArray or Dataset
-            The units in each arm, laid out as ``.mean()`` would. Under 30 values give NaN.
+            The units in each arm, laid out as ``.mean()`` would. Fewer than 30 values give NaN.
 
         Examples
         --------

@@ -60,8 +60,9 @@ class ExtremeMethods(AccessorBase[Plain, Detailed]):
     ) -> Any:
         """Estimate a quantile, even one beyond the largest value.
 
-        The default is threshold + scale ((k/(n (1 - q)))^xi - 1)/xi. A quantile on this side of
-        the threshold is the sample's own, with order statistics as its limits.
+        The default fits a generalised Pareto distribution (GPD) to the k largest of the n values,
+        and gives threshold + scale ((k/(n (1 - q)))^xi - 1)/xi. A quantile that is not in the tail
+        is the ordinary sample quantile, and its confidence interval needs no model.
 
         Parameters
         ----------
@@ -71,8 +72,9 @@ class ExtremeMethods(AccessorBase[Plain, Detailed]):
             "bias_reduced" and "corrected_hill" add a second-order term. "gev" is for block
             maxima, such as each year's largest value: see :meth:`fit`.
         tail : {"auto", "upper", "lower"}, default "auto"
-            The tail to model. "auto" is the lower one if q lies beyond its threshold, and else the
-            upper. It takes data without negative values to have none; "lower" does not.
+            The tail to model. "auto" is the lower one if q is small enough to lie in it, and
+            otherwise the upper. If the data have no negative values, "auto" assumes that none can
+            occur, and "lower" does not.
         {options}
 
         Returns
@@ -187,8 +189,9 @@ class ExtremeMethods(AccessorBase[Plain, Detailed]):
     ) -> Any:
         """Estimate the mean of the values beyond a quantile.
 
-        Beyond the threshold it is (quantile + scale - xi threshold)/(1 - xi), and infinite for
-        a shape of 1 or more.
+        For example, ``expected_shortfall(0.01, tail="lower")`` is the mean of the worst 1% of
+        returns. Beyond the threshold it is (quantile + scale - xi threshold)/(1 - xi), and infinite
+        for a shape of 1 or more.
 
         Parameters
         ----------
@@ -233,10 +236,10 @@ class ExtremeMethods(AccessorBase[Plain, Detailed]):
         keep_attrs: bool | None = None,
         progress: bool = True,
     ) -> Any:
-        """Estimate P(X > x), or P(X < x) in the lower tail.
+        """Estimate the chance of a value above x, or in the lower tail below x.
 
-        Beyond the threshold it is (k/n) (1 + xi (x - threshold)/scale)^(-1/xi), and on this side
-        of it the sample's own share.
+        Beyond the threshold it is (k/n) (1 + xi (x - threshold)/scale)^(-1/xi), and otherwise it is
+        the share of such values in the sample.
 
         Parameters
         ----------

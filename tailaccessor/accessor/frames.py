@@ -70,14 +70,14 @@ class FrameMethods(AccessorBase[Plain, Detailed]):
         y, x : label
             The two columns. x must not be missing, nor zero unless there is an intercept.
         method : {"penalized", "pot", "least_squares"}, default "penalized"
-            One of the means of :meth:`mean`, or weighted least squares with normal limits.
+            One of the means of :meth:`mean`, or weighted least squares with its usual interval.
         {options}
 
         Returns
         -------
         float, Series or DataFrame
             The slope, or one for each group. With ``ci``, its fields and ``trend_pvalue``.
-            Under 30 rows give the ratio of the sums.
+            With fewer than 30 rows, it is the ratio of the sums.
 
         Warns
         -----
@@ -116,8 +116,8 @@ class FrameMethods(AccessorBase[Plain, Detailed]):
     ) -> Any:
         """Estimate the total of y over a population, of which only a sample has y.
 
-        It is the sampled y plus :meth:`slope` times the unsampled x. The limits allow for the
-        slope's error and for the heavy-tailed noise of the unsampled units.
+        It is the sampled y plus :meth:`slope` times the unsampled x. The confidence interval allows
+        for the slope's error and for the heavy-tailed noise of the unsampled units.
 
         Parameters
         ----------
@@ -132,7 +132,7 @@ class FrameMethods(AccessorBase[Plain, Detailed]):
         -------
         float, Series or DataFrame
             The total, or one for each group (stratum). With ``ci``, its fields, the ``slope``
-            and ``trend_pvalue``. Under 30 sampled rows give the ratio estimate.
+            and ``trend_pvalue``. With fewer than 30 sampled rows, it is the ratio estimate.
 
         Warns
         -----

@@ -11,48 +11,53 @@ _GLOSSARY = {
     "dim": """label or list of labels, optional
         The columns of a DataFrame to use, or the dimensions that xarray reduces. Default: all.""",
     "q": """float or list of float
-        P(X <= quantile), strictly between 0 and 1. In the lower tail it is near 0.""",
+        The share of values below the quantile, such as 0.999, or 0.001 in the lower tail.""",
     "threshold": """number or {"auto", "ks", "reiss_thomas", "stability"}, optional
-        Where the tail begins, or the rule that finds it. Exceedances lie strictly beyond it.
-        For a mean with two tails, u stands for the pair (-u, u). Default: "auto".""",
+        Where the tail begins, or the rule that finds that place. The values strictly beyond it are
+        called exceedances. For a mean with two tails, a number u stands for the pair (-u, u).
+        Default: "auto".""",
     "k": """int, optional
-        Put the threshold at the (k+1)-th largest value instead.""",
+        Model the k largest values, instead of giving a threshold.""",
     "tail_fraction": """float, optional
-        Put this share of the values beyond the threshold instead.""",
+        Model this share of the values, instead of giving a threshold.""",
     "tail": """{"upper", "lower"}, default "upper"
         The tail to model. Thresholds and results keep the data's sign.""",
     "tails": """{"auto", "upper", "lower", "both"}, default "auto"
         The tails to model. "auto" is the upper if no value is negative, the lower if none is
         positive, and otherwise both.""",
     "ci": """float, optional
-        The level of the limits, such as 0.95. With it, the result has fields.""",
+        A confidence level, such as 0.95. The result then has several named entries, its fields:
+        ``estimate``, ``lower``, ``upper``, ``status`` and a few others.""",
     "interval": """str, default "profile"
-        "profile" is each method's skewed interval. "wald" is symmetric and "paper" is as the
-        method's source prints it; both hold less often under heavy tails. Means also offer
-        "bootstrap" (m out of n), "subsample", and "refit", which bootstraps the modelled mean.
-        "posterior" is for means and for what follows from a GPD. It is always finite, and for a
-        mean or a shortfall assumes that one exists.""",
+        How the confidence interval is computed. "profile" follows the likelihood, so it is longer
+        on the heavy side. "posterior" is always finite, but for a mean or a shortfall it assumes
+        that the mean exists; the power-law methods do not offer it. "wald" is symmetric, and
+        "paper" is the formula of the method's authors; both miss more often under heavy tails.
+        Means also offer "bootstrap" (m out of n), "subsample", and "refit", which bootstraps the
+        modelled mean.""",
     "borrow": """bool, default False
-        Let the groups, time bins, columns or cells lend each other the shape of their tails.
-        Limits are then finite from 10 values on, and means add up to the data's sum. Each result
-        depends on all groups, later time bins included. Windows must not overlap.""",
+        Let the groups, time bins, columns or cells learn the shape of their tails from each other.
+        A group then needs only 10 values for a finite interval, and the means add up to the sum of
+        the data. Each result depends on all groups, later time bins included. Windows must not
+        overlap.""",
     "dependence": """int or "auto", optional
-        The lag up to which values depend on each other, which widens the limits; n/4 at most.
-        Default: "auto" if a time index or a time dimension orders the data, else 0.""",
+        The number of steps over which the values are correlated, up to a quarter of their number.
+        It widens the confidence interval. Default: "auto" if a time index or a time dimension
+        orders the data, else 0.""",
     "xi": """float or "pooled", optional
         A known shape (one over the tail index), or one shape fitted to all groups, windows or
         columns together. "pooled" adds ``shape_pvalue``, which tests that they share it.""",
     "cap": """number, optional
-        A limit such as a timeout. Values from it up are censored there. A mean or a sum is then
-        that of the limited values; all else is about the values as they would be without it.""",
+        A level at which the values stop, such as a timeout. A mean or a sum is then that of the
+        capped values. Every other result is about the values as they would be without the cap.""",
     "floor": """number, optional
-        The mirror of ``cap``, for the lower tail.""",
+        Like ``cap``, but for the lower tail.""",
     "counts": """label, Series, DataArray or array, optional
-        How often each value occurred. The result is that of the repeated rows, taken as
-        independent, but they are never laid out.""",
+        How often each value occurred. You get the result of repeating each row, without the memory
+        that this would take. The values are taken as independent.""",
     "weights": """label, Series, DataArray or array, optional
-        Sampling weights: each row stands for that many units. The limits allow for their being
-        unequal, and ``n`` counts the rows whose weight is above 0.""",
+        Sampling weights: each row stands for that many units. The confidence interval allows for
+        unequal weights, and ``n`` counts the rows whose weight is above 0.""",
     "censored": """label, Series, DataArray or array, optional
         True where the real value is at least the one recorded, as for a claim at its policy's
         limit. The result is about the real values.""",
@@ -62,8 +67,8 @@ _GLOSSARY = {
         Give the level at this date or year, or at this value of ``on``, under the model of
         :meth:`trend`.""",
     "form": """{"exact", "lpy"}, optional
-        For the censored fit: use the fitted law itself (the default), or the wider search and
-        the expansion of Li, Peng and Yang (2010), which can diverge.""",
+        For the methods "cml" and "bias_reduced": use the fitted distribution itself (the default),
+        or the wider search and the expansion of Li, Peng and Yang (2010), which can diverge.""",
     "block": """int, optional
         A block length. For Novak's variance the default is 8 times the lag, for "block_means" 5,
         for "scen" and "srcen" n^(1/3), and for "cen" and "rcen" n^(1/2).""",
@@ -78,8 +83,8 @@ _GLOSSARY = {
         ``intercept`` it sets the weights of every method, and by default is read from the data.""",
     "intercept": """bool, default False
         Fit y = intercept + slope x + noise. With ``ci``, this adds the fields ``intercept``,
-        ``intercept_lower`` and ``intercept_upper``. The default limits are then the
-        posterior's, which take the noise to have a mean. Under 30 rows give least squares.""",
+        ``intercept_lower`` and ``intercept_upper``. The default interval is then the posterior one,
+        which assumes that the noise has a mean. With fewer than 30 rows, you get least squares.""",
     "nlags": """int, optional
         The last lag. Default: 10 log10(n).""",
     "skipna": """bool, default True

@@ -54,21 +54,23 @@ class MeanMethods(AccessorBase[Plain, Detailed]):
     ) -> Any:
         """Estimate the mean, with a model in place of the most extreme values.
 
-        Each exceedance of a threshold u is replaced by u plus the mean excess of a fitted
-        generalised Pareto distribution (GPD), scale/(1 - xi), and the result is averaged [1]_.
+        The values beyond a threshold are fitted with the standard model for a tail, the generalised
+        Pareto distribution (GPD). Each of them is replaced by the mean of that model, and then all
+        values are averaged [1]_. One huge value therefore moves the estimate far less than it moves
+        the sample mean.
 
         Parameters
         ----------
         method : str, default "penalized"
-            "penalized" keeps the fitted shape away from the pole at 1, so the estimate is always
-            finite. "pot" is plain maximum likelihood. "peng", "bias_reduced" and
+            "penalized" keeps the fitted shape below 1, where the mean would be infinite, so the
+            estimate is always finite. "pot" is plain maximum likelihood. "peng", "bias_reduced" and
             "corrected_hill" take the tail to be a power law. "sample" is the usual mean.
         {options}
 
         Returns
         -------
         float, Series, DataFrame, DataArray or Dataset
-            What the host's ``.mean()`` returns or, with ``ci``, its fields. ``upper`` is
+            The estimate, labelled as by ``.mean()``, or with ``ci`` its fields. ``upper`` is
             infinite when the data cannot rule out an infinite mean, unless ``borrow=True`` or
             ``interval="posterior"`` is given.
 
@@ -99,7 +101,7 @@ class MeanMethods(AccessorBase[Plain, Detailed]):
         dependence           0
         dtype: object
 
-        Small groups get tighter limits when they borrow their tails from each other:
+        Small groups get shorter intervals when they borrow their tails from each other:
 
         >>> table = sizes.groupby(sizes.index % 100).heavytail.mean(ci=0.95, borrow=True)
         >>> round(float(table["upper"].median()), 1)
@@ -143,7 +145,7 @@ class MeanMethods(AccessorBase[Plain, Detailed]):
         Returns
         -------
         float, Series, DataFrame, DataArray or Dataset
-            What the host's ``.mean()`` returns or, with ``ci``, its fields.
+            The estimate, labelled as by ``.mean()``, or with ``ci`` its fields.
 
         Examples
         --------
@@ -181,8 +183,8 @@ class MeanMethods(AccessorBase[Plain, Detailed]):
     ) -> Any:
         """Estimate a population's total from a sample: :meth:`mean` times the sum of the weights.
 
-        Without weights, it is the total to expect from as many new values. The limits take the
-        number of units as known, and the sample as a small part of them.
+        Without weights, it is the total to expect from as many new values. The confidence interval
+        assumes that the number of units is known, and that the sample is a small part of them.
 
         Parameters
         ----------
@@ -193,7 +195,7 @@ class MeanMethods(AccessorBase[Plain, Detailed]):
         Returns
         -------
         float, Series, DataFrame, DataArray or Dataset
-            What the host's ``.mean()`` returns or, with ``ci``, its fields.
+            The estimate, labelled as by ``.mean()``, or with ``ci`` its fields.
 
         Examples
         --------
@@ -230,12 +232,12 @@ class MeanMethods(AccessorBase[Plain, Detailed]):
         keep_attrs: bool | None = None,
         progress: bool = True,
     ) -> Detailed:
-        """Take a first look: the mean with its limits, and how heavy the tail is.
+        """Take a first look: the mean, its confidence interval, and how heavy the tail is.
 
         Parameters
         ----------
         ci : float, default 0.95
-            The level of the limits.
+            The confidence level.
         interval : {"profile", "posterior"}, default "profile"
             As for :meth:`mean`.
         {options}

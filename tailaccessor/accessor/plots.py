@@ -69,7 +69,7 @@ class PlotAccessor(EstimatePlots):
         color: Any = None,
         label: str | None = None,
     ) -> "Axes":
-        """Draw an estimate and its limits against the threshold, block size or lag.
+        """Draw an estimate and its interval against the threshold, block size or lag.
 
         Parameters
         ----------
@@ -94,7 +94,7 @@ class PlotAccessor(EstimatePlots):
         tail : str, optional
             As for the estimate itself.
         ci : float, default 0.95
-            The level of the limits.
+            The confidence level.
         {options}
 
         Returns
@@ -150,7 +150,7 @@ class PlotAccessor(EstimatePlots):
         k : list of int, optional
             The counts of exceedances to draw.
         ci : float, default 0.95
-            The level of the corrected estimate's limits.
+            The confidence level of the corrected estimate.
         {options}
 
         Returns
@@ -199,7 +199,7 @@ class PlotAccessor(EstimatePlots):
         Parameters
         ----------
         ci : float, default 0.95
-            The level of the normal limits.
+            The confidence level.
         {options}
 
         Returns

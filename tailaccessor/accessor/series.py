@@ -75,7 +75,8 @@ class SeriesMethods(AccessorBase[Plain, Detailed]):
         ----------
         of : str, default "mean"
             "mean", "shape", "scale", "tail_index", "tail_constant", "quantile", "mean_excess", or
-            "long_run_variance", which is that of the mean's influence values and has no limits.
+            "long_run_variance", which is that of the mean's influence values and has no confidence
+            interval.
         method : str, optional
             The method of :meth:`mean`, :meth:`tail_index` or :meth:`quantile`.
         q : float, optional
@@ -95,7 +96,7 @@ class SeriesMethods(AccessorBase[Plain, Detailed]):
         tail : str, optional
             As for the estimate itself.
         ci : float, default 0.95
-            The level of the limits.
+            The confidence level.
         order, max_index, delta : float, optional
             As for :meth:`tail_index`.
         {options}
@@ -176,10 +177,10 @@ class SeriesMethods(AccessorBase[Plain, Detailed]):
         ----------
         method : {"pot", "sample", "rank", "paper"}, default "pot"
             "pot" averages the products with :meth:`mean` (Johansson 2003). "sample" is the
-            usual estimate, and "rank" the usual estimate of the ranks over n. "paper" is as the
-            thesis prints it: the modelled mean of the uncentred products, less the squared mean.
+            usual estimate, and "rank" the usual estimate of the ranks over n. "paper" is as
+            Johansson prints it: the modelled mean of the uncentred products, less the squared mean.
         interval : {"profile", "wald"}, default "profile"
-            The limits of :meth:`mean`, which allow for the dependence of the products.
+            The interval of :meth:`mean`, which allows for the dependence of the products.
         dependence : int or "auto", default "auto"
             The lag up to which the series depends on itself.
         {options}
@@ -215,14 +216,14 @@ class SeriesMethods(AccessorBase[Plain, Detailed]):
         dependence: Dependence = None,
         rng: Seed = None,
     ) -> Any:
-        """Estimate the autocorrelation, with limits that hold under heavy tails.
+        """Estimate the autocorrelation, with intervals that hold under heavy tails.
 
         Parameters
         ----------
         method : {"sample", "pot", "rank", "paper"}, default "sample"
             The :meth:`acovf` whose ratio is taken. "sample" is the most accurate on linear
             series and needs no variance. "rank" is the steadiest when volatility clusters.
-            "pot" needs a tail index above 2. "paper" is the thesis's ratio of uncentred products,
+            "pot" needs a tail index above 2. "paper" is Johansson's ratio of uncentred products,
             which is a correlation only if the mean is 0.
         interval : {"profile", "wald", "paper"}, default "profile"
             "profile" takes the band of the shuffled series, widened by Bartlett's formula.

@@ -66,8 +66,9 @@ class TailMethods(AccessorBase[Plain, Detailed]):
     ) -> Detailed:
         """Fit a generalised Pareto distribution to the excesses over a threshold.
 
-        P(X - threshold > y | X > threshold) = (1 + xi y/scale)^(-1/xi), by maximum likelihood
-        over shapes from -1 up.
+        This distribution, the GPD, is the standard model for a tail. The chance that a value beyond
+        the threshold exceeds it by more than y is (1 + xi y/scale)^(-1/xi). The larger the shape
+        ``xi``, the heavier the tail. The fit is by maximum likelihood, over shapes from -1 up.
 
         Parameters
         ----------
@@ -78,7 +79,7 @@ class TailMethods(AccessorBase[Plain, Detailed]):
         ci : float, optional
             Add ``xi_lower``, ``xi_upper``, ``scale_lower`` and ``scale_upper`` at this level.
         interval : {"profile", "wald"}, default "profile"
-            Profile-likelihood or symmetric limits.
+            The profile-likelihood interval, or a symmetric one.
         {options}
 
         Returns
@@ -191,20 +192,21 @@ class TailMethods(AccessorBase[Plain, Detailed]):
         keep_attrs: bool | None = None,
         progress: bool = True,
     ) -> Any:
-        """Estimate alpha in P(X > x) ~ x^-alpha. Moments below alpha exist, and no others.
+        """Estimate how heavy the tail is: the smaller the index, the heavier.
 
-        The default is Hill's mean of log(X/threshold), less its estimated bias [1]_.
+        The index is alpha in P(X > x) ~ x^-alpha. Below 2 the variance is infinite, and below 1 the
+        mean is too. The default is Hill's mean of log(X/threshold), less its estimated bias [1]_.
 
         Parameters
         ----------
         method : str, default "corrected_hill"
             From a positive threshold: "corrected_hill", "hill", "ratio" (with Novak's block
-            variance, ``thin``, and his Berry-Esseen limits as ``interval="paper"``), "moment",
+            variance, ``thin``, and his Berry-Esseen interval as ``interval="paper"``), "moment",
             "gomes_martins" and "cml". From any threshold: "gpd" and "pickands", whose ``k``
             uses the 4k largest values. From block means, in the data's units: "block_means".
             From the growth of sums of squares, up to alpha = 2: "ms" (Meerschaert and Scheffler
-            1998), "bas", "cen", "scen", "rcen" and "srcen". Of these, only "scen" and "srcen"
-            have limits.
+            1998), "bas", "cen", "scen", "rcen" and "srcen". Of these, only "scen" and "srcen" have
+            a confidence interval.
         order : float, optional
             r, to use sums of X^(2r) in "bas" and the "cen" family, which then see up to
             alpha = 2r. Default: 1.
@@ -273,7 +275,7 @@ class TailMethods(AccessorBase[Plain, Detailed]):
             The estimator of alpha, as in :meth:`tail_index`.
         xi : float, optional
             An accepted shape, 1/alpha, in place of the estimate (Novak 1999). The result is then
-            much steadier, and its limits take that shape as exact.
+            much steadier, and its confidence interval takes that shape as exact.
         {options}
 
         Returns

@@ -49,8 +49,9 @@ def about_the_call(request: Request, text_dates: bool) -> Iterator[str]:
     serial = "dependence" in request.method.honours and options.dependence is None
     if text_dates and serial and request.shows_fields:
         yield (
-            "The index holds dates as text, so the values are taken as independent and the limits "
-            "may be too narrow. Convert it with pd.to_datetime, or pass dependence= yourself."
+            "The index holds dates as text, so the values are taken as independent and the "
+            "confidence interval may be too narrow. Convert the index with pd.to_datetime, or pass "
+            "dependence= yourself."
         )
 
 
@@ -103,13 +104,13 @@ def _about_the_trend(
     far = (np.maximum(low - options.at, options.at - high) > _FARTHEST * (high - low)) & (count > 0)
     if far.any():
         yield (
-            "at lies far outside the data, where a straight trend says little. Check that it is in "
-            "the units of on, or a date or a year if the trend runs along the times."
+            "The value of at= lies far outside the data, where a straight trend says little. Check "
+            "that it is in the units of on=, or a date or a year if the trend runs along the times."
         )
     if of_tail and ((fields["status"] == Status.TOO_FEW) & (count >= FEWEST_FOR_TREND)).any():
         yield (
-            "With at, only levels beyond the threshold are modelled, and others are NaN. Ask for a "
-            "rarer level, or lower the threshold."
+            "With at=, only levels beyond the threshold are modelled, and others are NaN. Ask for "
+            "a rarer level, or lower the threshold."
         )
 
 

@@ -28,7 +28,10 @@ from tailaccessor.estimators.powerlaw.adequacy import FALSE_ALARMS
 _HIDDEN = {
     Status.INFINITE: "the mean may be infinite",
     Status.NOT_FINITE: "an inf, or a NaN with skipna=False, is among the values",
-    Status.NOT_POSITIVE: "the method needs values above 0; shift the data or use a GPD method",
+    Status.NOT_POSITIVE: (
+        "the method needs values above 0; shift the data, or use a method that fits a generalised "
+        "Pareto tail, such as 'gpd'"
+    ),
 }
 _SHAPES_DIFFER_BELOW = 0.01  # a p-value; a warning should be rare on clean data
 _TREND_BELOW = 0.001  # lower still, since each group of a call is tested
@@ -207,13 +210,14 @@ class Reducer:
         ):
             hidden.append(
                 f"{poor} 'poor_fit' (the tail is not yet the power law that this method assumes, "
-                "as happens when data are shifted; use a GPD method or a smaller k)"
+                "as happens when data are shifted; use a smaller k, or a method that fits a "
+                "generalised Pareto tail, such as 'gpd')"
             )
         messages = sorted(self.notes)  # threads add them in any order
         if hidden:
             messages.append(
                 f"Of {total} result{'s' * (total > 1)}: {', '.join(hidden)}. "
-                "Pass ci=0.95 to see the status and limits of each."
+                "Pass ci=0.95 to see the status and the confidence interval of each."
             )
         return messages
 
@@ -264,7 +268,7 @@ class Reducer:
         for pvalue in _shape_pvalues(options):
             if pvalue < _SHAPES_DIFFER_BELOW:
                 self.notes[
-                    f"The groups do not share one shape (p = {pvalue:.1g}), so the limits "
+                    f"The groups do not share one shape (p = {pvalue:.1g}), so the intervals "
                     "of those with heavier tails are too narrow. Pool fewer groups, or leave "
                     "out xi='pooled'."
                 ] = None

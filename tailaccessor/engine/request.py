@@ -203,12 +203,12 @@ class Request:
         if alone:
             raise ValueError(
                 "borrow=True needs several groups, time bins, columns or cells, but this is one "
-                "sample. Group or resample it, or use interval='posterior' for finite limits."
+                "sample. Group or resample it, or use interval='posterior' for a finite interval."
             )
         if overlapping:
             raise ValueError(
                 "borrow=True needs windows that do not overlap, or values would count many times. "
-                "Use resample or coarsen, or use interval='posterior' for finite limits."
+                "Use resample or coarsen, or use interval='posterior' for a finite interval."
             )
 
     def check_units(self, what: str, durations: bool) -> None:
@@ -257,7 +257,7 @@ def _time_span(name: str, text: str) -> timedelta:
             return pd.Timedelta(text)
     except ValueError:
         pass
-    raise ValueError(f"{name}={text!r} is no time span. Write it like '30D', '12h' or '100 years'.")
+    raise ValueError(f"{name}={text!r} is not a time span, such as '30D', '12h' or '100 years'.")
 
 
 def _check_honoured(request: Request, given: Mapping[str, Any]) -> None:
@@ -326,11 +326,11 @@ def _check_honoured(request: Request, given: Mapping[str, Any]) -> None:
 
 def _check_borrowing(interval: Interval, options: Options) -> None:
     clashes = {
-        f"interval={interval.name!r}": (not interval.with_borrowing, "has limits of its own"),
+        f"interval={interval.name!r}": (not interval.with_borrowing, "has its own interval"),
         f"xi={options.xi!r}": (options.xi is not None, "learns the shape from the groups"),
         f"threshold={options.rule!r}": (
             options.rule not in (None, "auto"),
-            "begins all tails at one fraction",
+            "models the same share of every group",
         ),
     }
     for option, (given, why) in clashes.items():

@@ -47,7 +47,7 @@ class ArmaOrder:
         The last lag that differs from 0 at the 99% level before three that do not, which
         suggests q for a pure MA and p for a pure AR process. None if there is no such lag.
     acf, pacf : DataFrame
-        The autocorrelations and partial autocorrelations, with their 99% limits, from the
+        The autocorrelations and partial autocorrelations, with their 99% intervals, from the
         covariances that the option ``acf`` named.
     notes : tuple of str
         What to know before trusting the result.
@@ -87,7 +87,7 @@ class ArmaOrder:
     def model(self) -> Any:
         """statsmodels' Gaussian ARIMA results at the chosen coefficients.
 
-        The constant is the sample mean. Its forecast limits are Gaussian: under heavy tails, use
+        The constant is the sample mean. Its forecast intervals are Gaussian: under heavy tails, use
         :meth:`forecast`.
         """
         from statsmodels.tsa.arima.model import ARIMA
@@ -116,7 +116,7 @@ class ArmaOrder:
         steps : int
             How many values to forecast.
         ci : float, optional
-            The probability that each value lies between its limits, up to 0.9999.
+            The probability that each value lies within its interval, up to 0.9999.
 
         Returns
         -------

@@ -111,9 +111,9 @@ def _notes(values: Floats, best: Arma, row: Series) -> list[str]:
     if index["estimate"] < 2:
         notes.append(
             f"The tail is too heavy for a covariance: its index is {index['estimate']:.2f} "
-            f"(95% limits {index['lower']:.2f} to {index['upper']:.2f}), and a variance needs "
+            f"(95% interval {index['lower']:.2f} to {index['upper']:.2f}), and a variance needs "
             "more than 2. The order and .forecast() still hold; the Gaussian BIC and the "
-            "limits of .model do not."
+            "intervals of .model do not."
         )
     repeated = np.mean(values == np.median(values))
     if repeated > 0.3:

@@ -29,6 +29,7 @@ def test_mypy_rejects_a_misspelt_option(tmp_path):
     [
         *("mean", "pot_mean", "tail_index", "tail_constant", "quantile", "return_level"),
         *("expected_shortfall", "exceedance_probability", "extremal_index"),
+        *("sum", "layer", "return_period"),
     ],
 )
 def test_the_overloads_know_every_option(name):

@@ -78,6 +78,7 @@ def peers(log, ours):
         (
             "SciPy's genpareto.fit(floc=0), from a ninth of the windows",
             lambda window: stats.genpareto.fit(excesses(window), floc=0)[0],
+            9,
         ),
         ("pyextremes, from a ninth of the windows", extremes, 9),
     ]

@@ -52,7 +52,7 @@ def _refuse_what_needs_every_value(request: Request) -> None:
     }
     for option in (option for option, needs_all in refused.items() if needs_all):
         raise ValueError(
-            f"{option} needs the whole column at once, and cannot be had "
+            f"{option} needs the whole column at once, and cannot be computed "
             "lazily. Leave it out, use it on groups or time bins, or call .compute() first."
         )
 

@@ -43,7 +43,7 @@ def test_the_score_is_the_root_of_a_likelihood_ratio(rng):
 def test_shifted_data_are_never_ok(call):
     shifted = heavytail(100 + stats.cauchy.ppf((np.arange(5000) + 0.5) / 5000))
     assert call(shifted, ci=0.95)["status"] == "poor_fit"
-    with_warning("shifted; use a GPD method", lambda: call(shifted))
+    with_warning("shifted; use a smaller k", lambda: call(shifted))
 
 
 def test_describe_then_gives_the_index_of_the_gpd():

@@ -1,4 +1,4 @@
-"""Draws the README's picture: python docs/why.py"""
+"""Draws the pictures of the README and the quick start: python docs/pictures.py"""
 
 from pathlib import Path
 
@@ -6,6 +6,8 @@ import matplotlib.pyplot as plt
 import numpy as np
 
 from tailaccessor.datasets import web_traffic
+
+FOLDER = Path(__file__).parent / "_static"
 
 log = web_traffic(days=1, per_window=3000, xi=0.67).loc["2024-11-06 08:00":"2024-11-06 17:59"]
 log = log.assign(size=log["bytes"] / log["true_mean"])
@@ -25,4 +27,7 @@ for ax, (title, table) in zip(axes, tables.items(), strict=True):
     ax.set_title(f"{title}: {(~held).sum()} of {len(held)} miss", loc="left", fontsize=11, pad=10)
     ax.spines[["top", "right"]].set_visible(False)
 axes[0].set_ylabel("estimate / true mean")
-figure.savefig(Path(__file__).parent / "_static" / "why.png", dpi=110)
+figure.savefig(FOLDER / "why.png", dpi=110)
+
+hourly = web_traffic()["bytes"].resample("1h").heavytail.plot.mean(borrow=True)
+hourly.figure.savefig(FOLDER / "start.png", dpi=100)
