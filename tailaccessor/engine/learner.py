@@ -89,15 +89,21 @@ class Learner:
                 sign: conclude(total[sign], known[sign], self.options[sign]) for sign in total
             }
 
+    def keep(self, stage: int, states: list[BySign], known: BySign) -> BySign:
+        """What is known, with what those blocks can use again from that stage."""
+        keep = self.stages[stage].keep
+        if keep is None:
+            return known
+        return {
+            sign: keep([state[sign] for state in states if sign in state], one)
+            for sign, one in known.items()
+        }
+
     def learn(self, first: Reading) -> BySign:
         """All that there is to know, given the first reading of all blocks."""
         reading, known = first, self.conclude(0, first.summary, self.start)
         for stage in range(1, len(self.stages)):
             reading = self.read(stage, reading.states, known)
             known = self.conclude(stage, reading.summary, known)
-            if keep := self.stages[stage].keep:
-                known = {
-                    sign: keep([state[sign] for state in reading.states if sign in state], one)
-                    for sign, one in known.items()
-                }
+            known = self.keep(stage, reading.states, known)
         return known

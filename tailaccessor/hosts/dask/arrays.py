@@ -54,7 +54,8 @@ def reduce_lazily(
     if request.learning is not None:
         parts = [piece.to_delayed(optimize_graph=False).reshape(-1) for piece in pieces]
         each = [work for work, some in zip(works, parts, strict=True) for _ in some]
-        lessons = learn(each, list(np.concatenate(parts)), overlap(starts, stops, array.shape[-1]))
+        shared = overlap(starts, stops, array.shape[-1])
+        lessons, _ = learn(each, list(np.concatenate(parts)), shared)
     dtype = np.result_type(np.float64, *map(field_dtype, request.fields))
     results = [
         da.map_blocks(

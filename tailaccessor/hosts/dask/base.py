@@ -13,6 +13,7 @@ from tailaccessor.engine.comparer import Comparer
 from tailaccessor.engine.reducer import Reducer
 from tailaccessor.hosts import private
 from tailaccessor.hosts.base import Host, Table
+from tailaccessor.hosts.dask.tasks import gather
 from tailaccessor.hosts.pandas import results
 from tailaccessor.hosts.pandas.pairs import compare_rows
 from tailaccessor.hosts.pandas.whole import FrameHost, SeriesHost
@@ -81,7 +82,7 @@ def _box(value: Any, dtype: str) -> Any:
 
 def _whole(result: Any) -> Any:
     parts = result.to_delayed()
-    return dask.delayed(pd.concat)(parts) if isinstance(result, dd.Series | dd.DataFrame) else parts
+    return gather(pd.concat, parts) if isinstance(result, dd.Series | dd.DataFrame) else parts
 
 
 def _combined(
@@ -141,7 +142,7 @@ class LazyHost(Host):
         meta = combine([private.dask_meta(result) for result in results])
         with dask.config.set(_KEEP_OBJECTS):
             parts = [_whole(result) for result in results]
-        return as_collection(dask.delayed(combine)(parts), meta)
+        return as_collection(gather(combine, parts), meta)
 
     def to_table(self, result: Any) -> Table:
         table: Table = result.compute()

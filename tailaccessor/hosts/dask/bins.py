@@ -10,6 +10,7 @@ from tailaccessor.engine.reducer import Reducer
 from tailaccessor.engine.request import Request
 from tailaccessor.hosts.dask.base import LazyRowsHost, Step, as_collection, reduce_host
 from tailaccessor.hosts.dask.learning import Work, run
+from tailaccessor.hosts.dask.tasks import gather
 from tailaccessor.hosts.pandas import results
 from tailaccessor.hosts.pandas.grouping import Grouping
 from tailaccessor.hosts.pandas.groups import GroupsHost
@@ -45,7 +46,7 @@ class BinsHost(LazyRowsHost):
                 if low < high == edge
             ]
             rows += [piece[0] for piece, low in zip(pieces, edges, strict=False) if low == edge]
-            batches.append(dask.delayed(task.join)(rows, int(edge)))
+            batches.append(gather(task.join, rows, int(edge)))
             batches += [
                 piece[1]
                 for piece, low, high in zip(pieces, edges, edges[1:], strict=False)
@@ -56,7 +57,7 @@ class BinsHost(LazyRowsHost):
         tables = run([work] * len(batches), batches)
         meta = task.finish([work(_Bins(self.meta, np.zeros(0, np.int64), 0))])
         ends = None if reducer.request.levels else tuple(task.labels[[0, -1]])
-        return as_collection(dask.delayed(task.finish)(tables), meta, ends)
+        return as_collection(gather(task.finish, tables), meta, ends)
 
 
 class _Bins(NamedTuple):

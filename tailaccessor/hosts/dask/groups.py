@@ -15,6 +15,7 @@ from tailaccessor.engine.request import Request
 from tailaccessor.hosts import private
 from tailaccessor.hosts.dask.base import LazyRowsHost, Step, as_collection, reduce_host
 from tailaccessor.hosts.dask.learning import Work, run
+from tailaccessor.hosts.dask.tasks import gather
 from tailaccessor.hosts.pandas.groups import GroupsHost
 from tailaccessor.hosts.pandas.results import levels_of
 
@@ -64,7 +65,7 @@ class LazyGroupsHost(LazyRowsHost):
         work = Work(reducer.request, task.feed)
         meta = task.finish([work(blank)], blank)
         parts = run([work] * frame.npartitions, frame.to_delayed())
-        return as_collection(dask.delayed(task.finish)(parts, blank), meta)
+        return as_collection(gather(task.finish, parts, blank), meta)
 
 
 def _from_expression(key: Any) -> Any:

@@ -8,8 +8,7 @@ import dask
 from tailaccessor.engine.learner import BySign, Learner, Reading
 from tailaccessor.engine.reducer import Reader, Reducer
 from tailaccessor.engine.request import Request
-
-_FAN_IN = 8  # summaries that one task merges
+from tailaccessor.hosts.dask.tasks import for_many, tree
 
 
 class Work:
@@ -37,37 +36,37 @@ class Work:
 
 def run(works: list[Work], parts: list[Any]) -> list[Any]:
     """The delayed result of each part."""
-    lessons = learn(works, parts)
+    _, lessons = learn(works, parts)
     return [
-        dask.delayed(work.__call__)(part, lessons) for work, part in zip(works, parts, strict=True)
+        dask.delayed(work.__call__)(part, own)
+        for work, part, own in zip(works, parts, lessons, strict=True)
     ]
 
 
-def learn(works: list[Work], parts: list[Any], overlap: float = 1.0) -> Any:
-    """The delayed lessons, or None if there is nothing to learn."""
+def learn(works: list[Work], parts: list[Any], overlap: float = 1.0) -> tuple[Any, list[Any]]:
+    """The delayed lessons, and the same for each part with what it can use again.
+
+    They are None if there is nothing to learn.
+    """
     if works[0].request.learning is None:
-        return None
+        return None, [None] * len(parts)
     steps, known = _Steps(Learner(works[0].request, overlap)), None
     readings = [
         dask.delayed(work.read, nout=2)(part) for work, part in zip(works, parts, strict=True)
     ]
-    for stage in range(len(steps.learner.stages)):
-        if stage:
+    kept = {}
+    for number, stage in enumerate(steps.learner.stages):
+        if number:
             read = dask.delayed(steps.read, nout=2)
-            readings = [read(states, stage, known) for states, _ in readings]
-        total = tree([summaries for _, summaries in readings], steps.merge, stage)
-        known = dask.delayed(steps.conclude)(total, stage, known)
-    return known
-
-
-def tree(parts: list[Any], merge: Callable[..., Any], *arguments: Any) -> Any:
-    """Merge delayed parts a few at a time."""
-    while len(parts) > 1:
-        starts = range(0, len(parts), _FAN_IN)
-        parts = [
-            dask.delayed(merge)(parts[start : start + _FAN_IN], *arguments) for start in starts
-        ]
-    return parts[0]
+            readings = [read(states, number, known) for states, _ in readings]
+        total = tree([summaries for _, summaries in readings], steps.merge, number)
+        known = for_many(dask.delayed(steps.conclude)(total, number, known))
+        if stage.keep:
+            kept[number] = [states for states, _ in readings]
+    lessons, keep = [known] * len(parts), dask.delayed(steps.keep)
+    for number, states in kept.items():
+        lessons = [keep(own, number, one) for own, one in zip(states, lessons, strict=True)]
+    return known, lessons
 
 
 class _Steps:
@@ -80,6 +79,9 @@ class _Steps:
         self, states: list[Any], stage: int, known: list[BySign]
     ) -> tuple[list[Any], list[BySign]]:
         return _apart([self.learner.read(stage, *pair) for pair in zip(states, known, strict=True)])
+
+    def keep(self, states: list[Any], stage: int, known: list[BySign]) -> list[BySign]:
+        return [self.learner.keep(stage, *pair) for pair in zip(states, known, strict=True)]
 
     def merge(self, parts: list[list[BySign]], stage: int) -> list[BySign]:
         return [self.learner.merge(stage, list(call)) for call in zip(*parts, strict=True)]

@@ -24,7 +24,7 @@ from tailaccessor.engine.serial_probe import LaggedProducts, SerialProbe
 from tailaccessor.estimators.condensed import Condensed
 from tailaccessor.estimators.quantities.mean import Mean
 from tailaccessor.hosts.base import Series
-from tailaccessor.hosts.dask.learning import tree
+from tailaccessor.hosts.dask.tasks import gather, tree
 from tailaccessor.hosts.pandas.whole import SeriesHost
 from tailaccessor.hosts.times import time_index
 from tailaccessor.hosts.values import read_column
@@ -34,7 +34,7 @@ def merged_mean(column: Any, request: Request) -> Any:
     """The delayed fields of the mean of ``column``, and what must be said of them."""
     _refuse_what_needs_every_value(request)
     job = _Job(request)
-    total = dask.delayed(sum)(_each(column, job.count))
+    total = gather(sum, _each(column, job.count))
     summary = tree(_each(column, job.summarise, total), job.merge, total)
     if not request.reads_order:
         return dask.delayed(job.finish)(summary)

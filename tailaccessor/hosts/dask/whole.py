@@ -5,7 +5,6 @@ from functools import partial
 from itertools import chain
 from typing import Any
 
-import dask
 import dask.dataframe as dd
 import numpy as np
 import pandas as pd
@@ -15,6 +14,7 @@ from tailaccessor.engine.request import Request
 from tailaccessor.hosts.dask.base import LazyHost, Paired, Step, as_collection, reduce_host
 from tailaccessor.hosts.dask.learning import Work, run
 from tailaccessor.hosts.dask.mean import merged_mean
+from tailaccessor.hosts.dask.tasks import gather
 from tailaccessor.hosts.pandas import results
 from tailaccessor.hosts.pandas.whole import (
     FrameHost,
@@ -42,7 +42,7 @@ class WholeHost(LazyHost):
             )
             parts = self.data[list(dict.fromkeys(read))].to_delayed()
             return as_collection(
-                dask.delayed(partial(_reduce_parts, request=request, step=self.step))(parts), meta
+                gather(partial(_reduce_parts, request=request, step=self.step), parts), meta
             )
         series, labels = results.columns_of(self.meta, request)
         if not series:
@@ -53,12 +53,12 @@ class WholeHost(LazyHost):
         if merges and (labels is None or request.learning is None):
             fields = [merged_mean(column, request) for column in columns]
         else:  # one column at a time, in one task
-            gathered = [dask.delayed(pd.concat)(column.to_delayed()) for column in columns]
+            gathered = [gather(pd.concat, column.to_delayed()) for column in columns]
             fields = run([Work(request, _estimate)] * len(columns), gathered)
         durations = [read_for(request, one).durations for one in series]
         name = self.meta.name if labels is None else None
         return as_collection(
-            dask.delayed(_label)(fields, _Layout(request, durations, labels, name)), meta
+            gather(_label, fields, _Layout(request, durations, labels, name)), meta
         )
 
     def _columns(self, request: Request) -> list[Any]:
