@@ -20,7 +20,7 @@ class Stage(NamedTuple):
     read: Callable[[Any, Any, Options], tuple[Any, Any] | None]
     merge: Callable[[Any, Any], Any]
     conclude: Callable[[Any, Any, Options], Any]
-    # Adds the states of the blocks at hand to what is known, so that they need not be made again.
+    # Adds the states at hand to what is known, to be used again. It replaces any earlier `keep`.
     keep: Callable[[list[Any], Any], Any] | None = None
 
 

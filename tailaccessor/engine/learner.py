@@ -34,6 +34,7 @@ class Learner:
         options = replace(request.options, overlap=overlap)
         self.options = dict.fromkeys((1, -1), options)
         self.start = {sign: request.learning.start(sign) for sign in (1, -1)}
+        self.kept_stage = max((i for i, one in enumerate(self.stages) if one.keep), default=None)
         self.signs, self.mirrors = [1, -1], not request.reduction.two_tailed
         if self.mirrors:  # each tail is then learnt as an upper one
             self.options = {1: replace(options, tail="upper"), -1: mirror(options)}
@@ -89,11 +90,10 @@ class Learner:
                 sign: conclude(total[sign], known[sign], self.options[sign]) for sign in total
             }
 
-    def keep(self, stage: int, states: list[BySign], known: BySign) -> BySign:
-        """What is known, with what those blocks can use again from that stage."""
-        keep = self.stages[stage].keep
-        if keep is None:
-            return known
+    def keep(self, states: list[BySign], known: BySign) -> BySign:
+        """What is known, with what those blocks can use again from their ``kept_stage``."""
+        keep = self.stages[self.kept_stage or 0].keep
+        assert keep is not None
         return {
             sign: keep([state[sign] for state in states if sign in state], one)
             for sign, one in known.items()
@@ -105,5 +105,6 @@ class Learner:
         for stage in range(1, len(self.stages)):
             reading = self.read(stage, reading.states, known)
             known = self.conclude(stage, reading.summary, known)
-            known = self.keep(stage, reading.states, known)
+            if stage == self.kept_stage:
+                known = self.keep(reading.states, known)
         return known

@@ -76,7 +76,7 @@ def _path(
     typical = np.sort(estimate[np.isfinite(estimate)])
     typical = typical[: max(len(typical) * 5 // 6, 1)]  # near a pole a few estimates are huge
     # The better half of the intervals should have their ends in view.
-    sharp = upper - lower <= np.median(np.nan_to_num(upper - lower, nan=np.inf))
+    sharp = upper - lower <= np.median(np.nan_to_num(upper - lower, nan=np.inf, posinf=np.inf))
     style.frame(ax, [typical, *also, lower[sharp], upper[sharp]], [lower, upper, estimate])
     ax.plot(x, style.to_edges(ax, estimate), marker=".", markersize=4, **look.named(name))
     style.band(ax, x, lower, upper, level, look.color)

@@ -1,9 +1,11 @@
 import inspect
+import re
 
 import pytest
 
 from tailaccessor import HeavyTailAccessor
 from tailaccessor.accessor.base import _Options
+from tests.pages import ROOT
 
 PROGRAM = """
 from tailaccessor import heavytail
@@ -16,11 +18,13 @@ heavytail(x).quantile(0.99, ci=0.95, interval="profle")
 """
 
 
-def test_mypy_rejects_a_misspelt_option(tmp_path):
+@pytest.mark.slow
+def test_mypy_rejects_a_misspelt_option(monkeypatch, tmp_path):
     mypy = pytest.importorskip("mypy.api")
-    options = ["--config-file=", "--cache-dir", str(tmp_path), "--follow-imports=silent"]
-    report = mypy.run([*options, "-c", PROGRAM])[0]
-    errors = {line.split(":")[1] for line in report.splitlines() if ": error:" in line}
+    monkeypatch.chdir(ROOT)  # for the project's settings, and the cache of its last check
+    (tmp_path / "program.py").write_text(PROGRAM)
+    report = mypy.run([str(tmp_path / "program.py")])[0]
+    errors = set(re.findall(r"program\.py:(\d+): error:", report))
     assert errors == {"6", "7", "8"}
 
 

@@ -10,6 +10,7 @@ from tests.checks import assert_interval, limits
 
 
 @pytest.mark.parametrize("interval", ["bootstrap", "subsample"])
+@pytest.mark.slow
 def test_resampling_in_blocks(interval, rng):
     runs = laws.columns(laws.dependent_series(rng, 300, 2000)["MA(3)"])
     blocks, single = (
@@ -46,6 +47,7 @@ def test_resampled_limits_are_those_of_a_plain_loop(interval, rng):
 
 
 @pytest.mark.parametrize("theta", [1, 0.5])
+@pytest.mark.slow
 def test_the_bootstrap_of_the_modelled_mean(theta, rng):
     runs = laws.columns(laws.repeating(1 + rng.pareto(3, (70, 600)), theta, rng))
     options = {"ci": 0.95, "interval": "refit", "dependence": "auto"}

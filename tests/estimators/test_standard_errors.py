@@ -53,6 +53,7 @@ CASES = [
 
 
 @pytest.mark.parametrize(("name", "arguments", "options"), CASES, ids=str)
+@pytest.mark.slow
 def test_on_a_power_law(runs, name, arguments, options):
     table = getattr(runs, name)(*arguments, **options, **WALD)
     assert_spread(table["estimate"], table["se"])

@@ -1,14 +1,18 @@
 """Rows lend each other the same tail on every host, however they are partitioned."""
 
+from types import SimpleNamespace
+
 import dask.dataframe as dd
 import numpy as np
 import pandas as pd
 import pytest
 import xarray as xr
+from dask.sizeof import sizeof
 from pytest import approx
 
 import tailaccessor.dask  # noqa: F401
 from tailaccessor import heavytail
+from tailaccessor.hosts.dask.tasks import Held
 from tests.benchmarks import laws, scenes
 from tests.checks import limits, no_compute
 from tests.seeds import generator
@@ -97,3 +101,10 @@ def test_compare_by_level_on_every_host(options):
         assert as_limits(found) == approx(
             limits(frame.groupby("arm")["v"].heavytail.compare(**given))
         )
+
+
+def test_dask_knows_the_size_of_what_a_part_keeps():
+    """Or a worker could not spill it to disk, and would run out of memory."""
+    values = np.zeros(100_000)
+    held = Held([{1: SimpleNamespace(values=values, again=(values,), other=np.zeros(50_000))}])
+    assert 1_200_000 <= sizeof(held) < 1_201_000

@@ -135,6 +135,7 @@ def lose_the_worker_once(part, flag):
     return part
 
 
+@pytest.mark.slow
 def test_on_a_cluster_that_loses_a_worker(frame, tmp_path):
     settings = {
         "n_workers": 2,

@@ -94,6 +94,7 @@ def years(frame):
 
 @settings(max_examples=4)
 @given(st.integers(0, 1000), st.booleans())
+@pytest.mark.slow
 def test_spellings(stream, shuffled):
     frame = log(stream, shuffled)
     plain = frame.set_index("t")["v"].sort_index()

@@ -19,6 +19,7 @@ def series(rng):
     return pd.Series(values, pd.date_range("2000", periods=1000).to_list(), name="<b>load</b>")
 
 
+@pytest.mark.slow
 def test_finds_the_true_order(rng):
     models = [
         ((), ()),
@@ -123,6 +124,7 @@ def test_the_results_are_at_the_maximum_of_a_plain_likelihood(series):
     assert results.model.score(off) * bse == approx(slope, abs=0.01)
 
 
+@pytest.mark.slow
 def test_the_standard_errors_match_the_spread(rng):
     truth = [5, 0.6, 0.4, 1, 2.5]
     fits = [

@@ -50,6 +50,7 @@ def test_gaps_stay_open(method, rng):
     ],
     ids=str,
 )
+@pytest.mark.slow
 def test_false_alarms_under_heavy_tails(kind, options, runs, rng):
     tables = [
         getattr(heavytail(run), kind)(20, ci=0.95, **options)[1:]
@@ -60,6 +61,7 @@ def test_false_alarms_under_heavy_tails(kind, options, runs, rng):
 
 
 @pytest.mark.parametrize("method", ["pot", "sample"])
+@pytest.mark.slow
 def test_coverage_on_a_moving_average(method, rng):
     runs = laws.arma(stats.t(5).rvs((60, 1200), random_state=rng), ma=[1])
     covariances = pd.concat([heavytail(run).acovf(1, method=method, ci=0.95)[1:] for run in runs])
@@ -70,6 +72,7 @@ def test_coverage_on_a_moving_average(method, rng):
     assert_interval(ratios, 0.5, covers=0.83, length=2)
 
 
+@pytest.mark.slow
 def test_the_delta_method_of_the_thesis(rng):
     runs = laws.arma(rng.normal(size=(40, 1200)), ma=[1])
     tables = {
@@ -137,6 +140,7 @@ def test_the_thesis_covariance_and_ratio_as_printed(rng):
         series.heavytail.pacf(2, method="paper")
 
 
+@pytest.mark.slow
 def test_their_limits(rng):
     runs = laws.arma(rng.exponential(size=(100, 2200)), ma=[1])  # mean 2, variance 2, covariance 1
     for kind, truth in (("acovf", 1), ("acf", 5 / 6)):

@@ -11,6 +11,7 @@ NOISES = {"t 1.6": stats.t(1.6), "skewed": stats.lomax(1.8), "normal": stats.nor
 
 
 @pytest.mark.parametrize("name", NOISES)
+@pytest.mark.slow
 def test_the_bands_hold_their_level_and_no_more(name, rng):
     """Each series has many futures, so a few series give the coverage precisely."""
     held = {level: [] for level in (0.5, 0.95, 0.99)}

@@ -114,7 +114,7 @@ class Borrowers:
         block = cls(threshold, every, rows, np.maximum(tops.inflation, loan.inflation)[rows], grid)
         return loan.blocks.get(block.key, block) if loan.blocks else block
 
-    @property
+    @cached_property
     def key(self) -> bytes:
         """Equal for equal blocks, so that the likelihoods which gave the prior can serve again."""
         every = self.every

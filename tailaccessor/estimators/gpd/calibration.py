@@ -8,7 +8,8 @@ A row's posterior gives its mean excess, limited at the largest value in all row
    the luck of a row with large values does not pass to rows with small ones.
 """
 
-from dataclasses import dataclass, replace
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
 from typing import NamedTuple
 
 import numpy as np
@@ -38,6 +39,7 @@ class MeanLoan(Loan):
     tilt: float = 0.0  # of the third step: a mean excess e is multiplied by rest (1 + tilt e)
     rest: float = 1.0
     level: tuple[float, float] = (1.0, 1.0)  # the limits of `factor`, as multiples of it
+    means: Mapping[bytes, "MeanExcesses"] = field(default_factory=dict)  # as `blocks`
 
 
 @dataclass(frozen=True)
@@ -108,6 +110,12 @@ def weigh_ends(block: Borrowers, loan: Loan, options: Options) -> tuple[MeanExce
 def after_ends(loglik: Floats, loan: MeanLoan, options: Options) -> MeanLoan:
     """The posterior mean of the share."""
     return replace(loan, ended=scipy.special.softmax(loglik + _SHARE_PRIOR) @ _SHARES)
+
+
+def keep_means(means: list[MeanExcesses], loan: MeanLoan) -> MeanLoan:
+    """They and their blocks do not change in the later stages."""
+    blocks = {one.block.key: one.block for one in means}
+    return replace(loan, blocks=blocks, means={one.block.key: one for one in means})
 
 
 class Totals(NamedTuple):

@@ -64,7 +64,7 @@ LEARNING = Learning(
     MeanLoan,
     (
         *borrowing.LEARNING.stages,
-        Stage(calibration.weigh_ends, np.add, calibration.after_ends),
+        Stage(calibration.weigh_ends, np.add, calibration.after_ends, calibration.keep_means),
         Stage(_read_level, _Level.merge, _after_level),
     ),
 )
@@ -85,7 +85,7 @@ def _side(
     posterior = None
     if rows.size:
         posterior, priors = block.posterior(loan)
-        means = MeanExcesses.of(block, posterior, priors, loan)
+        means = loan.means.get(block.key) or MeanExcesses.of(block, posterior, priors, loan)
         centre, excess[rows] = means.calibrated(loan)
         if options.ci is not None:
             region = posterior.region(options.z)

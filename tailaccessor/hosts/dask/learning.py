@@ -8,7 +8,7 @@ import dask
 from tailaccessor.engine.learner import BySign, Learner, Reading
 from tailaccessor.engine.reducer import Reader, Reducer
 from tailaccessor.engine.request import Request
-from tailaccessor.hosts.dask.tasks import for_many, tree
+from tailaccessor.hosts.dask.tasks import Held, for_many, tree
 
 
 class Work:
@@ -20,14 +20,18 @@ class Work:
     def __init__(self, request: Request, feed: Callable[[Any, Reducer], Any]) -> None:
         self.request, self.feed = request, feed
 
-    def __call__(self, part: Any, lessons: list[BySign] | None = None) -> Any:
+    def __call__(
+        self, part: Any, lessons: list[BySign] | None = None, kept: Held | None = None
+    ) -> Any:
+        if lessons is not None and kept is not None:
+            lessons = list(map(Learner(self.request).keep, kept.content, lessons))
         given = None if lessons is None else iter(lessons)
         reducer = Reducer(self.request, in_task=True, lessons=given)
         result = self.feed(part, reducer)
         reducer.warn()
         return result
 
-    def read(self, part: Any) -> tuple[list[Any], list[BySign]]:
+    def read(self, part: Any) -> tuple[Held, list[BySign]]:
         """The states and the summaries after the first stage."""
         reader = Reader(self.request, in_task=True)
         self.feed(part, reader)
@@ -36,37 +40,31 @@ class Work:
 
 def run(works: list[Work], parts: list[Any]) -> list[Any]:
     """The delayed result of each part."""
-    _, lessons = learn(works, parts)
+    lessons, kept = learn(works, parts)
     return [
-        dask.delayed(work.__call__)(part, own)
-        for work, part, own in zip(works, parts, lessons, strict=True)
+        dask.delayed(work.__call__)(part, lessons, own)
+        for work, part, own in zip(works, parts, kept, strict=True)
     ]
 
 
 def learn(works: list[Work], parts: list[Any], overlap: float = 1.0) -> tuple[Any, list[Any]]:
-    """The delayed lessons, and the same for each part with what it can use again.
-
-    They are None if there is nothing to learn.
-    """
+    """The delayed lessons, and each part's states that can be used again. Either may be None."""
+    kept = [None] * len(parts)
     if works[0].request.learning is None:
-        return None, [None] * len(parts)
+        return None, kept
     steps, known = _Steps(Learner(works[0].request, overlap)), None
     readings = [
         dask.delayed(work.read, nout=2)(part) for work, part in zip(works, parts, strict=True)
     ]
-    kept = {}
-    for number, stage in enumerate(steps.learner.stages):
-        if number:
+    for stage in range(len(steps.learner.stages)):
+        if stage:
             read = dask.delayed(steps.read, nout=2)
-            readings = [read(states, number, known) for states, _ in readings]
-        total = tree([summaries for _, summaries in readings], steps.merge, number)
-        known = for_many(dask.delayed(steps.conclude)(total, number, known))
-        if stage.keep:
-            kept[number] = [states for states, _ in readings]
-    lessons, keep = [known] * len(parts), dask.delayed(steps.keep)
-    for number, states in kept.items():
-        lessons = [keep(own, number, one) for own, one in zip(states, lessons, strict=True)]
-    return known, lessons
+            readings = [read(states, stage, known) for states, _ in readings]
+        total = tree([summaries for _, summaries in readings], steps.merge, stage)
+        known = for_many(dask.delayed(steps.conclude)(total, stage, known))
+        if stage == steps.learner.kept_stage:
+            kept = [states for states, _ in readings]
+    return known, kept
 
 
 class _Steps:
@@ -75,13 +73,9 @@ class _Steps:
     def __init__(self, learner: Learner) -> None:
         self.learner = learner
 
-    def read(
-        self, states: list[Any], stage: int, known: list[BySign]
-    ) -> tuple[list[Any], list[BySign]]:
-        return _apart([self.learner.read(stage, *pair) for pair in zip(states, known, strict=True)])
-
-    def keep(self, states: list[Any], stage: int, known: list[BySign]) -> list[BySign]:
-        return [self.learner.keep(stage, *pair) for pair in zip(states, known, strict=True)]
+    def read(self, states: Held, stage: int, known: list[BySign]) -> tuple[Held, list[BySign]]:
+        pairs = zip(states.content, known, strict=True)
+        return _apart([self.learner.read(stage, *pair) for pair in pairs])
 
     def merge(self, parts: list[list[BySign]], stage: int) -> list[BySign]:
         return [self.learner.merge(stage, list(call)) for call in zip(*parts, strict=True)]
@@ -93,5 +87,5 @@ class _Steps:
         return [self.learner.conclude(stage, *pair) for pair in zip(totals, before, strict=True)]
 
 
-def _apart(readings: list[Reading]) -> tuple[list[Any], list[BySign]]:
-    return [reading.states for reading in readings], [reading.summary for reading in readings]
+def _apart(readings: list[Reading]) -> tuple[Held, list[BySign]]:
+    return Held([one.states for one in readings]), [one.summary for one in readings]

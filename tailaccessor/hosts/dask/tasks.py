@@ -5,6 +5,7 @@ from functools import partial
 from typing import Any
 
 import dask
+import numpy as np
 from dask.delayed import Delayed
 
 _FAN_IN = 8  # parts that one task of a tree merges
@@ -37,3 +38,26 @@ def for_many(shared: Any) -> Any:
     dask copies the layers behind a value into each task that takes it, so they are made one.
     """
     return Delayed(shared.key, dict(shared.dask))
+
+
+class Held:
+    """A result that tells dask the size of its arrays, so that a full worker can spill it."""
+
+    def __init__(self, content: Any) -> None:
+        self.content = content
+
+    def __sizeof__(self) -> int:
+        return _array_bytes(self.content, set())
+
+
+def _array_bytes(content: Any, seen: set[int]) -> int:
+    if id(content) in seen:
+        return 0
+    seen.add(id(content))
+    if isinstance(content, np.ndarray):
+        return content.nbytes
+    if not isinstance(content, list | tuple):
+        content = (
+            content if isinstance(content, dict) else getattr(content, "__dict__", {})
+        ).values()
+    return sum(_array_bytes(part, seen) for part in content)

@@ -1,10 +1,12 @@
 import numpy as np
+import pytest
 from scipy import stats
 
 from tests import oracles
 from tests.benchmarks import laws
 
 
+@pytest.mark.slow
 def test_a_mean_in_doubt_must_be_cleared_by_a_likelihood_ratio(rng):
     """A first fit has a shape above 1, and that at the higher threshold a shape below."""
     runs = laws.columns(rng.pareto(1.0, (400, 300)))
