@@ -1,4 +1,4 @@
-"""Finite limits: the posterior of one sample, and tails borrowed across groups."""
+"""Finite intervals: the posterior of one sample, and tails borrowed across groups."""
 
 import laws
 import numpy as np
@@ -44,7 +44,7 @@ def posterior_of_means(rng):
             **{
                 "average coverage": ("coverage", "mean"),
                 "worst coverage": ("coverage", "min"),
-                "finite limits": ("finite", "min"),
+                "finite intervals": ("finite", "min"),
                 "median length": ("length", "median"),
             }
         ),
@@ -91,7 +91,7 @@ def levels(rng):
     report.section(
         "Quantiles and shortfalls",
         f"""Coverage and, in brackets, the median width over the true value, in {RUNS:,} runs. The borrowed
-        limits are those of 100 such samples at a time.""",
+        intervals are those of 100 such samples at a time.""",
         rows,
     )
 
@@ -155,7 +155,7 @@ def unequal_sizes(chosen, rng):
 
 
 if __name__ == "__main__":
-    report.page("Finite limits", real_data=True)
+    report.page("Finite intervals", real_data=True)
     rng, every = np.random.default_rng(0), scenes.every_scene()
     posterior_of_means(rng)
     borrowed_section(

@@ -115,7 +115,7 @@ if __name__ == "__main__":
     )
     report.section(
         "Coverage",
-        "How often the limits of `borrow=True` hold the true difference, and the true ratio, by lift.",
+        "How often the intervals of `borrow=True` contain the true difference, and the true ratio, by lift.",
         [
             {
                 "population": name,

@@ -48,7 +48,7 @@ def independent():
         "Independent data",
         f"""`mean(ci=0.95)` beside the sample mean and its usual normal interval, in {RUNS:,} runs a
         cell. Real data are sampled with replacement. "Finite" is the share of our intervals with
-        two finite limits. Ratios are our error over the sample mean's, and their average is
+        two finite bounds. Ratios are our error over the sample mean's, and their average is
         geometric.""",
         summary,
     )
@@ -201,7 +201,9 @@ def capped():
         for table in [runs.mean(method=method, ci=0.95, cap=cap)]
     ]
     report.section(
-        "A cap", f"`cap=1e4` on a Lomax law of index 0.9, n = 500. The truth is {truth:.2f}.", rows
+        "A cap",
+        f"`cap=1e4` on a Lomax distribution of index 0.9, n = 500. The truth is {truth:.2f}.",
+        rows,
     )
 
 

@@ -1,4 +1,4 @@
-"""The default limits of quantiles and their kin; counts; and the test of a moment."""
+"""The default intervals of quantiles and their kin; counts; and the test of a moment."""
 
 import extremes
 import laws
@@ -51,7 +51,7 @@ def default_limits(rng):
         for one in short.itertuples()
     )
     report.section(
-        "The default limits",
+        "The default intervals",
         f"""Coverage at level 0.95, in {RUNS:,} runs of each of {len(table)} cells. The probability is that
 of a level passed once in 2n values, and the return period is 10n values. For rounded data the truth
 is that of the rounded values. The lower tail is that of the negated data, in runs of its own.

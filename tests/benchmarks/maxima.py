@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 import report
 import xarray as xr
-from scipy import stats
+from scipy import signal, stats
 
 RNG = np.random.default_rng(0)
 
@@ -84,9 +84,15 @@ def maxima_trends():
         for n in (20, 30, 50, 100):
             years, line = pd.date_range("1900", periods=n, freq="YS"), np.linspace(-1, 0, n)
             runs = law.rvs((1500, n), random_state=RNG)
-            flat, repeated, rising = (
+            normal = signal.lfilter([0.75**0.5], [1, -0.5], RNG.normal(size=(1500, n + 50)))[:, 50:]
+            flat, repeated, persistent, rising = (
                 laws.columns(one).set_axis(years).heavytail
-                for one in (runs, np.maximum(runs, np.roll(runs, 1, axis=1)), runs + line)
+                for one in (
+                    runs,
+                    np.maximum(runs, np.roll(runs, 1, axis=1)),
+                    law.ppf(stats.norm.cdf(normal)),
+                    runs + line,
+                )
             )
             level = rising.return_level(100, method="gev", at=years[-1], ci=0.95)
             yield (
@@ -96,6 +102,7 @@ def maxima_trends():
                     for title, one in (
                         ("false alarms", flat),
                         ("if clustered", repeated),
+                        ("if correlated", persistent),
                         ("power", rising),
                     )
                 }
@@ -109,7 +116,7 @@ def speed(cells=10_000, looped=100):
     cube = xr.DataArray(values, years, ["cell", "time"], attrs={"units": "mm"})
     work = {
         "our `fit`": (lambda: cube.heavytail.fit("time", method="gev"), 1),
-        "our `return_level` with limits": (
+        "our `return_level` with `ci`": (
             lambda: cube.heavytail.return_level(100, "time", method="gev", ci=0.95),
             1,
         ),
@@ -155,7 +162,7 @@ if __name__ == "__main__":
     )
     report.section(
         "Trends in block maxima",
-        "The same in 1500 runs. Clustered values are each the larger of two neighbours. For the power and the\nlevel, the location rises by one scale over the record.",
+        "The same in 1500 runs. Clustered values are each the larger of two neighbours. Correlated ones\nfollow a Gaussian AR(0.5), transformed to the GEV. For the power and the level, the location rises by one scale over the record.",
         maxima_trends(),
     )
     report.section(

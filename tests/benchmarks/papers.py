@@ -100,7 +100,7 @@ FIALOVA_TABLE_3 = [
 def fialova_jureckova_picek():
     rng, rows = np.random.default_rng(1), []
     for name, law, index, max_index, printed in FIALOVA:
-        row = {"law": name, "index": str(index), "max_index": str(max_index)}
+        row = {"distribution": name, "index": str(index), "max_index": str(max_index)}
         theirs = iter(printed)
         for blocks in (200, 2000):
             runs = heavytail(laws.columns(law.rvs((RUNS, 5 * blocks), random_state=rng)))
@@ -177,7 +177,7 @@ def novak():
     report.section(
         "Novak (1999)",
         """Each example is one sample of 1000, averaged over a range of thresholds: the absolute Cauchy
-        law (1), its repeating chain (2) and ARCH(1) (3). Ours is the spread over 1000 samples.""",
+        distribution (1), its repeating chain (2) and ARCH(1) (3). Ours is the spread over 1000 samples.""",
         rows,
     )
 

@@ -1,10 +1,13 @@
 """Our time beside pandas' and xarray's, and beside what users do today. All in one run."""
 
 import compileall
+import io
 import os
 import platform
 import subprocess
 import sys
+import tarfile
+import tempfile
 import time
 import tracemalloc
 import warnings
@@ -22,6 +25,12 @@ from tailaccessor.datasets import FlatPolynomial
 
 ROWS, WINDOWS = 1_577_582, 2592
 RNG = np.random.default_rng(0)
+ROOT, RELEASE = Path(__file__).parents[2], "6997120"
+SMALL_CALLS = """
+import timeit, numpy as np, pandas as pd, tailaccessor
+many = [pd.Series(1 + np.random.default_rng(seed).pareto(1.5, 300)) for seed in range(20)]
+print(min(timeit.repeat(lambda: [one.heavytail.mean() for one in many], number=1, repeat=20)) / 20)
+"""
 
 
 def seconds(*functions, repeats=9):
@@ -215,6 +224,20 @@ def moving_windows():
     yield row("50,000 rows, `expanding()`, `mean()`", long, "5,000 rows", short)
 
 
+def beside_the_release():
+    """Each version is imported from the folder in which its process starts."""
+    archive = subprocess.check_output(["git", "archive", RELEASE, "tailaccessor"], cwd=ROOT)
+    with tempfile.TemporaryDirectory() as release, tarfile.open(fileobj=io.BytesIO(archive)) as tar:
+        tar.extractall(release, filter="data")
+        command = [sys.executable, "-W", "ignore", "-c", SMALL_CALLS]
+        turns = [
+            [float(subprocess.check_output(command, cwd=folder)) for folder in (ROOT, release)]
+            for _ in range(3)
+        ]
+    ours, theirs = np.min(turns, axis=0)
+    return row("one Series of 300", ours, "version 0.1.0", theirs)
+
+
 def main():
     log = traffic(ROWS, WINDOWS)
     rows = time_bins(log, f"{ROWS:,} rows in {WINDOWS:,} windows")
@@ -226,7 +249,7 @@ def main():
             pd.Series(RNG.choice(real, ROWS), log.index),
             "the same windows with the EPA log's sizes",
         )
-    rows += moving_windows()
+    rows += [*moving_windows(), beside_the_release()]
     many, keys = pd.Series(sizes(5_000_000)), RNG.integers(0, 50_000, 5_000_000)
     large, small = pd.Series(sizes(10_000_000)), pd.Series(sizes(1000))
     cube = xr.DataArray(sizes((3650, 100, 100)), dims=["time", "y", "x"])

@@ -85,8 +85,8 @@ def peers(samples):
     table["times faster"] = table["ms a sample"].iloc[1] / table["ms a sample"]
     report.section(
         "Beside other packages",
-        f"""RMSE of the index at n = {N}, on the same {PEER_RUNS} samples of each law, one call a sample.
-        The index is 1.5, and 2.5 for the log-logistic law. Ratios are geometric means.""",
+        f"""RMSE of the index at n = {N}, on the same {PEER_RUNS} samples of each distribution, one call a sample.
+        The index is 1.5, and 2.5 for the log-logistic distribution. Ratios are geometric means.""",
         table,
     )
 
@@ -106,7 +106,7 @@ def index_methods(samples):
     report.section(
         "Tail index",
         f"""Median absolute error of each method with its default threshold, and the coverage of its 95%
-        limits over the six laws, in {RUNS:,} runs at n = {N}. "block_means" has `max_index=3`.""",
+        intervals over the six distributions, in {RUNS:,} runs at n = {N}. "block_means" has `max_index=3`.""",
         rows,
     )
 

@@ -91,7 +91,7 @@ if __name__ == "__main__":
     rng, heavy = np.random.default_rng(0), FlatPolynomial(0.7)
     means(
         "Simulation one",
-        "Independent values of the flat-then-polynomial law; p is the share of exceedances.",
+        "Independent values of the flat-then-polynomial distribution; p is the share of exceedances.",
         {
             f"xi = {law.xi}, n = {n}": (law.sample((RUNS, n), rng), law.mean, 0)
             for law, n in ((heavy, 1000), (heavy, 10_000), (FlatPolynomial(0.3), 10_000))
@@ -99,7 +99,7 @@ if __name__ == "__main__":
     )
     means(
         "Simulation two",
-        "The mean of four successive values of that law with xi = 0.7, and `dependence=3`.",
+        "The mean of four successive values of that distribution with xi = 0.7, and `dependence=3`.",
         {
             f"n = {n}": (
                 laws.arma(heavy.sample((RUNS, n + 3), rng), ma=[1, 1, 1], burn=3) / 4,

@@ -149,7 +149,7 @@ def false_alarms(rng):
         rows.append(row)
     report.section(
         "False alarms of the ACF",
-        f"""How often the 95% limits of lags 1 to 20 miss 0, in 200 series of {N} (60 for "pot").""",
+        f"""How often the 95% intervals of lags 1 to 20 miss 0, in 200 series of {N} (60 for "pot").""",
         rows,
     )
 

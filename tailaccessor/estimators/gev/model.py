@@ -11,7 +11,9 @@ from tailaccessor.core.options import MIN_EXCESSES, Options
 from tailaccessor.core.results import Result
 from tailaccessor.core.sample import Sample
 from tailaccessor.core.status import Status
+from tailaccessor.estimators import dependence
 from tailaccessor.estimators.covariate import Covariate
+from tailaccessor.estimators.gev import persistence
 from tailaccessor.estimators.gev.goodness_of_fit import anderson_darling
 from tailaccessor.estimators.gev.likelihood import LOCATION, PRECISION, SHAPE, SLOPE, GevLikelihood
 from tailaccessor.estimators.gpd.distribution import box_cox
@@ -35,6 +37,7 @@ class Gev:
     spread: Floats
     likelihood: GevLikelihood
     fitted: Fitted
+    correlation: Floats | None = None  # of neighbours, about a trend
 
     @property
     def shape(self) -> Floats:
@@ -46,14 +49,18 @@ class Gev:
         """In the data's units."""
         return self.fitted.loglik - self.sample.n * np.log(self.spread)
 
+    @property
+    def residuals(self) -> Floats:
+        """Under the model they have Gumbel's standard distribution."""
+        hazards = self.likelihood.hazard(self.fitted.rows, self.fitted.point).value
+        return np.where(self.likelihood.present, hazards, np.nan)
+
     @cached_property
     def pvalue(self) -> Floats:
         """Of the test of the fit. A fit that ends at the largest value has none."""
         fitted = self.fitted
-        hazards = self.likelihood.hazard(fitted.rows, fitted.point).value
-        hazards = np.where(self.likelihood.present, hazards, np.nan)
         given = bool(fitted.low[SHAPE] == fitted.high[SHAPE])
-        pvalue = anderson_darling(hazards, self.sample.n, self.shape, given)
+        pvalue = anderson_darling(self.residuals, self.sample.n, self.shape, given)
         return np.where(self.shape > LEAST_SHAPE, pvalue, np.nan)
 
     def describe(self) -> Result:
@@ -89,6 +96,19 @@ class Gev:
             point=np.where(irregular[:, None], other.point, fitted.point),
             loglik=np.where(irregular, other.loglik, fitted.loglik),
         )
+
+    def choose_lag(self, options: Options) -> Ints:
+        """Up to which the limits allow for dependence."""
+        if self.correlation is None:
+            return dependence.choose_lag(self.sample, options)
+        return persistence.choose_lag(self.sample, options, self.correlation)
+
+    def inflation(self, quantity: Quantity, lag: Ints) -> Floats:
+        """Of the quantity's variance. About a trend, at least what the correlation implies."""
+        measured = self.regular.inflation(quantity, lag)
+        if self.correlation is None:
+            return measured
+        return np.maximum(measured, persistence.inflation(self.correlation, lag))
 
     def extreme(self, quantity: Quantity, side: int, z: Floats) -> Floats:
         """The plausible point at which ``side * quantity`` is largest."""
@@ -158,7 +178,8 @@ def with_trend(gev: Gev, covariate: Covariate) -> Gev:
     keep = (first.loglik >= plain.loglik) | np.isnan(second.loglik)
     point = np.where(keep[:, None], first.point, second.point)
     fitted = replace(first, point=point, loglik=np.where(keep, first.loglik, second.loglik))
-    return replace(gev, likelihood=likelihood, fitted=fitted)
+    gev = replace(gev, likelihood=likelihood, fitted=fitted)
+    return replace(gev, correlation=persistence.correlation(gev.residuals, gev.sample.n))
 
 
 def _start(values: Floats, n: Ints, shape: Floats) -> Floats:

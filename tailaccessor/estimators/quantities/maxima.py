@@ -52,7 +52,7 @@ def limits_of(
     fitted = gev.fitted
     centre, widening = (
         fitted.at_peak(quantity),
-        np.sqrt(gev.regular.inflation(quantity, lag)),
+        np.sqrt(gev.inflation(quantity, lag)),
     )
     slope = (shown(centre + distribution.STEP) - shown(centre - distribution.STEP)) / (
         2 * distribution.STEP
@@ -99,15 +99,15 @@ def fit(symmetric: bool, sample: Sample, options: Options) -> GevResult:
 
 def quantile(symmetric: bool, sample: Sample, options: Options) -> Result:
     """location + scale ((-log q)^-shape - 1)/shape, perhaps with the location at ``options.at``."""
-    gev, place, lag = fit_gev(sample, options), None, dependence.choose_lag(sample, options)
+    gev, place = fit_gev(sample, options), None
     if options.at is not None:
         covariate = Covariate.of(sample)
         gev, place = with_trend(gev, covariate), covariate.place_of(options.at)
-        lag = dependence.lag_about_trend(sample, options, covariate.values)
     level = level_at(-np.log(-np.log1p(-survival_of(sample, options))), place)
     result = replace(gev.describe(), estimate=gev.in_data_units(gev.fitted.at_peak(level)))
     if options.ci is None:
         return result
+    lag = gev.choose_lag(options)
     limits = limits_of(gev, level, gev.in_data_units, lag, options.z, symmetric)
     return replace(result, dependence=lag).with_limits(limits)
 
@@ -125,7 +125,7 @@ def exceedance_probability(sample: Sample, options: Options) -> Result:
     if options.ci is None:
         return result
     lag = dependence.choose_lag(sample, options)
-    z = options.z * np.sqrt(gev.regular.inflation(level_at(np.clip(variate, *_VARIATES)), lag))
+    z = options.z * np.sqrt(gev.inflation(level_at(np.clip(variate, *_VARIATES)), lag))
     ends = []
     for side in (-1, 1):
         # Dinkelbach's iteration: the fit with the most extreme level gives x its next variate.

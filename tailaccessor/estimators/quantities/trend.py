@@ -71,7 +71,7 @@ def maxima_trend(sample: Sample, options: Options) -> Trend:
     """The slope of a GEV's location."""
     plain, covariate = fit_gev(sample, options), Covariate.of(sample)
     gev = with_trend(plain, covariate)
-    lag = dependence.lag_about_trend(sample, options, covariate.values)
+    lag = gev.choose_lag(options)
 
     def slope(_rows: Ints, point: Floats) -> Floats:
         ratio: Floats = point[gev_likelihood.SLOPE] / point[gev_likelihood.PRECISION]
@@ -85,7 +85,7 @@ def maxima_trend(sample: Sample, options: Options) -> Trend:
     return replace(
         gev.describe().extended(Trend),
         estimate=unit * gev.fitted.at_peak(slope),
-        pvalue=ratio_pvalue(gain, excess * gev.regular.inflation(slope, lag)),
+        pvalue=ratio_pvalue(gain, excess * gev.inflation(slope, lag)),
         loglik=gev.loglik,
         dependence=lag,
     ).with_limits(limits)

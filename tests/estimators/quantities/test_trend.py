@@ -87,6 +87,14 @@ def test_clusters_raise_few_false_alarms(rng):
         assert alarms.between(least, most).all()
 
 
+def test_correlated_maxima_raise_few_false_alarms(rng):
+    normal = laws.arma(rng.normal(size=(600, 240)), ar=(0.5,)) * 0.75**0.5
+    maxima = laws.columns(stats.gumbel_r.ppf(stats.norm.cdf(normal[:, -40:])))
+    runs = maxima.set_axis(pd.date_range("1980", periods=40, freq="YS")).heavytail
+    for options, least, most in (({}, 0.015, 0.11), ({"dependence": 0}, 0.17, 1)):
+        assert least < (runs.trend(method="gev", **options)["pvalue"] < 0.05).mean() < most
+
+
 def test_every_way_to_say_it(rng):
     values = rising(rng, 1)[0].rename("v")
     frame, array = values.reset_index().assign(year=2000 + YEARS, key=0), values.to_xarray()

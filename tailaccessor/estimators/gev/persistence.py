@@ -1,0 +1,38 @@
+"""How correlated the maxima are about their trend.
+
+A slope feels the correlation of all values, and a short record has too few exceedances to show it.
+So it is read from the ranks of the residuals, and taken to fade geometrically with the lag.
+"""
+
+import numpy as np
+
+from tailaccessor.core.arrays import Floats, Ints
+from tailaccessor.core.options import Options
+from tailaccessor.core.sample import Sample
+from tailaccessor.estimators import dependence
+
+_MOST = 0.9  # nearer to 1, the inflation is mostly noise
+_FADED = 0.05  # the lag ends where the correlation falls below this
+
+
+def correlation(residuals: Floats, n: Ints) -> Floats:
+    """Spearman's at lag 1, from 0 up. A fitted line lowers it by about (2 + 4 r)/n."""
+    places = np.argsort(np.argsort(residuals, axis=1, kind="stable"), axis=1)
+    ranks = dependence.centre(np.where(np.isnan(residuals), np.nan, places))
+    found: Floats = (ranks[:, 1:] * ranks[:, :-1]).sum(axis=1) / (ranks**2).sum(axis=1)
+    corrected: Floats = np.clip(np.nan_to_num(found + (2 + 4 * found) / n), 0.0, _MOST)
+    return corrected
+
+
+def choose_lag(sample: Sample, options: Options, correlation: Floats) -> Ints:
+    """The user's or, for "auto", 0 unless the correlation passes its standard error."""
+    if options.dependence != "auto":
+        return dependence.given_lag(sample, options)
+    lag = np.where(correlation > sample.n**-0.5, np.log(_FADED) / np.log(correlation), 0)
+    return np.minimum(np.ceil(lag).astype(np.int64), sample.lengths // 4)
+
+
+def inflation(correlation: Floats, lag: Ints) -> Floats:
+    """1 + 2 (r + r^2 + ... + r^lag)."""
+    ratio: Floats = 1 + 2 * correlation * (1 - correlation**lag) / (1 - correlation)
+    return ratio
