@@ -6,6 +6,7 @@ from scipy import stats
 from tailaccessor import heavytail
 from tailaccessor.core.options import Options
 from tailaccessor.core.sample import Sample
+from tailaccessor.estimators import dependence
 from tailaccessor.estimators.gpd.mean_excess import maximum_likelihood
 from tailaccessor.estimators.quantities.mean import MeanModel
 from tests.benchmarks import laws
@@ -73,3 +74,14 @@ def test_weak_but_long_correlation_adds_up(rng):
 def test_chance_seldom_adds_up(rng):
     table = laws.columns(rng.pareto(2, (1000, 2000))).heavytail.mean(ci=0.9, dependence="auto")
     assert (table["dependence"] > 3).mean() < 0.01
+
+
+def test_the_cautious_inflation_adds_its_own_error(rng):
+    """Of an MA(1), whose inflation is 2: the excess grows by 4.4 over the number of stretches."""
+    noise = rng.normal(size=(500, 301))
+    series, lag = noise[:, 1:] + noise[:, :-1], np.full(500, 7)
+    plain, cautious = (
+        np.mean(kind(lag, lambda rows: series[rows]) - 1)
+        for kind in (dependence.inflation, dependence.cautious_inflation)
+    )
+    assert cautious / plain == approx(1 + 4.4 * 15 / 300, abs=0.03)

@@ -126,3 +126,9 @@ def test_awkward_maxima(rng):
     for options in ({"k": 20}, {"xi": "pooled"}, {"borrow": True}):
         with pytest.raises(ValueError, match="cannot honour"):
             heavytail(values).return_level(100, **GEV, **options)
+
+
+def test_the_limits_of_a_short_bounded_record_reach_past_it(rng):
+    law = stats.genextreme(0.6)
+    runs = laws.columns(law.rvs((400, 20), random_state=rng)).heavytail
+    assert_interval(runs.return_level(100, ci=0.95, **GEV), law.isf(0.01), covers=0.92, length=4)

@@ -161,3 +161,24 @@ def test_what_goes_wrong(rng):
     ):
         with pytest.raises(ValueError, match=message):
             call()
+
+
+def test_the_level_at_a_date_follows_both_trends(rng):
+    runs = rising(rng, 60).heavytail
+    for year in (0, 10):
+        chance = 1 / (3652.5 * 0.04 * np.exp(0.1 * year))
+        found = runs.return_level("10 years", at=2000 + year, threshold=0)
+        truth = np.exp(0.05 * year) * stats.genpareto.isf(chance, 0.2)
+        # A short period feels the rate, and hardly the shape.
+        near = runs.return_level("100D", at=2000 + year, threshold=0)
+        near_truth = np.exp(0.05 * year) * stats.genpareto.isf(chance * 36.525, 0.2)
+        assert found.median() == approx(truth, rel=0.15)
+        assert near.median() == approx(near_truth, rel=0.08)
+
+
+def test_the_pvalue_of_maxima_is_a_corrected_likelihood_ratio(rng):
+    x = np.linspace(0, 1, 40)
+    maxima = pd.Series(stats.genextreme.ppf((rng.permutation(40) + 0.5) / 40, -0.1) + x).heavytail
+    found = maxima.trend(on=x, method="gev")
+    ratio = 2 * (found["loglik"] - maxima.fit(method="gev")["loglik"])
+    assert found["pvalue"] == approx(stats.chi2.sf(ratio * (40 - 4) / 40, 1), rel=1e-6)
