@@ -18,7 +18,10 @@ def test_it_integrates_the_survival_function(pareto):
     fitted = stats.genpareto(shape, threshold, scale)
     body = (pareto.clip(2, threshold) - 2).mean()
     for top in (50, 1e5, np.inf):
-        expected = body + 200 / 3000 * (fitted.expect(lambda x, top=top: min(x, top)) - threshold)
+        # Over log x, since quad loses its way on so long a range.
+        ends = np.log([threshold, min(top, 1e100)])
+        beyond = integrate.quad(lambda t: fitted.sf(np.exp(t)) * np.exp(t), *ends)[0]
+        expected = body + 200 / 3000 * beyond
         assert pareto.heavytail.layer(2, top - 2, k=200) == approx(expected, rel=1e-3)
     assert pareto.heavytail.layer(1e4, 1e4, k=200) == approx(
         integrate.quad(fitted.sf, 1e4, 2e4)[0] / 15, rel=1e-3

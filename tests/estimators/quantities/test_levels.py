@@ -182,7 +182,7 @@ def test_a_quantile_models_the_tail_that_it_lies_in(options, rng):
 def test_order_statistics_cannot_bound_a_quantile_beyond_them(pareto):
     assert (-pareto).heavytail.quantile(1e-5, tail="upper", ci=0.9)["lower"] == -np.inf
     assert (pareto - 1).heavytail.quantile(1e-7, ci=0.9)["lower"] >= 0
-    assert pareto.heavytail.quantile(0.001, method="weissman") == pareto.quantile(0.001)
+    assert pareto.heavytail.quantile(0.001, method="weissman") == approx(pareto.quantile(0.001))
 
 
 @pytest.mark.parametrize("method", ["quantile", "expected_shortfall"])

@@ -91,7 +91,10 @@ def test_coverage(shape, n, rng):
     )
     assert_interval(runs.return_level(100, ci=0.95, **GEV), law.isf(0.01), covers=0.89, length=2)
     assert_interval(runs.exceedance_probability(law.isf(0.1), ci=0.95, **GEV), 0.1, covers=0.89)
-    assert_interval(runs.quantile(0.8, ci=0.95, interval="wald", **GEV), law.ppf(0.8), covers=0.86)
+    wald = runs.quantile(0.8, ci=0.95, interval="wald", **GEV)
+    at_bound = wald["status"] == "at_bound"  # such a fit has no standard error
+    assert at_bound.mean() < 0.02
+    assert_interval(wald[~at_bound], law.ppf(0.8), covers=0.86)
     fit = runs.fit(ci=0.95, **GEV)
     for name, truth in (("loc", 30), ("scale", 10), ("xi", shape)):
         assert_interval(limits_of(fit, name), truth, covers=0.87)

@@ -153,8 +153,14 @@ def test_known_shape(rng):
 def test_cap_formula(rng):
     values, cap = rng.pareto(0.9, 2000), 300
     threshold, excess = oracles.top(values, 200)
-    shape, scale = oracles.gpd_fit(excess, room=cap - threshold)
-    e = integrate.quad(stats.genpareto(shape, scale=scale).sf, 0, cap - threshold)[0]
+
+    def mean_excess(room):
+        shape, scale = oracles.gpd_fit(excess, room=room)
+        return integrate.quad(stats.genpareto(shape, scale=scale).sf, 0, room)[0]
+
+    # The estimate is the largest that this cap gives, or a lower one that lies on a value.
+    lower_caps = np.sort(excess[excess < cap - threshold])[-8:]
+    e = max(map(mean_excess, [cap - threshold, *lower_caps]))
     assert heavytail(values).mean(k=200, cap=cap) == approx(
         oracles.replaced(values, threshold, e).mean(), rel=1e-6
     )
