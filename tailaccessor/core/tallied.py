@@ -20,6 +20,14 @@ def sample_of(values: Floats, lengths: Ints, columns: Columns) -> Sample:
     return (Counted if Role.COUNT in columns else Sample)(values, lengths, columns)
 
 
+def as_recorded(sample: Sample, values: Floats) -> Sample:
+    """These values in the place of the sample's, with its weights and with none censored."""
+    if values is sample.values and Role.CENSORED not in sample.columns:
+        return sample
+    columns = {role: one for role, one in sample.columns.items() if role is not Role.CENSORED}
+    return sample_of(values, sample.lengths, columns)
+
+
 def check_tallies(values: Floats, columns: Columns) -> None:
     """Raise unless every value that is present has a usable count, weight and flag."""
     for role in columns.keys() & TALLIES:

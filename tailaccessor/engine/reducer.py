@@ -13,9 +13,9 @@ from numpy.typing import NDArray
 from tailaccessor.catalog import Estimator
 from tailaccessor.core.arrays import Bools, Fields, Ints
 from tailaccessor.core.options import MIN_EXCESSES, MIN_VALUES, Options
-from tailaccessor.core.sample import Sample
+from tailaccessor.core.sample import Role, Sample
 from tailaccessor.core.status import Status, warn_user
-from tailaccessor.core.tallied import by_kind
+from tailaccessor.core.tallied import as_recorded, by_kind
 from tailaccessor.engine import doubts, moving
 from tailaccessor.engine.learner import BySign, Learner, Reading
 from tailaccessor.engine.request import Request
@@ -127,12 +127,15 @@ class Reducer:
     ) -> Fields:
         """The fields of one block."""
         sample = with_known_covariate(self.request, sample)
-        estimate = partial(self._estimate, sample, min_count=min_count, estimator=estimator)
+        estimate = partial(self._estimate, min_count=min_count, estimator=estimator)
         if options.tail == "auto" and self.request.reduction.follows_q:
-            upper, lower = (estimate(replace(options, tail=tail)) for tail in ("upper", "lower"))
+            upper = estimate(sample, replace(options, tail="upper"))
+            lower = estimate(
+                as_recorded(sample, sample.values), replace(options, tail="lower", censored=False)
+            )
             fields = _where_q_lies(sample, options.q, upper, lower)
         else:
-            fields = estimate(options)
+            fields = estimate(sample, options)
         self.note(doubts.about_the_data(self.request, sample, options, fields))
         return fields
 
@@ -297,6 +300,9 @@ def _where_q_lies(sample: Sample, q: float, upper: Fields, lower: Fields) -> Fie
     """The lower tail's fields in the rows where q lies beyond its threshold."""
     count = lower["n_tail"]
     usable = ~np.isin(lower["status"], (Status.TOO_FEW, Status.NOT_POSITIVE))
+    if Role.CENSORED in sample.columns:  # a censored value in that tail may not belong there
+        inside = sample.values <= lower["threshold"][:, None]
+        usable &= ~(inside & (sample.columns[Role.CENSORED] == 1)).any(axis=1)
     in_lower = usable & (q * sample.n < count) & (2 * count < sample.n)
     fields = {name: np.where(in_lower, lower[name], upper[name]) for name in upper}
     # As for a mean, data without negative values are taken to have none.

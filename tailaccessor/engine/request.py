@@ -240,7 +240,6 @@ def check_interval(name: Any) -> Interval:
 def _in_the_tail_of_q(variants: list[Options]) -> list[Options]:
     """A small q leaves the choice to each row. A known shape can be that of one tail only."""
     upper_only = isinstance(variants[0].xi, float) and any(one.q > 0.5 for one in variants)
-    upper_only |= variants[0].censored
     return [
         replace(one, tail="auto" if one.q < 0.5 and not upper_only else "upper") for one in variants
     ]

@@ -11,7 +11,7 @@ from scipy import optimize, stats
 from tailaccessor import heavytail
 from tailaccessor.core.sample import Role
 from tailaccessor.core.tallied import Weighted
-from tests.benchmarks import recording
+from tests.benchmarks import laws, recording
 from tests.checks import assert_interval, assert_same, limits
 
 CALLS = {
@@ -26,6 +26,7 @@ CALLS = {
     "index": lambda data, **o: data.tail_index(ci=0.9, **o),
     "hill": lambda data, **o: data.tail_index(ci=0.9, method="hill", **o),
     "quantile": lambda data, **o: data.quantile(0.9999, ci=0.9, **o),
+    "low quantile": lambda data, **o: data.quantile(0.0001, ci=0.9, **o),
     "median": lambda data, **o: data.quantile(0.5, ci=0.9, **o),
     "past a cap": lambda data, **o: data.quantile(0.9999, ci=0.9, cap=14, **o),
     "shortfall": lambda data, **o: data.expected_shortfall(0.6, ci=0.9, **o),
@@ -234,3 +235,30 @@ def test_groups_without_evidence_get_a_status(pareto):
         assert table["status"][:2].tolist() == ["empty", "too_few"]
         assert table.filter(["estimate", "lower", "upper"])[:2].isna().all(axis=None)
         assert_same(table.loc[2], CALLS[call](pareto[2000:].heavytail))
+
+
+def test_a_low_quantile_reads_the_lower_tail_unless_that_is_censored(rng):
+    values = rng.standard_t(3, 2000)
+    capped = heavytail(np.minimum(values, 3)).quantile(1e-4, ci=0.9, censored=values > 3)
+    assert_same(capped, heavytail(values).quantile(1e-4, ci=0.9))
+
+    sizes, flags = rng.lognormal(size=2000), np.arange(2000) % 3 == 0
+    survival = stats.ecdf(stats.CensoredData.right_censored(sizes, flags)).cdf
+    low = heavytail(sizes).quantile([0.0001, 0.02], ci=0.9, censored=flags)
+    assert low["lower"].iloc[0] == 0
+    assert survival.evaluate(low["estimate"].iloc[1]) == approx(0.02, abs=0.001)
+
+
+@pytest.mark.parametrize(
+    ("name", "at", "truth"), [("quantile", 0.999, 0.999), ("exceedance_probability", 0.99, 0.01)]
+)
+def test_a_censored_tail_that_ends_has_an_interval(name, at, truth, rng):
+    values, ends = rng.random(90_000), rng.uniform(0, 10, 90_000)
+    whole, cut = (
+        getattr(pd.Series(one).groupby(np.arange(90_000) // 300).heavytail, name)(
+            at, ci=0.95, censored=one < values
+        )
+        for one in (values, np.minimum(values, ends))
+    )
+    assert laws.coverage(cut, truth) > 0.9
+    assert (cut["upper"] - cut["lower"]).median() < 1.5 * (whole["upper"] - whole["lower"]).median()

@@ -105,7 +105,8 @@ def _fit_uniform(excesses: Excesses, to_beat: Floats) -> tuple[Floats, Floats]:
         loglik = np.where(censored > 0, -observed * np.log(best_end) - lost / best_end, loglik)
         rows = np.flatnonzero((censored > 0) & ~(loglik < to_beat))
         if rows.size:
-            end[rows], loglik[rows], _ = fit_scale(excesses.take(rows), -1 + 1e-9, end[rows])
+            scale, loglik[rows], _ = fit_scale(excesses.take(rows), -1 + 1e-9, end[rows])
+            end[rows] = np.maximum(scale, 1.0)  # at that shape, the scale may fall just short
     return end, loglik
 
 

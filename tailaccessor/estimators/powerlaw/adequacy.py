@@ -6,9 +6,9 @@ leaves the GPD's shape as it was, so a likelihood ratio between the two finds sh
 
 import numpy as np
 
-from tailaccessor.core.arrays import Bools, Floats
+from tailaccessor.core.arrays import Bools, Floats, Ints
 from tailaccessor.core.options import MIN_EXCESSES, Options
-from tailaccessor.core.sample import Sample
+from tailaccessor.core.sample import Sample, default_count
 from tailaccessor.estimators import dependence
 from tailaccessor.estimators.gpd.goodness_of_fit import tie_factor
 from tailaccessor.estimators.gpd.likelihood import Fit, fit_gpd, profile_loglik
@@ -18,6 +18,9 @@ from tailaccessor.estimators.powerlaw.log_excesses import LogExcesses
 # estimate says is the greater danger, so it takes less evidence.
 _HEAVIER, _LIGHTER = 2.55, -3.3
 FALSE_ALARMS = 0.006
+# From an index of 20 up, a power law looks exponential in any sample, and only where 0 lies sets
+# the index. Any shift gives such an index, and real power laws do not.
+LEAST_SHAPE = 0.05
 
 
 def departure(data: LogExcesses, options: Options) -> Floats:
@@ -35,12 +38,39 @@ def departure(data: LogExcesses, options: Options) -> Floats:
     power_law = profile_loglik(excesses.observed, excesses.censored_logs(position), position, scale)
     deviance = 2 * np.maximum(fit.loglik - power_law, 0.0) / data.rounding_inflation[rows]
     score[rows] = np.sign(fit.shape - hill) * np.sqrt(deviance)
+    return _allowing_for_copies(score, data, rows, fit, options)
 
-    # Repeated and clustered values count for less, which matters only where the score is large.
+
+def is_heavier_below(data: LogExcesses, shape: Floats, variance: Floats, options: Options) -> Bools:
+    """Whether a GPD on its usual number of values finds a heavier tail than ``shape``.
+
+    A large shift makes the automatic k so small that ``departure`` has nothing to go by.
+    """
+    usual = data.sample.rank_leaving(default_count(data.sample.n))
+    heavier = data.count < usual
+    if not heavier.any():
+        return heavier
+    longer = LogExcesses.of_largest(data.sample.take(heavier), options, usual[heavier])
+    rows = np.flatnonzero(longer.plain.distinct >= MIN_EXCESSES)
+    score = np.zeros(len(longer.count))
+    if rows.size:
+        fit = fit_gpd(excesses := longer.plain.take(rows))
+        shape, variance = shape[heavier][rows], variance[heavier][rows]
+        # The two estimates err alike, so that adding their variances is on the safe side.
+        score[rows] = (fit.shape - shape) / np.sqrt((1 + shape) ** 2 / excesses.observed + variance)
+        score = _allowing_for_copies(score, longer, rows, fit, options)
+    heavier[heavier] = score > _HEAVIER
+    return heavier
+
+
+def _allowing_for_copies(
+    score: Floats, data: LogExcesses, rows: Ints, fit: Fit, options: Options
+) -> Floats:
+    """Repeated and clustered values count for less, which matters only where the score is large."""
     large = np.abs(score) > _HEAVIER
     if large.any():
         own = np.flatnonzero(large[rows])
-        ties = tie_factor(excesses.take(own), Fit(*(part[own] for part in fit)))
+        ties = tie_factor(data.plain.take(rows[own]), Fit(*(part[own] for part in fit)))
         clusters = _clustering(data.sample.take(large), options)
         score[large] /= np.sqrt(np.maximum(ties, clusters))
     return score

@@ -137,6 +137,8 @@ def gamma_limits(shape: Floats, variance: Floats, level: float) -> tuple[Floats,
     low, high = (
         shape * size / scipy.special.gammaincinv(size, (1 + side * level) / 2) for side in (1, -1)
     )
+    # For a still larger variance the gamma's upper point falls again, and bounds nothing.
+    low = np.where(size < 1 - level, 0.0, low)
     return np.where(variance == 0, shape, low), np.where(variance == 0, shape, high)
 
 
@@ -170,7 +172,11 @@ def fit_power_tail(sample: Sample, options: Options, method: HillType) -> PowerT
             top(np.minimum(excesses.count, pure)) if (excesses.count > pure).any() else excesses
         )
     departure = adequacy.departure(checked, options)
-    status = np.where(adequacy.is_doubtful(departure), Status.POOR_FIT, Status.OK)
+    doubtful = adequacy.is_doubtful(departure) | (excesses.hill < adequacy.LEAST_SHAPE)
+    if options.rule is not None:
+        variance = law.unit_variance / excesses.size
+        doubtful |= adequacy.is_heavier_below(checked, law.shape, variance, options)
+    status = np.where(doubtful, Status.POOR_FIT, Status.OK)
     if options.xi is not None:
         status[adequacy.contradicts(excesses, law.shape, options)] = Status.POOR_FIT
     status[excesses.bounded | (law.shape <= 0)] = Status.LIGHT

@@ -8,9 +8,9 @@ import numpy as np
 from tailaccessor.core.arrays import Bools, Floats
 from tailaccessor.core.options import MIN_VALUES, Options
 from tailaccessor.core.results import ABSENT, Result
-from tailaccessor.core.sample import Columns, Role, Sample
+from tailaccessor.core.sample import Sample
 from tailaccessor.core.status import Status
-from tailaccessor.core.tallied import sample_of
+from tailaccessor.core.tallied import as_recorded
 from tailaccessor.estimators import thresholds
 from tailaccessor.estimators.gpd.model import sides
 from tailaccessor.estimators.powerlaw.hill import CORRECTED_HILL
@@ -69,12 +69,7 @@ def _hill_index(sample: Sample, options: Options, sign: int) -> Floats:
 
 def describe_plainly(sample: Sample, options: Options) -> Summary:
     """The figures that need no model, and so exist for short rows too."""
-    # They are of the values as recorded, with any weights.
-    if sample.uncapped is not sample.values or Role.CENSORED in sample.columns:
-        columns: Columns = {
-            role: one for role, one in sample.columns.items() if role is not Role.CENSORED
-        }
-        sample = sample_of(sample.uncapped, sample.lengths, columns)
+    sample = as_recorded(sample, sample.uncapped)
     sizes = sample.like(np.abs(sample.values)) if (sample.ranked(0, -1) > 0).any() else sample
     average, share = sample.mean_without().mean, sizes.share_of_total(percent=1)
     return Summary(sample_mean=average, estimate=average, top_share=share)

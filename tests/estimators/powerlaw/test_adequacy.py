@@ -9,6 +9,7 @@ from tailaccessor.core.options import Options
 from tailaccessor.core.sample import Sample
 from tailaccessor.estimators.powerlaw import adequacy
 from tailaccessor.estimators.powerlaw.log_excesses import LogExcesses
+from tailaccessor.estimators.powerlaw.model import gamma_limits
 from tests import oracles
 from tests.benchmarks import laws
 from tests.checks import assert_interval, silently, with_warning
@@ -74,3 +75,22 @@ def test_the_constant_of_a_slow_tail_is_doubted(rng):
     table = laws.columns(rng.standard_t(4, (200, 5000))).heavytail.tail_constant(ci=0.95)
     holds = table["lower"].le(3) & table["upper"].ge(3)
     assert (holds | (table["status"] == "poor_fit")).mean() > 0.92
+
+
+@pytest.mark.parametrize("method", ["corrected_hill", "hill"])
+@pytest.mark.parametrize(
+    ("alpha", "n", "shift"), [(1.5, 10_000, 100), (1.5, 10_000, 1e4), (4, 300, 100), (3, 2000, 1e6)]
+)
+def test_a_large_shift_is_noticed_however_short_the_tail(method, alpha, n, shift, rng):
+    runs = laws.columns(shift + rng.pareto(alpha, (200, n))).heavytail
+    table = runs.tail_index(ci=0.95, method=method)
+    holds = table["lower"].le(alpha) & table["upper"].ge(alpha)
+    assert (holds | (table["status"] != "ok")).mean() > 0.9
+
+
+def test_an_index_with_a_huge_variance_has_no_upper_bound():
+    with np.errstate(all="ignore"):
+        low, high = gamma_limits(np.ones(5), np.array([0.1, 1, 10, 100, 1e6]), 0.95)
+    assert low[:3] == approx(1 / stats.gamma([10, 1, 0.1], scale=[0.1, 1, 10]).isf(0.025))
+    assert (low[3:] == 0).all()
+    assert (high > 1).all()
