@@ -11,6 +11,7 @@ from tailaccessor.core.sample import Columns, Moments, Replaced, Role, Sample
 from tailaccessor.core.top import Top
 
 TALLIES = (Role.COUNT, Role.WEIGHT, Role.CENSORED)
+_EXACT_TIE = 1 + 1e-12  # rounding must not decide whether masses add up to a given share
 
 
 def sample_of(values: Floats, lengths: Ints, columns: Columns) -> Sample:
@@ -24,7 +25,9 @@ def as_recorded(sample: Sample, values: Floats) -> Sample:
     """These values in the place of the sample's, with its weights and with none censored."""
     if values is sample.values and Role.CENSORED not in sample.columns:
         return sample
-    columns = {role: one for role, one in sample.columns.items() if role is not Role.CENSORED}
+    columns: Columns = {
+        role: one for role, one in sample.columns.items() if role is not Role.CENSORED
+    }
     return sample_of(values, sample.lengths, columns)
 
 
@@ -298,7 +301,7 @@ class Weighted(Counted):
         )
 
     def upper_quantile(self, survival: Floats) -> Floats:
-        above = (np.cumsum(self.masses, axis=1) <= survival[:, None]).sum(axis=1)
+        above = (np.cumsum(self.masses, axis=1) <= survival[:, None] * _EXACT_TIE).sum(axis=1)
         value = at_column(self.descending, np.minimum(above, self.held - 1))
         return np.where(np.isnan(survival), np.nan, value)
 

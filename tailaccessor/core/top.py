@@ -1,6 +1,6 @@
 """The largest values of each row, with what is known of each besides."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, fields, replace
 from functools import cached_property
 
 import numpy as np
@@ -17,6 +17,7 @@ class Top:
     weights: Floats | None = None  # the sampling weight of each copy
     censored: Bools | None = None
     smooth: Bools | None = None  # rows whose copies stand for different values, and are no ties
+    unshared: Floats | None = None  # each copy's own weight, if equal values now share theirs
 
     @cached_property
     def ends(self) -> Ints:
@@ -48,12 +49,21 @@ class Top:
     def take(self, rows: Ints | Bools, depth: int | None = None) -> "Top":
         """The chosen rows, perhaps only down to the rank ``depth``."""
         columns = slice(None if depth is None else depth + 1)
-        copies, weights, censored = (
-            None if part is None else part[rows, columns]
-            for part in (self.copies, self.weights, self.censored)
-        )
-        smooth = None if self.smooth is None else self.smooth[rows]
-        return Top(self.values[rows, columns], copies, weights, censored, smooth)  # type: ignore[arg-type]
+        parts = (getattr(self, one.name) for one in fields(self))
+        return Top(*(one if one is None else one[(rows, columns)[: one.ndim]] for one in parts))  # type: ignore[arg-type]
+
+    def sharing_weights(self, rows: Ints) -> "Top":
+        """In those rows, equal values all get their mean weight, so that their order is moot."""
+        if self.weights is None or self.copies is None:
+            return self
+        opens = np.diff(self.values[rows], prepend=np.inf) != 0
+        if self.censored is not None:
+            opens |= np.diff(self.censored[rows], prepend=False)
+        tie, copies = np.cumsum(opens) - 1, self.copies[rows].reshape(-1)
+        total = np.bincount(tie, copies * self.weights[rows].reshape(-1))
+        weights = self.weights.copy()
+        weights[rows] = (total / np.maximum(np.bincount(tie, copies), 1))[tie].reshape(opens.shape)
+        return replace(self, weights=weights, unshared=self.weights)
 
     def with_values(self, values: Floats) -> "Top":
         """The same entries, with other values in the same order."""

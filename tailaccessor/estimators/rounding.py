@@ -83,7 +83,7 @@ class Grid(NamedTuple):
             ]
         spread = top.values.copy()
         spread[rows] = moved
-        return top.with_values(spread)
+        return top.sharing_weights(rows).with_values(spread)
 
 
 def _in_pieces(top: Top, rows: Bools) -> Top:

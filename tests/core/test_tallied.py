@@ -262,3 +262,17 @@ def test_a_censored_tail_that_ends_has_an_interval(name, at, truth, rng):
     )
     assert laws.coverage(cut, truth) > 0.9
     assert (cut["upper"] - cut["lower"]).median() < 1.5 * (whole["upper"] - whole["lower"]).median()
+
+
+@pytest.mark.parametrize("call", ["fit", "index", "quantile", "shortfall"])
+def test_the_order_of_rounded_values_with_weights_is_moot(call, rng):
+    values, weights = np.ceil(rng.lognormal(0, 0.6, 5000)), rng.uniform(1, 100, 5000)
+    order = np.argsort(weights)
+    shuffled = CALLS[call](heavytail(values), weights=weights)
+    assert_same(shuffled, CALLS[call](heavytail(values[order]), weights=weights[order]))
+
+
+def test_flags_that_censor_nothing_leave_a_light_capped_mean_alone(rng):
+    values = heavytail(rng.random(300))
+    flagged = values.mean(ci=0.9, cap=0.99, censored=np.zeros(300, dtype=bool))
+    assert_same(flagged, values.mean(ci=0.9, cap=0.99))

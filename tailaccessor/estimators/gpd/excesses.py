@@ -90,6 +90,10 @@ class Excesses:
         """Whether censored excesses may lie below the largest."""
         return False
 
+    def censored_below(self, limit: Floats | None) -> Bools:
+        """The rows with an excess that is censored short of the cap, which is ``limit`` away."""
+        return np.zeros(len(self.count), dtype=bool)
+
     @property
     def mean(self) -> Floats:
         """Of the excesses as they were recorded, in the data's units."""
@@ -208,8 +212,10 @@ class WeightedExcesses(Excesses):
         weights = copies * 1.0
         if top.weights is not None:
             each = top.weights[:, :width] / top.weights[:, :1]
+            own = each if top.unshared is None else top.unshared[:, :width] / top.weights[:, :1]
+            squares = np.einsum("ij,ij,ij->i", weights, own, own)
             weights *= each
-            weights *= (weights.sum(axis=1) / np.einsum("ij,ij->i", weights, each))[:, None]
+            weights *= (weights.sum(axis=1) / squares)[:, None]
             np.nan_to_num(weights, copy=False)
         flags = top.values[:, :width] >= (np.inf if cap is None else cap)
         lost = weights * (flags if top.censored is None else flags | top.censored[:, :width])
@@ -271,6 +277,12 @@ class WeightedExcesses(Excesses):
     @property
     def censored_anywhere(self) -> bool:
         return self._any_censored and bool(self.uneven.any())
+
+    def censored_below(self, limit: Floats | None) -> Bools:
+        if limit is None:
+            return self.censored > 0
+        short: Floats = (self.lost * (self.y < (limit / self.unit)[:, None])).sum(axis=1)
+        return short > 0
 
     @property
     def mean(self) -> Floats:

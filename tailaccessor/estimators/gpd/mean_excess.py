@@ -174,7 +174,7 @@ def _tail_mean(
     cap = options.cap_of(tail.sign)
     limit = None if cap is None else cap - tail.threshold
     # A light tail keeps its own mean, unless some of its values were not seen in full.
-    unseen = options.censored & (tail.excesses.censored > 0)
+    unseen = tail.excesses.censored_below(limit)
     modelled = ~tail.bounded & ((tail.shape > _REGULAR_ABOVE) | unseen)
     fitted = distribution.mean_excess(shape, scale, limit)
     excess = np.where((tail.shape > 0) | unseen, fitted, tail.excesses.mean)

@@ -52,7 +52,7 @@ def is_heavier_below(data: LogExcesses, shape: Floats, variance: Floats, options
         return heavier
     longer = LogExcesses.of_largest(data.sample.take(heavier), options, usual[heavier])
     rows = np.flatnonzero(longer.plain.distinct >= MIN_EXCESSES)
-    score = np.zeros(len(longer.count))
+    score: Floats = np.zeros(len(longer.count))
     if rows.size:
         fit = fit_gpd(excesses := longer.plain.take(rows))
         shape, variance = shape[heavier][rows], variance[heavier][rows]

@@ -84,7 +84,7 @@ def _of_tallies(sample: Any) -> SecondOrder:
         amounts = sample.masses * sample.n[:, None] * (values > 0)
     else:
         amounts = sample.entries.copies * (values > 0)
-    ends = np.cumsum(amounts, axis=1)
+    ends = np.cumsum(amounts, axis=1).round(8)  # whole ranks must stay whole
     n = np.rint(ends[:, -1]).astype(np.int64)
     first, last = _range(n)
     logs = np.nan_to_num(np.log(values / sample.ranked(n // 2)[:, None]), posinf=0.0, neginf=0.0)
