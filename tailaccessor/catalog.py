@@ -15,7 +15,7 @@ from tailaccessor.core.sample import Sample
 from tailaccessor.core.stages import Learning
 from tailaccessor.estimators import bootstrap, empirical
 from tailaccessor.estimators.gev.model import MIN_MAXIMA
-from tailaccessor.estimators.gpd import borrowing, intervals, mean_excess
+from tailaccessor.estimators.gpd import borrowed_levels, intervals, mean_excess
 from tailaccessor.estimators.powerlaw import block_means, hill, index, moment_growth
 from tailaccessor.estimators.powerlaw.model import HillType
 from tailaccessor.estimators.powerlaw.two_powers import CENSORED_ML
@@ -192,7 +192,7 @@ def _gpd_level(estimator: Callable[[intervals.TailInterval, Sample, Options], Re
     return Method(
         _each(estimator, _TAIL_INTERVALS | {POSTERIOR: intervals.POSTERIOR}),
         (*_RECORDED, "borrow"),
-        Borrowing(partial(estimator, borrowing.BORROWED), borrowing.LEARNING),
+        Borrowing(partial(estimator, borrowed_levels.BORROWED), borrowed_levels.LEARNING),
     )
 
 

@@ -38,11 +38,6 @@ def most_severe(first: Ints, second: Ints, mild_to_severe: tuple[Status, ...]) -
     return np.where(severity[first] >= severity[second], first, second)
 
 
-def ignoring_the_mean(status: Ints) -> Ints:
-    """The status of a quantity that exists even when the mean does not."""
-    return np.where(status == Status.INFINITE, Status.OK, status)
-
-
 class HeavyTailWarning(UserWarning):
     """A result needs a second look, for instance because the mean may be infinite.
 

@@ -96,6 +96,38 @@ def levels(rng):
     )
 
 
+def far_quantiles(rng):
+    many = 4_000_000
+    pareto = 1 + rng.pareto(1.2, many)
+    populations = {
+        "lognormal, sigma 2": rng.lognormal(0, 2, many),
+        "Pareto 1.2 that fades out": np.minimum(pareto, 1 + rng.exponential(100, many)),
+        "Pareto 1.2 with a limit of 10": np.minimum(pareto, 10),
+        "3% from a larger Pareto 2": scenes.mixture(rng, many),
+    } | ({name: laws.last_column(name) for name in laws.FILES} if laws.data_folder() else {})
+    rows = []
+    for name, values in populations.items():
+        for n in (300, 2000):
+            runs = [laws.columns(rng.choice(values, (100, n))) for _ in range(RUNS // 100)]
+            row = {"population": name, "n": n}
+            for label, beyond in (("1 - 2/n", 2), ("1 - 0.1/n", 0.1)):
+                q = 1 - beyond / n
+                truth = np.quantile(values, q)
+                for way, borrow in (("alone", False), ("borrowed", True)):
+                    table = pd.concat(
+                        one.heavytail.quantile(q, ci=0.95, borrow=borrow) for one in runs
+                    )
+                    width = (table["upper"] - table["lower"]).fillna(np.inf).median() / truth
+                    row[f"{label}, {way}"] = f"{laws.coverage(table, truth):.2f} ({width:.1f})"
+            rows.append(row)
+    report.section(
+        "Quantiles of real and mixed populations",
+        """The same figures where the tail changes its shape far out. About two values of a sample pass the
+        quantile at 1 - 2/n. That at 1 - 0.1/n is passed once in ten samples.""",
+        rows,
+    )
+
+
 def borrowed(scene, groups, n, rng, sizes=None, **options):
     """Many calls' results as multiples of the truth, beside the sample mean."""
     tables = []
@@ -183,3 +215,4 @@ given as multiples of the sample mean's.""",
         dependence="auto",
     )
     levels(rng)
+    far_quantiles(rng)

@@ -68,6 +68,12 @@ def limited(rng, groups, n):
     return values, scale * (11 - 10 * (50 / scale) ** -0.1)
 
 
+def mixture(rng, shape):
+    """Lognormal values, of which 3% are replaced by Pareto 2 ones that are 20 times as large."""
+    rare = 20 * (1 + rng.pareto(2, shape))
+    return np.where(rng.random(shape) < 0.03, rare, rng.lognormal(0, 0.6, shape))
+
+
 AWKWARD = {
     "95% zeros": mostly_zero(0.05),
     "99% zeros": mostly_zero(0.01),

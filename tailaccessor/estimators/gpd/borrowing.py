@@ -15,18 +15,15 @@ import numpy as np
 from tailaccessor.core.arrays import Bools, Floats, Ints, at_column
 from tailaccessor.core.options import MIN_EXCESSES, Options
 from tailaccessor.core.sample import Sample, default_count
-from tailaccessor.core.stages import Learning, Stage
+from tailaccessor.core.stages import Stage
 from tailaccessor.core.status import Status
 from tailaccessor.core.top import Top
 from tailaccessor.estimators import dependence, thresholds
-from tailaccessor.estimators.gpd import goodness_of_fit, shape_prior
+from tailaccessor.estimators.gpd import shape_prior
 from tailaccessor.estimators.gpd.excesses import Excesses
-from tailaccessor.estimators.gpd.intervals import TailInterval
 from tailaccessor.estimators.gpd.likelihood import Fit, fit_gpd
-from tailaccessor.estimators.gpd.model import LEVEL_IF_PLACED, Tail, sides
-from tailaccessor.estimators.gpd.piles import is_at_limit
+from tailaccessor.estimators.gpd.model import Tail, sides
 from tailaccessor.estimators.gpd.posterior import Posterior, ShapeLikelihood
-from tailaccessor.estimators.gpd.region import Region
 from tailaccessor.estimators.gpd.shape_prior import ShapePrior
 from tailaccessor.estimators.rounding import Grid, unround
 
@@ -167,6 +164,7 @@ class Borrowers:
             fit.shape,
             self.grid,
             self.every.count / n,
+            np.zeros(size, dtype=bool),
         )
 
 
@@ -236,59 +234,5 @@ def _keep(blocks: list[Borrowers], loan: L) -> L:
     return replace(loan, blocks={block.key: block for block in blocks})
 
 
-LEARNING = Learning(
-    Loan,
-    (
-        Stage(_count, _Census.merge, _after_census),
-        Stage(_weigh_shapes, np.add, _after_shapes, _keep),
-    ),
-)
-
-
-@dataclass(frozen=True, kw_only=True)
-class _BorrowedTail(Tail):
-    """It keeps what the posterior is made of, since each quantity has its own inflation."""
-
-    block: Borrowers
-    priors: Floats
-
-
-def _fit(sample: Sample, options: Options) -> Tail:
-    """The upper tail, for quantities that rest on the GPD's fit alone."""
-    assert options.learnt is not None
-    loan = options.learnt[1]
-    inflation = dependence.of_clipped_values(sample, options, sides(sample, options)).inflation
-    block = Borrowers.of(Tops.of(sample, options, 1, inflation), loan, options)
-    if not block.rows.size:
-        return block.tail(1, None, sample.n)
-    posterior, priors = block.posterior(loan)
-    tail = block.tail(1, posterior, sample.n)
-    pvalue = goodness_of_fit.anderson_darling(block.excesses, block.fit)
-    doubted = block.rows[(pvalue < LEVEL_IF_PLACED) & (block.excesses.distinct >= MIN_EXCESSES)]
-    tail.status[doubted[tail.status[doubted] == Status.OK]] = Status.POOR_FIT
-    # A pile is a limit only if no row passes it.
-    at_limit = is_at_limit(block.every) & (sample.ranked(0) == loan.largest)
-    tail.status[at_limit], tail.bounded[at_limit] = Status.LIGHT, True
-    return _BorrowedTail(**vars(tail), block=block, priors=priors)
-
-
-def _posterior(tail: Tail, rows: Ints, inflation: Floats, most: float) -> Posterior:
-    assert isinstance(tail, _BorrowedTail)
-    block = tail.block
-    own = np.searchsorted(block.rows, rows)
-    excesses, fit = block.excesses.take(own), Fit(*(part[own] for part in block.fit))
-    inflation = np.maximum(inflation, block.inflation[own])
-    flat = ShapeLikelihood.of(excesses, fit, inflation, shape_prior.LEAST, most).flat()
-    return flat.times(shape_prior.density_at(tail.priors[own], flat.shape))
-
-
-def _region(tail: Tail, rows: Ints, z: float, inflation: Floats) -> Region:
-    return _posterior(tail, rows, inflation, shape_prior.MOST).region(z)
-
-
-def _region_given_a_mean(tail: Tail, rows: Ints, z: float, inflation: Floats) -> Region:
-    below_pole = _posterior(tail, rows, inflation, 1.0)
-    return below_pole.times(1 - np.maximum(below_pole.shape, 0)).region(z)
-
-
-BORROWED = TailInterval(_region, given_a_mean=_region_given_a_mean, fit=_fit)
+CENSUS = Stage(_count, _Census.merge, _after_census)
+SHAPES = Stage(_weigh_shapes, np.add, _after_shapes, _keep)

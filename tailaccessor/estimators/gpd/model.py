@@ -37,6 +37,7 @@ class Tail:
     first_shape: Floats  # at the lowest threshold tried
     grid: Grid
     share: Floats  # of the distribution, beyond the threshold
+    misfit: Bools  # a test rejects the fit, though the status may say something graver
     shared: SharedShape | None = None
 
     @property
@@ -58,6 +59,12 @@ class Tail:
         """The fields that every result shares."""
         threshold = self.sign * self.threshold
         return Result(xi=self.shape, threshold=threshold, n_tail=self.count, status=self.status)
+
+    @property
+    def status_ignoring_the_mean(self) -> Ints:
+        """That of a quantity which exists even when the mean does not."""
+        fitting = np.where(self.misfit, Status.POOR_FIT, Status.OK)
+        return np.where(self.status == Status.INFINITE, fitting, self.status)
 
     def fit_of(self, rows: Ints) -> tuple[Excesses, Fit]:
         """The excesses and the fit of the chosen rows."""
@@ -122,10 +129,13 @@ def fit_tail(
         threshold[rows] = higher[varied]
         excesses = excesses.replaced(rows, tried)
 
-    status = np.where(pvalue < (_LEVEL if climbs else LEVEL_IF_PLACED), Status.POOR_FIT, Status.OK)
+    misfit = pvalue < (_LEVEL if climbs else LEVEL_IF_PLACED)
+    status = np.where(misfit, Status.POOR_FIT, Status.OK)
     status[fit.shape <= 0] = Status.LIGHT
     share = sample.share_of_top(excesses.count, sign)
-    tail = Tail(sign, threshold, excesses, fit, pvalue, status, bounded, first_shape, grid, share)
+    tail = Tail(
+        sign, threshold, excesses, fit, pvalue, status, bounded, first_shape, grid, share, misfit
+    )
     if cap is None:
         status[_cannot_rule_out_infinite_mean(tail, suspect)] = Status.INFINITE
     status[bounded] = Status.LIGHT
@@ -166,12 +176,12 @@ def _hold_shape(tail: Tail, shared: SharedShape, options: Options) -> Tail:
     held.pvalue[rows] = _test_of(options)(*held.fit_of(rows), given_shape=True)
     no_mean = shape >= 1 and options.cap_of(tail.sign) is None
     # The free fit's test finds misfit at 5%. That of the given shape needs stronger evidence.
-    poor = (held.pvalue < LEVEL_IF_PLACED) | (tail.status == Status.POOR_FIT) & (shape > 0)
+    poor = (held.pvalue < LEVEL_IF_PLACED) | tail.misfit & (tail.shape > 0) & (shape > 0)
     fitting = Status.LIGHT if shape <= 0 else Status.OK
     held.status[rows] = (
         Status.INFINITE if no_mean else np.where(poor[rows], Status.POOR_FIT, fitting)
     )
-    return held
+    return replace(held, misfit=poor)
 
 
 def _start(sample: Sample, options: Options, sign: int) -> tuple[Floats, Ints]:

@@ -71,13 +71,14 @@ class Posterior:
         shares: Floats = np.nan_to_num(cells / cells.sum(axis=1, keepdims=True))
         return shares
 
-    @property
-    def weights(self) -> Floats:
-        """The probability that each point stands for."""
-        weights = np.gradient(self.shape, axis=1) * self.density
-        weights[:, [0, -1]] /= 2
-        shares: Floats = weights / weights.sum(axis=1, keepdims=True)
-        return shares
+    def below(self, shapes: Floats) -> Floats:
+        """The probability of a shape below each of these, as (row, shape)."""
+        at_points = np.pad(np.cumsum(self._cells, axis=1), ((0, 0), (1, 0)))
+        # With the rows laid end to end, one interpolation serves them all.
+        offset = (np.ptp(self.shape) + 1) * np.arange(len(self.shape))[:, None]
+        wanted = np.clip(shapes, self.shape[:, :1], self.shape[:, -1:]) + offset
+        found: Floats = np.interp(wanted, (self.shape + offset).reshape(-1), at_points.reshape(-1))
+        return found
 
     def at_scores(self, for_shape: Floats, for_scale: Floats) -> tuple[Floats, Floats]:
         """Shapes and scales, as (row, point), from pairs of independent standard normal scores.

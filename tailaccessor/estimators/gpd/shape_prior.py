@@ -9,12 +9,14 @@ from functools import cache
 from typing import NamedTuple
 
 import numpy as np
+import scipy
 
 from tailaccessor.core.arrays import Floats, Ints
 from tailaccessor.estimators.gpd.posterior import WEAK, Posterior
 
 LEAST, MOST, _STEP = -0.5, 2.5, 0.025
 _SHAPES = np.linspace(LEAST, MOST, round((MOST - LEAST) / _STEP) + 1)
+_EDGES = np.append(_SHAPES, MOST + _STEP) - _STEP / 2
 _CENTRES = _SHAPES[_SHAPES <= 1.6]
 # From shapes that are alike to shapes that have little to lend each other.
 _SPREADS = np.array([0.03, 0.06, 0.1, 0.15, 0.22, 0.32, 0.45])
@@ -37,6 +39,19 @@ def evidence(flat: Posterior) -> Floats:
     """The log-likelihood of each candidate, summed over rows."""
     total: Floats = np.log(_binned(flat) @ _candidates().T).sum(axis=0)
     return total
+
+
+def no_evidence() -> Floats:
+    """That of no rows."""
+    return np.zeros(len(_candidates()))
+
+
+def average_shape(evidence: Floats) -> tuple[Floats, Floats]:
+    """The posterior mean and variance of the average shape, for each row of ``evidence``."""
+    weights = scipy.special.softmax(evidence, axis=1)
+    averages = _candidates() @ _SHAPES
+    mean = weights @ averages
+    return mean, (weights * (averages - mean[:, None]) ** 2).sum(axis=1)
 
 
 class ShapePrior(NamedTuple):
@@ -73,12 +88,12 @@ def of_relatives(priors: Floats, shape: Floats) -> Floats:
 
 
 def _binned(flat: Posterior) -> Floats:
-    """Each row's probabilities, shared between the two nearest of _SHAPES."""
-    left, share = _cells(flat.shape)
-    weights, size = flat.weights, len(left) * len(_SHAPES)
-    binned = np.bincount(left.reshape(-1), (weights * (1 - share)).reshape(-1), size)
-    binned += np.bincount(left.reshape(-1) + 1, (weights * share).reshape(-1), size)
-    return binned.reshape(len(left), -1).astype(np.float64, copy=False)
+    """Each row's probability around each of _SHAPES.
+
+    A short row's own points lie further apart than these. Binning the points themselves would leave
+    gaps, at the same places in every row, and the prior would settle between the gaps.
+    """
+    return np.diff(flat.below(_EDGES), axis=1)
 
 
 def _cells(shape: Floats) -> tuple[Ints, Floats]:

@@ -199,7 +199,7 @@ def _status(likelihood: ScaleLikelihood, scale: Fitted, tail: Tail) -> Ints:
     """A misfit that the trend explains is none, so the excesses are tested over their scales."""
     shape = scale.point[:, SHAPE]
     status = np.where(np.isnan(shape), Status.TOO_FEW, np.where(shape > 0, Status.OK, Status.LIGHT))
-    rows = np.flatnonzero((tail.status == Status.POOR_FIT) & ~np.isnan(shape))
+    rows = np.flatnonzero((tail.status_ignoring_the_mean == Status.POOR_FIT) & ~np.isnan(shape))
     if rows.size:
         reduced = -np.sort(-likelihood.reduced(rows, scale.point[rows]))
         excesses = Excesses.over(reduced, np.zeros(rows.size))

@@ -11,7 +11,7 @@ from tailaccessor.core.sample import Sample
 from tailaccessor.estimators import dependence
 from tailaccessor.estimators.gpd import intervals
 from tailaccessor.estimators.gpd.likelihood import standard_errors
-from tailaccessor.estimators.gpd.model import fit_tail
+from tailaccessor.estimators.gpd.model import Tail, fit_tail
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -31,7 +31,13 @@ class FitResult(Result):
 
 def fit(interval: intervals.TailInterval, sample: Sample, options: Options) -> FitResult:
     """Shape and scale with their standard errors and, given ``ci``, their limits."""
-    tail = fit_tail(sample, options)
+    return describe_fit(interval, fit_tail(sample, options), sample, options)
+
+
+def describe_fit(
+    interval: intervals.TailInterval, tail: Tail, sample: Sample, options: Options
+) -> FitResult:
+    """The same, of a tail that is already fitted."""
     shared = tail.shared
     lag = dependence.choose_lag(sample, options)
     for_shape = intervals.inflation(sample, tail, lag, by_shape=1.0, by_scale=0.0)

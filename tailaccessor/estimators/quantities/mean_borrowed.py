@@ -63,7 +63,8 @@ def _after_level(level: _Level, loan: MeanLoan, options: Options) -> MeanLoan:
 LEARNING = Learning(
     MeanLoan,
     (
-        *borrowing.LEARNING.stages,
+        borrowing.CENSUS,
+        borrowing.SHAPES,
         Stage(calibration.weigh_ends, np.add, calibration.after_ends, calibration.keep_means),
         Stage(_read_level, _Level.merge, _after_level),
     ),

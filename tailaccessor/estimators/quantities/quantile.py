@@ -10,7 +10,7 @@ from tailaccessor.core.arrays import Bools, Fields, Floats, Ints
 from tailaccessor.core.options import Options
 from tailaccessor.core.results import Limits, Result
 from tailaccessor.core.sample import Sample
-from tailaccessor.core.status import Status, ignoring_the_mean
+from tailaccessor.core.status import Status
 from tailaccessor.estimators import dependence, empirical
 from tailaccessor.estimators.gpd import distribution, intervals
 from tailaccessor.estimators.gpd.model import Tail, fit_tail
@@ -29,7 +29,7 @@ RelativeErrors: TypeAlias = Callable[
 
 def describe_level(tail: Tail, estimate: Floats) -> Result:
     """The result of a quantity that exists even when the mean does not."""
-    return replace(tail.describe(), estimate=estimate, status=ignoring_the_mean(tail.status))
+    return replace(tail.describe(), estimate=estimate, status=tail.status_ignoring_the_mean)
 
 
 def level_at(sample: Sample, tail: Tail, survival: Floats) -> Floats:

@@ -9,7 +9,7 @@ from tailaccessor.core.arrays import Floats, Ints, at_column
 from tailaccessor.core.options import MIN_EXCESSES, Options
 from tailaccessor.core.results import Result
 from tailaccessor.core.sample import Sample, default_count
-from tailaccessor.core.status import Status, ignoring_the_mean
+from tailaccessor.core.status import Status
 from tailaccessor.estimators import dependence, rounding, thresholds
 from tailaccessor.estimators.gpd.distribution import box_cox
 from tailaccessor.estimators.gpd.intervals import TailInterval
@@ -17,7 +17,7 @@ from tailaccessor.estimators.gpd.model import fit_tail
 from tailaccessor.estimators.powerlaw import index
 from tailaccessor.estimators.powerlaw.index import IndexLimits, as_index
 from tailaccessor.estimators.powerlaw.model import HillType, fit_power_tail
-from tailaccessor.estimators.quantities.fit import fit
+from tailaccessor.estimators.quantities.fit import describe_fit
 
 _BERRY_ESSEEN = 0.8  # Novak's bound on the constant of the Berry-Esseen inequality
 
@@ -54,8 +54,9 @@ def berry_esseen_index(method: HillType, sample: Sample, options: Options) -> Re
 
 def gpd_index(interval: TailInterval, sample: Sample, options: Options) -> Result:
     """The index from the GPD's maximum likelihood shape."""
-    gpd = fit(interval, sample, options)
-    result = as_index(replace(gpd, status=ignoring_the_mean(gpd.status)))
+    tail = fit_tail(sample, options)
+    gpd = describe_fit(interval, tail, sample, options)
+    result = as_index(replace(gpd, status=tail.status_ignoring_the_mean))
     if options.ci is None:
         return result
     if interval.symmetric:

@@ -1,0 +1,124 @@
+"""Borrowed tails for quantiles and the other quantities that rest on the GPD's fit alone.
+
+A mean is held to the data's sum, which mends a GPD that does not fit. Nothing holds a quantile, and
+many rows give a wrong shape narrow limits. So the common threshold rises until the shape settles.
+"""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from tailaccessor.core.arrays import Floats, Ints
+from tailaccessor.core.options import MIN_EXCESSES, Options
+from tailaccessor.core.sample import Sample
+from tailaccessor.core.stages import Learning, Stage
+from tailaccessor.core.status import Status
+from tailaccessor.estimators import dependence
+from tailaccessor.estimators.gpd import borrowing, goodness_of_fit, shape_prior
+from tailaccessor.estimators.gpd.borrowing import Borrowers, Loan, Tops
+from tailaccessor.estimators.gpd.intervals import TailInterval
+from tailaccessor.estimators.gpd.likelihood import Fit
+from tailaccessor.estimators.gpd.model import LEVEL_IF_PLACED, Tail, sides
+from tailaccessor.estimators.gpd.piles import is_at_limit
+from tailaccessor.estimators.gpd.posterior import Posterior, ShapeLikelihood
+from tailaccessor.estimators.gpd.region import Region
+from tailaccessor.estimators.gpd.shape_prior import ShapePrior
+
+_FEWEST = 3.5  # excesses in a typical row; rounded up, one more than its scale needs
+_CLEAR = 2.5  # standard errors; over all fractions, a true GPD passes it in a few calls in 100
+_SLIGHT = 0.03  # a change of shape that the prior's narrowest spread allows for anyway
+
+
+@dataclass(frozen=True)
+class LevelLoan(Loan):
+    """With what these quantities need besides."""
+
+    settled: bool = True  # or the shape still changed at the highest threshold
+
+
+def _fractions(loan: Loan, options: Options) -> Floats:
+    """The census's fraction and its halves. The user's own threshold does not move."""
+    # The fraction n^(-1/3) leaves n^(2/3) excesses, which dependence makes worth fewer.
+    room = loan.fraction**-2 / loan.inflation / _FEWEST if options.rule is not None else 1
+    fractions: Floats = loan.fraction / 2.0 ** np.arange(int(np.log2(max(room, 1))) + 1)
+    return fractions
+
+
+def _weigh_fractions(tops: Tops, loan: Loan, options: Options) -> tuple[None, Floats]:
+    """The summary is the evidence on the shape at each fraction."""
+
+    def evidence(fraction: float) -> Floats:
+        block = Borrowers.of(tops, replace(loan, fraction=fraction), options)
+        if not block.rows.size:
+            return shape_prior.no_evidence()
+        return shape_prior.evidence(block.likelihood.flat())
+
+    return None, np.array([evidence(fraction) for fraction in _fractions(loan, options)])
+
+
+def _choose_fraction(evidence: Floats, loan: LevelLoan, options: Options) -> LevelLoan:
+    """The largest fraction whose average shape no smaller one contradicts, by Lepski's method."""
+    average, variance = shape_prior.average_shape(evidence)
+    allowed = np.sqrt(_CLEAR**2 * variance + _SLIGHT**2)
+    contradicted = np.triu(np.abs(average - average[:, None]) > allowed).any(axis=1)
+    chosen = int(contradicted.argmin())
+    return replace(
+        loan,
+        fraction=_fractions(loan, options)[chosen],
+        prior=ShapePrior.given(evidence[chosen]),
+        settled=chosen == 0 or chosen < len(evidence) - 1,
+    )
+
+
+LEARNING = Learning(
+    LevelLoan, (borrowing.CENSUS, Stage(_weigh_fractions, np.add, _choose_fraction))
+)
+
+
+@dataclass(frozen=True, kw_only=True)
+class _BorrowedTail(Tail):
+    """It keeps what the posterior is made of, since each quantity has its own inflation."""
+
+    block: Borrowers
+    priors: Floats
+
+
+def _fit(sample: Sample, options: Options) -> Tail:
+    """The upper tail, for quantities that rest on the GPD's fit alone."""
+    assert options.learnt is not None
+    loan = options.learnt[1]
+    inflation = dependence.of_clipped_values(sample, options, sides(sample, options)).inflation
+    block = Borrowers.of(Tops.of(sample, options, 1, inflation), loan, options)
+    if not block.rows.size:
+        return block.tail(1, None, sample.n)
+    posterior, priors = block.posterior(loan)
+    tail = block.tail(1, posterior, sample.n)
+    pvalue = goodness_of_fit.anderson_darling(block.excesses, block.fit)
+    rejected = (pvalue < LEVEL_IF_PLACED) & (block.excesses.distinct >= MIN_EXCESSES)
+    tail.misfit[block.rows] = rejected | (not loan.settled)
+    tail.status[tail.misfit & (tail.status == Status.OK)] = Status.POOR_FIT
+    at_limit = is_at_limit(block.every)
+    tail.status[at_limit], tail.bounded[at_limit] = Status.LIGHT, True
+    return _BorrowedTail(**vars(tail), block=block, priors=priors)
+
+
+def _posterior(tail: Tail, rows: Ints, inflation: Floats, most: float) -> Posterior:
+    assert isinstance(tail, _BorrowedTail)
+    block = tail.block
+    own = np.searchsorted(block.rows, rows)
+    excesses, fit = block.excesses.take(own), Fit(*(part[own] for part in block.fit))
+    inflation = np.maximum(inflation, block.inflation[own])
+    flat = ShapeLikelihood.of(excesses, fit, inflation, shape_prior.LEAST, most).flat()
+    return flat.times(shape_prior.density_at(tail.priors[own], flat.shape))
+
+
+def _region(tail: Tail, rows: Ints, z: float, inflation: Floats) -> Region:
+    return _posterior(tail, rows, inflation, shape_prior.MOST).region(z)
+
+
+def _region_given_a_mean(tail: Tail, rows: Ints, z: float, inflation: Floats) -> Region:
+    below_pole = _posterior(tail, rows, inflation, 1.0)
+    return below_pole.times(1 - np.maximum(below_pole.shape, 0)).region(z)
+
+
+BORROWED = TailInterval(_region, given_a_mean=_region_given_a_mean, fit=_fit)
