@@ -166,7 +166,7 @@ def quantiles_and_means():
         "The 99.9% quantile",
         how,
         {name: (runs[name], law.isf(0.001)) for name, law in family.items()},
-        REDUCTIONS["quantile"].methods,
+        [name for name in REDUCTIONS["quantile"].methods if name != "gev"],  # it is for maxima
         lambda accessor, method: accessor.quantile(0.999, method=method, ci=0.95),
     )
     error_and_coverage(
