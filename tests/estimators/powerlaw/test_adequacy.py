@@ -71,6 +71,12 @@ def test_copies_and_clusters_are_no_departure(rng):
     assert_interval(table, 2, covers=0.88)
 
 
+@pytest.mark.parametrize(("xi", "status"), [(0.5, "ok"), (0.3, "poor_fit"), (2.0, "poor_fit")])
+def test_an_accepted_shape_is_checked_against_hills(xi, status):
+    values = heavytail(stats.pareto(2).ppf((np.arange(5000) + 0.5) / 5000))
+    assert values.quantile(0.9999, method="weissman", xi=xi, k=500, ci=0.9)["status"] == status
+
+
 def test_the_constant_of_a_slow_tail_is_doubted(rng):
     table = laws.columns(rng.standard_t(4, (200, 5000))).heavytail.tail_constant(ci=0.95)
     holds = table["lower"].le(3) & table["upper"].ge(3)
