@@ -23,7 +23,11 @@ _KEPT = 6  # entries of a long column, evenly spread
 def outcome(call):
     """What a call returns, and how many of our warnings it gives."""
     # xarray's own default for keep_attrs differs between its versions.
-    with warnings.catch_warnings(record=True) as caught, xr.set_options(keep_attrs=True):
+    with (
+        warnings.catch_warnings(record=True) as caught,
+        xr.set_options(keep_attrs=True),
+        pd.option_context("compute.use_bottleneck", False),  # it turns NumPy's floats into Python's
+    ):
         warnings.simplefilter("always", tailaccessor.HeavyTailWarning)
         result = eval(call, NAMES)
         lazy = type(result).__module__.startswith("dask") or bool(getattr(result, "chunks", None))
