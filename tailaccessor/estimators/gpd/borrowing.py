@@ -21,7 +21,7 @@ from tailaccessor.core.top import Top
 from tailaccessor.estimators import dependence, thresholds
 from tailaccessor.estimators.gpd import shape_prior
 from tailaccessor.estimators.gpd.excesses import Excesses
-from tailaccessor.estimators.gpd.likelihood import Fit, fit_gpd
+from tailaccessor.estimators.gpd.likelihood import Fit, fit_gpd, is_out_of_reach
 from tailaccessor.estimators.gpd.model import Tail, sides
 from tailaccessor.estimators.gpd.posterior import Posterior, ShapeLikelihood
 from tailaccessor.estimators.gpd.shape_prior import ShapePrior
@@ -107,7 +107,9 @@ class Borrowers:
             grid, threshold, _ = unround(held, options, threshold, count)
         every = Excesses.over(grid.spread(Top(largest), cap).values, threshold, cap)
         varied = every.distinct >= np.minimum(MIN_EXCESSES, every.count / 2)
-        rows = np.flatnonzero(varied & (every.observed >= FEWEST_EXCESSES))
+        rows = np.flatnonzero(
+            varied & (every.observed >= FEWEST_EXCESSES) & ~is_out_of_reach(every)
+        )
         block = cls(threshold, every, rows, np.maximum(tops.inflation, loan.inflation)[rows], grid)
         return loan.blocks.get(block.key, block) if loan.blocks else block
 
@@ -144,7 +146,8 @@ class Borrowers:
     def tail(self, sign: int, posterior: Posterior | None, n: Ints) -> Tail:
         """With each row's posterior medians as its fit."""
         size, rows = len(self.threshold), self.rows
-        fit, status = Fit(*np.full((4, size), np.nan)), np.full(size, Status.LIGHT)
+        fit, misfit = Fit(*np.full((4, size), np.nan)), is_out_of_reach(self.every)
+        status = np.where(misfit, Status.POOR_FIT, Status.LIGHT)
         if posterior is not None:
             shape, scale = posterior.at_scores(np.array([0, _SURE]), np.zeros(2))
             fit.shape[rows], fit.scale[rows] = shape[:, 0], scale[:, 0] / self.excesses.unit
@@ -164,7 +167,7 @@ class Borrowers:
             fit.shape,
             self.grid,
             self.every.count / n,
-            np.zeros(size, dtype=bool),
+            misfit,
         )
 
 

@@ -19,6 +19,7 @@ from tailaccessor.core.arrays import Bools, Floats
 from tailaccessor.core.options import Options
 from tailaccessor.estimators.gpd import distribution, shape_prior
 from tailaccessor.estimators.gpd.borrowing import Borrowers, Loan
+from tailaccessor.estimators.gpd.likelihood import MAX_POSITION
 from tailaccessor.estimators.gpd.posterior import QUADRATURE, Posterior
 
 # How many excesses the model expects beyond the largest one is a unit exponential variable if the
@@ -27,6 +28,7 @@ _IF_ENDED = 4.0
 _SHARES = np.linspace(0.01, 0.99, 50)  # of rows whose tail ends early
 _SHARE_PRIOR = 3 * np.log1p(-_SHARES)  # as if three rows had shown that theirs does not
 _FREAK = 1e-3  # the chance that any row of sound data has so large a value
+_OVERFLOWS = 1e140  # a mean excess whose square could not be added to those of the other rows
 _MOST_ENDED = 0.999  # if all tails end early, the calibration still has something to go by
 
 
@@ -58,7 +60,8 @@ class MeanExcesses:
     ) -> "MeanExcesses":
         """The posterior's geometric mean, which suits errors that are judged as ratios."""
         excesses, (shape, scale) = block.excesses, posterior.points()
-        limit = (loan.largest - block.threshold[block.rows])[:, None]
+        reach = excesses.unit * np.exp(MAX_POSITION)  # a code such as 1e99 would overflow
+        limit = np.minimum(loan.largest - block.threshold[block.rows], reach)[:, None]
         modelled = np.exp(np.log(distribution.mean_excess(shape, scale, limit)) @ QUADRATURE)
         survival = np.exp(-distribution.hazard(shape, excesses.unit[:, None] / scale))
         at_grid = np.exp(-distribution.hazard(posterior.shape, np.exp(-posterior.log_scales[1])))
@@ -86,7 +89,7 @@ class MeanExcesses:
 
     def is_freak(self, loan: Loan) -> Bools:
         """Whether the largest value is far beyond anything that the other rows foresee."""
-        return self.foreseen * loan.rows < _FREAK
+        return (self.foreseen * loan.rows < _FREAK) | (self.modelled > _OVERFLOWS)
 
     def own_weight(self, loan: MeanLoan) -> Floats:
         """The probability that the row's tail ends early, or that its largest value is a freak."""
@@ -132,7 +135,7 @@ class Totals(NamedTuple):
     def of(cls, means: MeanExcesses, loan: MeanLoan) -> "Totals":
         """Of one block."""
         weight = (1 - means.own_weight(loan)) * means.block.excesses.count
-        observed, modelled = means.observed, means.modelled
+        observed, modelled = means.observed, np.minimum(means.modelled, _OVERFLOWS)
         terms = np.array([observed / modelled, observed, modelled, modelled**2])
         return cls._make([weight.sum(), *(terms @ weight), modelled.max()])
 

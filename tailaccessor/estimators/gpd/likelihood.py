@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from tailaccessor.core.arrays import Floats, Ints
+from tailaccessor.core.arrays import Bools, Floats, Ints, at_column
 from tailaccessor.core.solvers import falling_root
 from tailaccessor.estimators.gpd.excesses import Excesses, ScaleCurve, Sizes
 
@@ -68,6 +68,16 @@ def profile_derivatives(
     growth = 1 + t
     rise, bend = excesses.censored_slopes(t)
     return first * growth + rise, (second * growth + first) * growth + bend
+
+
+def is_out_of_reach(excesses: Excesses) -> Bools:
+    """Whether the largest excess dwarfs the middle one by more than a fit can express.
+
+    It is then a code such as 1e99, and its row must have no say in the shape of others.
+    """
+    middle = at_column(excesses.y, excesses.count // 2)
+    dwarfed: Bools = (excesses.count > 0) & (middle < np.exp(-MAX_POSITION))
+    return dwarfed
 
 
 def fit_gpd(excesses: Excesses) -> Fit:

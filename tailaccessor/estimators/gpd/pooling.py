@@ -16,7 +16,7 @@ from tailaccessor.core.sample import Sample
 from tailaccessor.core.stages import Learning, Stage
 from tailaccessor.estimators import dependence
 from tailaccessor.estimators.gpd import goodness_of_fit
-from tailaccessor.estimators.gpd.likelihood import fit_scale
+from tailaccessor.estimators.gpd.likelihood import fit_scale, is_out_of_reach
 from tailaccessor.estimators.gpd.model import Tail, fit_tail, sides
 
 # Dense where shapes are usual, and on to where no real tail lies.
@@ -44,7 +44,8 @@ def _evidence(sample: Sample, known: Pool, options: Options) -> tuple[None, Floa
     if wanted is None:
         return None
     tail = fit_tail(sample, options, sign, wanted)
-    rows = np.flatnonzero(~tail.bounded)
+    voting = ~tail.bounded & ~is_out_of_reach(tail.excesses)
+    rows = np.flatnonzero(voting)
     if not rows.size:
         return None
     marks = dependence.marker(sample, sign).centred(sample.values)
@@ -59,7 +60,7 @@ def _evidence(sample: Sample, known: Pool, options: Options) -> tuple[None, Floa
     # them where they started. Tied values, like dependent ones, count for less.
     if options.rule in ("auto", "ks"):
         first = fit_tail(sample, options, sign, wanted, climb=False)
-        risen: Bools = ~tail.bounded & (tail.threshold > first.threshold)
+        risen: Bools = voting & (tail.threshold > first.threshold)
         if risen.any():
             profiles[risen[rows]] = _profiles(first, np.flatnonzero(risen))[0]
     discount = np.maximum(inflation, goodness_of_fit.tie_factor(*tail.fit_of(rows)))

@@ -24,6 +24,7 @@ def test_the_threshold_rises_past_the_body_of_a_mixture(rng):
     assert_interval(table, truth, covers=0.88, length=3)
 
 
+@pytest.mark.slow
 def test_a_shape_that_drifts_does_not_mislead_a_far_quantile(rng):
     law = stats.lognorm(2)
     runs = (law.rvs((300, 2000), random_state=rng) for _ in range(4))
@@ -31,6 +32,7 @@ def test_a_shape_that_drifts_does_not_mislead_a_far_quantile(rng):
     assert_interval(table, law.ppf(0.99995), covers=0.85, length=3)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("shape", [0.0, 0.33, 0.67, 1.0])
 def test_many_short_groups_find_a_true_gpd(shape, rng):
     values = stats.genpareto(shape).rvs((8000, 60), random_state=rng)
@@ -47,6 +49,7 @@ def test_a_threshold_of_the_users_does_not_move(rng):
     assert (borrowed(scenes.mixture(rng, (100, 1000)), 0.999, k=100)["n_tail"] == 100).all()
 
 
+@pytest.mark.slow
 def test_a_shape_that_never_settles_is_a_poor_fit(rng):
     values = stats.lognorm(4).rvs((10_000, 60), random_state=rng)
     assert (borrowed(values, 0.999)["status"] == "poor_fit").mean() > 0.9
@@ -75,3 +78,18 @@ def test_an_infinite_mean_does_not_hide_a_poor_fit(options, rng):
     assert (runs.fit(k=700)["gof_pvalue"] < 0.01).all()
     assert (runs.quantile(0.999, k=700, ci=0.9, **options)["status"] == "poor_fit").all()
     assert (runs.tail_index(method="gpd", k=700, ci=0.9)["status"] == "poor_fit").all()
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("copies", [1, 10, 40])
+@pytest.mark.parametrize("code", [1e40, 1e99, 1e300])
+@pytest.mark.parametrize("options", [{"borrow": True}, {"xi": "pooled"}], ids=str)
+def test_a_code_for_missing_values_spoils_no_other_group(options, code, copies, rng):
+    runs = laws.columns(1 + rng.pareto(1.5, (60, 300)))
+    runs.iloc[:copies, 0] = code
+    for call in (
+        lambda data: data.heavytail.quantile(0.999, ci=0.95, **options),
+        lambda data: data.heavytail.mean(ci=0.95, **options),
+    ):
+        ratio = limits(call(runs)[1:]) / limits(call(runs.iloc[:, 1:]))
+        assert np.median(ratio, axis=0) == approx(1, abs=0.15)

@@ -71,7 +71,7 @@ def test_unequal_and_bad_groups_still_add_up(runs):
     assert limits(table[:-2]) == approx(limits(sound), nan_ok=True)
 
 
-@pytest.mark.parametrize("freak", [1e5, 1e9, 1e30])
+@pytest.mark.parametrize("freak", [1e5, 1e9, 1e30, 1e37, 1e50, 1e99, 1e308])
 def test_a_freak_value_stays_with_its_group(freak, rng):
     runs = laws.columns(rng.lognormal(size=(50, 300)))
     before = runs.heavytail.mean(**BORROW)
