@@ -1,6 +1,6 @@
 """The largest values of each row, with what is known of each besides."""
 
-from dataclasses import dataclass, fields, replace
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -49,8 +49,12 @@ class Top:
     def take(self, rows: Ints | Bools, depth: int | None = None) -> "Top":
         """The chosen rows, perhaps only down to the rank ``depth``."""
         columns = slice(None if depth is None else depth + 1)
-        parts = (getattr(self, one.name) for one in fields(self))
-        return Top(*(one if one is None else one[(rows, columns)[: one.ndim]] for one in parts))  # type: ignore[arg-type]
+        copies, weights, censored, unshared = (
+            None if part is None else part[rows, columns]
+            for part in (self.copies, self.weights, self.censored, self.unshared)
+        )
+        smooth = None if self.smooth is None else self.smooth[rows]
+        return Top(self.values[rows, columns], copies, weights, censored, smooth, unshared)  # type: ignore[arg-type]
 
     def sharing_weights(self, rows: Ints) -> "Top":
         """In those rows, equal values all get their mean weight, so that their order is moot."""

@@ -233,9 +233,5 @@ def _after_shapes(total: Floats, loan: L, options: Options) -> L:
     return replace(loan, rows=int(total[0]), excesses=int(total[1]), prior=prior)
 
 
-def _keep(blocks: list[Borrowers], loan: L) -> L:
-    return replace(loan, blocks={block.key: block for block in blocks})
-
-
 CENSUS = Stage(_count, _Census.merge, _after_census)
-SHAPES = Stage(_weigh_shapes, np.add, _after_shapes, _keep)
+SHAPES = Stage(_weigh_shapes, np.add, _after_shapes)

@@ -65,19 +65,20 @@ class Posterior:
         return Posterior(self.shape, self.density * prior, self.log_scales, self.unit)
 
     @cached_property
-    def _cells(self) -> Floats:
-        """The probability between each two points."""
+    def _cumulative(self) -> Floats:
+        """The probability below each point."""
         cells = np.diff(self.shape, axis=1) * (self.density[:, 1:] + self.density[:, :-1])
-        shares: Floats = np.nan_to_num(cells / cells.sum(axis=1, keepdims=True))
-        return shares
+        shares = np.nan_to_num(cells / cells.sum(axis=1, keepdims=True))
+        return np.pad(np.cumsum(shares, axis=1), ((0, 0), (1, 0)))
 
     def below(self, shapes: Floats) -> Floats:
         """The probability of a shape below each of these, as (row, shape)."""
-        at_points = np.pad(np.cumsum(self._cells, axis=1), ((0, 0), (1, 0)))
         # With the rows laid end to end, one interpolation serves them all.
         offset = (np.ptp(self.shape) + 1) * np.arange(len(self.shape))[:, None]
         wanted = np.clip(shapes, self.shape[:, :1], self.shape[:, -1:]) + offset
-        found: Floats = np.interp(wanted, (self.shape + offset).reshape(-1), at_points.reshape(-1))
+        found: Floats = np.interp(
+            wanted, (self.shape + offset).reshape(-1), self._cumulative.reshape(-1)
+        )
         return found
 
     def at_scores(self, for_shape: Floats, for_scale: Floats) -> tuple[Floats, Floats]:
@@ -88,7 +89,7 @@ class Posterior:
         rows, width = self.shape.shape
         # With 2 added for each row, one interpolation serves all rows.
         row = np.arange(rows)[:, None]
-        below = np.pad(np.cumsum(self._cells, axis=1), ((0, 0), (1, 0))) + 2 * row
+        below = self._cumulative + 2 * row
         wanted = np.clip(scipy.special.ndtr(for_shape), 1e-9, 1 - 1e-9) + 2 * row
         place = np.interp(wanted, below.reshape(-1), np.arange(rows * width))
         left = np.minimum(place.astype(np.int64), (row + 1) * width - 2)
