@@ -10,7 +10,7 @@ from tailaccessor.core.status import HeavyTailWarning
 from tailaccessor.functions import mean, mean_interval, quantile, tail_index
 from tailaccessor.timeseries.arma_result import ArmaOrder
 
-__version__ = "0.1.0"
+__version__ = "0.2.0"
 __all__ = [
     "ArmaOrder",
     "HeavyTailAccessor",

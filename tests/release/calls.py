@@ -1,4 +1,4 @@
-"""Calls of everything that release 0.1.0 offers. The list is frozen: it never reads the catalog."""
+"""Calls of all that the first release, commit 6997120, offers. The list is frozen."""
 
 import dask.dataframe as dd
 import numpy as np

@@ -1,11 +1,12 @@
-"""Turns results and signatures into JSON. `python -m tests.release.record` prints the pins.
+"""Turns results and signatures into JSON. `python -m tests.release.record second` prints pins.
 
-They are made with the released package first on the path. Edit one only where the release was
+They are made with that release's package first on the path. Edit one only where the release was
 wrong, and say why in the commit.
 """
 
 import inspect
 import json
+import sys
 import warnings
 
 import matplotlib.pyplot as plt
@@ -15,8 +16,9 @@ import xarray as xr
 from matplotlib.axes import Axes
 
 import tailaccessor
-from tests.release.calls import CALLS, NAMES
+from tests.release import calls, calls_second
 
+CALLS = {"first": calls.CALLS, "second": calls_second.CALLS}
 _KEPT = 6  # entries of a long column, evenly spread
 
 
@@ -29,7 +31,7 @@ def outcome(call):
         pd.option_context("compute.use_bottleneck", False),  # it turns NumPy's floats into Python's
     ):
         warnings.simplefilter("always", tailaccessor.HeavyTailWarning)
-        result = eval(call, NAMES)
+        result = eval(call, calls_second.NAMES)
         lazy = type(result).__module__.startswith("dask") or bool(getattr(result, "chunks", None))
         described = describe(result.compute(scheduler="sync") if lazy else result)
     plt.close("all")
@@ -93,6 +95,9 @@ def signatures():
     }
     functions["heavytail"] = tailaccessor.heavytail
     functions["ArmaOrder.plot"] = tailaccessor.ArmaOrder.plot
+    functions["ArmaOrder.forecast"] = tailaccessor.ArmaOrder.forecast
+    for name in ("mean", "mean_interval", "quantile", "tail_index"):
+        functions[f"tailaccessor.{name}"] = getattr(tailaccessor, name)
     functions["web_traffic"] = tailaccessor.datasets.web_traffic
     functions["FlatPolynomial"] = tailaccessor.datasets.FlatPolynomial
     return {
@@ -105,6 +110,6 @@ def signatures():
 
 
 if __name__ == "__main__":
-    pins = {"signatures": signatures(), **{call: outcome(call) for call in CALLS}}
+    pins = {"signatures": signatures(), **{call: outcome(call) for call in CALLS[sys.argv[1]]}}
     lines = [f"{json.dumps(key)}: {json.dumps(value)}" for key, value in pins.items()]
     print("{\n" + ",\n".join(lines) + "\n}")

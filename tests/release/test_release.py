@@ -1,4 +1,4 @@
-"""Programs written for release 0.1.0 (commit 6997120) keep their containers, labels and numbers."""
+"""Programs written for either release keep their containers, labels and numbers."""
 
 import json
 from pathlib import Path
@@ -7,9 +7,14 @@ import pytest
 
 from tailaccessor import heavytail
 from tests.release import record
-from tests.release.calls import CALLS, cube
+from tests.release.calls import cube
 
-PINS = json.loads(Path(__file__).with_name("pins.json").read_text())
+PINS = {
+    release: json.loads(Path(__file__).with_name(f"pins_{release}.json").read_text())
+    for release in record.CALLS
+}
+CALLS = [(release, call) for release, calls in record.CALLS.items() for call in calls]
+SIGNATURES = [(release, name) for release, pins in PINS.items() for name in pins["signatures"]]
 
 
 def roughly(pinned, rel):
@@ -21,15 +26,16 @@ def roughly(pinned, rel):
     return pytest.approx(pinned, rel=rel, abs=1e-12) if isinstance(pinned, float) else pinned
 
 
-@pytest.mark.parametrize("call", CALLS)
-def test_a_released_call(call):
+@pytest.mark.parametrize(("release", "call"), CALLS)
+def test_a_released_call(release, call):
     # An optimiser stops at a slightly different point in each version of SciPy.
-    assert record.outcome(call) == roughly(PINS[call], 1e-3 if "arma_order" in call else 1e-5)
+    rel = 1e-3 if "arma_order" in call or call.startswith("order.") else 1e-5
+    assert record.outcome(call) == roughly(PINS[release][call], rel)
 
 
-@pytest.mark.parametrize("name", PINS["signatures"])
-def test_a_released_signature(name):
-    released, today = PINS["signatures"][name], record.signatures()[name]
+@pytest.mark.parametrize(("release", "name"), SIGNATURES)
+def test_a_released_signature(release, name):
+    released, today = PINS[release]["signatures"][name], record.signatures()[name]
     if name == "quantile":  # "upper" was wrong for a small q, and "auto" is the same for any other
         released = [one.replace("tail='upper'", "tail='auto'") for one in released]
     positional = [parameter for parameter in released if not parameter.startswith("*")]
@@ -39,8 +45,9 @@ def test_a_released_signature(name):
 
 
 def test_every_released_function_is_called():
-    for name in PINS["signatures"]:
-        assert any(f".{name.removeprefix('ArmaOrder.')}(" in call for call in CALLS), name
+    for _, name in SIGNATURES:
+        method = name.removeprefix("ArmaOrder.").removeprefix("tailaccessor.")
+        assert any(f".{method}(" in call for _, call in CALLS), name
 
 
 def test_stored_status_codes_keep_their_meaning():
