@@ -2,7 +2,7 @@
 
 import html
 import warnings
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field, fields, replace
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
@@ -11,6 +11,7 @@ import pandas as pd
 
 from tailaccessor.core.options import check_count, check_share
 from tailaccessor.hosts.base import Series
+from tailaccessor.timeseries import stored
 from tailaccessor.timeseries.arma import Arma
 from tailaccessor.timeseries.forecast import HIGHEST_LEVEL, forecast_quantiles
 from tailaccessor.timeseries.spacing import continued, evenly_stepped
@@ -71,6 +72,16 @@ class ArmaOrder:
     _fit: Arma = field(repr=False)
     _skip: int = field(default=0, repr=False)
     _acf_method: str = field(default="sample", repr=False)
+
+    def __getstate__(self) -> dict[str, Any]:
+        """Without ``results`` and ``model``, which would tie the file to statsmodels' version."""
+        state = {one.name.lstrip("_"): getattr(self, one.name) for one in fields(self)}
+        return state | {"fit": vars(self._fit), "format": stored.FORMAT}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        state = stored.up_to_date(state)
+        state = state | {"fit": Arma(**state["fit"])}
+        vars(self).update({one.name: state[one.name.lstrip("_")] for one in fields(self)})
 
     @cached_property
     def results(self) -> Any:
