@@ -12,31 +12,25 @@ from typing import NamedTuple, TypeAlias, TypeVar
 from tailaccessor.core.options import MIN_VALUES, Options
 from tailaccessor.core.results import Result
 from tailaccessor.core.sample import Sample
-from tailaccessor.core.stages import Learning
 from tailaccessor.estimators import bootstrap, empirical
 from tailaccessor.estimators.gev.model import MIN_MAXIMA
-from tailaccessor.estimators.gpd import borrowed_levels, intervals, mean_excess
+from tailaccessor.estimators.gpd import intervals, mean_excess
+from tailaccessor.estimators.learning import levels
+from tailaccessor.estimators.learning.stages import Learned, Learning
 from tailaccessor.estimators.powerlaw import block_means, hill, index, moment_growth
 from tailaccessor.estimators.powerlaw.model import HillType
 from tailaccessor.estimators.powerlaw.two_powers import CENSORED_ML
 from tailaccessor.estimators.quantities import (
-    arms,
     cov,
-    describe,
     exceedance_probability,
     extremal_index,
     fit,
     layer,
     line,
     maxima,
-    mean,
-    mean_borrowed,
-    mean_limits,
-    mean_power_law,
     moment_test,
     quantile,
     return_period,
-    sample_size,
     shortfall,
     slope,
     tail_constant,
@@ -44,9 +38,19 @@ from tailaccessor.estimators.quantities import (
     total,
     trend,
 )
+from tailaccessor.estimators.quantities.comparisons import arms, sample_size
+from tailaccessor.estimators.quantities.means import (
+    borrowed,
+    describe,
+    mean,
+    mean_limits,
+    power_law,
+)
 from tailaccessor.estimators.runs import Carry
 
 Estimator: TypeAlias = Callable[[Sample, Options], Result]
+InformedEstimator: TypeAlias = Callable[[Learned, Sample, Options], Result]
+Wrapper: TypeAlias = Callable[[Estimator, Sample, Options], Result]
 T = TypeVar("T")
 
 STANDARD_FIELDS = ("estimate", "lower", "upper", "xi", "threshold", "n", "n_tail", "status")
@@ -62,8 +66,8 @@ _ENDS = ("cap", "floor")
 _PLACING = ("threshold", "k", "tail_fraction", "tail")
 _SERIAL = (*_PLACING, "dependence")
 _GPD = (*_SERIAL, "xi")
-_RECORDED = (*_GPD, *_ENDS, *TALLIES)
-_GPD_MEAN = (*_RECORDED, "rng")
+_GPD_WITH_TALLIES = (*_GPD, *_ENDS, *TALLIES)
+_GPD_MEAN = (*_GPD_WITH_TALLIES, "rng")
 _NOVAK = (*_SERIAL, "block", "thin")
 
 
@@ -74,27 +78,39 @@ class Interval:
     name: str
     gives_se: bool = False
     needs_every_value: bool = False  # summaries of the parts of a sample will not do
-    excludes: tuple[str, ...] = ()  # options that it cannot honour
+    excludes: tuple[tuple[str, str], ...] = ()  # options that it cannot honour, and why
     with_borrowing: bool = False  # borrowed tails have one interval, which goes by these names
 
 
-PROFILE = Interval("profile", with_borrowing=True)
-POSTERIOR = Interval("posterior", excludes=("xi",), with_borrowing=True)
+_FREE_SHAPE = (("xi", "its width comes from the error of a shape that is fitted to each group"),)
+_EQUAL = (("weights", "it takes all values to have been equally likely to be recorded"),)
+_EXACT = (("censored", "it takes all values as exact, and would miss the part that was cut off"),)
+_ENDLESS = tuple((end, "its formula is that of a tail with no end") for end in _ENDS)
+
+# Users call the default "profile", which it is for the GPD. Other methods have one of their own.
+DEFAULT = Interval("profile", with_borrowing=True)
+POSTERIOR = Interval("posterior", excludes=_FREE_SHAPE, with_borrowing=True)
 WALD = Interval("wald", gives_se=True)
-PAPER = Interval("paper", gives_se=True, excludes=("xi", *_ENDS, *TALLIES))
-BOOTSTRAP = Interval("bootstrap", needs_every_value=True, excludes=TALLIES)
-SUBSAMPLE = Interval("subsample", needs_every_value=True, excludes=TALLIES)
-REFIT = Interval("refit", needs_every_value=True, excludes=("xi", *TALLIES))
+PAPER = Interval("paper", gives_se=True, excludes=_FREE_SHAPE + _EQUAL + _EXACT + _ENDLESS)
+BOOTSTRAP = Interval("bootstrap", needs_every_value=True, excludes=_EQUAL + _EXACT)
+SUBSAMPLE = Interval("subsample", needs_every_value=True, excludes=_EQUAL + _EXACT)
+REFIT = Interval("refit", needs_every_value=True, excludes=_FREE_SHAPE + _EQUAL + _EXACT)
 INTERVALS = {
-    one.name: one for one in (PROFILE, POSTERIOR, WALD, PAPER, BOOTSTRAP, SUBSAMPLE, REFIT)
+    one.name: one for one in (DEFAULT, POSTERIOR, WALD, PAPER, BOOTSTRAP, SUBSAMPLE, REFIT)
 }
 
 
 class Borrowing(NamedTuple):
     """What ``borrow=True`` runs in place of a method's own estimators."""
 
-    estimator: Estimator
-    learning: Learning | None = None
+    estimator: InformedEstimator
+    learning: Learning
+
+    def within(self, wrapper: Wrapper) -> "Borrowing":
+        """For a quantity that is made from this one."""
+        return Borrowing(
+            lambda learned, *given: wrapper(partial(self.estimator, learned), *given), self.learning
+        )
 
 
 class Sharing(NamedTuple):
@@ -117,13 +133,17 @@ class Method:
     gives_se: bool = False  # with every interval, not only with the symmetric ones
     reads_order: bool = False  # even without `dependence`
     needs_power_law: bool = False  # so a poor fit makes the estimate itself wrong
-    merges: bool = False  # summaries of the parts of a sample are enough
+    from_parts: Mapping[Interval, mean.Mean] | None = None  # if summaries of a sample's parts do
     largest_k: float = 1.0  # of a stability table, as a share of the usual one
     longest_block: Callable[[int], int] | None = None  # of a stability table of n values
     fewest: int = MIN_VALUES
     of_maxima: bool = False  # it takes the values to be block maxima
     with_trend: "Method | None" = None  # what ``at`` runs in its place
     adapt: "Callable[[Reduction], Reduction] | None" = None  # where it differs from the others
+
+    def takes(self, option: str) -> bool:
+        """Counts need not be listed: their copies can be laid out, unless the order matters."""
+        return option in self.honours or (option == "counts" and not self.reads_order)
 
 
 @dataclass(frozen=True)
@@ -157,16 +177,16 @@ def _each(
 
 def _alike(estimator: Estimator, *others: Interval) -> dict[Interval, Estimator]:
     """For a method with one interval, which may go by further names."""
-    return dict.fromkeys((PROFILE, *others), estimator)
+    return dict.fromkeys((DEFAULT, *others), estimator)
 
 
 def _only(parts: Mapping[Interval, T], *kept: Interval) -> dict[Interval, T]:
     return {interval: parts[interval] for interval in kept}
 
 
-_TAIL_INTERVALS = {PROFILE: intervals.PROFILE, WALD: intervals.WALD}
+_TAIL_INTERVALS = {DEFAULT: intervals.PROFILE, WALD: intervals.WALD}
 _MEAN_LIMITS: dict[Interval, mean.MeanLimits] = {
-    PROFILE: mean_limits.profile,
+    DEFAULT: mean_limits.profile,
     POSTERIOR: mean_limits.posterior,
     WALD: mean_limits.wald,
     PAPER: mean_limits.paper,
@@ -183,7 +203,7 @@ def _modelled(model: mean_excess.TailModel) -> dict[Interval, mean.Mean]:
 _PENALIZED, _POT = _modelled(mean_excess.penalized), _modelled(mean_excess.maximum_likelihood)
 _SAMPLE = {
     key: mean.Mean(None, one)
-    for key, one in (_MEAN_LIMITS | {PROFILE: mean_limits.wald}).items()
+    for key, one in (_MEAN_LIMITS | {DEFAULT: mean_limits.wald}).items()
     if key != POSTERIOR
 }
 
@@ -191,32 +211,34 @@ _SAMPLE = {
 def _gpd_level(estimator: Callable[[intervals.TailInterval, Sample, Options], Result]) -> Method:
     return Method(
         _each(estimator, _TAIL_INTERVALS | {POSTERIOR: intervals.POSTERIOR}),
-        (*_RECORDED, "borrow"),
-        Borrowing(partial(estimator, borrowed_levels.BORROWED), borrowed_levels.LEARNING),
+        (*_GPD_WITH_TALLIES, "borrow"),
+        Borrowing(
+            lambda learned, *given: estimator(levels.interval(learned), *given), levels.LEARNING
+        ),
     )
 
 
 def _power_mean(law: HillType, honours: tuple[str, ...], *more: Interval) -> Method:
     limits = {
-        PROFILE: mean_power_law.skewed_limits,
-        WALD: mean_power_law.wald_limits,
-        PAPER: mean_power_law.paper_limits,
+        DEFAULT: power_law.skewed_limits,
+        WALD: power_law.wald_limits,
+        PAPER: power_law.paper_limits,
     }
-    estimator = partial(mean_power_law.power_mean, law)
+    estimator = partial(power_law.power_mean, law)
     return Method(
-        _each(estimator, _only(limits, PROFILE, WALD, *more)), honours, needs_power_law=True
+        _each(estimator, _only(limits, DEFAULT, WALD, *more)), honours, needs_power_law=True
     )
 
 
 def _power_quantile(law: HillType, honours: tuple[str, ...], *more: Interval) -> Method:
     errors = {
-        PROFILE: quantile.skewed_errors,
+        DEFAULT: quantile.skewed_errors,
         WALD: quantile.wald_errors,
         PAPER: quantile.novak_errors,
     }
     estimator = partial(quantile.power_quantile, law)
     return Method(
-        _each(estimator, _only(errors, PROFILE, WALD, *more)), honours, needs_power_law=True
+        _each(estimator, _only(errors, DEFAULT, WALD, *more)), honours, needs_power_law=True
     )
 
 
@@ -226,14 +248,14 @@ def _power_index(
     honours: tuple[str, ...] = _SERIAL,
     paper: bool = False,
 ) -> Method:
-    estimators = _each(partial(tail_index.power_index, law), {PROFILE: skewed, WALD: index.wald})
+    estimators = _each(partial(tail_index.power_index, law), {DEFAULT: skewed, WALD: index.wald})
     if paper:
         estimators[PAPER] = partial(tail_index.berry_esseen_index, law)
     return Method(estimators, honours, needs_power_law=True)
 
 
 def _tail_constant(law: HillType, honours: tuple[str, ...]) -> Method:
-    limits = {PROFILE: tail_constant.lognormal_limits, WALD: tail_constant.wald_limits}
+    limits = {DEFAULT: tail_constant.lognormal_limits, WALD: tail_constant.wald_limits}
     return Method(
         _each(partial(tail_constant.tail_constant, law), limits), honours, needs_power_law=True
     )
@@ -253,11 +275,11 @@ def _growth(over_blocks: bool, over_parts: bool) -> Method:
 
 def _total(means: Mapping[Interval, mean.Mean]) -> Method:
     estimators = {
-        PROFILE: partial(total.total, partial(slope.slope, means[PROFILE]), heavy_noise=True),
+        DEFAULT: partial(total.total, partial(slope.slope, means[DEFAULT]), heavy_noise=True),
         WALD: partial(total.total, partial(slope.slope, means[WALD])),
     }
     lines = {
-        PROFILE: partial(line.total, means[POSTERIOR], heavy_noise=True),
+        DEFAULT: partial(line.total, means[POSTERIOR], heavy_noise=True),
         WALD: partial(line.total, means[WALD]),
     }
     return Method(estimators, (*_SERIAL, "power", "intercept"), with_intercept=lines)
@@ -266,7 +288,7 @@ def _total(means: Mapping[Interval, mean.Mean]) -> Method:
 def _slope(means: Mapping[Interval, mean.Mean]) -> Method:
     honours = (*_SERIAL, "rng", "power", "intercept")
     # A line's two tails would nearly always leave an infinite limit, and its noise has a mean.
-    lines = _each(line.slope, {**means, PROFILE: means[POSTERIOR]})
+    lines = _each(line.slope, {**means, DEFAULT: means[POSTERIOR]})
     return Method(_each(slope.slope, means), honours, with_intercept=lines)
 
 
@@ -276,14 +298,12 @@ def _least_squares(through_origin: Estimator, with_line: Callable[..., Result]) 
     return Method(_alike(through_origin, WALD), honours, with_intercept=lines, gives_se=True)
 
 
-def _summed(method: Method) -> Method:
-    lent = method.borrowing
+def _within(wrapper: Wrapper, method: Method) -> Method:
+    """For a quantity that is made from the method's own."""
+    borrowing = method.borrowing and method.borrowing.within(wrapper)
+    estimators = _each(wrapper, method.estimators)
     return replace(
-        method,
-        estimators={key: partial(mean.total_of, one) for key, one in method.estimators.items()},
-        borrowing=lent and lent._replace(estimator=partial(mean.total_of, lent.estimator)),
-        merges=False,
-        sharing=None,
+        method, estimators=estimators, borrowing=borrowing, from_parts=None, sharing=None
     )
 
 
@@ -326,16 +346,14 @@ def _with_location(reduction: Reduction) -> Reduction:
     )
 
 
-def _as_period(method: Method) -> Method:
-    lent, period = method.borrowing, return_period.return_period
-    return replace(
-        method,
-        estimators=_each(period, method.estimators),
-        borrowing=lent and lent._replace(estimator=partial(period, lent.estimator)),
-    )
+def _hill_index(law: HillType) -> Method:
+    """It knows censored values, and so takes those at a cap as censored."""
+    method = _power_index(law, index.gamma, (*_SERIAL, *_ENDS, *TALLIES))
+    return replace(method, adapt=lambda reduction: replace(reduction, looks_past_cap=True))
 
 
-_IS_SYMMETRIC = {PROFILE: False, WALD: True}
+_BORROWED_MEAN = Borrowing(borrowed.borrowed_mean, borrowed.LEARNING)
+_IS_SYMMETRIC = {DEFAULT: False, WALD: True}
 _GEV_LEVELS = _each(maxima.quantile, _IS_SYMMETRIC)
 _PROBABILITY = Reduction(
     {
@@ -351,15 +369,15 @@ _MEAN = Reduction(
         "penalized": Method(
             _PENALIZED,
             (*_GPD_MEAN, "borrow"),
-            Borrowing(mean_borrowed.borrowed_mean, mean_borrowed.LEARNING),
+            _BORROWED_MEAN,
             Sharing(mean.carried),
-            merges=True,
+            from_parts=_PENALIZED,
         ),
-        "pot": Method(_POT, _GPD_MEAN, sharing=Sharing(mean.carried), merges=True),
+        "pot": Method(_POT, _GPD_MEAN, sharing=Sharing(mean.carried), from_parts=_POT),
         "peng": _power_mean(hill.HILL, _SERIAL, PAPER),
         "bias_reduced": _power_mean(CENSORED_ML, (*_SERIAL, "form"), PAPER),
         "corrected_hill": _power_mean(hill.CORRECTED_HILL, _SERIAL),
-        "sample": Method(_SAMPLE, ("dependence", *_ENDS, *TALLIES[:2], "rng"), merges=True),
+        "sample": Method(_SAMPLE, ("dependence", *_ENDS, *TALLIES[:2], "rng"), from_parts=_SAMPLE),
     },
     two_tailed=True,
     when_too_few=mean.sample_mean,
@@ -386,12 +404,19 @@ REDUCTIONS = {
     "mean": _MEAN,
     "sum": replace(
         _MEAN,
-        methods={name: _summed(_MEAN.methods[name]) for name in ("penalized", "pot", "sample")},
+        methods={
+            name: _within(mean.total_of, _MEAN.methods[name])
+            for name in ("penalized", "pot", "sample")
+        },
         when_too_few=partial(mean.total_of, mean.sample_mean),
     ),
     # compare() is built on "mean". With borrow=True it needs these summaries of the arms instead.
     "compare": Reduction(
-        {"penalized": Method(_alike(arms.summarise, POSTERIOR), (*_SERIAL, *_ENDS, "borrow"))},
+        {
+            "penalized": Method(
+                _alike(arms.summarise, POSTERIOR), (*_SERIAL, *_ENDS, "counts", "weights", "borrow")
+            )
+        },
         fields=("estimate", "arm_summary", "n", "status"),
         two_tailed=True,
         always_fields=True,
@@ -411,7 +436,7 @@ REDUCTIONS = {
     ),
     "fit": Reduction(
         {
-            "gpd": Method(_each(fit.fit, _TAIL_INTERVALS), _RECORDED),
+            "gpd": Method(_each(fit.fit, _TAIL_INTERVALS), _GPD_WITH_TALLIES),
             "gev": _gev(_each(maxima.fit, _IS_SYMMETRIC), _with_location),
         },
         fields=("xi", "scale", "xi_se", "scale_se", "loglik", "gof_pvalue", *STANDARD_FIELDS[4:]),
@@ -422,11 +447,9 @@ REDUCTIONS = {
     "describe": Reduction(
         {
             "penalized": Method(
-                _each(describe.describe, _only(_PENALIZED, PROFILE, POSTERIOR)),
+                _each(describe.describe, _only(_PENALIZED, DEFAULT, POSTERIOR)),
                 (*_SERIAL, *_ENDS, *TALLIES, "borrow"),
-                Borrowing(
-                    partial(describe.describe, mean_borrowed.borrowed_mean), mean_borrowed.LEARNING
-                ),
+                _BORROWED_MEAN.within(describe.describe),
             )
         },
         fields=("n", "sample_mean", *STANDARD_FIELDS[:3], "tail_index", "top_share", "status"),
@@ -439,17 +462,17 @@ REDUCTIONS = {
     ),
     "tail_index": Reduction(
         {
-            "corrected_hill": _power_index(hill.CORRECTED_HILL, index.gamma, (*_SERIAL, *TALLIES)),
-            "hill": _power_index(hill.HILL, index.gamma, (*_SERIAL, *TALLIES)),
+            "corrected_hill": _hill_index(hill.CORRECTED_HILL),
+            "hill": _hill_index(hill.HILL),
             "ratio": _power_index(hill.RATIO, index.gamma, _NOVAK, paper=True),
             "pickands": Method(
-                _each(tail_index.pickands, {PROFILE: index.normal, WALD: index.wald}),
+                _each(tail_index.pickands, {DEFAULT: index.normal, WALD: index.wald}),
                 _SERIAL,
                 largest_k=0.5,  # it reads 4k values
             ),
             "moment": _power_index(hill.MOMENT, index.normal),
             "gomes_martins": _power_index(hill.GOMES_MARTINS, index.normal),
-            "gpd": Method(_each(tail_index.gpd_index, _TAIL_INTERVALS), _RECORDED),
+            "gpd": Method(_each(tail_index.gpd_index, _TAIL_INTERVALS), _GPD_WITH_TALLIES),
             "cml": _power_index(CENSORED_ML, index.gamma, (*_SERIAL, "form")),
             "block_means": Method(
                 _alike(block_means.block_means_index, WALD, PAPER),
@@ -482,7 +505,10 @@ REDUCTIONS = {
     "exceedance_probability": _PROBABILITY,
     "return_period": replace(
         _PROBABILITY,
-        methods={name: _as_period(method) for name, method in _PROBABILITY.methods.items()},
+        methods={
+            name: _within(return_period.return_period, method)
+            for name, method in _PROBABILITY.methods.items()
+        },
         in_years=True,
         when_too_few=partial(return_period.return_period, empirical.sample_share),
     ),
@@ -534,13 +560,13 @@ REDUCTIONS = {
     "cov": Reduction(
         {
             "pot": Method(
-                _each(cov.covariance, _only(_PENALIZED, PROFILE, WALD)),
+                _each(cov.covariance, _only(_PENALIZED, DEFAULT, WALD)),
                 ("threshold", "k", "tail_fraction", "dependence"),
             ),
             "sample": Method(
                 _each(
                     cov.sample_covariance_with_limits,
-                    {PROFILE: _PENALIZED[PROFILE], WALD: _SAMPLE[WALD]},
+                    {DEFAULT: _PENALIZED[DEFAULT], WALD: _SAMPLE[WALD]},
                 ),
                 ("dependence",),
             ),

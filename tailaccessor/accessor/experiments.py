@@ -7,6 +7,7 @@ from typing import Any, Literal, cast
 from tailaccessor.accessor.base import (
     AccessorBase,
     Amount,
+    Column,
     Dependence,
     Detailed,
     Dim,
@@ -52,6 +53,8 @@ class ExperimentMethods(AccessorBase[Plain, Detailed]):
         xi: Shape = None,
         cap: Amount | None = None,
         floor: Amount | None = None,
+        counts: Column = None,
+        weights: Column = None,
         form: Literal["exact", "lpy"] | None = None,
         rng: Seed = None,
         skipna: bool = True,

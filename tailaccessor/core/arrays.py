@@ -26,3 +26,18 @@ def at_column(rows: NDArray[T], column: Ints) -> NDArray[T]:
         np.arange(len(rows)), np.minimum(np.maximum(column, 0), rows.shape[1] - 1)
     ]
     return entries
+
+
+def to_width(rows: NDArray[T], width: int, padding: float = 0) -> NDArray[T]:
+    """Cut or padded on the right."""
+    table = np.full((len(rows), width), padding, rows.dtype)
+    table[:, : rows.shape[1]] = rows[:, :width]
+    return table
+
+
+def as_rows(flat: NDArray[T], lengths: Ints, padding: float) -> NDArray[T]:
+    """Cut into rows of these lengths."""
+    filled = np.arange(lengths.max()) < lengths[:, None]
+    table = np.full(filled.shape, padding, flat.dtype)
+    table[filled] = flat
+    return table

@@ -11,11 +11,11 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from tailaccessor.core.arrays import nanoseconds
+from tailaccessor.core.rules import AUTO, PLACED, RULES, Rule
 
 MIN_VALUES = 30  # the default threshold then leaves 10 excesses, and two tails do not meet
 MIN_VALUES_TO_BORROW = 10  # enough for a scale from three excesses, in each tail
 MIN_EXCESSES = 5  # with fewer, the likelihood of two parameters seldom has a peak
-RULES = ("auto", "ks", "reiss_thomas", "stability")
 
 
 class SharedShape(NamedTuple):
@@ -40,7 +40,7 @@ class Options:
     tail: str = "upper"
     ci: float | None = None
     dependence: int | str | None = None
-    xi: float | str | None = None
+    xi: float | str | Mapping[int, SharedShape] | None = None  # "pooled" becomes each tail's shape
     borrow: bool = False
     cap: float | None = None
     floor: float | None = None
@@ -74,10 +74,10 @@ class Options:
     alpha: float = math.nan
     # Derived from the call and the data.
     durations: frozenset[str] = frozenset()  # the options that were given as durations
-    unrounds: bool = False  # whether ties must be modelled; a mean is that of the recorded values
+    models_ties: bool = (
+        False  # whether ties must be modelled; a mean is that of the recorded values
+    )
     fewest: int = MIN_VALUES  # values that the method can model
-    overlap: float = 1.0  # in how many rows the average value lies
-    learnt: Mapping[int, Any] | None = None  # from all rows, about the tail of each sign
 
     @property
     def min_values(self) -> int:
@@ -91,12 +91,12 @@ class Options:
         return NormalDist().inv_cdf((1 + self.ci) / 2)
 
     @property
-    def rule(self) -> str | None:
-        """The threshold rule, or None when the user placed the threshold."""
+    def rule(self) -> Rule:
+        """How the threshold is found."""
         if isinstance(self.threshold, str):
-            return self.threshold
-        placed = (self.threshold, self.k, self.tail_fraction)
-        return "auto" if all(option is None for option in placed) else None
+            return RULES[self.threshold]
+        unplaced = self.threshold is None and self.k is None and self.tail_fraction is None
+        return AUTO if unplaced else PLACED
 
     def cap_of(self, sign: int) -> float | None:
         """The value at which ``sign * X`` is cut off, if there is one."""
@@ -104,9 +104,9 @@ class Options:
 
     def shared_shape(self, sign: int) -> SharedShape | None:
         """The shape that the upper (+1) or lower (-1) tail is held to, if any."""
-        if self.xi == "pooled" and self.learnt is not None:
-            pooled: SharedShape = self.learnt[sign].shared
-            return pooled
+        if isinstance(self.xi, dict):
+            shared: SharedShape = self.xi[sign]
+            return shared
         return SharedShape(self.xi) if isinstance(self.xi, float) else None
 
 

@@ -26,7 +26,7 @@ class Role(Enum):
 
 
 Columns: TypeAlias = Mapping[Role, Floats]
-Replaced: TypeAlias = tuple[Ints, Floats]  # how many values of each row, and by what
+Replacement: TypeAlias = tuple[Ints, Floats]  # how many values of each row, and by what
 
 
 class Moments(NamedTuple):
@@ -41,10 +41,19 @@ class Moments(NamedTuple):
         """The moments of ``size`` copies of ``value``."""
         return cls(size * 1.0, np.where(size > 0, value, 0.0), np.zeros(len(size)))
 
+    @classmethod
+    def of(cls, values: Floats, amounts: Floats) -> "Moments":
+        """Of values that count by these amounts."""
+        values, size = np.where(amounts > 0, values, np.nan), amounts.sum(axis=1)
+        # Rounding must not push the mean of a constant row off its value.
+        low, high = (end.reduce(values, axis=1, initial=np.nan) for end in (np.fmin, np.fmax))
+        mean = np.where(size > 0, np.clip(np.nansum(amounts * values, axis=1) / size, low, high), 0)
+        return cls(size, mean, np.nansum(amounts * (values - mean[:, None]) ** 2, axis=1))
+
     def merge(self, other: "Moments") -> "Moments":
         """The moments of both sets of values together."""
         size = self.size + other.size
-        share = other.size / np.maximum(size, 1)
+        share = other.size / np.where(size > 0, size, 1)
         gap = other.mean - self.mean
         # Chan's rule: both sums of squares, plus gap^2 n1 n2/(n1 + n2).
         squares = self.squares + other.squares + gap**2 * self.size * share
@@ -63,6 +72,8 @@ class Sample:
     variables in the same layout, for the estimators that need them. ``uncapped`` has the values
     as they were before any cap or floor.
     """
+
+    is_uneven = False  # whether the values stand for unequal parts of the distribution
 
     def __init__(
         self, values: Floats, lengths: Ints | None = None, columns: Columns | None = None
@@ -118,18 +129,23 @@ class Sample:
         return self.held
 
     @property
+    def uncensored(self) -> Ints:
+        """How many of them no flag censors."""
+        return self.n
+
+    @property
     def has_missing(self) -> Bools:
         """Whether a row has NaN before its padding."""
         return self.n < self.lengths
 
     @cached_property
-    def population(self) -> Floats:
-        """How many units the values of each row stand for."""
-        return self.n * 1.0
+    def mean_weight(self) -> Floats:
+        """How many units each row's average value stands for."""
+        return np.ones(len(self))
 
     @property
     def nonzero(self) -> Ints:
-        """How many of them are not 0."""
+        """How many of the values are not 0."""
         zeros: Ints = (self.descending == 0).sum(axis=1)
         return self.n - zeros
 
@@ -179,17 +195,13 @@ class Sample:
         column = column if sign > 0 else self.held - 1 - column
         return sign * self.descending[np.arange(len(self)), column]
 
-    def largest(self, depth: int, sign: int = 1) -> Floats:
-        """The ``depth`` largest values of ``sign * X``, descending, NaN where a row runs out."""
-        if sign > 0:
-            return self.descending[:, :depth]
-        column = self.held[:, None] - 1 - np.arange(min(depth, self.descending.shape[1]))
-        values = np.take_along_axis(self.descending, np.maximum(column, 0), axis=1)
-        return np.where(column >= 0, -values, np.nan)
-
     def top(self, depth: int, sign: int = 1) -> Top:
         """The largest values of ``sign * X``, down to the rank ``depth``."""
-        return Top(self.largest(depth + 1, sign))
+        if sign > 0:
+            return Top(self.descending[:, : depth + 1])
+        column = self.held[:, None] - 1 - np.arange(min(depth + 1, self.descending.shape[1]))
+        values = np.take_along_axis(self.descending, np.maximum(column, 0), axis=1)
+        return Top(np.where(column >= 0, -values, np.nan))
 
     def rank_leaving(self, count: Ints, sign: int = 1) -> Ints:
         """That of the threshold which leaves ``count`` values that are not censored."""
@@ -240,7 +252,14 @@ class Sample:
             squares += np.where(last > first, sums, 0.0)
         return Moments(size, mean, squares)
 
-    def moments_with(self, top: Replaced | None = None, bottom: Replaced | None = None) -> Moments:
+    def moments_by_weight(self, top: Ints | int, bottom: Ints | int) -> tuple[Moments, Moments]:
+        """As ``moments_without``, and again with each value counting by its squared weight."""
+        moments = self.moments_without(top, bottom)
+        return moments, moments
+
+    def moments_with(
+        self, top: Replacement | None = None, bottom: Replacement | None = None
+    ) -> Moments:
         """Of each row, with so many of its top and of its bottom values replaced."""
         moments = self.moments_without(*(0 if end is None else end[0] for end in (top, bottom)))
         for end in (top, bottom):

@@ -69,7 +69,14 @@ def maximise(function: Callable[[Floats], Floats], grid: Floats, steps: int = 12
         on_left = loser < middle
         left, f_left = np.where(on_left, loser, left), np.where(on_left, f_loser, f_left)
         right, f_right = np.where(on_left, right, loser), np.where(on_left, f_right, f_loser)
-    # The vertex of the parabola through the last three points.
-    a, b = (middle - left) * (f_middle - f_right), (right - middle) * (f_middle - f_left)
-    shift = ((right - middle) * b - (middle - left) * a) / (2 * (a + b))
+    shift, _ = parabola_peak(left - middle, right - middle, f_left - f_middle, f_right - f_middle)
     return np.where(np.isfinite(shift), middle + shift, middle)
+
+
+def parabola_peak(
+    left: Floats | float, right: Floats | float, at_left: Floats, at_right: Floats
+) -> tuple[Floats, Floats]:
+    """The place and height of the vertex of the parabola through (0, 0) and two more points."""
+    curvature = (at_right / right - at_left / left) / (right - left)
+    slope = at_right / right - curvature * right
+    return -slope / (2 * curvature), -(slope**2) / (4 * curvature)

@@ -9,7 +9,7 @@ from types import FrameType
 
 import numpy as np
 
-from tailaccessor.core.arrays import Ints
+from tailaccessor.core.arrays import Bools, Ints
 
 _PACKAGE = str(Path(__file__).parents[1]) + os.sep
 
@@ -29,6 +29,14 @@ class Status(IntEnum):
 
 
 STATUS_NAMES = [status.name.lower() for status in Status]
+
+
+def first_that_holds(*cases: tuple[Bools | bool, Status]) -> Ints:
+    """Each row's status: that of the first case which holds for it, and else OK."""
+    status: Ints = np.zeros(1, dtype=np.int64)
+    for holds, then in reversed(cases):
+        status = np.where(holds, then.value, status)
+    return status
 
 
 def most_severe(first: Ints, second: Ints, mild_to_severe: tuple[Status, ...]) -> Ints:

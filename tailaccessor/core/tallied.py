@@ -1,16 +1,18 @@
 """Samples whose values come with counts, sampling weights or flags for censoring."""
 
 from collections.abc import Callable, Iterator
+from dataclasses import replace
 from functools import cached_property
-from typing import Any, NamedTuple, Self
+from typing import Any, Self
 
 import numpy as np
 
-from tailaccessor.core.arrays import Bools, Floats, Ints, at_column
-from tailaccessor.core.sample import Columns, Moments, Replaced, Role, Sample
+from tailaccessor.core.arrays import Bools, Floats, Ints, as_rows, at_column
+from tailaccessor.core.sample import Columns, Moments, Replacement, Role, Sample
 from tailaccessor.core.top import Top
 
-TALLIES = (Role.COUNT, Role.WEIGHT, Role.CENSORED)
+_TALLY_ROLES = (Role.COUNT, Role.WEIGHT, Role.CENSORED)
+_LAID_OUT_TOGETHER, _MOST_LAID_OUT = 2**20, 10**8  # values
 _EXACT_TIE = 1 + 1e-12  # rounding must not decide whether masses add up to a given share
 
 
@@ -21,7 +23,14 @@ def sample_of(values: Floats, lengths: Ints, columns: Columns) -> Sample:
     return (Counted if Role.COUNT in columns else Sample)(values, lengths, columns)
 
 
-def as_recorded(sample: Sample, values: Floats) -> Sample:
+def sample_of_top(top: Top) -> Sample:
+    """Those entries as a sample of their own. They need not be in order."""
+    parts: Any = zip(_TALLY_ROLES, (top.copies, top.weights, top.censored), strict=True)
+    columns = {role: part for role, part in parts if part is not None}
+    return sample_of(top.values, np.full(len(top.values), top.values.shape[1]), columns)
+
+
+def without_flags(sample: Sample, values: Floats) -> Sample:
     """These values in the place of the sample's, with its weights and with none censored."""
     if values is sample.values and Role.CENSORED not in sample.columns:
         return sample
@@ -33,7 +42,7 @@ def as_recorded(sample: Sample, values: Floats) -> Sample:
 
 def check_tallies(values: Floats, columns: Columns) -> None:
     """Raise unless every value that is present has a usable count, weight and flag."""
-    for role in columns.keys() & TALLIES:
+    for role in columns.keys() & _TALLY_ROLES:
         column = columns[role]
         if role is Role.CENSORED:
             good, name, needs = (column == 0) | (column == 1), "censored", "True or False"
@@ -51,15 +60,6 @@ def check_tallies(values: Floats, columns: Columns) -> None:
             )
 
 
-class _Entries(NamedTuple):
-    """Each row's values in descending order. Absent ones come last, and have no copies."""
-
-    values: Floats
-    copies: Ints
-    weights: Floats | None
-    censored: Bools | None
-
-
 class Counted(Sample):
     """Each value stands for so many copies of itself, which are never laid out.
 
@@ -71,13 +71,13 @@ class Counted(Sample):
     ) -> None:
         self.given = values
         for role, column in (columns or {}).items():
-            if role in TALLIES[:2] and (column == 0).any():
+            if role in (Role.COUNT, Role.WEIGHT) and (column == 0).any():
                 values = np.where(column == 0, np.nan, values)
         super().__init__(values, lengths, columns)
 
     @cached_property
-    def entries(self) -> _Entries:
-        """Sorted once, with the columns. Of equal values, the censored ones count as larger."""
+    def entries(self) -> Top:
+        """All values, sorted once. Of equal ones, the censored count as larger."""
         keys, columns = -self.values, self.columns
         if Role.CENSORED in columns:
             np.nextafter(keys, -np.inf, out=keys, where=columns[Role.CENSORED] == 1)
@@ -92,9 +92,23 @@ class Counted(Sample):
         def along(role: Role) -> Any:
             return np.where(present, columns[role].take(order), 0) if role in columns else None
 
-        counts, flags = along(Role.COUNT), along(Role.CENSORED)
+        counts, weights, flags = map(along, _TALLY_ROLES)
         copies = (present if counts is None else counts).astype(np.int64)
-        return _Entries(values, copies, along(Role.WEIGHT), None if flags is None else flags == 1)
+        if weights is not None:
+            weights = np.divide(
+                weights, self.mean_weight[:, None], out=0.0 * weights, where=present
+            )
+        return Top(values, copies, weights, None if flags is None else flags == 1)
+
+    @cached_property
+    def mean_weight(self) -> Floats:
+        if Role.WEIGHT not in self.columns:
+            return np.ones(len(self))
+        present = self.values == self.values
+        copies = np.where(present, self.columns.get(Role.COUNT, 1), 0)
+        total = np.where(present, copies * self.columns[Role.WEIGHT], 0).sum(axis=1)
+        mean: Floats = total / copies.sum(axis=1)
+        return mean
 
     @cached_property
     def descending(self) -> Floats:
@@ -104,16 +118,26 @@ class Counted(Sample):
     def ends(self) -> Ints:
         """The number of values up to and including each entry."""
         if Role.COUNT in self.columns:
-            return np.cumsum(self.entries.copies, axis=1)
+            return self.entries.ends
         return np.minimum(np.arange(1, self.values.shape[1] + 1), self.held[:, None])
 
     @cached_property
     def _n(self) -> Ints:
-        return self.entries.copies.sum(axis=1) if Role.COUNT in self.columns else self.held
+        return self.entries.each.sum(axis=1) if Role.COUNT in self.columns else self.held
 
     @property
     def n(self) -> Ints:
         return self._n
+
+    @cached_property
+    def masses(self) -> Floats:
+        """Each entry's probability."""
+        return self.entries.amounts() / self.n[:, None]
+
+    @property
+    def nonzero(self) -> Ints:
+        nonzero: Ints = self.entries.total(self.descending != 0)
+        return nonzero
 
     @property
     def has_missing(self) -> Bools:
@@ -123,14 +147,12 @@ class Counted(Sample):
     def take(self, rows: Bools) -> Self:
         part = super().take(rows)
         if part is not self:
-            part.entries = _Entries._make(
-                None if one is None else one[rows] for one in self.entries
-            )
+            part.entries = self.entries.take(rows)
         return part
 
     def transformed(self, function: Callable[[Floats], Floats]) -> Self:
         sample = super().transformed(function)
-        sample.entries = self.entries._replace(values=sample.descending)
+        sample.entries = self.entries.with_values(sample.descending)
         return sample
 
     def _column(self, rank: Ints | int) -> Ints:
@@ -146,15 +168,9 @@ class Counted(Sample):
             self.descending, self._column(rank if sign > 0 else self.n - 1 - rank)
         )
 
-    def largest(self, depth: int, sign: int = 1) -> Floats:
-        raise NotImplementedError("The copies are never laid out: use top().")
-
     def top(self, depth: int, sign: int = 1) -> Top:
-        values, copies, weights, censored = self.entries
         if sign > 0:
-            width = min(int(self._column(depth).max()) + 1, values.shape[1])
-            parts = (None if one is None else one[:, :width] for one in (copies, weights, censored))
-            return Top(values[:, :width], *parts)  # type: ignore[arg-type]
+            return self.entries.take(slice(None), int(self._column(depth).max()))
         width = int((self.held - self._column(np.maximum(self.n - 1 - depth, 0))).max())
         column = self.held[:, None] - 1 - np.arange(width)
 
@@ -162,7 +178,8 @@ class Counted(Sample):
             return np.where(column >= 0, np.take_along_axis(part, np.maximum(column, 0), 1), blank)
 
         # That a small value may really be larger says next to nothing of the lower tail.
-        lowest = from_bottom(-values, np.nan), from_bottom(copies, 0)
+        lowest = from_bottom(-self.descending, np.nan), from_bottom(self.entries.each, 0)
+        weights = self.entries.weights
         return Top(*lowest, None if weights is None else from_bottom(weights, 0))
 
     def count_beyond(self, level: Floats, sign: int = 1) -> Ints:
@@ -176,7 +193,7 @@ class Counted(Sample):
     def _between(self, top: Ints | int, bottom: Ints | int) -> Ints:
         """Each entry's copies that are not among the ``top`` or the ``bottom`` values."""
         first, last = np.reshape(top, (-1, 1)), (self.n - bottom)[:, None]
-        kept = np.minimum(self.ends, last) - np.maximum(self.ends - self.entries.copies, first)
+        kept = np.minimum(self.ends, last) - np.maximum(self.ends - self.entries.each, first)
         between: Ints = np.maximum(kept, 0, out=kept)
         return between
 
@@ -192,10 +209,15 @@ class Counted(Sample):
         return self._mean_under(self._between(top, bottom), top, bottom)
 
     def moments_without(self, top: Ints | int = 0, bottom: Ints | int = 0) -> Moments:
-        kept = self._between(top, bottom)
-        size, mean, _ = self._mean_under(kept, top, bottom)
-        deviation = np.where(kept > 0, self.descending - mean[:, None], 0.0)
-        return Moments(size, mean, np.einsum("ij,ij,ij->i", kept, deviation, deviation))
+        return self._moments_between(top, bottom, 1)
+
+    def moments_by_weight(self, top: Ints | int, bottom: Ints | int) -> tuple[Moments, Moments]:
+        return self._moments_between(top, bottom, 1), self._moments_between(top, bottom, 2)
+
+    def _moments_between(self, top: Ints | int, bottom: Ints | int, power: int) -> Moments:
+        """Of the values as they stand, censored or not."""
+        kept = replace(self.entries, copies=self._between(top, bottom))
+        return Moments.of(kept.values, kept.amounts(power))
 
 
 class Weighted(Counted):
@@ -205,18 +227,12 @@ class Weighted(Counted):
     The largest value keeps what is left. Counts and ranks are still those of the values.
     """
 
-    @cached_property
-    def amounts(self) -> Floats:
-        """Each entry's copies times their weight."""
-        _, copies, weights, _ = self.entries
-        if weights is None:
-            return copies * 1.0
-        return copies * weights if Role.COUNT in self.columns else weights
+    is_uneven = True
 
     @cached_property
-    def population(self) -> Floats:
-        total: Floats = self.amounts.sum(axis=1)
-        return total
+    def amounts(self) -> Floats:
+        """Each entry's copies times their weight. They add up to ``n``."""
+        return self.entries.amounts()
 
     @cached_property
     def _handing_on(self) -> tuple[Bools, Floats, Floats] | None:
@@ -234,8 +250,7 @@ class Weighted(Counted):
 
     @cached_property
     def masses(self) -> Floats:
-        """Each entry's probability."""
-        masses = self.amounts / self.population[:, None]
+        masses = self.amounts / self.n[:, None]
         if self._handing_on is not None:
             hands_on, above, through = self._handing_on
             boost = np.cumprod(np.where(hands_on, through / above, 1.0)[:, ::-1], axis=1)[:, ::-1]
@@ -244,7 +259,7 @@ class Weighted(Counted):
 
     @cached_property
     def _absent(self) -> Bools:
-        absent: Bools = self.entries.copies == 0
+        absent: Bools = self.entries.each == 0
         return absent
 
     def _moments_of(self, values: Floats) -> Moments:
@@ -267,7 +282,7 @@ class Weighted(Counted):
             later = np.cumsum(by_others[:, ::-1], axis=1)[:, ::-1] - by_others
             change[:, top] += self.amounts[:, top] * (moved / through + later)
         per_copy = (
-            change / np.maximum(self.entries.copies, 1) if Role.COUNT in self.columns else change
+            change / np.maximum(self.entries.each, 1) if Role.COUNT in self.columns else change
         )
         return Moments(
             self.n * 1.0, origin + mean, np.einsum("ij,ij->i", change, per_copy) * self.n**2.0
@@ -277,14 +292,18 @@ class Weighted(Counted):
         count = np.reshape(count, (-1, 1))
         return self.ends <= count if sign > 0 else self.ends > self.n[:, None] - count
 
-    def rank_leaving(self, count: Ints, sign: int = 1) -> Ints:
+    @cached_property
+    def uncensored(self) -> Ints:
         censored = self.entries.censored
-        if censored is None or sign < 0:
+        return self.n if censored is None else self.n - self.entries.total(censored)
+
+    def rank_leaving(self, count: Ints, sign: int = 1) -> Ints:
+        if self.entries.censored is None or sign < 0:
             return count
         # At least half of the uncensored values stay in the body.
-        lost = np.einsum("ij,ij->i", self.entries.copies, censored)
-        count = np.minimum(count, (self.n - lost) // 2)
-        return np.minimum(self.top(int((count + lost).max())).rank_leaving(count), self.n - 1)
+        count = np.minimum(count, self.uncensored // 2)
+        deepest = int((count + self.n - self.uncensored).max())
+        return np.minimum(self.top(deepest).rank_leaving(count), self.n - 1)
 
     def share_of_top(self, count: Ints, sign: int = 1) -> Floats:
         share: Floats = np.einsum("ij,ij->i", self.masses, self._is_top(count, sign))
@@ -294,11 +313,9 @@ class Weighted(Counted):
         moments = self._moments_of(self._is_top(count) * 1.0)
         size = moments.mean * (1 - moments.mean) / moments.squares * self.n**2.0
         squares = np.einsum(
-            "ij,ij->i", self.amounts, self.amounts / np.maximum(self.entries.copies, 1)
+            "ij,ij->i", self.amounts, self.amounts / np.maximum(self.entries.each, 1)
         )
-        return np.where(
-            (size > 0) & (count > 0) & (count < self.n), size, self.population**2 / squares
-        )
+        return np.where((size > 0) & (count > 0) & (count < self.n), size, self.n**2.0 / squares)
 
     def upper_quantile(self, survival: Floats) -> Floats:
         above = (np.cumsum(self.masses, axis=1) <= survival[:, None] * _EXACT_TIE).sum(axis=1)
@@ -310,12 +327,9 @@ class Weighted(Counted):
         size, mean, squares = self._mean_under(kept, top, bottom)
         return Moments(size * self.n, mean, squares)
 
-    def moments_without(self, top: Ints | int = 0, bottom: Ints | int = 0) -> Moments:
-        raise NotImplementedError(
-            "The parts of a weighted sample do not merge: use moments_with()."
-        )
-
-    def moments_with(self, top: Replaced | None = None, bottom: Replaced | None = None) -> Moments:
+    def moments_with(
+        self, top: Replacement | None = None, bottom: Replacement | None = None
+    ) -> Moments:
         values = self.descending
         for sign, end in ((1, top), (-1, bottom)):
             if end is not None:
@@ -327,7 +341,7 @@ class Weighted(Counted):
         return self._moments_of((np.minimum if sign > 0 else np.maximum)(self.descending, edge))
 
     def share_of_total(self, percent: int) -> Floats:
-        masses = self.amounts / self.population[:, None]
+        masses = self.amounts / self.n[:, None]
         inside = np.clip(percent / 100 - (np.cumsum(masses, axis=1) - masses), 0.0, masses)
         values = np.nan_to_num(self.descending)
         share: Floats = (inside * values).sum(axis=1) / (masses * values).sum(axis=1)
@@ -342,15 +356,42 @@ def by_kind(sample: Sample, rows: Bools) -> Iterator[tuple[Bools, Sample]]:
     if not isinstance(sample, Weighted):
         yield from [(rows, sample.take(rows))] if rows.any() else []
         return
-    _, copies, weights, censored = sample.entries
+    weights, censored = sample.entries.weights, sample.entries.censored
     uneven = np.zeros(len(sample), dtype=bool) if censored is None else censored.any(axis=1)
     if weights is not None:
-        uneven |= ((weights != weights[:, :1]) & (copies > 0)).any(axis=1)
+        uneven |= ((weights != weights[:, :1]) & (sample.entries.each > 0)).any(axis=1)
     if (rows & uneven).any():
         yield rows & uneven, sample.take(rows & uneven)
     if (even := rows & ~uneven).any():
         part = sample.take(even)
-        kept = {role: one for role, one in part.columns.items() if role not in TALLIES[1:]}
+        kept: Columns = {
+            role: one
+            for role, one in part.columns.items()
+            if role not in (Role.WEIGHT, Role.CENSORED)
+        }
         plain = sample_of(part.values, part.lengths, kept)
-        plain.population, plain.uncapped = part.population, part.uncapped
+        plain.mean_weight, plain.uncapped = part.mean_weight, part.uncapped
         yield even, plain
+
+
+def laid_out(sample: Sample, rows: Bools) -> Iterator[tuple[Bools, Sample]]:
+    """The chosen rows with every copy in a place of its own, a few rows at a time."""
+    counts = np.nan_to_num(sample.columns[Role.COUNT], nan=1.0).clip(0)  # a gap is still a row
+    counts *= np.arange(counts.shape[1]) < sample.lengths[:, None]
+    chosen, longest = np.flatnonzero(rows), counts[rows].sum(axis=1).max(initial=1)
+    if longest > _MOST_LAID_OUT:
+        raise ValueError(
+            f"This method or interval reads the values one by one, and the counts add up to "
+            f"{longest:.3g} of them. Use the default ones, which take counts of any size."
+        )
+    roles = [role for role in sample.columns if role is not Role.COUNT]
+    step = max(int(_LAID_OUT_TOGETHER // longest), 1)
+    for some in (chosen[start : start + step] for start in range(0, len(chosen), step)):
+        copies = counts[some].astype(np.int64)
+        lengths = copies.sum(axis=1)
+        values, *tables = (
+            as_rows(np.repeat(table[some], copies.reshape(-1)), lengths, np.nan)
+            for table in (sample.values, *(sample.columns[role] for role in roles))
+        )
+        columns: Columns = dict(zip(roles, tables, strict=True))
+        yield np.isin(np.arange(len(rows)), some), Sample(values, lengths, columns)

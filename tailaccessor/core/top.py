@@ -1,23 +1,47 @@
-"""The largest values of each row, with what is known of each besides."""
+"""The largest values of each row, with all that is known of them: the one way to read a tail."""
 
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
-from tailaccessor.core.arrays import Bools, Floats, Ints, at_column
+from tailaccessor.core.arrays import Bools, Floats, Ints, at_column, to_width
 
 
 @dataclass(frozen=True)
 class Top:
-    """Descending values, padded with NaN. A rank counts copies, and 0 is the largest."""
+    """Descending values, padded with NaN. A rank counts copies, and 0 is the largest.
+
+    Plain values have none of the other parts, which keeps them fast. All others have ``copies``.
+    """
 
     values: Floats
-    copies: Ints | None = None  # how many values each entry stands for; None is one each
-    weights: Floats | None = None  # the sampling weight of each copy
+    copies: Ints | None = None  # how many values each entry stands for
+    weights: Floats | None = None  # the sampling weight of each copy, over its row's average
     censored: Bools | None = None
-    smooth: Bools | None = None  # rows whose copies stand for different values, and are no ties
     unshared: Floats | None = None  # each copy's own weight, if equal values now share theirs
+    smooth: Bools | None = None  # rows whose copies stand for different values, and are no ties
+
+    @classmethod
+    def joined(cls, tops: Sequence["Top"], axis: int) -> "Top":
+        """One below the other, or side by side and then no longer in order."""
+        width = max(top.values.shape[1] for top in tops)
+
+        def join(name: str, plain: Callable[[Floats], Any], padding: float = 0) -> Any:
+            parts = [getattr(top, name) for top in tops]
+            if all(part is None for part in parts):
+                return None
+            parts = [plain(t.values) if p is None else p for t, p in zip(tops, parts, strict=True)]
+            return np.concatenate([p if axis else to_width(p, width, padding) for p in parts], axis)
+
+        return cls(
+            join("values", np.asarray, np.nan),
+            join("copies", lambda values: (values == values).astype(np.int64)),
+            join("weights", np.ones_like),
+            join("censored", lambda values: np.zeros(values.shape, dtype=bool)),
+        )
 
     @cached_property
     def ends(self) -> Ints:
@@ -26,44 +50,68 @@ class Top:
             return np.arange(1, self.values.shape[1] + 1)[None, :]
         return np.cumsum(self.copies, axis=1)
 
+    @cached_property
+    def each(self) -> Ints:
+        """The copies of each entry, also of plain values."""
+        return (self.values == self.values).astype(np.int64) if self.copies is None else self.copies
+
+    def amounts(self, power: int = 1) -> Floats:
+        """Each entry's copies, times that power of their weight."""
+        return self.each * (1.0 if self.weights is None else self.weights**power)
+
+    def total(self, terms: Any) -> Any:
+        """The sum of a term over all copies."""
+        return (terms if self.copies is None else terms * self.copies).sum(axis=1)
+
     def at(self, rank: Ints) -> Floats:
         """The value of that rank."""
-        if self.copies is None:
-            return at_column(self.values, rank)
-        return at_column(self.values, (self.ends <= rank[:, None]).sum(axis=1))
+        return at_column(self.values, self.entry_of(rank))
+
+    def entry_of(self, rank: Ints) -> Ints:
+        """The entry that holds it."""
+        return rank if self.copies is None else (self.ends <= rank[:, None]).sum(axis=1)
 
     def rank_leaving(self, count: Ints) -> Ints:
         """That of the threshold which leaves ``count`` values that are not censored."""
         if self.censored is None:
             return count
-        assert self.copies is not None
-        seen = np.cumsum(self.copies * ~self.censored, axis=1)
-        passed = self.copies * self.censored * (seen <= count[:, None])
-        rank: Ints = count + passed.sum(axis=1)
+        seen = np.cumsum(self.each * ~self.censored, axis=1)
+        rank: Ints = count + self.total(self.censored & (seen <= count[:, None]))
         return rank
+
+    def is_cut_off(self, cap: float | None = None) -> Bools:
+        """Whether the largest value is censored below any cap, so that the end is never seen."""
+        if self.censored is None:
+            return np.zeros(len(self.values), dtype=bool)
+        cut_off: Bools = self.censored[:, 0] & (self.values[:, 0] != cap)
+        return cut_off
 
     def gaps(self, depth: Ints) -> Floats:
         """From each entry to the next, down to the value of rank ``depth``, and NaN from there."""
         return np.where(self.ends[:, :-1] <= depth[:, None], -np.diff(self.values), np.nan)
 
-    def take(self, rows: Ints | Bools, depth: int | None = None) -> "Top":
+    def take(self, rows: Ints | Bools | slice, depth: int | None = None) -> "Top":
         """The chosen rows, perhaps only down to the rank ``depth``."""
         columns = slice(None if depth is None else depth + 1)
-        copies, weights, censored, unshared = (
-            None if part is None else part[rows, columns]
-            for part in (self.copies, self.weights, self.censored, self.unshared)
-        )
-        smooth = None if self.smooth is None else self.smooth[rows]
-        return Top(self.values[rows, columns], copies, weights, censored, smooth, unshared)  # type: ignore[arg-type]
+        parts: list[Any] = [self.values, self.copies, self.weights, self.censored, self.unshared]
+        parts = [None if part is None else part[rows, columns] for part in parts]
+        parts.append(None if self.smooth is None else self.smooth[rows])
+        return Top(*parts)
+
+    def first(self, count: Ints) -> "Top":
+        """Exactly so many values of each row, and padding after them."""
+        kept = np.clip(count[:, None] - self.ends + self.each, 0, self.each)
+        values = np.where(kept > 0, self.values, np.nan)
+        return replace(self, values=values, copies=None if self.copies is None else kept)
 
     def sharing_weights(self, rows: Ints) -> "Top":
         """In those rows, equal values all get their mean weight, so that their order is moot."""
-        if self.weights is None or self.copies is None:
+        if self.weights is None:
             return self
         opens = np.diff(self.values[rows], prepend=np.inf) != 0
         if self.censored is not None:
             opens |= np.diff(self.censored[rows], prepend=False)
-        tie, copies = np.cumsum(opens) - 1, self.copies[rows].reshape(-1)
+        tie, copies = np.cumsum(opens) - 1, self.each[rows].reshape(-1)
         total = np.bincount(tie, copies * self.weights[rows].reshape(-1))
         weights = self.weights.copy()
         weights[rows] = (total / np.maximum(np.bincount(tie, copies), 1))[tie].reshape(opens.shape)

@@ -10,7 +10,7 @@ from tailaccessor.core.sample import Sample
 from tailaccessor.core.status import warn_user
 from tailaccessor.engine import doubts
 from tailaccessor.engine.request import Request
-from tailaccessor.engine.screening import orient
+from tailaccessor.engine.screening import options_as_read, sample_as_read
 from tailaccessor.estimators.quantities.extremal_index import cluster_peaks, runs
 from tailaccessor.hosts.base import Series
 from tailaccessor.hosts.pandas.whole import read_for
@@ -25,7 +25,8 @@ def peak_positions(series: Series, given: Mapping[str, Any]) -> Ints:
         return np.zeros(0, np.int64)
     columns = time_column(request, time_index(series.index))
     whole = Sample(values[None, :], columns={role: one[None, :] for role, one in columns.items()})
-    sample, options = orient(request, whole, request.options)
+    sample = sample_as_read(request, whole, request.options)
+    options = options_as_read(request, request.options)
     with np.errstate(all="ignore"):
         if "run" not in options.durations:
             exceedances = runs(sample, options).n_tail

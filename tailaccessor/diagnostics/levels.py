@@ -10,7 +10,7 @@ from tailaccessor.core.arrays import Bools, Ints
 from tailaccessor.engine import doubts
 from tailaccessor.engine.reducer import Reducer
 from tailaccessor.engine.request import Request
-from tailaccessor.estimators.record import years_per_value
+from tailaccessor.estimators.periods import years_per_value
 from tailaccessor.hosts.base import Series
 from tailaccessor.hosts.pandas.whole import SeriesHost
 from tailaccessor.hosts.values import from_result
@@ -58,7 +58,7 @@ def return_points(series: Series, given: Mapping[str, Any], longest: float | Non
         raise ValueError(f"The longest period must be above {shortest:.3g}, where the tail begins.")
     periods = np.geomspace(shortest, longest, _POINTS)
     sign, ranks = -1 if given["tail"] == "lower" else 1, np.arange(1, fit["n_tail"] + 1)
-    largest = sign * sample.largest(len(ranks), sign)[0]
+    largest = sign * sample.top(len(ranks) - 1, sign).values[0]
     timed = sample.times is not None or given["record"] is not None
     return ReturnPoints(
         levels(list(periods / step)).set_axis(periods),

@@ -16,7 +16,7 @@ from tailaccessor.core.status import Status
 from tailaccessor.estimators import dependence, thresholds
 from tailaccessor.estimators.gpd.mean_excess import maximum_likelihood
 from tailaccessor.estimators.quantities.fit import FitResult
-from tailaccessor.estimators.quantities.mean import Mean, MeanModel
+from tailaccessor.estimators.quantities.means.mean import Mean, MeanModel
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -49,7 +49,7 @@ def mean_excess(fit: Estimator, sample: Sample, options: Options) -> Result:
     """The observed mean excess with normal limits, which are too narrow for shapes above 1/2."""
     threshold = thresholds.first_threshold(sample, options)[0]
     count = sample.count_beyond(threshold)
-    above = Sample(sample.largest(int(count.max()) + 1)).moments_without(
+    above = Sample(sample.top(int(count.max())).values).moments_without(
         0, np.minimum(count.max() + 1, sample.n) - count
     )
     estimate = above.mean - threshold

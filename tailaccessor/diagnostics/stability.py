@@ -99,7 +99,7 @@ def stability_table(
         request = replace(request, only=names)
         estimator = partial(quantity.path, request.estimator) if quantity.path else None
         with np.errstate(all="ignore"):
-            rows.append(Reducer(request).estimate(sample, request.options, estimator=estimator))
+            rows += Reducer(request).of_block(sample, estimator)
     fields = {field: np.concatenate([row[field] for row in rows]) for field in names}
     shown = present(fields, quantity.in_data_units, durations)
     index = pd.Index(points, name={"lags": "lag", "threshold": "level"}.get(over, over))

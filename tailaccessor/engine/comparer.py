@@ -7,8 +7,8 @@ import numpy as np
 from tailaccessor.core.arrays import Fields
 from tailaccessor.core.options import Options, check_choice
 from tailaccessor.core.results import Result
-from tailaccessor.estimators.quantities import compare
-from tailaccessor.estimators.quantities.arms import Arm, Arms
+from tailaccessor.estimators.quantities.comparisons import compare
+from tailaccessor.estimators.quantities.comparisons.arms import Arm, Arms
 
 _LIMITS = ("estimate", "lower", "upper")
 _SUMMARY = "arm_summary"

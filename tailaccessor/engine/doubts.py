@@ -12,7 +12,7 @@ from tailaccessor.core.options import Options
 from tailaccessor.core.sample import Role, Sample
 from tailaccessor.core.status import Status
 from tailaccessor.engine.request import LONGEST_IN_YEARS, Request
-from tailaccessor.estimators import record
+from tailaccessor.estimators import periods
 from tailaccessor.estimators.gpd.trends import FEWEST_FOR_TREND
 
 # What files hold in place of a missing value: runs of nines, the ends of integer types, and the
@@ -29,6 +29,7 @@ _APART = 0.1  # of the code, from the nearest other value; values crowd up to a 
 _NEARLY_ALL = 0.9
 _MANY_MAXIMA = 365  # few records have more years, but any year has that many days
 _NO_FIT = (Status.POOR_FIT, Status.TOO_FEW, Status.AT_BOUND)
+_SHAPES_DIFFER_BELOW = 0.01  # a p-value; a warning should be rare on clean data
 _FARTHEST = 3  # times the range of the covariate, beyond its ends
 
 
@@ -78,6 +79,16 @@ def about_the_data(
         )
     if request.reduction.reads_gaps and "run" not in options.durations:
         yield from about_the_gaps(fields["n_tail"], sample.lengths)
+
+
+def about_pooling(pvalues: list[float]) -> Iterator[str]:
+    """What the tests show that all rows share the pooled shape of each tail."""
+    for pvalue in pvalues:
+        if pvalue < _SHAPES_DIFFER_BELOW:
+            yield (
+                f"The groups do not share one shape (p = {pvalue:.1g}), so the intervals of those "
+                "with heavier tails are too narrow. Pool fewer groups, or leave out xi='pooled'."
+            )
 
 
 def about_the_gaps(exceedances: Ints, rows: Ints) -> Iterator[str]:
@@ -143,8 +154,8 @@ def _about_codes(sample: Sample, options: Options) -> Iterator[str]:
 
 
 def _about_the_period(sample: Sample, options: Options) -> Iterator[str]:
-    step = record.usual_step(sample)
-    often = (step < record.YEAR / 2) & (step * sample.lengths > record.YEAR)
+    step = periods.usual_step(sample)
+    often = (step < periods.YEAR / 2) & (step * sample.lengths > periods.YEAR)
     if options.period <= LONGEST_IN_YEARS and often.any():
         yield (
             "A period given as a number counts rows, not years. If you mean years, write it as in "
@@ -161,18 +172,18 @@ def _about_the_record(sample: Sample, options: Options) -> Iterator[str]:
     # The cells of a grid all have the same times.
     different = np.unique(np.c_[times[:, 0], sample.lengths], axis=0, return_index=True)[1]
     gaps = np.diff(np.sort(times[different]))
-    if record.has_holes(gaps).any():
+    if periods.has_holes(gaps).any():
         yield (
             "The times have a long gap, which counts as a time without large values and lowers the "
             f"return level. Check the first and last dates, or {cure}"
         )
     tied = gaps[(gaps == 0).any(axis=1)] if Role.TIME in sample.columns else []
-    if any(map(record.repeats_itself, tied)):
+    if any(map(periods.repeats_itself, tied)):
         yield (
             "The same times come more than once, which counts as more values in a year and raises "
             f"the return level. Drop the duplicates, group by station or member, or {cure}"
         )
-    if record.is_mostly_missing(sample).any():
+    if periods.is_mostly_missing(sample).any():
         yield (
             "Many values are NaN, which is read as not observed, but like the others. If they were "
             f"left out for being small or out of season, {cure}"

@@ -10,19 +10,29 @@ from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 
+from tailaccessor.core.arrays import Bools
 from tailaccessor.core.sample import Sample
 from tailaccessor.core.status import Status
 from tailaccessor.engine.request import Request
-from tailaccessor.engine.screening import mirror, screen
+from tailaccessor.engine.screening import options_as_read, parts_of, sample_as_read, screen
 
 BySign: TypeAlias = dict[int, Any]
+# By the number of the block, that of its part, and the sign of the tail.
+States: TypeAlias = dict[tuple[int, int, int], Any]
 
 
 class Reading(NamedTuple):
     """The states of some blocks after a stage, and their merged summary."""
 
-    states: list[BySign]
+    states: States
     summary: BySign
+
+
+class Knowledge(NamedTuple):
+    """What was learned of each tail, and the states that the blocks can use again."""
+
+    tails: BySign
+    states: States
 
 
 class Learner:
@@ -30,49 +40,48 @@ class Learner:
 
     def __init__(self, request: Request, overlap: float = 1.0) -> None:
         assert request.learning is not None
-        self.request, self.stages = request, request.learning.stages
-        options = replace(request.options, overlap=overlap)
-        self.options = dict.fromkeys((1, -1), options)
-        self.start = {sign: request.learning.start(sign) for sign in (1, -1)}
-        self.kept_stage = max((i for i, one in enumerate(self.stages) if one.keep), default=None)
-        self.signs, self.mirrors = [1, -1], not request.reduction.two_tailed
-        if self.mirrors:  # each tail is then learnt as an upper one
-            self.options = {1: replace(options, tail="upper"), -1: mirror(options)}
-            self.start[-1] = self.start[1]
-            tails = {variant.tail for variant in request.variants}
-            self.signs = [sign for sign, other in ((1, "lower"), (-1, "upper")) if tails != {other}]
+        self.request, (shared, self.stages, self.kept) = request, request.learning
+        if request.reduction.two_tailed:
+            self.given = dict.fromkeys((1, -1), request.options)
+            self.start = {sign: shared(sign, overlap) for sign in (1, -1)}
+        else:  # each tail that is asked for is learned as an upper one
+            asked = {variant.tail for variant in request.variants}
+            self.given = {
+                sign: replace(request.options, tail=tail)
+                for sign, tail in ((1, "upper"), (-1, "lower"))
+                if asked & {tail, "auto"}
+            }
+            self.start = dict.fromkeys((1, -1), shared(1, overlap))
+        self.options = {sign: options_as_read(request, one) for sign, one in self.given.items()}
 
-    def read_first(self, sample: Sample, min_count: int) -> Reading:
+    def read_first(self, number: int, sample: Sample, min_count: int) -> Reading:
         """The first stage, on the rows of a block that can be modelled."""
-        options = self.request.options
+        request, options = self.request, self.request.options
         # Only rows that get an estimate may count towards the sum that borrowed rows add up to.
         usable = screen(sample, options, min_count * options.borrow) == Status.OK
-        if not usable.any():
-            return Reading([], {})
-        sample = sample.limited(options.floor, options.cap).take(usable)
-        states = {
-            sign: sample.mirrored if self.mirrors and sign < 0 else sample for sign in self.signs
-        }
-        return self.read(0, [states], self.start)
+        states: States = {}
+        parts: list[tuple[Bools, Sample]] = []
+        for sign, given in self.given.items():
+            if not (parts and request.reduction.two_tailed):
+                parts = list(parts_of(request, sample_as_read(request, sample, given), usable))
+            states |= {(number, place, sign): part for place, (_, part) in enumerate(parts)}
+        return self.read(0, states, self.start)
 
-    def read(self, stage: int, states: list[BySign], known: BySign) -> Reading:
+    def read(self, stage: int, states: States, known: BySign) -> Reading:
         """A stage, on blocks that have been through those before it."""
         readings = []
-        for state in states:
+        for key, state in states.items():
+            sign = key[-1]
             with np.errstate(all="ignore"):
-                found = {
-                    sign: self.stages[stage].read(one, known[sign], self.options[sign])
-                    for sign, one in state.items()
-                }
-            pairs = {sign: pair for sign, pair in found.items() if pair is not None}
-            after, summary = ({sign: pair[part] for sign, pair in pairs.items()} for part in (0, 1))
-            readings.append(Reading([after], summary))
+                found = self.stages[stage].read(state, known[sign], self.options[sign])
+            if found is not None:
+                readings.append(Reading({key: found[0]}, {sign: found[1]}))
         return self.join(stage, readings)
 
     def join(self, stage: int, readings: Iterable[Reading]) -> Reading:
         """Of all those blocks together."""
         readings = list(readings)
-        states = [state for reading in readings for state in reading.states]
+        states = {key: state for one in readings for key, state in one.states.items()}
         return Reading(states, self.merge(stage, [reading.summary for reading in readings]))
 
     def merge(self, stage: int, summaries: list[BySign]) -> BySign:
@@ -90,21 +99,12 @@ class Learner:
                 sign: conclude(total[sign], known[sign], self.options[sign]) for sign in total
             }
 
-    def keep(self, states: list[BySign], known: BySign) -> BySign:
-        """What is known, with what those blocks can use again from their ``kept_stage``."""
-        keep = self.stages[self.kept_stage or 0].keep
-        assert keep is not None
-        return {
-            sign: keep([state[sign] for state in states if sign in state], one)
-            for sign, one in known.items()
-        }
-
-    def learn(self, first: Reading) -> BySign:
+    def learn(self, first: Reading) -> Knowledge:
         """All that there is to know, given the first reading of all blocks."""
         reading, known = first, self.conclude(0, first.summary, self.start)
+        kept: States = {}
         for stage in range(1, len(self.stages)):
             reading = self.read(stage, reading.states, known)
             known = self.conclude(stage, reading.summary, known)
-            if stage == self.kept_stage:
-                known = self.keep(reading.states, known)
-        return known
+            kept = reading.states if stage == self.kept else kept
+        return Knowledge(known, kept)

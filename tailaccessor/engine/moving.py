@@ -18,7 +18,7 @@ Estimate = Callable[[Segments, Request, Estimator | None], Fields]
 def shares_fits(request: Request, segments: Segments) -> bool:
     """Whether the estimate is all that is wanted, and reads the body only by its sum and count."""
     options = request.options
-    counted = options.rule in ("auto", "ks") or options.threshold is None
+    counted = options.rule.climbs or options.threshold is None
     plain = (
         options.cap is None
         and options.floor is None

@@ -4,28 +4,28 @@ import re
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from datetime import timedelta
-from functools import cache
+from functools import cache, partial
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from tailaccessor.catalog import (
-    COMMON_OPTIONS,
+    DEFAULT,
     INTERCEPT_FIELDS,
     INTERVALS,
-    PROFILE,
     REDUCTIONS,
-    TALLIES,
     Estimator,
+    InformedEstimator,
     Interval,
     Method,
     Reduction,
 )
 from tailaccessor.core.options import Options, check_choice, check_options
-from tailaccessor.core.stages import Learning
+from tailaccessor.engine.refusals import check_combination
 from tailaccessor.engine.years import year_or_number
-from tailaccessor.estimators.gpd.pooling import POOLING
+from tailaccessor.estimators.learning.pooling import POOLING, at_pooled_shapes
+from tailaccessor.estimators.learning.stages import Learning
 
 _LISTABLE = ("q", "x", "period", "attachment")
 _SPANS = ("period", "record", "run")
@@ -72,7 +72,7 @@ class Request:
                     choice[option] = _time_span(option, choice[option])
             if choice.get("at") is not None:
                 choice["at"] = year_or_number(choice["at"])
-        derived = {"fewest": method.fewest, "unrounds": not reduction.two_tailed}
+        derived = {"fewest": method.fewest, "models_ties": not reduction.two_tailed}
         variants = [check_options(choice, **derived) for choice in choices]
         if reduction.two_tailed and "tail" not in given:
             variants = [replace(variant, tail="auto") for variant in variants]
@@ -89,7 +89,7 @@ class Request:
             variants = [replace(variant, dependence="auto") for variant in variants]
         levels = None if listed is None else (listed, list(given[listed]))
         request = cls(name, method_name, interval, tuple(variants), levels)
-        _check_honoured(request, given)
+        check_combination(request, given)
         return request
 
     @property
@@ -110,12 +110,23 @@ class Request:
     @property
     def estimator(self) -> Estimator:
         """The chosen method, bound to the chosen interval."""
-        if self.options.borrow and self.method.borrowing is not None:
-            return self.method.borrowing.estimator
         estimators = (
             self.method.with_intercept if self.options.intercept else self.method.estimators
         )
         return estimators[self.interval]
+
+    @property
+    def informed_estimator(self) -> InformedEstimator:
+        """What runs in its place once ``learning`` is done."""
+        if self.options.borrow and self.method.borrowing is not None:
+            return self.method.borrowing.estimator
+        return partial(at_pooled_shapes, self.estimator)
+
+    @property
+    def lays_out_counts(self) -> bool:
+        """Whether the method or the interval must see each copy of a counted value."""
+        one_by_one = "counts" not in self.method.honours or self.interval.needs_every_value
+        return self.options.counts and one_by_one
 
     @property
     def when_too_few(self) -> Estimator | None:
@@ -129,7 +140,7 @@ class Request:
 
     @property
     def learning(self) -> Learning | None:
-        """What must be learnt from all rows before any is estimated."""
+        """What must be learned from all rows before any is estimated."""
         if self.options.borrow and self.method.borrowing is not None:
             return self.method.borrowing.learning
         return POOLING if self.options.xi == "pooled" else None
@@ -234,7 +245,7 @@ def _entries(name: str, method_name: str, with_trend: bool) -> tuple[Reduction, 
 
 def check_interval(name: Any) -> Interval:
     """The catalog's entry for what the user typed; None stands for the default."""
-    return PROFILE if name is None else INTERVALS[check_choice("interval", name, INTERVALS)]
+    return DEFAULT if name is None else INTERVALS[check_choice("interval", name, INTERVALS)]
 
 
 def _in_the_tail_of_q(variants: list[Options]) -> list[Options]:
@@ -257,119 +268,3 @@ def _time_span(name: str, text: str) -> timedelta:
     except ValueError:
         pass
     raise ValueError(f"{name}={text!r} is not a time span, such as '30D', '12h' or '100 years'.")
-
-
-def _check_honoured(request: Request, given: Mapping[str, Any]) -> None:
-    name, options, interval = request.name, request.options, request.interval
-    reduction, method = request.reduction, request.method
-    call = f"{name}(method={request.method_name!r})"
-    if options.on and not reduction.reads_covariate:
-        raise ValueError("on= needs at=, the value of that variable at which you want the level.")
-    call = call if options.at is None else f"{call} with at="
-    default_tail = "auto" if reduction.two_tailed else "upper"
-    defaults = (("tail", default_tail), ("dependence", 0), ("borrow", False), ("intercept", False))
-    for option, value in given.items():
-        if value is None or option in COMMON_OPTIONS or option in method.honours:
-            continue
-        if (option, getattr(options, option)) not in defaults:
-            others = [
-                key
-                for key, other in reduction.methods.items()
-                if option in (other if options.at is None else other.with_trend or other).honours
-            ]
-            cure = (
-                f"use method {' or '.join(map(repr, others))}" if others else "use another method"
-            )
-            raise ValueError(f"{call} cannot honour {option}=. Leave it out, or {cure}.")
-    if interval not in method.estimators:
-        offered = ", ".join(repr(one.name) for one in method.estimators)
-        raise ValueError(f"{call} has no interval={interval.name!r}. Use one of {offered}.")
-    for option in interval.excludes:
-        if given.get(option) is not None and not method.needs_power_law:
-            raise ValueError(
-                f"interval={interval.name!r} cannot honour {option}=. Use 'profile' or 'wald'."
-            )
-    if method.needs_power_law and options.xi is not None:
-        if not (isinstance(options.xi, float) and options.xi > 0):
-            raise ValueError(f"{call} needs xi to be a number above 0, not {options.xi!r}.")
-        if options.thin is not None:
-            raise ValueError("thin serves to estimate the shape, which xi gives. Leave one out.")
-    if method.of_maxima and options.xi == "pooled":
-        raise ValueError(f"{call} cannot honour xi='pooled'. Leave it out, or give a number.")
-    if options.borrow:
-        _check_borrowing(interval, options)
-    one_tail = ("upper", "lower", "auto") if reduction.follows_q else ("upper", "lower")
-    if not reduction.two_tailed and options.tail not in one_tail:
-        raise ValueError(f"{name}() reads one tail: use tail='upper' or tail='lower'.")
-    if options.record is not None:
-        request.check_years()
-    if (
-        options.record is not None
-        and not reduction.in_years
-        and any("period" not in one.durations for one in request.variants)
-    ):
-        raise ValueError("record goes with a period that is a time span, such as '100 years'.")
-    if isinstance(options.threshold, tuple) and not (
-        reduction.two_tailed and options.tail in ("both", "auto")
-    ):
-        raise ValueError("A pair of thresholds needs a mean with tail='both'. Give one number.")
-    _check_ends(request)
-    for option in TALLIES:
-        if getattr(options, option):
-            _check_tally(option, request)
-    if options.tail == "both" and (options.tail_fraction or 0) >= 0.5:
-        raise ValueError("With tail='both', tail_fraction must be below 0.5 or the tails overlap.")
-    if options.thin is not None and options.block is not None:
-        raise ValueError("thin and block are two ways to allow for dependence: give only one.")
-
-
-def _check_borrowing(interval: Interval, options: Options) -> None:
-    clashes = {
-        f"interval={interval.name!r}": (not interval.with_borrowing, "has its own interval"),
-        f"xi={options.xi!r}": (options.xi is not None, "learns the shape from the groups"),
-        f"threshold={options.rule!r}": (
-            options.rule not in (None, "auto"),
-            "models the same share of every group",
-        ),
-    }
-    for option, (given, why) in clashes.items():
-        if given:
-            raise ValueError(f"borrow=True {why}, and cannot honour {option}. Leave one out.")
-
-
-def _check_ends(request: Request) -> None:
-    options, tails = request.options, {variant.tail for variant in request.variants}
-    if not request.reduction.two_tailed:
-        if options.cap is not None and tails == {"lower"}:
-            raise ValueError("cap limits the upper tail. Leave it out, or use floor.")
-        if options.floor is not None and tails == {"upper"}:
-            raise ValueError("floor limits the lower tail. Leave it out, or pass tail='lower'.")
-    if options.cap is not None and options.floor is not None and options.floor >= options.cap:
-        raise ValueError("floor must lie below cap.")
-    if isinstance(options.threshold, float):
-        if options.cap is not None and options.threshold >= options.cap:
-            raise ValueError("threshold must lie below cap, or no value can exceed it.")
-        if options.floor is not None and tails == {"lower"} and options.threshold <= options.floor:
-            raise ValueError("threshold must lie above floor, or no value can fall below it.")
-    for option in ("cap", "floor") if request.reduction.looks_past_cap else ():
-        if getattr(options, option) is not None:
-            _check_tally(option, request)
-
-
-def _check_tally(name: str, request: Request) -> None:
-    """Refuse what does not go with counts, weights or censoring."""
-    options = request.options
-    clashes = {
-        "borrow=True": options.borrow,
-        "xi='pooled'": options.xi == "pooled",
-        f"threshold={options.rule!r}": options.rule in ("reiss_thomas", "stability"),
-        "tail='lower'": name == "censored" and options.tail == "lower",
-        "dependence": name == "counts" and bool(options.dependence),
-    }
-    for option in (option for option, given in clashes.items() if given):
-        raise ValueError(f"{request.name}() cannot honour {name}= with {option}. Leave one out.")
-    if name == "weights" and any("period" in one.durations for one in request.variants):
-        raise ValueError(
-            "weights= say only what share each row stands for, not how many values fall in a time "
-            "span. Give the period as a number of values."
-        )

@@ -1,48 +1,16 @@
-"""What is done to a block before any estimator sees it."""
+"""What is done to a block before anything learns from it or estimates it."""
 
+from collections.abc import Iterator
 from dataclasses import replace
 
 import numpy as np
 
-from tailaccessor.core.arrays import Ints
+from tailaccessor.core.arrays import Bools, Ints
 from tailaccessor.core.options import Options
 from tailaccessor.core.sample import Role, Sample
 from tailaccessor.core.status import Status
-from tailaccessor.core.tallied import sample_of
+from tailaccessor.core.tallied import by_kind, laid_out, sample_of, without_flags
 from tailaccessor.engine.request import Request
-
-
-def orient(request: Request, sample: Sample, options: Options) -> tuple[Sample, Options]:
-    """One-tailed estimators know the upper tail only; the lower is that of -X."""
-    if request.reduction.two_tailed or options.tail == "upper":
-        return sample, options
-    return sample.mirrored, mirror(options)
-
-
-def mirror(options: Options) -> Options:
-    """The options for the upper tail of -X that stand for those of the lower tail of X."""
-    threshold = -options.threshold if isinstance(options.threshold, float) else options.threshold
-    learnt = options.learnt and {-sign: known for sign, known in options.learnt.items()}
-    floor = None if options.cap is None else -options.cap
-    options = replace(options, cap=options.cap_of(-1), floor=floor, q=1 - options.q, x=-options.x)
-    return replace(options, tail="upper", threshold=threshold, learnt=learnt)
-
-
-def limit(request: Request, sample: Sample, options: Options) -> tuple[Sample, Options]:
-    """Apply the floor and the cap. For some quantities the cap only says what is censored."""
-    sample = sample.limited(options.floor, options.cap)
-    if options.cap is None or not request.reduction.looks_past_cap:
-        return sample, options
-    flags = np.maximum(sample.values >= options.cap, sample.columns.get(Role.CENSORED, 0.0))
-    sample = sample_of(sample.values, sample.lengths, {**sample.columns, Role.CENSORED: flags})
-    return sample, replace(options, cap=None, censored=True)
-
-
-def with_known_covariate(request: Request, sample: Sample) -> Sample:
-    """A value whose time or covariate is missing counts as missing itself."""
-    if not request.reduction.reads_covariate:
-        return sample
-    return sample.like(np.where(np.isnan(sample.columns[Role.X]), np.nan, sample.values))
 
 
 def screen(sample: Sample, options: Options, min_count: int) -> Ints:
@@ -57,3 +25,46 @@ def screen(sample: Sample, options: Options, min_count: int) -> Ints:
     if not options.skipna:
         status[sample.has_missing] = Status.NOT_FINITE
     return status
+
+
+def is_mirrored(request: Request, options: Options) -> bool:
+    """One-tailed estimators know the upper tail only; the lower is that of -X."""
+    return options.tail == "lower" and not request.reduction.two_tailed
+
+
+def options_as_read(request: Request, options: Options) -> Options:
+    """Those that go with ``sample_as_read``."""
+    options = _mirror(options) if is_mirrored(request, options) else options
+    if options.cap is None or not request.reduction.looks_past_cap:
+        return options
+    return replace(options, cap=None, censored=True)
+
+
+def sample_as_read(request: Request, sample: Sample, options: Options) -> Sample:
+    """Mirrored if need be, and limited. For some quantities the cap only says what is censored."""
+    if is_mirrored(request, options):
+        sample, options = without_flags(sample, sample.values).mirrored, _mirror(options)
+    sample = sample.limited(options.floor, options.cap)
+    if options.cap is None or not request.reduction.looks_past_cap:
+        return sample
+    flags = np.maximum(sample.values >= options.cap, sample.columns.get(Role.CENSORED, 0.0))
+    return sample_of(sample.values, sample.lengths, {**sample.columns, Role.CENSORED: flags})
+
+
+def _mirror(options: Options) -> Options:
+    threshold = -options.threshold if isinstance(options.threshold, float) else options.threshold
+    floor = None if options.cap is None else -options.cap
+    options = replace(options, cap=options.cap_of(-1), floor=floor, q=1 - options.q, x=-options.x)
+    return replace(options, tail="upper", threshold=threshold, censored=False)
+
+
+def parts_of(request: Request, sample: Sample, rows: Bools) -> Iterator[tuple[Bools, Sample]]:
+    """The chosen rows, as the samples that an estimator is given."""
+    return laid_out(sample, rows) if request.lays_out_counts else by_kind(sample, rows)
+
+
+def with_known_covariate(request: Request, sample: Sample) -> Sample:
+    """A value whose time or covariate is missing counts as missing itself."""
+    if not request.reduction.reads_covariate:
+        return sample
+    return sample.like(np.where(np.isnan(sample.columns[Role.X]), np.nan, sample.values))

@@ -20,13 +20,16 @@ T = TypeVar("T")
 
 
 def map_blocks(
-    function: Callable[[Sample], T], segments: Segments, *, threads: bool, progress: bool
+    function: Callable[[int, Sample], T], segments: Segments, *, threads: bool, progress: bool
 ) -> Iterator[tuple[Ints, T]]:
-    """Each block's rows and ``function`` of them, in an order that threads do not change."""
+    """Each block's rows and ``function`` of them, in an order that threads do not change.
 
-    def estimate(rows: Ints) -> T:
+    A block's number is that of its first row.
+    """
+
+    def run(rows: Ints) -> T:
         with np.errstate(all="ignore"):  # kernels compute first and choose after
-            return function(segments.sample(rows))
+            return function(int(rows[0]), segments.sample(rows))
 
     blocks = list(segments.blocks())[::-1]  # the short rows first, which measures faster
     # Once the main thread has ended, as in an atexit handler, no other may be started.
@@ -35,7 +38,7 @@ def map_blocks(
     pool = ThreadPoolExecutor(workers)
     bar = progress_bar(len(segments), "groups", True) if progress and len(blocks) > 1 else None
     try:
-        results = map(estimate, blocks) if workers == 1 else pool.map(estimate, blocks)
+        results = map(run, blocks) if workers == 1 else pool.map(run, blocks)
         for rows, result in zip(blocks, results, strict=True):
             if bar is not None:
                 bar.update(len(rows))

@@ -8,7 +8,7 @@ from tailaccessor.core.options import Options
 from tailaccessor.core.results import Result
 from tailaccessor.core.sample import Sample
 from tailaccessor.estimators import dependence
-from tailaccessor.estimators.record import survival_of
+from tailaccessor.estimators.periods import survival_of
 
 
 def effective_size(sample: Sample, level: Floats, lag: Ints) -> Floats:

@@ -5,11 +5,11 @@ count beyond them is exact, and the copies of each value are spread over its cel
 to the likelihood of interval-censored data, and serves every estimator alike.
 """
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
-from tailaccessor.core.arrays import Bools, Floats, Ints
+from tailaccessor.core.arrays import Bools, Floats, Ints, as_rows
 from tailaccessor.core.options import MIN_EXCESSES, Options
 from tailaccessor.core.sample import Sample
 from tailaccessor.core.top import Top
@@ -48,7 +48,7 @@ class Grid(NamedTuple):
         cell = np.floor((level - self.anchor) / self.step + _OFF_GRID)
         return np.where(self.coarse, self.anchor + (cell + 0.5) * self.step, level)
 
-    def recorded(self, level: Floats) -> Floats:
+    def rounded(self, level: Floats) -> Floats:
         """What would be written down for it."""
         value = self.anchor + np.rint((level - self.anchor) / self.step) * self.step
         digits = 10 ** (4 - np.floor(np.log10(self.step)))  # so that 0.3 is not 0.30000000000000004
@@ -65,7 +65,7 @@ class Grid(NamedTuple):
         top = _in_pieces(top, self.coarse)
         part = top.take(rows)
         values, ends = part.values, part.ends
-        copies = 1 if part.copies is None else part.copies
+        copies = part.each
         opens = np.diff(values, axis=1, prepend=np.inf) != 0
         closes = np.diff(values, axis=1, append=-np.inf) != 0
         above = np.maximum.accumulate(np.where(opens, ends - copies, 0), axis=1) + 0.5
@@ -96,18 +96,11 @@ def _in_pieces(top: Top, rows: Bools) -> Top:
     piece = np.arange(entry.size) - np.repeat(np.cumsum(each) - each, each)
     copies = top.copies.take(entry)
     copies = copies * (piece + 1) // each[entry] - copies * piece // each[entry]
-    filled = np.arange(widths.max()) < widths[:, None]
-
-    def laid_out(flat: Any, blank: Any) -> Any:
-        table = np.full(filled.shape, blank)
-        table[filled] = flat
-        return table
-
     return Top(
-        laid_out(top.values.take(entry), np.nan),
-        laid_out(copies, 0),
-        None if top.weights is None else laid_out(top.weights.take(entry), 0.0),
-        None if top.censored is None else laid_out(top.censored.take(entry), False),
+        as_rows(top.values.take(entry), widths, np.nan),
+        as_rows(copies, widths, 0),
+        None if top.weights is None else as_rows(top.weights.take(entry), widths, 0),
+        None if top.censored is None else as_rows(top.censored.take(entry), widths, False),
         smooth=rows,
     )
 
@@ -120,7 +113,7 @@ def unround(
     At most ``depth`` values of ``sign * X`` exceed a threshold, before and after.
     """
     grid = Grid.none(len(sample))
-    if not options.unrounds:
+    if not options.models_ties:
         return grid, threshold, depth
     top = sample.top(int(depth.max()), sign)
     gaps = top.gaps(depth)

@@ -79,7 +79,7 @@ def _bounds(core: Floats, span: Floats, k: int, options: Options) -> tuple[float
     if len(core) < max(3 * k + 3, _NARROWEST // 2):
         return None
     core.sort()
-    if options.unrounds:  # a quantile, whose threshold also reads a pile of half of the values
+    if options.models_ties:  # a quantile, whose threshold also reads a pile of half of the values
         middle = core[[len(core) // 3, 2 * len(core) // 3]]
         if 2 * max(np.count_nonzero(span == one) for one in middle) > 0.9 * len(core):
             return None

@@ -11,7 +11,7 @@ from typing import NamedTuple, TypeAlias
 import numpy as np
 import scipy
 
-from tailaccessor.catalog import PROFILE, WALD, Interval
+from tailaccessor.catalog import DEFAULT, WALD, Interval
 from tailaccessor.core.arrays import Fields, Floats, Ints
 from tailaccessor.core.options import MIN_VALUES, Options
 from tailaccessor.core.results import ABSENT, Limits, Result
@@ -23,7 +23,7 @@ from tailaccessor.engine.segments import Segments
 from tailaccessor.estimators import dependence
 from tailaccessor.estimators.gpd.mean_excess import TailModel, penalized
 from tailaccessor.estimators.quantities.cov import centred
-from tailaccessor.estimators.quantities.mean import MeanModel
+from tailaccessor.estimators.quantities.means.mean import MeanModel
 
 _VALUES_AT_ONCE = 2**22
 
@@ -40,11 +40,11 @@ class LagMethod(NamedTuple):
 
 METHODS = {
     # The plain estimate has the modelled limits too; they contain its normal ones.
-    "sample": LagMethod({PROFILE: "penalized", WALD: "sample"}),
-    "pot": LagMethod({PROFILE: "penalized", WALD: "penalized"}, modelled=True, null_draws=600),
-    "rank": LagMethod({PROFILE: "sample", WALD: "sample"}, ranked=True),
+    "sample": LagMethod({DEFAULT: "penalized", WALD: "sample"}),
+    "pot": LagMethod({DEFAULT: "penalized", WALD: "penalized"}, modelled=True, null_draws=600),
+    "rank": LagMethod({DEFAULT: "sample", WALD: "sample"}, ranked=True),
     "paper": LagMethod(
-        {PROFILE: "penalized", WALD: "penalized"}, modelled=True, centred=False, null_draws=600
+        {DEFAULT: "penalized", WALD: "penalized"}, modelled=True, centred=False, null_draws=600
     ),
 }
 
@@ -112,7 +112,7 @@ class Lagged:
         """The fields of the two-tailed mean of each row of ``products``."""
         variants = (replace(options, tail="auto"),)
         request = Request("mean", self.method.means[interval], interval, variants)
-        return Reducer(request).estimate_all(Segments.whole(products))
+        return Reducer(request).all_fields(Segments.whole(products))
 
     def plain(self, series: Floats, nlags: int) -> tuple[Floats, Floats]:
         """The mean product at each lag, and the number of pairs behind it."""
@@ -126,7 +126,7 @@ class Lagged:
         shrink = np.arange(self.nlags + 1) / len(self.values)
         return 1 - shrink * (not self.method.modelled)
 
-    def autocovariance(self, interval: Interval = PROFILE) -> LagResult:
+    def autocovariance(self, interval: Interval = DEFAULT) -> LagResult:
         """The mean product, less the square of any mean that is left in the series."""
         if self.method.centred:
             return self.mean_products(interval)
@@ -144,7 +144,7 @@ class Lagged:
         se[result.status == Status.INFINITE] = np.inf
         return result.with_limits(Limits.symmetric(result.estimate, se, self.options.z))
 
-    def mean_products(self, interval: Interval = PROFILE) -> LagResult:
+    def mean_products(self, interval: Interval = DEFAULT) -> LagResult:
         """The estimate and the status of each lag, with limits if ``ci`` is set."""
         estimate, pairs = self.plain(self.series, self.nlags)
         status = np.where(pairs > 0, Status.OK, Status.EMPTY)
@@ -222,7 +222,7 @@ class Lagged:
             shuffled = rng.permutation(series)
             if modelled:
                 products = np.array([self.products(lag, shuffled) for lag in range(1, lags + 1)])
-                means = self.mean_of(products, PROFILE, replace(self.options, ci=None))["estimate"]
+                means = self.mean_of(products, DEFAULT, replace(self.options, ci=None))["estimate"]
             else:
                 means = self.plain(shuffled, lags)[0][1:]
             draws.append((means - self.level**2) * np.sqrt(1 - np.arange(1, lags + 1) / n))

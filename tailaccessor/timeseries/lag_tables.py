@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from tailaccessor.catalog import PAPER, PROFILE, STANDARD_FIELDS, WALD, Interval
+from tailaccessor.catalog import DEFAULT, PAPER, STANDARD_FIELDS, WALD, Interval
 from tailaccessor.core.options import Options, check_choice, check_count, check_options
 from tailaccessor.core.status import Status
 from tailaccessor.engine.request import check_interval
@@ -32,19 +32,19 @@ class _Kind(NamedTuple):
 
 
 _ACF_LIMITS: dict[Interval, CorrelationLimits] = {
-    PROFILE: Lagged.bartlett_limits,
+    DEFAULT: Lagged.bartlett_limits,
     WALD: Lagged.delta_limits,
     PAPER: partial(Lagged.delta_limits, factor=1),
 }
 _KINDS = {
     "acovf": _Kind(
-        {one: partial(Lagged.autocovariance, interval=one) for one in (PROFILE, WALD)}, extras=()
+        {one: partial(Lagged.autocovariance, interval=one) for one in (DEFAULT, WALD)}, extras=()
     ),
     "acf": _Kind(
         {one: partial(Lagged.autocorrelation, limits=limits) for one, limits in _ACF_LIMITS.items()}
     ),
     "pacf": _Kind(
-        {PROFILE: partial(Lagged.autocorrelation, limits=Lagged.band_limits, partial=True)},
+        {DEFAULT: partial(Lagged.autocorrelation, limits=Lagged.band_limits, partial=True)},
         methods=tuple(name for name, method in METHODS.items() if method.centred),
     ),
 }

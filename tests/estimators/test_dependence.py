@@ -8,7 +8,7 @@ from tailaccessor.core.options import Options
 from tailaccessor.core.sample import Sample
 from tailaccessor.estimators import dependence
 from tailaccessor.estimators.gpd.mean_excess import maximum_likelihood
-from tailaccessor.estimators.quantities.mean import MeanModel
+from tailaccessor.estimators.quantities.means.mean import MeanModel
 from tests.benchmarks import laws
 from tests.checks import assert_interval
 

@@ -89,6 +89,25 @@ def test_groups_bins_and_cells(option):
     )
 
 
+@pytest.mark.filterwarnings("ignore::FutureWarning", "ignore::DeprecationWarning")
+@pytest.mark.parametrize("option", OPTIONS)
+@pytest.mark.parametrize("sharing", [{"borrow": True}, {"xi": "pooled"}], ids=["borrow", "pooled"])
+def test_every_host_learns_the_same(option, sharing):
+    ways = by_day(option)
+    days = mean(FRAME.groupby("day")["v"], **{option: option}, **sharing)
+    assert days != approx(mean(FRAME.groupby("day")["v"], **sharing))
+    for name in (
+        "bins, name",
+        "xarray bins",
+        "chunked",
+        "chunked cells",
+        "dask groups",
+        "dask bins",
+    ):
+        host, given, *dim = ways[name]
+        assert mean(host, *dim, **{option: given}, **sharing) == approx(days, rel=1e-5), name
+
+
 @pytest.mark.parametrize("option", OPTIONS)
 def test_whole_columns(option):
     whole, lazy = mean(FRAME["v"], **{option: FRAME[option]}), dd.from_pandas(FRAME, 3)
@@ -117,8 +136,6 @@ V, W = FRAME["v"], FRAME["weights"]
         ({"weights": W.set_axis(W.index + 1)}, ValueError, "index of weights"),
         ({"weights": W.astype(str)}, TypeError, "must hold numbers"),
         ({"weights": "w"}, TypeError, "Pass the column itself"),
-        ({"weights": W, "borrow": True}, ValueError, "weights= with borrow"),
-        ({"weights": W, "xi": "pooled"}, ValueError, "weights= with xi='pooled'"),
         ({"weights": W, "interval": "bootstrap"}, ValueError, "cannot honour weights="),
         ({"weights": W, "method": "peng"}, ValueError, "cannot honour weights="),
         ({"counts": W.round(), "dependence": 2}, ValueError, "counts= with dependence"),

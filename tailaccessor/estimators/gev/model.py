@@ -16,14 +16,13 @@ from tailaccessor.estimators.covariate import Covariate
 from tailaccessor.estimators.gev import persistence
 from tailaccessor.estimators.gev.goodness_of_fit import anderson_darling
 from tailaccessor.estimators.gev.likelihood import LOCATION, PRECISION, SHAPE, SLOPE, GevLikelihood
-from tailaccessor.estimators.gpd.distribution import box_cox
+from tailaccessor.estimators.gpd.distribution import LEAST_REGULAR, box_cox
 from tailaccessor.estimators.gpd.model import LEVEL_IF_PLACED
 from tailaccessor.estimators.profiling import Fitted
 
 MIN_MAXIMA = 15  # with fewer, the likelihood of three parameters too often has no peak
 # The likelihood grows without end below a shape of -1, and again as the shape nears n.
 LEAST_SHAPE, MOST_SHAPE = -0.99, 5.0
-_LEAST_REGULAR = -0.5
 _MOST_PRECISION = 1e6  # over the spread of the values; a fit that gets there has closed on a tie
 _GAP = 1.25  # between the Gumbel variates of the three quantiles that give a start
 
@@ -84,12 +83,12 @@ class Gev:
         Below that, the likelihood has a sharp peak where the distribution ends at the largest
         value, and its profile would hardly reach past the record.
         """
-        fitted, irregular = self.fitted, self.shape < _LEAST_REGULAR
+        fitted, irregular = self.fitted, self.shape < LEAST_REGULAR
         if not irregular.any() or fitted.low[SHAPE] == fitted.high[SHAPE]:
             return fitted
         start = np.where(irregular[:, None], fitted.point, np.nan)
-        start[:, SHAPE] = np.where(irregular, _LEAST_REGULAR, np.nan)
-        low = np.append(fitted.low[:-1], _LEAST_REGULAR)
+        start[:, SHAPE] = np.where(irregular, LEAST_REGULAR, np.nan)
+        low = np.append(fitted.low[:-1], LEAST_REGULAR)
         other = Fitted.of(self.likelihood, start, low, fitted.high)
         return replace(
             fitted,

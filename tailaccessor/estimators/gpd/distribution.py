@@ -7,6 +7,7 @@ import numpy as np
 
 from tailaccessor.core.arrays import Floats
 
+LEAST_REGULAR = -0.5  # below this shape the usual theory of the likelihood fails, for a GEV too
 STEP = 1e-6  # of central differences: it balances their error against rounding
 _LEAST_SHAPE = 1e-7  # nearer to 0, the hazard's derivatives in the shape lose all digits
 

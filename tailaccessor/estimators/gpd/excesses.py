@@ -10,7 +10,7 @@ from typing import Any, NamedTuple, TypeAlias
 import numpy as np
 from numpy.typing import NDArray
 
-from tailaccessor.core.arrays import Bools, Floats, Ints, at_column
+from tailaccessor.core.arrays import Bools, Floats, Ints, at_column, to_width
 from tailaccessor.core.top import Top
 
 Sizes: TypeAlias = NDArray[Any]  # counts of excesses: whole numbers, unless they have weights
@@ -81,18 +81,49 @@ class Excesses:
         return self.count
 
     @property
-    def halved(self) -> Ints:
-        """How many a higher threshold should leave."""
-        return self.count // 2
+    def seen(self) -> Ints:
+        """How many values no flag censors: those that an automatic threshold counts."""
+        return self.count
+
+    @property
+    def exact(self) -> Ints:
+        """How many neither a flag nor the cap censors."""
+        return self.observed
+
+    @property
+    def size(self) -> Sizes:
+        """How many equally weighted excesses they are worth."""
+        return self.count
 
     @property
     def censored_anywhere(self) -> bool:
         """Whether censored excesses may lie below the largest."""
         return False
 
-    def censored_below(self, limit: Floats | None) -> Bools:
-        """The rows with an excess that is censored short of the cap, which is ``limit`` away."""
-        return np.zeros(len(self.count), dtype=bool)
+    def cut_short(self, limit: Floats | None) -> Bools:
+        """The entries that are censored short of the cap, which is ``limit`` away."""
+        return np.zeros((len(self.count), 1), dtype=bool)
+
+    def as_top(self, limit: Floats | None) -> Top:
+        """In the data's units, and with the weights of the likelihood. A cap censors nothing."""
+        return Top(np.where(self.y > 0, self.y * self.unit[:, None], np.nan))
+
+    @property
+    def exact_weights(self) -> Floats:
+        """Those of the entries that are not censored, and 0 for the others."""
+        weights: Floats = 1.0 * self.ties * (np.arange(self.y.shape[1]) >= self.censored[:, None])
+        return weights
+
+    @property
+    def on_top(self) -> Ints:
+        """The copies of the largest excess."""
+        copies: Ints = np.einsum("ij->i", self.y == 1, dtype=np.int64)
+        return copies
+
+    def total_by_rank(self, terms: Floats) -> Floats:
+        """The sum of (2i - 1) times the term of the i-th largest excess that is not censored."""
+        total: Floats = np.einsum("ij,j->i", terms, 2.0 * np.arange(terms.shape[1]) + 1)
+        return total - 2 * self.censored * terms.sum(axis=1) if self.censored.any() else total
 
     @property
     def mean(self) -> Floats:
@@ -208,7 +239,7 @@ class WeightedExcesses(Excesses):
         plain = Excesses.over(top.values, threshold)
         width = min(plain.y.shape[1], top.values.shape[1])
         y = plain.y[:, :width]
-        copies = (y > 0) * (1 if top.copies is None else top.copies[:, :width])
+        copies = (y > 0) * top.each[:, :width]
         weights = copies * 1.0
         if top.weights is not None:
             each = top.weights[:, :width] / top.weights[:, :1]
@@ -237,7 +268,7 @@ class WeightedExcesses(Excesses):
         parts = {one.name: getattr(self, one.name).copy() for one in fields(self)}
         for name, whole in parts.items():
             part = getattr(shorter, name)
-            whole[rows] = part if part.ndim == 1 else _to_width(part, whole.shape[1])
+            whole[rows] = part if part.ndim == 1 else to_width(part, whole.shape[1])
         return WeightedExcesses(**parts)
 
     @cached_property
@@ -247,7 +278,7 @@ class WeightedExcesses(Excesses):
 
     @cached_property
     def observed(self) -> Sizes:
-        observed: Floats = (self.weights - self.lost).sum(axis=1)
+        observed: Floats = self.exact_weights.sum(axis=1)
         return observed
 
     @cached_property
@@ -262,9 +293,18 @@ class WeightedExcesses(Excesses):
         return np.where(self.uneven, self.observed, self.count)
 
     @property
-    def halved(self) -> Ints:
-        half: Ints = (self.copies * (self.lost * self.uneven[:, None] == 0)).sum(axis=1) // 2
-        return half
+    def seen(self) -> Ints:
+        return np.where(self.uneven, self.exact, self.count)
+
+    @property
+    def exact(self) -> Ints:
+        exact: Ints = (self.copies * (self.lost == 0)).sum(axis=1)
+        return exact
+
+    @cached_property
+    def size(self) -> Sizes:
+        size: Floats = self.weights.sum(axis=1)
+        return size
 
     @cached_property
     def _any_censored(self) -> bool:
@@ -278,15 +318,31 @@ class WeightedExcesses(Excesses):
     def censored_anywhere(self) -> bool:
         return self._any_censored and bool(self.uneven.any())
 
-    def censored_below(self, limit: Floats | None) -> Bools:
-        if limit is None:
-            return self.censored > 0
-        short: Floats = (self.lost * (self.y < (limit / self.unit)[:, None])).sum(axis=1)
-        return short > 0
+    def cut_short(self, limit: Floats | None) -> Bools:
+        return (self.lost > 0) & (limit is None or self.y < (limit / self.unit)[:, None])
+
+    def as_top(self, limit: Floats | None) -> Top:
+        each = self.weights / np.maximum(self.copies, 1)
+        return Top(super().as_top(limit).values, self.copies, each, self.cut_short(limit))
+
+    @property
+    def exact_weights(self) -> Floats:
+        return self.weights - self.lost
+
+    @property
+    def on_top(self) -> Ints:
+        copies: Ints = (self.ties * (self.y == 1)).sum(axis=1)
+        return copies
+
+    def total_by_rank(self, terms: Floats) -> Floats:
+        # An entry spans the ranks from a to b, and 2i - 1 adds up to b^2 - a^2 over them.
+        weights = self.exact_weights
+        total: Floats = (weights * (2 * np.cumsum(weights, axis=1) - weights) * terms).sum(axis=1)
+        return total
 
     @property
     def mean(self) -> Floats:
-        mean: Floats = np.nan_to_num(self.total(self.y) * self.unit / self.weights.sum(axis=1))
+        mean: Floats = np.nan_to_num(self.total(self.y) * self.unit / self.size)
         return mean
 
     @property
@@ -333,10 +389,6 @@ def excesses_of(top: Top, threshold: Floats, cap: float | None = None) -> Excess
     if top.copies is None:
         return Excesses.over(top.values, threshold, cap)
     return WeightedExcesses.of(top, threshold, cap)
-
-
-def _to_width(rows: Any, width: int) -> Any:
-    return np.pad(rows[:, :width], ((0, 0), (0, max(width - rows.shape[1], 0))))
 
 
 def _padded(count: int) -> int:

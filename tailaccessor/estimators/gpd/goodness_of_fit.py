@@ -4,7 +4,7 @@ import numpy as np
 import scipy
 
 from tailaccessor.core.arrays import Floats, at_column
-from tailaccessor.estimators.gpd.excesses import Excesses, WeightedExcesses
+from tailaccessor.estimators.gpd.excesses import Excesses
 from tailaccessor.estimators.gpd.likelihood import Fit
 
 # Upper-tail points of Anderson-Darling's A^2 when shape and scale are both estimated,
@@ -45,19 +45,8 @@ def anderson_darling_statistic(excesses: Excesses, fit: Fit) -> Floats:
     log_cdf += log_cdf <= 0  # the entries that do not count
     np.log(log_cdf, out=log_cdf)
     log_odds = np.subtract(log_survival, log_cdf, out=log_survival)
-    if isinstance(excesses, WeightedExcesses):
-        # An entry spans the ranks from a to b, and 2i - 1 adds up to b^2 - a^2 over them.
-        weights = excesses.weights - excesses.lost
-        spans = weights * (2 * np.cumsum(weights, axis=1) - weights)
-        statistic: Floats = (
-            -k - (spans * log_odds).sum(axis=1) / k - 2 * (weights * log_cdf).sum(axis=1)
-        )
-        return statistic
-    total: Floats = np.einsum("ij,j->i", log_odds, 2.0 * np.arange(log_odds.shape[1]) + 1)
-    if excesses.censored.any():
-        total -= 2 * excesses.censored * log_odds.sum(axis=1)
-    in_cdf: Floats = np.einsum("ij->i", log_cdf)
-    return -k - total / k - 2 * in_cdf
+    statistic: Floats = -k - excesses.total_by_rank(log_odds) / k - 2 * excesses.total(log_cdf)
+    return statistic
 
 
 def anderson_darling(excesses: Excesses, fit: Fit, given_shape: bool = False) -> Floats:
@@ -81,7 +70,7 @@ def anderson_darling(excesses: Excesses, fit: Fit, given_shape: bool = False) ->
 def kolmogorov_smirnov(excesses: Excesses, fit: Fit, given_shape: bool = False) -> Floats:
     """The p-value as the thesis takes it, as if the parameters were known, allowing for ties."""
     log_survival, k = _log_survival(excesses, fit), excesses.observed[:, None]
-    weights = _uncensored_weights(excesses)
+    weights = excesses.exact_weights
     gap = (
         np.abs(np.exp(log_survival) - (np.cumsum(weights, axis=1) - weights / 2) / k)
         + weights / 2 / k
@@ -91,15 +80,6 @@ def kolmogorov_smirnov(excesses: Excesses, fit: Fit, given_shape: bool = False) 
     # Stephens' (1970) correction of the limiting distribution for small k.
     pvalue: Floats = scipy.special.kolmogorov((root + 0.12 + 0.11 / root) * distance)
     return pvalue
-
-
-def _uncensored_weights(excesses: Excesses) -> Floats:
-    if isinstance(excesses, WeightedExcesses):
-        return excesses.weights - excesses.lost
-    weights: Floats = (
-        1.0 * excesses.ties * (np.arange(excesses.y.shape[1]) >= excesses.censored[:, None])
-    )
-    return weights
 
 
 def _log_survival(excesses: Excesses, fit: Fit) -> Floats:
@@ -113,13 +93,12 @@ def _log_survival(excesses: Excesses, fit: Fit) -> Floats:
     log_survival *= (-1 / shape)[:, None]
     if not excesses.censored.any():
         return log_survival
-    observed = _uncensored_weights(excesses) > 0
-    if isinstance(excesses, WeightedExcesses) and excesses.uneven.all():
+    observed = excesses.exact_weights > 0
+    if excesses.censored_anywhere:
         # Between two values, the hazard runs for all that are left. Counting it for the uncensored
         # ones alone gives a sample that is exponential if the fit is right.
-        left = np.cumsum(excesses.weights, axis=1) / np.cumsum(
-            _uncensored_weights(excesses), axis=1
-        )
+        at_risk = np.cumsum(excesses.weighed(np.ones_like(excesses.y)), axis=1)
+        left = at_risk / np.cumsum(excesses.exact_weights, axis=1)
         steps = -np.diff(log_survival, append=0.0) * np.where(np.isfinite(left), left, 0.0)
         return np.where(observed, np.cumsum(steps[:, ::-1], axis=1)[:, ::-1], 0.0)
     at_cap = np.where(excesses.censored > 0, np.exp(log_survival[:, 0]), 0.0)[:, None]
@@ -137,12 +116,12 @@ def tie_factor(excesses: Excesses, fit: Fit) -> Floats:
     tied = np.flatnonzero(excesses.distinct < excesses.count)
     if tied.size:
         part = excesses.take(tied)
-        ties = part.ties * (_uncensored_weights(part) > 0)
+        ties = part.ties * (part.exact_weights > 0)
         through, size = np.cumsum(ties, axis=1), ties.sum(axis=1)
         fresh = np.diff(part.y, axis=1, prepend=np.inf) != 0
         copies = through - np.maximum.accumulate(np.where(fresh, through - ties, 0), axis=1)
         last = (np.diff(part.y, axis=1, append=-1.0) != 0) & (ties > 0)
-        survival = np.exp(_log_survival(part, Fit(*(field[tied] for field in fit))))
+        survival = np.exp(_log_survival(part, fit.take(tied)))
         by_rounding = np.diff(survival, axis=1, append=1.0) * size[:, None]
         by_repetition = _REPETITION_SLACK * size / np.maximum(last.sum(axis=1), 1)
         explained = np.minimum(

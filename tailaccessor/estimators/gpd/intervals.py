@@ -15,11 +15,11 @@ from tailaccessor.core.options import Options
 from tailaccessor.core.sample import Sample
 from tailaccessor.estimators import dependence
 from tailaccessor.estimators.gpd import distribution, posterior
+from tailaccessor.estimators.gpd.likelihood_region import likelihood_region
 from tailaccessor.estimators.gpd.model import Tail, fit_tail
-from tailaccessor.estimators.gpd.profile import likelihood_region
 from tailaccessor.estimators.gpd.region import Region
 
-_LEAST_REGULAR = -0.49  # the information is infinite from a shape of -1/2 down
+_NEARLY_IRREGULAR = distribution.LEAST_REGULAR + 0.01  # at the bound the information is infinite
 _LEAST_FOR_SCORES = 0.01  # the scores divide by the shape, and lose their variance below 0
 
 
@@ -42,7 +42,7 @@ def _profile_region(tail: Tail, rows: Ints, z: float, inflation: Floats) -> Regi
     A fit that ends at the largest value has a sharp peak, from which the profile barely moves.
     """
     region = likelihood_region(*tail.fit_of(rows), z**2 * inflation / 2)
-    irregular = np.flatnonzero(np.fmin.reduce(region.shape, axis=1) < _LEAST_REGULAR)
+    irregular = np.flatnonzero(np.fmin.reduce(region.shape, axis=1) < _NEARLY_IRREGULAR)
     if not irregular.size:
         return region
     more = _posterior_region(posterior.WEAK, tail, rows[irregular], z, inflation[irregular])
@@ -110,7 +110,7 @@ def tail_errors(
     for error, gap, by_count in zip((down, up), gaps, moved.T, strict=True):
         gap = np.maximum(gap, 0.0)  # a posterior may miss the fit
         # An irregular fit's error is far from normal, and the bound at -1 cuts it short.
-        irregular = (tail.shape[rows] < _LEAST_REGULAR) & (tail.shared is None)
+        irregular = (tail.shape[rows] < _NEARLY_IRREGULAR) & (tail.shared is None)
         error[rows] = np.where(irregular, gap + np.abs(by_count), np.hypot(gap, by_count))
     return down, up, widening * se
 
@@ -153,7 +153,7 @@ def limits(
 def variance(tail: Tail, shape: Floats, by_shape: Floats, by_scale: Floats) -> Floats:
     """The delta method's variance, given derivatives in the shape and the log scale."""
     k = tail.excesses.observed
-    shape = np.maximum(shape, _LEAST_REGULAR)
+    shape = np.maximum(shape, _NEARLY_IRREGULAR)
     if tail.shared is None:
         # The inverse information of (shape, log scale) is (1 + shape) [[1 + shape, -1], [-1, 2]].
         form = (1 + shape) * by_shape**2 - 2 * by_shape * by_scale + 2 * by_scale**2

@@ -10,11 +10,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from tailaccessor.core.arrays import Bools, Floats, Ints, at_column
+from tailaccessor.core.arrays import Floats, Ints
 from tailaccessor.core.solvers import falling_root
 from tailaccessor.estimators.gpd.excesses import Excesses, ScaleCurve, Sizes
 
 MAX_POSITION = 80.0  # so that a product of eight terms 1 + t y cannot overflow
+REACH = np.exp(MAX_POSITION)  # the largest ratio of two excesses that a fit can express
 _SCANNED_UP_TO = 14  # so few excesses often give a likelihood with two peaks
 # Positions to scan: dense where shapes from -1 to 1 fall, and sparse beyond.
 _SCAN = np.array([-4, -2.5, -1.5, -0.7, 0.1, 0.8, 1.6, 2.5, 3.5, 5, 7, 9, 12, 16, 22])
@@ -29,6 +30,10 @@ class Fit(NamedTuple):
     shape: Floats
     scale: Floats
     loglik: Floats
+
+    def take(self, rows: Ints) -> "Fit":
+        """That of the chosen rows."""
+        return Fit(*(part[rows] for part in self))
 
 
 def profile_loglik(
@@ -68,16 +73,6 @@ def profile_derivatives(
     growth = 1 + t
     rise, bend = excesses.censored_slopes(t)
     return first * growth + rise, (second * growth + first) * growth + bend
-
-
-def is_out_of_reach(excesses: Excesses) -> Bools:
-    """Whether the largest excess dwarfs the middle one by more than a fit can express.
-
-    It is then a code such as 1e99, and its row must have no say in the shape of others.
-    """
-    middle = at_column(excesses.y, excesses.count // 2)
-    dwarfed: Bools = (excesses.count > 0) & (middle < np.exp(-MAX_POSITION))
-    return dwarfed
 
 
 def fit_gpd(excesses: Excesses) -> Fit:

@@ -4,47 +4,20 @@ When the cap passes a value, that value stops being censored, and the fitted tai
 once. So the estimate is the largest that this cap or a lower one gives.
 """
 
-from dataclasses import replace
-from typing import Any
-
 import numpy as np
 
 from tailaccessor.core.arrays import Floats, Ints, at_column
 from tailaccessor.core.options import Options
+from tailaccessor.core.rules import path_depth
 from tailaccessor.core.sample import Sample
-from tailaccessor.core.top import Top
 from tailaccessor.estimators import thresholds
-from tailaccessor.estimators.gpd.mean_excess import TailMean, maximum_likelihood
+from tailaccessor.estimators.gpd.mean_excess import TailMean, tail_mean
+from tailaccessor.estimators.gpd.model import fit_top, rank_along_path
+from tailaccessor.estimators.rounding import Grid
 
 _HOPELESS = 0.3  # standard errors of the tail's sum: changes of fit seldom make up for so much
 _HALVINGS = 24  # of the gap between two values, to find the cap at which a fit changes its kind
 _RISE = 1e-7  # per factor e in the cap, so that rounding cannot tip a level stretch downward
-
-
-class _Tops(Sample):
-    """The largest values of longer rows: all that the fit of a tail reads."""
-
-    def __init__(self, top: Top, n: Ints) -> None:
-        super().__init__(top.values)
-        self.descending, self.entries, self._n = top.values, top, n
-
-    @property
-    def n(self) -> Ints:
-        return self._n
-
-    def top(self, depth: int, sign: int = 1) -> Top:
-        return self.entries.take(np.arange(len(self)), depth)
-
-    def ranked(self, rank: Ints | int, sign: int = 1) -> Floats:
-        return self.entries.at(np.broadcast_to(rank, len(self)))
-
-    def count_beyond(self, level: Floats, sign: int = 1) -> Ints:
-        return _total(self.entries, self.descending > level[:, None]).astype(np.int64)
-
-
-def _total(top: Top, terms: Any) -> Floats:
-    total: Floats = (terms if top.copies is None else terms * top.copies).sum(axis=1)
-    return total
 
 
 class _Fits:
@@ -55,22 +28,26 @@ class _Fits:
 
     def __init__(self, sample: Sample, own: TailMean, options: Options) -> None:
         start, depth = thresholds.first_threshold(sample, options, own.sign)
-        if options.rule in ("reiss_thomas", "stability"):
-            start, depth = sample.ranked(sample.n // 2, own.sign), sample.n // 2
+        if options.rule.along_path:
+            depth = path_depth(sample, own.sign)
+            start = sample.ranked(depth, own.sign)
         top, self.n = sample.top(int(depth.max()) + 1, own.sign), sample.n
         self.top = top.with_values(top.values - start[:, None])
         self.cap = np.asarray(options.cap_of(own.sign)) - start
-        self.own = _total(top, np.fmax(self.top.values, 0.0)) + _added(own)
+        self.own = top.total(np.fmax(self.top.values, 0.0)) + _added(own)
         self.best = self.own.copy()
-        placed = 0.0 if isinstance(options.threshold, float | tuple) else options.threshold
-        self.options = replace(options, tail="upper", threshold=placed, cap=1.0, floor=None)
+        self.rule, self.shared = options.rule, own.tail.shared
 
     def at(self, rows: Ints, cap: Floats) -> tuple[Floats, Floats]:
         """The sum of the tail, and the kind of its fit. A row may be named several times."""
         top = self.top.take(rows)
         top = top.with_values(np.minimum(top.values / cap[:, None], 1.0))
-        mean = maximum_likelihood(_Tops(top, self.n[rows]), self.options, 1, cap > 0)
-        total = cap * (_total(top, np.fmax(top.values, 0.0)) + _added(mean))
+        threshold: Floats = np.zeros(len(rows))
+        if self.rule.along_path:
+            threshold = top.at(rank_along_path(top, self.n[rows], self.rule, 1.0))
+        tail = fit_top(top, threshold, Grid.none(len(rows)), self.rule, 1.0, self.shared)
+        mean = tail_mean(tail, 1.0, cap > 0, tail.shape, tail.scale)
+        total = cap * (top.total(np.fmax(top.values, 0.0)) + _added(mean))
         np.fmax.at(self.best, rows, total * (1 + _RISE * np.log(self.cap[rows] / cap)))
         return total, _kind(mean)
 
@@ -96,9 +73,7 @@ def gain_from_lower_caps(sample: Sample, own: TailMean, options: Options) -> Flo
         totals, kinds = fits.at(np.tile(rows, 2), np.r_[below, just_above])
         changed = kinds[rows.size :] != kind
         changes.append([part[changed] for part in (rows, just_above, cap, kind)])
-        se = np.sqrt(
-            _total(fits.top.take(rows), np.fmax(np.minimum(top, below[:, None]), 0.0) ** 2)
-        )
+        se = np.sqrt(fits.top.take(rows).total(np.fmax(np.minimum(top, below[:, None]), 0.0) ** 2))
         left = fits.best[rows] - totals[: rows.size] < _HOPELESS * se
         rows, cap, kind = rows[left], below[left], kinds[: rows.size][left]
     if changes:

@@ -12,11 +12,10 @@ from tailaccessor.core.sample import Sample
 from tailaccessor.core.status import Status
 from tailaccessor.estimators.gpd import distribution, intervals
 from tailaccessor.estimators.gpd.likelihood import fit_penalized, fit_scale
+from tailaccessor.estimators.gpd.likelihood_region import likelihood_region
 from tailaccessor.estimators.gpd.model import Tail, fit_tail
-from tailaccessor.estimators.gpd.profile import likelihood_region
 from tailaccessor.estimators.gpd.region import Region
 
-_REGULAR_ABOVE = -0.5  # below this shape the likelihood's usual theory fails
 _LIGHT_MAX_SHAPE = 0.5  # a light tail is taken to have a variance
 INFLUENCE_MAX_SHAPE = 0.9  # nearer the pole, the error of the shape would drown all else
 
@@ -147,7 +146,7 @@ TailModel: TypeAlias = Callable[[Sample, Options, int, Bools], TailMean]
 def maximum_likelihood(sample: Sample, options: Options, sign: int, wanted: Bools) -> TailMean:
     """The mean excess of the plain fit, which is infinite from a shape of 1."""
     tail = fit_tail(sample, options, sign, wanted)
-    return _tail_mean(tail, options, wanted, tail.shape, tail.scale)
+    return tail_mean(tail, options.cap_of(sign), wanted, tail.shape, tail.scale)
 
 
 def penalized(sample: Sample, options: Options, sign: int, wanted: Bools) -> TailMean:
@@ -158,24 +157,24 @@ def penalized(sample: Sample, options: Options, sign: int, wanted: Bools) -> Tai
     if shared is not None:
         tail = fit_tail(sample, options, sign, wanted)
         shape = np.where(tail.shape < 1, np.minimum(tail.shape, shared.for_means), tail.shape)
-        return _tail_mean(tail, options, wanted, shape, tail.scale).finite()
+        return tail_mean(tail, options.cap_of(sign), wanted, shape, tail.scale).finite()
     tail = fit_tail(sample, options, sign, wanted, seek_finite_mean=True)
     shape, scale = tail.shape.copy(), tail.scale
     rows = np.flatnonzero(~tail.bounded & (shape > 0))
     if rows.size:
         shape[rows], scale[rows] = fit_penalized(*tail.fit_of(rows))
         scale[rows] *= tail.excesses.unit[rows]
-    return _tail_mean(tail, options, wanted, shape, scale).finite()
+    return tail_mean(tail, options.cap_of(sign), wanted, shape, scale).finite()
 
 
-def _tail_mean(
-    tail: Tail, options: Options, wanted: Bools, shape: Floats, scale: Floats
+def tail_mean(
+    tail: Tail, cap: float | None, wanted: Bools, shape: Floats, scale: Floats
 ) -> TailMean:
-    cap = options.cap_of(tail.sign)
+    """The mean excess at this shape and scale."""
     limit = None if cap is None else cap - tail.threshold
     # A light tail keeps its own mean, unless some of its values were not seen in full.
-    unseen = tail.excesses.censored_below(limit)
-    modelled = ~tail.bounded & ((tail.shape > _REGULAR_ABOVE) | unseen)
+    unseen = tail.excesses.cut_short(limit).any(axis=1)
+    modelled = ~tail.bounded & ((tail.shape > distribution.LEAST_REGULAR) | unseen)
     fitted = distribution.mean_excess(shape, scale, limit)
     excess = np.where((tail.shape > 0) | unseen, fitted, tail.excesses.mean)
     return TailMean(tail, wanted, tail.count * modelled, shape, scale, excess, limit)

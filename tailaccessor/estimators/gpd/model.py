@@ -5,14 +5,16 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from tailaccessor.core.arrays import Bools, Floats, Ints, at_column
+from tailaccessor.core.arrays import Bools, Floats, Ints
 from tailaccessor.core.options import MIN_EXCESSES, Options, SharedShape
-from tailaccessor.core.results import Result
+from tailaccessor.core.results import ABSENT, Result
+from tailaccessor.core.rules import Rule, path_depth
 from tailaccessor.core.sample import Sample
-from tailaccessor.core.status import Status
+from tailaccessor.core.status import Status, first_that_holds
 from tailaccessor.core.top import Top
 from tailaccessor.estimators import rounding, thresholds
 from tailaccessor.estimators.gpd import goodness_of_fit, piles
+from tailaccessor.estimators.gpd.distribution import LEAST_REGULAR
 from tailaccessor.estimators.gpd.excesses import Excesses, excesses_of
 from tailaccessor.estimators.gpd.likelihood import Fit, fit_gpd, fit_scale
 from tailaccessor.estimators.rounding import Grid
@@ -36,8 +38,8 @@ class Tail:
     bounded: Bools  # piled at a limit, or too few distinct values: no model beats the data
     first_shape: Floats  # at the lowest threshold tried
     grid: Grid
-    share: Floats  # of the distribution, beyond the threshold
     misfit: Bools  # a test rejects the fit, though the status may say something graver
+    share: Floats = ABSENT  # of the distribution, beyond the threshold
     shared: SharedShape | None = None
 
     @property
@@ -68,7 +70,7 @@ class Tail:
 
     def fit_of(self, rows: Ints) -> tuple[Excesses, Fit]:
         """The excesses and the fit of the chosen rows."""
-        return self.excesses.take(rows), Fit(*(part[rows] for part in self.fit))
+        return self.excesses.take(rows), self.fit.take(rows)
 
 
 def fit_tail(
@@ -79,21 +81,31 @@ def fit_tail(
     seek_finite_mean: bool = False,
     climb: bool = True,
 ) -> Tail:
-    """Fit the ``wanted`` rows, raising an automatic threshold until the fit test passes.
-
-    With ``seek_finite_mean`` the threshold also rises while the shape is above 1.
-    """
-    size = len(sample)
-    cap = options.cap_of(sign)
+    """Place the threshold of the ``wanted`` rows, and fit the GPD beyond it."""
     threshold, depth = _start(sample, options, sign)
     if wanted is not None:
         threshold, depth = np.where(wanted, threshold, np.inf), depth * wanted
     grid, threshold, depth = rounding.unround(sample, options, threshold, depth, sign)
-    recorded = sample.top(int(depth.max()), sign)
-    largest = grid.spread(recorded, cap)
-    climbs = climb and options.rule in ("auto", "ks")
-    test = _test_of(options)
+    rule = options.rule if climb else options.rule._replace(climbs=False)
+    top, cap = sample.top(int(depth.max()), sign), options.cap_of(sign)
+    tail = fit_top(top, threshold, grid, rule, cap, options.shared_shape(sign), seek_finite_mean)
+    return replace(tail, sign=sign, share=sample.share_of_top(tail.count, sign))
 
+
+def fit_top(
+    top: Top,
+    threshold: Floats,
+    grid: Grid,
+    rule: Rule,
+    cap: float | None,
+    shared: SharedShape | None,
+    seek_finite_mean: bool = False,
+) -> Tail:
+    """Fit the values above ``threshold``, and raise it until the fit test passes if ``rule`` does.
+
+    With ``seek_finite_mean`` it also rises while the shape is above 1.
+    """
+    size, largest, test = len(threshold), grid.spread(top, cap), _test_of(rule)
     excesses = excesses_of(largest, threshold, cap)
     bounded, piled = piles.is_bounded(excesses), piles.is_piled(excesses)
     fit = Fit(*np.full((4, size), np.nan))
@@ -111,15 +123,15 @@ def fit_tail(
         suspect[rows] |= fits & (found.shape >= 1)
         unsettled = ~fits | (seek_finite_mean & (found.shape > 1))
         # Higher up, a pile at the top would be all that is left of the tail.
-        moving = climbs & unsettled & (tried.evidence > _FEWEST_AFTER_CLIMBING) & ~piled[rows]
+        moving = rule.climbs & unsettled & (tried.evidence > _FEWEST_AFTER_CLIMBING) & ~piled[rows]
         if not moving.any():
             break
-        rows, k = rows[moving], np.maximum(tried.halved[moving], _FEWEST_AFTER_CLIMBING)
-        k = k if recorded.censored is None else recorded.take(rows).rank_leaving(k)
-        upper, own = recorded.take(rows, int(k.max())), grid.take(rows)
+        rows, k = rows[moving], np.maximum(tried.seen[moving] // 2, _FEWEST_AFTER_CLIMBING)
+        k = k if top.censored is None else top.take(rows).rank_leaving(k)
+        upper, own = top.take(rows, int(k.max())), grid.take(rows)
         higher = own.edge(upper.at(k))
         tried = excesses_of(
-            upper if largest is recorded else largest.take(rows, int(k.max())), higher, cap
+            upper if largest is top else largest.take(rows, int(k.max())), higher, cap
         )
         enough = tried.distinct >= MIN_EXCESSES
         if own.coarse.any():
@@ -129,39 +141,29 @@ def fit_tail(
         threshold[rows] = higher[varied]
         excesses = excesses.replaced(rows, tried)
 
-    misfit = pvalue < (_LEVEL if climbs else LEVEL_IF_PLACED)
-    status = np.where(misfit, Status.POOR_FIT, Status.OK)
-    status[fit.shape <= 0] = Status.LIGHT
-    share = sample.share_of_top(excesses.count, sign)
-    tail = Tail(
-        sign, threshold, excesses, fit, pvalue, status, bounded, first_shape, grid, share, misfit
+    misfit = pvalue < (_LEVEL if rule.climbs else LEVEL_IF_PLACED)
+    status = first_that_holds(
+        # Values that are cut off cannot speak for themselves either.
+        (
+            rule.placed & (excesses.count < MIN_EXCESSES) | bounded & top.is_cut_off(cap),
+            Status.TOO_FEW,
+        ),
+        (bounded, Status.LIGHT),
+        (cap is None and _may_have_no_mean(excesses, fit, suspect), Status.INFINITE),
+        (fit.shape <= 0, Status.LIGHT),
+        (misfit, Status.POOR_FIT),
     )
-    if cap is None:
-        status[_cannot_rule_out_infinite_mean(tail, suspect)] = Status.INFINITE
-    status[bounded] = Status.LIGHT
-    if options.rule is None:
-        status[excesses.count < MIN_EXCESSES] = Status.TOO_FEW
-    if recorded.censored is not None:  # the values cannot speak for themselves either
-        status[bounded & is_cut_off(recorded, cap)] = Status.TOO_FEW
-    shared = options.shared_shape(sign)
-    return tail if shared is None else _hold_shape(tail, shared, options)
+    tail = Tail(1, threshold, excesses, fit, pvalue, status, bounded, first_shape, grid, misfit)
+    return tail if shared is None else _hold_shape(tail, shared, rule, cap)
 
 
-def is_cut_off(top: Top, cap: float | None = None) -> Bools:
-    """Whether the largest value is censored below any cap, so that the data never show the end."""
-    if top.censored is None:
-        return np.zeros(len(top.values), dtype=bool)
-    cut_off: Bools = top.censored[:, 0] & (top.values[:, 0] != cap)
-    return cut_off
-
-
-def _test_of(options: Options) -> Callable[..., Floats]:
-    if options.rule == "ks":
+def _test_of(rule: Rule) -> Callable[..., Floats]:
+    if rule.by_distance:
         return goodness_of_fit.kolmogorov_smirnov
     return goodness_of_fit.anderson_darling
 
 
-def _hold_shape(tail: Tail, shared: SharedShape, options: Options) -> Tail:
+def _hold_shape(tail: Tail, shared: SharedShape, rule: Rule, cap: float | None) -> Tail:
     """The same tail with its scale refitted to a given shape, and the test of that fit."""
     shape, rows = shared.shape, np.flatnonzero(~tail.bounded)
     fit = Fit(*(part.copy() for part in tail.fit))
@@ -173,8 +175,8 @@ def _hold_shape(tail: Tail, shared: SharedShape, options: Options) -> Tail:
     excesses, free = tail.fit_of(rows)
     fit.scale[rows], fit.loglik[rows], _ = fit_scale(excesses, shape, free.scale)
     fit.shape[rows], fit.position[rows] = shape, np.log1p(shape / fit.scale[rows])
-    held.pvalue[rows] = _test_of(options)(*held.fit_of(rows), given_shape=True)
-    no_mean = shape >= 1 and options.cap_of(tail.sign) is None
+    held.pvalue[rows] = _test_of(rule)(*held.fit_of(rows), given_shape=True)
+    no_mean = shape >= 1 and cap is None
     # The free fit's test finds misfit at 5%. That of the given shape needs stronger evidence.
     poor = (held.pvalue < LEVEL_IF_PLACED) | tail.misfit & (tail.shape > 0) & (shape > 0)
     fitting = Status.LIGHT if shape <= 0 else Status.OK
@@ -185,33 +187,40 @@ def _hold_shape(tail: Tail, shared: SharedShape, options: Options) -> Tail:
 
 
 def _start(sample: Sample, options: Options, sign: int) -> tuple[Floats, Ints]:
-    if options.rule in ("auto", "ks") and options.unrounds:
+    if options.rule.along_path:
+        top = sample.top(int(path_depth(sample, sign).max()), sign)
+        k = rank_along_path(top, sample.uncensored, options.rule, options.cap_of(sign))
+    elif options.rule.climbs and options.models_ties:
         k = sample.rank_leaving(thresholds.count_above_pile(sample, sign), sign)
-        return sample.ranked(k, sign), k
-    if options.rule not in ("reiss_thomas", "stability"):
+    else:
         return thresholds.first_threshold(sample, options, sign)
+    return sample.ranked(k, sign), k
+
+
+def rank_along_path(top: Top, n: Ints, rule: Rule, cap: float | None) -> Ints:
+    """That of the threshold which ``rule`` reads from the shapes, of ``n`` uncensored values."""
+    assert rule.along_path is not None
 
     def path(k: Ints) -> tuple[Floats, Floats]:
-        largest = sample.largest(int(k.max()) + 1, sign)
-        excesses = Excesses.over(largest, at_column(largest, k), options.cap_of(sign))
+        rank = top.rank_leaving(k)
+        upper = top.take(slice(None), int(rank.max()))
+        excesses = excesses_of(upper, upper.at(rank), cap)
         rows = np.flatnonzero(excesses.distinct >= MIN_EXCESSES)
         shape = np.full(len(k), np.nan)
         if rows.size:
             shape[rows] = fit_gpd(excesses.take(rows)).shape
-        # The shape's standard error is (1 + shape)/sqrt(k), from -1/2 up.
-        return shape, (1 + np.maximum(shape, -0.5)) / np.sqrt(excesses.observed)
+        # The shape's standard error is (1 + shape)/sqrt(k), as far down as its theory holds.
+        return shape, (1 + np.maximum(shape, LEAST_REGULAR)) / np.sqrt(excesses.observed)
 
-    rule = thresholds.reiss_thomas if options.rule == "reiss_thomas" else thresholds.stable_count
-    k = rule(path, sample.n)
-    return sample.ranked(k, sign), k
+    return top.rank_leaving(rule.along_path(path, n))
 
 
-def _cannot_rule_out_infinite_mean(tail: Tail, suspect: Bools) -> Bools:
-    infinite = tail.shape >= 1
+def _may_have_no_mean(excesses: Excesses, fit: Fit, suspect: Bools) -> Bools:
+    infinite = fit.shape >= 1
     rows = np.flatnonzero(suspect & ~infinite)
     if rows.size:
-        excesses, fit = tail.fit_of(rows)
-        infinite[rows] = fit.loglik - fit_scale(excesses, 1.0, fit.scale).loglik < _RULES_OUT
+        at_pole = fit_scale(excesses.take(rows), 1.0, fit.scale[rows])
+        infinite[rows] = fit.loglik[rows] - at_pole.loglik < _RULES_OUT
     return infinite
 
 

@@ -8,7 +8,7 @@ from tailaccessor.core.options import MIN_EXCESSES
 from tailaccessor.core.sample import Sample, default_count
 from tailaccessor.core.top import Top
 from tailaccessor.estimators.gpd import distribution
-from tailaccessor.estimators.gpd.excesses import Excesses, WeightedExcesses, excesses_of
+from tailaccessor.estimators.gpd.excesses import Excesses, excesses_of
 from tailaccessor.estimators.gpd.likelihood import fit_gpd
 
 _PILE = 3  # copies of the largest value, over the usual number, that chance seldom gives
@@ -17,18 +17,9 @@ _FOR_A_LIMIT = 2.0  # log odds: a false limit hides an infinite mean, a missed o
 _FOREIGN = 0.02  # values that the rest of the tail expects from the pile up
 
 
-def _copies(excesses: Excesses) -> Ints:
-    on_top = excesses.y == 1
-    weighted = isinstance(excesses, WeightedExcesses)
-    copies: Ints = np.einsum(
-        "ij->i", on_top * excesses.ties if weighted else on_top, dtype=np.int64
-    )
-    return copies
-
-
 def is_piled(excesses: Excesses) -> Bools:
     """Whether the largest value repeats far more than others do."""
-    pile = _copies(excesses)
+    pile = excesses.on_top
     usual = (excesses.count - pile) / np.maximum(excesses.distinct - 1, 1)
     piled: Bools = (pile >= _PILE * usual) & (pile >= _PILE) & (excesses.censored == 0)
     return piled
@@ -40,7 +31,7 @@ def is_at_limit(excesses: Excesses) -> Bools:
     if not limited.any():
         return limited
     # A pile that holds most of the tail leaves too little to judge it by.
-    judged = (2 * _copies(excesses) <= excesses.count) & (excesses.distinct > 2 * MIN_EXCESSES)
+    judged = (2 * excesses.on_top <= excesses.count) & (excesses.distinct > 2 * MIN_EXCESSES)
     rows = np.flatnonzero(limited & judged)
     if rows.size:
         limited[rows] = ~_is_popular(excesses.take(rows))
@@ -59,7 +50,7 @@ def popular_copies(sample: Sample) -> Ints:
     """
     k = default_count(sample.n)
     excesses = excesses_of(sample.top(int(k.max())), sample.ranked(k))
-    copies: Ints = _copies(excesses) * (is_piled(excesses) & ~is_at_limit(excesses))
+    copies: Ints = excesses.on_top * (is_piled(excesses) & ~is_at_limit(excesses))
     return copies
 
 
@@ -71,7 +62,7 @@ def _is_popular(excesses: Excesses) -> Bools:
     odds of a limit are log C(m + r - 1, r) - (m - 1) g. A pile far beyond the tail, as of timeouts,
     is neither, and counts as a limit.
     """
-    pile = _copies(excesses)
+    pile = excesses.on_top
     rest = excesses.count - pile
     gaps = np.minimum(_NEIGHBOURS, rest // 2)
 

@@ -18,7 +18,7 @@ from tailaccessor.core.arrays import Floats, Ints
 from tailaccessor.core.solvers import falling_root
 from tailaccessor.estimators.gpd.excesses import Excesses
 from tailaccessor.estimators.gpd.likelihood import MAX_POSITION, Fit, fit_scale
-from tailaccessor.estimators.gpd.profile import position_at_drop
+from tailaccessor.estimators.gpd.likelihood_region import position_at_drop
 from tailaccessor.estimators.gpd.region import Region
 
 _NODES = -np.cos(np.pi * (np.arange(12) + 0.5) / 12)

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from tailaccessor.core.arrays import Bools, Floats, Ints, at_column
+from tailaccessor.core.solvers import parabola_peak
 
 
 @dataclass(frozen=True)
@@ -33,7 +34,6 @@ class Region:
         around = [(best + shift) % values.shape[1] for shift in (-1, 0, 1)]
         before, peak, after = (at_column(values, column) for column in around)
         smooth = self.smooth[np.arange(len(best)), around].all(axis=0)
-        # The top of the parabola through the three points.
-        gain = (after - before) ** 2 / (8 * (2 * peak - before - after))
+        _, gain = parabola_peak(-1.0, 1.0, before - peak, after - peak)
         peak = np.where(smooth & np.isfinite(gain), peak + gain, peak)
         return np.fmax(peak, np.fmax.reduce(joined, axis=1, initial=np.nan))

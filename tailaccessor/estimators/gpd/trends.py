@@ -12,15 +12,14 @@ from tailaccessor.core.sample import Sample
 from tailaccessor.core.status import Status
 from tailaccessor.estimators.covariate import Covariate
 from tailaccessor.estimators.gpd import goodness_of_fit
-from tailaccessor.estimators.gpd.distribution import Hazard
+from tailaccessor.estimators.gpd.distribution import LEAST_REGULAR, Hazard
 from tailaccessor.estimators.gpd.excesses import Excesses
 from tailaccessor.estimators.gpd.likelihood import fit_gpd
 from tailaccessor.estimators.gpd.model import LEVEL_IF_PLACED, Tail, fit_tail
 from tailaccessor.estimators.profiling import Fitted, Terms
 
-LEVEL, SLOPE, SHAPE = 0, 1, 2  # of each line, and the shape after that of the scale
+SLOPE, SHAPE = 1, 2  # each line has its level first, and the shape follows that of the scale
 FEWEST_FOR_TREND = 10  # exceedances, for three parameters
-_LEAST_SHAPE = -0.5  # below it the likelihood ratio is no longer chi-square
 _STEEPEST = 20.0  # in a standard deviation of the covariate: all exceedances lie at one end
 
 
@@ -175,7 +174,7 @@ def fit_trend(sample: Sample, options: Options) -> TailTrend:
 
     flat = 0 * unit
     start = np.column_stack([flat, flat, np.maximum(tail.shape, 0.0)])
-    scale, scale_gain = _with_and_without_slope(excesses, start, [_LEAST_SHAPE], [np.inf])
+    scale, scale_gain = _with_and_without_slope(excesses, start, [LEAST_REGULAR], [np.inf])
     start = np.column_stack([np.log(tail.count / sample.n) + flat, flat])
     rate, rate_gain = _with_and_without_slope(
         RateLikelihood(exceeds, covariate.values, present), start, [], []

@@ -70,7 +70,7 @@ def _allowing_for_copies(
     large = np.abs(score) > _HEAVIER
     if large.any():
         own = np.flatnonzero(large[rows])
-        ties = tie_factor(data.plain.take(rows[own]), Fit(*(part[own] for part in fit)))
+        ties = tie_factor(data.plain.take(rows[own]), fit.take(own))
         clusters = _clustering(data.sample.take(large), options)
         score[large] /= np.sqrt(np.maximum(ties, clusters))
     return score

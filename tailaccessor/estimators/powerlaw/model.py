@@ -10,11 +10,12 @@ import scipy
 from tailaccessor.core.arrays import Bools, Floats, Ints, at_column
 from tailaccessor.core.options import MIN_EXCESSES, Options
 from tailaccessor.core.results import Result
+from tailaccessor.core.rules import Path, path_depth
 from tailaccessor.core.sample import Sample, default_count
 from tailaccessor.core.status import Status
-from tailaccessor.core.tallied import Weighted
+from tailaccessor.core.top import Top
 from tailaccessor.estimators import dependence, thresholds
-from tailaccessor.estimators.gpd.model import fit_tail, is_cut_off
+from tailaccessor.estimators.gpd.model import fit_tail
 from tailaccessor.estimators.gpd.piles import popular_copies
 from tailaccessor.estimators.powerlaw import adequacy
 from tailaccessor.estimators.powerlaw.log_excesses import LogExcesses
@@ -146,7 +147,7 @@ def fit_power_tail(sample: Sample, options: Options, method: HillType) -> PowerT
     """Place the threshold and fit ``method`` above it."""
 
     top = partial(LogExcesses.of_largest, sample, options)
-    if options.rule is None:
+    if options.rule.placed:
         excesses = LogExcesses(sample, options, *thresholds.first_threshold(sample, options))
     else:
         k = _count_by_rule(sample, options, method)
@@ -157,9 +158,11 @@ def fit_power_tail(sample: Sample, options: Options, method: HillType) -> PowerT
         if wasted.any():
             excesses = top(k := np.where(wasted, usual, k))
     law = method.law(excesses, options)
-    if options.rule == "stability":
+    if options.rule.averages:
         steps = np.geomspace(0.5, 2, 5)
-        counts = [np.maximum(np.rint(k * step), MIN_EXCESSES).astype(np.int64) for step in steps]
+        seen = k - (excesses.count - excesses.plain.seen)
+        counts = [np.maximum(np.rint(seen * step), MIN_EXCESSES).astype(np.int64) for step in steps]
+        counts = [sample.rank_leaving(count) for count in counts]
         average = np.mean([method.law(top(count), options).shape for count in counts], axis=0)
         law = replace(law, shape=np.where(np.isfinite(average), average, law.shape))
     of_rounding = (excesses.rounding_inflation - 1) * law.shape**2 * (options.xi is None)
@@ -173,7 +176,7 @@ def fit_power_tail(sample: Sample, options: Options, method: HillType) -> PowerT
         )
     departure = adequacy.departure(checked, options)
     doubtful = adequacy.is_doubtful(departure) | (excesses.hill < adequacy.LEAST_SHAPE)
-    if options.rule is not None:
+    if not options.rule.placed:
         variance = law.unit_variance / excesses.size
         doubtful |= adequacy.is_heavier_below(checked, law.shape, variance, options)
     status = np.where(doubtful, Status.POOR_FIT, Status.OK)
@@ -182,33 +185,46 @@ def fit_power_tail(sample: Sample, options: Options, method: HillType) -> PowerT
     status[excesses.bounded | (law.shape <= 0)] = Status.LIGHT
     status[~excesses.flat & ~np.isfinite(law.shape)] = Status.TOO_FEW
     status[~excesses.flat & ~(excesses.threshold > 0)] = Status.NOT_POSITIVE
-    status[excesses.flat & is_cut_off(excesses.top)] = Status.TOO_FEW
-    if options.rule is None:
+    status[excesses.flat & excesses.top.is_cut_off()] = Status.TOO_FEW
+    if options.rule.placed:
         status[excesses.count < MIN_EXCESSES] = Status.TOO_FEW
     return PowerTail(excesses, law, status, method, departure)
 
 
-def _among_uneven(sample: Weighted, k: Ints) -> Ints:
+def _among_uneven(sample: Sample, k: Ints) -> Ints:
     """The rank for a tail of k values, but no deeper in the distribution than k/n."""
     within = sample.count_beyond(sample.upper_quantile(k / sample.n))
     return sample.rank_leaving(np.maximum(np.minimum(k, within), MIN_COUNT))
 
 
 def _count_by_rule(sample: Sample, options: Options, method: HillType) -> Ints:
-    if options.rule == "auto":
+    if options.rule.usual:
         # A popular largest value must not be most of the tail.
         k = np.maximum(method.automatic_count(second_order(sample)), 2 * popular_copies(sample))
-        return _among_uneven(sample, k) if isinstance(sample, Weighted) else k
-    if options.rule == "ks":
+        return _among_uneven(sample, k) if sample.is_uneven else k
+    if options.rule.along_path is None:
         return fit_tail(sample, options).count
-    positive = sample.count_beyond(np.zeros(len(sample)))
-    logs = np.log(sample.largest(max(int(positive.max()) // 2, 14) + 1))
-    running = np.cumsum(logs, axis=1)
+    top = sample.top(int(path_depth(sample).max()))
+    seen = sample.count_beyond(np.zeros(len(sample))) - (sample.n - sample.uncensored)
+    # Reiss and Thomas read the index, and the stable range is that of the shape.
+    path = _hill_path(top, as_index=not options.rule.averages)
+    return top.rank_leaving(options.rule.along_path(path, seen))
 
-    def hill(k: Ints) -> tuple[Floats, Floats]:
-        shape = at_column(running, k - 1) / k - at_column(logs, k)
-        return shape, shape / np.sqrt(k)
 
-    if options.rule == "stability":
-        return thresholds.stable_count(hill, positive)
-    return thresholds.reiss_thomas(lambda k: (1 / hill(k)[0], hill(k)[1]), positive)
+def _hill_path(top: Top, as_index: bool) -> Path:
+    """From running sums, so that each k costs next to nothing."""
+    logs, amounts = np.log(top.values), top.amounts()
+    exact = amounts if top.censored is None else amounts * ~top.censored
+    running = [np.cumsum(terms, axis=1) for terms in (amounts * logs, amounts, exact)]
+
+    def path(k: Ints) -> tuple[Floats, Floats]:
+        rank = top.rank_leaving(k)
+        entry = top.entry_of(rank - 1)
+        # Some copies of that entry may lie past the rank. They are ties of the threshold.
+        past = 1.0 * (at_column(np.broadcast_to(top.ends, logs.shape), entry) - rank)
+        past *= 1 if top.weights is None else at_column(top.weights, entry)
+        total, size, seen = (at_column(sums, entry) for sums in running)
+        shape = (total - size * np.log(top.at(rank))) / (seen - past)
+        return 1 / shape if as_index else shape, shape / np.sqrt(k)
+
+    return path

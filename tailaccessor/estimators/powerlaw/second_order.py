@@ -4,7 +4,7 @@ rho follows Fraga Alves, Gomes and de Haan (2003), and beta Gomes and Martins (2
 Only the positive values of a row are used.
 """
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 from weakref import WeakKeyDictionary
 
 import numpy as np
@@ -12,7 +12,7 @@ import scipy
 
 from tailaccessor.core.arrays import Bools, Floats, Ints
 from tailaccessor.core.sample import Sample, default_count, row_median
-from tailaccessor.core.tallied import Counted, Weighted
+from tailaccessor.core.tallied import Counted
 
 MIN_COUNT = 10  # Hill's estimate then has a standard error of a third of its size
 _MOST_POINTS = 2000  # of the path of counted values, which only chooses between two estimates
@@ -45,7 +45,7 @@ _KNOWN: WeakKeyDictionary[Sample, SecondOrder] = WeakKeyDictionary()
 def second_order(sample: Sample) -> SecondOrder:
     """Estimate rho and beta near the bottom of the positive values, as their authors advise."""
     if sample not in _KNOWN:
-        _KNOWN[sample] = (_of_tallies if isinstance(sample, Counted) else _estimate)(sample)
+        _KNOWN[sample] = _of_tallies(sample) if isinstance(sample, Counted) else _estimate(sample)
     return _KNOWN[sample]
 
 
@@ -57,7 +57,7 @@ def _range(n: Ints) -> tuple[Ints, Ints]:
 def _estimate(sample: Sample) -> SecondOrder:
     n = sample.count_beyond(np.zeros(len(sample)))
     first, last = _range(n)
-    top = sample.largest(int(last.max()) + 1)
+    top = sample.top(int(last.max())).values
     logs = np.log(top / sample.ranked(n // 2)[:, None])
     k = first[:, None] + np.arange(max(int((last - first).max()), 0) + 1)
     inside, k = k <= last[:, None], np.minimum(k, last[:, None])
@@ -77,13 +77,10 @@ def _estimate(sample: Sample) -> SecondOrder:
     return _with_beta(rho, n, last, spacings, weight, weight.sum(axis=1) / last)
 
 
-def _of_tallies(sample: Any) -> SecondOrder:
+def _of_tallies(sample: Counted) -> SecondOrder:
     """The same, where each entry stands for a number of values that need not be 1, or whole."""
     values = sample.descending
-    if isinstance(sample, Weighted):
-        amounts = sample.masses * sample.n[:, None] * (values > 0)
-    else:
-        amounts = sample.entries.copies * (values > 0)
+    amounts = sample.masses * sample.n[:, None] * (values > 0)
     ends = np.cumsum(amounts, axis=1).round(8)  # whole ranks must stay whole
     n = np.rint(ends[:, -1]).astype(np.int64)
     first, last = _range(n)
@@ -92,8 +89,8 @@ def _of_tallies(sample: Any) -> SecondOrder:
     if censored is not None:  # what is left at the top lies higher, by the shape on average
         rank = sample.rank_leaving(default_count(sample.n))
         entries = sample.top(int(rank.max()))
-        above = np.fmax(np.log(entries.values / sample.ranked(rank)[:, None]), 0.0) * entries.copies
-        shape = above.sum(axis=1) / (entries.copies * ((above > 0) & ~entries.censored)).sum(axis=1)
+        above = np.fmax(np.log(entries.values / sample.ranked(rank)[:, None]), 0.0) * entries.each
+        shape = above.sum(axis=1) / entries.total((above > 0) & ~censored[:, : above.shape[1]])
         logs[:, 0] += np.where(censored[:, 0] & np.isfinite(shape), shape, 0.0)
 
     steps = np.maximum(last - first, 0)[:, None]

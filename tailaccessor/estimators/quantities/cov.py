@@ -9,7 +9,7 @@ from tailaccessor.core.options import Options
 from tailaccessor.core.results import Result
 from tailaccessor.core.sample import Role, Sample
 from tailaccessor.estimators.gpd.mean_excess import TailModel
-from tailaccessor.estimators.quantities.mean import Mean, MeanModel
+from tailaccessor.estimators.quantities.means.mean import Mean, MeanModel
 
 
 def centred(sample: Sample, tail_model: TailModel | None) -> Floats:

@@ -16,7 +16,7 @@ from tailaccessor.estimators.gpd.model import fit_tail
 
 def _threshold(sample: Sample, options: Options) -> Floats:
     """Clusters fail a fit test by themselves, so "auto" stays at n^(2/3) exceedances."""
-    if options.rule in (None, "auto"):
+    if options.rule.placed or options.rule.usual:
         return thresholds.first_threshold(sample, options)[0]
     return fit_tail(sample, options).threshold
 

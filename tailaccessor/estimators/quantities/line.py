@@ -16,7 +16,7 @@ from tailaccessor.core.options import Options
 from tailaccessor.core.results import Result
 from tailaccessor.core.sample import Role, Sample
 from tailaccessor.core.status import Status
-from tailaccessor.estimators.quantities.mean import Mean
+from tailaccessor.estimators.quantities.means.mean import Mean
 from tailaccessor.estimators.quantities.slope import Regression
 from tailaccessor.estimators.quantities.total import Noise, unsampled_x, with_noise
 

@@ -22,9 +22,9 @@ from tailaccessor.estimators.gev.model import (
     with_trend,
 )
 from tailaccessor.estimators.gpd import distribution
+from tailaccessor.estimators.periods import survival_of
 from tailaccessor.estimators.profiling import parameter
 from tailaccessor.estimators.quantities.fit import FitResult
-from tailaccessor.estimators.record import survival_of
 
 _VARIATES = (-3.0, 25.0)  # of probabilities from 2e-9 below to 1e-11 above
 _INVERSIONS = 4  # each about doubles the digits of a probability's limit

@@ -55,7 +55,7 @@ def _gpd_score(tail: PowerTail, options: Options, shape: float) -> Floats:
     Hill's may reach into the body of shifted data, the GPD must also agree at its own threshold.
     """
     data, sample = tail.excesses, tail.excesses.sample
-    if options.rule is None:
+    if options.rule.placed:
         return _root_of_deviance(data.plain, shape)
     k = np.maximum(data.count, np.minimum(3 * data.count // 2, default_count(sample.n)))
     score = _root_of_deviance(LogExcesses.of_largest(sample, options, k).plain, shape)

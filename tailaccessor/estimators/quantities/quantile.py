@@ -14,8 +14,8 @@ from tailaccessor.core.status import Status
 from tailaccessor.estimators import dependence, empirical
 from tailaccessor.estimators.gpd import distribution, intervals
 from tailaccessor.estimators.gpd.model import Tail, fit_tail
+from tailaccessor.estimators.periods import survival_of
 from tailaccessor.estimators.powerlaw.model import HillType, PowerTail, fit_power_tail, gamma_limits
-from tailaccessor.estimators.record import survival_of
 from tailaccessor.estimators.rounding import FEWEST_VALUES, Grid
 from tailaccessor.estimators.runs import Runs
 from tailaccessor.estimators.thresholds import wanted_count
@@ -61,7 +61,7 @@ def gpd_quantile(interval: intervals.TailInterval, sample: Sample, options: Opti
     lower = np.where(
         beyond, np.maximum(result.lower, least_level(sample, tail, result, options)), result.lower
     )
-    return covering_recorded(replace(result, lower=lower), tail.grid)
+    return covering_rounded(replace(result, lower=lower), tail.grid)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -105,10 +105,10 @@ def least_level(sample: Sample, tail: Tail, result: Result, options: Options) ->
     return least
 
 
-def covering_recorded(result: Result, grid: Grid) -> Result:
+def covering_rounded(result: Result, grid: Grid) -> Result:
     """With limits that hold a level of rounded data both before and after its rounding."""
-    lower = np.minimum(result.lower, grid.recorded(result.lower))
-    return replace(result, lower=lower, upper=np.maximum(result.upper, grid.recorded(result.upper)))
+    lower = np.minimum(result.lower, grid.rounded(result.lower))
+    return replace(result, lower=lower, upper=np.maximum(result.upper, grid.rounded(result.upper)))
 
 
 def power_quantile(

@@ -8,7 +8,7 @@ import numpy as np
 from tailaccessor.core.options import Options
 from tailaccessor.core.results import Limits, Result
 from tailaccessor.core.sample import Sample
-from tailaccessor.estimators.record import years_per_value
+from tailaccessor.estimators.periods import years_per_value
 
 
 def return_period(

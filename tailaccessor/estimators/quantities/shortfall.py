@@ -14,8 +14,8 @@ from tailaccessor.estimators.gpd import distribution, intervals
 from tailaccessor.estimators.gpd.likelihood import Fit
 from tailaccessor.estimators.gpd.mean_excess import INFLUENCE_MAX_SHAPE
 from tailaccessor.estimators.gpd.model import Tail
+from tailaccessor.estimators.periods import survival_of
 from tailaccessor.estimators.quantities.quantile import least_level
-from tailaccessor.estimators.record import survival_of
 
 
 def expected_shortfall(

@@ -13,7 +13,7 @@ from tailaccessor.core.arrays import Floats
 from tailaccessor.core.options import Options
 from tailaccessor.core.results import ABSENT, Limits, Result
 from tailaccessor.core.sample import Role, Sample
-from tailaccessor.estimators.quantities.mean import Mean, MeanModel
+from tailaccessor.estimators.quantities.means.mean import Mean, MeanModel
 
 _ROUNDING = 1e-12  # relative: ratios that agree this well are equal
 

@@ -28,7 +28,7 @@ def tail_constant(
     log_level = np.log(tail.excesses.threshold)
     log_constant = np.where(tail.usable & (shape > 0), np.log(share) + log_level / shape, np.nan)
     result = replace(tail.describe(), estimate=np.exp(log_constant))
-    if options.rule is not None:
+    if not options.rule.placed:
         result.status[_is_slow(tail, options)] = Status.POOR_FIT
     if options.ci is None:
         return result

@@ -101,9 +101,9 @@ def pickands(limits: IndexLimits, sample: Sample, options: Options) -> Result:
 def _pickands_count(sample: Sample, options: Options) -> Ints:
     if options.k is not None:
         return np.full(len(sample), options.k)
-    if options.rule == "auto":  # twice the usual tail, since it reads only three of its values
+    if options.rule.usual:  # twice the usual tail, since it reads only three of its values
         return np.minimum(default_count(sample.n) // 2, sample.n // 8)
-    if options.rule is None:
+    if options.rule.placed:
         threshold = thresholds.first_threshold(sample, options)[0]
     else:
         threshold = fit_tail(sample, options).threshold

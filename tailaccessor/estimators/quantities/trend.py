@@ -15,9 +15,9 @@ from tailaccessor.estimators.gev import likelihood as gev_likelihood
 from tailaccessor.estimators.gev.model import fit_gev, with_trend
 from tailaccessor.estimators.gpd.distribution import box_cox
 from tailaccessor.estimators.gpd.trends import SLOPE, fit_trend
+from tailaccessor.estimators.periods import survival_of
 from tailaccessor.estimators.profiling import Fitted, parameter, ratio_pvalue
 from tailaccessor.estimators.quantities.maxima import limits_of
-from tailaccessor.estimators.record import survival_of
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -78,8 +78,9 @@ def maxima_trend(sample: Sample, options: Options) -> Trend:
         return ratio
 
     unit = gev.spread / covariate.spread
-    # Bartlett's correction: in a short record, the likelihood ratio is about this much too large.
-    excess = sample.n / (sample.n - 4.0)
+    # Bartlett's correction. As in a regression, the likelihood ratio is too large by about the
+    # number of values over the degrees of freedom that the parameters leave.
+    excess = sample.n / (sample.n - gev.fitted.point.shape[1])
     limits = limits_of(gev, slope, lambda one: unit * one, lag, options.z * np.sqrt(excess))
     gain = gev.regular.loglik - plain.regular.loglik
     return replace(

@@ -8,7 +8,8 @@ import numpy as np
 
 from tailaccessor.core.arrays import Ints
 from tailaccessor.core.sample import Columns, Role
-from tailaccessor.engine.reducer import Reducer, field_dtype
+from tailaccessor.engine.block import field_dtype
+from tailaccessor.engine.reducer import Reducer
 from tailaccessor.engine.segments import Segments, overlap
 from tailaccessor.hosts.dask.learning import Work, learn
 
@@ -50,18 +51,18 @@ def reduce_lazily(
         )
         works.append(Work(request, feed))
 
-    lessons = None
+    tails = None
     if request.learning is not None:
         parts = [piece.to_delayed(optimize_graph=False).reshape(-1) for piece in pieces]
         each = [work for work, some in zip(works, parts, strict=True) for _ in some]
         shared = overlap(starts, stops, array.shape[-1])
-        lessons, _ = learn(each, list(np.concatenate(parts)), shared)
+        tails, _ = learn(each, list(np.concatenate(parts)), shared)
     dtype = np.result_type(np.float64, *map(field_dtype, request.fields))
     results = [
         da.map_blocks(
             work,
             piece,
-            lessons,
+            tails,
             chunks=(
                 (1,),
                 *piece.chunks[1:-1],

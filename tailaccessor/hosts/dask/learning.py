@@ -1,11 +1,12 @@
 """Learning from the rows of all partitions. Only their summaries meet in one task."""
 
 from collections.abc import Callable
+from itertools import repeat
 from typing import Any
 
 import dask
 
-from tailaccessor.engine.learner import BySign, Learner, Reading
+from tailaccessor.engine.learner import BySign, Knowledge, Learner, Reading
 from tailaccessor.engine.reducer import Reader, Reducer
 from tailaccessor.engine.request import Request
 from tailaccessor.hosts.dask.tasks import Held, for_many, tree
@@ -14,19 +15,18 @@ from tailaccessor.hosts.dask.tasks import Held, for_many, tree
 class Work:
     """What is done to each part: ``feed(part, reducer)`` gives its result.
 
-    It may call the reducer several times, once for each column. Each call has its own lesson.
+    It may call the reducer several times, once for each column. Each call learns apart.
     """
 
     def __init__(self, request: Request, feed: Callable[[Any, Reducer], Any]) -> None:
         self.request, self.feed = request, feed
 
     def __call__(
-        self, part: Any, lessons: list[BySign] | None = None, kept: Held | None = None
+        self, part: Any, tails: list[BySign] | None = None, kept: Held | None = None
     ) -> Any:
-        if lessons is not None and kept is not None:
-            lessons = list(map(Learner(self.request).keep, kept.content, lessons))
-        given = None if lessons is None else iter(lessons)
-        reducer = Reducer(self.request, in_task=True, lessons=given)
+        states = repeat({}) if kept is None else kept.content
+        knowledge = None if tails is None else map(Knowledge, tails, states)
+        reducer = Reducer(self.request, in_task=True, knowledge=knowledge)
         result = self.feed(part, reducer)
         reducer.warn()
         return result
@@ -40,15 +40,15 @@ class Work:
 
 def run(works: list[Work], parts: list[Any]) -> list[Any]:
     """The delayed result of each part."""
-    lessons, kept = learn(works, parts)
+    tails, kept = learn(works, parts)
     return [
-        dask.delayed(work.__call__)(part, lessons, own)
+        dask.delayed(work.__call__)(part, tails, own)
         for work, part, own in zip(works, parts, kept, strict=True)
     ]
 
 
 def learn(works: list[Work], parts: list[Any], overlap: float = 1.0) -> tuple[Any, list[Any]]:
-    """The delayed lessons, and each part's states that can be used again. Either may be None."""
+    """What is learned, and each part's states that can be used again: delayed, or None."""
     kept = [None] * len(parts)
     if works[0].request.learning is None:
         return None, kept
@@ -62,7 +62,7 @@ def learn(works: list[Work], parts: list[Any], overlap: float = 1.0) -> tuple[An
             readings = [read(states, stage, known) for states, _ in readings]
         total = tree([summaries for _, summaries in readings], steps.merge, stage)
         known = for_many(dask.delayed(steps.conclude)(total, stage, known))
-        if stage == steps.learner.kept_stage:
+        if stage == steps.learner.kept:
             kept = [states for states, _ in readings]
     return known, kept
 

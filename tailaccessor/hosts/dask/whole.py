@@ -49,12 +49,12 @@ class WholeHost(LazyHost):
             return dd.from_pandas(meta, npartitions=1)
         columns = [self.data] if labels is None else self._columns(request)
         # Where some method merges, the others are refused: gathering would come as a surprise.
-        merges = any(method.merges for method in request.reduction.methods.values())
+        merges = any(method.from_parts for method in request.reduction.methods.values())
         if merges and (labels is None or request.learning is None):
             fields = [merged_mean(column, request) for column in columns]
         else:  # one column at a time, in one task
             gathered = [gather(pd.concat, column.to_delayed()) for column in columns]
-            fields = run([Work(request, _estimate)] * len(columns), gathered)
+            fields = run([Work(request, _fields_of)] * len(columns), gathered)
         durations = [read_for(request, one).durations for one in series]
         name = self.meta.name if labels is None else None
         return as_collection(
@@ -97,8 +97,8 @@ def _reduce_parts(parts: list[Any], request: Request, step: Step) -> Any:
     return _reduce_whole(pd.concat(parts), request, step)
 
 
-def _estimate(column: Any, reducer: Reducer) -> Any:
-    fields = reducer.estimate_all(SeriesHost(column).segments(reducer.request)[0])
+def _fields_of(column: Any, reducer: Reducer) -> Any:
+    fields = reducer.all_fields(SeriesHost(column).segments(reducer.request)[0])
     return fields, reducer.take_notes()
 
 
@@ -107,7 +107,7 @@ def _label(parts: list[Any], layout: _Layout) -> Any:
     tables, notes = zip(*parts, strict=True)
     reducer.note(chain(*notes))
     joined = {name: np.concatenate([table[name] for table in tables]) for name in tables[0]}
-    fields = reducer.record(joined, alone=layout.columns is None)
+    fields = reducer.for_the_user(joined, alone=layout.columns is None)
     reducer.warn()
     if layout.columns is None:
         return label_series(fields, request, layout.durations[0], layout.name)

@@ -10,7 +10,8 @@ import pandas as pd
 
 from tailaccessor.core.arrays import Fields
 from tailaccessor.core.sample import Columns, Role
-from tailaccessor.engine.reducer import Reducer, field_dtype
+from tailaccessor.engine.block import field_dtype
+from tailaccessor.engine.reducer import Reducer
 from tailaccessor.engine.request import Request
 from tailaccessor.engine.segments import Segments
 from tailaccessor.hosts.base import Host, Labels, Series

@@ -8,8 +8,8 @@ import pandas as pd
 import xarray as xr
 
 from tailaccessor.core.status import STATUS_NAMES
+from tailaccessor.engine.block import field_dtype
 from tailaccessor.engine.comparer import IN_DATA_UNITS, Comparer
-from tailaccessor.engine.reducer import field_dtype
 from tailaccessor.engine.request import Request
 from tailaccessor.hosts.base import Table
 from tailaccessor.hosts.pandas.pairs import baseline_position

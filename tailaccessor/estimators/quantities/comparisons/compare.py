@@ -10,7 +10,7 @@ from tailaccessor.core.arrays import Floats, Ints
 from tailaccessor.core.options import Options
 from tailaccessor.core.results import ABSENT, Result
 from tailaccessor.core.status import Status, most_severe
-from tailaccessor.estimators.quantities.arms import Arms, replace_excesses
+from tailaccessor.estimators.quantities.comparisons.arms import Arms, replace_excesses
 
 # A comparison needs both groups, so one without an estimate outranks any doubt about a fit.
 _SEVERITY = (
@@ -91,8 +91,10 @@ def of_shared_tail(arm: Arms, baseline: Arms, options: Options) -> tuple[Contras
     mean is. Limits take the larger of the two, so that they never claim more than the test.
     """
     assert options.ci is not None
-    first, second, of_slope, unseen, status = replace_excesses(arm, baseline, options)
+    replaced = replace_excesses(arm, baseline, options)
+    first, second, of_slope = replaced.arm.plain, replaced.baseline.plain, replaced.slope_variance
     shares = np.array([arm.inflation / arm.n, baseline.inflation / baseline.n])
+    shares *= replaced.arm.design_effect, replaced.baseline.design_effect
     own = np.array([first.variance_of_mean * arm.n, second.variance_of_mean * baseline.n]) * shares
     freedom = arm.n + baseline.n - 2
     together = (first.squares + second.squares) / freedom * shares.sum(axis=0)
@@ -105,9 +107,8 @@ def of_shared_tail(arm: Arms, baseline: Arms, options: Options) -> tuple[Contras
     score = -np.sign(gap) * scipy.special.ndtri(
         scipy.special.stdtr(freedom, -np.abs(_score(gap, np.sqrt(together))))
     )
-    return Contrast(
-        first.mean, second.mean, Gap(gap, *np.hypot(error, unseen)), log_ratio, score
-    ), status
+    difference = Gap(gap, *np.hypot(error, replaced.unseen))
+    return Contrast(first.mean, second.mean, difference, log_ratio, score), replaced.status
 
 
 def comparison(contrast: Contrast, options: Options, alternative: str) -> Comparison:

@@ -1,4 +1,4 @@
-"""A prior for the shape, learnt from many rows.
+"""A prior for the shape, learned from many rows.
 
 The rows' shapes are taken to be normal, with an unknown centre and spread. Each pair on a grid is
 weighed by the product of the rows' likelihoods under it. The logarithm of that product is a sum
@@ -12,9 +12,10 @@ import numpy as np
 import scipy
 
 from tailaccessor.core.arrays import Floats, Ints
+from tailaccessor.estimators.gpd.distribution import LEAST_REGULAR
 from tailaccessor.estimators.gpd.posterior import WEAK, Posterior
 
-LEAST, MOST, _STEP = -0.5, 2.5, 0.025
+LEAST, MOST, _STEP = LEAST_REGULAR, 2.5, 0.025
 _SHAPES = np.linspace(LEAST, MOST, round((MOST - LEAST) / _STEP) + 1)
 _EDGES = np.append(_SHAPES, MOST + _STEP) - _STEP / 2
 _CENTRES = _SHAPES[_SHAPES <= 1.6]

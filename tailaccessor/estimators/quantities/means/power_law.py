@@ -17,7 +17,7 @@ from tailaccessor.estimators.gpd.model import sides
 from tailaccessor.estimators.powerlaw.hill import corrected_hill
 from tailaccessor.estimators.powerlaw.model import HillType, PowerTail, fit_power_tail, gamma_limits
 from tailaccessor.estimators.powerlaw.two_powers import TwoPowers
-from tailaccessor.estimators.quantities.mean import heavier_tail
+from tailaccessor.estimators.quantities.means.mean import heavier_tail
 
 _SLIGHT = 0.2  # with a smaller shape, a tail that is really lighter has much the same mean
 

@@ -5,24 +5,25 @@ many rows give a wrong shape narrow limits. So the common threshold rises until 
 """
 
 from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 
 from tailaccessor.core.arrays import Floats, Ints
 from tailaccessor.core.options import MIN_EXCESSES, Options
 from tailaccessor.core.sample import Sample
-from tailaccessor.core.stages import Learning, Stage
 from tailaccessor.core.status import Status
 from tailaccessor.estimators import dependence
-from tailaccessor.estimators.gpd import borrowing, goodness_of_fit, shape_prior
-from tailaccessor.estimators.gpd.borrowing import Borrowers, Loan, Tops
+from tailaccessor.estimators.gpd import goodness_of_fit
 from tailaccessor.estimators.gpd.intervals import TailInterval
-from tailaccessor.estimators.gpd.likelihood import Fit
 from tailaccessor.estimators.gpd.model import LEVEL_IF_PLACED, Tail, sides
 from tailaccessor.estimators.gpd.piles import is_at_limit
 from tailaccessor.estimators.gpd.posterior import Posterior, ShapeLikelihood
 from tailaccessor.estimators.gpd.region import Region
-from tailaccessor.estimators.gpd.shape_prior import ShapePrior
+from tailaccessor.estimators.learning import borrowing, shape_prior
+from tailaccessor.estimators.learning.borrowing import BorrowedTail, Borrowers, Extremes
+from tailaccessor.estimators.learning.shape_prior import ShapePrior
+from tailaccessor.estimators.learning.stages import Learned, Learning, Stage
 
 _FEWEST = 3.5  # excesses in a typical row; rounded up, one more than its scale needs
 _CLEAR = 2.5  # standard errors; over all fractions, a true GPD passes it in a few calls in 100
@@ -30,83 +31,82 @@ _SLIGHT = 0.03  # a change of shape that the prior's narrowest spread allows for
 
 
 @dataclass(frozen=True)
-class LevelLoan(Loan):
+class SettledTail(BorrowedTail):
     """With what these quantities need besides."""
 
     settled: bool = True  # or the shape still changed at the highest threshold
 
 
-def _fractions(loan: Loan, options: Options) -> Floats:
+def _fractions(shared: BorrowedTail, options: Options) -> Floats:
     """The census's fraction and its halves. The user's own threshold does not move."""
     # The fraction n^(-1/3) leaves n^(2/3) excesses, which dependence makes worth fewer.
-    room = loan.fraction**-2 / loan.inflation / _FEWEST if options.rule is not None else 1
-    fractions: Floats = loan.fraction / 2.0 ** np.arange(int(np.log2(max(room, 1))) + 1)
+    room = 1 if options.rule.placed else shared.fraction**-2 / shared.inflation / _FEWEST
+    fractions: Floats = shared.fraction / 2.0 ** np.arange(int(np.log2(max(room, 1))) + 1)
     return fractions
 
 
-def _weigh_fractions(tops: Tops, loan: Loan, options: Options) -> tuple[None, Floats]:
+def _weigh_fractions(
+    extremes: Extremes, shared: BorrowedTail, options: Options
+) -> tuple[None, Floats]:
     """The summary is the evidence on the shape at each fraction."""
 
     def evidence(fraction: float) -> Floats:
-        block = Borrowers.of(tops, replace(loan, fraction=fraction), options)
+        block = Borrowers.of(extremes, replace(shared, fraction=fraction), options)
         if not block.rows.size:
             return shape_prior.no_evidence()
         return shape_prior.evidence(block.likelihood.flat())
 
-    return None, np.array([evidence(fraction) for fraction in _fractions(loan, options)])
+    return None, np.array([evidence(fraction) for fraction in _fractions(shared, options)])
 
 
-def _choose_fraction(evidence: Floats, loan: LevelLoan, options: Options) -> LevelLoan:
+def _choose_fraction(evidence: Floats, shared: SettledTail, options: Options) -> SettledTail:
     """The largest fraction whose average shape no smaller one contradicts, by Lepski's method."""
     average, variance = shape_prior.average_shape(evidence)
     allowed = np.sqrt(_CLEAR**2 * variance + _SLIGHT**2)
     contradicted = np.triu(np.abs(average - average[:, None]) > allowed).any(axis=1)
     chosen = int(contradicted.argmin())
     return replace(
-        loan,
-        fraction=_fractions(loan, options)[chosen],
+        shared,
+        fraction=_fractions(shared, options)[chosen],
         prior=ShapePrior.given(evidence[chosen]),
         settled=chosen == 0 or chosen < len(evidence) - 1,
     )
 
 
 LEARNING = Learning(
-    LevelLoan, (borrowing.CENSUS, Stage(_weigh_fractions, np.add, _choose_fraction))
+    SettledTail, (borrowing.CENSUS, Stage(_weigh_fractions, np.add, _choose_fraction))
 )
 
 
 @dataclass(frozen=True, kw_only=True)
-class _BorrowedTail(Tail):
+class _TailWithPriors(Tail):
     """It keeps what the posterior is made of, since each quantity has its own inflation."""
 
     block: Borrowers
     priors: Floats
 
 
-def _fit(sample: Sample, options: Options) -> Tail:
-    """The upper tail, for quantities that rest on the GPD's fit alone."""
-    assert options.learnt is not None
-    loan = options.learnt[1]
+def _fit(shared: SettledTail, sample: Sample, options: Options) -> Tail:
     inflation = dependence.of_clipped_values(sample, options, sides(sample, options)).inflation
-    block = Borrowers.of(Tops.of(sample, options, 1, inflation), loan, options)
+    block = Borrowers.of(Extremes.of(sample, options, 1, inflation), shared, options)
     if not block.rows.size:
-        return block.tail(1, None, sample.n)
-    posterior, priors = block.posterior(loan)
-    tail = block.tail(1, posterior, sample.n)
+        return block.tail(sample, 1, None)
+    posterior, priors = block.posterior(shared)
+    tail = block.tail(sample, 1, posterior)
     pvalue = goodness_of_fit.anderson_darling(block.excesses, block.fit)
     rejected = (pvalue < LEVEL_IF_PLACED) & (block.excesses.distinct >= MIN_EXCESSES)
-    tail.misfit[block.rows] = rejected | (not loan.settled)
+    tail.misfit[block.rows] = rejected | (not shared.settled)
     tail.status[tail.misfit & (tail.status == Status.OK)] = Status.POOR_FIT
     at_limit = is_at_limit(block.every)
     tail.status[at_limit], tail.bounded[at_limit] = Status.LIGHT, True
-    return _BorrowedTail(**vars(tail), block=block, priors=priors)
+    return _TailWithPriors(**vars(tail), block=block, priors=priors)
 
 
 def _posterior(tail: Tail, rows: Ints, inflation: Floats, most: float) -> Posterior:
-    assert isinstance(tail, _BorrowedTail)
+    assert isinstance(tail, _TailWithPriors)
     block = tail.block
     own = np.searchsorted(block.rows, rows)
-    excesses, fit = block.excesses.take(own), Fit(*(part[own] for part in block.fit))
+    excesses, fit = block.excesses.take(own), block.fit.take(own)
     inflation = np.maximum(inflation, block.inflation[own])
     flat = ShapeLikelihood.of(excesses, fit, inflation, shape_prior.LEAST, most).flat()
     return flat.times(shape_prior.density_at(tail.priors[own], flat.shape))
@@ -121,4 +121,7 @@ def _region_given_a_mean(tail: Tail, rows: Ints, z: float, inflation: Floats) ->
     return below_pole.times(1 - np.maximum(below_pole.shape, 0)).region(z)
 
 
-BORROWED = TailInterval(_region, given_a_mean=_region_given_a_mean, fit=_fit)
+def interval(learned: Learned) -> TailInterval:
+    """The fit of the upper tail and its plausible parameters, given what was learned."""
+    fit = partial(_fit, learned.tails[1])
+    return TailInterval(_region, given_a_mean=_region_given_a_mean, fit=fit)

@@ -4,7 +4,8 @@ Each row's likelihood is profiled on a grid of shapes, less half the log of its 
 the log scale (Cox and Reid 1987). The sums over rows merge across blocks.
 """
 
-from typing import NamedTuple
+from collections.abc import Callable
+from dataclasses import dataclass, replace
 
 import numpy as np
 import scipy
@@ -12,12 +13,20 @@ from numpy.polynomial import polynomial
 
 from tailaccessor.core.arrays import Bools, Floats, Ints, at_column
 from tailaccessor.core.options import Options, SharedShape
+from tailaccessor.core.results import Result
 from tailaccessor.core.sample import Sample
-from tailaccessor.core.stages import Learning, Stage
+from tailaccessor.core.solvers import parabola_peak
 from tailaccessor.estimators import dependence
 from tailaccessor.estimators.gpd import goodness_of_fit
-from tailaccessor.estimators.gpd.likelihood import fit_scale, is_out_of_reach
+from tailaccessor.estimators.gpd.likelihood import fit_scale
 from tailaccessor.estimators.gpd.model import Tail, fit_tail, sides
+from tailaccessor.estimators.learning.stages import (
+    Learned,
+    Learning,
+    SharedTail,
+    Stage,
+    is_out_of_reach,
+)
 
 # Dense where shapes are usual, and on to where no real tail lies.
 _SHAPES = np.r_[np.arange(-0.5, 1.55, 0.1), 1.7, 1.9, 2.2, 2.6, 3.1, 3.7, 4.5, 6.0]
@@ -30,16 +39,16 @@ _FOR_ESTIMATE, _FOR_TEST, _OWN_BEST, _ROWS, _EXCESSES, _REDUCED = range(6)
 _NEAR_POLE, _MOST_OF_OBSERVED = 0.8, 1.25
 
 
-class Pool(NamedTuple):
-    """What all rows say of the tail of ``sign * X``."""
+@dataclass(frozen=True)
+class PooledTail(SharedTail):
+    """One shape for all rows."""
 
-    sign: int
-    shared: SharedShape = SharedShape(0.0)
+    pooled: SharedShape = SharedShape(0.0)  # noqa: RUF009
 
 
-def _evidence(sample: Sample, known: Pool, options: Options) -> tuple[None, Floats] | None:
+def _evidence(sample: Sample, shared: PooledTail, options: Options) -> tuple[None, Floats] | None:
     """What the rows say of each shape, as (quantity, shape) summed over rows."""
-    sign = known.sign
+    sign = shared.sign
     wanted = dict(sides(sample, options)).get(sign)
     if wanted is None:
         return None
@@ -53,18 +62,18 @@ def _evidence(sample: Sample, known: Pool, options: Options) -> tuple[None, Floa
     inflation = dependence.inflation(lag, marks.__getitem__)[rows]
     profiles, reduced = _profiles(tail, rows)
     sums = np.zeros((6, len(_SHAPES)))
-    sums[_EXCESSES], sums[_REDUCED] = tail.count[rows].sum(), reduced
+    sums[_EXCESSES], sums[_REDUCED] = tail.excesses.observed[rows].sum(), reduced
     sums[_FOR_ESTIMATE] = (profiles / inflation[:, None]).sum(axis=0)
 
     # Rows whose threshold has risen would differ for that reason alone, so the test reads
     # them where they started. Tied values, like dependent ones, count for less.
-    if options.rule in ("auto", "ks"):
+    if options.rule.climbs:
         first = fit_tail(sample, options, sign, wanted, climb=False)
         risen: Bools = voting & (tail.threshold > first.threshold)
         if risen.any():
             profiles[risen[rows]] = _profiles(first, np.flatnonzero(risen))[0]
     discount = np.maximum(inflation, goodness_of_fit.tie_factor(*tail.fit_of(rows)))
-    profiles /= (discount * (1 + _BARTLETT / tail.count[rows]))[:, None]
+    profiles /= (discount * (1 + _BARTLETT / tail.excesses.evidence[rows]))[:, None]
     sums[_FOR_TEST], sums[_OWN_BEST] = profiles.sum(axis=0), _row_maxima(profiles).sum()
     sums[_ROWS] = rows.size
     return None, sums
@@ -74,7 +83,7 @@ def _profiles(tail: Tail, rows: Ints) -> tuple[Floats, Floats]:
     """At each shape: every row's log-likelihood, and the sum of all excesses over their scales."""
     excesses, fit = tail.fit_of(rows)
     profiles, scale = np.empty((len(rows), len(_SHAPES))), fit.scale
-    totals, reduced = excesses.y.sum(axis=1), np.empty(len(_SHAPES))
+    totals, reduced = excesses.total(excesses.y), np.empty(len(_SHAPES))
     for node in reversed(range(len(_SHAPES))):
         scale, loglik, information = fit_scale(excesses, _SHAPES[node], scale)
         profiles[:, node] = loglik - np.log(information) / 2
@@ -89,12 +98,8 @@ def _row_maxima(profiles: Floats) -> Floats:
     middle = np.clip(best, 1, len(_SHAPES) - 2)
     left, right = (_SHAPES[middle + shift] - _SHAPES[middle] for shift in (-1, 1))
     before, top, after = (at_column(profiles, middle + shift) for shift in (-1, 0, 1))
-    curvature = ((after - top) / right - (before - top) / left) / (right - left)
-    slope = (after - top) / right - curvature * right
-    maxima: Floats = np.where(
-        (best == middle) & (curvature < 0), top - slope**2 / (4 * curvature), profiles.max(axis=1)
-    )
-    return maxima
+    _, gain = parabola_peak(left, right, before - top, after - top)
+    return np.where((best == middle) & np.isfinite(gain), top + gain, profiles.max(axis=1))
 
 
 def _peak(loglik: Floats) -> tuple[float, float, float]:
@@ -124,8 +129,19 @@ def _common_shape(evidence: Floats) -> SharedShape:
     return SharedShape(shape, float(se), float(scipy.special.chdtrc(freedom, deviance)), for_means)
 
 
-def _conclude(evidence: Floats, known: Pool, options: Options) -> Pool:
-    return Pool(known.sign, _common_shape(evidence / options.overlap))
+def _conclude(evidence: Floats, shared: PooledTail, options: Options) -> PooledTail:
+    return replace(shared, pooled=_common_shape(evidence / shared.overlap))
 
 
-POOLING = Learning(Pool, (Stage(_evidence, np.add, _conclude),))
+POOLING = Learning(PooledTail, (Stage(_evidence, np.add, _conclude),))
+
+
+def at_pooled_shapes(
+    estimator: Callable[[Sample, Options], Result],
+    learned: Learned,
+    sample: Sample,
+    options: Options,
+) -> Result:
+    """Any estimator that takes a known shape can take a pooled one."""
+    shapes = {sign: shared.pooled for sign, shared in learned.tails.items()}
+    return estimator(sample, replace(options, xi=shapes))

@@ -12,7 +12,7 @@ from tailaccessor.core.status import Status
 from tailaccessor.estimators import bootstrap, dependence
 from tailaccessor.estimators.dependence import Serial
 from tailaccessor.estimators.gpd.mean_excess import TailMean, TailModel
-from tailaccessor.estimators.quantities.mean import MeanModel
+from tailaccessor.estimators.quantities.means.mean import MeanModel
 
 
 def profile(model: MeanModel, options: Options, serial: Serial) -> Limits:

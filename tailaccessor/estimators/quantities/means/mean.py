@@ -6,12 +6,11 @@ from typing import TypeAlias
 
 import numpy as np
 
-from tailaccessor.core.arrays import Bools, Fields, Floats, Ints
+from tailaccessor.core.arrays import Bools, Fields, Floats, Ints, at_column
 from tailaccessor.core.options import Options
 from tailaccessor.core.results import Limits, Result
 from tailaccessor.core.sample import Moments, Sample
 from tailaccessor.core.status import Status, most_severe
-from tailaccessor.core.tallied import Weighted
 from tailaccessor.estimators import dependence
 from tailaccessor.estimators.dependence import Serial
 from tailaccessor.estimators.gpd.lower_caps import gain_from_lower_caps
@@ -39,10 +38,12 @@ def heavier_tail(tails: list[tuple[Bools, Result]]) -> Result:
     def weight(tail: Result) -> Floats:
         """Orders tails by whether they were fitted, then by shape, then by having any values."""
         fitted = np.isin(tail.status, (Status.OK, Status.POOR_FIT, Status.INFINITE))
-        shape: Floats = np.nan_to_num(tail.xi, nan=-100.0)
-        return shape + 1000.0 * fitted + 1e-9 * np.sign(tail.n_tail)
+        shape = np.nan_to_num(tail.xi, nan=-2.0)  # no fitted shape is below -1
+        return np.array([fitted, shape, tail.n_tail > 0])
 
-    use_upper = ~has_lower | (has_upper & (weight(upper) >= weight(lower)))
+    gaps = weight(upper) - weight(lower)
+    heavier = at_column(gaps.T, (gaps != 0).argmax(axis=0)) >= 0
+    use_upper = ~has_lower | (has_upper & heavier)
     return Result(
         xi=np.where(use_upper, upper.xi, lower.xi),
         threshold=np.where(use_upper, upper.threshold, lower.threshold),
@@ -130,7 +131,7 @@ class Mean:
     def result(self, model: MeanModel, options: Options, serial: Serial | None = None) -> Result:
         """``serial`` is given by callers that had to measure the dependence elsewhere."""
         sample, estimate = model.sample, model.estimate()
-        for part in () if isinstance(sample, Weighted) else model.parts:
+        for part in () if sample.is_uneven else model.parts:
             if options.cap_of(part.sign) is not None:
                 estimate = estimate + part.sign * gain_from_lower_caps(sample, part, options)
         result = replace(model.describe_tail(), estimate=estimate)
@@ -160,7 +161,8 @@ def total_of(mean: Callable[[Sample, Options], Result], sample: Sample, options:
     """The mean, times the number of units that the values stand for."""
     result = mean(sample, options)
     levels = {"estimate", "lower", "upper", "se"} & result.fields().keys()
-    return replace(result, **{name: getattr(result, name) * sample.population for name in levels})
+    units = sample.n * sample.mean_weight
+    return replace(result, **{name: getattr(result, name) * units for name in levels})
 
 
 def carried(first: Fields, runs: Runs, options: Options) -> Floats:

@@ -1,17 +1,21 @@
-"""The serial dependence of a series that is read in parts, from lagged products that merge."""
+"""The mean of a series that is read in parts, from extremes and lagged products that merge."""
 
 from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
 
-from tailaccessor.core.arrays import Floats
-from tailaccessor.core.options import Options
+from tailaccessor.core.arrays import Fields, Floats
+from tailaccessor.core.options import MIN_VALUES, Options
+from tailaccessor.core.results import Result
+from tailaccessor.core.sample import Sample
+from tailaccessor.engine.reducer import Reducer
+from tailaccessor.engine.request import Request
 from tailaccessor.estimators import dependence
 from tailaccessor.estimators.condensed import Condensed
 from tailaccessor.estimators.dependence import Serial
 from tailaccessor.estimators.gpd.model import sides
-from tailaccessor.estimators.quantities.mean import Mean, MeanModel
+from tailaccessor.estimators.quantities.means.mean import Mean, MeanModel
 
 
 class LaggedProducts(NamedTuple):
@@ -79,3 +83,48 @@ class SerialProbe:
             lag = int(dependence.lag_from_products(marks, self.model.sample.n).max())
         ratio = 1 + 2 * influence[1 : lag + 1].sum() / influence[0]
         return Serial(np.array([lag]), np.fmax([ratio], 1.0), ratio * influence[:1])
+
+
+class MergedMean:
+    """The steps, as methods of one small object that can travel to the workers."""
+
+    def __init__(self, request: Request) -> None:
+        options, means = request.options, request.method.from_parts or {}
+        refused = {
+            f"method={request.method_name!r}": not means,
+            f"interval={request.interval.name!r}": request.interval.needs_every_value,
+            "xi='pooled'": options.xi == "pooled",
+            f"threshold={options.rule.name!r}": options.rule.along_path is not None,
+        }
+        for option in (option for option, needs_all in refused.items() if needs_all):
+            raise ValueError(
+                f"{option} needs the whole column at once, and cannot be computed "
+                "lazily. Leave it out, use it on groups or time bins, or call .compute() first."
+            )
+        self.request, self.options, self.mean = request, options, means[request.interval]
+
+    def summarise(self, values: Floats, total: int) -> Condensed:
+        """One part of ``total`` values."""
+        return Condensed.of(values, total, self.options)
+
+    def merge(self, parts: list[Condensed], total: int) -> Condensed:
+        """Several summaries."""
+        with np.errstate(all="ignore"):
+            return Condensed.merge(parts, total, self.options)
+
+    def prepare(self, summary: Condensed) -> SerialProbe | None:
+        """What measures the dependence, if the sample can be modelled."""
+        if summary.n[0] < MIN_VALUES or not np.isfinite(summary.extremes).all():
+            return None
+        with np.errstate(all="ignore"):
+            return SerialProbe.prepare(self.mean, summary, self.options)
+
+    def finish(self, summary: Condensed, serial: Serial | None = None) -> tuple[Fields, list[str]]:
+        """The fields, and what must be said of them."""
+
+        def estimator(sample: Sample, options: Options) -> Result:
+            return self.mean.result(self.mean.fit(sample, options), options, serial)
+
+        reducer = Reducer(self.request, in_task=True)
+        with np.errstate(all="ignore"):
+            return reducer.of_block(summary, estimator)[0], reducer.take_notes()

@@ -10,7 +10,7 @@ from tailaccessor.core.options import MIN_VALUES, Options
 from tailaccessor.core.results import ABSENT, Result
 from tailaccessor.core.sample import Sample
 from tailaccessor.core.status import Status
-from tailaccessor.core.tallied import as_recorded
+from tailaccessor.core.tallied import without_flags
 from tailaccessor.estimators import thresholds
 from tailaccessor.estimators.gpd.model import sides
 from tailaccessor.estimators.powerlaw.hill import CORRECTED_HILL
@@ -61,7 +61,7 @@ def _hill_index(sample: Sample, options: Options, sign: int) -> Floats:
     """The default index of ``sign * X``, or NaN where its status is not sound."""
     level = thresholds.placed_level(options, sign)
     threshold = options.threshold if level is None else level
-    upper = replace(options, tail="upper", threshold=threshold, unrounds=True)
+    upper = replace(options, tail="upper", threshold=threshold, models_ties=True)
     tail = fit_power_tail(sample if sign > 0 else sample.mirrored, upper, CORRECTED_HILL)
     sound = np.isin(tail.status, (Status.OK, Status.LIGHT))
     return np.where(sound, as_index(tail.describe()).estimate, np.nan)
@@ -69,7 +69,7 @@ def _hill_index(sample: Sample, options: Options, sign: int) -> Floats:
 
 def describe_plainly(sample: Sample, options: Options) -> Summary:
     """The figures that need no model, and so exist for short rows too."""
-    sample = as_recorded(sample, sample.uncapped)
+    sample = without_flags(sample, sample.uncapped)
     sizes = sample.like(np.abs(sample.values)) if (sample.ranked(0, -1) > 0).any() else sample
     average, share = sample.mean_without().mean, sizes.share_of_total(percent=1)
     return Summary(sample_mean=average, estimate=average, top_share=share)

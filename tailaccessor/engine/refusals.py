@@ -1,0 +1,152 @@
+"""The options that do not go together, each with its reason and its cure."""
+
+from collections.abc import Mapping
+from typing import TYPE_CHECKING, Any
+
+from tailaccessor.catalog import COMMON_OPTIONS
+from tailaccessor.core.options import Options
+
+if TYPE_CHECKING:
+    from tailaccessor.engine.request import Request
+
+_NO_ORDER = "reads the values in their order, which counts do not keep"
+# Why a method that does not list an option cannot honour it.
+_WHY_NOT = {
+    **dict.fromkeys(("threshold", "k", "tail_fraction"), "it has no threshold"),
+    **dict.fromkeys(
+        ("censored", "cap", "floor"),
+        "its formula takes every value as exact, so values that were cut off would bias it",
+    ),
+    "weights": "its formula holds only if all values were equally likely to be recorded",
+    "counts": f"it {_NO_ORDER}",
+    "borrow": "groups lend each other a prior for the shape, and its estimate takes no prior",
+    "xi": "its formula has no place for a shape from elsewhere",
+    "tail": "it reads large values of both signs alike",
+    "dependence": "it has no error that is estimated from the correlations up to a lag",
+    "rng": "it draws no random numbers",
+}
+_ANOTHER_FORMULA = "that setting belongs to another method's formula"
+_OWN_INTERVAL = "only a posterior interval can carry what the other groups say of the shape"
+_ONE_SHARE = (
+    "a shape depends on where the tail begins, so groups that lend it must all model the same "
+    "share of their values"
+)
+_AT_LEAST = (
+    "a flag says that the real value is larger, which hides whether it belongs to the lower tail. "
+    "For values that stop at a lower limit, use floor="
+)
+
+
+def check_combination(request: "Request", given: Mapping[str, Any]) -> None:
+    """Raise unless the method can honour all the options that were given, together."""
+    _check_method(request, given)
+    _check_pairs(request)
+    _check_tails(request)
+    _check_periods(request)
+
+
+def _check_method(request: "Request", given: Mapping[str, Any]) -> None:
+    options, interval = request.options, request.interval
+    reduction, method = request.reduction, request.method
+    call = f"{request.name}(method={request.method_name!r})"
+    if options.on and not reduction.reads_covariate:
+        raise ValueError("on= needs at=, the value of that variable at which you want the level.")
+    call = call if options.at is None else f"{call} with at="
+    default_tail = "auto" if reduction.two_tailed else "upper"
+    defaults = (("tail", default_tail), ("dependence", 0), ("borrow", False), ("intercept", False))
+    for option, value in given.items():
+        if value is None or option in COMMON_OPTIONS or method.takes(option):
+            continue
+        if (option, getattr(options, option)) not in defaults:
+            others = [
+                repr(key)
+                for key, other in reduction.methods.items()
+                if (other if options.at is None else other.with_trend or other).takes(option)
+            ]
+            cure = f", or use method {' or '.join(others)}" if others else ""
+            why = _WHY_NOT.get(option, _ANOTHER_FORMULA)
+            raise ValueError(f"{call} cannot honour {option}=, because {why}. Leave it out{cure}.")
+    if interval not in method.estimators:
+        offered = ", ".join(repr(one.name) for one in method.estimators)
+        raise ValueError(f"{call} has no interval={interval.name!r}. Use one of {offered}.")
+    for option, why in interval.excludes:
+        if given.get(option) is not None and not method.needs_power_law:
+            raise ValueError(
+                f"interval={interval.name!r} cannot honour {option}=, because {why}. "
+                "Use 'profile' or 'wald'."
+            )
+    if options.xi == "pooled" and (method.of_maxima or method.needs_power_law):
+        raise ValueError(
+            f"{call} cannot honour xi='pooled', because that shape comes from the likelihood of "
+            "another model, the generalised Pareto tail. Leave it out, or give a number above 0."
+        )
+    if method.needs_power_law and isinstance(options.xi, float) and options.xi <= 0:
+        raise ValueError(f"{call} needs xi to be a number above 0, not {options.xi!r}.")
+
+
+def _check_pairs(request: "Request") -> None:
+    options, interval, rule = request.options, request.interval, request.options.rule
+    if options.borrow and not interval.with_borrowing:
+        _refuse("borrow=True", f"interval={interval.name!r}", _OWN_INTERVAL)
+    if options.borrow and options.xi is not None:
+        _refuse("borrow=True", f"xi={options.xi!r}", "each says in its own way what the shape is")
+    if options.borrow and not (rule.placed or rule.usual):
+        _refuse("borrow=True", f"threshold={rule.name!r}", _ONE_SHARE)
+    if options.censored and options.tail == "lower":
+        _refuse("censored=", "tail='lower'", _AT_LEAST)
+    for option in ("dependence", "thin", "block") if options.counts else ():
+        if getattr(options, option):
+            _refuse("counts=", f"{option}=", f"{option} {_NO_ORDER}")
+    if options.thin is not None and options.xi is not None:
+        _refuse("thin=", "xi=", "thin serves to estimate the shape, which xi gives")
+    if options.thin is not None and options.block is not None:
+        _refuse("thin=", "block=", "they are two ways to allow for the same dependence")
+
+
+def _refuse(first: str, second: str, why: str) -> None:
+    raise ValueError(
+        f"This call cannot honour {first} with {second}, because {why}. Leave one out."
+    )
+
+
+def _check_tails(request: "Request") -> None:
+    options, reduction = request.options, request.reduction
+    tails = {variant.tail for variant in request.variants}
+    one_tail = ("upper", "lower", "auto") if reduction.follows_q else ("upper", "lower")
+    if not reduction.two_tailed:
+        if options.tail not in one_tail:
+            raise ValueError(f"{request.name}() reads one tail: use tail='upper' or tail='lower'.")
+        if options.cap is not None and tails == {"lower"}:
+            raise ValueError("cap limits the upper tail. Leave it out, or use floor.")
+        if options.floor is not None and tails == {"upper"}:
+            raise ValueError("floor limits the lower tail. Leave it out, or pass tail='lower'.")
+    if isinstance(options.threshold, tuple) and not (
+        reduction.two_tailed and options.tail in ("both", "auto")
+    ):
+        raise ValueError("A pair of thresholds needs a mean with tail='both'. Give one number.")
+    if options.tail == "both" and (options.tail_fraction or 0) >= 0.5:
+        raise ValueError("With tail='both', tail_fraction must be below 0.5 or the tails overlap.")
+    _check_ends(options, tails)
+
+
+def _check_ends(options: Options, tails: set[str]) -> None:
+    if options.cap is not None and options.floor is not None and options.floor >= options.cap:
+        raise ValueError("floor must lie below cap.")
+    if isinstance(options.threshold, float):
+        if options.cap is not None and options.threshold >= options.cap:
+            raise ValueError("threshold must lie below cap, or no value can exceed it.")
+        if options.floor is not None and tails == {"lower"} and options.threshold <= options.floor:
+            raise ValueError("threshold must lie above floor, or no value can fall below it.")
+
+
+def _check_periods(request: "Request") -> None:
+    spans = ["period" in one.durations for one in request.variants]
+    if request.options.record is not None:
+        request.check_years()
+        if not (request.reduction.in_years or all(spans)):
+            raise ValueError("record goes with a period that is a time span, such as '100 years'.")
+    if request.options.weights and any(spans):
+        raise ValueError(
+            "weights= say only what share each row stands for, not how many values fall in a time "
+            "span. Give the period as a number of values."
+        )

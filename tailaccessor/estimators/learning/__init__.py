@@ -1,0 +1,1 @@
+"""All that is learned across rows: a pooled shape, and borrowed tails."""

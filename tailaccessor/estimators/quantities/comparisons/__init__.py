@@ -1,0 +1,1 @@
+"""The difference between two groups, and the size that an experiment needs."""

@@ -1,0 +1,1 @@
+"""The mean, by each method, and its intervals."""

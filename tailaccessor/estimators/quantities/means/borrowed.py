@@ -1,0 +1,140 @@
+"""The mean of each row, with tails borrowed from all rows."""
+
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+import scipy
+
+from tailaccessor.core.arrays import Bools, Floats
+from tailaccessor.core.options import Options
+from tailaccessor.core.results import Limits, Result
+from tailaccessor.core.sample import Sample
+from tailaccessor.estimators import dependence
+from tailaccessor.estimators.dependence import Serial
+from tailaccessor.estimators.gpd import distribution
+from tailaccessor.estimators.gpd.mean_excess import TailMean, penalized
+from tailaccessor.estimators.gpd.model import sides
+from tailaccessor.estimators.gpd.posterior import Posterior
+from tailaccessor.estimators.learning import calibration
+from tailaccessor.estimators.learning.borrowing import FEWEST_EXCESSES, Borrowers, Extremes
+from tailaccessor.estimators.learning.calibration import CalibratedTail, MeanExcesses
+from tailaccessor.estimators.learning.stages import Learned
+from tailaccessor.estimators.quantities.means import mean_limits
+from tailaccessor.estimators.quantities.means.mean import MeanModel, within_bounds
+
+
+def _posterior_limits(sample: Sample, options: Options, inflation: float) -> Limits:
+    serial = Serial(np.zeros(1, np.int64), np.array([inflation]))
+    return mean_limits.posterior(MeanModel.fit(penalized, sample, options), options, serial)
+
+
+LEARNING = calibration.learning(_posterior_limits)
+
+
+class _Side(NamedTuple):
+    """One tail, and as (down, up) how far its mean excess may lie from the estimate."""
+
+    mean: TailMean
+    errors: Floats
+
+
+def _side(
+    sample: Sample, options: Options, learned: Learned, sign: int, wanted: Bools, inflation: Floats
+) -> _Side:
+    shared, means = learned.tails[sign], learned.states.get(sign)
+    if means is None:
+        block = Borrowers.of(Extremes.of(sample, options, sign, inflation), shared, options)
+        means = MeanExcesses.of(block, shared) if block.rows.size else None
+    else:
+        block = means.block
+    posterior, excess, errors = None, np.zeros(len(sample)), np.zeros((2, len(sample)))
+    if means is not None:
+        posterior, excess[block.rows] = block.posterior(shared)[0], means.calibrated(shared)[1]
+        if options.ci is not None:
+            errors[:, block.rows] = _excess_errors(means, posterior, shared, options.z)
+    tail = block.tail(sample, sign, posterior)
+    count = tail.count * ~tail.bounded
+    return _Side(TailMean(tail, wanted, count, tail.shape, tail.scale, excess, None), errors)
+
+
+def _excess_errors(
+    means: MeanExcesses, posterior: Posterior, shared: CalibratedTail, z: float
+) -> Floats:
+    """The row's own error and that of the common factor, added in squares."""
+    region, (centre, excess) = posterior.region(z), means.calibrated(shared)
+    ends = region.extremes(distribution.mean_excess(region.shape, region.scale, means.limit))
+    own = shared.factor * np.abs(np.array(ends) - means.modelled)
+    # A row that overrules the model is as uncertain as its sample mean.
+    plain = z * np.sqrt(means.observed.squares * means.block.inflation) / means.observed.size
+    own = np.maximum(own, means.own_weight(shared) * plain)
+    common = np.abs(np.array(shared.level)[:, None] - 1) * centre
+    # The last step serves the sum and not the row, so it may only widen the limits.
+    moved = np.maximum(np.array([[1], [-1]]) * (excess - centre), 0.0)
+    errors: Floats = np.hypot(own, common) + moved
+    return errors
+
+
+def borrowed_mean(learned: Learned, sample: Sample, options: Options) -> Result:
+    """The mean of the data with every exceedance replaced."""
+    tails = sides(sample, options)
+    serial = dependence.of_clipped_values(sample, options, tails)
+    parts = [_side(sample, options, learned, *tail, serial.inflation) for tail in tails]
+    model = MeanModel(sample, [part.mean for part in parts])
+    result = replace(model.describe_tail(), estimate=model.estimate())
+    if options.ci is None:
+        return result
+    limits = _limits(model, parts, learned, result.estimate, serial.inflation, options)
+    return replace(result, dependence=serial.lag).with_limits(limits)
+
+
+def _limits(
+    model: MeanModel,
+    parts: list[_Side],
+    learned: Learned,
+    estimate: Floats,
+    inflation: Floats,
+    options: Options,
+) -> Limits:
+    """The body's error and each tail's, added in squares."""
+    assert options.ci is not None
+    sample, level = model.sample, (1 + options.ci) / 2
+    modelled = dict.fromkeys((-1, 1), np.zeros(len(sample), dtype=bool))
+    for part, _ in parts:
+        modelled[part.sign] = part.wanted
+        inflation = np.maximum(inflation, part.wanted * learned.tails[part.sign].inflation)
+    variance = model.moments().variance_of_mean * inflation
+    body = scipy.special.stdtrit(sample.n - 1, level) * np.sqrt(variance)
+    of_tails = dict.fromkeys((-1, 1), np.zeros(len(sample)))
+    for part, errors in parts:
+        for side, error in zip((-part.sign, part.sign), errors, strict=True):
+            of_tails[side] = np.hypot(of_tails[side], part.share * error)
+    # From the extreme value on the side that has no tail, up to the estimate.
+    height = estimate - np.where(modelled[-1], sample.ranked(0), -sample.ranked(0, -1))
+    one_tail = (modelled[-1] != modelled[1]) & (height != 0)
+
+    # A row of nearly only zeros has no scale of its own. It may have missed as many values of the
+    # usual size as a Poisson count allows.
+    nonzero = sample.nonzero
+    missed = (scipy.special.gammaincinv(nonzero + 1, level) - nonzero) * (nonzero < FEWEST_EXCESSES)
+    ends = []
+    for side in (-1, 1):
+        error = np.where(
+            one_tail,
+            _added_as_factors(body, of_tails[side], side * height),
+            np.hypot(body, of_tails[side]),
+        )
+        unseen = missed * inflation * learned.tails[side].typical / sample.n
+        ends.append(estimate + side * np.hypot(error, unseen))
+    return Limits(*within_bounds(ends[0], ends[1], options))
+
+
+def _added_as_factors(body: Floats, tail: Floats, height: Floats) -> Floats:
+    """The joint error, if that of log |height| is normal. It points to 0 where height < 0.
+
+    So a limit never passes the extreme value of a side with no tail. The body's error is of first
+    order, while the tail's is already a distance to a quantile.
+    """
+    log_error = np.hypot(body / height, np.log1p(np.maximum(tail / height, -1.0)))
+    error: Floats = height * np.expm1(np.sign(height) * log_error)
+    return error
