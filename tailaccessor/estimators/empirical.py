@@ -36,11 +36,13 @@ def quantile_limits(
 
     Where it may well lie beyond the last of them, there is no limit, unless values pile up there.
     """
-    size = effective_size(sample, sample.upper_quantile(survival), lag)
-    rarer, commoner = share_limits(survival, size, level)
+    estimate = sample.upper_quantile(survival)
+    rarer, commoner = share_limits(survival, effective_size(sample, estimate, lag), level)
+    # A log that favours large values has seen as many of them as a longer plain one.
+    draws = np.maximum(sample.n, sample.binomial_size(sample.count_beyond(estimate)))
     ends = []
     for side, share, inside in ((-1, commoner, survival), (1, rarer, 1 - survival)):
-        unseen = sample.n * np.log(inside) > np.log((1 - level) / 2)
+        unseen = draws * np.log(inside) > np.log((1 - level) / 2)
         single = sample.ranked(0, side) > sample.ranked(1, side)
         ends.append(np.where(unseen & single, side * np.inf, sample.upper_quantile(share)))
     return ends[0], ends[1]

@@ -141,6 +141,12 @@ class ShapeLikelihood:
             nodes, near = [node, *nodes], (shape, scale)
         return cls(ends, np.stack(nodes, axis=-1), excesses.unit)
 
+    def plus(self, term: Callable[[Floats, Floats], Floats]) -> "ShapeLikelihood":
+        """With a function of the shapes and their median scales added to its logarithm."""
+        loglik, *log_scales = self.at_nodes
+        loglik = loglik + term(_spaced(self.ends, _NODES), np.exp(log_scales[1]))
+        return ShapeLikelihood(self.ends, np.array([loglik, *log_scales]), self.unit)
+
     def flat(self) -> Posterior:
         """The posterior under a flat prior."""
         # einsum, unlike a BLAS product, rounds alike whatever the other rows are.

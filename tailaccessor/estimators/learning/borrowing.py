@@ -6,7 +6,7 @@ The rows' likelihoods then give a prior for the shape, and each row has a poster
 
 import operator
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, partial
 from typing import NamedTuple, TypeVar
 
 import numpy as np
@@ -22,7 +22,7 @@ from tailaccessor.estimators.gpd.excesses import Excesses, excesses_of
 from tailaccessor.estimators.gpd.likelihood import Fit, fit_gpd
 from tailaccessor.estimators.gpd.model import Tail, sides
 from tailaccessor.estimators.gpd.posterior import Posterior, ShapeLikelihood
-from tailaccessor.estimators.learning import shape_prior
+from tailaccessor.estimators.learning import censoring, shape_prior
 from tailaccessor.estimators.learning.shape_prior import ShapePrior
 from tailaccessor.estimators.learning.stages import SharedTail, Stage, is_out_of_reach
 from tailaccessor.estimators.rounding import Grid, unround
@@ -141,8 +141,15 @@ class Borrowers:
     @cached_property
     def likelihood(self) -> ShapeLikelihood:
         """Of each modelled row's shape."""
-        ends = shape_prior.LEAST, shape_prior.MOST
-        return ShapeLikelihood.of(self.excesses, self.fit, self.inflation, *ends)
+        return self.likelihood_of(np.arange(len(self.rows)), self.inflation, shape_prior.MOST)
+
+    def likelihood_of(self, some: Ints, inflation: Floats, most: float) -> ShapeLikelihood:
+        """Of some modelled rows, for shapes up to ``most``."""
+        excesses, room = self.excesses.take(some), None if self.room is None else self.room[some]
+        plain = ShapeLikelihood.of(
+            excesses, self.fit.take(some), inflation, shape_prior.LEAST, most
+        )
+        return plain.plus(partial(censoring.correction, excesses, room))
 
     def posterior(self, shared: BorrowedTail) -> tuple[Posterior, Floats]:
         """Of each modelled row, and the priors that the other rows gave it."""

@@ -112,7 +112,9 @@ def _completed(
 ) -> tuple[Top, Floats]:
     """With what the model expects of each censored excess, and of the largest in all rows."""
     shape, scale = posterior.at_scores(np.zeros(1), np.zeros(1))
-    limit = np.maximum(limit, scale * distribution.box_cox(shape, np.log(shared.excesses)))
+    # Past all that was seen, the tail is taken to be no heavier than one that has a mean.
+    unseen = np.maximum(np.log(shared.excesses) - distribution.hazard(shape, limit / scale), 0.0)
+    limit = limit + (scale + shape * limit) * distribution.box_cox(np.minimum(shape, 1), unseen)
     limit = limit if room is None else np.minimum(limit, room[:, None])
     if top.censored is None:
         return top, limit

@@ -18,7 +18,7 @@ from tailaccessor.estimators.gpd import goodness_of_fit
 from tailaccessor.estimators.gpd.intervals import TailInterval
 from tailaccessor.estimators.gpd.model import LEVEL_IF_PLACED, Tail, sides
 from tailaccessor.estimators.gpd.piles import is_at_limit
-from tailaccessor.estimators.gpd.posterior import Posterior, ShapeLikelihood
+from tailaccessor.estimators.gpd.posterior import Posterior
 from tailaccessor.estimators.gpd.region import Region
 from tailaccessor.estimators.learning import borrowing, shape_prior
 from tailaccessor.estimators.learning.borrowing import BorrowedTail, Borrowers, Extremes
@@ -106,9 +106,7 @@ def _posterior(tail: Tail, rows: Ints, inflation: Floats, most: float) -> Poster
     assert isinstance(tail, _TailWithPriors)
     block = tail.block
     own = np.searchsorted(block.rows, rows)
-    excesses, fit = block.excesses.take(own), block.fit.take(own)
-    inflation = np.maximum(inflation, block.inflation[own])
-    flat = ShapeLikelihood.of(excesses, fit, inflation, shape_prior.LEAST, most).flat()
+    flat = block.likelihood_of(own, np.maximum(inflation, block.inflation[own]), most).flat()
     return flat.times(shape_prior.density_at(tail.priors[own], flat.shape))
 
 

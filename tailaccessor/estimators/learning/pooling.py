@@ -20,6 +20,7 @@ from tailaccessor.estimators import dependence
 from tailaccessor.estimators.gpd import goodness_of_fit
 from tailaccessor.estimators.gpd.likelihood import fit_scale
 from tailaccessor.estimators.gpd.model import Tail, fit_tail, sides
+from tailaccessor.estimators.learning import censoring
 from tailaccessor.estimators.learning.stages import (
     Learned,
     Learning,
@@ -60,7 +61,7 @@ def _evidence(sample: Sample, shared: PooledTail, options: Options) -> tuple[Non
     marks = dependence.marker(sample, sign).centred(sample.values)
     lag = dependence.choose_lag(sample, options, [(sign, wanted)])
     inflation = dependence.inflation(lag, marks.__getitem__)[rows]
-    profiles, reduced = _profiles(tail, rows)
+    profiles, reduced = _profiles(tail, rows, options)
     sums = np.zeros((6, len(_SHAPES)))
     sums[_EXCESSES], sums[_REDUCED] = tail.excesses.observed[rows].sum(), reduced
     sums[_FOR_ESTIMATE] = (profiles / inflation[:, None]).sum(axis=0)
@@ -71,7 +72,7 @@ def _evidence(sample: Sample, shared: PooledTail, options: Options) -> tuple[Non
         first = fit_tail(sample, options, sign, wanted, climb=False)
         risen: Bools = voting & (tail.threshold > first.threshold)
         if risen.any():
-            profiles[risen[rows]] = _profiles(first, np.flatnonzero(risen))[0]
+            profiles[risen[rows]] = _profiles(first, np.flatnonzero(risen), options)[0]
     discount = np.maximum(inflation, goodness_of_fit.tie_factor(*tail.fit_of(rows)))
     profiles /= (discount * (1 + _BARTLETT / tail.excesses.evidence[rows]))[:, None]
     sums[_FOR_TEST], sums[_OWN_BEST] = profiles.sum(axis=0), _row_maxima(profiles).sum()
@@ -79,15 +80,18 @@ def _evidence(sample: Sample, shared: PooledTail, options: Options) -> tuple[Non
     return None, sums
 
 
-def _profiles(tail: Tail, rows: Ints) -> tuple[Floats, Floats]:
+def _profiles(tail: Tail, rows: Ints, options: Options) -> tuple[Floats, Floats]:
     """At each shape: every row's log-likelihood, and the sum of all excesses over their scales."""
     excesses, fit = tail.fit_of(rows)
-    profiles, scale = np.empty((len(rows), len(_SHAPES))), fit.scale
+    (profiles, scales), scale = np.empty((2, len(rows), len(_SHAPES))), fit.scale
     totals, reduced = excesses.total(excesses.y), np.empty(len(_SHAPES))
     for node in reversed(range(len(_SHAPES))):
         scale, loglik, information = fit_scale(excesses, _SHAPES[node], scale)
-        profiles[:, node] = loglik - np.log(information) / 2
+        profiles[:, node], scales[:, node] = loglik - np.log(information) / 2, scale
         reduced[node] = (totals / scale).sum()
+    cap = options.cap_of(tail.sign)
+    room = None if cap is None else cap - tail.threshold[rows]
+    profiles += censoring.correction(excesses, room, np.broadcast_to(_SHAPES, scales.shape), scales)
     profiles -= profiles.max(axis=1, keepdims=True)
     return profiles, reduced
 

@@ -10,6 +10,7 @@ from tailaccessor.core.arrays import Bools, Floats
 from tailaccessor.core.options import Options
 from tailaccessor.core.results import Limits, Result
 from tailaccessor.core.sample import Sample
+from tailaccessor.core.status import Status
 from tailaccessor.estimators import dependence
 from tailaccessor.estimators.dependence import Serial
 from tailaccessor.estimators.gpd import distribution
@@ -54,6 +55,8 @@ def _side(
         if options.ci is not None:
             errors[:, block.rows] = _excess_errors(means, posterior, shared, options.z)
     tail = block.tail(sample, sign, posterior)
+    if shared.cut_short:  # no sum holds such a mean, and it would grow with every unseen value
+        tail.status[tail.shape >= 1] = Status.INFINITE
     count = tail.count * ~tail.bounded
     return _Side(TailMean(tail, wanted, count, tail.shape, tail.scale, excess, None), errors)
 
