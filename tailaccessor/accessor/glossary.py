@@ -53,8 +53,8 @@ _GLOSSARY = {
     "floor": """number, optional
         Like ``cap``, but for the lower tail.""",
     "counts": """label, Series, DataArray or array, optional
-        How often each value occurred. You get the result of repeating each row, without the memory
-        that this would take. The values are taken as independent.""",
+        How often each value occurred. You get the result of repeating each row. The default
+        methods need no memory for the copies. The values are taken as independent.""",
     "weights": """label, Series, DataArray or array, optional
         Sampling weights: each row stands for that many units. The confidence interval allows for
         unequal weights, and ``n`` counts the rows whose weight is above 0.""",

@@ -30,19 +30,19 @@ def share_limits(share: Floats, size: Floats, level: float) -> tuple[Floats, Flo
 
 
 def quantile_limits(
-    sample: Sample, survival: Floats, lag: Ints, level: float
+    sample: Sample, survival: Floats, lag: Ints, level: float, *, by_weight: bool = False
 ) -> tuple[Floats, Floats]:
     """The order statistics between which the quantile lies.
 
     Where it may well lie beyond the last of them, there is no limit, unless values pile up there.
+    With ``by_weight``, a log that favours large values counts as the longer plain one that it is.
     """
     estimate = sample.upper_quantile(survival)
     rarer, commoner = share_limits(survival, effective_size(sample, estimate, lag), level)
-    # A log that favours large values has seen as many of them as a longer plain one.
-    draws = np.maximum(sample.n, sample.binomial_size(sample.count_beyond(estimate)))
+    worth = sample.binomial_size(sample.count_beyond(estimate)) if by_weight else 0
     ends = []
     for side, share, inside in ((-1, commoner, survival), (1, rarer, 1 - survival)):
-        unseen = draws * np.log(inside) > np.log((1 - level) / 2)
+        unseen = np.maximum(sample.n, worth) * np.log(inside) > np.log((1 - level) / 2)
         single = sample.ranked(0, side) > sample.ranked(1, side)
         ends.append(np.where(unseen & single, side * np.inf, sample.upper_quantile(share)))
     return ends[0], ends[1]

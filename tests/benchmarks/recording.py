@@ -4,6 +4,22 @@ import numpy as np
 import pandas as pd
 
 
+class Observed:
+    """The values of a file as a population, with SciPy's names."""
+
+    def __init__(self, values):
+        self.values = values
+
+    def rvs(self, size, random_state):
+        return random_state.choice(self.values, size)
+
+    def mean(self):
+        return self.values.mean()
+
+    def isf(self, share):
+        return np.quantile(self.values, 1 - np.asarray(share))
+
+
 def _frame(values, **columns):
     runs, n = values.shape
     named = {"run": np.repeat(np.arange(runs), n), "value": values.ravel()}
@@ -39,6 +55,16 @@ def censored(share):
         values = law.rvs((runs, n), random_state=rng)
         limits = rng.choice(law.isf(share * np.array([0.2, 0.8, 2.0])), (runs, n))
         return _frame(np.minimum(values, limits), censored=values >= limits)
+
+    return record
+
+
+def timeout(share):
+    """At one limit, which stops that share of the values."""
+
+    def record(law, rng, runs, n):
+        values, limit = law.rvs((runs, n), random_state=rng), law.isf(share)
+        return _frame(np.minimum(values, limit), censored=values >= limit)
 
     return record
 

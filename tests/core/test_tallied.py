@@ -9,9 +9,12 @@ from pytest import approx
 from scipy import optimize, stats
 
 from tailaccessor import heavytail
+from tailaccessor.catalog import REDUCTIONS
 from tailaccessor.core.sample import Role
 from tailaccessor.core.tallied import Weighted
 from tests.benchmarks import laws, recording
+from tests.calls import EVERY_METHOD
+from tests.calls import call as any_call
 from tests.checks import assert_interval, assert_same, limits
 
 CALLS = {
@@ -276,3 +279,47 @@ def test_flags_that_censor_nothing_leave_a_light_capped_mean_alone(rng):
     values = heavytail(rng.random(300))
     flagged = values.mean(ci=0.9, cap=0.99, censored=np.zeros(300, dtype=bool))
     assert_same(flagged, values.mean(ci=0.9, cap=0.99))
+
+
+@pytest.mark.parametrize(("name", "method"), EVERY_METHOD)
+def test_counts_are_copies_for_every_method_that_reads_no_order(name, method, rng):
+    values, counts = DRAWS["heavy"](rng), rng.integers(0, 3, 1500)
+    if name in ("tail_constant", "moment_test", "extremal_index"):
+        with pytest.raises(TypeError, match="counts"):
+            any_call(heavytail(values), name, method, counts=counts)
+    elif REDUCTIONS[name].methods[method].reads_order:
+        with pytest.raises(ValueError, match="their order, which counts do not keep"):
+            any_call(heavytail(values), name, method, counts=counts)
+    else:
+        counted = any_call(heavytail(values), name, method, counts=counts)
+        assert_same(counted, any_call(heavytail(values.repeat(counts)), name, method), rel=1e-4)
+
+
+@pytest.mark.parametrize(
+    "options",
+    [
+        {"threshold": "stability"},
+        {"threshold": "reiss_thomas"},
+        {"interval": "paper"},
+        {"interval": "bootstrap", "rng": 0},
+    ],
+    ids=str,
+)
+def test_counts_are_copies_for_every_rule_and_interval(options, rng):
+    values, counts = DRAWS["heavy"](rng), rng.integers(0, 3, 1500)
+    counted = heavytail(values).mean(ci=0.9, counts=counts, **options)
+    assert_same(counted, heavytail(values.repeat(counts)).mean(ci=0.9, **options), rel=1e-4)
+
+
+def test_too_many_copies_to_lay_out_are_refused_with_the_cure(pareto):
+    with pytest.raises(ValueError, match=r"3e\+09 of them. Use the default"):
+        pareto.heavytail.mean(method="peng", counts=np.full(3000, 10**6))
+
+
+@pytest.mark.parametrize("method", ["corrected_hill", "hill", "gpd"])
+def test_a_tail_index_looks_past_a_cap(method, rng):
+    runs = laws.columns(np.minimum(laws.PARETO.draw(rng, (300, 2000)), 20))
+    table = runs.heavytail.tail_index(method=method, cap=20, ci=0.95)
+    assert_interval(table, 1.5, covers=0.9, length=2)
+    flagged = runs[0].heavytail.tail_index(method=method, censored=runs[0] >= 20, k=200)
+    assert runs[0].heavytail.tail_index(method=method, cap=20, k=200) == approx(flagged, rel=0.15)

@@ -189,7 +189,10 @@ def _with_limits(
     lower, upper = estimate - down, estimate + up
     if not beyond.all():
         survival = survival_of(sample, options)
-        low, high = empirical.quantile_limits(sample, survival, result.dependence, options.ci)
+        # A borrowed threshold may lie far up, where only the weights show that values were seen.
+        low, high = empirical.quantile_limits(
+            sample, survival, result.dependence, options.ci, by_weight=options.borrow
+        )
         lower = np.where(beyond, lower, np.minimum(low, estimate))
         upper = np.where(beyond, upper, np.maximum(high, estimate))
         se = np.where(beyond, se, (upper - lower) / (2 * options.z))

@@ -4,7 +4,7 @@ import pytest
 import xarray as xr
 from scipy import stats
 
-from tests.benchmarks import laws
+from tests.benchmarks import laws, recording
 from tests.checks import assert_interval, limits, limits_of
 
 
@@ -141,3 +141,29 @@ def test_a_test_of_that_size_has_the_power(rng):
     )
     table = experiments(rng, (size, size), 1.2, laws.PARETO, borrow=True)
     assert 0.7 < (table["pvalue"] < 0.05).mean() < 0.92
+
+
+@pytest.mark.parametrize("borrow", [False, True])
+def test_counts_are_copies_and_equal_weights_change_nothing(borrow, trial, rng):
+    def compare(frame, **options):
+        table = frame.groupby("arm")["spend"].heavytail.compare(borrow=borrow, **options)
+        return table.drop(columns="status").to_numpy(float)
+
+    trial = trial.assign(users=rng.integers(0, 4, 6000), equal=3.0)
+    repeated = trial.loc[trial.index.repeat(trial["users"])]
+    assert compare(trial, counts="users") == pytest.approx(compare(repeated), rel=1e-5)
+    assert compare(trial, weights="equal") == pytest.approx(compare(trial))
+
+
+@pytest.mark.parametrize("way", ["log that keeps large values", "weights unrelated to the values"])
+@pytest.mark.parametrize("lift", [1, 1.3])
+def test_weighted_arms(way, lift, rng):
+    law = stats.lomax(2.5)
+    frame = recording.WAYS[way](law, rng, 800, 500)
+    frame = frame.assign(arm=frame["run"] % 2, run=frame["run"] // 2)
+    frame["value"] *= lift ** frame["arm"]
+    arms = frame.groupby(["run", "arm"])["value"].heavytail
+    table = arms.compare(level="arm", weights="weights", borrow=True)
+    assert_interval(table, (lift - 1) * law.mean(), covers=0.91, length=1.4)
+    assert_interval(limits_of(table, "ratio"), lift, covers=0.91, length=1.4)
+    assert lift > 1 or 0.015 < (table["pvalue"] < 0.05).mean() < 0.09
