@@ -41,6 +41,8 @@ CASES = [
     ("expected_shortfall", (0.3,), {"k": 100, "xi": 1 / 3}),
     ("exceedance_probability", (4,), {"k": K}),
     ("exceedance_probability", (1.2,), {"k": K}),
+    ("layer", (1, 1), {"k": K}),
+    ("layer", (2, 30), {"k": K}),
     ("tail_index", (), {"k": K, "method": "hill"}),
     ("tail_index", (), {"k": K, "method": "ratio"}),
     ("tail_index", (), {"k": K, "method": "ratio", "thin": 4}),

@@ -1,0 +1,125 @@
+"""Each part of what groups learn from each other, and each term of a borrowed mean's error."""
+
+from dataclasses import replace
+
+import numpy as np
+import pytest
+from pytest import approx
+from scipy import stats
+
+from tailaccessor.core.sample import Sample
+from tailaccessor.engine.learner import Learner
+from tailaccessor.engine.request import Request
+from tailaccessor.estimators.learning import shape_prior
+from tailaccessor.estimators.learning.borrowing import Borrowers, Extremes
+from tailaccessor.estimators.learning.shape_prior import ShapePrior
+from tailaccessor.estimators.learning.stages import Learned
+from tests.benchmarks import laws
+from tests.checks import limits
+
+REQUEST = Request.check("mean", {"borrow": True, "ci": 0.95, "tail": "upper"})
+
+
+@pytest.fixture(autouse=True)
+def _quiet():
+    with np.errstate(all="ignore"):
+        yield
+
+
+def learn(values):
+    learner = Learner(REQUEST)
+    return learner.learn(learner.read_first(0, Sample(values), 0)).tails
+
+
+def estimate(values, tails, **changes):
+    """The result, as if the upper tail had been learned with these changes."""
+    learned = Learned(tails | {1: replace(tails[1], **changes)}, {})
+    return REQUEST.informed_estimator(learned, Sample(values), REQUEST.options)
+
+
+def test_a_groups_prior_is_what_the_other_groups_alone_would_give(rng):
+    values = np.array([stats.genpareto(xi).rvs(400, random_state=rng) for xi in (0.1, 0.2, 0.9)])
+    shared = learn(values)[1]
+
+    def likelihoods(rows):
+        extremes = Extremes.of(Sample(rows), REQUEST.options, 1, np.ones(len(rows)))
+        return Borrowers.of(extremes, shared, REQUEST.options).likelihood.flat()
+
+    found = shared.prior.for_rows(likelihoods(values))[-1]
+    others = ShapePrior.given(shape_prior.evidence(likelihoods(values[:-1])))
+    expected = others.weights @ others.candidates
+    assert found / found.sum() == approx(expected / expected.sum(), abs=1e-4)
+
+
+def test_the_mean_is_called_infinite_only_when_that_is_fairly_sure(rng):
+    def infinite(shape):
+        runs = (stats.genpareto(shape).rvs((3, 400), random_state=rng) for _ in range(30))
+        tables = (laws.columns(one).heavytail.mean(borrow=True, ci=0.5) for one in runs)
+        return np.mean([table["status"] == "infinite" for table in tables])
+
+    assert infinite(0.9) < 0.15
+    assert infinite(1.8) > 0.7
+
+
+def test_a_doubt_about_the_common_factor_widens_every_group(rng):
+    values = 1 + rng.pareto(3, (20, 4000))
+    tails = learn(values)
+    assert tails[1].level[0] < 0.99 < 1.01 < tails[1].level[1]
+    sure, unsure = (estimate(values, tails, level=ends) for ends in ((1.0, 1.0), (0.8, 1.4)))
+    in_tail = np.maximum(values - sure.threshold[:, None], 0).mean()
+    for end, doubt in (("lower", 0.2), ("upper", 0.4)):
+        before, after = (getattr(one, end) - one.estimate for one in (sure, unsure))
+        assert np.sqrt(after**2 - before**2).mean() == approx(doubt * in_tail, rel=0.1)
+
+
+def test_the_common_factor_is_as_uncertain_as_the_mean_of_all_excesses(rng):
+    values = rng.exponential(size=(100, 1000))
+    shared = learn(values)[1]
+    assert np.ptp(shared.level) == approx(2 * 1.96 / np.sqrt(shared.excesses), rel=0.15)
+
+
+def test_the_step_that_serves_the_sum_only_widens(rng):
+    values = 1 + rng.pareto(3, (20, 4000))
+    tails = learn(values)
+    still, moved = (estimate(values, tails, tilt=0.0, rest=rest) for rest in (1.0, 2.0))
+    shift = moved.estimate - still.estimate
+    assert ((moved.lower - still.lower) < 0.3 * shift).all()
+
+
+def test_a_group_that_overrules_the_model_is_as_uncertain_as_its_sample_mean(rng):
+    values = rng.lognormal(size=(30, 500))
+    values[0, 0] = 1e7
+    result = laws.columns(values).heavytail.mean(borrow=True, ci=0.95).iloc[0]
+    assert result["upper"] - result["estimate"] == approx(1.96 * stats.sem(values[0]), rel=0.1)
+
+
+def test_short_groups_take_the_average_dependence(rng):
+    values = 1 + rng.pareto(3, (20, 4000))
+    tails = learn(values)
+    plain, dependent = (estimate(values, tails, inflation=c, level=(1, 1)) for c in (1.0, 4.0))
+    ratio = (dependent.upper - dependent.lower) / (plain.upper - plain.lower)
+    assert np.median(ratio) == approx(2, rel=0.12)
+
+
+def test_groups_without_a_tail_get_students_limits(rng):
+    values = 100.0 + rng.permuted(np.tile(np.arange(12) % 2, (8, 1)), axis=1)
+    values[:, 0] = 90
+    found = limits(laws.columns(values).heavytail.mean(borrow=True, ci=0.95, tail="both"))
+    expected = stats.ttest_1samp(values, 0, axis=1).confidence_interval()
+    assert found[:, 2] - found[:, 1] == approx(expected.high - expected.low, rel=0.01)
+
+
+def test_a_pooled_shape_is_as_uncertain_as_its_groups_differ(rng):
+    shapes = np.linspace(0.1, 0.9, 16)
+    values = stats.genpareto(shapes[:, None]).rvs((16, 3000), random_state=rng)
+    fit = laws.columns(values).heavytail.fit(xi="pooled", threshold=0.0)
+    assert fit["xi_se"][0] == approx(stats.sem(shapes), rel=0.2)
+
+
+def test_overlapping_windows_pool_each_value_once(rng):
+    values = laws.columns([rng.pareto(2, 6000)])[0]
+    apart, overlapping = (
+        values.rolling(500, step=step).heavytail.fit(xi="pooled", threshold=0.0)["xi_se"].iloc[-1]
+        for step in (500, 50)
+    )
+    assert overlapping == approx(apart, rel=0.4)

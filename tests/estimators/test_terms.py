@@ -1,0 +1,138 @@
+"""No interval lacks a term of its error.
+
+Coverage shows a missing term only where that term is large. These tests tie each interval to
+something exact instead: to itself at another level, and to its standard error, which
+test_standard_errors.py holds to the real spread.
+"""
+
+import numpy as np
+import pandas as pd
+import pytest
+from pytest import approx
+from scipy import special, stats
+
+from tailaccessor.estimators import dependence
+from tests.benchmarks import laws
+from tests.checks import limits, limits_of
+from tests.seeds import generator
+
+N, K = 20_000, 2000
+ONE_SIGMA, TWO_SIGMAS = special.erf(np.array([1, 2]) / np.sqrt(2))
+RUNS = laws.columns(1 + generator().pareto(3, (9, N))).heavytail
+TWINS = laws.columns(np.tile(1 + generator().pareto(3, N), (2, 1))).heavytail
+MAXIMA = laws.columns(stats.genextreme.rvs(-0.1, size=(3, 2000), random_state=generator()))
+
+CASES = [
+    ("mean", (), {"k": 300}),
+    ("mean", (), {"k": K}),
+    ("mean", (), {"k": 100, "method": "peng"}),
+    ("mean", (), {"k": K, "method": "peng"}),
+    ("quantile", (0.5,), {"k": K}),
+    ("quantile", (0.92,), {"k": K}),
+    ("quantile", (0.999,), {"k": K}),
+    ("quantile", (0.999,), {"k": K, "xi": 1 / 3}),
+    ("quantile", (0.92,), {"k": K, "method": "corrected_hill"}),
+    ("quantile", (0.999,), {"k": K, "method": "corrected_hill"}),
+    ("expected_shortfall", (0.3,), {"k": 300}),
+    ("expected_shortfall", (0.99,), {"k": K}),
+    ("exceedance_probability", (1.2,), {"k": K}),
+    ("exceedance_probability", (3,), {"k": K}),
+    ("layer", (1, 1), {"k": K}),
+    ("layer", (2, 30), {"k": K}),
+    ("layer", (1, 100), {"k": 100}),
+    ("tail_index", (), {"k": K, "method": "hill"}),
+    ("tail_index", (), {"k": 8000, "method": "gpd"}),
+    ("tail_constant", (), {"k": K, "method": "hill"}),
+]
+POOLED = [("quantile", (q,), {"k": K, "xi": "pooled"}) for q in (0.99, 0.99999)]
+BORROWED = [
+    ("mean", (), {"k": 100, "borrow": True}),
+    ("mean", (), {"k": K, "borrow": True}),
+    ("quantile", (0.999,), {"k": K, "borrow": True}),
+]
+
+
+def arms(table):
+    estimate, lower, upper = limits(pd.DataFrame(table)).T
+    return np.array([estimate - lower, upper - estimate])
+
+
+@pytest.fixture
+def fourfold(monkeypatch):
+    """Any lag at all makes each variance four times as large."""
+    for name in ("inflation", "cautious_inflation"):
+        monkeypatch.setattr(dependence, name, lambda lag, *_: np.where(lag > 0, 4.0, 1.0))
+
+
+@pytest.mark.usefixtures("fourfold")
+@pytest.mark.parametrize("interval", ["profile", "wald"])
+@pytest.mark.parametrize(("name", "arguments", "options"), CASES, ids=str)
+def test_four_times_the_variance_is_twice_the_score(name, arguments, options, interval):
+    method, options = getattr(RUNS, name), {**options, "interval": interval}
+    dependent = method(*arguments, ci=ONE_SIGMA, dependence=1, **options)
+    independent = method(*arguments, ci=TWO_SIGMAS, **options)
+    assert np.median(arms(dependent) / arms(independent), axis=1) == approx(1, abs=0.08)
+
+
+@pytest.mark.usefixtures("fourfold")
+@pytest.mark.parametrize(("name", "arguments", "options"), BORROWED, ids=str)
+def test_the_same_with_borrowing(name, arguments, options):
+    method = getattr(RUNS, name)
+    dependent = method(*arguments, ci=ONE_SIGMA, dependence=1, **options)
+    independent = method(*arguments, ci=TWO_SIGMAS, **options)
+    # What the prior leaves open does not grow with the dependence.
+    expected = 1 if name == "mean" else 0.85
+    assert np.median(arms(dependent) / arms(independent), axis=1) == approx(expected, abs=0.13)
+
+
+@pytest.mark.usefixtures("fourfold")
+@pytest.mark.parametrize(
+    ("data", "name", "arguments", "options", "fields"),
+    [
+        (RUNS, "fit", (), {"k": K}, ["xi", "scale"]),
+        (TWINS, "fit", (), {"k": K, "xi": "pooled"}, ["xi", "scale"]),
+        (MAXIMA.heavytail, "fit", (), {"method": "gev"}, ["xi", "scale", "loc"]),
+        (MAXIMA.heavytail, "quantile", (0.99,), {"method": "gev"}, [None]),
+        (MAXIMA.heavytail, "exceedance_probability", (4,), {"method": "gev"}, [None]),
+        (MAXIMA.heavytail, "trend", (), {"method": "gev", "on": np.arange(2000)}, [None]),
+        (RUNS, "trend", (), {"k": K, "on": np.arange(N)}, [None, "rate"]),
+        (RUNS, "quantile", (0.999,), {"k": K, "on": np.arange(N), "at": 0}, [None]),
+    ],
+)
+def test_the_same_for_fits_and_trends(data, name, arguments, options, fields):
+    dependent = getattr(data, name)(*arguments, ci=ONE_SIGMA, dependence=1, **options)
+    independent = getattr(data, name)(*arguments, ci=TWO_SIGMAS, **options)
+    for field in fields:
+        found, expected = (
+            arms(limits_of(one, field) if field else one) for one in (dependent, independent)
+        )
+        assert found == approx(expected, rel=0.03)
+
+
+@pytest.mark.parametrize(("name", "arguments", "options"), [*CASES, *POOLED], ids=str)
+def test_in_long_samples_every_interval_is_its_standard_error(name, arguments, options):
+    default, wald = (
+        getattr(RUNS, name)(*arguments, ci=ONE_SIGMA, interval=interval, **options)
+        for interval in ("profile", "wald")
+    )
+    # The interval of a mean also holds that of the sample mean.
+    most = 1.3 if name == "mean" else 1.08
+    assert 0.94 < np.median(arms(default).mean(axis=0) / wald["se"]) < most
+
+
+def test_a_layers_body_has_its_own_dependence(rng):
+    # Only values below 1 repeat, so the exceedances are independent and the payments are not.
+    values = np.repeat(rng.random((300, 500)), 4, axis=1)
+    values = np.where(rng.random(values.shape) < 0.03, 1 + rng.pareto(3, values.shape), values)
+    table = laws.columns(values).heavytail.layer(0, 1.2, threshold=1.0, dependence=20, ci=0.95)
+    assert np.median(arms(table)) == approx(1.96 * table["estimate"].std(), rel=0.2)
+
+
+@pytest.mark.parametrize("level", [0.8, 0.99])
+def test_the_limits_of_a_trend_in_maxima_are_where_its_test_turns(level, rng):
+    x = np.linspace(0, 1, 20)
+    maxima = pd.Series(stats.genextreme.ppf((rng.permutation(20) + 0.5) / 20, -0.1))
+    found = maxima.heavytail.trend(on=x, method="gev", ci=level)
+    for end in ("lower", "upper"):
+        tilted = (maxima - found[end] * x).heavytail.trend(on=x, method="gev")
+        assert tilted["pvalue"] == approx(1 - level, rel=0.03)
