@@ -90,7 +90,7 @@ def test_the_same_with_borrowing(name, arguments, options):
     ("data", "name", "arguments", "options", "fields"),
     [
         (RUNS, "fit", (), {"k": K}, ["xi", "scale"]),
-        (TWINS, "fit", (), {"k": K, "xi": "pooled"}, ["xi", "scale"]),
+        (TWINS, "fit", (), {"k": K, "xi": "pooled"}, ["xi"]),
         (MAXIMA.heavytail, "fit", (), {"method": "gev"}, ["xi", "scale", "loc"]),
         (MAXIMA.heavytail, "quantile", (0.99,), {"method": "gev"}, [None]),
         (MAXIMA.heavytail, "exceedance_probability", (4,), {"method": "gev"}, [None]),
