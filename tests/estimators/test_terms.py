@@ -136,3 +136,33 @@ def test_the_limits_of_a_trend_in_maxima_are_where_its_test_turns(level, rng):
     for end in ("lower", "upper"):
         tilted = (maxima - found[end] * x).heavytail.trend(on=x, method="gev")
         assert tilted["pvalue"] == approx(1 - level, rel=0.03)
+
+
+def test_a_pooled_shapes_error_passes_to_the_scale(rng):
+    runs = (laws.columns(rng.pareto(3, (2, 1000))) for _ in range(300))
+    table = pd.concat(one.heavytail.fit(xi="pooled", threshold=0.0) for one in runs)
+    own = table["scale"] ** 2 * (1 + 2 * table["xi"]) / 1000
+    shared = (table["scale"] * table["xi_se"] / (1 + table["xi"])) ** 2
+    assert (table["scale_se"] ** 2).to_numpy() == approx((own + shared).to_numpy())
+    assert table["scale_se"].median() == approx(table["scale"].std(), rel=0.15)
+
+
+@pytest.mark.parametrize("spreads", [(1, 3), (3, 1)])
+def test_a_comparison_takes_the_larger_of_welchs_and_students_errors(spreads, rng):
+    arms_values = [
+        spread * rng.uniform(-1, 1, n) for spread, n in zip(spreads, (4000, 400), strict=True)
+    ]
+    values = pd.concat(map(pd.Series, arms_values), keys=["A", "B"])
+    found = values.groupby(level=0).heavytail.compare(borrow=True, threshold=(-9.0, 9.0))
+    tests = (stats.ttest_ind(*arms_values, equal_var=equal) for equal in (True, False))
+    widest = max(np.ptp(test.confidence_interval()) for test in tests)
+    assert arms(found).sum() == approx(widest, rel=0.02)
+
+
+def test_the_extremal_index_allows_for_waits_that_vary_more_than_the_models(rng):
+    # Exceedances come at a rate that changes slowly.
+    rate = np.exp(1.2 * rng.standard_normal((300, 200))).repeat(100, axis=1)
+    runs = laws.columns(rng.random(rate.shape) ** (1 / rate))
+    table = runs.heavytail.extremal_index(k=2000, ci=ONE_SIGMA)
+    log_se = np.log(table["estimate"] / table["lower"])
+    assert (log_se > 1.05 * np.sqrt((2 / table["estimate"] - 1) / 2000)).mean() > 0.5
