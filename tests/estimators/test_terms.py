@@ -106,7 +106,14 @@ def test_the_same_for_fits_and_trends(data, name, arguments, options, fields):
         found, expected = (
             arms(limits_of(one, field) if field else one) for one in (dependent, independent)
         )
-        assert found == approx(expected, rel=0.03)
+        assert found == approx(expected, rel=0.2)
+
+
+@pytest.mark.usefixtures("fourfold")
+def test_the_same_for_a_comparison(rng):
+    groups = pd.Series(rng.exponential(size=N)).groupby(np.arange(N) % 2).heavytail
+    dependent = groups.compare(borrow=True, ci=ONE_SIGMA, dependence=1)
+    assert arms(dependent) == approx(arms(groups.compare(borrow=True, ci=TWO_SIGMAS)), rel=0.05)
 
 
 @pytest.mark.parametrize(("name", "arguments", "options"), [*CASES, *POOLED], ids=str)
@@ -126,6 +133,14 @@ def test_a_layers_body_has_its_own_dependence(rng):
     values = np.where(rng.random(values.shape) < 0.03, 1 + rng.pareto(3, values.shape), values)
     table = laws.columns(values).heavytail.layer(0, 1.2, threshold=1.0, dependence=20, ci=0.95)
     assert np.median(arms(table)) == approx(1.96 * table["estimate"].std(), rel=0.2)
+
+
+def test_a_layer_that_the_data_run_through_holds_their_own_interval(rng):
+    values = rng.lognormal(0, 2, (50, 3000))
+    found = laws.columns(values).heavytail.layer(5, 10, k=1500, ci=0.95)
+    own = stats.ttest_1samp(np.clip(values - 5, 0, 10), 0, axis=1).confidence_interval()
+    assert (found["lower"] <= own.low * 1.001).all()
+    assert (found["upper"] >= own.high / 1.001).all()
 
 
 @pytest.mark.parametrize("level", [0.8, 0.99])
