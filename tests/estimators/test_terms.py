@@ -110,6 +110,13 @@ def test_the_same_for_fits_and_trends(data, name, arguments, options, fields):
 
 
 @pytest.mark.usefixtures("fourfold")
+def test_the_same_where_the_sample_means_own_interval_is_the_wider(rng):
+    values = pd.Series(np.r_[rng.exponential(size=N), 300.0]).heavytail
+    dependent = values.mean(ci=ONE_SIGMA, dependence=1, xi=0.1, k=K)
+    assert dependent["upper"] == approx(values.mean(ci=TWO_SIGMAS, xi=0.1, k=K)["upper"])
+
+
+@pytest.mark.usefixtures("fourfold")
 def test_the_same_for_a_comparison(rng):
     groups = pd.Series(rng.exponential(size=N)).groupby(np.arange(N) % 2).heavytail
     dependent = groups.compare(borrow=True, ci=ONE_SIGMA, dependence=1)

@@ -78,6 +78,14 @@ def test_the_common_factor_is_as_uncertain_as_the_mean_of_all_excesses(rng):
     assert np.ptp(shared.level) == approx(2 * 1.96 / np.sqrt(shared.excesses), rel=0.15)
 
 
+def test_dependence_makes_the_common_factor_less_certain(rng):
+    values = rng.exponential(size=(100, 1000))
+    learner = Learner(Request.check("mean", {"borrow": True, "ci": 0.95, "dependence": 12}))
+    repeated = Sample(values.repeat(4, axis=1) * (1 + 1e-6 * rng.random((100, 4000))))
+    shared = learner.learn(learner.read_first(0, repeated, 0)).tails[1]
+    assert np.ptp(shared.level) == approx(2 * 1.96 / np.sqrt(shared.excesses / 4), rel=0.25)
+
+
 def test_the_step_that_serves_the_sum_only_widens(rng):
     values = 1 + rng.pareto(3, (20, 4000))
     tails = learn(values)
