@@ -42,6 +42,7 @@ from tailaccessor.estimators.quantities.comparisons import arms, sample_size
 from tailaccessor.estimators.quantities.means import (
     borrowed,
     describe,
+    evidence,
     mean,
     mean_limits,
     power_law,
@@ -154,6 +155,7 @@ class Reduction:
     fields: tuple[str, ...] = STANDARD_FIELDS
     in_data_units: tuple[str, ...] = _LEVELS
     two_tailed: bool = False
+    is_total: bool = False  # a mean times the units that the values stand for
     follows_q: bool = False  # without `tail`, it models the one that q lies in
     beyond_q: bool = False  # it is about the values beyond q, so q should lie in its tail
     looks_past_cap: bool = False  # it is about the values as they would be without the cap
@@ -368,7 +370,7 @@ _MEAN = Reduction(
     {
         "penalized": Method(
             _PENALIZED,
-            (*_GPD_MEAN, "borrow"),
+            (*_GPD_MEAN, "borrow", "smooth"),
             _BORROWED_MEAN,
             Sharing(mean.carried),
             from_parts=_PENALIZED,
@@ -380,7 +382,7 @@ _MEAN = Reduction(
         "sample": Method(_SAMPLE, ("dependence", *_ENDS, *TALLIES[:2], "rng"), from_parts=_SAMPLE),
     },
     two_tailed=True,
-    when_too_few=mean.sample_mean,
+    when_too_few=evidence.short_mean,
 )
 _QUANTILE = Reduction(
     {
@@ -408,7 +410,8 @@ REDUCTIONS = {
             name: _within(mean.total_of, _MEAN.methods[name])
             for name in ("penalized", "pot", "sample")
         },
-        when_too_few=partial(mean.total_of, mean.sample_mean),
+        is_total=True,
+        when_too_few=partial(mean.total_of, evidence.short_mean),
     ),
     # compare() is built on "mean". With borrow=True it needs these summaries of the arms instead.
     "compare": Reduction(

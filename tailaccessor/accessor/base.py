@@ -124,6 +124,7 @@ class _Options(TypedDict, total=False):
     tail: Tails
     interval: Interval
     borrow: bool
+    smooth: bool
     dependence: Dependence
     xi: Shape
     cap: Amount | None

@@ -61,6 +61,7 @@ class EstimatePlots(PlotBase):
         ci: float = 0.95,
         interval: Interval = "profile",
         borrow: bool = False,
+        smooth: bool = False,
         dependence: Dependence = None,
         xi: Shape = None,
         cap: Amount | None = None,
@@ -104,7 +105,9 @@ class EstimatePlots(PlotBase):
         names = ["n", "n_tail", "xi"] * panels if isinstance(panels, bool) else list(panels)
         names = [_PANELS[check_choice("panels", name, _PANELS)] for name in names]
         obj, host = self._obj, host_of(self._obj, dim)
-        if host.is_one_series and not borrow:  # which one series refuses, with its own cure
+        if host.is_one_series and not (
+            borrow or smooth
+        ):  # which one series refuses, with its own cure
             series = self._series(dim).reset_index(drop=True).rename_axis("values read")
             if dependence is None and host.in_time_order:
                 given["dependence"] = "auto"
@@ -137,7 +140,7 @@ class EstimatePlots(PlotBase):
             names,
             look_of(locals()),
             difference,
-            entry=entry_for(borrow),
+            entry="smoothed estimate" if smooth else entry_for(borrow),
         )
 
     @public

@@ -40,6 +40,10 @@ _GLOSSARY = {
         A group then needs only 10 values for a finite interval, and the means add up to the sum of
         the data. Each result depends on all groups, later time bins included. Windows must not
         overlap.""",
+    "smooth": """bool, default False
+        As ``borrow``, and each group also learns its level from the others. If the labels are
+        times or numbers, near groups count for more. This gives the smallest errors. The intervals
+        are right on average over the groups, and the results must not be fed to a later test.""",
     "dependence": """int or "auto", optional
         The number of steps over which the values are correlated, up to a quarter of their number.
         It widens the confidence interval. Default: "auto" if a time index or a time dimension

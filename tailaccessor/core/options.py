@@ -42,6 +42,7 @@ class Options:
     dependence: int | str | None = None
     xi: float | str | Mapping[int, SharedShape] | None = None  # "pooled" becomes each tail's shape
     borrow: bool = False
+    smooth: bool = False
     cap: float | None = None
     floor: float | None = None
     counts: bool = False  # the host holds the column itself, as for the next three
@@ -83,6 +84,11 @@ class Options:
     def min_values(self) -> int:
         """The fewest values that are modelled."""
         return MIN_VALUES_TO_BORROW if self.borrow else self.fewest
+
+    @property
+    def lending(self) -> str:
+        """How the user asked groups to borrow, for messages."""
+        return "smooth=True" if self.smooth else "borrow=True"
 
     @property
     def z(self) -> float:
@@ -271,6 +277,7 @@ _CHECKS: dict[str, Callable[[str, Any], Any]] = {
     "dependence": _dependence,
     "xi": _shape,
     "borrow": _flag,
+    "smooth": _flag,
     "cap": _amount,
     "floor": _amount,
     **dict.fromkeys(("counts", "weights", "censored", "on"), _flag),

@@ -37,7 +37,7 @@ def field_dtype(name: str) -> type[np.generic]:
 
 def blank_fields(request: Request, shape: tuple[int, ...]) -> Fields:
     """Those that the user gets, and those that the warning reads."""
-    names = {*request.fields, "n", "n_tail", "status"}
+    names = {*request.worked_fields, "n", "n_tail", "status"}
     names |= {"trend_pvalue"} & set(request.reduction.fields)
     dtypes = {name: field_dtype(name) for name in names}
     return {

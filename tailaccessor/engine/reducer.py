@@ -140,7 +140,7 @@ class Reducer:
         self.statuses.update(dict(enumerate(np.bincount(status).tolist())))
         if "trend_pvalue" in fields and (fields["trend_pvalue"] < _TREND_BELOW).any():
             self.note([_CURVED if options.intercept else _NOT_PROPORTIONAL])
-        return {name: fields[name] for name in self.request.fields}
+        return {name: fields[name] for name in self.request.worked_fields}
 
     def warn(self) -> None:
         """Give one warning for all that this call would otherwise hide."""
@@ -151,14 +151,14 @@ class Reducer:
         hidden = [
             f"{self.statuses[status]} '{status.name.lower()}' ({why})"
             for status, why in _HIDDEN.items()
-            if self.statuses[status] and not self.request.shows_fields
+            if self.statuses[status] and self.request.hides_status
         ]
         total, poor = self.statuses.total(), self.statuses[Status.POOR_FIT]
         # Among many results, some are poor fits by chance.
         if (
             poor
             and self.request.method.needs_power_law
-            and not self.request.shows_fields
+            and self.request.hides_status
             and scipy.special.bdtrc(poor - 1, total, FALSE_ALARMS) < 2 * FALSE_ALARMS
         ):
             hidden.append(

@@ -20,6 +20,7 @@ _WHY_NOT = {
     "weights": "its formula holds only if all values were equally likely to be recorded",
     "counts": f"it {_NO_ORDER}",
     "borrow": "groups lend each other a prior for the shape, and its estimate takes no prior",
+    "smooth": "smoothing starts from a borrowed tail, and its estimate takes none",
     "xi": "its formula has no place for a shape from elsewhere",
     "tail": "it reads large values of both signs alike",
     "dependence": "it has no error that is estimated from the correlations up to a lag",
@@ -53,7 +54,8 @@ def _check_method(request: "Request", given: Mapping[str, Any]) -> None:
         raise ValueError("on= needs at=, the value of that variable at which you want the level.")
     call = call if options.at is None else f"{call} with at="
     default_tail = "auto" if reduction.two_tailed else "upper"
-    defaults = (("tail", default_tail), ("dependence", 0), ("borrow", False), ("intercept", False))
+    defaults = [("tail", default_tail), ("dependence", 0)]
+    defaults += [(flag, False) for flag in ("borrow", "smooth", "intercept")]
     for option, value in given.items():
         if value is None or option in COMMON_OPTIONS or method.takes(option):
             continue
@@ -87,11 +89,11 @@ def _check_method(request: "Request", given: Mapping[str, Any]) -> None:
 def _check_pairs(request: "Request") -> None:
     options, interval, rule = request.options, request.interval, request.options.rule
     if options.borrow and not interval.with_borrowing:
-        _refuse("borrow=True", f"interval={interval.name!r}", _OWN_INTERVAL)
+        _refuse(options.lending, f"interval={interval.name!r}", _OWN_INTERVAL)
     if options.borrow and options.xi is not None:
-        _refuse("borrow=True", f"xi={options.xi!r}", "each says in its own way what the shape is")
+        _refuse(options.lending, f"xi={options.xi!r}", "each says in its own way what the shape is")
     if options.borrow and not (rule.placed or rule.usual):
-        _refuse("borrow=True", f"threshold={rule.name!r}", _ONE_SHARE)
+        _refuse(options.lending, f"threshold={rule.name!r}", _ONE_SHARE)
     if options.censored and options.tail == "lower":
         _refuse("censored=", "tail='lower'", _AT_LEAST)
     for option in ("dependence", "thin", "block") if options.counts else ():

@@ -25,6 +25,7 @@ from tailaccessor.core.options import Options, check_choice, check_options
 from tailaccessor.engine.refusals import check_combination
 from tailaccessor.engine.years import year_or_number
 from tailaccessor.estimators.learning.pooling import POOLING, at_pooled_shapes
+from tailaccessor.estimators.learning.smoothing import EVIDENCE
 from tailaccessor.estimators.learning.stages import Learning
 
 _LISTABLE = ("q", "x", "period", "attachment")
@@ -43,11 +44,16 @@ class Request:
     levels: tuple[str, list[Any]] | None = None  # the listed option's name and values
     only: tuple[str, ...] = ()  # fields to give in place of the reduction's own
     companions: tuple["Request", ...] = ()  # others that read the same samples
+    deferred: bool = False  # other rows lie elsewhere, so smoothing is left to the caller
 
     @classmethod
     def check(cls, name: str, given: Mapping[str, Any], in_time_order: bool = False) -> "Request":
         """Check the options that the user gave to the reduction ``name``."""
         given, methods = dict(given), REDUCTIONS[name].methods
+        if (
+            isinstance(given.get("smooth"), bool | np.bool_) and given["smooth"]
+        ):  # first, so that a refusal names it
+            given = {"smooth": given["smooth"], **given, "borrow": given["smooth"]}
         method_name = check_choice("method", given.pop("method", next(iter(methods))), methods)
         reduction, method = _entries(name, method_name, given.get("at") is not None)
         interval = check_interval(given.pop("interval", None))
@@ -146,9 +152,29 @@ class Request:
         return POOLING if self.options.xi == "pooled" else None
 
     @property
+    def smooths(self) -> bool:
+        """Whether the host must smooth the fields of its rows."""
+        return self.options.smooth and not self.deferred
+
+    @property
+    def in_parts(self) -> "Request":
+        """What a task runs that sees only some of the rows."""
+        return replace(self, only=self.worked_fields, deferred=True) if self.smooths else self
+
+    @property
+    def worked_fields(self) -> tuple[str, ...]:
+        """The user's fields, and those that smoothing reads."""
+        return tuple(dict.fromkeys((*self.fields, "n", *EVIDENCE))) if self.smooths else self.fields
+
+    @property
     def shows_fields(self) -> bool:
         """Whether the user gets fields, or the estimate alone."""
         return self.options.ci is not None or self.reduction.always_fields or bool(self.only)
+
+    @property
+    def hides_status(self) -> bool:
+        """Whether only a warning can tell the user of it."""
+        return "status" not in self.fields if self.deferred else not self.shows_fields
 
     @property
     def fields(self) -> tuple[str, ...]:
@@ -213,13 +239,15 @@ class Request:
             return
         if alone:
             raise ValueError(
-                "borrow=True needs several groups, time bins, columns or cells, but this is one "
-                "sample. Group or resample it, or use interval='posterior' for a finite interval."
+                f"{self.options.lending} needs several groups, time bins, columns or cells, but "
+                "this is one sample. Group or resample it, or use interval='posterior' for a "
+                "finite interval."
             )
         if overlapping:
             raise ValueError(
-                "borrow=True needs windows that do not overlap, or values would count many times. "
-                "Use resample or coarsen, or use interval='posterior' for a finite interval."
+                f"{self.options.lending} needs windows that do not overlap, or values would count "
+                "many times. Use resample or coarsen, or use interval='posterior' for a finite "
+                "interval."
             )
 
     def check_units(self, what: str, durations: bool) -> None:

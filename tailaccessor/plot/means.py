@@ -43,8 +43,9 @@ def draw(
     sample = np.full(len(table), np.nan) if plain is None else floats(plain)
     beside = "_nolegend_" if plain is None else f"sample {what}"
 
-    if (table["status"] != "too_few")[table["n"] > 0].any():  # these have a sample mean only
-        estimate = np.where(table["status"] == "too_few", np.nan, estimate)
+    unmodelled = (table["status"] == "too_few") & np.isnan(lower)  # these have a sample mean only
+    if not unmodelled[table["n"] > 0].all():
+        estimate = np.where(unmodelled, np.nan, estimate)
     if difference:  # the sample mean is then the line at 0
         estimate, lower, upper, sample = (
             part - sample for part in (estimate, lower, upper, sample)

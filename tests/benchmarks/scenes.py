@@ -119,3 +119,25 @@ def every_scene():
         "Fort Collins rain by month": real_groups(rain["prec_in"], rain["date"].str[5:7]),
         "CDNOW by orders": real_groups(orders["revenue_usd"], orders["n_orders"].clip(upper=8)),
     }
+
+
+def _unlike_spreads(rng, groups, n):
+    sigma, mean = rng.choice([0.1, 0.5, 1.5], (groups, 1)), rng.lognormal(0, 0.3, groups)
+    return mean[:, None] * rng.lognormal(-(sigma**2) / 2, sigma, (groups, n)), mean
+
+
+def _unlike_shares(rng, groups, n):
+    share = np.exp(rng.uniform(np.log(0.01), np.log(0.8), groups))
+    return rng.lognormal(-0.5, 1, (groups, n)) * (rng.random((groups, n)) < share[:, None]), share
+
+
+def _unlike_volatilities(rng, groups, n):
+    mean, volatility = rng.normal(1, 0.1, groups), rng.lognormal(0.7, 0.8, (groups, 1))
+    return mean[:, None] + volatility * rng.standard_t(3, (groups, n)), mean
+
+
+UNLIKE = {
+    "unlike spreads": _unlike_spreads,
+    "unlike shares of zeros": _unlike_shares,
+    "unlike volatilities, both signs": _unlike_volatilities,
+}

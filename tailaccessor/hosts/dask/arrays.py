@@ -1,6 +1,7 @@
 """Reductions of chunked xarray data that stay lazy."""
 
 import math
+from functools import partial
 from typing import Any
 
 import dask.array as da
@@ -10,8 +11,11 @@ from tailaccessor.core.arrays import Ints
 from tailaccessor.core.sample import Columns, Role
 from tailaccessor.engine.block import field_dtype
 from tailaccessor.engine.reducer import Reducer
+from tailaccessor.engine.request import Request
 from tailaccessor.engine.segments import Segments, overlap
+from tailaccessor.hosts.base import Labels
 from tailaccessor.hosts.dask.learning import Work, learn
+from tailaccessor.hosts.neighbours import among_neighbours
 
 
 def reduce_lazily(
@@ -21,14 +25,13 @@ def reduce_lazily(
     stretches: tuple[Ints, Ints, Ints | None],
     beside: Columns,
     min_count: int,
-    reducer: Reducer,
+    request: Request,
 ) -> dict[str, Any]:
     """Each field as (kept axes, stretch, variant). The axes past ``kept`` are flattened.
 
     Stretches go to the task of the chunk in which they start, and that task reads on to their
     ends, so a long axis of short stretches is never gathered.
     """
-    request = reducer.request
     starts, stops, order = stretches
     # The tallies travel with the values, as layers along a first axis that is never split.
     array = da.stack([array, *tallies.values()]).rechunk({0: -1}) if tallies else array[None]
@@ -80,6 +83,28 @@ def reduce_lazily(
         name: packed[0, ..., place].astype(field_dtype(name))
         for place, name in enumerate(request.fields)
     }
+
+
+def smooth_lazily(fields: dict[str, Any], labels: Labels, request: Request) -> dict[str, Any]:
+    """The user's fields, from those that ``request.in_parts`` gave. They meet in one task."""
+    if not request.smooths:
+        return fields
+    like = fields["estimate"]
+    finish = partial(_smooth_packed, names=list(fields), labels=labels, request=request)
+    packed = da.stack(list(fields.values())).rechunk(-1)
+    packed = packed.map_blocks(
+        finish, chunks=(len(request.fields), *like.shape), meta=np.empty((0,) * packed.ndim)
+    )
+    return {
+        name: packed[place].astype(field_dtype(name)).rechunk(like.chunks)
+        for place, name in enumerate(request.fields)
+    }
+
+
+def _smooth_packed(packed: Any, names: list[str], labels: Labels, request: Request) -> Any:
+    fields = dict(zip(names, packed.reshape(len(names), -1), strict=True))
+    fields = among_neighbours(fields, labels, request)
+    return np.stack(list(fields.values())).reshape(len(fields), *packed.shape[1:])
 
 
 def _other_chunks(array: Any, kept: int, length: int) -> dict[int, Any]:

@@ -1,5 +1,6 @@
 """What the dask.dataframe hosts share. Every task hands its rows to a pandas host."""
 
+from abc import abstractmethod
 from collections.abc import Callable, Hashable, Mapping
 from dataclasses import dataclass, replace
 from functools import partial
@@ -11,6 +12,7 @@ import pandas as pd
 
 from tailaccessor.engine.comparer import Comparer
 from tailaccessor.engine.reducer import Reducer
+from tailaccessor.engine.request import Request
 from tailaccessor.hosts import private
 from tailaccessor.hosts.base import Host, Table
 from tailaccessor.hosts.dask.tasks import gather
@@ -151,6 +153,21 @@ class LazyHost(Host):
 
 class LazyRowsHost(LazyHost):
     """A host with one result row for each group."""
+
+    @abstractmethod
+    def rows(self, request: Request) -> tuple[Any, Any, tuple[Any, Any] | None]:
+        """The delayed result of all groups, an empty one like it, and its divisions if known."""
+
+    def reduce(self, reducer: Reducer) -> Any:
+        request = reducer.request
+        whole, meta, divisions = self.rows(request.in_parts)
+        if request.smooths:
+            values = self.meta.name if self.meta.ndim == 1 else None
+            if isinstance(self.step, Tallied) and self.step.series is not None:
+                values = self.step.series[0]
+            finish = partial(results.smooth_rows, request=request, name=values)
+            whole, meta = dask.delayed(finish)(whole), finish(meta)
+        return as_collection(whole, meta, divisions)
 
     def compare(self, reducer: Reducer, comparer: Comparer) -> Any:
         table = self.reduce(reducer)

@@ -8,7 +8,7 @@ import pandas as pd
 
 from tailaccessor.engine.reducer import Reducer
 from tailaccessor.engine.request import Request
-from tailaccessor.hosts.dask.base import LazyRowsHost, Step, as_collection, reduce_host
+from tailaccessor.hosts.dask.base import LazyRowsHost, Step, reduce_host
 from tailaccessor.hosts.dask.learning import Work, run
 from tailaccessor.hosts.dask.tasks import gather
 from tailaccessor.hosts.pandas import results
@@ -24,11 +24,11 @@ class BinsHost(LazyRowsHost):
         super().__init__(resampler.obj, columns)
         self.rule = {"rule": resampler.rule, **resampler.kwargs}
 
-    def reduce(self, reducer: Reducer) -> Any:
+    def rows(self, request: Request) -> tuple[Any, Any, Any]:
         divisions = pd.Index(self.data.divisions, name=self.meta.index.name).astype(
             self.meta.index.dtype
         )
-        task = _BinTask(reducer.request, self.step, self.rule, divisions)
+        task = _BinTask(request, self.step, self.rule, divisions)
         # Bin edges[j] holds the start of partition j.
         sizes = task.sizes(divisions)
         edges = np.repeat(np.arange(len(sizes)), sizes)
@@ -53,11 +53,11 @@ class BinsHost(LazyRowsHost):
                 if edge == low and high > low + 1
             ]
         batches.append(empty(self.meta, sizes[edges[-1] + 1 :], int(edges[-1]) + 1))
-        work = Work(reducer.request, task.feed)
+        work = Work(request, task.feed)
         tables = run([work] * len(batches), batches)
         meta = task.finish([work(_Bins(self.meta, np.zeros(0, np.int64), 0))])
-        ends = None if reducer.request.levels else tuple(task.labels[[0, -1]])
-        return as_collection(gather(task.finish, tables), meta, ends)
+        ends = None if request.levels else tuple(task.labels[[0, -1]])
+        return gather(task.finish, tables), meta, ends
 
 
 class _Bins(NamedTuple):

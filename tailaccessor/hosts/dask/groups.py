@@ -13,7 +13,7 @@ from pandas.api.types import is_list_like
 from tailaccessor.engine.reducer import Reducer
 from tailaccessor.engine.request import Request
 from tailaccessor.hosts import private
-from tailaccessor.hosts.dask.base import LazyRowsHost, Step, as_collection, reduce_host
+from tailaccessor.hosts.dask.base import LazyRowsHost, Step, reduce_host
 from tailaccessor.hosts.dask.learning import Work, run
 from tailaccessor.hosts.dask.tasks import gather
 from tailaccessor.hosts.pandas.groups import GroupsHost
@@ -49,9 +49,9 @@ class LazyGroupsHost(LazyRowsHost):
             "dropna": grouped.dropna is not False,
         }
 
-    def reduce(self, reducer: Reducer) -> Any:
+    def rows(self, request: Request) -> tuple[Any, Any, None]:
         names = [private.dask_meta(key).name for key in self.keys]
-        task = _GroupTask(reducer.request, self.step, names, self.meta, self.options)
+        task = _GroupTask(request, self.step, names, self.meta, self.options)
         frame = self.data.to_frame("values") if self.data.ndim == 1 else self.data
         if not frame.columns.is_unique:  # dask's shuffle needs them so
             frame = frame.map_partitions(_numbered_columns)
@@ -62,10 +62,10 @@ class LazyGroupsHost(LazyRowsHost):
         # dask's default on a cluster, "p2p", can stall when a worker is lost.
         method = dask.config.get("dataframe.shuffle.method", None) or "tasks"
         frame = frame.shuffle(on=task.keys, shuffle_method=method)
-        work = Work(reducer.request, task.feed)
+        work = Work(request, task.feed)
         meta = task.finish([work(blank)], blank)
         parts = run([work] * frame.npartitions, frame.to_delayed())
-        return as_collection(gather(task.finish, parts, blank), meta)
+        return gather(task.finish, parts, blank), meta, None
 
 
 def _from_expression(key: Any) -> Any:

@@ -13,6 +13,7 @@ from tailaccessor.engine.reducer import Reducer
 from tailaccessor.engine.segments import Segments
 from tailaccessor.hosts import private
 from tailaccessor.hosts.base import Host, Series, Table
+from tailaccessor.hosts.neighbours import among_neighbours
 from tailaccessor.hosts.pandas import results
 from tailaccessor.hosts.pandas.grouping import Grouping, grouping_of
 from tailaccessor.hosts.pandas.pairs import compare_rows, pair_rows
@@ -50,14 +51,11 @@ class GroupsHost(Host):
         columns = [read_for(request, one) for one in series]
         starts, stops, order = grouping.stretches(by_time=request.reads_order)
         beside = {**self.beside, **time_column(request, grouping.times, self.data.index)}
-        shown = [
-            results.present(
-                reducer(Segments(column.values[None, :], starts, stops, order, beside)),
-                request.reduction.in_data_units,
-                column.durations,
-            )
-            for column in columns
-        ]
+        shown = []
+        for column in columns:
+            fields = reducer(Segments(column.values[None, :], starts, stops, order, beside))
+            fields = among_neighbours(fields, grouping.labels, request)
+            shown.append(results.present(fields, request.reduction.in_data_units, column.durations))
         name = self.data.name if isinstance(self.data, pd.Series) else None
         result = results.label_rows(shown, request, grouping.labels, labels, name)
         result = result if self.as_index else _keys_as_columns(result)

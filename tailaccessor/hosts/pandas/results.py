@@ -10,7 +10,8 @@ from tailaccessor.core.arrays import Fields
 from tailaccessor.core.status import STATUS_NAMES
 from tailaccessor.engine.request import Request
 from tailaccessor.hosts.base import Labels, Series, Table
-from tailaccessor.hosts.values import is_readable, is_reducible, to_durations
+from tailaccessor.hosts.neighbours import among_neighbours
+from tailaccessor.hosts.values import from_result, is_readable, is_reducible, to_durations
 
 _STATUS = pd.CategoricalDtype(STATUS_NAMES)
 
@@ -94,6 +95,25 @@ def label_rows(
         index,
         with_level(columns, fields),
     )
+
+
+def smooth_rows(table: pd.DataFrame, request: Request, name: Hashable) -> Table:
+    """The user's result, from the joined tables that ``request.in_parts`` gave."""
+    names, shown = request.worked_fields, []
+    for first in range(0, table.shape[1], len(names)):
+        own = dict(
+            zip(names, (column for _, column in table.iloc[:, first:].items()), strict=False)
+        )
+        fields = {
+            key: from_result((column.cat.codes if key == "status" else column).to_numpy())
+            for key, column in own.items()
+        }
+        fields = among_neighbours(fields, table.index, request)
+        durations = own["estimate"].dtype.kind == "m"
+        shown.append(present(fields, request.reduction.in_data_units, durations))
+    both: Any = table.columns
+    columns = both.droplevel(-1)[:: len(names)] if both.nlevels > 1 else None
+    return label_rows(shown, request, table.index, columns, name)
 
 
 def side_by_side(arrays: list[Any], index: Labels, columns: Labels) -> pd.DataFrame:

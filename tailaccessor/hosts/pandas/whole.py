@@ -15,6 +15,7 @@ from tailaccessor.engine.reducer import Reducer
 from tailaccessor.engine.request import Request
 from tailaccessor.engine.segments import Segments
 from tailaccessor.hosts.base import Host, Labels, Series
+from tailaccessor.hosts.neighbours import among_neighbours
 from tailaccessor.hosts.pandas import results
 from tailaccessor.hosts.several import in_rows
 from tailaccessor.hosts.tallies import Tallies, read_tallies, without_named
@@ -213,6 +214,7 @@ def reduce_pairs(
 
 def label_frame(fields: Fields, request: Request, durations: list[bool], columns: Labels) -> Any:
     """One entry or row for each column."""
+    fields = among_neighbours(fields, columns, request)
     units, levels = request.reduction.in_data_units, results.level_index(request)
     shown = results.present(fields, units, any(durations))
     if any(durations) and not all(durations):  # as in pandas, mixed units make objects

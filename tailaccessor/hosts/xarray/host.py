@@ -16,6 +16,7 @@ from tailaccessor.engine.reducer import Reducer
 from tailaccessor.engine.request import Request
 from tailaccessor.engine.segments import Segments, any_overlap
 from tailaccessor.hosts.base import Host, Labels, Series, Table
+from tailaccessor.hosts.neighbours import among_neighbours
 from tailaccessor.hosts.pandas.pairs import level_number
 from tailaccessor.hosts.tallies import ROLES, Tallies, names_in
 from tailaccessor.hosts.times import has_text_dates, time_column, time_index, time_order
@@ -129,22 +130,22 @@ class XarrayHost(Host):
         alone = not kept and not cut.new_sizes
         sideways = any(width > 1 for width, _ in cut.side_windows.values())
         request.check_lenders(alone, sideways or any_overlap(*stretches[:2]))
+        sizes = {**dict(zip(kept, kept_shape, strict=True)), **cut.new_sizes}
+        labels = _labels_of_cells(cut.coords, sizes if request.smooths else {})
         if all(isinstance(one, np.ndarray) for one in (array, *tallies.values())):
             shape = math.prod(kept_shape), length
             beside = {**beside, **{role: one.reshape(shape) for role, one in tallies.items()}}
             segments = Segments(array.reshape(shape), *stretches, beside)
             fields: dict[str, Any] = reducer(segments, cut.min_count, alone)
+            fields = among_neighbours(fields, labels, request)
         else:
-            from tailaccessor.hosts.dask.arrays import reduce_lazily
+            from tailaccessor.hosts.dask.arrays import reduce_lazily, smooth_lazily
 
             fields = reduce_lazily(
-                array, tallies, len(kept), stretches, beside, cut.min_count, reducer
+                array, tallies, len(kept), stretches, beside, cut.min_count, request.in_parts
             )
-        sizes = {
-            **dict(zip(kept, kept_shape, strict=True)),
-            **cut.new_sizes,
-            **results.level_sizes(request),
-        }
+            fields = smooth_lazily(fields, labels, request)
+        sizes |= results.level_sizes(request)
         order = results.dim_order(own_dims, cut, request)
         return {
             key: results.present(
@@ -223,6 +224,15 @@ class XarrayHost(Host):
 
     def to_table(self, result: Any) -> Table:
         return results.to_table(result)
+
+
+def _labels_of_cells(coords: Any, sizes: Mapping[Hashable, int]) -> Labels:
+    """Of the cells of a result, flattened. A dimension without labels is numbered."""
+    levels: list[Any] = [_times_of(coords, dim) for dim in sizes]
+    for place, (dim, size) in enumerate(sizes.items()):
+        if levels[place] is None:
+            levels[place] = coords.indexes.get(dim, pd.RangeIndex(size)).to_flat_index()
+    return pd.MultiIndex.from_product(levels) if levels else pd.RangeIndex(1)
 
 
 def _times_of(data: Any, dim: Hashable) -> "Labels | None":

@@ -20,8 +20,9 @@ from tailaccessor.estimators.gpd.posterior import Posterior
 from tailaccessor.estimators.learning import calibration
 from tailaccessor.estimators.learning.borrowing import FEWEST_EXCESSES, Borrowers, Extremes
 from tailaccessor.estimators.learning.calibration import CalibratedTail, MeanExcesses
+from tailaccessor.estimators.learning.smoothing import Evidence
 from tailaccessor.estimators.learning.stages import Learned
-from tailaccessor.estimators.quantities.means import mean_limits
+from tailaccessor.estimators.quantities.means import evidence, mean_limits
 from tailaccessor.estimators.quantities.means.mean import MeanModel, within_bounds
 
 
@@ -34,10 +35,11 @@ LEARNING = calibration.learning(_posterior_limits)
 
 
 class _Side(NamedTuple):
-    """One tail, and as (down, up) how far its mean excess may lie from the estimate."""
+    """One tail. Rows without a modelled tail have 0 in all arrays."""
 
     mean: TailMean
-    errors: Floats
+    errors: Floats  # as (down, up), how far the mean excess may lie from the estimate
+    for_smoothing: Floats  # the mean excess as observed and as calibrated, and its standard error
 
 
 def _side(
@@ -50,27 +52,40 @@ def _side(
     else:
         block = means.block
     posterior, excess, errors = None, np.zeros(len(sample)), np.zeros((2, len(sample)))
+    for_smoothing = np.zeros((3, len(sample)))
     if means is not None:
         posterior, excess[block.rows] = block.posterior(shared)[0], means.calibrated(shared)[1]
         if options.ci is not None:
             errors[:, block.rows] = _excess_errors(means, posterior, shared, options.z)
+        if options.smooth:
+            se = _own_errors(means, posterior, shared, 1.0).mean(axis=0)
+            for_smoothing[:, block.rows] = means.observed.mean, means.calibrated(shared)[0], se
     tail = block.tail(sample, sign, posterior)
     if shared.cut_short:  # no sum holds such a mean, and it would grow with every unseen value
         tail.status[tail.shape >= 1] = Status.INFINITE
     count = tail.count * ~tail.bounded
-    return _Side(TailMean(tail, wanted, count, tail.shape, tail.scale, excess, None), errors)
+    return _Side(
+        TailMean(tail, wanted, count, tail.shape, tail.scale, excess, None), errors, for_smoothing
+    )
+
+
+def _own_errors(
+    means: MeanExcesses, posterior: Posterior, shared: CalibratedTail, z: float
+) -> Floats:
+    region = posterior.region(z)
+    ends = region.extremes(distribution.mean_excess(region.shape, region.scale, means.limit))
+    own = shared.factor * np.abs(np.array(ends) - means.modelled)
+    # A row that overrules the model is as uncertain as its sample mean.
+    plain = z * np.sqrt(means.observed.squares * means.block.inflation) / means.observed.size
+    errors: Floats = np.maximum(own, means.own_weight(shared) * plain)
+    return errors
 
 
 def _excess_errors(
     means: MeanExcesses, posterior: Posterior, shared: CalibratedTail, z: float
 ) -> Floats:
     """The row's own error and that of the common factor, added in squares."""
-    region, (centre, excess) = posterior.region(z), means.calibrated(shared)
-    ends = region.extremes(distribution.mean_excess(region.shape, region.scale, means.limit))
-    own = shared.factor * np.abs(np.array(ends) - means.modelled)
-    # A row that overrules the model is as uncertain as its sample mean.
-    plain = z * np.sqrt(means.observed.squares * means.block.inflation) / means.observed.size
-    own = np.maximum(own, means.own_weight(shared) * plain)
+    own, (centre, excess) = _own_errors(means, posterior, shared, z), means.calibrated(shared)
     common = np.abs(np.array(shared.level)[:, None] - 1) * centre
     # The last step serves the sum and not the row, so it may only widen the limits.
     moved = np.maximum(np.array([[1], [-1]]) * (excess - centre), 0.0)
@@ -85,31 +100,64 @@ def borrowed_mean(learned: Learned, sample: Sample, options: Options) -> Result:
     parts = [_side(sample, options, learned, *tail, serial.inflation) for tail in tails]
     model = MeanModel(sample, [part.mean for part in parts])
     result = replace(model.describe_tail(), estimate=model.estimate())
+    if options.ci is None and not options.smooth:
+        return result
+    inflation = serial.inflation
+    for part in model.parts:
+        inflation = np.maximum(inflation, part.wanted * learned.tails[part.sign].inflation)
+    variance = model.moments().variance_of_mean * inflation
+    if options.smooth:
+        result = _with_evidence(result, sample, parts, learned, variance, inflation)
     if options.ci is None:
         return result
-    limits = _limits(model, parts, learned, result.estimate, serial.inflation, options)
+    limits = _limits(sample, parts, learned, result.estimate, variance, inflation, options)
     return replace(result, dependence=serial.lag).with_limits(limits)
 
 
+def _with_evidence(
+    result: Result,
+    sample: Sample,
+    parts: list[_Side],
+    learned: Learned,
+    variance: Floats,
+    inflation: Floats,
+) -> Evidence:
+    """``variance`` is that of the mean of the replaced data."""
+    plain, centre, se = result.estimate, result.estimate, np.sqrt(variance)
+    shared = dict.fromkeys((-1, 1), np.zeros(len(sample)))
+    for part, _, (observed, calibrated, error) in parts:
+        plain = plain + part.sign * part.share * (observed - part.excess)
+        centre = centre + part.sign * part.share * (calibrated - part.excess)
+        se = np.hypot(se, part.share * error)
+        for side, end in zip((-part.sign, part.sign), learned.tails[part.sign].level, strict=True):
+            shared[side] = np.hypot(shared[side], part.share * calibrated * (end - 1))
+    return replace(
+        evidence.of_values(result, sample, inflation, centre),
+        plain=plain,
+        centre=centre,
+        centre_se=se,
+        shared_down=shared[-1],
+        shared_up=shared[1],
+    )
+
+
 def _limits(
-    model: MeanModel,
+    sample: Sample,
     parts: list[_Side],
     learned: Learned,
     estimate: Floats,
+    variance: Floats,
     inflation: Floats,
     options: Options,
 ) -> Limits:
     """The body's error and each tail's, added in squares."""
     assert options.ci is not None
-    sample, level = model.sample, (1 + options.ci) / 2
+    level = (1 + options.ci) / 2
     modelled = dict.fromkeys((-1, 1), np.zeros(len(sample), dtype=bool))
-    for part, _ in parts:
-        modelled[part.sign] = part.wanted
-        inflation = np.maximum(inflation, part.wanted * learned.tails[part.sign].inflation)
-    variance = model.moments().variance_of_mean * inflation
+    modelled |= {part.mean.sign: part.mean.wanted for part in parts}
     body = scipy.special.stdtrit(sample.n - 1, level) * np.sqrt(variance)
     of_tails = dict.fromkeys((-1, 1), np.zeros(len(sample)))
-    for part, errors in parts:
+    for part, errors, _ in parts:
         for side, error in zip((-part.sign, part.sign), errors, strict=True):
             of_tails[side] = np.hypot(of_tails[side], part.share * error)
     # From the extreme value on the side that has no tail, up to the estimate.

@@ -1,0 +1,201 @@
+"""Means that also learn their level, and the weight of their tail, from the other groups.
+
+On a logarithmic scale, a mean is its *body*, the mean with the largest fifth of the values capped,
+plus the *weight* of its tail. The body is precise, and so keeps real jumps. The weight is vague,
+and is mostly borrowed. Each is predicted from the other groups, and then meets the group's own.
+"""
+
+from dataclasses import dataclass, fields
+from typing import NamedTuple
+
+import numpy as np
+import scipy
+
+from tailaccessor.core.arrays import Bools, Floats, Ints
+from tailaccessor.core.results import ABSENT, Limits, Result
+from tailaccessor.estimators.learning.neighbours import Chain, Mixture, Places, Prediction, predict
+
+FEWEST_GROUPS = 5
+# A borrowed tail is already drawn towards the others. This much of the sample mean undoes that.
+_OF_SAMPLE_MEAN = 0.25
+_PRIOR_FREEDOM = 6  # of Student's t, so that a group that truly differs keeps its own value
+_LIMIT_FREEDOM = 10  # of the limits, since the variances are estimates themselves
+_LOG_STRETCHES = np.arange(-2.5, 20, 0.75)  # a t is a mixture of normals with these variances
+_LEAST_VARIANCE = 1e-16
+_LEAST_OF_WEIGHT = 0.1  # the share of a mean's variance that its body never explains
+_BELIEVED = 3.0  # a logarithm of a variance that is this far from the usual one is half kept
+_KEPT_OF_BODY = 0.25  # of any distance, since a body's variance is well measured
+
+
+@dataclass(frozen=True, kw_only=True)
+class Evidence(Result):
+    """The few numbers that smoothing reads of a group, in the data's units.
+
+    A group that is too short for a tail has no errors, and learns without lending.
+    """
+
+    units: Floats = ABSENT  # that the group stands for
+    nonzero: Floats = ABSENT
+    plain: Floats = ABSENT  # the sample mean
+    below_zero: Floats = ABSENT  # the mean of max(-X, 0)
+    body: Floats = ABSENT
+    body_se: Floats = ABSENT
+    centre: Floats = ABSENT  # the borrowed mean, before it is made to add up
+    centre_se: Floats = ABSENT  # without the error that all groups share
+    by_body: Floats = ABSENT  # the regression of the centre's error on the body's
+    shared_down: Floats = ABSENT  # that shared error, at the level of the limits
+    shared_up: Floats = ABSENT
+
+
+EVIDENCE = tuple(one.name for one in fields(Evidence)[len(fields(Result)) :])
+
+
+class _Scale(NamedTuple):
+    """arcsinh(x/bend): a logarithm far from 0, and a straight line where means may cross it."""
+
+    bend: float
+
+    @classmethod
+    def of(cls, groups: Evidence) -> "_Scale":
+        level = np.median(np.abs(groups.centre[groups.centre != 0]))
+        sides = groups.below_zero, groups.plain + groups.below_zero
+        rarer = min(sides, key=lambda side: (np.median(side), side.max()))
+        return cls(max(4 * np.median(rarer), min(rarer.max(), level), 1e-9 * level))
+
+    def to(self, mean: Floats) -> Floats:
+        scaled: Floats = np.arcsinh(mean / self.bend)
+        return scaled
+
+    def back(self, scaled: Floats) -> Floats:
+        mean: Floats = self.bend * np.sinh(scaled)
+        return mean
+
+    def unit(self, mean: Floats) -> Floats:
+        """What a step of 1 on the scale is, in the data's units."""
+        return np.hypot(mean, self.bend)
+
+    def variance(self, mean: Floats, se: Floats) -> Floats:
+        """That of a lognormal variable, so that it stays modest for a vague mean."""
+        return np.maximum(np.log1p((se / self.unit(mean)) ** 2), _LEAST_VARIANCE)
+
+
+def smooth(
+    groups: Evidence, n: Ints, places: Places, ci: float | None
+) -> tuple[Ints, Floats, Limits]:
+    """The rows that are smoothed, their means and their limits. With too few groups, none are."""
+    usable = np.isfinite(groups.estimate + groups.plain + groups.centre + groups.body)
+    if (usable & (groups.centre_se > 0) & (groups.centre != 0)).sum() < FEWEST_GROUPS:
+        return np.zeros(0, np.int64), np.zeros(0), Limits(np.zeros(0), np.zeros(0))
+    chain, rows = Chain.of(places, usable)
+    groups, n = Evidence(**{name: getattr(groups, name)[rows] for name in EVIDENCE}), n[rows]
+    scale = _Scale.of(groups)
+    mean, variance, exposure = _posterior(groups, n, scale, chain)
+
+    # One shift makes the groups right on average. What the sum still lacks goes where it is least
+    # sure, so that the luck of a group with large values does not pass to the others.
+    unit = scale.unit(scale.back(mean))
+    short = np.average((groups.plain - scale.back(mean)) / unit, weights=n)
+    mean += exposure * np.log1p(abs(short)) * np.sign(short) / np.average(exposure, weights=n)
+    closed = _adding_up(mean, variance, groups, scale)
+    if ci is None:
+        return rows, scale.back(closed), Limits(ABSENT, ABSENT)
+
+    own = scipy.special.stdtrit(_LIMIT_FREEDOM, (1 + ci) / 2) * np.sqrt(variance)
+    ends, sign = [], np.sign(np.median(mean))
+    for side, shared in ((-1, groups.shared_down), (1, groups.shared_up)):
+        share = np.average(np.nan_to_num(shared) / scale.unit(groups.centre), weights=n)
+        # Towards 0 a share of the mean is a longer way on the scale, and away from 0 a shorter.
+        shift = -np.log1p(-min(share, 0.9)) if side == -sign else np.log1p(share)
+        end = np.maximum(side * mean, side * closed) + np.hypot(own, exposure * shift)
+        ends.append(side * scale.back(end))
+    lower, upper = ends
+    only_zeros = groups.nonzero == 0
+    lower[only_zeros], upper[only_zeros] = lower[only_zeros].clip(max=0), upper[only_zeros].clip(0)
+    return rows, scale.back(closed), Limits(lower, upper)
+
+
+def _posterior(
+    groups: Evidence, n: Ints, scale: _Scale, chain: Chain
+) -> tuple[Floats, Floats, Floats]:
+    """Each group's mean and variance on the scale, and how far common errors reach it."""
+    lends, some = np.isfinite(groups.centre_se + groups.body_se), groups.nonzero > 0
+    # A group of zeros counts as if it had half a value of the usual size, as a Poisson count does.
+    half = np.median((groups.plain * n / groups.nonzero)[some]) / n / 2
+    body, centre, plain, body_se, centre_se = (
+        np.where(some, one, half)
+        for one in (groups.body, groups.centre, groups.plain, groups.body_se, groups.centre_se)
+    )
+    of_body, of_centre = scale.variance(body, body_se), scale.variance(centre, centre_se)
+    by_body = np.nan_to_num(groups.by_body * scale.unit(body) / scale.unit(centre), nan=1.0)
+    follows = np.median(by_body[lends])
+    of_weight = np.maximum(of_centre - follows**2 * of_body, _LEAST_OF_WEIGHT * of_centre)
+    typical = np.median((of_body * n)[lends])
+    body_noise = _steadied(of_body * n, lends, _KEPT_OF_BODY) / n
+    weight_noise = _steadied(of_weight / body_noise, lends, 0.0) * body_noise
+
+    own = scale.to(body)
+    level, doubt = _meet(own, body_noise, predict(own, body_noise, lends, chain))
+
+    # What the body's luck added to the mean is taken out of the weight.
+    mean = (1 - _OF_SAMPLE_MEAN) * scale.to(centre) + _OF_SAMPLE_MEAN * scale.to(plain)
+    weight: Floats = mean - follows * (own - level) - level
+    prior = predict(weight, weight_noise + (1 - follows) ** 2 * doubt, lends, chain, level)
+    # The error left in the level moves the true mean `rise` times, and that weight `seen` times.
+    rise, seen = 1 + prior.slope, 1 + prior.slope - follows
+    noise = weight_noise + seen**2 * doubt
+    weight, variance = _meet(weight, noise, prior, rise**2 * doubt, rise * seen * doubt)
+    return level + weight, variance, np.minimum(np.sqrt(body_noise * n / typical), 1.0)
+
+
+def _steadied(variance: Floats, lends: Bools, kept: float) -> Floats:
+    """Drawn to the usual one, unless far from it.
+
+    A group that has missed its large values looks both low and precise, and must not be believed.
+    """
+    usual = np.median(np.log(variance[lends]))
+    distance = np.where(lends, np.log(variance) - usual, 0.0)
+    believed = distance**4 / (distance**4 + _BELIEVED**4)
+    steadied: Floats = np.exp(usual + distance * (kept + (1 - kept) * believed))
+    return steadied
+
+
+def _meet(
+    observed: Floats,
+    noise: Floats,
+    prior: Prediction,
+    more: Floats | float = 0.0,
+    covariance: Floats | float = 0.0,
+) -> tuple[Floats, Floats]:
+    """The posterior mean and variance of u + d, where ``observed`` is u + e.
+
+    u has Student's t with the prior's moments. d and e are normal, with the variances ``more`` and
+    ``noise``, and that ``covariance``.
+    """
+    mixture, surprise = Mixture(), observed - prior.mean
+    for stretch in np.exp(_LOG_STRETCHES):
+        spread = prior.variance * stretch * (1 - 2 / _PRIOR_FREEDOM)
+        total = spread + noise
+        log_prior = -_PRIOR_FREEDOM / 2 * (np.log(stretch) + 1 / stretch)
+        mixture.add(
+            log_prior - (np.log(total) + surprise**2 / total) / 2,
+            observed - (noise - covariance) / total * surprise,
+            (spread * (noise + more - 2 * covariance) + more * noise - covariance**2) / total,
+        )
+    return mixture.mean, mixture.variance
+
+
+def _adding_up(mean: Floats, variance: Floats, groups: Evidence, scale: _Scale) -> Floats:
+    """The nearest means, as their variances measure it, that add up to the data's sum."""
+    share = groups.units / groups.units.sum()
+    pull, total = share * scale.unit(scale.back(mean)) * variance, scale.to(share @ groups.plain)
+    pull /= pull.max()
+
+    def surplus(step: float) -> float:
+        return float(scale.to(share @ scale.back(np.clip(mean + step * pull, -700, 700))) - total)
+
+    reach = 1.0
+    while surplus(-reach) > 0 or surplus(reach) < 0:
+        reach *= 4
+    step: float = scipy.optimize.brentq(surplus, -reach, reach, xtol=1e-15)
+    closed: Floats = mean + step * pull
+    return closed
