@@ -57,7 +57,7 @@ def nine():
         "EPA log by half hour": _log("EPA", "30min", 500),
         "NASA log by 20 minutes": _log("NASA", "20min", 400),
         "Norwegian fires by year": Scene(fires["size_knok"], fires["year"], 200),
-        "Fort Collins rain by week": Scene(rain["prec_in"], rain["date"].dt.dayofyear // 7, 600),
+        "Fort Collins rain by week": Scene(rain["prec_in"], rain["date"].dt.day_of_year // 7, 600),
         "French motor claims in batches": Scene(claims, claims.index // 1000, 900),
         "radar rain by hour": Scene(radar, "time"),
     } | shipped()
@@ -107,7 +107,7 @@ def credibility(values):
 def errors(draw, rng, calls):
     """Each method's errors, and the distances to its limits, as shares of the truth.
 
-    ``draw`` gives labelled values and the true means. Where those may be near 0, the errors are
+    ``draw`` gives labelled values and the true means. Where the values have both signs, the errors are
     shares of their average size.
     """
     tables = []
@@ -123,7 +123,7 @@ def errors(draw, rng, calls):
             table = groups.heavytail.mean(ci=0.95, dependence=0, progress=False, **{name: True})
             found |= {name: table["estimate"]}
             found |= {f"{name} {end}": table[end] for end in ("lower", "upper")}
-        unit = truth if truth.min() > 0 else 0 * truth + truth.abs().mean()
+        unit = truth if values.min() >= 0 else 0 * truth + truth.abs().mean()
         tables.append(pd.DataFrame(found).sub(truth, axis=0).div(unit, axis=0))
     return pd.concat(tables)
 

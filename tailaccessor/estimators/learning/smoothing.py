@@ -18,10 +18,15 @@ from tailaccessor.estimators.learning.neighbours import Chain, Mixture, Places, 
 FEWEST_GROUPS = 5
 # A borrowed tail is already drawn towards the others. This much of the sample mean undoes that.
 _OF_SAMPLE_MEAN = 0.25
-_PRIOR_FREEDOM = 6  # of Student's t, so that a group that truly differs keeps its own value
+# The priors are Student's t, so that a group that truly differs keeps its own value. A weight is
+# often far off by chance, and so is believed less readily.
+_BODY_FREEDOM = 3
+_WEIGHT_FREEDOM = 10
+_UNSEEN = 0.25  # of a weight's noise: what the groups' rarest values may hide from all of them
 _LIMIT_FREEDOM = 10  # of the limits, since the variances are estimates themselves
 _LOG_STRETCHES = np.arange(-2.5, 20, 0.75)  # a t is a mixture of normals with these variances
-_LEAST_VARIANCE = 1e-16
+_OUT_OF_REACH = 1e15  # times the usual mean: such a group holds a code, and is left as it is
+_ROUNDING = 1e-13  # a relative error below this is none
 _LEAST_OF_WEIGHT = 0.1  # the share of a mean's variance that its body never explains
 _BELIEVED = 3.0  # a logarithm of a variance that is this far from the usual one is half kept
 _KEPT_OF_BODY = 0.25  # of any distance, since a body's variance is well measured
@@ -74,9 +79,13 @@ class _Scale(NamedTuple):
         """What a step of 1 on the scale is, in the data's units."""
         return np.hypot(mean, self.bend)
 
-    def variance(self, mean: Floats, se: Floats) -> Floats:
+    def variance(self, mean: Floats, se: Floats, n: Ints) -> Floats:
         """That of a lognormal variable, so that it stays modest for a vague mean."""
-        return np.maximum(np.log1p((se / self.unit(mean)) ** 2), _LEAST_VARIANCE)
+        variance = np.log1p((se / self.unit(mean)) ** 2)
+        known = variance > _ROUNDING**2
+        # Equal values may be so by chance, as if half a value could have been quite different.
+        usual = np.median((variance * n)[known]) if known.any() else _ROUNDING**2
+        return np.where(known, variance, np.minimum(0.5 / n, usual) / n)
 
 
 def smooth(
@@ -84,7 +93,10 @@ def smooth(
 ) -> tuple[Ints, Floats, Limits]:
     """The rows that are smoothed, their means and their limits. With too few groups, none are."""
     usable = np.isfinite(groups.estimate + groups.plain + groups.centre + groups.body)
-    if (usable & (groups.centre_se > 0) & (groups.centre != 0)).sum() < FEWEST_GROUPS:
+    varied = usable & (groups.centre != 0) & (groups.centre_se > 0) & (groups.centre_se < np.inf)
+    if varied.any():
+        usable &= np.abs(groups.centre) / np.median(np.abs(groups.centre[varied])) < _OUT_OF_REACH
+    if (usable & varied).sum() < FEWEST_GROUPS:
         return np.zeros(0, np.int64), np.zeros(0), Limits(np.zeros(0), np.zeros(0))
     chain, rows = Chain.of(places, usable)
     groups, n = Evidence(**{name: getattr(groups, name)[rows] for name in EVIDENCE}), n[rows]
@@ -125,7 +137,7 @@ def _posterior(
         np.where(some, one, half)
         for one in (groups.body, groups.centre, groups.plain, groups.body_se, groups.centre_se)
     )
-    of_body, of_centre = scale.variance(body, body_se), scale.variance(centre, centre_se)
+    of_body, of_centre = scale.variance(body, body_se, n), scale.variance(centre, centre_se, n)
     by_body = np.nan_to_num(groups.by_body * scale.unit(body) / scale.unit(centre), nan=1.0)
     follows = np.median(by_body[lends])
     of_weight = np.maximum(of_centre - follows**2 * of_body, _LEAST_OF_WEIGHT * of_centre)
@@ -134,7 +146,7 @@ def _posterior(
     weight_noise = _steadied(of_weight / body_noise, lends, 0.0) * body_noise
 
     own = scale.to(body)
-    level, doubt = _meet(own, body_noise, predict(own, body_noise, lends, chain))
+    level, doubt = _meet(own, body_noise, predict(own, body_noise, lends, chain), _BODY_FREEDOM)
 
     # What the body's luck added to the mean is taken out of the weight.
     mean = (1 - _OF_SAMPLE_MEAN) * scale.to(centre) + _OF_SAMPLE_MEAN * scale.to(plain)
@@ -143,8 +155,15 @@ def _posterior(
     # The error left in the level moves the true mean `rise` times, and that weight `seen` times.
     rise, seen = 1 + prior.slope, 1 + prior.slope - follows
     noise = weight_noise + seen**2 * doubt
-    weight, variance = _meet(weight, noise, prior, rise**2 * doubt, rise * seen * doubt)
-    return level + weight, variance, np.minimum(np.sqrt(body_noise * n / typical), 1.0)
+    weight, variance = _meet(
+        weight, noise, prior, _WEIGHT_FREEDOM, rise**2 * doubt, rise * seen * doubt
+    )
+    exposure = np.minimum(np.sqrt(body_noise * n / typical), 1.0)
+    return (
+        level + weight,
+        variance + _UNSEEN * np.minimum(weight_noise, np.median(weight_noise)),
+        exposure,
+    )
 
 
 def _steadied(variance: Floats, lends: Bools, kept: float) -> Floats:
@@ -163,6 +182,7 @@ def _meet(
     observed: Floats,
     noise: Floats,
     prior: Prediction,
+    freedom: float,
     more: Floats | float = 0.0,
     covariance: Floats | float = 0.0,
 ) -> tuple[Floats, Floats]:
@@ -173,9 +193,9 @@ def _meet(
     """
     mixture, surprise = Mixture(), observed - prior.mean
     for stretch in np.exp(_LOG_STRETCHES):
-        spread = prior.variance * stretch * (1 - 2 / _PRIOR_FREEDOM)
+        spread = prior.variance * stretch * (1 - 2 / freedom)
         total = spread + noise
-        log_prior = -_PRIOR_FREEDOM / 2 * (np.log(stretch) + 1 / stretch)
+        log_prior = -freedom / 2 * (np.log(stretch) + 1 / stretch)
         mixture.add(
             log_prior - (np.log(total) + surprise**2 / total) / 2,
             observed - (noise - covariance) / total * surprise,
