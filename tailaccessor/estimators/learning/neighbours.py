@@ -23,6 +23,7 @@ _NO_WAVE, _CHANCE_OF_NO_WAVE = (1e-9, 1.0), 0.3
 _SPREADS = 8  # on the grid
 # In typical standard errors. Groups that look alike may still differ in values too rare to be seen.
 _LEAST_SPREAD = 0.5
+_WIDEST = 1e3  # ratio of the spreads, so that the grid stays fine
 _SLOPE_SPREAD = 0.3  # of its prior, which is centred on 0
 _FAR_OUT = 4.0  # standard errors, beyond which a group's say in the others stops growing
 _NEGLIGIBLE = 1e-3  # of the best model's weight
@@ -194,7 +195,7 @@ def predict(
 def _averaged(columns: Floats, noise: Floats, typical: float, chain: Chain) -> Prediction:
     say = 1 / (noise + typical + np.median(columns[0] ** 2))
     most = 3 * np.sqrt(np.average(columns[0] ** 2, weights=say) + typical)
-    spreads = np.geomspace(_LEAST_SPREAD * np.sqrt(typical), most, _SPREADS)
+    spreads = np.geomspace(max(_LEAST_SPREAD * np.sqrt(typical), most / _WIDEST), most, _SPREADS)
     levels = [0.0, *spreads[1::2]] if chain.has_levels else [0.0]
     points = list(product(chain.waves, spreads))
     models = (_Model(columns, noise, chain, *point) for point in points)

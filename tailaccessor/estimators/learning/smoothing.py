@@ -24,9 +24,9 @@ _BODY_FREEDOM = 3
 _WEIGHT_FREEDOM = 10
 _UNSEEN = 0.25  # of a weight's noise: what the groups' rarest values may hide from all of them
 _LIMIT_FREEDOM = 10  # of the limits, since the variances are estimates themselves
-_LOG_STRETCHES = np.arange(-2.5, 20, 0.75)  # a t is a mixture of normals with these variances
-_OUT_OF_REACH = 1e15  # times the usual mean: such a group holds a code, and is left as it is
-_ROUNDING = 1e-13  # a relative error below this is none
+_OUT_OF_REACH = 1e15  # a group this many times off the usual mean holds a code, and is left alone
+_ROUNDING = 1e-9  # a relative error below this is taken as none
+_MOST_LOST = 0.9  # of a mean by the common error, since the scale cannot reach 0
 _LEAST_OF_WEIGHT = 0.1  # the share of a mean's variance that its body never explains
 _BELIEVED = 3.0  # a logarithm of a variance that is this far from the usual one is half kept
 _KEPT_OF_BODY = 0.25  # of any distance, since a body's variance is well measured
@@ -62,10 +62,12 @@ class _Scale(NamedTuple):
 
     @classmethod
     def of(cls, groups: Evidence) -> "_Scale":
-        level = np.median(np.abs(groups.centre[groups.centre != 0]))
+        sizes = np.abs(groups.centre[groups.centre != 0])
         sides = groups.below_zero, groups.plain + groups.below_zero
         rarer = min(sides, key=lambda side: (np.median(side), side.max()))
-        return cls(max(4 * np.median(rarer), min(rarer.max(), level), 1e-9 * level))
+        return cls(
+            max(4 * np.median(rarer), min(rarer.max(), np.median(sizes)), 1e-20 * np.median(sizes))
+        )
 
     def to(self, mean: Floats) -> Floats:
         scaled: Floats = np.arcsinh(mean / self.bend)
@@ -95,30 +97,29 @@ def smooth(
     usable = np.isfinite(groups.estimate + groups.plain + groups.centre + groups.body)
     varied = usable & (groups.centre != 0) & (groups.centre_se > 0) & (groups.centre_se < np.inf)
     if varied.any():
-        usable &= np.abs(groups.centre) / np.median(np.abs(groups.centre[varied])) < _OUT_OF_REACH
+        size = np.abs(groups.centre) + groups.below_zero
+        size /= np.median(size[varied])
+        usable &= (size < _OUT_OF_REACH) & ((size > 1 / _OUT_OF_REACH) | (groups.nonzero == 0))
     if (usable & varied).sum() < FEWEST_GROUPS:
         return np.zeros(0, np.int64), np.zeros(0), Limits(np.zeros(0), np.zeros(0))
     chain, rows = Chain.of(places, usable)
     groups, n = Evidence(**{name: getattr(groups, name)[rows] for name in EVIDENCE}), n[rows]
     scale = _Scale.of(groups)
-    mean, variance, exposure = _posterior(groups, n, scale, chain)
+    mean, variance, alone = _posterior(groups, n, scale, chain)
 
-    # One shift makes the groups right on average. What the sum still lacks goes where it is least
-    # sure, so that the luck of a group with large values does not pass to the others.
+    # One shift makes the groups right on average, but moves none by more than its own error.
     unit = scale.unit(scale.back(mean))
     short = np.average((groups.plain - scale.back(mean)) / unit, weights=n)
-    mean += exposure * np.log1p(abs(short)) * np.sign(short) / np.average(exposure, weights=n)
-    closed = _adding_up(mean, variance, groups, scale)
+    mean += np.clip(_step(short, mean), -alone, alone)
+    closed = _adding_up(mean, variance, alone, groups, scale)
     if ci is None:
         return rows, scale.back(closed), Limits(ABSENT, ABSENT)
 
-    own = scipy.special.stdtrit(_LIMIT_FREEDOM, (1 + ci) / 2) * np.sqrt(variance)
-    ends, sign = [], np.sign(np.median(mean))
+    score, ends = scipy.special.stdtrit(_LIMIT_FREEDOM, (1 + ci) / 2), []
     for side, shared in ((-1, groups.shared_down), (1, groups.shared_up)):
         share = np.average(np.nan_to_num(shared) / scale.unit(groups.centre), weights=n)
-        # Towards 0 a share of the mean is a longer way on the scale, and away from 0 a shorter.
-        shift = -np.log1p(-min(share, 0.9)) if side == -sign else np.log1p(share)
-        end = np.maximum(side * mean, side * closed) + np.hypot(own, exposure * shift)
+        common = np.minimum(side * _step(side * share, mean), 2 * score * alone)
+        end = np.maximum(side * mean, side * closed) + np.hypot(score * np.sqrt(variance), common)
         ends.append(side * scale.back(end))
     lower, upper = ends
     only_zeros = groups.nonzero == 0
@@ -126,10 +127,17 @@ def smooth(
     return rows, scale.back(closed), Limits(lower, upper)
 
 
+def _step(share: float, mean: Floats) -> Floats:
+    """On the scale, the step that adds that share of a mean's size. Towards 0 it is longer."""
+    outward = np.where(mean < 0, -1, 1)
+    step: Floats = outward * np.log1p(np.maximum(outward * share, -_MOST_LOST))
+    return step
+
+
 def _posterior(
     groups: Evidence, n: Ints, scale: _Scale, chain: Chain
 ) -> tuple[Floats, Floats, Floats]:
-    """Each group's mean and variance on the scale, and how far common errors reach it."""
+    """Each group's mean and variance on the scale, and its standard error without the others."""
     lends, some = np.isfinite(groups.centre_se + groups.body_se), groups.nonzero > 0
     # A group of zeros counts as if it had half a value of the usual size, as a Poisson count does.
     half = np.median((groups.plain * n / groups.nonzero)[some]) / n / 2
@@ -141,7 +149,6 @@ def _posterior(
     by_body = np.nan_to_num(groups.by_body * scale.unit(body) / scale.unit(centre), nan=1.0)
     follows = np.median(by_body[lends])
     of_weight = np.maximum(of_centre - follows**2 * of_body, _LEAST_OF_WEIGHT * of_centre)
-    typical = np.median((of_body * n)[lends])
     body_noise = _steadied(of_body * n, lends, _KEPT_OF_BODY) / n
     weight_noise = _steadied(of_weight / body_noise, lends, 0.0) * body_noise
 
@@ -158,12 +165,8 @@ def _posterior(
     weight, variance = _meet(
         weight, noise, prior, _WEIGHT_FREEDOM, rise**2 * doubt, rise * seen * doubt
     )
-    exposure = np.minimum(np.sqrt(body_noise * n / typical), 1.0)
-    return (
-        level + weight,
-        variance + _UNSEEN * np.minimum(weight_noise, np.median(weight_noise)),
-        exposure,
-    )
+    variance += _UNSEEN * np.minimum(weight_noise, np.median(weight_noise))
+    return level + weight, variance, np.sqrt(weight_noise + follows**2 * body_noise)
 
 
 def _steadied(variance: Floats, lends: Bools, kept: float) -> Floats:
@@ -192,7 +195,9 @@ def _meet(
     ``noise``, and that ``covariance``.
     """
     mixture, surprise = Mixture(), observed - prior.mean
-    for stretch in np.exp(_LOG_STRETCHES):
+    # A t is a mixture of normals, whose variances must reach the largest surprise.
+    widest = np.log(np.max((surprise**2 + noise) / prior.variance, initial=1.0)) + 6
+    for stretch in np.exp(np.arange(-2.5, widest, 0.75)):
         spread = prior.variance * stretch * (1 - 2 / freedom)
         total = spread + noise
         log_prior = -freedom / 2 * (np.log(stretch) + 1 / stretch)
@@ -204,18 +209,27 @@ def _meet(
     return mixture.mean, mixture.variance
 
 
-def _adding_up(mean: Floats, variance: Floats, groups: Evidence, scale: _Scale) -> Floats:
-    """The nearest means, as their variances measure it, that add up to the data's sum."""
-    share = groups.units / groups.units.sum()
-    pull, total = share * scale.unit(scale.back(mean)) * variance, scale.to(share @ groups.plain)
+def _adding_up(
+    mean: Floats, variance: Floats, alone: Floats, groups: Evidence, scale: _Scale
+) -> Floats:
+    """The nearest means that add up to the data's sum.
+
+    What is lacking goes where the sum is least sure, so that the luck of a group with large values
+    does not pass to the others. No group ends far from both its estimate and its sample mean.
+    """
+    share, plain = groups.units / groups.units.sum(), scale.to(groups.plain)
+    pull, total = share * scale.unit(scale.back(mean)) * variance, share @ groups.plain
+    least, most = np.minimum(mean, plain), np.maximum(mean, plain)
+    least = np.maximum(least - alone, np.where(least >= 0, 0, -np.inf))
+    most = np.minimum(most + alone, np.where(most <= 0, 0, np.inf))
     pull /= pull.max()
 
-    def surplus(step: float) -> float:
-        return float(scale.to(share @ scale.back(np.clip(mean + step * pull, -700, 700))) - total)
+    def moved(log_step: float) -> Floats:
+        """The pulls differ by many orders of magnitude, and so must the steps."""
+        means: Floats = np.clip(mean + np.sinh(log_step) * pull, least, most)
+        return means
 
-    reach = 1.0
-    while surplus(-reach) > 0 or surplus(reach) < 0:
-        reach *= 4
-    step: float = scipy.optimize.brentq(surplus, -reach, reach, xtol=1e-15)
-    closed: Floats = mean + step * pull
-    return closed
+    def surplus(log_step: float) -> float:
+        return float(share @ scale.back(moved(log_step)) - total)
+
+    return moved(scipy.optimize.brentq(surplus, -300, 300, xtol=1e-15, maxiter=500))

@@ -12,14 +12,14 @@ from tailaccessor.core.sample import Moments, Sample
 from tailaccessor.estimators.learning.smoothing import Evidence
 from tailaccessor.estimators.quantities.means.mean import sample_mean
 
-_CAPPED = 0.2  # of the values of each sign
+_CAPPED = 5  # one in so many values of each sign, and at least one of two
 _MOST_SPACING = 2.0  # times the cap; from a handful of values, a wider one is mostly chance
 
 
 def of_values(result: Result, sample: Sample, inflation: Floats | float, mean: Floats) -> Evidence:
     """``result`` with the body, and with how ``mean`` follows the body's error."""
     signed = {sign: sample.count_beyond(np.zeros(len(sample)), sign) for sign in (1, -1)}
-    counts = {sign: (_CAPPED * count).astype(np.int64) for sign, count in signed.items()}
+    counts = {sign: np.maximum(count // _CAPPED, count > 1) for sign, count in signed.items()}
     caps = {sign: sign * sample.ranked(count, sign) for sign, count in counts.items()}
     shares = {sign: sample.share_of_top(count, sign) for sign, count in counts.items()}
 
