@@ -109,6 +109,14 @@ def test_each_series_keeps_its_own_level_and_course(rng):
     assert abs(np.log(found)).max() < 0.35
 
 
+def test_a_series_of_zeros_stays_at_0():
+    found = smoothed(
+        FRAME["v"].where(FRAME["route"] == "a", 0).groupby([FRAME["route"], FRAME["hour"]])
+    )
+    assert (found["b"] == 0).all()
+    assert found["a"].mean() == approx(FRAME["v"][::2].mean())
+
+
 def test_frames_durations_weights_and_empty_bins():
     frame = FRAME[FRAME["hour"] % 9 != 4].assign(wait=lambda one: pd.to_timedelta(one["v"], "s"))
     lazy = dd.from_pandas(frame, 3)

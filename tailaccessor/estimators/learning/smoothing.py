@@ -95,6 +95,8 @@ def smooth(
 ) -> tuple[Ints, Floats, Limits]:
     """The rows that are smoothed, their means and their limits. With too few groups, none are."""
     usable = np.isfinite(groups.estimate + groups.plain + groups.centre + groups.body)
+    # A series of nothing but zeros has no level to smooth.
+    usable &= np.bincount(places.series, groups.nonzero > 0)[places.series] > 0
     varied = usable & (groups.centre != 0) & (groups.centre_se > 0) & (groups.centre_se < np.inf)
     if varied.any():
         size = np.abs(groups.centre) + groups.below_zero

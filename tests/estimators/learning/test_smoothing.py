@@ -153,6 +153,14 @@ def test_a_freak_value_stays_with_its_group(freak, runs):
     assert limits(after.drop(20)) == approx(limits(before.drop(20)), rel=0.25)
 
 
+def test_precise_groups_and_wild_ones_leave_each_other_alone(rng):
+    values = rng.pareto(1.5, (12, 300)) + 1e4 * (np.arange(12) % 3 > 0)[:, None]
+    found = laws.columns(values).heavytail.mean(smooth=True)
+    assert found.sum() == approx(values.mean(axis=1).sum(), rel=1e-12)
+    assert np.abs(found - values.mean(axis=1)).max() < np.ptp(values % 1e4) / 100
+    assert (found > 0.5).all()
+
+
 def test_constant_groups_stay_and_zeros_allow_for_0(runs):
     runs[10], runs[20] = 7.0, 0.0
     table = runs.heavytail.mean(**SMOOTH)
