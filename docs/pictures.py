@@ -9,25 +9,28 @@ from tailaccessor.datasets import web_traffic
 
 FOLDER = Path(__file__).parent / "_static"
 
-log = web_traffic(days=1, per_window=3000, xi=0.67).loc["2024-11-06 08:00":"2024-11-06 17:59"]
-log = log.assign(size=log["bytes"] / log["true_mean"])
-windows = log["size"].resample("10min").heavytail
+log = web_traffic(days=1, per_window=300)
+windows, truth = log["bytes"].resample("10min"), log["true_mean"].resample("10min").mean() / 1000
 tables = {
-    "Sample mean, usual 95% interval": windows.mean(ci=0.95, method="sample", dependence=0),
-    "mean(ci=0.95, borrow=True)": windows.mean(ci=0.95, borrow=True),
+    "Sample mean": windows.heavytail.mean(ci=0.95, method="sample", dependence=0),
+    "mean(ci=0.95, smooth=True)": windows.heavytail.mean(ci=0.95, smooth=True),
 }
+hours = np.arange(len(truth)) / 6
 figure, axes = plt.subplots(1, 2, figsize=(10, 3.4), sharey=True, layout="constrained")
 for ax, (title, table) in zip(axes, tables.items(), strict=True):
-    held = (table["lower"] <= 1) & (table["upper"] >= 1)
-    x, colours = np.arange(len(table)), np.where(held, "#0072B2", "#D55E00")
-    ax.vlines(x, table["lower"], table["upper"], colors=colours, alpha=0.55, lw=2)
-    ax.scatter(x, table["estimate"], c=colours, s=10, zorder=3)
-    ax.axhline(1, color="black", lw=1)
-    ax.set(ylim=(0.6, 1.6), xlabel="ten-minute window of simulated traffic")
-    ax.set_title(f"{title}: {(~held).sum()} of {len(held)} miss", loc="left", fontsize=11, pad=10)
+    estimate, lower, upper = (table[name] / 1000 for name in ("estimate", "lower", "upper"))
+    missed = (lower > truth) | (upper < truth)
+    colours = np.where(missed, "#D55E00", "#0072B2")
+    ax.vlines(hours, lower, upper, colors=colours, alpha=0.4, lw=1.6)
+    ax.scatter(hours, estimate, c=colours, s=7, zorder=3)
+    ax.plot(hours, truth, color="black", lw=1, zorder=4)
+    ax.set(ylim=(0, 35), xticks=range(0, 25, 6), xlabel="hour of a simulated day")
+    error = (estimate / truth - 1).abs().median()
+    summary = f"typical error {error:.0%}; {missed.sum()} of {truth.count()} intervals miss"
+    ax.set_title(f"{title}\n{summary}", loc="left", fontsize=11)
     ax.spines[["top", "right"]].set_visible(False)
-axes[0].set_ylabel("estimate / true mean")
+axes[0].set_ylabel("mean file size [kB]")
 figure.savefig(FOLDER / "why.png", dpi=110)
 
-hourly = web_traffic()["bytes"].resample("1h").heavytail.plot.mean(borrow=True)
+hourly = web_traffic()["bytes"].resample("1h").heavytail.plot.mean(smooth=True)
 hourly.figure.savefig(FOLDER / "start.png", dpi=100)

@@ -72,8 +72,8 @@ class MeanMethods(AccessorBase[Plain, Detailed]):
         -------
         float, Series, DataFrame, DataArray or Dataset
             The estimate, labelled as by ``.mean()``, or with ``ci`` its fields. ``upper`` is
-            infinite when the data cannot rule out an infinite mean, unless ``borrow=True`` or
-            ``interval="posterior"`` is given.
+            infinite when the data cannot rule out an infinite mean, unless ``smooth=True``,
+            ``borrow=True`` or ``interval="posterior"`` is given.
 
         Warns
         -----
@@ -107,6 +107,12 @@ class MeanMethods(AccessorBase[Plain, Detailed]):
         >>> table = sizes.groupby(sizes.index % 100).heavytail.mean(ci=0.95, borrow=True)
         >>> round(float(table["upper"].median()), 1)
         3.8
+
+        They get the smallest errors when they also learn their level from each other:
+
+        >>> table = sizes.groupby(sizes.index % 100).heavytail.mean(ci=0.95, smooth=True)
+        >>> round(float(table["upper"].median()), 1)
+        3.4
         """
         return self._reduce("mean", locals())
 

@@ -1,5 +1,7 @@
 """Smoothed means beside their rivals: on real groups, on jumps, and where there is little to gain."""
 
+from functools import partial
+
 import laws
 import numpy as np
 import pandas as pd
@@ -113,6 +115,21 @@ The model's few constants were chosen with these scenes and the next ones in vie
         "More real groups",
         "The last three have values of both signs. Their errors are shares of the average true mean.",
         compared({name: one.draw for name, one in real_groups.further().items()}, rng),
+    )
+    report.section(
+        "Groups that the model had not seen",
+        "These scenes had no part in the choice of the model or its constants.",
+        compared({name: one.draw for name, one in real_groups.unseen().items()}, rng, 1500),
+    )
+    report.section(
+        "Larger samples",
+        """The first scenes, with 500 to 5,000 values from each group. Such a sample holds most of the real group's own
+extremes, so there is little left to gain.""",
+        compared(
+            {name: partial(one.draw, least=500) for name, one in real_groups.nine().items()},
+            rng,
+            1000,
+        ),
     )
     report.section(
         "Jumps",

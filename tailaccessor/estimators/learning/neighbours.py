@@ -26,6 +26,7 @@ _LEAST_SPREAD = 0.5
 _WIDEST = 1e3  # ratio of the spreads, so that the grid stays fine
 _SLOPE_SPREAD = 0.3  # of its prior, which is centred on 0
 _FAR_OUT = 4.0  # standard errors, beyond which a group's say in the others stops growing
+_MUTED = 1e4  # how many times less say a group has that does not lend
 _NEGLIGIBLE = 1e-3  # of the best model's weight
 _SHORTEST_STEP = 1e-3  # of the usual one; equal labels would make the precision infinite
 
@@ -101,7 +102,8 @@ class _Model:
     ) -> None:
         """``columns`` are the observed values, ones, and perhaps a centred covariate."""
         self.columns, self.noise, self.series = columns, noise, chain.series
-        of_wave, self.own = spread**2 * wave.share, noise + spread**2 * (1 - wave.share)
+        of_wave, self.apart = spread**2 * wave.share, spread**2 * (1 - wave.share)
+        self.own = noise + self.apart
         # Woodbury's identity: 1/V = 1/own - 1/own (precision + 1/own)^-1 1/own.
         self.bands = wave.diagonal / of_wave + 1 / self.own, wave.beside / of_wave
         self.pivots, multipliers, _ = scipy.linalg.lapack.dpttrf(*self.bands)
@@ -153,7 +155,7 @@ class _Model:
             solved = solved - pull * self._by_series[:, self.series]
         diagonal = diagonal - np.einsum("ai,ab,bi->i", solved[1:], covariance, solved[1:])
         miss = (solved[0] - line @ solved[1:]) / diagonal
-        variance = np.maximum(1 / diagonal - self.noise, self.own - self.noise)
+        variance = np.maximum(1 / diagonal - self.noise, self.apart)
         return Prediction(self.columns[0] - miss, variance, line[1:].sum())
 
 
@@ -183,7 +185,7 @@ def predict(
     # A first guess keeps freaks out of the first fit, and that fit keeps jumps out of the second.
     variance = (np.median(np.abs(observed[lends])) / scipy.special.ndtri(0.75)) ** 2
     found = Prediction(0 * observed, np.full(len(noise), variance))
-    muted = np.where(lends, noise, noise + 1e4 * (variance + typical) + observed**2 * 1e4)
+    muted = noise + ~lends * _MUTED * (variance + typical + observed**2)
     for fit in range(2):
         surplus = (observed - found.mean) ** 2 - _FAR_OUT**2 * (noise + found.variance)
         surplus = np.maximum(surplus, 0.0) * lends
