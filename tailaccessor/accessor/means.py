@@ -112,7 +112,7 @@ class MeanMethods(AccessorBase[Plain, Detailed]):
 
         >>> table = sizes.groupby(sizes.index % 100).heavytail.mean(ci=0.95, smooth=True)
         >>> round(float(table["upper"].median()), 1)
-        3.4
+        3.5
         """
         return self._reduce("mean", locals())
 

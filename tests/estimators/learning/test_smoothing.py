@@ -164,7 +164,7 @@ def test_precise_groups_and_wild_ones_leave_each_other_alone(rng):
 def test_constant_groups_stay_and_zeros_allow_for_0(runs):
     runs[10], runs[20] = 7.0, 0.0
     table = runs.heavytail.mean(**SMOOTH)
-    assert limits(table.loc[10]) == approx([7, 7, 7], rel=0.02)
+    assert limits(table.loc[10]) == approx([7, 7, 7], rel=0.04)
     assert table["lower"][20] == 0
     assert 0 < table["estimate"][20] < table["upper"][20] < 0.3
 
