@@ -23,6 +23,7 @@ _OF_SAMPLE_MEAN = 0.25
 _BODY_FREEDOM = 3
 _WEIGHT_FREEDOM = 10
 _UNSEEN = 0.25  # of a weight's noise: what the groups' rarest values may hide from all of them
+_ROOM = 1.0  # prior deviations by which a weight may pass both its own value and its prediction
 _LIMIT_FREEDOM = 10  # of the limits, since the variances are estimates themselves
 _OUT_OF_REACH = 1e15  # a group this many times off the usual mean holds a code, and is left alone
 _ROUNDING = 1e-9  # a relative error below this is taken as none
@@ -167,6 +168,9 @@ def _posterior(
     weight, variance = _meet(
         weight, noise, prior, _WEIGHT_FREEDOM, rise**2 * doubt, rise * seen * doubt
     )
+    # Where a few values make the body meaningless, taking out its luck could overshoot by far.
+    ends, room = (mean - level, prior.mean), _ROOM * np.sqrt(prior.variance)
+    weight = np.clip(weight, np.minimum(*ends) - room, np.maximum(*ends) + room)
     variance += _UNSEEN * np.minimum(weight_noise, np.median(weight_noise))
     return level + weight, variance, np.sqrt(weight_noise + follows**2 * body_noise)
 

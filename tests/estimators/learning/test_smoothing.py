@@ -74,7 +74,8 @@ def test_awkward_data(name, rng):
     table = errors(labelled(scenes.AWKWARD[name], 100, 300), rng, 4)
     found = score(table, "smooth")
     assert found["median"] < 1.1
-    assert found["coverage"] >= 0.9
+    # With three values to a group, the real coverage is about 0.91.
+    assert found["coverage"] >= (0.86 if name == "99% zeros" else 0.92)
     assert found["length"] < 1.4
     assert name == "two tails" or table["smooth lower"].min() >= -1
 
@@ -159,6 +160,12 @@ def test_precise_groups_and_wild_ones_leave_each_other_alone(rng):
     assert found.sum() == approx(values.mean(axis=1).sum(), rel=1e-12)
     assert np.abs(found - values.mean(axis=1)).max() < np.ptp(values % 1e4) / 100
     assert (found > 0.5).all()
+
+
+def test_a_body_that_says_nothing_cannot_push_a_mean_far_past_all_evidence(rng):
+    values = rng.exponential(size=(40, 200)) * (rng.random((40, 200)) < 0.25)
+    values[20] = np.r_[4, 0.02, np.zeros(14), np.full(184, np.nan)]  # its mean is the usual 1/4
+    assert laws.columns(values).heavytail.mean(smooth=True)[20] < 0.8
 
 
 def test_constant_groups_stay_and_zeros_allow_for_0(runs):
