@@ -153,7 +153,7 @@ triples. The step doubles the second half of the day.""",
     hard |= {name: labelled(one, 100, 150) for name, one in scenes.UNLIKE.items()}
     report.section(
         "Few groups, light tails and awkward data",
-        "The last three have groups that differ widely in the way that they name.",
+        "The last three have groups that differ widely in the way that they name. Capping fails if the 99% point is 0.",
         compared(hard, rng, 1500),
     )
     report.section("Time and memory", "With `ci=0.95`, in one run.", list(costs(rng)))
