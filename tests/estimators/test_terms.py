@@ -160,6 +160,7 @@ def test_the_limits_of_a_trend_in_maxima_are_where_its_test_turns(level, rng):
         assert tilted["pvalue"] == approx(1 - level, rel=0.03)
 
 
+@pytest.mark.slow
 def test_a_pooled_shapes_error_passes_to_the_scale(rng):
     runs = (laws.columns(rng.pareto(3, (2, 1000))) for _ in range(300))
     table = pd.concat(one.heavytail.fit(xi="pooled", threshold=0.0) for one in runs)

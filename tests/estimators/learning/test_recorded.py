@@ -43,6 +43,7 @@ def ask(frame, name="mean", **options):
 @pytest.mark.parametrize("sharing", SHARING)
 @pytest.mark.parametrize("name", QUESTIONS)
 @pytest.mark.parametrize("more", [{}, {"cap": 25}, {"censored": "censored"}], ids=str)
+@pytest.mark.slow
 def test_counts_give_the_result_of_the_repeated_rows(name, sharing, more, frame):
     repeated = frame.loc[frame.index.repeat(frame["counts"])]
     counted = ask(frame, name, counts="counts", **SHARING[sharing], **more)
@@ -116,6 +117,7 @@ def test_borrowed_limits_cover(way, rng):
 
 
 @pytest.mark.parametrize("sharing", SHARING)
+@pytest.mark.slow
 def test_a_timeout_does_not_make_many_short_groups_look_heavier(sharing, rng):
     law, way = stats.genpareto(0.3), recording.timeout(0.5)
     options = {"calls": 1, "groups": 4000, "n": 60, "threshold": 0.0, **SHARING[sharing]}

@@ -40,6 +40,7 @@ def test_the_nine_real_scenes(data, rng):
     assert laws.geometric_mean(ours["length"]) < 0.8
 
 
+@pytest.mark.slow
 def test_real_years_lend_each_other_much_and_unlike_states_little(rng):
     shipped = real_groups.shipped()
     years, states = (
@@ -52,6 +53,7 @@ def test_real_years_lend_each_other_much_and_unlike_states_little(rng):
 
 
 @pytest.mark.parametrize("name", ["Pareto 1.5", "lognormal, sigma 2"])
+@pytest.mark.slow
 def test_unrelated_scales_still_lend_the_weight_of_their_tails(name, rng):
     table = errors(labelled(scenes.simulated()[name], 100, 300), rng, 10)
     ours, borrowed = score(table, "smooth"), score(table, "borrow")
@@ -61,6 +63,7 @@ def test_unrelated_scales_still_lend_the_weight_of_their_tails(name, rng):
 
 
 @pytest.mark.parametrize(("groups", "calls"), [(5, 60), (100, 5)])
+@pytest.mark.slow
 def test_light_tails_lose_next_to_nothing(groups, calls, rng):
     scene = scenes.scaled(laws.LAWS["exponential"])
     found = score(errors(labelled(scene, groups, 100), rng, calls), "smooth")
@@ -70,6 +73,7 @@ def test_light_tails_lose_next_to_nothing(groups, calls, rng):
 
 
 @pytest.mark.parametrize("name", scenes.AWKWARD)
+@pytest.mark.slow
 def test_awkward_data(name, rng):
     table = errors(labelled(scenes.AWKWARD[name], 100, 300), rng, 4)
     found = score(table, "smooth")
@@ -101,6 +105,7 @@ def test_only_labels_with_an_order_have_neighbours(rng):
     assert error(numbers) < 0.6 * error(rng.permutation(numbers))
 
 
+@pytest.mark.slow
 def test_dependence_widens_the_limits(rng):
     level, tables = rng.lognormal(0, 0.5, (5, 60, 1)), {0: [], "auto": []}
     for scale in level:
@@ -199,6 +204,7 @@ def test_counts_are_copies_and_weights_are_units(runs, rng):
 
 
 @pytest.mark.parametrize("way", recording.WAYS)
+@pytest.mark.slow
 def test_recorded_data(way, rng):
     law, tables = stats.lomax(2.5), []
     for scale in rng.lognormal(0, 0.3, (5, 40)):

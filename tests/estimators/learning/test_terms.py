@@ -51,6 +51,7 @@ def test_a_groups_prior_is_what_the_other_groups_alone_would_give(rng):
     assert found / found.sum() == approx(expected / expected.sum(), abs=1e-4)
 
 
+@pytest.mark.slow
 def test_the_mean_is_called_infinite_only_when_that_is_fairly_sure(rng):
     def infinite(shape):
         runs = (stats.genpareto(shape).rvs((3, 400), random_state=rng) for _ in range(30))
