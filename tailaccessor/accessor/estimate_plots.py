@@ -105,9 +105,8 @@ class EstimatePlots(PlotBase):
         names = ["n", "n_tail", "xi"] * panels if isinstance(panels, bool) else list(panels)
         names = [_PANELS[check_choice("panels", name, _PANELS)] for name in names]
         obj, host = self._obj, host_of(self._obj, dim)
-        if host.is_one_series and not (
-            borrow or smooth
-        ):  # which one series refuses, with its own cure
+        # One series cannot borrow, and its estimate says so with the cure.
+        if host.is_one_series and not (borrow or smooth):
             series = self._series(dim).reset_index(drop=True).rename_axis("values read")
             if dependence is None and host.in_time_order:
                 given["dependence"] = "auto"

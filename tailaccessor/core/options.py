@@ -75,9 +75,7 @@ class Options:
     alpha: float = math.nan
     # Derived from the call and the data.
     durations: frozenset[str] = frozenset()  # the options that were given as durations
-    models_ties: bool = (
-        False  # whether ties must be modelled; a mean is that of the recorded values
-    )
+    models_ties: bool = False  # a mean does not: it is that of the recorded values
     fewest: int = MIN_VALUES  # values that the method can model
 
     @property

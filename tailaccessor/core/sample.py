@@ -144,6 +144,11 @@ class Sample:
         return np.ones(len(self))
 
     @property
+    def units(self) -> Floats:
+        """How many units each row's values stand for together."""
+        return self.n * self.mean_weight
+
+    @property
     def nonzero(self) -> Ints:
         """How many of the values are not 0."""
         zeros: Ints = (self.descending == 0).sum(axis=1)

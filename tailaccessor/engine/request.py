@@ -50,10 +50,9 @@ class Request:
     def check(cls, name: str, given: Mapping[str, Any], in_time_order: bool = False) -> "Request":
         """Check the options that the user gave to the reduction ``name``."""
         given, methods = dict(given), REDUCTIONS[name].methods
-        if (
-            isinstance(given.get("smooth"), bool | np.bool_) and given["smooth"]
-        ):  # first, so that a refusal names it
-            given = {"smooth": given["smooth"], **given, "borrow": given["smooth"]}
+        smooth = given.get("smooth")
+        if isinstance(smooth, bool | np.bool_) and smooth:
+            given = {"smooth": smooth, **given, "borrow": smooth}  # first, so that refusals name it
         method_name = check_choice("method", given.pop("method", next(iter(methods))), methods)
         reduction, method = _entries(name, method_name, given.get("at") is not None)
         interval = check_interval(given.pop("interval", None))
@@ -174,7 +173,7 @@ class Request:
     @property
     def hides_status(self) -> bool:
         """Whether only a warning can tell the user of it."""
-        return "status" not in self.fields if self.deferred else not self.shows_fields
+        return "status" not in self.fields
 
     @property
     def fields(self) -> tuple[str, ...]:

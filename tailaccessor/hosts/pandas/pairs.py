@@ -10,8 +10,7 @@ from tailaccessor.core.arrays import Fields, Ints
 from tailaccessor.core.status import Status
 from tailaccessor.engine.comparer import IN_DATA_UNITS, Comparer
 from tailaccessor.hosts.base import Labels
-from tailaccessor.hosts.pandas.results import present
-from tailaccessor.hosts.values import from_result
+from tailaccessor.hosts.pandas.results import present, read_field
 
 
 def compare_rows(table: pd.DataFrame, comparer: Comparer) -> pd.DataFrame:
@@ -23,10 +22,9 @@ def compare_rows(table: pd.DataFrame, comparer: Comparer) -> pd.DataFrame:
     arms, baselines = pair_rows(table.index, comparer)
     read: Fields = {}
     for name in comparer.reads:
-        column = table[name].cat.codes if name == "status" else table[name]
         # A last, empty row stands in for a baseline that is missing.
         blank = {"status": Status.EMPTY, "n": 0}.get(name, np.nan)
-        read[name] = np.append(from_result(column.to_numpy()), blank)
+        read[name] = np.append(read_field(table[name]), blank)
     fields = comparer(*({name: read[name][rows] for name in read} for rows in (arms, baselines)))
     shown = present(fields, IN_DATA_UNITS, table["estimate"].dtype.kind == "m")
     return pd.DataFrame(shown, index=table.index[arms])

@@ -58,6 +58,12 @@ def present(fields: Fields, in_data_units: Sequence[str], durations: bool) -> di
     return shown
 
 
+def read_field(column: Series) -> Any:
+    """A presented field as numbers again."""
+    coded = isinstance(column.dtype, pd.CategoricalDtype)
+    return from_result((column.cat.codes if coded else column).to_numpy())
+
+
 def level_index(request: Request) -> "Labels | None":
     """The listed values of ``q``, ``x`` or ``period``."""
     return None if request.levels is None else pd.Index(request.levels[1], name=request.levels[0])
@@ -101,14 +107,10 @@ def smooth_rows(table: pd.DataFrame, request: Request, name: Hashable) -> Table:
     """The user's result, from the joined tables that ``request.in_parts`` gave."""
     names, shown = request.worked_fields, []
     for first in range(0, table.shape[1], len(names)):
-        own = dict(
-            zip(names, (column for _, column in table.iloc[:, first:].items()), strict=False)
+        own = table.iloc[:, first : first + len(names)].set_axis(list(names), axis=1)
+        fields = among_neighbours(
+            {key: read_field(own[key]) for key in names}, table.index, request
         )
-        fields = {
-            key: from_result((column.cat.codes if key == "status" else column).to_numpy())
-            for key, column in own.items()
-        }
-        fields = among_neighbours(fields, table.index, request)
         durations = own["estimate"].dtype.kind == "m"
         shown.append(present(fields, request.reduction.in_data_units, durations))
     both: Any = table.columns

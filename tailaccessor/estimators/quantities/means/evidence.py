@@ -39,7 +39,7 @@ def of_values(result: Result, sample: Sample, inflation: Floats | float, mean: F
     negative = sample.mean_without(sample.n - signed[-1], 0)
     return replace(
         result.extended(Evidence),
-        units=sample.n * sample.mean_weight,
+        units=sample.units,
         nonzero=sample.nonzero * 1.0,
         below_zero=np.where(signed[-1] > 0, -negative.mean * negative.size / sample.n, 0.0),
         body=body,

@@ -161,7 +161,7 @@ def total_of(mean: Callable[[Sample, Options], Result], sample: Sample, options:
     """The mean, times the number of units that the values stand for."""
     result = mean(sample, options)
     levels = {"estimate", "lower", "upper", "se"} & result.fields().keys()
-    units = sample.n * sample.mean_weight
+    units = sample.units
     return replace(result, **{name: getattr(result, name) * units for name in levels})
 
 
