@@ -7,6 +7,7 @@ public; everything else is free to change.
 from tailaccessor import datasets
 from tailaccessor.accessor import HeavyTailAccessor, heavytail, registration
 from tailaccessor.core.status import HeavyTailWarning
+from tailaccessor.engine.learned_tail import LearnedTail
 from tailaccessor.functions import mean, mean_interval, quantile, tail_index
 from tailaccessor.timeseries.arma_result import ArmaOrder
 
@@ -15,6 +16,7 @@ __all__ = [
     "ArmaOrder",
     "HeavyTailAccessor",
     "HeavyTailWarning",
+    "LearnedTail",
     "datasets",
     "heavytail",
     "mean",

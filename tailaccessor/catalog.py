@@ -69,6 +69,7 @@ _SERIAL = (*_PLACING, "dependence")
 _GPD = (*_SERIAL, "xi")
 _GPD_WITH_TALLIES = (*_GPD, *_ENDS, *TALLIES)
 _GPD_MEAN = (*_GPD_WITH_TALLIES, "rng")
+_OF_ALERTS = ("alpha", "warmup", "alternative")
 _NOVAK = (*_SERIAL, "block", "thin")
 
 
@@ -214,9 +215,7 @@ def _gpd_level(estimator: Callable[[intervals.TailInterval, Sample, Options], Re
     return Method(
         _each(estimator, _TAIL_INTERVALS | {POSTERIOR: intervals.POSTERIOR}),
         (*_GPD_WITH_TALLIES, "borrow"),
-        Borrowing(
-            lambda learned, *given: estimator(levels.interval(learned), *given), levels.LEARNING
-        ),
+        Borrowing(partial(levels.with_borrowed_tail, estimator), levels.LEARNING),
     )
 
 
@@ -425,6 +424,21 @@ REDUCTIONS = {
         always_fields=True,
         fixed_fields=True,
         when_too_few=mean.sample_mean,
+    ),
+    "alerts": Reduction(
+        {
+            "penalized": Method(
+                _only(_PENALIZED, DEFAULT),
+                ("tail", "dependence", *_ENDS, *TALLIES[:2], "borrow", *_OF_ALERTS),
+                _BORROWED_MEAN,
+            )
+        },
+        fields=("estimate", "expected", "lower", "upper", "pvalue", "alert", "n", "status"),
+        in_data_units=("estimate", "expected", "lower", "upper"),
+        two_tailed=True,
+        always_fields=True,
+        fixed_fields=True,
+        when_too_few=evidence.short_mean,
     ),
     "sample_size": Reduction(
         {

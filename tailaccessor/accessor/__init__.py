@@ -12,6 +12,7 @@ from tailaccessor.accessor.base import AccessorBase, Detailed, Plain
 from tailaccessor.accessor.experiments import ExperimentMethods
 from tailaccessor.accessor.extremes import ExtremeMethods
 from tailaccessor.accessor.frames import FrameMethods
+from tailaccessor.accessor.live import LiveMethods
 from tailaccessor.accessor.means import MeanMethods
 from tailaccessor.accessor.plots import PlotAccessor
 from tailaccessor.accessor.series import SeriesMethods
@@ -30,6 +31,7 @@ class _Plots:
 class HeavyTailAccessor(
     MeanMethods[Plain, Detailed],
     ExperimentMethods[Plain, Detailed],
+    LiveMethods[Plain, Detailed],
     TailMethods[Plain, Detailed],
     ExtremeMethods[Plain, Detailed],
     SeriesMethods[Plain, Detailed],

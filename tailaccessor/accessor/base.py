@@ -25,6 +25,7 @@ import numpy as np
 from tailaccessor.accessor.glossary import F, fill_in_options
 from tailaccessor.catalog import BESIDE
 from tailaccessor.engine import doubts
+from tailaccessor.engine.learned_tail import LearnedTail
 from tailaccessor.engine.reducer import Reducer
 from tailaccessor.engine.request import Request
 from tailaccessor.hosts import host_of
@@ -44,6 +45,7 @@ Tails: TypeAlias = Literal["auto", "upper", "lower", "both"]
 Interval: TypeAlias = Literal[
     "profile", "posterior", "wald", "paper", "bootstrap", "subsample", "refit"
 ]
+Borrow: TypeAlias = bool | LearnedTail
 Dependence: TypeAlias = int | Literal["auto"] | None
 Shape: TypeAlias = float | Literal["pooled"] | None
 Levels: TypeAlias = float | Sequence[float]
@@ -123,7 +125,7 @@ class _Options(TypedDict, total=False):
     tail_fraction: float | None
     tail: Tails
     interval: Interval
-    borrow: bool
+    borrow: Borrow
     smooth: bool
     dependence: Dependence
     xi: Shape

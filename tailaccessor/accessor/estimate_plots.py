@@ -8,6 +8,7 @@ import pandas as pd
 
 from tailaccessor.accessor.base import (
     Amount,
+    Borrow,
     Dependence,
     Dim,
     Interval,
@@ -26,6 +27,7 @@ from tailaccessor.accessor.means import MeanMethod, MeanMethods
 from tailaccessor.accessor.plot_base import LOOK, PlotBase, entry_for, in_seconds, limited, look_of
 from tailaccessor.core.options import MIN_VALUES, check_choice
 from tailaccessor.diagnostics.levels import backtest, return_points
+from tailaccessor.engine.learned_tail import LearnedTail
 from tailaccessor.hosts import host_of
 from tailaccessor.hosts.base import quantity_label
 
@@ -60,7 +62,7 @@ class EstimatePlots(PlotBase):
         tail: Tails = "auto",
         ci: float = 0.95,
         interval: Interval = "profile",
-        borrow: bool = False,
+        borrow: Borrow = False,
         smooth: bool = False,
         dependence: Dependence = None,
         xi: Shape = None,
@@ -106,8 +108,10 @@ class EstimatePlots(PlotBase):
         names = [_PANELS[check_choice("panels", name, _PANELS)] for name in names]
         obj, host = self._obj, host_of(self._obj, dim)
         # One series cannot borrow, and its estimate says so with the cure.
-        if host.is_one_series and not (borrow or smooth):
-            series = self._series(dim).reset_index(drop=True).rename_axis("values read")
+        if host.is_one_series and not smooth and (not borrow or isinstance(borrow, LearnedTail)):
+            # A learned tail must see the values in its own units.
+            series = host.series() if borrow else self._series(dim)
+            series = series.reset_index(drop=True).rename_axis("values read")
             if dependence is None and host.in_time_order:
                 given["dependence"] = "auto"
             # Windows that long are expanding ones, and can take a step.
@@ -120,9 +124,10 @@ class EstimatePlots(PlotBase):
                 None,
             )
             host = host_of(obj)
-            given["cap"] = cap = self._seconds(cap)
-            given["floor"] = floor = self._seconds(floor)
-            given["threshold"] = self._seconds(threshold)
+            if not borrow:
+                given["cap"] = cap = self._seconds(cap)
+                given["floor"] = floor = self._seconds(floor)
+                given["threshold"] = self._seconds(threshold)
         accessor = MeanMethods[Any, Any](obj)
         table = host.to_table(accessor.mean(dim, **given))
         if table.columns.nlevels > 1:
@@ -219,7 +224,7 @@ class EstimatePlots(PlotBase):
         tail: Literal["auto", "upper", "lower"] = "auto",
         ci: float = 0.95,
         interval: Interval = "profile",
-        borrow: bool = False,
+        borrow: Borrow = False,
         dependence: Dependence = None,
         xi: Shape = None,
         cap: Amount | None = None,

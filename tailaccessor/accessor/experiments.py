@@ -23,6 +23,7 @@ from tailaccessor.accessor.base import (
 from tailaccessor.accessor.means import MeanMethod
 from tailaccessor.core.options import check_options, check_share
 from tailaccessor.engine.comparer import Comparer
+from tailaccessor.engine.learned_tail import LearnedTail
 from tailaccessor.engine.reducer import Reducer
 from tailaccessor.hosts import host_of
 from tailaccessor.hosts.base import Host
@@ -116,6 +117,11 @@ class ExperimentMethods(AccessorBase[Plain, Detailed]):
             comparer = Comparer(reducer.request.options, baseline, level, alternative)
             return host.compare(reducer, comparer)
 
+        if isinstance(cast(object, borrow), LearnedTail):
+            raise ValueError(
+                "compare() cannot honour a learned tail, because its test rests on the two arms "
+                "sharing the tail of their own values. Use borrow=True."
+            )
         name = "compare" if check_options({"borrow": borrow}).borrow else "mean"
         return self._reduce(name, options, host_of(self._obj, dim), run)
 

@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from tailaccessor.accessor.base import (
+    Borrow,
     Dim,
 )
 from tailaccessor.hosts import host_of
@@ -27,7 +28,7 @@ def look_of(arguments: Mapping[str, Any]) -> "Look":
     return Look(**{name: arguments[name] for name in LOOK if arguments[name] is not None})
 
 
-def entry_for(borrow: bool) -> str:
+def entry_for(borrow: Borrow) -> str:
     """The estimate's name in a legend."""
     return "estimate with a borrowed tail" if borrow else "estimate"
 
@@ -43,7 +44,7 @@ def limited(label: str, cap: Any, floor: Any) -> str:
 
 def in_seconds(series: Series) -> Series:
     """The values as floats; durations become seconds, which matplotlib can draw."""
-    values, durations = read_column(series)
+    values, durations, _ = read_column(series)
     result = pd.Series(values / (1e9 if durations else 1.0), series.index, name=series.name)
     result.attrs = {**series.attrs, **({"units": "s"} if durations else {})}
     return result

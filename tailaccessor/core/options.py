@@ -16,6 +16,8 @@ from tailaccessor.core.rules import AUTO, PLACED, RULES, Rule
 MIN_VALUES = 30  # the default threshold then leaves 10 excesses, and two tails do not meet
 MIN_VALUES_TO_BORROW = 10  # enough for a scale from three excesses, in each tail
 MIN_EXCESSES = 5  # with fewer, the likelihood of two parameters seldom has a peak
+MIN_WARMUP = 3  # windows, so that one freak among them is outvoted
+ALTERNATIVES = ("two-sided", "greater", "less")
 
 
 class SharedShape(NamedTuple):
@@ -73,10 +75,14 @@ class Options:
     intercept: bool = False
     lift: float = math.nan
     alpha: float = math.nan
+    alternative: str = "two-sided"
+    warmup: int = 0  # above 0 in alerts alone
     # Derived from the call and the data.
     durations: frozenset[str] = frozenset()  # the options that were given as durations
     models_ties: bool = False  # a mean does not: it is that of the recorded values
     fewest: int = MIN_VALUES  # values that the method can model
+    lending: str = "borrow=True"  # how the user asked groups to borrow, for messages
+    for_later: bool = False  # what is learned must serve other data, at any `ci`
 
     @property
     def min_values(self) -> int:
@@ -84,9 +90,9 @@ class Options:
         return MIN_VALUES_TO_BORROW if self.borrow else self.fewest
 
     @property
-    def lending(self) -> str:
-        """How the user asked groups to borrow, for messages."""
-        return "smooth=True" if self.smooth else "borrow=True"
+    def joins_rows(self) -> bool:
+        """Whether a few numbers of all rows meet in a last step, as in smoothing and in alerts."""
+        return self.smooth or self.warmup > 0
 
     @property
     def z(self) -> float:
@@ -258,6 +264,16 @@ def _flag(name: str, value: Any) -> bool:
     return bool(value)
 
 
+def _borrow(name: str, value: Any) -> bool:
+    """A learned tail has been taken out of the options by now."""
+    if not isinstance(value, bool | np.bool_):
+        raise TypeError(
+            f"borrow must be True, False or what learn_tail() returns, not {value!r:.40}. Read a "
+            "stored tail with LearnedTail.from_json(text)."
+        )
+    return bool(value)
+
+
 def _seed(name: str, value: Any) -> int:
     """One seed for all blocks, so that threads and partitions change no result."""
     try:
@@ -274,7 +290,7 @@ _CHECKS: dict[str, Callable[[str, Any], Any]] = {
     "ci": check_share(0.95),
     "dependence": _dependence,
     "xi": _shape,
-    "borrow": _flag,
+    "borrow": _borrow,
     "smooth": _flag,
     "cap": _amount,
     "floor": _amount,
@@ -304,4 +320,6 @@ _CHECKS: dict[str, Callable[[str, Any], Any]] = {
     "intercept": _flag,
     "lift": _lift,
     "alpha": check_share(0.05),
+    "alternative": lambda name, value: check_choice(name, value, ALTERNATIVES),
+    "warmup": lambda name, value: check_count(name, value, MIN_WARMUP),
 }

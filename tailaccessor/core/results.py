@@ -39,6 +39,7 @@ class Result:
     n_tail: Ints = ABSENT
     status: Ints = ABSENT
     dependence: Ints = ABSENT
+    doubt: Floats = ABSENT  # the log odds against a learned tail, which only the warning reads
 
     def fields(self) -> Fields:
         """The fields that were set, by name."""

@@ -76,7 +76,7 @@ def stability_table(
         raise ValueError(f"Give a list for one of {', '.join(_GRIDS)}, or for none.")
 
     base = Request.check(name, given, in_time_order)
-    values, durations = read_for(base, series)
+    values, durations, _ = read_for(base, series)
     sample = Sample(values.astype(np.float64, copy=False)[None, :])
     if len(series) < MIN_VALUES or sample.n[0] < MIN_VALUES:
         raise ValueError(f"stability() needs at least {MIN_VALUES} values, not {series.count()}.")

@@ -26,19 +26,24 @@ _MIRRORS = {
     "loc_lower": "loc_upper",
     "loc_upper": "loc_lower",
 }
+_DTYPES: dict[str, type[np.generic]] = {
+    **dict.fromkeys(("n", "n_tail", "dependence"), np.int64),
+    "status": np.int8,
+    "alert": np.bool_,
+    "arm_summary": np.object_,
+}
 
 
 def field_dtype(name: str) -> type[np.generic]:
-    """Counts are integers, statuses small integers, arms objects, and all else is float64."""
-    if name in ("status", "arm_summary"):
-        return np.int8 if name == "status" else np.object_
-    return np.int64 if name in ("n", "n_tail", "dependence") else np.float64
+    """Counts are integers, statuses small integers, arms objects, and nearly all else float64."""
+    return _DTYPES.get(name, np.float64)
 
 
 def blank_fields(request: Request, shape: tuple[int, ...]) -> Fields:
     """Those that the user gets, and those that the warning reads."""
     names = {*request.worked_fields, "n", "n_tail", "status"}
     names |= {"trend_pvalue"} & set(request.reduction.fields)
+    names |= set() if request.learned is None else {"doubt"}
     dtypes = {name: field_dtype(name) for name in names}
     return {
         name: np.full(shape, np.nan if dtype is np.float64 else 0, dtype)

@@ -5,7 +5,7 @@ from collections.abc import Hashable
 import numpy as np
 
 from tailaccessor.core.arrays import Fields
-from tailaccessor.core.options import Options, check_choice
+from tailaccessor.core.options import ALTERNATIVES, Options, check_choice
 from tailaccessor.core.results import Result
 from tailaccessor.estimators.quantities.comparisons import compare
 from tailaccessor.estimators.quantities.comparisons.arms import Arm, Arms
@@ -23,7 +23,7 @@ class Comparer:
     ) -> None:
         self.options, self.baseline, self.level = options, baseline, level
         self.alternative = check_choice(
-            "alternative", "two-sided" if alternative is None else alternative, compare.ALTERNATIVES
+            "alternative", "two-sided" if alternative is None else alternative, ALTERNATIVES
         )
         self.reads = (*(("estimate", _SUMMARY) if options.borrow else _LIMITS), "n", "status")
         self.fields = (

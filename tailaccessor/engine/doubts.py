@@ -7,13 +7,14 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from tailaccessor.core.arrays import Fields, Ints
+from tailaccessor.core.arrays import Fields, Floats, Ints
 from tailaccessor.core.options import Options
 from tailaccessor.core.sample import Role, Sample
 from tailaccessor.core.status import Status
 from tailaccessor.engine.request import LONGEST_IN_YEARS, Request
 from tailaccessor.estimators import periods
 from tailaccessor.estimators.gpd.trends import FEWEST_FOR_TREND
+from tailaccessor.estimators.learning.frozen import PLAIN
 
 # What files hold in place of a missing value: runs of nines, the ends of integer types, and the
 # fill values of climate models and of NetCDF. Small positive ones are too often real, as prices.
@@ -89,6 +90,21 @@ def about_pooling(pvalues: list[float]) -> Iterator[str]:
                 f"The groups do not share one shape (p = {pvalue:.1g}), so the intervals of those "
                 "with heavier tails are too narrow. Pool fewer groups, or leave out xi='pooled'."
             )
+
+
+def about_a_learned_tail(doubt: Floats, overlap: float) -> Iterator[str]:
+    """Short rows may each say too little against it, and still say enough together."""
+    cure = (
+        "Check that the data are of the same kind and in the same units. If the change lasts, "
+        "learn the tail again from recent data."
+    )
+    if (doubt > PLAIN).any():
+        yield (
+            "Some data plainly contradict the learned tail, in its shape or in the size of the "
+            f"values, and their status is 'poor_fit'. {cure}"
+        )
+    elif np.nansum(doubt) / overlap > PLAIN:
+        yield f"Taken together, these groups plainly contradict the learned tail's shape. {cure}"
 
 
 def about_the_gaps(exceedances: Ints, rows: Ints) -> Iterator[str]:

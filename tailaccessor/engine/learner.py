@@ -5,7 +5,7 @@ The steps are separate so that dask can run them as tasks; ``learn`` runs them i
 
 from collections.abc import Iterable
 from dataclasses import replace
-from functools import reduce
+from functools import partial, reduce
 from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
@@ -15,8 +15,10 @@ from tailaccessor.core.sample import Sample
 from tailaccessor.core.status import Status
 from tailaccessor.engine.request import Request
 from tailaccessor.engine.screening import options_as_read, parts_of, sample_as_read, screen
+from tailaccessor.engine.segments import Segments
+from tailaccessor.engine.workers import map_blocks
 
-BySign: TypeAlias = dict[int, Any]
+BySign: TypeAlias = dict[Any, Any]  # in a warm-up, by series first
 # By the number of the block, that of its part, and the sign of the tail.
 States: TypeAlias = dict[tuple[int, int, int], Any]
 
@@ -53,6 +55,14 @@ class Learner:
             }
             self.start = dict.fromkeys((1, -1), shared(1, overlap))
         self.options = {sign: options_as_read(request, one) for sign, one in self.given.items()}
+
+    def read_all(
+        self, segments: Segments, min_count: int, threads: bool = False, progress: bool = False
+    ) -> Reading:
+        """The first stage, which is the only one that needs the values."""
+        read = partial(self.read_first, min_count=min_count)
+        blocks = map_blocks(read, segments, threads=threads, progress=progress)
+        return self.join(0, (reading for _, reading in blocks))
 
     def read_first(self, number: int, sample: Sample, min_count: int) -> Reading:
         """The first stage, on the rows of a block that can be modelled."""

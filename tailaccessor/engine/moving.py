@@ -29,7 +29,8 @@ def shares_fits(request: Request, segments: Segments) -> bool:
         request.method.sharing is not None
         and counted
         and plain
-        and not (request.shows_fields or request.learning or request.companions or segments.columns)
+        and not (request.shows_fields or request.learning or options.borrow)
+        and not (request.companions or segments.columns)
         and can_share(segments.starts, segments.stops)
     )
 

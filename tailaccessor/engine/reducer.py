@@ -1,25 +1,25 @@
 """Runs a request on segments: learns from all rows, estimates each, and keeps what must be said."""
 
 from collections import Counter, deque
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, field
-from functools import partial
-from typing import TypeVar
+from typing import Any
 
 import numpy as np
 import scipy
 
 from tailaccessor.catalog import Estimator
-from tailaccessor.core.arrays import Fields, Ints
+from tailaccessor.core.arrays import Fields
 from tailaccessor.core.options import MIN_EXCESSES, MIN_VALUES, Options
 from tailaccessor.core.sample import Sample
 from tailaccessor.core.status import Status, warn_user
-from tailaccessor.engine import doubts, moving
+from tailaccessor.engine import doubts, learned_tail, moving
 from tailaccessor.engine.block import Block, blank_fields
-from tailaccessor.engine.learner import Knowledge, Learner, Reading
+from tailaccessor.engine.learner import Knowledge, Reading
 from tailaccessor.engine.request import Request
 from tailaccessor.engine.screening import with_known_covariate
-from tailaccessor.engine.segments import Segments, any_overlap
+from tailaccessor.engine.segments import Segments, Subject, any_overlap
+from tailaccessor.engine.warmup import learner_of
 from tailaccessor.engine.workers import map_blocks
 from tailaccessor.estimators.powerlaw.adequacy import FALSE_ALARMS
 
@@ -41,8 +41,6 @@ _CURVED = (
     "the size of x, or transform x."
 )
 
-T = TypeVar("T")
-
 
 @dataclass
 class Reducer:
@@ -55,6 +53,8 @@ class Reducer:
     notes: dict[str, None] = field(default_factory=dict)
     followers: list["Reducer"] = field(default_factory=list)  # which this one's sorts serve too
     ready: deque[Fields] = field(default_factory=deque)  # what a leader estimated for this one
+    # For ``learn_tail``: lists of subjects, each with a list of what was learned. dask delays both.
+    lessons: list[tuple[Any, Any]] = field(default_factory=list)
 
     def __call__(self, segments: Segments, min_count: int = 0, alone: bool = False) -> Fields:
         """The fields of every row, with a row's variants next to each other.
@@ -63,7 +63,8 @@ class Reducer:
         user's whole sample, so that a threshold which leaves it no tail is the user's mistake.
         """
         self.request.check_lenders(alone, any_overlap(segments.starts, segments.stops))
-        return self.for_the_user(self.all_fields(segments, min_count), alone)
+        self.request.check_time_bins(segments.places is not None)
+        return self.for_the_user(self.all_fields(segments, min_count), alone, segments.overlap)
 
     def all_fields(self, segments: Segments, min_count: int = 0) -> Fields:
         """The fields of every row, those that only the warning reads included."""
@@ -82,18 +83,24 @@ class Reducer:
         self, segments: Segments, min_count: int, estimator: Estimator | None = None
     ) -> Fields:
         team = [self, *self.followers]
-        known = [one._learn(segments, min_count) for one in team]
+        apart = dict(segments.tracks()) if any(one._serves_apart(segments) for one in team) else {}
+        track_of = np.zeros(len(segments) if apart else 0, np.int64)
+        for track, rows in enumerate(apart.values()):
+            track_of[rows] = track
+        known = [one._known(segments, min_count, list(apart)) for one in team]
         tables = [
             blank_fields(one.request, (len(segments), len(one.request.variants))) for one in team
         ]
 
         def for_the_team(number: int, sample: Sample) -> list[list[Fields]]:
+            track = track_of[number] if apart else 0
             return [
-                one.of_block(sample, estimator, number, min_count, knowledge)
+                one.of_block(sample, estimator, number, min_count, knowledge[track])
                 for one, knowledge in zip(team, known, strict=True)
             ]
 
-        for rows, results in self._map(for_the_team, segments):
+        blocks = map_blocks(for_the_team, segments, apart=apart.values() or [None], **self._manner)
+        for rows, results in blocks:
             for table, own in zip(tables, results, strict=True):
                 for column, result in enumerate(own):
                     for name, values in result.items():
@@ -127,7 +134,7 @@ class Reducer:
         notes, self.notes = list(self.notes), {}
         return notes
 
-    def for_the_user(self, fields: Fields, alone: bool = False) -> Fields:
+    def for_the_user(self, fields: Fields, alone: bool = False, overlap: float = 1.0) -> Fields:
         """Note what the user must be told of these results, and keep the fields that they get."""
         status, options = fields["status"], self.request.options
         if (
@@ -140,6 +147,8 @@ class Reducer:
         self.statuses.update(dict(enumerate(np.bincount(status).tolist())))
         if "trend_pvalue" in fields and (fields["trend_pvalue"] < _TREND_BELOW).any():
             self.note([_CURVED if options.intercept else _NOT_PROPORTIONAL])
+        if "doubt" in fields:
+            self.note(doubts.about_a_learned_tail(fields["doubt"], overlap))
         return {name: fields[name] for name in self.request.worked_fields}
 
     def warn(self) -> None:
@@ -174,17 +183,47 @@ class Reducer:
             )
         return messages
 
-    def _map(
-        self, work: Callable[[int, Sample], T], segments: Segments
-    ) -> Iterator[tuple[Ints, T]]:
-        progress = self.request.options.progress and not self.in_task
-        return map_blocks(work, segments, threads=not self.in_task, progress=progress)
+    @property
+    def _manner(self) -> dict[str, Any]:
+        own = not self.in_task
+        return {"threads": own, "progress": own and self.request.options.progress}
 
-    def _learn(self, segments: Segments, min_count: int) -> Knowledge | None:
+    def _serves_apart(self, segments: Segments) -> bool:
+        """Whether different series get different tails."""
+        learned = self.request.learned
+        by_name = learned is not None and learned_tail.has_names(learned)
+        return self.request.warms_up or (by_name and len(segments.subjects) > 1)
+
+    def _known(
+        self, segments: Segments, min_count: int, tracks: list[tuple[int, int]]
+    ) -> Sequence[Knowledge | None]:
+        """What the estimator is given for each of the tracks or, without any, for all rows."""
+        request = self.request
+        if request.learned is None:
+            found = self.learn(segments, min_count)
+            if found is not None and request.warms_up:
+                return [Knowledge(found.tails[track], {}) for track in tracks]
+            return [found] * max(len(tracks), 1)
+        known = []
+        for subject, values in zip(
+            segments.subjects, segments.values if tracks else [segments.values], strict=False
+        ):
+            if not self.in_task:  # a task may hold just one group, which must not spoil the rest
+                learned_tail.check_values(request.learned, subject.name, values)
+            of_means = request.reduction.two_tailed
+            known.append(
+                Knowledge(learned_tail.tails_for(request.learned, subject.name, of_means), {})
+            )
+        return known
+
+    def learn(self, segments: Segments, min_count: int) -> Knowledge | None:
+        """What the request learns from all rows, if anything."""
         if self.request.learning is None:
             return None
         if self.knowledge is None:
-            found = Learner(self.request, segments.overlap).learn(self.read(segments, min_count))
+            learner = learner_of(self.request, segments.overlap)
+            found = learner.learn(self.read(segments, min_count))
+            self.lessons.append((list(segments.subjects[:1]), [found.tails]))
         else:
             found = next(self.knowledge)
         if self.request.options.xi == "pooled":
@@ -192,10 +231,8 @@ class Reducer:
         return found
 
     def read(self, segments: Segments, min_count: int) -> Reading:
-        """The first stage of learning, which is the only one that needs the values."""
-        learner = Learner(self.request)
-        blocks = self._map(partial(learner.read_first, min_count=min_count), segments)
-        return learner.join(0, (reading for _, reading in blocks))
+        """The first stage of learning."""
+        return learner_of(self.request).read_all(segments, min_count, **self._manner)
 
 
 @dataclass
@@ -203,10 +240,12 @@ class Reader(Reducer):
     """Stands in for a reducer while a host's rows are only read, to be learned from elsewhere."""
 
     readings: list[Reading] = field(default_factory=list)
+    subjects: list[Subject] = field(default_factory=list)
 
     def all_fields(self, segments: Segments, min_count: int = 0) -> Fields:
         """Blank fields."""
         self.readings.append(self.read(segments, min_count))
+        self.subjects += segments.subjects[:1]
         return blank_fields(self.request, (len(segments) * len(self.request.variants),))
 
 

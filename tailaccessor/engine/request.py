@@ -22,7 +22,10 @@ from tailaccessor.catalog import (
     Reduction,
 )
 from tailaccessor.core.options import Options, check_choice, check_options
+from tailaccessor.engine import learned_tail
+from tailaccessor.engine.learned_tail import LearnedTail
 from tailaccessor.engine.refusals import check_combination
+from tailaccessor.engine.segments import Subject
 from tailaccessor.engine.years import year_or_number
 from tailaccessor.estimators.learning.pooling import POOLING, at_pooled_shapes
 from tailaccessor.estimators.learning.smoothing import EVIDENCE
@@ -44,15 +47,15 @@ class Request:
     levels: tuple[str, list[Any]] | None = None  # the listed option's name and values
     only: tuple[str, ...] = ()  # fields to give in place of the reduction's own
     companions: tuple["Request", ...] = ()  # others that read the same samples
-    deferred: bool = False  # other rows lie elsewhere, so smoothing is left to the caller
+    deferred: bool = False  # other rows lie elsewhere, so the last step is left to the caller
+    learned: LearnedTail | None = None  # given as ``borrow``
 
     @classmethod
     def check(cls, name: str, given: Mapping[str, Any], in_time_order: bool = False) -> "Request":
         """Check the options that the user gave to the reduction ``name``."""
         given, methods = dict(given), REDUCTIONS[name].methods
-        smooth = given.get("smooth")
-        if isinstance(smooth, bool | np.bool_) and smooth:
-            given = {"smooth": smooth, **given, "borrow": smooth}  # first, so that refusals name it
+        learned = given["borrow"] if isinstance(given.get("borrow"), LearnedTail) else None
+        given, lending = _with_borrowing(given, learned)
         method_name = check_choice("method", given.pop("method", next(iter(methods))), methods)
         reduction, method = _entries(name, method_name, given.get("at") is not None)
         interval = check_interval(given.pop("interval", None))
@@ -77,8 +80,8 @@ class Request:
                     choice[option] = _time_span(option, choice[option])
             if choice.get("at") is not None:
                 choice["at"] = year_or_number(choice["at"])
-        derived = {"fewest": method.fewest, "models_ties": not reduction.two_tailed}
-        variants = [check_options(choice, **derived) for choice in choices]
+        derived: dict[str, Any] = {"fewest": method.fewest, "models_ties": not reduction.two_tailed}
+        variants = [check_options(choice, lending=lending, **derived) for choice in choices]
         if reduction.two_tailed and "tail" not in given:
             variants = [replace(variant, tail="auto") for variant in variants]
         if reduction.follows_q and given.get("tail") in (None, "auto"):
@@ -93,9 +96,12 @@ class Request:
         ):
             variants = [replace(variant, dependence="auto") for variant in variants]
         levels = None if listed is None else (listed, list(given[listed]))
-        request = cls(name, method_name, interval, tuple(variants), levels)
+        request = cls(name, method_name, interval, tuple(variants), levels, learned=learned)
         check_combination(request, given)
-        return request
+        if learned is None:
+            return request
+        suited = (learned_tail.fitted_to(learned, one, reduction.two_tailed) for one in variants)
+        return replace(request, variants=tuple(suited))
 
     @property
     def options(self) -> Options:
@@ -146,24 +152,33 @@ class Request:
     @property
     def learning(self) -> Learning | None:
         """What must be learned from all rows before any is estimated."""
+        if self.learned is not None:
+            return None
         if self.options.borrow and self.method.borrowing is not None:
             return self.method.borrowing.learning
         return POOLING if self.options.xi == "pooled" else None
 
     @property
-    def smooths(self) -> bool:
-        """Whether the host must smooth the fields of its rows."""
-        return self.options.smooth and not self.deferred
+    def warms_up(self) -> bool:
+        """Whether each series learns a tail from its first windows, and not all rows together."""
+        return self.options.warmup > 0 and self.learned is None
+
+    @property
+    def joins_rows(self) -> bool:
+        """Whether the host must run the last step, in which the fields of its rows meet."""
+        return self.options.joins_rows and not self.deferred
 
     @property
     def in_parts(self) -> "Request":
         """What a task runs that sees only some of the rows."""
-        return replace(self, only=self.worked_fields, deferred=True) if self.smooths else self
+        return replace(self, only=self.worked_fields, deferred=True) if self.joins_rows else self
 
     @property
     def worked_fields(self) -> tuple[str, ...]:
-        """The user's fields, and those that smoothing reads."""
-        return tuple(dict.fromkeys((*self.fields, "n", *EVIDENCE))) if self.smooths else self.fields
+        """The user's fields, and those that the last step reads."""
+        return (
+            tuple(dict.fromkeys((*self.fields, "n", *EVIDENCE))) if self.joins_rows else self.fields
+        )
 
     @property
     def shows_fields(self) -> bool:
@@ -197,7 +212,8 @@ class Request:
     def reads_order(self) -> bool:
         """Whether the order of the values can change what the user gets."""
         options = self.options
-        serial = bool(options.dependence) and (self.shows_fields or self.learning is not None)
+        informed = options.borrow or self.learning is not None
+        serial = bool(options.dependence) and (self.shows_fields or informed)
         serial |= any(other.reads_order for other in self.companions)
         return serial or self.method.reads_order or bool(options.thin or options.block)
 
@@ -234,20 +250,34 @@ class Request:
 
     def check_lenders(self, alone: bool, overlapping: bool) -> None:
         """A tail is borrowed from other samples, which must not be the same values again."""
-        if not self.options.borrow or self.learning is None:
+        if not self.options.borrow or self.learning is None or self.warms_up:
             return
+        cure = "pass a tail from learn_tail() as borrow=, or use interval='posterior'"
+        other = "" if self.options.for_later else f", {cure} for a finite interval"
         if alone:
             raise ValueError(
                 f"{self.options.lending} needs several groups, time bins, columns or cells, but "
-                "this is one sample. Group or resample it, or use interval='posterior' for a "
-                "finite interval."
+                f"this is one sample. Group or resample it{other}."
             )
         if overlapping:
             raise ValueError(
                 f"{self.options.lending} needs windows that do not overlap, or values would count "
-                "many times. Use resample or coarsen, or use interval='posterior' for a finite "
-                "interval."
+                f"many times. Use resample or coarsen{other}."
             )
+
+    def check_time_bins(self, are_time_bins: bool) -> None:
+        """Alerts judge each bin by the earlier ones, which must be other values."""
+        if self.options.warmup and not are_time_bins:
+            raise TypeError(
+                "alerts() works on time bins that do not overlap, as in "
+                'log["bytes"].resample("10min").heavytail.alerts(). For each route or host, use '
+                'log.groupby("route")["bytes"].resample("10min").'
+            )
+
+    def check_subject(self, subject: Subject) -> None:
+        """A learned tail must be one for these data."""
+        if self.learned is not None:
+            learned_tail.check_subject(self.learned, subject, self.variants)
 
     def check_units(self, what: str, durations: bool) -> None:
         """Amounts must be durations exactly when the values of ``what`` are."""
@@ -260,6 +290,32 @@ class Request:
                     ("durations", "a Timedelta") if durations else ("numbers", "a number")
                 )
                 raise TypeError(f"{what} holds {kind}, so {name} must be {wanted} too.")
+
+
+def _with_borrowing(
+    given: dict[str, Any], learned: LearnedTail | None
+) -> tuple[dict[str, Any], str]:
+    """The options with ``borrow`` as a flag, and how the user asked for it."""
+    smooth, borrow = (
+        isinstance(given.get(name), bool | np.bool_) and given[name]
+        for name in ("smooth", "borrow")
+    )
+    if smooth and learned is not None:
+        raise ValueError(
+            "This call cannot honour smooth=True with a learned tail, because smoothing makes each "
+            "result depend on the other groups, later ones included. Leave one out."
+        )
+    if smooth:  # first, so that refusals name it
+        return {"smooth": True, **given, "borrow": True}, "smooth=True"
+    if learned is not None:
+        return given | {"borrow": True}, "a learned tail"
+    if "warmup" in given and borrow:
+        raise ValueError(
+            "alerts() cannot honour borrow=True, because each window would then depend on later "
+            "ones. Pass a tail from learn_tail(), or leave it out."
+        )
+    warms_up = "warmup" in given and (given["borrow"] is None or given["borrow"] is False)
+    return given | ({"borrow": True} if warms_up else {}), "borrow=True"
 
 
 @cache

@@ -1,8 +1,8 @@
 """Stretches of flat arrays, cut into padded 2-D blocks."""
 
-from collections.abc import Iterator
+from collections.abc import Hashable, Iterator
 from dataclasses import dataclass, field
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
@@ -11,9 +11,17 @@ from numpy.typing import NDArray
 from tailaccessor.core.arrays import Floats, Ints
 from tailaccessor.core.sample import Columns, Sample
 from tailaccessor.core.tallied import check_tallies, sample_of
+from tailaccessor.estimators.learning.neighbours import Places
 
 _BLOCK_VALUES = 2**20  # 8 MB: smaller blocks spend their time in Python, larger ones in memory
 _BLOCK_ROWS = 2**13  # since limits hold some hundred numbers for each row, however short
+
+
+class Subject(NamedTuple):
+    """The column or variable that some values come from."""
+
+    name: Hashable = None
+    durations: bool = False
 
 
 @dataclass(frozen=True)
@@ -22,7 +30,8 @@ class Segments:
 
     ``values`` is (series, position). Row ``i * len(starts) + j`` is stretch j of series i.
     With ``order``, the stretches are those of ``values[:, order]``, which is never built.
-    The ``columns`` run along the positions, or have the shape of ``values``.
+    The ``columns`` run along the positions, or have the shape of ``values``. There is one of the
+    ``subjects`` for all series, or one for each. Alerts need the ``places`` of the stretches.
     """
 
     values: NDArray[Any]
@@ -30,6 +39,8 @@ class Segments:
     stops: Ints
     order: NDArray[np.integer[Any]] | None = None
     columns: Columns = field(default_factory=dict)
+    subjects: tuple[Subject, ...] = (Subject(),)
+    places: Places | None = None
 
     @classmethod
     def whole(
@@ -46,20 +57,22 @@ class Segments:
         """In how many stretches the average value lies."""
         return overlap(self.starts, self.stops, self.values.shape[1])
 
-    def blocks(self) -> Iterator[Ints]:
+    def blocks(self, rows: Ints | None = None) -> Iterator[Ints]:
         """Sets of rows of like length, so that little of a block is padding."""
         lengths = self.stops - self.starts
-        by_length = np.argsort(-lengths, kind="stable")
-        shortfall, series = -lengths[by_length], len(self.values)
-        done = 0
-        while done < len(self):
-            width = max(int(-shortfall[done // series]), 1)
-            # A block takes rows down to a third of its width, less 32, which costs little.
-            alike = series * int(np.searchsorted(shortfall, 32 - width // 3, side="right"))
-            fitting = min(max(_BLOCK_VALUES // width, 1), _BLOCK_ROWS)
-            place = np.arange(done, min(done + fitting, alike))
-            yield place % series * len(self.starts) + by_length[place // series]
-            done += len(place)
+        if rows is None:
+            return _blocks(lengths, len(self.values))
+        return (rows[block] for block in _blocks(lengths[rows % len(lengths)], 1))
+
+    def tracks(self) -> Iterator[tuple[tuple[int, int], Ints]]:
+        """The rows that follow each other in time, under a key that other machines share."""
+        count = len(self.starts)
+        names = np.zeros(count, np.int64) if self.places is None else self.places.series
+        order = np.argsort(names, kind="stable")
+        keys, firsts = np.unique(names[order], return_index=True)
+        for key, stretches in zip(keys.tolist(), np.split(order, firsts[1:]), strict=False):
+            for series in range(len(self.values)):
+                yield (series, key), series * count + stretches
 
     def sample(self, rows: Ints) -> Sample:
         """The chosen rows, padded with NaN."""
@@ -92,6 +105,19 @@ class Segments:
             padding = np.arange(shortest, width) >= lengths[:, None]
             np.copyto(block[:, shortest:], np.nan, where=padding)
         return block
+
+
+def _blocks(lengths: Ints, series: int) -> Iterator[Ints]:
+    by_length = np.argsort(-lengths, kind="stable")
+    shortfall, done = -lengths[by_length], 0
+    while done < series * len(lengths):
+        width = max(int(-shortfall[done // series]), 1)
+        # A block takes rows down to a third of its width, less 32, which costs little.
+        alike = series * int(np.searchsorted(shortfall, 32 - width // 3, side="right"))
+        fitting = min(max(_BLOCK_VALUES // width, 1), _BLOCK_ROWS)
+        place = np.arange(done, min(done + fitting, alike))
+        yield place % series * len(lengths) + by_length[place // series]
+        done += len(place)
 
 
 def overlap(starts: Ints, stops: Ints, length: int) -> float:

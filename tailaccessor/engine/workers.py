@@ -2,7 +2,7 @@
 
 import os
 import threading
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import ThreadPoolExecutor
 from typing import Any, TypeVar
 
@@ -20,18 +20,24 @@ T = TypeVar("T")
 
 
 def map_blocks(
-    function: Callable[[int, Sample], T], segments: Segments, *, threads: bool, progress: bool
+    function: Callable[[int, Sample], T],
+    segments: Segments,
+    *,
+    threads: bool,
+    progress: bool,
+    apart: Iterable[Ints | None] = (None,),
 ) -> Iterator[tuple[Ints, T]]:
     """Each block's rows and ``function`` of them, in an order that threads do not change.
 
-    A block's number is that of its first row.
+    A block's number is that of its first row. No block mixes the sets of rows in ``apart``.
     """
 
     def run(rows: Ints) -> T:
         with np.errstate(all="ignore"):  # kernels compute first and choose after
             return function(int(rows[0]), segments.sample(rows))
 
-    blocks = list(segments.blocks())[::-1]  # the short rows first, which measures faster
+    blocks = [block for rows in apart for block in segments.blocks(rows)]
+    blocks.reverse()  # the short rows first, which measures faster
     # Once the main thread has ended, as in an atexit handler, no other may be started.
     threads = threads and len(blocks) > 1 and threading.main_thread().is_alive()
     workers = thread_count() if threads else 1

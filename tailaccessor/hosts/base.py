@@ -21,6 +21,7 @@ class Host(ABC):
 
     in_time_order = False
     is_one_series = False
+    columns_are_groups = False  # so that they share one tail, and do not each learn their own
     data: Any
 
     @abstractmethod
@@ -35,6 +36,10 @@ class Host(ABC):
     def combine(results: Mapping[str, Any]) -> Any:
         """Those of groups or windows stand side by side, under each of the data's columns."""
         return in_columns(results)
+
+    def computed(self, lessons: Any) -> Any:
+        """What was learned, in memory."""
+        return lessons
 
     def has_text_dates(self) -> bool:
         """Whether the values would be in time order, if their labels had been parsed."""

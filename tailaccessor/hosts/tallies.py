@@ -79,7 +79,7 @@ def _numbers(option: str, column: Any) -> Floats:
     if ROLES[option] is Role.X and (times := as_times(pd.Index(column))) is not None:
         return years_of(times)
     try:
-        values, durations = read_column(column)
+        values, durations, _ = read_column(column)
     except TypeError:
         durations = True
     if durations:

@@ -1,5 +1,6 @@
 """Users' values to float64 and back. Durations travel as nanoseconds."""
 
+from collections.abc import Hashable
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -8,6 +9,7 @@ from numpy.typing import NDArray
 from pandas.api.types import infer_dtype, is_bool_dtype, is_complex_dtype, is_numeric_dtype
 
 from tailaccessor.core.arrays import Floats, nanoseconds
+from tailaccessor.engine.segments import Subject
 from tailaccessor.hosts.base import Series
 from tailaccessor.hosts.text import text_advice
 
@@ -20,6 +22,12 @@ class Column(NamedTuple):
 
     values: NDArray[Any]
     durations: bool
+    name: Hashable = None
+
+    @property
+    def subject(self) -> Subject:
+        """What the engine is told of them."""
+        return Subject(self.name, self.durations)
 
 
 def is_reducible(dtype: Any) -> bool:
@@ -52,9 +60,9 @@ def read_column(series: Series) -> Column:
         return read_column(pd.Series(series.to_numpy(), name=series.name))
     if dtype.kind == "m":
         unit = dtype if isinstance(dtype, np.dtype) else dtype.numpy_dtype
-        return Column(nanoseconds(series.astype(unit).to_numpy()), True)
+        return Column(nanoseconds(series.astype(unit).to_numpy()), True, series.name)
     if isinstance(dtype, np.dtype) and dtype.kind in "fiub":
-        return Column(series.to_numpy(), False)
+        return Column(series.to_numpy(), False, series.name)
     if is_reducible(dtype) or (
         dtype == np.dtype(object) and infer_dtype(series.dropna()) in _NUMBERS
     ):
@@ -63,6 +71,7 @@ def read_column(series: Series) -> Column:
                 "float64", na_value=np.nan
             ),
             False,
+            series.name,
         )
     raise not_numbers(column_title(series.name), dtype, series.dropna())
 

@@ -14,7 +14,7 @@ from tailaccessor.hosts.values import read_column
 
 def read_series(series: Series) -> Floats:
     """The values as floats; durations become seconds."""
-    values, durations = read_column(series)
+    values, durations, _ = read_column(series)
     values = values / 1e9 if durations else values.astype(np.float64)
     if np.isinf(values).any():
         raise ValueError(

@@ -29,6 +29,8 @@ from tailaccessor.estimators.rounding import Grid, unround
 
 FEWEST_EXCESSES = 3  # for a scale; the shape is borrowed
 _DEPTH = 2  # times the row's own default count: the most that the common fraction may ask of it
+# A new row's median is unusual beyond this many of the learned rows' deviations, and this factor.
+_DEVIATIONS, _GROWTH = 4.0, 5.0
 _SURE = -1.645  # the score of the 5% point: a status must not depend on `ci`
 
 
@@ -44,6 +46,8 @@ class BorrowedTail(SharedTail):
     rows: int = 0
     excesses: int = 0
     cut_short: bool = False  # whether some excess is censored, so that real ones pass `largest`
+    usual: tuple[float, float] = (0.0, 0.0)  # where a row's median of the values above 0 may lie
+    frozen: bool = False  # it was learned from other rows than those that it now serves
 
 
 Borrowed = TypeVar("Borrowed", bound=BorrowedTail)
@@ -85,6 +89,14 @@ class Extremes:
             tied = (past_ties > rank) & (past_ties <= self.depth)
             threshold = top.at(np.where(tied, past_ties, np.minimum(rank, self.depth)))
         return np.where(self.wanted, threshold, np.inf)
+
+
+class Lent(NamedTuple):
+    """The rows' posteriors, the priors that other rows gave them, and what they say alone."""
+
+    posterior: Posterior
+    priors: Floats
+    flat: Posterior
 
 
 @dataclass(frozen=True)
@@ -151,12 +163,12 @@ class Borrowers:
         )
         return plain.plus(partial(censoring.correction, excesses, room))
 
-    def posterior(self, shared: BorrowedTail) -> tuple[Posterior, Floats]:
-        """Of each modelled row, and the priors that the other rows gave it."""
+    def posterior(self, shared: BorrowedTail) -> Lent:
+        """Of each modelled row."""
         assert shared.prior is not None
         flat = self.likelihood.flat()
         priors = shared.prior.for_rows(flat)
-        return flat.times(shape_prior.density_at(priors, flat.shape)), priors
+        return Lent(flat.times(shape_prior.density_at(priors, flat.shape)), priors, flat)
 
     def tail(self, sample: Sample, sign: int, posterior: Posterior | None) -> Tail:
         """With each row's posterior medians as its fit."""
@@ -197,6 +209,9 @@ class _Census(NamedTuple):
     log_nonzero: float  # weighted by the count itself
     positive: float
     positive_sum: float
+    medians: float  # the rows that have one, of the values above 0
+    log_median: float
+    log_median_squared: float
     largest: float
 
     def merge(self, other: "_Census") -> "_Census":
@@ -216,6 +231,7 @@ def _count(
     positive = sample.count_beyond(np.zeros(len(sample)), sign)
     rest = sample.n - positive
     means = sample.mean_without(*((0, rest) if sign > 0 else (rest, 0))).mean
+    log_medians = np.log(sample.ranked(positive // 2, sign)[positive > 0])
     return extremes, _Census(
         len(nonzero),
         inflation[extremes.wanted].sum(),
@@ -223,14 +239,21 @@ def _count(
         (nonzero * np.log(np.maximum(nonzero, 1))).sum(),
         positive.sum(),
         sign * (positive * means).sum(),
+        len(log_medians),
+        log_medians.sum(),
+        (log_medians**2).sum(),
         extremes.top.values[extremes.wanted, 0].max(),
     )
 
 
 def _after_census(census: _Census, shared: Borrowed, options: Options) -> Borrowed:
     """The fraction is n^(-1/3), where n is the size of the typical value's row."""
+    centre, square = np.divide((census.log_median, census.log_median_squared), census.medians)
+    reach = _DEVIATIONS * np.sqrt(max(square - centre**2, 0.0)) + np.log(_GROWTH)
+    low, high = np.nan_to_num(np.exp([centre - reach, centre + reach])).tolist()
     return replace(
         shared,
+        usual=(low, high),
         fraction=np.exp(-census.log_nonzero / max(census.nonzero, 1) / 3),
         largest=census.largest,
         typical=census.positive_sum / max(census.positive, 1),

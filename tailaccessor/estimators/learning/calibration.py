@@ -7,7 +7,8 @@ A row's posterior gives its mean excess, limited at the largest value in all row
 3. What is still missing from the sum goes to the rows in proportion to their variances, so that
    the luck of a row with large values does not pass to rows with small ones.
 
-A censored value counts as what the posterior expects it to be.
+A censored value counts as what the posterior expects it to be. A frozen tail has no sum to keep,
+and no third step. Each new row then joins the learned ones in the largest value and in the factor.
 """
 
 import operator
@@ -28,7 +29,12 @@ from tailaccessor.estimators.gpd import distribution
 from tailaccessor.estimators.gpd.likelihood import REACH
 from tailaccessor.estimators.gpd.posterior import QUADRATURE, Posterior
 from tailaccessor.estimators.learning import borrowing, ratios, shape_prior
-from tailaccessor.estimators.learning.borrowing import FEWEST_EXCESSES, BorrowedTail, Borrowers
+from tailaccessor.estimators.learning.borrowing import (
+    FEWEST_EXCESSES,
+    BorrowedTail,
+    Borrowers,
+    Lent,
+)
 from tailaccessor.estimators.learning.stages import Learning, Stage
 
 # How many excesses the model expects beyond the largest one is a unit exponential variable if the
@@ -38,6 +44,7 @@ _SHARES = np.linspace(0.01, 0.99, 50)  # of rows whose tail ends early
 _SHARE_PRIOR = 3 * np.log1p(-_SHARES)  # as if three rows had shown that theirs does not
 _FREAK = 1e-3  # the chance that any row of sound data has so large a value
 _MOST_ENDED = 0.999  # if all tails end early, the calibration still has something to go by
+_SCORES = (0.5, 1.0, 1.5, 1.96, 2.5, 3.0, 4.0, 5.0)  # at which a frozen factor keeps its limits
 
 # The limits of one sample's mean, given the inflation of its variance.
 LimitsOfMean: TypeAlias = Callable[[Sample, Options, float], Limits]
@@ -52,6 +59,14 @@ class CalibratedTail(BorrowedTail):
     tilt: float = 0.0  # of the third step: e is multiplied by rest (1 + tilt e units)
     rest: float = 1.0
     level: tuple[float, float] = (1.0, 1.0)  # the limits of `factor`, as multiples of it
+    levels: tuple[tuple[float, float, float], ...] = ()  # for later: normal scores, each with those
+
+    def level_at(self, z: float) -> Floats:
+        """``level``, for limits at this normal score."""
+        if not self.frozen:
+            return np.array(self.level)
+        scores, *ends = np.transpose([(0.0, 1.0, 1.0), *self.levels])
+        return np.array([np.interp(z, scores, end) for end in ends])
 
 
 @dataclass(frozen=True)
@@ -64,25 +79,32 @@ class MeanExcesses:
     beyond: Floats  # how many excesses the model expects beyond the largest
     foreseen: Floats  # the same under the other rows' shapes, which that value cannot bend
     observed: Moments  # of the row's own excesses
+    cut_short: Bools  # whether real values may pass the largest one
 
     @classmethod
-    def of(cls, block: Borrowers, shared: BorrowedTail) -> "MeanExcesses":
+    def of(cls, block: Borrowers, shared: BorrowedTail, lent: Lent) -> "MeanExcesses":
         """The posterior's geometric mean, which suits errors that are judged as ratios."""
-        excesses, (posterior, priors) = block.excesses, block.posterior(shared)
+        excesses, posterior = block.excesses, lent.posterior
         top, limit = excesses.as_top(block.room), shared.largest - block.threshold[block.rows]
+        if shared.frozen:
+            limit = np.maximum(limit, excesses.unit)
+            limit = limit if block.room is None else np.minimum(limit, block.room)
         limit = np.minimum(limit, REACH * excesses.unit)[:, None]
-        if shared.cut_short:
-            top, limit = _completed(top, limit, posterior, shared, block.room)
+        cut_short = np.logical_or(shared.cut_short, excesses.cut_short(block.room).any(axis=1))
+        if cut_short.any():
+            top, further = _completed(top, limit, posterior, shared, block.room)
+            limit = np.where(cut_short[:, None], further, limit)
         shape, scale = posterior.points()
         modelled = np.exp(np.log(distribution.mean_excess(shape, scale, limit)) @ QUADRATURE)
         survival = np.exp(-distribution.hazard(shape, excesses.unit[:, None] / scale))
         at_grid = np.exp(-distribution.hazard(posterior.shape, np.exp(-posterior.log_scales[1])))
-        lent = shape_prior.of_relatives(priors, posterior.shape)
+        related = shape_prior.of_relatives(lent.priors, posterior.shape)
         independent = excesses.count / block.inflation
         # One is what a sound row has on average. Censoring hides whether a tail ends.
         beyond = np.where(excesses.censored > 0, 1.0, survival @ QUADRATURE * independent)
-        foreseen = np.where(block.capped, 1.0, (at_grid * lent).sum(axis=1) * independent)
-        return cls(block, limit, modelled, beyond, foreseen, Moments.of(top.values, top.amounts()))
+        foreseen = np.where(block.capped, 1.0, (at_grid * related).sum(axis=1) * independent)
+        observed = Moments.of(top.values, top.amounts())
+        return cls(block, limit, modelled, beyond, foreseen, observed, cut_short)
 
     @cached_property
     def log_odds_of_an_end(self) -> Floats:
@@ -99,12 +121,18 @@ class MeanExcesses:
         ended = scipy.special.expit(self.log_odds_of_an_end + scipy.special.logit(shared.ended))
         return np.where(self.is_freak(shared), 1.0, np.minimum(ended, _MOST_ENDED))
 
+    def say(self, shared: CalibratedTail) -> Floats:
+        """The share of a new row in a frozen factor. It matters if the row is long."""
+        size = self.observed.size * shared.frozen
+        return size / (size + max(shared.excesses, 1))
+
     def calibrated(self, shared: CalibratedTail) -> tuple[Floats, Floats]:
         """After the second step, and after the third."""
         own = self.own_weight(shared)
+        own = own + (1 - own) * self.say(shared)
         kept, lent = own * self.observed.mean, (1 - own) * shared.factor * self.modelled
         tilted = shared.rest * (1 + shared.tilt * self.modelled * self.block.units)
-        return kept + lent, kept + lent * tilted
+        return kept + lent, kept + lent * (1.0 if shared.frozen else tilted)
 
 
 def _completed(
@@ -126,7 +154,7 @@ def _weigh_ends(
     block: Borrowers, shared: CalibratedTail, options: Options
 ) -> tuple[MeanExcesses, Floats]:
     """The summary is the log-likelihood of each of _SHARES."""
-    means = MeanExcesses.of(block, shared)
+    means = MeanExcesses.of(block, shared, block.posterior(shared))
     each = np.logaddexp(np.log1p(-_SHARES), np.log(_SHARES) + means.log_odds_of_an_end[:, None])
     return means, each.sum(axis=0)
 
@@ -188,13 +216,20 @@ def _after_level(
     tilt = max((observed / factor - modelled) / level.norm / level.norm, -0.5 / level.largest)
     rest = observed / factor / (modelled + tilt * level.norm * level.norm)
     shared = replace(shared, factor=factor, tilt=tilt, rest=rest)
-    if options.ci is None or level.ratios.each.sum() < FEWEST_EXCESSES:
+    if level.ratios.each.sum() < FEWEST_EXCESSES:
         return shared
-    all_tail = 0.0 if level.excesses < MIN_VALUES else None
-    options = Options(tail="upper", threshold=all_tail, ci=options.ci)
-    lower, upper, _ = limits_of(ratios.as_sample(level.ratios), options, shared.inflation)
-    average = pooled_ratio / pooled
-    return replace(shared, level=(lower[0] / average, upper[0] / average))
+
+    def limits(ci: float) -> tuple[float, float]:
+        all_tail = 0.0 if level.excesses < MIN_VALUES else None
+        of_ratios = Options(tail="upper", threshold=all_tail, ci=ci)
+        lower, upper, _ = limits_of(ratios.as_sample(level.ratios), of_ratios, shared.inflation)
+        average = pooled_ratio / pooled
+        return lower[0] / average, upper[0] / average
+
+    if options.for_later:
+        levels = tuple((z, *limits(2 * scipy.special.ndtr(z) - 1)) for z in _SCORES)
+        return replace(shared, levels=levels)
+    return shared if options.ci is None else replace(shared, level=limits(options.ci))
 
 
 def learning(limits_of: LimitsOfMean) -> Learning:

@@ -4,13 +4,14 @@ A mean is held to the data's sum, which mends a GPD that does not fit. Nothing h
 many rows give a wrong shape narrow limits. So the common threshold rises until the shape settles.
 """
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
-from functools import partial
 
 import numpy as np
 
 from tailaccessor.core.arrays import Floats, Ints
 from tailaccessor.core.options import MIN_EXCESSES, Options
+from tailaccessor.core.results import Result
 from tailaccessor.core.sample import Sample
 from tailaccessor.core.status import Status
 from tailaccessor.estimators import dependence
@@ -20,8 +21,8 @@ from tailaccessor.estimators.gpd.model import LEVEL_IF_PLACED, Tail, sides
 from tailaccessor.estimators.gpd.piles import is_at_limit
 from tailaccessor.estimators.gpd.posterior import Posterior
 from tailaccessor.estimators.gpd.region import Region
-from tailaccessor.estimators.learning import borrowing, shape_prior
-from tailaccessor.estimators.learning.borrowing import BorrowedTail, Borrowers, Extremes
+from tailaccessor.estimators.learning import borrowing, frozen, shape_prior
+from tailaccessor.estimators.learning.borrowing import BorrowedTail, Borrowers, Extremes, Lent
 from tailaccessor.estimators.learning.shape_prior import ShapePrior
 from tailaccessor.estimators.learning.stages import Learned, Learning, Stage
 
@@ -83,7 +84,7 @@ class _TailWithPriors(Tail):
     """It keeps what the posterior is made of, since each quantity has its own inflation."""
 
     block: Borrowers
-    priors: Floats
+    lent: Lent
 
 
 def _fit(shared: SettledTail, sample: Sample, options: Options) -> Tail:
@@ -91,15 +92,15 @@ def _fit(shared: SettledTail, sample: Sample, options: Options) -> Tail:
     block = Borrowers.of(Extremes.of(sample, options, 1, inflation), shared, options)
     if not block.rows.size:
         return block.tail(sample, 1, None)
-    posterior, priors = block.posterior(shared)
-    tail = block.tail(sample, 1, posterior)
+    lent = block.posterior(shared)
+    tail = block.tail(sample, 1, lent.posterior)
     pvalue = goodness_of_fit.anderson_darling(block.excesses, block.fit)
     rejected = (pvalue < LEVEL_IF_PLACED) & (block.excesses.distinct >= MIN_EXCESSES)
     tail.misfit[block.rows] = rejected | (not shared.settled)
     tail.status[tail.misfit & (tail.status == Status.OK)] = Status.POOR_FIT
     at_limit = is_at_limit(block.every)
     tail.status[at_limit], tail.bounded[at_limit] = Status.LIGHT, True
-    return _TailWithPriors(**vars(tail), block=block, priors=priors)
+    return _TailWithPriors(**vars(tail), block=block, lent=lent)
 
 
 def _posterior(tail: Tail, rows: Ints, inflation: Floats, most: float) -> Posterior:
@@ -107,7 +108,7 @@ def _posterior(tail: Tail, rows: Ints, inflation: Floats, most: float) -> Poster
     block = tail.block
     own = np.searchsorted(block.rows, rows)
     flat = block.likelihood_of(own, np.maximum(inflation, block.inflation[own]), most).flat()
-    return flat.times(shape_prior.density_at(tail.priors[own], flat.shape))
+    return flat.times(shape_prior.density_at(tail.lent.priors[own], flat.shape))
 
 
 def _region(tail: Tail, rows: Ints, z: float, inflation: Floats) -> Region:
@@ -119,7 +120,20 @@ def _region_given_a_mean(tail: Tail, rows: Ints, z: float, inflation: Floats) ->
     return below_pole.times(1 - np.maximum(below_pole.shape, 0)).region(z)
 
 
-def interval(learned: Learned) -> TailInterval:
-    """The fit of the upper tail and its plausible parameters, given what was learned."""
-    fit = partial(_fit, learned.tails[1])
-    return TailInterval(_region, given_a_mean=_region_given_a_mean, fit=fit)
+def with_borrowed_tail(
+    estimator: Callable[[TailInterval, Sample, Options], Result],
+    learned: Learned,
+    sample: Sample,
+    options: Options,
+) -> Result:
+    """Any quantity that rests on the fit of the upper tail and on its plausible parameters."""
+    shared = learned.tails[1]
+    tail = _fit(shared, sample, options)
+    interval = TailInterval(_region, given_a_mean=_region_given_a_mean, fit=lambda *_: tail)
+    result = estimator(interval, sample, options)
+    if not shared.frozen:
+        return result
+    doubt = frozen.doubt_of_the_size(sample, shared)
+    if isinstance(tail, _TailWithPriors):
+        doubt[tail.block.rows] += frozen.doubt_of_the_shape(tail.lent)
+    return frozen.with_doubt(result, doubt)

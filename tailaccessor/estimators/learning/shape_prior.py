@@ -68,10 +68,29 @@ class ShapePrior(NamedTuple):
         kept = weights > _NEGLIGIBLE
         return cls(_candidates()[kept], weights[kept])
 
+    @classmethod
+    def fixed(cls, probabilities: Floats) -> "ShapePrior":
+        """One that no row has a part in."""
+        return cls(probabilities[None, :], np.ones(1))
+
+    @property
+    def probabilities(self) -> Floats:
+        """Of each of _SHAPES, for a new row."""
+        average: Floats = self.weights @ self.candidates / self.weights.sum()
+        return average
+
     def for_rows(self, flat: Posterior) -> Floats:
         """Each row's prior from the other rows alone, so that its own values count once."""
+        if len(self.weights) == 1:
+            return np.repeat(self.candidates, len(flat.shape), axis=0)
         priors: Floats = self.weights / (_binned(flat) @ self.candidates.T) @ self.candidates
         return priors
+
+
+def quantiles(prior: ShapePrior, shares: tuple[float, ...]) -> Floats:
+    """The shapes below which these shares of new rows lie."""
+    shapes: Floats = np.interp(shares, np.r_[0, np.cumsum(prior.probabilities)], _EDGES)
+    return shapes
 
 
 def density_at(priors: Floats, shape: Floats) -> Floats:
@@ -86,6 +105,14 @@ def of_relatives(priors: Floats, shape: Floats) -> Floats:
     related = np.maximum(priors / priors.sum(axis=1, keepdims=True) - _OF_STRANGERS, 0.0)
     shares: Floats = density_at(related, shape) * np.gradient(shape, axis=1) / _STEP
     return shares
+
+
+def log_odds_of_a_stranger(priors: Floats, flat: Posterior) -> Floats:
+    """How much better any shape at all explains each row than its relatives' shapes do."""
+    strangers = np.interp(flat.shape, _SHAPES, _OF_STRANGERS / _STRANGERS)
+    apart = (flat.density * strangers * np.gradient(flat.shape, axis=1) / _STEP).sum(axis=1)
+    odds: Floats = np.log(apart / (flat.density * of_relatives(priors, flat.shape)).sum(axis=1))
+    return odds
 
 
 def _binned(flat: Posterior) -> Floats:

@@ -1,18 +1,19 @@
 """Reductions of chunked xarray data that stay lazy."""
 
 import math
+from dataclasses import replace
 from functools import partial
 from typing import Any
 
 import dask.array as da
 import numpy as np
 
-from tailaccessor.core.arrays import Ints
-from tailaccessor.core.sample import Columns, Role
+from tailaccessor.core.sample import Role
 from tailaccessor.engine.block import field_dtype
 from tailaccessor.engine.reducer import Reducer
 from tailaccessor.engine.request import Request
 from tailaccessor.engine.segments import Segments, overlap
+from tailaccessor.estimators.learning.neighbours import Places
 from tailaccessor.hosts.base import Labels
 from tailaccessor.hosts.dask.learning import Work, learn
 from tailaccessor.hosts.neighbours import among_neighbours
@@ -22,44 +23,59 @@ def reduce_lazily(
     array: Any,
     tallies: dict[Role, Any],
     kept: int,
-    stretches: tuple[Ints, Ints, Ints | None],
-    beside: Columns,
+    layout: Segments,
     min_count: int,
-    request: Request,
+    reducer: Reducer,
 ) -> dict[str, Any]:
     """Each field as (kept axes, stretch, variant). The axes past ``kept`` are flattened.
 
-    Stretches go to the task of the chunk in which they start, and that task reads on to their
-    ends, so a long axis of short stretches is never gathered.
+    ``layout`` has all but the values.
     """
-    starts, stops, order = stretches
     # The tallies travel with the values, as layers along a first axis that is never split.
     array = da.stack([array, *tallies.values()]).rechunk({0: -1}) if tallies else array[None]
     kept += 1
     array = array.rechunk(dict.fromkeys(range(kept + 1, array.ndim), -1))
     array = array.reshape(*array.shape[:kept], math.prod(array.shape[kept:]))
-    if order is not None:
-        array, beside = array[..., order], {role: column[order] for role, column in beside.items()}
+    if (order := layout.order) is not None:
+        beside = {role: column[order] for role, column in layout.columns.items()}
+        array, layout = array[..., order], replace(layout, order=None, columns=beside)
+    packed = _packed(array, _Feed(layout, list(tallies), min_count), reducer)
+    return {
+        name: packed[0, ..., place].astype(field_dtype(name))
+        for place, name in enumerate(reducer.request.in_parts.fields)
+    }
 
+
+def _packed(array: Any, feed: "_Feed", reducer: Reducer) -> Any:
+    """All fields, along a last axis.
+
+    Stretches go to the task of the chunk in which they start, and that task reads on to their
+    ends, so a long axis of short stretches is never gathered.
+    """
+    request, kept = reducer.request.in_parts, array.ndim - 1
+    # Cells that each learn their own tail are known by their place in their chunk.
+    for axis in range(kept) if request.warms_up else ():
+        if array.numblocks[axis] > 1:
+            before = (slice(None),) * axis
+            blocks = (array.blocks[(*before, one)] for one in range(array.numblocks[axis]))
+            return da.concatenate([_packed(block, feed, reducer) for block in blocks], axis)
+
+    starts, stops = feed.layout.starts, feed.layout.stops
     chunk_of = np.searchsorted(np.cumsum(array.chunks[-1]), starts, side="right")
     firsts = np.flatnonzero(np.diff(chunk_of, prepend=-1))
     pieces, works, counts = [], [], np.diff(firsts, append=len(starts))
     for first, last in zip(firsts, firsts + counts, strict=True):
         low, high = int(starts[first]), int(stops[first:last].max())
-        chunks = {kept: -1, **_other_chunks(array, kept, high - low)}
-        pieces.append(array[..., low:high].rechunk(chunks))
-        columns = {role: column[low:high] for role, column in beside.items()}
-        feed = _Feed(
-            starts[first:last] - low, stops[first:last] - low, columns, list(tallies), min_count
-        )
-        works.append(Work(request, feed))
+        others = {} if request.warms_up else _other_chunks(array, kept, high - low)
+        pieces.append(array[..., low:high].rechunk({kept: -1, **others}))
+        works.append(Work(request, feed.part(slice(first, last), slice(low, high))))
 
     tails = None
     if request.learning is not None:
         parts = [piece.to_delayed(optimize_graph=False).reshape(-1) for piece in pieces]
         each = [work for work, some in zip(works, parts, strict=True) for _ in some]
         shared = overlap(starts, stops, array.shape[-1])
-        tails, _ = learn(each, list(np.concatenate(parts)), shared)
+        tails, _ = learn(each, list(np.concatenate(parts)), reducer.lessons, shared)
     dtype = np.result_type(np.float64, *map(field_dtype, request.fields))
     results = [
         da.map_blocks(
@@ -78,19 +94,15 @@ def reduce_lazily(
         )
         for work, piece, count in zip(works, pieces, counts.tolist(), strict=True)
     ]
-    packed = da.concatenate(results, axis=kept)
-    return {
-        name: packed[0, ..., place].astype(field_dtype(name))
-        for place, name in enumerate(request.fields)
-    }
+    return da.concatenate(results, axis=kept)
 
 
-def smooth_lazily(fields: dict[str, Any], labels: Labels, request: Request) -> dict[str, Any]:
+def join_lazily(fields: dict[str, Any], labels: Labels, request: Request) -> dict[str, Any]:
     """The user's fields, from those that ``request.in_parts`` gave. They meet in one task."""
-    if not request.smooths:
+    if not request.joins_rows:
         return fields
     like = fields["estimate"]
-    finish = partial(_smooth_packed, names=list(fields), labels=labels, request=request)
+    finish = partial(_join_packed, names=list(fields), labels=labels, request=request)
     packed = da.stack(list(fields.values())).rechunk(-1)
     packed = packed.map_blocks(
         finish, chunks=(len(request.fields), *like.shape), meta=np.empty((0,) * packed.ndim)
@@ -101,7 +113,7 @@ def smooth_lazily(fields: dict[str, Any], labels: Labels, request: Request) -> d
     }
 
 
-def _smooth_packed(packed: Any, names: list[str], labels: Labels, request: Request) -> Any:
+def _join_packed(packed: Any, names: list[str], labels: Labels, request: Request) -> Any:
     fields = dict(zip(names, packed.reshape(len(names), -1), strict=True))
     fields = among_neighbours(fields, labels, request)
     return np.stack(list(fields.values())).reshape(len(fields), *packed.shape[1:])
@@ -116,22 +128,31 @@ def _other_chunks(array: Any, kept: int, length: int) -> dict[int, Any]:
 class _Feed:
     """Reduces one chunk, and packs its fields along a last axis."""
 
-    def __init__(
-        self, starts: Ints, stops: Ints, beside: Columns, roles: list[Role], min_count: int
-    ) -> None:
-        self.starts, self.stops, self.min_count = starts, stops, min_count
-        self.beside, self.roles = beside, roles
+    def __init__(self, layout: Segments, roles: list[Role], min_count: int) -> None:
+        self.layout, self.roles, self.min_count = layout, roles, min_count
+
+    def part(self, stretches: slice, positions: slice) -> "_Feed":
+        """For a chunk that holds these positions, and so these stretches."""
+        whole = self.layout
+        layout = replace(
+            whole,
+            starts=whole.starts[stretches] - positions.start,
+            stops=whole.stops[stretches] - positions.start,
+            columns={role: column[positions] for role, column in whole.columns.items()},
+            places=whole.places and Places._make(one[stretches] for one in whole.places),
+        )
+        return _Feed(layout, self.roles, self.min_count)
 
     def __call__(self, chunk: Any, reducer: Reducer) -> Any:
         values, *tallies = np.reshape(
             chunk, (len(chunk), math.prod(chunk.shape[1:-1]), chunk.shape[-1])
         )
-        beside = {**self.beside, **dict(zip(self.roles, tallies, strict=True))}
-        fields = reducer(Segments(values, self.starts, self.stops, None, beside), self.min_count)
+        beside = {**self.layout.columns, **dict(zip(self.roles, tallies, strict=True))}
+        fields = reducer(replace(self.layout, values=values, columns=beside), self.min_count)
         shape = (
             1,
             *chunk.shape[1:-1],
-            len(self.starts),
+            len(self.layout.starts),
             len(reducer.request.variants),
             len(fields),
         )

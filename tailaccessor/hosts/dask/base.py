@@ -146,6 +146,9 @@ class LazyHost(Host):
             parts = [_whole(result) for result in results]
         return as_collection(gather(combine, parts), meta)
 
+    def computed(self, lessons: Any) -> Any:
+        return dask.compute(lessons)[0]
+
     def to_table(self, result: Any) -> Table:
         table: Table = result.compute()
         return table
@@ -155,17 +158,17 @@ class LazyRowsHost(LazyHost):
     """A host with one result row for each group."""
 
     @abstractmethod
-    def rows(self, request: Request) -> tuple[Any, Any, tuple[Any, Any] | None]:
+    def rows(self, request: Request, lessons: list[Any]) -> tuple[Any, Any, tuple[Any, Any] | None]:
         """The delayed result of all groups, an empty one like it, and its divisions if known."""
 
     def reduce(self, reducer: Reducer) -> Any:
         request = reducer.request
-        whole, meta, divisions = self.rows(request.in_parts)
-        if request.smooths:
+        whole, meta, divisions = self.rows(request.in_parts, reducer.lessons)
+        if request.joins_rows:
             values = self.meta.name if self.meta.ndim == 1 else None
             if isinstance(self.step, Tallied) and self.step.series is not None:
                 values = self.step.series[0]
-            finish = partial(results.smooth_rows, request=request, name=values)
+            finish = partial(results.join_rows, request=request, name=values)
             whole, meta = dask.delayed(finish)(whole), finish(meta)
         return as_collection(whole, meta, divisions)
 

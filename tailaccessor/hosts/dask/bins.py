@@ -24,7 +24,7 @@ class BinsHost(LazyRowsHost):
         super().__init__(resampler.obj, columns)
         self.rule = {"rule": resampler.rule, **resampler.kwargs}
 
-    def rows(self, request: Request) -> tuple[Any, Any, Any]:
+    def rows(self, request: Request, lessons: list[Any]) -> tuple[Any, Any, Any]:
         divisions = pd.Index(self.data.divisions, name=self.meta.index.name).astype(
             self.meta.index.dtype
         )
@@ -54,7 +54,7 @@ class BinsHost(LazyRowsHost):
             ]
         batches.append(empty(self.meta, sizes[edges[-1] + 1 :], int(edges[-1]) + 1))
         work = Work(request, task.feed)
-        tables = run([work] * len(batches), batches)
+        tables = run([work] * len(batches), batches, lessons)
         meta = task.finish([work(_Bins(self.meta, np.zeros(0, np.int64), 0))])
         ends = None if request.levels else tuple(task.labels[[0, -1]])
         return gather(task.finish, tables), meta, ends

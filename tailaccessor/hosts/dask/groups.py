@@ -49,7 +49,7 @@ class LazyGroupsHost(LazyRowsHost):
             "dropna": grouped.dropna is not False,
         }
 
-    def rows(self, request: Request) -> tuple[Any, Any, None]:
+    def rows(self, request: Request, lessons: list[Any]) -> tuple[Any, Any, None]:
         names = [private.dask_meta(key).name for key in self.keys]
         task = _GroupTask(request, self.step, names, self.meta, self.options)
         frame = self.data.to_frame("values") if self.data.ndim == 1 else self.data
@@ -64,7 +64,7 @@ class LazyGroupsHost(LazyRowsHost):
         frame = frame.shuffle(on=task.keys, shuffle_method=method)
         work = Work(request, task.feed)
         meta = task.finish([work(blank)], blank)
-        parts = run([work] * frame.npartitions, frame.to_delayed())
+        parts = run([work] * frame.npartitions, frame.to_delayed(), lessons)
         return gather(task.finish, parts, blank), meta, None
 
 

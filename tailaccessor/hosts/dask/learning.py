@@ -9,6 +9,8 @@ import dask
 from tailaccessor.engine.learner import BySign, Knowledge, Learner, Reading
 from tailaccessor.engine.reducer import Reader, Reducer
 from tailaccessor.engine.request import Request
+from tailaccessor.engine.segments import Subject
+from tailaccessor.engine.warmup import WarmUp, learner_of
 from tailaccessor.hosts.dask.tasks import Held, for_many, tree
 
 
@@ -31,49 +33,57 @@ class Work:
         reducer.warn()
         return result
 
-    def read(self, part: Any) -> tuple[Held, list[BySign]]:
-        """The states and the summaries after the first stage."""
+    def read(self, part: Any) -> tuple[Held, list[BySign], list[Subject]]:
+        """The states and the summaries after the first stage, and what they are of."""
         reader = Reader(self.request, in_task=True)
         self.feed(part, reader)
-        return _apart(reader.readings)
+        return *_apart(reader.readings), reader.subjects
 
 
-def run(works: list[Work], parts: list[Any]) -> list[Any]:
+def run(works: list[Work], parts: list[Any], lessons: list[Any]) -> list[Any]:
     """The delayed result of each part."""
-    tails, kept = learn(works, parts)
+    tails, kept = learn(works, parts, lessons)
     return [
         dask.delayed(work.__call__)(part, tails, own)
         for work, part, own in zip(works, parts, kept, strict=True)
     ]
 
 
-def learn(works: list[Work], parts: list[Any], overlap: float = 1.0) -> tuple[Any, list[Any]]:
-    """What is learned, and each part's states that can be used again: delayed, or None."""
+def learn(
+    works: list[Work], parts: list[Any], lessons: list[Any], overlap: float = 1.0
+) -> tuple[Any, list[Any]]:
+    """What is learned, and each part's states that can be used again: delayed, or None.
+
+    The former is also added to a reducer's ``lessons``.
+    """
     kept = [None] * len(parts)
     if works[0].request.learning is None:
         return None, kept
-    steps, known = _Steps(Learner(works[0].request, overlap)), None
+    steps, known = _Steps(learner_of(works[0].request, overlap)), None
     readings = [
-        dask.delayed(work.read, nout=2)(part) for work, part in zip(works, parts, strict=True)
+        dask.delayed(work.read, nout=3)(part) for work, part in zip(works, parts, strict=True)
     ]
+    subjects = readings[0][2]
     for stage in range(len(steps.learner.stages)):
         if stage:
             read = dask.delayed(steps.read, nout=2)
-            readings = [read(states, stage, known) for states, _ in readings]
-        total = tree([summaries for _, summaries in readings], steps.merge, stage)
+            readings = [read(reading[0], stage, known) for reading in readings]
+        total = tree([reading[1] for reading in readings], steps.merge, stage)
         known = for_many(dask.delayed(steps.conclude)(total, stage, known))
         if stage == steps.learner.kept:
-            kept = [states for states, _ in readings]
+            kept = [reading[0] for reading in readings]
+    lessons.append((subjects, known))
     return known, kept
 
 
 class _Steps:
     """The learner's steps, on lists with an entry for each call of the reducer."""
 
-    def __init__(self, learner: Learner) -> None:
+    def __init__(self, learner: Learner | WarmUp) -> None:
         self.learner = learner
 
     def read(self, states: Held, stage: int, known: list[BySign]) -> tuple[Held, list[BySign]]:
+        assert isinstance(self.learner, Learner)  # a warm-up has no second stage
         pairs = zip(states.content, known, strict=True)
         return _apart([self.learner.read(stage, *pair) for pair in pairs])
 

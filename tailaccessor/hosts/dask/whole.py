@@ -29,6 +29,8 @@ from tailaccessor.hosts.several import in_rows
 class WholeHost(LazyHost):
     """Merges means across partitions, and gathers a column for anything else."""
 
+    columns_are_groups = True
+
     @property
     def combine(self) -> Any:
         return partial(in_rows, name=self.meta.name if self.meta.ndim == 1 else None)
@@ -50,11 +52,11 @@ class WholeHost(LazyHost):
         columns = [self.data] if labels is None else self._columns(request)
         # Where some method merges, the others are refused: gathering would come as a surprise.
         merges = any(method.from_parts for method in request.reduction.methods.values())
-        if merges and (labels is None or request.learning is None):
+        if merges and not request.options.borrow and (labels is None or request.learning is None):
             fields = [merged_mean(column, request) for column in columns]
         else:  # one column at a time, in one task
             gathered = [gather(pd.concat, column.to_delayed()) for column in columns]
-            fields = run([Work(request, _fields_of)] * len(columns), gathered)
+            fields = run([Work(request, _fields_of)] * len(columns), gathered, reducer.lessons)
         durations = [read_for(request, one).durations for one in series]
         name = self.meta.name if labels is None else None
         return as_collection(

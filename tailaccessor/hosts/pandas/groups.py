@@ -13,7 +13,7 @@ from tailaccessor.engine.reducer import Reducer
 from tailaccessor.engine.segments import Segments
 from tailaccessor.hosts import private
 from tailaccessor.hosts.base import Host, Series, Table
-from tailaccessor.hosts.neighbours import among_neighbours
+from tailaccessor.hosts.neighbours import among_neighbours, time_bins
 from tailaccessor.hosts.pandas import results
 from tailaccessor.hosts.pandas.grouping import Grouping, grouping_of
 from tailaccessor.hosts.pandas.pairs import compare_rows, pair_rows
@@ -51,9 +51,10 @@ class GroupsHost(Host):
         columns = [read_for(request, one) for one in series]
         starts, stops, order = grouping.stretches(by_time=request.reads_order)
         beside = {**self.beside, **time_column(request, grouping.times, self.data.index)}
-        shown = []
+        shown, places = [], time_bins(grouping.labels, request)
         for column in columns:
-            fields = reducer(Segments(column.values[None, :], starts, stops, order, beside))
+            values, subjects = column.values[None, :], (column.subject,)
+            fields = reducer(Segments(values, starts, stops, order, beside, subjects, places))
             fields = among_neighbours(fields, grouping.labels, request)
             shown.append(results.present(fields, request.reduction.in_data_units, column.durations))
         name = self.data.name if isinstance(self.data, pd.Series) else None

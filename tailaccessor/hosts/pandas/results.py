@@ -103,7 +103,7 @@ def label_rows(
     )
 
 
-def smooth_rows(table: pd.DataFrame, request: Request, name: Hashable) -> Table:
+def join_rows(table: pd.DataFrame, request: Request, name: Hashable) -> Table:
     """The user's result, from the joined tables that ``request.in_parts`` gave."""
     names, shown = request.worked_fields, []
     for first in range(0, table.shape[1], len(names)):

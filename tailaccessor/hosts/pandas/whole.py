@@ -27,6 +27,7 @@ def read_for(request: Request, series: Series) -> Column:
     """The values of a Series, once the options are known to be in its units."""
     column = read_column(series)
     request.check_units(column_title(series.name), column.durations)
+    request.check_subject(column.subject)
     return column
 
 
@@ -51,10 +52,13 @@ def read_pair(
     return pair[0], {Role.X: size}
 
 
-def _whole(values: Any, index: Labels, request: Request, beside: Columns | None = None) -> Segments:
+def _whole(
+    values: Any, index: Labels, request: Request, beside: Columns, read: list[Column]
+) -> Segments:
     times = time_index(index)
     order = time_order(times) if request.reads_order else None
-    return Segments.whole(values, order, {**(beside or {}), **time_column(request, times, index)})
+    segments = Segments.whole(values, order, {**beside, **time_column(request, times, index)})
+    return replace(segments, subjects=tuple(column.subject for column in read))
 
 
 @dataclass
@@ -80,8 +84,9 @@ class SeriesHost(Host):
 
     def segments(self, request: Request) -> tuple[Segments, bool]:
         """The one row, and whether it holds durations."""
-        values, durations = read_for(request, self.data)
-        return _whole(values[None, :], self.data.index, request, self.beside), durations
+        column = read_for(request, self.data)
+        segments = _whole(column.values[None, :], self.data.index, request, self.beside, [column])
+        return segments, column.durations
 
     def reduce(self, reducer: Reducer) -> Any:
         segments, durations = self.segments(reducer.request)
@@ -144,6 +149,7 @@ class FrameHost(Host):
     data: pd.DataFrame
     frame: pd.DataFrame | None = None  # that the columns were chosen from
     beside: Columns = field(default_factory=dict)
+    columns_are_groups = True
 
     @classmethod
     def select(cls, data: pd.DataFrame, columns: Any) -> Host:
@@ -165,11 +171,8 @@ class FrameHost(Host):
         assert labels is not None
         columns = [read_for(request, one) for one in series]
         values = np.array([column.values for column in columns], np.float64)
-        fields = reducer(
-            _whole(
-                values.reshape(len(columns), len(self.data)), self.data.index, request, self.beside
-            )
-        )
+        values = values.reshape(len(columns), len(self.data))
+        fields = reducer(_whole(values, self.data.index, request, self.beside, columns))
         return label_frame(fields, request, [column.durations for column in columns], labels)
 
     def tallied(self, tallies: Tallies) -> Host:
@@ -182,7 +185,7 @@ class FrameHost(Host):
         return SeriesHost(*read_pair(self.data, y, x, divides))
 
     def pairwise(self, reducer: Reducer) -> Any:
-        whole = _whole(np.zeros((1, len(self.data))), self.data.index, reducer.request)
+        whole = _whole(np.zeros((1, len(self.data))), self.data.index, reducer.request, {}, [])
         return reduce_pairs(self.data, whole, pd.RangeIndex(1), reducer).droplevel(0)
 
 

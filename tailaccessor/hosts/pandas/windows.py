@@ -38,17 +38,13 @@ class WindowsHost(Host):
         starts, stops, min_periods, native = private.window_bounds(self.rolling)
         beside = {**self.beside, **time_column(request, self.times, self.source.times)}
         stops = np.maximum(starts, stops)
-        shown = [
-            results.present(
-                reducer(
-                    Segments(column.values[None, :], starts, stops, self.source.order, beside),
-                    min_periods,
-                ),
-                request.reduction.in_data_units,
-                column.durations,
+        shown, order = [], self.source.order
+        for column in columns:
+            segments = Segments(
+                column.values[None, :], starts, stops, order, beside, (column.subject,)
             )
-            for column in columns
-        ]
+            fields = reducer(segments, min_periods)
+            shown.append(results.present(fields, request.reduction.in_data_units, column.durations))
         name = self.data.name if isinstance(self.data, pd.Series) else None
         result = results.label_rows(shown, request, native.index, labels, name)
         if native.ndim == 1 or self.data.ndim < self.source.data.ndim:

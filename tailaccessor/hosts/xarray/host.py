@@ -14,9 +14,9 @@ from tailaccessor.core.sample import Columns, Role
 from tailaccessor.engine.comparer import Comparer
 from tailaccessor.engine.reducer import Reducer
 from tailaccessor.engine.request import Request
-from tailaccessor.engine.segments import Segments, any_overlap
+from tailaccessor.engine.segments import Segments, Subject, any_overlap
 from tailaccessor.hosts.base import Host, Labels, Series, Table
-from tailaccessor.hosts.neighbours import among_neighbours
+from tailaccessor.hosts.neighbours import among_neighbours, time_bins
 from tailaccessor.hosts.pandas.pairs import level_number
 from tailaccessor.hosts.tallies import ROLES, Tallies, names_in
 from tailaccessor.hosts.times import has_text_dates, time_column, time_index, time_order
@@ -93,6 +93,8 @@ class XarrayHost(Host):
             raise not_numbers(title, variable.dtype, [] if lazy else variable.values.reshape(-1))
         durations = variable.dtype.kind == "m"
         request.check_units(title, durations)
+        subject = Subject(name, durations)
+        request.check_subject(subject)
         if durations:
             variable = xr.Variable(variable.dims, nanoseconds(variable.data))
         own_dims = variable.dims
@@ -131,20 +133,25 @@ class XarrayHost(Host):
         sideways = any(width > 1 for width, _ in cut.side_windows.values())
         request.check_lenders(alone, sideways or any_overlap(*stretches[:2]))
         sizes = {**dict(zip(kept, kept_shape, strict=True)), **cut.new_sizes}
-        labels = _labels_of_cells(cut.coords, sizes if request.smooths else {})
+        labels = _labels_of_cells(cut.coords, sizes if request.joins_rows else {})
+        request.check_time_bins(not cut.windows)
+        places = (
+            time_bins(_labels_of_cells(cut.coords, cut.new_sizes), request)
+            if request.options.warmup
+            else None
+        )
         if all(isinstance(one, np.ndarray) for one in (array, *tallies.values())):
             shape = math.prod(kept_shape), length
             beside = {**beside, **{role: one.reshape(shape) for role, one in tallies.items()}}
-            segments = Segments(array.reshape(shape), *stretches, beside)
+            segments = Segments(array.reshape(shape), *stretches, beside, (subject,), places)
             fields: dict[str, Any] = reducer(segments, cut.min_count, alone)
             fields = among_neighbours(fields, labels, request)
         else:
-            from tailaccessor.hosts.dask.arrays import reduce_lazily, smooth_lazily
+            from tailaccessor.hosts.dask.arrays import join_lazily, reduce_lazily
 
-            fields = reduce_lazily(
-                array, tallies, len(kept), stretches, beside, cut.min_count, request.in_parts
-            )
-            fields = smooth_lazily(fields, labels, request)
+            layout = Segments(np.zeros((0, length)), *stretches, beside, (subject,), places)
+            fields = reduce_lazily(array, tallies, len(kept), layout, cut.min_count, reducer)
+            fields = join_lazily(fields, labels, request)
         sizes |= results.level_sizes(request)
         order = results.dim_order(own_dims, cut, request)
         return {
@@ -157,6 +164,13 @@ class XarrayHost(Host):
             ).transpose(*order, ...)
             for key, values in fields.items()
         }
+
+    def computed(self, lessons: Any) -> Any:
+        if not any(one.chunks for one in (self.data, *self.tallies.values())):
+            return lessons
+        import dask
+
+        return dask.compute(lessons)[0]
 
     combine = staticmethod(results.along_statistic)
 

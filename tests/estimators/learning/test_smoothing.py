@@ -9,7 +9,7 @@ from pytest import approx
 from scipy import integrate, stats
 
 from tailaccessor.core.sample import Sample
-from tailaccessor.engine import smoother
+from tailaccessor.engine import last_step
 from tailaccessor.estimators.learning import smoothing
 from tailaccessor.estimators.learning.neighbours import Prediction
 from tailaccessor.estimators.quantities.means import evidence
@@ -253,5 +253,5 @@ def test_each_error_reaches_the_limits(term, times, rng, monkeypatch):
         return smoothing.smooth(replace(groups, **{term: times * getattr(groups, term)}), *others)
 
     before = arms()
-    monkeypatch.setattr(smoother, "smooth", with_more)
+    monkeypatch.setattr(last_step, "smooth", with_more)
     assert ((arms() > 1.2 * before) == [term != "shared_up", term != "shared_down"]).all()

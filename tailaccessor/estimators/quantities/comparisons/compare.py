@@ -24,7 +24,6 @@ _SEVERITY = (
     Status.EMPTY,
     Status.NOT_FINITE,
 )
-ALTERNATIVES = ("two-sided", "greater", "less")
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -17,7 +17,7 @@ from tailaccessor.estimators.gpd import distribution
 from tailaccessor.estimators.gpd.mean_excess import TailMean, penalized
 from tailaccessor.estimators.gpd.model import sides
 from tailaccessor.estimators.gpd.posterior import Posterior
-from tailaccessor.estimators.learning import calibration
+from tailaccessor.estimators.learning import calibration, frozen
 from tailaccessor.estimators.learning.borrowing import FEWEST_EXCESSES, Borrowers, Extremes
 from tailaccessor.estimators.learning.calibration import CalibratedTail, MeanExcesses
 from tailaccessor.estimators.learning.smoothing import Evidence
@@ -40,6 +40,7 @@ class _Side(NamedTuple):
     mean: TailMean
     errors: Floats  # as (down, up), how far the mean excess may lie from the estimate
     for_smoothing: Floats  # the mean excess as observed and as calibrated, and its standard error
+    doubt: Floats  # the log odds against a frozen tail
 
 
 def _side(
@@ -48,25 +49,27 @@ def _side(
     shared, means = learned.tails[sign], learned.states.get(sign)
     if means is None:
         block = Borrowers.of(Extremes.of(sample, options, sign, inflation), shared, options)
-        means = MeanExcesses.of(block, shared) if block.rows.size else None
     else:
         block = means.block
-    posterior, excess, errors = None, np.zeros(len(sample)), np.zeros((2, len(sample)))
-    for_smoothing = np.zeros((3, len(sample)))
-    if means is not None:
-        posterior, excess[block.rows] = block.posterior(shared)[0], means.calibrated(shared)[1]
+    rows, size = block.rows, len(sample)
+    excess, errors, for_smoothing = np.zeros(size), np.zeros((2, size)), np.zeros((3, size))
+    doubt = frozen.doubt_of_the_size(sample, shared) if shared.frozen else np.zeros(size)
+    lent = block.posterior(shared) if rows.size else None
+    tail = block.tail(sample, sign, lent and lent.posterior)
+    if lent is not None:
+        means = means or MeanExcesses.of(block, shared, lent)
+        excess[rows] = means.calibrated(shared)[1]
         if options.ci is not None:
-            errors[:, block.rows] = _excess_errors(means, posterior, shared, options.z)
-        if options.smooth:
-            se = _own_errors(means, posterior, shared, 1.0).mean(axis=0)
-            for_smoothing[:, block.rows] = means.observed.mean, means.calibrated(shared)[0], se
-    tail = block.tail(sample, sign, posterior)
-    if shared.cut_short:  # no sum holds such a mean, and it would grow with every unseen value
-        tail.status[tail.shape >= 1] = Status.INFINITE
-    count = tail.count * ~tail.bounded
-    return _Side(
-        TailMean(tail, wanted, count, tail.shape, tail.scale, excess, None), errors, for_smoothing
-    )
+            errors[:, rows] = _excess_errors(means, lent.posterior, shared, options.z)
+        if options.joins_rows:
+            se = _own_errors(means, lent.posterior, shared, 1.0).mean(axis=0)
+            for_smoothing[:, rows] = means.observed.mean, means.calibrated(shared)[0], se
+        if shared.frozen:
+            doubt[rows] += np.where(means.is_freak(shared), np.inf, frozen.doubt_of_the_shape(lent))
+        # No sum holds such a mean, and it would grow with every unseen value.
+        tail.status[rows[means.cut_short & (tail.shape[rows] >= 1)]] = Status.INFINITE
+    mean = TailMean(tail, wanted, tail.count * ~tail.bounded, tail.shape, tail.scale, excess, None)
+    return _Side(mean, errors, for_smoothing, doubt)
 
 
 def _own_errors(
@@ -77,7 +80,9 @@ def _own_errors(
     own = shared.factor * np.abs(np.array(ends) - means.modelled)
     # A row that overrules the model is as uncertain as its sample mean.
     plain = z * np.sqrt(means.observed.squares * means.block.inflation) / means.observed.size
-    errors: Floats = np.maximum(own, means.own_weight(shared) * plain)
+    errors: Floats = np.maximum(
+        own, np.maximum(means.own_weight(shared), means.say(shared)) * plain
+    )
     return errors
 
 
@@ -86,7 +91,7 @@ def _excess_errors(
 ) -> Floats:
     """The row's own error and that of the common factor, added in squares."""
     own, (centre, excess) = _own_errors(means, posterior, shared, z), means.calibrated(shared)
-    common = np.abs(np.array(shared.level)[:, None] - 1) * centre
+    common = np.abs(shared.level_at(z)[:, None] - 1) * centre * np.sqrt(1 - means.say(shared))
     # The last step serves the sum and not the row, so it may only widen the limits.
     moved = np.maximum(np.array([[1], [-1]]) * (excess - centre), 0.0)
     errors: Floats = np.hypot(own, common) + moved
@@ -100,13 +105,15 @@ def borrowed_mean(learned: Learned, sample: Sample, options: Options) -> Result:
     parts = [_side(sample, options, learned, *tail, serial.inflation) for tail in tails]
     model = MeanModel(sample, [part.mean for part in parts])
     result = replace(model.describe_tail(), estimate=model.estimate())
-    if options.ci is None and not options.smooth:
+    if learned.tails[1].frozen:
+        result = frozen.with_doubt(result, np.sum([part.doubt for part in parts], axis=0))
+    if options.ci is None and not options.joins_rows:
         return result
     inflation = serial.inflation
     for part in model.parts:
         inflation = np.maximum(inflation, part.wanted * learned.tails[part.sign].inflation)
     variance = model.moments().variance_of_mean * inflation
-    if options.smooth:
+    if options.joins_rows:
         result = _with_evidence(result, sample, parts, learned, variance, inflation)
     if options.ci is None:
         return result
@@ -125,7 +132,7 @@ def _with_evidence(
     """``variance`` is that of the mean of the replaced data."""
     plain, centre, se = result.estimate, result.estimate, np.sqrt(variance)
     shared = dict.fromkeys((-1, 1), np.zeros(len(sample)))
-    for part, _, (observed, calibrated, error) in parts:
+    for part, _, (observed, calibrated, error), _ in parts:
         plain = plain + part.sign * part.share * (observed - part.excess)
         centre = centre + part.sign * part.share * (calibrated - part.excess)
         se = np.hypot(se, part.share * error)
@@ -157,7 +164,7 @@ def _limits(
     modelled |= {part.mean.sign: part.mean.wanted for part in parts}
     body = scipy.special.stdtrit(sample.n - 1, level) * np.sqrt(variance)
     of_tails = dict.fromkeys((-1, 1), np.zeros(len(sample)))
-    for part, errors, _ in parts:
+    for part, errors, *_ in parts:
         for side, error in zip((-part.sign, part.sign), errors, strict=True):
             of_tails[side] = np.hypot(of_tails[side], part.share * error)
     # From the extreme value on the side that has no tail, up to the estimate.

@@ -56,7 +56,7 @@ def _spacing(sample: Sample, count: Ints, sign: int) -> Floats:
 def short_mean(sample: Sample, options: Options) -> Result:
     """What a row with too few values gets: its sample mean, which smoothing may then improve."""
     result = sample_mean(sample, options)
-    if not options.smooth:
+    if not options.joins_rows:
         return result
     mean = result.estimate
     return replace(of_values(result, sample, np.nan, mean), plain=mean, centre=mean)

@@ -1,0 +1,135 @@
+"""A tail that is learned once, and alerts."""
+
+from typing import cast
+
+from tailaccessor.accessor.base import (
+    AccessorBase,
+    Amount,
+    Column,
+    Dependence,
+    Detailed,
+    Dim,
+    Plain,
+    Tails,
+    options_of,
+    public,
+)
+from tailaccessor.accessor.experiments import Alternative
+from tailaccessor.catalog import TALLIES
+from tailaccessor.engine.learned_tail import LearnedTail
+from tailaccessor.engine.student import learned_from, students
+from tailaccessor.hosts import host_of
+
+
+class LiveMethods(AccessorBase[Plain, Detailed]):
+    """Results that later rows cannot change."""
+
+    @public
+    def learn_tail(
+        self,
+        dim: Dim = None,
+        *,
+        tail: Tails = "auto",
+        dependence: Dependence = None,
+        cap: Amount | None = None,
+        floor: Amount | None = None,
+        counts: Column = None,
+        weights: Column = None,
+        censored: Column = None,
+        skipna: bool = True,
+        numeric_only: bool = False,
+        progress: bool = True,
+    ) -> LearnedTail:
+        """Learn what these groups, time bins or cells say of their tails, for use on other data.
+
+        Pass the result as ``borrow=tail`` to :meth:`mean`, :meth:`sum`, :meth:`quantile` and the
+        other methods that take ``borrow``. Each result then depends on its own values and on that
+        tail alone, so it suits live data, backtests, a single Series and moving windows.
+
+        Each column or variable learns a tail of its own, which later serves the data of that name.
+        In a DataFrame that is not grouped, the columns are the groups, and share one tail. On dask
+        data, this method computes at once.
+
+        Parameters
+        ----------
+        {options}
+
+        Returns
+        -------
+        LearnedTail
+
+        Examples
+        --------
+        >>> log = tailaccessor.datasets.web_traffic(days=2)
+        >>> past, newest = log["bytes"].iloc[:-500], log["bytes"].iloc[-500:]
+        >>> tail = past.resample("10min").heavytail.learn_tail()
+        >>> newest.heavytail.mean(ci=0.95, borrow=tail)[["estimate", "lower", "upper"]].map(round)
+        XXX
+        """
+        given, host = options_of(locals()), host_of(self._obj, dim)
+        tallies = {name: given[name] for name in TALLIES if given[name] is not None}
+        each = students(given | dict.fromkeys(tallies, True), host.in_time_order)
+        host = host.tallied(tallies) if tallies else host
+        for student in each.values():
+            host.reduce(student)
+        lessons = host.computed({key: student.lessons for key, student in each.items()})
+        return learned_from(each[0].request, lessons, by_name=not host.columns_are_groups)
+
+    @public
+    def alerts(
+        self,
+        dim: Dim = None,
+        *,
+        alpha: float = 0.01,
+        warmup: int = 24,
+        borrow: LearnedTail | None = None,
+        alternative: Alternative = "two-sided",
+        tail: Tails = "auto",
+        dependence: Dependence = None,
+        cap: Amount | None = None,
+        floor: Amount | None = None,
+        counts: Column = None,
+        weights: Column = None,
+        skipna: bool = True,
+        numeric_only: bool = False,
+        keep_attrs: bool | None = None,
+        progress: bool = True,
+    ) -> Detailed:
+        """Find the time bins whose mean is abnormal, judged by the earlier bins alone.
+
+        The normal range follows slow changes such as a daily cycle, allows for how much the bins
+        have varied so far, and is wider for a bin with few values. A bin with fewer than 10 values
+        is not judged. After a lasting change, the alerts stop within 6 bins. Within groups, as in
+        ``groupby("route").resample("10min")``, each group is judged apart.
+
+        Parameters
+        ----------
+        alpha : float, default 0.01
+            The share of normal bins that may raise an alert.
+        warmup : int, default 24
+            How many bins with enough values come before the first that is judged.
+        borrow : LearnedTail, optional
+            A tail from :meth:`learn_tail`. Without one, each series learns its tail in the warm-up,
+            whose bins then show their sample mean and the status "too_few".
+        alternative : {"two-sided", "greater", "less"}, default "two-sided"
+            Whether to look for both rises and falls, for rises alone, or for falls alone.
+        {options}
+
+        Returns
+        -------
+        DataFrame or Dataset
+            The ``estimate`` of each bin's mean; what was ``expected`` of it, and its normal range
+            from ``lower`` to ``upper``; the ``pvalue``; ``alert``, which is True where that is
+            below ``alpha``, and so where the estimate is outside the range; ``n``; and ``status``.
+
+        Examples
+        --------
+        >>> sizes = tailaccessor.datasets.web_traffic(days=1)["bytes"].astype(float)
+        >>> sizes[(sizes.index.hour == 20) & (sizes.index.minute < 10)] *= 3
+        >>> table = sizes.resample("10min").heavytail.alerts(alpha=0.001)
+        >>> table.index[table["alert"]].strftime("%H:%M").tolist()
+        ['20:00']
+        """
+        if alpha is None or warmup is None:
+            raise TypeError("alpha and warmup must be numbers. Leave them out for the defaults.")
+        return cast(Detailed, self._reduce("alerts", locals()))
