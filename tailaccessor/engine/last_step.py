@@ -36,7 +36,7 @@ def judged(fields: Fields, places: Places, request: Request) -> Fields:
         early = np.isfinite(fields["estimate"])
         early[rows] = False
         result["estimate"][early], result["status"][early] = fields["plain"][early], Status.TOO_FEW
-    for name in ("expected", "lower", "upper", "pvalue"):
+    for name in ("estimate", "expected", "lower", "upper", "pvalue"):
         result[name][rows] = getattr(verdicts, name)
     return result | {"alert": result["pvalue"] < request.options.alpha}
 

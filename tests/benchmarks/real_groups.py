@@ -26,6 +26,12 @@ class Scene:
         values = [rng.choice(part, size) for part, size in zip(self.parts, sizes, strict=True)]
         return pd.Series(np.concatenate(values), self.truth.index.repeat(sizes)), self.truth
 
+    def halves(self, rng, size=200):
+        """``size`` values from each group of the first half and of the second; and the latter's whole groups."""
+        values = pd.Series(np.concatenate([rng.choice(part, size) for part in self.parts]))
+        values.index, half = np.arange(len(self.parts)).repeat(size), len(self.parts) // 2
+        return values[values.index < half], values[values.index >= half], self.parts[half:]
+
 
 def _read(name, **options):
     return pd.read_csv(laws.data_folder() / name, **options)

@@ -27,7 +27,7 @@ _DRIFTS = {0.001: 0.2, 0.01: 0.2, 0.05: 0.2, 0.2: 0.2, 0.7: 0.15, 3: 0.05}
 _GRID = np.array(list(product(_FACTORS, _OWN, _DRIFTS))).T
 _LOG_PRIOR = np.log(list(product(*(one.values() for one in (_FACTORS, _OWN, _DRIFTS))))).sum(axis=1)
 
-FREEDOM = 8  # of Student's t, which the errors of the predictions are taken to follow
+FREEDOM = 30  # of Student's t, which the errors of the predictions are taken to follow
 LASTING = 6  # windows in a row on one side of their predictions, after which the level starts anew
 _ASIDE = 1.0  # standard errors, for a window to count as on one side
 _MOST_BELIEVED = 3.0  # standard errors, so that an incident does not become the new normal

@@ -51,18 +51,19 @@ class Evidence(Result):
     by_body: Floats = ABSENT  # the regression of the centre's error on the body's
     shared_down: Floats = ABSENT  # that shared error, at the level of the limits
     shared_up: Floats = ABSENT
+    tamed: Floats = ABSENT  # for alerts: the sample mean, with its few most extreme values capped
 
 
 EVIDENCE = tuple(one.name for one in fields(Evidence)[len(fields(Result)) :])
 
 
-class _Scale(NamedTuple):
+class Scale(NamedTuple):
     """arcsinh(x/bend): a logarithm far from 0, and a straight line where means may cross it."""
 
-    bend: float
+    bend: Floats | float
 
     @classmethod
-    def of(cls, groups: Evidence) -> "_Scale":
+    def of(cls, groups: Evidence) -> "Scale":
         sizes = np.abs(groups.centre[groups.centre != 0])
         sides = groups.below_zero, groups.plain + groups.below_zero
         rarer = min(sides, key=lambda side: (np.median(side), side.max()))
@@ -107,7 +108,7 @@ def smooth(
         return np.zeros(0, np.int64), np.zeros(0), Limits(np.zeros(0), np.zeros(0))
     chain, rows = Chain.of(places, usable)
     groups, n = Evidence(**{name: getattr(groups, name)[rows] for name in EVIDENCE}), n[rows]
-    scale = _Scale.of(groups)
+    scale = Scale.of(groups)
     mean, variance, alone = _posterior(groups, n, scale, chain)
 
     # One shift makes the groups right on average, but moves none by more than its own error.
@@ -138,7 +139,7 @@ def _step(share: float, mean: Floats) -> Floats:
 
 
 def _posterior(
-    groups: Evidence, n: Ints, scale: _Scale, chain: Chain
+    groups: Evidence, n: Ints, scale: Scale, chain: Chain
 ) -> tuple[Floats, Floats, Floats]:
     """Each group's mean and variance on the scale, and its standard error without the others."""
     lends, some = np.isfinite(groups.centre_se + groups.body_se), groups.nonzero > 0
@@ -216,7 +217,7 @@ def _meet(
 
 
 def _adding_up(
-    mean: Floats, variance: Floats, alone: Floats, groups: Evidence, scale: _Scale
+    mean: Floats, variance: Floats, alone: Floats, groups: Evidence, scale: Scale
 ) -> Floats:
     """The nearest means that add up to the data's sum.
 

@@ -115,6 +115,9 @@ def borrowed_mean(learned: Learned, sample: Sample, options: Options) -> Result:
     variance = model.moments().variance_of_mean * inflation
     if options.joins_rows:
         result = _with_evidence(result, sample, parts, learned, variance, inflation)
+        if options.warmup:
+            usual = max(shared.inflation for shared in learned.tails.values())
+            result = replace(result, tamed=evidence.tamed_mean(sample, usual))
     if options.ci is None:
         return result
     limits = _limits(sample, parts, learned, result.estimate, variance, inflation, options)

@@ -14,6 +14,8 @@ from tailaccessor.estimators.quantities.means.mean import sample_mean
 
 _CAPPED = 5  # one in so many values of each sign, and at least one of two
 _MOST_SPACING = 2.0  # times the cap; from a handful of values, a wider one is mostly chance
+_FREAKS = 3  # of each sign: so many values may be huge by chance, and raise no alert
+_LONGEST_CLUSTER = 4.0  # so that a few dozen huge values are never put down to chance
 
 
 def of_values(result: Result, sample: Sample, inflation: Floats | float, mean: Floats) -> Evidence:
@@ -46,6 +48,17 @@ def of_values(result: Result, sample: Sample, inflation: Floats | float, mean: F
         body_se=np.sqrt(of_body.variance_of_mean * inflation),
         by_body=covariance / of_body.squares,
     )
+
+
+def tamed_mean(sample: Sample, inflation: float) -> Floats:
+    """The sample mean, with the most extreme values of each side set to the next one.
+
+    Dependent values come in clusters of about ``inflation``. At most a twentieth are touched.
+    """
+    count = np.minimum(round(_FREAKS * min(inflation, _LONGEST_CLUSTER)), sample.n // 20)
+    return sample.moments_with(
+        *((count, sign * sample.ranked(count, sign)) for sign in (1, -1))
+    ).mean
 
 
 def _spacing(sample: Sample, count: Ints, sign: int) -> Floats:
