@@ -14,7 +14,7 @@ ARGUMENTS = {
     **LEVELS,
     "moment_test": (1,),
 }
-TESTED_APART = ("cov", "slope", "total", "compare", "sample_size", "trend")
+TESTED_APART = ("cov", "slope", "total", "compare", "sample_size", "trend", "alerts")
 EVERY_METHOD = [
     (name, method)
     for name, reduction in REDUCTIONS.items()

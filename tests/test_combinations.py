@@ -91,7 +91,7 @@ def test_each_cell_is_true(entry):
 def test_no_method_that_takes_one_of_the_options_is_left_out():
     for name, reduction in REDUCTIONS.items():
         for method in reduction.methods:
-            if offered(name) - {'xi="pooled"'}:
+            if offered(name) - {'xi="pooled"'} and name != "alerts":  # which needs time bins
                 assert (name, method, DEFAULT.name) in PROMISED
     assert {interval for name, _, interval in PROMISED if name == "mean"} == {
         interval.name for interval in REDUCTIONS["mean"].methods["penalized"].estimators

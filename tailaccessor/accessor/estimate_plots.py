@@ -23,6 +23,7 @@ from tailaccessor.accessor.base import (
 )
 from tailaccessor.accessor.experiments import Alternative, ExperimentMethods
 from tailaccessor.accessor.extremes import ExtremeMethods, QuantileMethod
+from tailaccessor.accessor.live import LiveMethods
 from tailaccessor.accessor.means import MeanMethod, MeanMethods
 from tailaccessor.accessor.plot_base import LOOK, PlotBase, entry_for, in_seconds, limited, look_of
 from tailaccessor.core.options import MIN_VALUES, check_choice
@@ -146,6 +147,58 @@ class EstimatePlots(PlotBase):
             difference,
             entry="smoothed estimate" if smooth else entry_for(borrow),
         )
+
+    @public
+    def alerts(
+        self,
+        dim: Dim = None,
+        *,
+        alpha: float = 0.01,
+        warmup: int = 24,
+        borrow: LearnedTail | None = None,
+        alternative: Alternative = "two-sided",
+        tail: Tails = "auto",
+        dependence: Dependence = None,
+        cap: Amount | None = None,
+        floor: Amount | None = None,
+        ax: "Axes | None" = None,
+        figsize: tuple[float, float] | None = None,
+        title: str | None = None,
+        color: Any = None,
+        label: str | None = None,
+    ) -> Any:
+        """Draw each time bin's estimate in its normal range, and mark the alerts.
+
+        Bins that are not judged, in the warm-up or for having too few values, are grey. Up to 12
+        routes, hosts or other groups each get a panel.
+
+        Parameters
+        ----------
+        alpha, warmup, alternative : optional
+            As for ``alerts``.
+        borrow : LearnedTail, optional
+            As for ``alerts``.
+        {options}
+
+        Returns
+        -------
+        Axes, or for several groups an array of them
+
+        Examples
+        --------
+        >>> log = tailaccessor.datasets.web_traffic(days=1)
+        >>> ax = log["bytes"].resample("10min").heavytail.plot.alerts()
+        """
+        given = options_of(locals(), *LOOK)
+        from tailaccessor.plot import alerts
+
+        host = host_of(self._obj, dim)
+        table = host.to_panels(LiveMethods[Any, Any](self._obj).alerts(dim, **given))
+        if table.columns.nlevels > 1:
+            raise TypeError(
+                "One column can be drawn: name it, as in .heavytail.plot.alerts('bytes')."
+            )
+        return alerts.draw(table, limited(host.label(), cap, floor), look_of(locals()))
 
     @public
     def compare(

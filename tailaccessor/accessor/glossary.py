@@ -35,11 +35,12 @@ _GLOSSARY = {
         "paper" is the formula of the method's authors; both miss more often under heavy tails.
         Means also offer "bootstrap" (m out of n), "subsample", and "refit", which bootstraps the
         modelled mean.""",
-    "borrow": """bool, default False
+    "borrow": """bool or LearnedTail, default False
         Let the groups, time bins, columns or cells learn the shape of their tails from each other.
         A group then needs only 10 values for a finite interval, and the means add up to the sum of
-        the data. Each result depends on all groups, later time bins included. Windows must not
-        overlap.""",
+        the data. Each result depends on all groups, later time bins included, and windows must not
+        overlap. With a tail from ``learn_tail()``, a result depends on its own values and that
+        tail alone, so one Series and moving windows can borrow too.""",
     "smooth": """bool, default False
         As ``borrow``, and each group also learns its level from the others. If the labels are
         times or numbers, near groups count for more. This gives the smallest errors. The intervals

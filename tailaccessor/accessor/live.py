@@ -64,7 +64,10 @@ class LiveMethods(AccessorBase[Plain, Detailed]):
         >>> past, newest = log["bytes"].iloc[:-500], log["bytes"].iloc[-500:]
         >>> tail = past.resample("10min").heavytail.learn_tail()
         >>> newest.heavytail.mean(ci=0.95, borrow=tail)[["estimate", "lower", "upper"]].map(round)
-        XXX
+        estimate    14830
+        lower       12809
+        upper       17664
+        Name: bytes, dtype: int64
         """
         given, host = options_of(locals()), host_of(self._obj, dim)
         tallies = {name: given[name] for name in TALLIES if given[name] is not None}
@@ -124,11 +127,11 @@ class LiveMethods(AccessorBase[Plain, Detailed]):
 
         Examples
         --------
-        >>> sizes = tailaccessor.datasets.web_traffic(days=1)["bytes"].astype(float)
-        >>> sizes[(sizes.index.hour == 20) & (sizes.index.minute < 10)] *= 3
+        >>> sizes = tailaccessor.datasets.web_traffic(days=1)["bytes"]
+        >>> sizes.loc["2024-11-06 12:00":"2024-11-06 12:09"] *= 2
         >>> table = sizes.resample("10min").heavytail.alerts(alpha=0.001)
         >>> table.index[table["alert"]].strftime("%H:%M").tolist()
-        ['20:00']
+        ['12:00']
         """
         if alpha is None or warmup is None:
             raise TypeError("alpha and warmup must be numbers. Leave them out for the defaults.")

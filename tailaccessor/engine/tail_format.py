@@ -5,7 +5,7 @@ The names below are the format's own, and stay whatever happens to the classes.
 
 import json
 import zlib
-from collections.abc import Hashable, Mapping
+from collections.abc import Hashable, Iterable, Mapping
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -17,11 +17,17 @@ from tailaccessor.estimators.learning.shape_prior import ShapePrior
 
 FORMAT, VERSION = "tailaccessor.LearnedTail", 1
 SIDES = {1: "upper", -1: "lower"}
+
+
+def _floats(numbers: Iterable[float]) -> tuple[float, ...]:
+    return tuple(map(float, numbers))
+
+
 _COMMON = {
     "fraction": float,
     "inflation": float,
     "rows": int,
-    "usual": tuple,
+    "usual": _floats,
 }
 _OF_MEANS = _COMMON | {
     "largest": float,
@@ -30,7 +36,7 @@ _OF_MEANS = _COMMON | {
     "cut_short": bool,
     "ended": float,
     "factor": float,
-    "levels": lambda rows: tuple(map(tuple, rows)),
+    "levels": lambda rows: tuple(map(_floats, rows)),
 }
 _OF_QUANTILES = _COMMON | {"settled": bool}
 
@@ -94,8 +100,7 @@ def _entries(shared: BorrowedTail, kinds: Mapping[str, Any]) -> dict[str, Any]:
 def _checksum(stored: Mapping[str, Any]) -> str:
     """Of the content alone, since a database may reorder keys, or write 1.0 as 1."""
     plain = json.loads(json.dumps(stored), parse_int=float)
-    text = json.dumps(plain, sort_keys=True).replace("-0.0,", "0.0,")
-    return f"{zlib.crc32(text.encode()):08x}"
+    return f"{zlib.crc32(json.dumps(plain, sort_keys=True).encode()):08x}"
 
 
 def read(text: str | bytes) -> Content:
@@ -120,7 +125,8 @@ def read(text: str | bytes) -> Content:
     if checksum != _checksum(stored):
         raise _damaged("its content does not match its checksum")
     columns = tuple(map(_column, stored["columns"]))
-    return Content(columns, stored["tail"], stored["cap"], stored["floor"])
+    cap, floor = (None if stored[end] is None else float(stored[end]) for end in ("cap", "floor"))
+    return Content(columns, stored["tail"], cap, floor)
 
 
 def _column(stored: Mapping[str, Any]) -> ColumnTail:

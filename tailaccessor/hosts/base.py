@@ -94,6 +94,10 @@ class Host(ABC):
         table: Table = result
         return table
 
+    def to_panels(self, result: Any) -> pd.DataFrame:
+        """The same, for a plot that can show the fields of several series."""
+        return pd.DataFrame(self.to_table(result))
+
 
 def quantity_label(values: Any) -> str:
     """The name of a Series or DataArray for an axis, with its units if it has any."""

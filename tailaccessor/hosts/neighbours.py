@@ -31,12 +31,12 @@ def time_bins(labels: Labels, request: Request) -> Places | None:
     if isinstance(times, pd.DatetimeIndex | pd.TimedeltaIndex | pd.PeriodIndex):
         position = np.where(times.isna(), np.nan, np.asarray(times.array.view(np.int64)))
     if isinstance(labels, pd.MultiIndex) and labels.nlevels > 1:
-        others = labels.droplevel(_along(labels))
+        others = labels.droplevel(level_along(labels))
         series = pd.util.hash_pandas_object(others, index=False).to_numpy().view(np.int64)
     return Places(series, position)
 
 
-def _along(labels: Any) -> int:
+def level_along(labels: Any) -> int:
     """The last level of times, or else of numbers."""
     return max(
         range(labels.nlevels),
@@ -52,7 +52,7 @@ def places_of(labels: Labels) -> Places:
     """Groups lie along one level of their labels. The others name the series."""
     if not isinstance(labels, pd.MultiIndex):
         return Places(np.zeros(len(labels), np.int64), _positions(labels))
-    along = _along(labels)
+    along = level_along(labels)
     series = np.zeros(len(labels), np.int64)
     for place, codes in enumerate(labels.codes):
         if place != along:

@@ -50,7 +50,7 @@ def draw(
         estimate, lower, upper, sample = (
             part - sample for part in (estimate, lower, upper, sample)
         )
-    in_view = estimate if names is not None else _without_vague_peaks(estimate, lower)
+    in_view = estimate if names is not None else without_vague_peaks(estimate, lower)
     top = style.frame(main, [in_view], [lower, upper, sample])[1]
     if names is None:
         main.plot(
@@ -125,7 +125,7 @@ def draw(
     return axes if panels else main
 
 
-def _without_vague_peaks(estimate: Floats, lower: Floats) -> Floats:
+def without_vague_peaks(estimate: Floats, lower: Floats) -> Floats:
     """A few quiet windows with one large value each must not flatten the rest of a curve."""
     known = np.isfinite(estimate)
     if not known.any():

@@ -38,6 +38,11 @@ def some_huge(values, population, rng):
     return values
 
 
+def small_grow(values, population, rng):
+    """The smallest 60% of the values grow by half, which the mean hardly feels."""
+    return np.where(values < np.quantile(population.draw(rng, 10**5), 0.6), 1.5 * values, values)
+
+
 def with_incidents(population, change, rng, size=SIZE):
     """Three days with a daily cycle, and where the 4% of changed windows are."""
     values = population.draw(rng, (WINDOWS, size)) * 1.0

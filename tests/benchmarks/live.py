@@ -47,6 +47,7 @@ def later_groups(scene, rng, groups=1000):
         "doubled scale: coverage": table["doubled"].mean(),
         "99% quantile: coverage": table["quantile"].mean(),
         "its length ": length("quantile", "own quantile"),
+        "the posterior's coverage ": table["own quantile"].mean(),
         "said to contradict": table["contradicts"].mean(),
     }
 
@@ -104,6 +105,7 @@ def power(name, population, rng):
         "all values double": incidents.all_double,
         "large values become more common": incidents.more_large,
         "30 huge values": incidents.some_huge,
+        "the smallest 60% grow by half": incidents.small_grow,
     }
     return {"population": name} | {
         title: ours_and_rivals(found(population, change, rng, RUNS), 2)

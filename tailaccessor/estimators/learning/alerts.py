@@ -1,9 +1,9 @@
 """Whether each time bin's mean is what the earlier bins of its series led one to expect.
 
 As in smoothing, a mean on a logarithmic scale is its precise *body* plus the vague *weight* of its
-tail. A bin's weight is drawn towards that of the earlier bins, unless it is far from theirs. The sum
-is the bin's estimate, and is set against its own forecast. So the body shows a change of all values,
-and the weight one of the largest values alone.
+tail. A bin's weight is drawn towards that of the earlier bins, unless it is far from theirs. The
+sum is the bin's estimate, and is set against its own forecast. So the body shows a change of all
+values, and the weight one of the largest values alone.
 
 The first bins of a series set its scale, its level and its noise, and are not judged themselves.
 """

@@ -239,6 +239,12 @@ class XarrayHost(Host):
     def to_table(self, result: Any) -> Table:
         return results.to_table(result)
 
+    def to_panels(self, result: Any) -> pd.DataFrame:
+        if isinstance(self.data, xr.Dataset):
+            raise TypeError('One variable can be drawn: choose it first, as in data["bytes"].')
+        table: pd.DataFrame = result.reset_coords(drop=True).to_dataframe()
+        return table
+
 
 def _labels_of_cells(coords: Any, sizes: Mapping[Hashable, int]) -> Labels:
     """Of the cells of a result, flattened. A dimension without labels is numbered."""
