@@ -13,7 +13,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 from pytest import approx
 
-import tailaccessor.dask  # noqa: F401
+import tailaccessor.dask
 from tailaccessor import LearnedTail
 from tests.checks import limits, no_compute
 from tests.seeds import generator

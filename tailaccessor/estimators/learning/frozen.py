@@ -41,6 +41,6 @@ def doubt_of_the_size(sample: Sample, shared: BorrowedTail) -> Floats:
 
 
 def with_doubt(result: R, doubt: Floats) -> R:
-    """A plain contradiction is a poor fit, unless another status explains why there is no number."""
+    """A plain contradiction is a poor fit, unless the status must say why there is no number."""
     refuted = (doubt > PLAIN) & np.isfinite(result.estimate) & (result.status != Status.TOO_FEW)
     return replace(result, status=np.where(refuted, Status.POOR_FIT, result.status), doubt=doubt)

@@ -1,4 +1,4 @@
-"""A learned tail on new data: its intervals, each of its terms, and when it says that it is wrong."""
+"""A learned tail on new data: its intervals, their terms, and when it says that it is wrong."""
 
 from dataclasses import replace
 
