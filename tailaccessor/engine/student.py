@@ -1,9 +1,11 @@
 """``learn_tail``: requests that learn and do not estimate, and the tail made of their lessons."""
 
+import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
+from tailaccessor.core.status import warn_user
 from tailaccessor.core.arrays import Fields
 from tailaccessor.core.options import MIN_VALUES_TO_BORROW
 from tailaccessor.engine import tail_format
@@ -56,29 +58,36 @@ def learned_from(
         key: [pair for lesson in own for pair in zip(*lesson, strict=False)]
         for key, own in lessons.items()
     }
-    columns = []
+    columns, vague = [], []
     for place, (subject, means) in enumerate(by_column[0]):
         learned = {
             sign: Side(means[sign], by_column[sign][place][1][sign])
             for sign in SIDES
-            if sign in lessons and means[sign].prior is not None
+            if sign in lessons and means[sign].largest < math.inf
         }
         sides = {
             sign: Side(freeze(one.means), freeze(one.quantiles)) for sign, one in learned.items()
         }
         name = plain_name(subject.name) if by_name else None
-        if max((side.means.rows for side in sides.values()), default=0) < 2:
+        if not sides:
             raise ValueError(
-                f"No tail can be learned{'' if name is None else f' for {name!r}'}: it takes at "
-                f"least two groups that each have {MIN_VALUES_TO_BORROW} values, whose extremes "
-                "are not all equal. Use more data or other groups, or leave that column out."
+                f"No tail can be learned for {'these data' if name is None else repr(name)}, since "
+                f"no group has {MIN_VALUES_TO_BORROW} values. Use more data or larger groups."
             )
+        if max(side.means.rows for side in sides.values()) < 2:
+            vague.append("these data" if name is None else repr(name))
         columns.append(ColumnTail(name, subject.durations, sides))
     names = [column.name for column in columns]
     if len(set(names)) < max(len(names), 1):
         raise ValueError(
             f"A learned tail serves columns by name, so it needs columns of numbers whose names "
             f"differ, not {names}. Choose or rename them."
+        )
+    if vague:
+        warn_user(
+            f"Little was learned of the tail of {' and '.join(vague)}, since fewer than two groups "
+            "have several different extreme values. The intervals will be wide if later data do "
+            "have a tail. Use more data or larger groups."
         )
     options = request.options
     content = Content(tuple(columns), options.tail, options.cap, options.floor)

@@ -15,7 +15,7 @@ from pytest import approx
 
 import tailaccessor.dask
 from tailaccessor import LearnedTail
-from tests.checks import limits, no_compute
+from tests.checks import limits, no_compute, with_warning
 from tests.seeds import generator
 
 _RNG = generator()
@@ -165,6 +165,16 @@ def test_a_mean_models_the_tail_that_was_chosen_in_learning():
     assert gain.heavytail.mean(borrow=tail) == gain.heavytail.mean(borrow=tail, tail="lower")
 
 
+@pytest.mark.parametrize("code", [0, 200])
+def test_a_column_without_a_tail_spoils_no_other(code):
+    groups = FRAME.assign(code=code).groupby("key")
+    tail = with_warning("Little was learned of the tail of 'code'", groups.heavytail.learn_tail)
+    assert tail["size"] == TAIL["size"]
+    assert (groups.heavytail.mean(borrow=tail)["code"] == code).all()
+    later = SIZE.heavytail.mean(ci=0.9, borrow=tail["code"])
+    assert later["lower"] < SIZE.mean() < later["upper"] < np.inf
+
+
 def test_a_cap_may_be_lowered_but_not_lifted():
     capped = GROUPS["size"].heavytail.learn_tail(cap=20)
     for tail, cap in ((capped, 20), (capped, 10), (TAIL, 10)):
@@ -187,7 +197,6 @@ def test_a_cap_may_be_lowered_but_not_lifted():
         (lambda: SIZE.rolling(100).heavytail.learn_tail(), "do not overlap"),
         (lambda: SIZE.heavytail.mean(borrow=True), r"a tail from learn_tail\(\)"),
         (lambda: SIZE.groupby(SIZE.index // 5).heavytail.learn_tail(), "No tail can be learned"),
-        (lambda: (0 * SIZE).groupby(FRAME["key"]).heavytail.learn_tail(), "not all equal"),
         (lambda: SIZE[:0].groupby(FRAME["key"]).heavytail.learn_tail(), "No tail can be learned"),
     ],
 )

@@ -114,7 +114,7 @@ class MeanExcesses:
 
     def is_freak(self, shared: BorrowedTail) -> Bools:
         """Whether the largest value is far beyond anything that the other rows foresee."""
-        return self.foreseen * shared.rows < _FREAK
+        return self.foreseen * max(shared.rows, 1) < _FREAK
 
     def own_weight(self, shared: CalibratedTail) -> Floats:
         """The probability that the row's tail ends early, or that its largest value is a freak."""

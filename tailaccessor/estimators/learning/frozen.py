@@ -18,8 +18,8 @@ PLAIN = float(np.log(1000))  # log odds that are a plain contradiction
 
 def freeze(shared: Borrowed) -> Borrowed:
     """For rows that had no part in it. If nothing was learned, any shape is possible."""
-    if shared.prior is None:
-        shared = replace(shared, largest=-np.inf, rows=1)
+    if shared.largest == np.inf:  # no value was seen
+        shared = replace(shared, largest=-np.inf)
     prior = shared.prior or ShapePrior.given(shape_prior.no_evidence())
     return replace(shared, prior=ShapePrior.fixed(prior.probabilities), frozen=True)
 
