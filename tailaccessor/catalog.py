@@ -4,6 +4,7 @@ Entries bind the estimators' parameters and declare what they can do, so that no
 to ask for a name.
 """
 
+import math
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, replace
 from functools import partial
@@ -155,6 +156,7 @@ class Reduction:
     methods: dict[str, Method]
     fields: tuple[str, ...] = STANDARD_FIELDS
     in_data_units: tuple[str, ...] = _LEVELS
+    slopes: tuple[str, ...] = ()  # of those, the ones that are for each unit of the covariate
     two_tailed: bool = False
     is_total: bool = False  # a mean times the units that the values stand for
     follows_q: bool = False  # without `tail`, it models the one that q lies in
@@ -167,6 +169,10 @@ class Reduction:
     always_fields: bool = False
     fixed_fields: bool = False  # options add no `se` or `dependence`
     limit_fields: tuple[str, ...] = ()  # those that only `ci` brings
+    # The data's own figure, which shows what buckets leave open. Without it, they are refused.
+    of_buckets: Estimator | None = None
+    is_pointwise: bool = False  # it reads the distribution at one point, as a quantile does
+    most: float = math.inf  # that it can be
     when_too_few: Estimator | None = None
     when_too_few_with_intercept: Estimator | None = None
 
@@ -363,6 +369,9 @@ _PROBABILITY = Reduction(
     },
     in_data_units=("threshold",),
     looks_past_cap=True,
+    of_buckets=empirical.sample_share,
+    is_pointwise=True,
+    most=1.0,
     when_too_few=empirical.sample_share,
 )
 _MEAN = Reduction(
@@ -381,6 +390,7 @@ _MEAN = Reduction(
         "sample": Method(_SAMPLE, ("dependence", *_ENDS, *TALLIES[:2], "rng"), from_parts=_SAMPLE),
     },
     two_tailed=True,
+    of_buckets=mean.sample_mean,
     when_too_few=evidence.short_mean,
 )
 _QUANTILE = Reduction(
@@ -398,6 +408,8 @@ _QUANTILE = Reduction(
         "corrected_hill": _power_quantile(hill.CORRECTED_HILL, _SERIAL),
     },
     looks_past_cap=True,
+    of_buckets=empirical.sample_quantile,
+    is_pointwise=True,
     when_too_few=empirical.sample_quantile,
 )
 
@@ -410,6 +422,7 @@ REDUCTIONS = {
             for name in ("penalized", "pot", "sample")
         },
         is_total=True,
+        of_buckets=partial(mean.total_of, mean.sample_mean),
         when_too_few=partial(mean.total_of, evidence.short_mean),
     ),
     # compare() is built on "mean". With borrow=True it needs these summaries of the arms instead.
@@ -438,6 +451,7 @@ REDUCTIONS = {
         two_tailed=True,
         always_fields=True,
         fixed_fields=True,
+        of_buckets=mean.sample_mean,
         when_too_few=evidence.short_mean,
     ),
     "sample_size": Reduction(
@@ -460,6 +474,7 @@ REDUCTIONS = {
         in_data_units=("scale", "scale_se", "scale_lower", "scale_upper", "threshold"),
         always_fields=True,
         limit_fields=("xi_lower", "xi_upper", "scale_lower", "scale_upper"),
+        of_buckets=mean.sample_mean,  # never read, since the fit has its own limits
     ),
     "describe": Reduction(
         {
@@ -475,6 +490,7 @@ REDUCTIONS = {
         always_fields=True,
         fixed_fields=True,
         skips_other_columns=True,
+        of_buckets=mean.sample_mean,
         when_too_few=describe.describe_plainly,
     ),
     "tail_index": Reduction(
@@ -517,7 +533,10 @@ REDUCTIONS = {
     "quantile": replace(_QUANTILE, follows_q=True),
     "return_level": _QUANTILE,
     "expected_shortfall": Reduction(
-        {"gpd": _gpd_level(shortfall.expected_shortfall)}, beyond_q=True, looks_past_cap=True
+        {"gpd": _gpd_level(shortfall.expected_shortfall)},
+        beyond_q=True,
+        looks_past_cap=True,
+        of_buckets=shortfall.sample_shortfall,
     ),
     "exceedance_probability": _PROBABILITY,
     "return_period": replace(
@@ -527,13 +546,17 @@ REDUCTIONS = {
             for name, method in _PROBABILITY.methods.items()
         },
         in_years=True,
+        most=math.inf,
+        of_buckets=partial(return_period.return_period, empirical.sample_share),
         when_too_few=partial(return_period.return_period, empirical.sample_share),
     ),
     "trend": Reduction(
         {
             "gpd": Method(_alike(trend.tail_trend), (*_SERIAL, "on")),
             "gev": _gev(
-                _alike(trend.maxima_trend), lambda one: replace(one, in_data_units=_LEVELS), "on"
+                _alike(trend.maxima_trend),
+                lambda one: replace(one, in_data_units=_LEVELS, slopes=_LEVELS[:3]),
+                "on",
             ),
         },
         fields=(
@@ -551,7 +574,10 @@ REDUCTIONS = {
         always_fields=True,
     ),
     "layer": Reduction(
-        {"gpd": _gpd_level(layer.layer)}, looks_past_cap=True, when_too_few=layer.sample_layer
+        {"gpd": _gpd_level(layer.layer)},
+        looks_past_cap=True,
+        of_buckets=layer.sample_layer,
+        when_too_few=layer.sample_layer,
     ),
     "extremal_index": Reduction(
         {

@@ -44,7 +44,7 @@ def limited(label: str, cap: Any, floor: Any) -> str:
 
 def in_seconds(series: Series) -> Series:
     """The values as floats; durations become seconds, which matplotlib can draw."""
-    values, durations, _ = read_column(series)
+    values, durations, *_ = read_column(series)
     result = pd.Series(values / (1e9 if durations else 1.0), series.index, name=series.name)
     result.attrs = {**series.attrs, **({"units": "s"} if durations else {})}
     return result

@@ -22,7 +22,7 @@ from tailaccessor.accessor.base import (
 )
 from tailaccessor.core.status import warn_user
 from tailaccessor.diagnostics.declustering import peak_positions
-from tailaccessor.diagnostics.stability import stability_table
+from tailaccessor.diagnostics.stability import fields_in_data_units, stability_table
 from tailaccessor.hosts import host_of
 from tailaccessor.hosts.base import Series, Table
 from tailaccessor.timeseries.arma_result import ArmaOrder
@@ -118,7 +118,10 @@ class SeriesMethods(AccessorBase[Plain, Detailed]):
         1000      0.56   0.47   0.67
         """
         given, host = options_of(locals(), "of"), host_of(self._obj, dim)
-        return host.along(lambda series: stability_table(series, of, given, host.in_time_order))
+        return host.along(
+            lambda series: stability_table(series, of, given, host.in_time_order),
+            in_data_units=fields_in_data_units(of),
+        )
 
     @public
     def decluster(

@@ -1,6 +1,7 @@
 """The options of one call, checked once and frozen."""
 
 import datetime
+import decimal
 import math
 import numbers
 from collections.abc import Callable, Collection, Mapping
@@ -10,7 +11,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from tailaccessor.core.arrays import nanoseconds
+from tailaccessor.core.arrays import Floats, nanoseconds
 from tailaccessor.core.rules import AUTO, PLACED, RULES, Rule
 
 MIN_VALUES = 30  # the default threshold then leaves 10 excesses, and two tails do not meet
@@ -81,6 +82,7 @@ class Options:
     durations: frozenset[str] = frozenset()  # the options that were given as durations
     models_ties: bool = False  # a mean does not: it is that of the recorded values
     fewest: int = MIN_VALUES  # values that the method can model
+    of_maxima: bool = False  # each value is that of one block of time
     lending: str = "borrow=True"  # how the user asked groups to borrow, for messages
     for_later: bool = False  # what is learned must serve other data, at any `ci`
 
@@ -111,6 +113,21 @@ class Options:
     def cap_of(self, sign: int) -> float | None:
         """The value at which ``sign * X`` is cut off, if there is one."""
         return self.cap if sign > 0 else None if self.floor is None else -self.floor
+
+    def as_meant(self, values: Floats) -> Floats:
+        """The values, with those that stand for one of the call's amounts set to it.
+
+        Single precision cannot hold 0.7, and a request that never ended may be stored as inf.
+        """
+        levels = self.threshold if isinstance(self.threshold, tuple) else (self.threshold,)
+        stored = [(np.inf, self.cap), (-np.inf, self.floor)]
+        for amount in (self.cap, self.floor, self.x, *levels):
+            if isinstance(amount, float) and abs(amount) < 2**24:  # above, integers would move
+                stored.append((float(np.float32(amount)), amount))
+        for written, amount in stored:
+            if amount is not None and written != amount and (found := values == written).any():
+                values = np.where(found, amount, values)
+        return values
 
     def shared_shape(self, sign: int) -> SharedShape | None:
         """The shape that the upper (+1) or lower (-1) tail is held to, if any."""
@@ -153,7 +170,9 @@ def check_count(name: str, value: Any, least: int) -> int:
 
 
 def _is_number(value: Any) -> bool:
-    return isinstance(value, numbers.Real) and not isinstance(value, bool | np.timedelta64)
+    return isinstance(value, numbers.Real | decimal.Decimal) and not isinstance(
+        value, bool | np.timedelta64
+    )
 
 
 def _is_duration(value: Any) -> bool:

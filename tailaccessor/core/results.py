@@ -39,7 +39,7 @@ class Result:
     n_tail: Ints = ABSENT
     status: Ints = ABSENT
     dependence: Ints = ABSENT
-    doubt: Floats = ABSENT  # the log odds against a learned tail, which only the warning reads
+    doubt: Floats = ABSENT  # the log odds against the model, which only the warning reads
 
     def fields(self) -> Fields:
         """The fields that were set, by name."""
@@ -48,6 +48,17 @@ class Result:
     def extended(self, kind: type[R]) -> R:
         """The same fields in a record that has more."""
         return kind(**self.fields())
+
+    def widened(self, down: Floats, up: Floats) -> Self:
+        """With further errors added in squares. A limit that is infinite, or absent, stays so."""
+        if self.lower is ABSENT:
+            return self
+        known = np.isfinite(self.estimate)
+        lower = self.estimate - np.hypot(self.estimate - self.lower, down)
+        upper = self.estimate + np.hypot(self.upper - self.estimate, up)
+        return replace(
+            self, lower=np.where(known, lower, self.lower), upper=np.where(known, upper, self.upper)
+        )
 
     def with_limits(self, limits: Limits) -> Self:
         """The same result with an interval."""

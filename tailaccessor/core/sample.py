@@ -23,6 +23,13 @@ class Role(Enum):
     COUNT = "how often the value occurred"
     WEIGHT = "how many units the value stands for"
     CENSORED = "1 where the real value is at least the one recorded, and else 0"
+    LEFT = "the lower edge of the bucket that holds the value"
+    RIGHT = "its upper edge"
+    ALLOWANCE = "how far the values of a bucket may lie from their expected places"
+    # The next three are the same along a row, and describe the fit to its upper buckets.
+    THRESHOLD = "where that tail begins"
+    PVALUE = "that of the test of its fit"
+    LOSS = "how many times larger the buckets make its variance; NaN if they are too few"
 
 
 Columns: TypeAlias = Mapping[Role, Floats]
@@ -157,7 +164,11 @@ class Sample:
     @cached_property
     def mirrored(self) -> "Sample":
         """The sample of -X, whose upper tail is this one's lower."""
-        return self.like(-self.values)
+        columns = dict(self.columns)
+        if Role.LEFT in columns:
+            columns[Role.LEFT], columns[Role.RIGHT] = -columns[Role.RIGHT], -columns[Role.LEFT]
+            columns.pop(Role.THRESHOLD, None)
+        return type(self)(-self.values, self.lengths, columns)
 
     @cached_property
     def compacted(self) -> Floats:
@@ -211,6 +222,10 @@ class Sample:
     def rank_leaving(self, count: Ints, sign: int = 1) -> Ints:
         """That of the threshold which leaves ``count`` values that are not censored."""
         return count
+
+    def fewest_in_tail(self, sign: int = 1) -> Ints:
+        """How many values a tail must hold, to show the rows that weigh most."""
+        return np.zeros(len(self), np.int64)
 
     def share_of_top(self, count: Ints, sign: int = 1) -> Floats:
         """What part of the distribution the ``count`` largest values of ``sign * X`` stand for."""

@@ -8,11 +8,15 @@ from typing import Any, Self
 import numpy as np
 
 from tailaccessor.core.arrays import Bools, Floats, Ints, as_rows, at_column
-from tailaccessor.core.sample import Columns, Moments, Replacement, Role, Sample
+from tailaccessor.core.sample import Columns, Moments, Replacement, Role, Sample, default_count
 from tailaccessor.core.top import Top
 
 _TALLY_ROLES = (Role.COUNT, Role.WEIGHT, Role.CENSORED)
 _LAID_OUT_TOGETHER, _MOST_LAID_OUT = 2**20, 10**8  # values
+_MOST_COUNTED = 4e18  # about half of the largest int64
+_FAR_HEAVIER = 4.0  # times the weights in the tail, so that missing such a row matters
+_MOST_IN_TAIL = 0.4  # of all weight
+_HEAVY_ROWS = 15  # whose weight a tail must then hold
 _EXACT_TIE = 1 + 1e-12  # rounding must not decide whether masses add up to a given share
 
 
@@ -57,6 +61,14 @@ def check_tallies(values: Floats, columns: Columns) -> None:
             raise ValueError(
                 f"{name} is {found} for a value that is present, and must be {needs}. "
                 "Correct those rows, or drop them."
+            )
+        if (
+            role is Role.COUNT
+            and (np.nansum(column * (values == values), axis=1) > _MOST_COUNTED).any()
+        ):
+            raise ValueError(
+                f"The counts of a group add up to more than {_MOST_COUNTED:.0e}, which no integer "
+                "holds. Divide them all by one number, or pass them as weights=."
             )
 
 
@@ -299,11 +311,38 @@ class Weighted(Counted):
 
     def rank_leaving(self, count: Ints, sign: int = 1) -> Ints:
         if self.entries.censored is None or sign < 0:
-            return count
+            return np.maximum(count, self.fewest_in_tail(sign) * (count > 0))
         # At least half of the uncensored values stay in the body.
         count = np.minimum(count, self.uncensored // 2)
         deepest = int((count + self.n - self.uncensored).max())
-        return np.minimum(self.top(deepest).rank_leaving(count), self.n - 1)
+        rank = np.minimum(self.top(deepest).rank_leaving(count), self.n - 1)
+        return np.maximum(rank, self.fewest_in_tail(sign) * (count > 0))
+
+    def fewest_in_tail(self, sign: int = 1) -> Ints:
+        """A tail of light rows alone says nothing of the heavy ones that it happened to miss.
+
+        Those could lie in it as far as the weights do not follow from the values. That shows in
+        how many times heavier a row is than the lightest one with a less extreme value.
+        """
+        if self.entries.weights is None:
+            return super().fewest_in_tail()
+        each, weights, masses = (
+            one[:, ::sign] for one in (self.entries.each, self.entries.weights, self.amounts)
+        )
+        lightest = np.minimum.accumulate(np.where(each > 0, weights, np.inf)[:, ::-1], axis=1)
+        reached, counted = np.cumsum(masses, axis=1), np.cumsum(each, axis=1)
+        outer = (each > 0) & (reached - masses < _MOST_IN_TAIL * self.n[:, None])
+        usual = (each > 0) & (counted - each < default_count(self.n)[:, None])
+        mixing = np.where(outer, weights / lightest[:, ::-1], 0.0).max(axis=1)
+        typical = (weights * each * usual).sum(axis=1) / (each * usual).sum(axis=1)
+        heavy = np.minimum(typical * mixing, np.where(outer, weights, 0.0).max(axis=1))
+        needed = (each * (outer & (reached - masses < _HEAVY_ROWS * heavy[:, None]))).sum(axis=1)
+        # They matter if one of them outweighs about all that lies beyond the first.
+        beyond = at_column(reached - masses, (weights >= heavy[:, None] / 2).argmax(axis=1))
+        matters = (heavy > _FAR_HEAVIER * typical) & (beyond < 2 * heavy)
+        return np.where(
+            matters & (needed > default_count(self.n)), np.minimum(needed, self.n - 1), 0
+        )
 
     def share_of_top(self, count: Ints, sign: int = 1) -> Floats:
         share: Floats = np.einsum("ij,ij->i", self.masses, self._is_top(count, sign))

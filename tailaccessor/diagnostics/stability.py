@@ -76,7 +76,7 @@ def stability_table(
         raise ValueError(f"Give a list for one of {', '.join(_GRIDS)}, or for none.")
 
     base = Request.check(name, given, in_time_order)
-    values, durations, _ = read_for(base, series)
+    values, durations, *_ = read_for(base, series)
     sample = Sample(values.astype(np.float64, copy=False)[None, :])
     if len(series) < MIN_VALUES or sample.n[0] < MIN_VALUES:
         raise ValueError(f"stability() needs at least {MIN_VALUES} values, not {series.count()}.")
@@ -104,6 +104,11 @@ def stability_table(
     shown = present(fields, quantity.in_data_units, durations)
     index = pd.Index(points, name={"lags": "lag", "threshold": "level"}.get(over, over))
     return pd.DataFrame(shown, index)
+
+
+def fields_in_data_units(of: str) -> tuple[str, ...]:
+    """Those of that quantity's table."""
+    return _QUANTITIES[check_choice("of", of, _QUANTITIES)].in_data_units
 
 
 def chosen_threshold(series: Series, of: str, given: Mapping[str, Any]) -> Series:

@@ -13,6 +13,7 @@ from tailaccessor.core.results import Result
 from tailaccessor.core.sample import Role, Sample
 from tailaccessor.core.status import Status
 from tailaccessor.engine import screening
+from tailaccessor.engine.allowance import allowing_for_buckets
 from tailaccessor.engine.learner import Knowledge
 from tailaccessor.engine.request import Request
 from tailaccessor.estimators.learning.stages import Learned
@@ -43,7 +44,7 @@ def blank_fields(request: Request, shape: tuple[int, ...]) -> Fields:
     """Those that the user gets, and those that the warning reads."""
     names = {*request.worked_fields, "n", "n_tail", "status"}
     names |= {"trend_pvalue"} & set(request.reduction.fields)
-    names |= set() if request.learned is None else {"doubt"}
+    names |= {"doubt"} if request.learned is not None or request.options.at is not None else set()
     dtypes = {name: field_dtype(name) for name in names}
     return {
         name: np.full(shape, np.nan if dtype is np.float64 else 0, dtype)
@@ -83,7 +84,10 @@ class Block:
 
         parts = screening.parts_of(request, sample, status == Status.OK)
         for place, (rows, part) in enumerate(parts):
-            _enter(self._estimator_of(place, signs)(part, options), rows, fields)
+            result = self._estimator_of(place, signs)(part, options)
+            if Role.ALLOWANCE in part.columns:
+                result = allowing_for_buckets(request, result, part, options)
+            _enter(result, rows, fields)
         too_few = status == Status.TOO_FEW
         if too_few.any():
             for name in {"estimate", "lower", "upper", "se"} & fields.keys():

@@ -3,6 +3,7 @@
 import numpy as np
 
 from tailaccessor.core.arrays import Fields
+from tailaccessor.core.results import Result
 from tailaccessor.core.status import Status
 from tailaccessor.engine.request import Request
 from tailaccessor.estimators.learning.alerts import judge
@@ -16,7 +17,9 @@ def smoothed(fields: Fields, places: Places, request: Request) -> Fields:
     groups = _evidence(fields)
     with np.errstate(all="ignore"):
         rows, estimate, limits = smooth(groups, fields["n"], places, request.options.ci)
-        lower, upper = within_bounds(limits.lower, limits.upper, request.options)
+        further = np.nan_to_num(groups.unsmoothed[rows])
+        smoothed = Result(estimate=estimate).with_limits(limits).widened(further, further)
+        lower, upper = within_bounds(smoothed.lower, smoothed.upper, request.options)
         found = {"estimate": estimate, "lower": np.fmin(lower, estimate)}
         found["upper"] = np.fmax(upper, estimate)
         result = {name: fields[name].copy() for name in request.fields}

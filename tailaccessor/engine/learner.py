@@ -14,7 +14,13 @@ from tailaccessor.core.arrays import Bools
 from tailaccessor.core.sample import Sample
 from tailaccessor.core.status import Status
 from tailaccessor.engine.request import Request
-from tailaccessor.engine.screening import options_as_read, parts_of, sample_as_read, screen
+from tailaccessor.engine.screening import (
+    options_as_read,
+    parts_of,
+    prepared,
+    sample_as_read,
+    screen,
+)
 from tailaccessor.engine.segments import Segments
 from tailaccessor.engine.workers import map_blocks
 
@@ -67,6 +73,7 @@ class Learner:
     def read_first(self, number: int, sample: Sample, min_count: int) -> Reading:
         """The first stage, on the rows of a block that can be modelled."""
         request, options = self.request, self.request.options
+        sample = prepared(request, sample)
         # Only rows that get an estimate may count towards the sum that borrowed rows add up to.
         usable = screen(sample, options, min_count * options.borrow) == Status.OK
         states: States = {}

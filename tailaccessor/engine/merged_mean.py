@@ -70,7 +70,9 @@ class SerialProbe:
     def read(self, values: Floats) -> LaggedProducts:
         """The products of the influence values and of each tail's exceedance marks."""
         floor, cap = self.options.floor, self.options.cap
-        row = np.clip(values, -np.inf if floor is None else floor, cap)[None, :]
+        row = np.clip(self.options.as_meant(values), -np.inf if floor is None else floor, cap)[
+            None, :
+        ]
         influence = np.nan_to_num(self.model.influence(np.array([0]), row) - self.centre)
         series = np.vstack([influence, *(marker.centred(row) for marker in self.markers)])
         return LaggedProducts.of(series, self.max_lag)

@@ -17,7 +17,7 @@ from tailaccessor.engine import doubts, learned_tail, moving
 from tailaccessor.engine.block import Block, blank_fields
 from tailaccessor.engine.learner import Knowledge, Reading
 from tailaccessor.engine.request import Request
-from tailaccessor.engine.screening import with_known_covariate
+from tailaccessor.engine.screening import prepared
 from tailaccessor.engine.segments import Segments, Subject, any_overlap
 from tailaccessor.engine.warmup import learner_of
 from tailaccessor.engine.workers import map_blocks
@@ -118,7 +118,7 @@ class Reducer:
         knowledge: Knowledge | None = None,
     ) -> list[Fields]:
         """The fields of each variant, for the rows of one block."""
-        request, sample = self.request, with_known_covariate(self.request, sample)
+        request, sample = self.request, prepared(self.request, sample)
         block = Block(request, sample, number, min_count, estimator, knowledge)
         results = [block.fields(options) for options in request.variants]
         for options, fields in zip(request.variants, results, strict=True):
@@ -147,8 +147,10 @@ class Reducer:
         self.statuses.update(dict(enumerate(np.bincount(status).tolist())))
         if "trend_pvalue" in fields and (fields["trend_pvalue"] < _TREND_BELOW).any():
             self.note([_CURVED if options.intercept else _NOT_PROPORTIONAL])
-        if "doubt" in fields:
+        if self.request.learned is not None:
             self.note(doubts.about_a_learned_tail(fields["doubt"], overlap))
+        elif "doubt" in fields:
+            self.note(doubts.about_growth(fields["doubt"], overlap))
         return {name: fields[name] for name in self.request.worked_fields}
 
     def warn(self) -> None:

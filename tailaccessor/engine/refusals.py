@@ -46,6 +46,26 @@ def check_combination(request: "Request", given: Mapping[str, Any]) -> None:
     _check_periods(request)
 
 
+def check_buckets(request: "Request") -> None:
+    """Raise unless the call can be made on values that are only known to lie in buckets."""
+    options, method = request.options, request.method
+    censors = "censored" in method.honours or options.warmup
+    if request.reduction.of_buckets is None or not censors:
+        raise TypeError(
+            f"{request.name}(method={request.method_name!r}) cannot read buckets, because its "
+            "formula takes every value as exact. The default methods of mean, fit, quantile and "
+            "their like can."
+        )
+    if "censored" in dict(request.interval.excludes):
+        _refuse("buckets", f"interval={request.interval.name!r}", "it takes all values as exact")
+    if not (options.rule.placed or options.rule.usual):
+        _refuse("buckets", f"threshold={options.rule.name!r}", "that rule reads exact values")
+    if options.dependence not in (None, 0, "auto"):
+        _refuse("buckets", "dependence=", "a histogram keeps no order")
+    if request.reduction.limit_fields and options.tail == "lower":
+        _refuse("buckets", "tail='lower'", "only their upper tail has a likelihood here")
+
+
 def _check_method(request: "Request", given: Mapping[str, Any]) -> None:
     options, interval = request.options, request.interval
     reduction, method = request.reduction, request.method

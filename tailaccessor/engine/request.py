@@ -30,6 +30,7 @@ from tailaccessor.engine.years import year_or_number
 from tailaccessor.estimators.learning.pooling import POOLING, at_pooled_shapes
 from tailaccessor.estimators.learning.smoothing import EVIDENCE
 from tailaccessor.estimators.learning.stages import Learning
+from tailaccessor.estimators.periods import YEAR
 
 _LISTABLE = ("q", "x", "period", "attachment")
 _SPANS = ("period", "record", "run")
@@ -80,7 +81,11 @@ class Request:
                     choice[option] = _time_span(option, choice[option])
             if choice.get("at") is not None:
                 choice["at"] = year_or_number(choice["at"])
-        derived: dict[str, Any] = {"fewest": method.fewest, "models_ties": not reduction.two_tailed}
+        derived: dict[str, Any] = {
+            "fewest": method.fewest,
+            "of_maxima": method.of_maxima,
+            "models_ties": not reduction.two_tailed,
+        }
         variants = [check_options(choice, lending=lending, **derived) for choice in choices]
         if reduction.two_tailed and "tail" not in given:
             variants = [replace(variant, tail="auto") for variant in variants]
@@ -233,6 +238,13 @@ class Request:
             or self.reduction.in_years
             or any(variant.period <= LONGEST_IN_YEARS for variant in self.variants)
         )
+
+    @property
+    def counts_years(self) -> bool:
+        """Whether its periods are years or months, whose length depends on the calendar."""
+        months = self.options.period / (YEAR / 12)
+        whole = "period" in self.options.durations and abs(months - round(months)) < 1e-6
+        return whole or self.reduction.in_years or any(one.counts_years for one in self.companions)
 
     @property
     def needs_years(self) -> bool:

@@ -11,11 +11,14 @@ from tailaccessor.core.sample import Role, Sample
 from tailaccessor.core.status import Status
 from tailaccessor.core.tallied import by_kind, laid_out, sample_of, without_flags
 from tailaccessor.engine.request import Request
+from tailaccessor.estimators import histograms
 
 
 def screen(sample: Sample, options: Options, min_count: int) -> Ints:
     """The status of rows that cannot be modelled, and OK for the rest."""
     status = np.where(sample.n < max(options.min_values, min_count), Status.TOO_FEW, Status.OK)
+    if Role.LOSS in sample.columns:
+        status[np.isnan(sample.columns[Role.LOSS][:, 0])] = Status.TOO_FEW
     status[sample.n == 0] = Status.EMPTY
     status[np.isinf(sample.ranked(0)) | np.isinf(sample.ranked(0, -1))] = Status.NOT_FINITE
     if Role.X in sample.columns:
@@ -63,8 +66,13 @@ def parts_of(request: Request, sample: Sample, rows: Bools) -> Iterator[tuple[Bo
     return laid_out(sample, rows) if request.lays_out_counts else by_kind(sample, rows)
 
 
-def with_known_covariate(request: Request, sample: Sample) -> Sample:
-    """A value whose time or covariate is missing counts as missing itself."""
-    if not request.reduction.reads_covariate:
-        return sample
-    return sample.like(np.where(np.isnan(sample.columns[Role.X]), np.nan, sample.values))
+def prepared(request: Request, sample: Sample) -> Sample:
+    """The values as the user means them. One whose covariate is missing is missing itself."""
+    if Role.LEFT in sample.columns:
+        return histograms.in_pieces(sample, request.options)
+    values = sample.values
+    for options in request.variants:
+        values = options.as_meant(values)
+    if request.reduction.reads_covariate:
+        values = np.where(np.isnan(sample.columns[Role.X]), np.nan, values)
+    return sample if values is sample.values else sample.like(values)

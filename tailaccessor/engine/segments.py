@@ -9,11 +9,12 @@ from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import NDArray
 
 from tailaccessor.core.arrays import Floats, Ints
-from tailaccessor.core.sample import Columns, Sample
+from tailaccessor.core.sample import Columns, Role, Sample
 from tailaccessor.core.tallied import check_tallies, sample_of
 from tailaccessor.estimators.learning.neighbours import Places
 
 _BLOCK_VALUES = 2**20  # 8 MB: smaller blocks spend their time in Python, larger ones in memory
+_BUCKETS_GROW = 64  # times, as each is cut into pieces with several columns
 _BLOCK_ROWS = 2**13  # since limits hold some hundred numbers for each row, however short
 
 
@@ -60,9 +61,10 @@ class Segments:
     def blocks(self, rows: Ints | None = None) -> Iterator[Ints]:
         """Sets of rows of like length, so that little of a block is padding."""
         lengths = self.stops - self.starts
+        room = _BLOCK_VALUES // (_BUCKETS_GROW if Role.LEFT in self.columns else 1)
         if rows is None:
-            return _blocks(lengths, len(self.values))
-        return (rows[block] for block in _blocks(lengths[rows % len(lengths)], 1))
+            return _blocks(lengths, len(self.values), room)
+        return (rows[block] for block in _blocks(lengths[rows % len(lengths)], 1, room))
 
     def tracks(self) -> Iterator[tuple[tuple[int, int], Ints]]:
         """The rows that follow each other in time, under a key that other machines share."""
@@ -107,14 +109,14 @@ class Segments:
         return block
 
 
-def _blocks(lengths: Ints, series: int) -> Iterator[Ints]:
+def _blocks(lengths: Ints, series: int, room: int) -> Iterator[Ints]:
     by_length = np.argsort(-lengths, kind="stable")
     shortfall, done = -lengths[by_length], 0
     while done < series * len(lengths):
         width = max(int(-shortfall[done // series]), 1)
         # A block takes rows down to a third of its width, less 32, which costs little.
         alike = series * int(np.searchsorted(shortfall, 32 - width // 3, side="right"))
-        fitting = min(max(_BLOCK_VALUES // width, 1), _BLOCK_ROWS)
+        fitting = min(max(room // width, 1), _BLOCK_ROWS)
         place = np.arange(done, min(done + fitting, alike))
         yield place % series * len(lengths) + by_length[place // series]
         done += len(place)

@@ -5,9 +5,9 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
-from tailaccessor.core.status import warn_user
 from tailaccessor.core.arrays import Fields
 from tailaccessor.core.options import MIN_VALUES_TO_BORROW
+from tailaccessor.core.status import warn_user
 from tailaccessor.engine import tail_format
 from tailaccessor.engine.block import blank_fields
 from tailaccessor.engine.learned_tail import LearnedTail

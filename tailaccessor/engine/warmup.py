@@ -15,7 +15,7 @@ from tailaccessor.core.sample import Columns
 from tailaccessor.core.status import Status
 from tailaccessor.engine.learner import BySign, Knowledge, Learner, Reading
 from tailaccessor.engine.request import Request
-from tailaccessor.engine.screening import sample_as_read, screen
+from tailaccessor.engine.screening import prepared, sample_as_read, screen
 from tailaccessor.engine.segments import Segments
 from tailaccessor.estimators.learning.frozen import freeze
 
@@ -50,8 +50,9 @@ class WarmUp:
             some, filled = np.split(filled, [options.warmup])
             sample = segments.sample(rows[some])
             with np.errstate(all="ignore"):
-                enough = screen(sample, options, min_count) == Status.OK
-                enough &= sample_as_read(self.request, sample, options).nonzero > 0
+                meant = prepared(self.request, sample)
+                enough = screen(meant, options, min_count) == Status.OK
+                enough &= sample_as_read(self.request, meant, options).nonzero > 0
             for row in np.flatnonzero(enough)[:wanted]:
                 own, wanted = np.s_[row, : sample.lengths[row]], wanted - 1
                 columns = {role: column[own].copy() for role, column in sample.columns.items()}

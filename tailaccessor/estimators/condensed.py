@@ -24,7 +24,7 @@ class Condensed(Sample):
     @classmethod
     def of(cls, values: Floats, total: int, options: Options) -> "Condensed":
         """Summarise one part of a sample of at most ``total`` values."""
-        present = values[~np.isnan(values)]
+        present = options.as_meant(values[~np.isnan(values)])
         if options.cap is not None or options.floor is not None:
             present = np.where(
                 np.isinf(present), present, np.clip(present, options.floor, options.cap)

@@ -11,7 +11,7 @@ import scipy
 
 from tailaccessor.core.arrays import Bools, Floats, Ints
 from tailaccessor.core.options import Options
-from tailaccessor.core.sample import Sample, default_count
+from tailaccessor.core.sample import Role, Sample, default_count
 
 _LAGS_ONE_BY_ONE = 8  # few rows get past these, and those go to the FFT
 _LONG_ENOUGH = 1000  # values; in shorter series, weak correlation cannot be told from chance
@@ -62,6 +62,8 @@ def choose_lag(
     sample: Sample, options: Options, sides: Sequence[tuple[int, Bools | bool]] = ((1, True),)
 ) -> Ints:
     """The user's lag or, for "auto", how far the exceedances of either tail cluster."""
+    if Role.ALLOWANCE in sample.columns:  # a histogram keeps no order
+        return np.zeros(len(sample), np.int64)
     if options.dependence != "auto":
         return given_lag(sample, options)
     lags = [_lag_of(marker(sample, sign), sample) * rows for sign, rows in sides]

@@ -45,7 +45,8 @@ def quantile_limits(
         unseen = np.maximum(sample.n, worth) * np.log(inside) > np.log((1 - level) / 2)
         single = sample.ranked(0, side) > sample.ranked(1, side)
         ends.append(np.where(unseen & single, side * np.inf, sample.upper_quantile(share)))
-    return ends[0], ends[1]
+    cut_off = sample.top(0).is_cut_off() & (ends[1] >= sample.ranked(0))
+    return ends[0], np.where(cut_off, np.inf, ends[1])
 
 
 def sample_quantile(sample: Sample, options: Options) -> Result:

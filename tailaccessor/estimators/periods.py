@@ -4,9 +4,12 @@ import numpy as np
 
 from tailaccessor.core.arrays import Bools, Floats
 from tailaccessor.core.options import Options
-from tailaccessor.core.sample import Role, Sample
+from tailaccessor.core.sample import Role, Sample, row_median
 
 YEAR = 365.25 * 86_400e9
+_UNEVEN_BLOCKS = 0.12  # by which steps of one kind differ, as February does from March
+_NEARLY_ALL = 0.9
+_MOSTLY_REGULAR = 0.6  # of the steps; business days have 0.8, and random events at most 0.4
 _MOST_HOLES = 5  # more gaps than this are how the data come, and no accident
 _STANDS_OUT = 5  # times the next longest gap; random events seldom leave such a one
 _ALIKE = 0.05  # gaps this close in length recur, as between seasons
@@ -21,7 +24,7 @@ def survival_of(sample: Sample, options: Options) -> Floats:
         return np.full(len(sample), 1 - options.q)
     if "period" not in options.durations:
         return np.full(len(sample), 1 / options.period)
-    step = usual_step(sample) if options.record is None else options.record / sample.n
+    step = _step(sample, options) if options.record is None else options.record / sample.n
     survival = step / options.period
     return np.where((survival > 0) & (survival < 1), survival, np.nan)
 
@@ -32,8 +35,34 @@ def years_per_value(sample: Sample, options: Options) -> Floats:
         return options.record / sample.n / YEAR
     if sample.times is None:
         return np.ones(len(sample))
-    step = usual_step(sample)
+    step = _step(sample, options)
     return np.where(step > 0, step / YEAR, np.nan)
+
+
+def _step(sample: Sample, options: Options) -> Floats:
+    """The time that one value stands for. A block without a row makes no other block longer."""
+    step = usual_step(sample)
+    if not options.of_maxima:
+        return step
+    assert sample.times is not None
+    gaps = np.diff(np.sort(sample.times), append=np.nan)
+    gaps = np.where(gaps > 0, gaps, np.nan)
+    count = (gaps > 0).sum(axis=1)
+    blocks = gaps / row_median(gaps, count // 2 + 1)[:, None]
+    whole = np.rint(blocks)
+    regular = (np.abs(blocks / whole - 1) < _UNEVEN_BLOCKS).sum(axis=1) >= _NEARLY_ALL * count
+    # Maxima that carry their own dates lie anywhere in their year.
+    yearly = np.where((step > (1 + _UNEVEN_BLOCKS) * YEAR) & (step < 4 * YEAR), YEAR, step)
+    return np.where(regular, step * count / np.nansum(np.maximum(whole, 1), axis=1), yearly)
+
+
+def are_events(times: Floats) -> Bools:
+    """Whether the rows come when something happens, and not at regular steps with some left out."""
+    gaps = np.diff(np.sort(times), append=np.nan)
+    count = (gaps == gaps).sum(axis=1)
+    regular = np.abs(gaps / row_median(gaps, count)[:, None] - 1) < _UNEVEN_BLOCKS
+    events: Bools = regular.sum(axis=1) < _MOSTLY_REGULAR * count
+    return events
 
 
 def usual_step(sample: Sample) -> Floats:

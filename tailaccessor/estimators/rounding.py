@@ -11,7 +11,7 @@ import numpy as np
 
 from tailaccessor.core.arrays import Bools, Floats, Ints, as_rows
 from tailaccessor.core.options import MIN_EXCESSES, Options
-from tailaccessor.core.sample import Sample
+from tailaccessor.core.sample import Role, Sample
 from tailaccessor.core.top import Top
 
 FEWEST_CELLS = 3  # in a tail: two give the scale, and the third a first idea of the shape
@@ -113,7 +113,7 @@ def unround(
     At most ``depth`` values of ``sign * X`` exceed a threshold, before and after.
     """
     grid = Grid.none(len(sample))
-    if not options.models_ties:
+    if not options.models_ties or Role.ALLOWANCE in sample.columns:
         return grid, threshold, depth
     top = sample.top(int(depth.max()), sign)
     gaps = top.gaps(depth)

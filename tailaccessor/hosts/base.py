@@ -77,7 +77,12 @@ class Host(ABC):
         """Of moving windows: the one series that they slide over, and each window's stop."""
         return None
 
-    def along(self, table_of_series: Callable[[Series], Table], lagged: bool = False) -> Any:
+    def along(
+        self,
+        table_of_series: Callable[[Series], Table],
+        lagged: bool = False,
+        in_data_units: tuple[str, ...] = (),
+    ) -> Any:
         """A table of the series, in this host's own kind of container."""
         return table_of_series(self.series())
 

@@ -5,11 +5,12 @@ import functools
 import sys
 from collections.abc import Callable, Hashable
 from typing import Any, NamedTuple, ParamSpec, TypeVar
+from weakref import WeakKeyDictionary
 
 import numpy as np
 import pandas as pd
 import xarray as xr
-from pandas.api.typing import Resampler
+from pandas.api.typing import DataFrameGroupBy, Resampler
 from xarray.core.groupby import GroupBy as XarrayGroupBy
 from xarray.core.resample import Resample as XarrayResample
 
@@ -24,7 +25,9 @@ from tailaccessor.core.arrays import Ints
 
 __all__ = ["XarrayCoarsen", "XarrayGroupBy", "XarrayRolling"]
 XARRAY_WRAPPERS = (XarrayGroupBy, XarrayRolling, XarrayCoarsen)
-_KEPT_TIMES, _KEPT_FRAME = "_heavytail_times", "_heavytail_frame"
+# By time bins, the times and the frame that a chosen column has lost. They are kept here, and not
+# on pandas' objects, whose pickles would then hold columns that the user left out.
+_FORGOTTEN: WeakKeyDictionary[Any, tuple[Any, Any]] = WeakKeyDictionary()
 
 P = ParamSpec("P")
 T = TypeVar("T")
@@ -76,7 +79,7 @@ def binned_times(grouped: Any) -> Any:
     if _is_binned(grouped):  # then the rows have been sorted by time
         if isinstance(grouped.keys, pd.Grouper):
             return grouped.keys._grouper  # type: ignore[attr-defined]
-        return vars(grouped._grouper).get(_KEPT_TIMES, pd.RangeIndex(len(data)))
+        return _FORGOTTEN.get(grouped._grouper, [pd.RangeIndex(len(data))])[0]
     for place, key in enumerate(grouped.keys if isinstance(grouped.keys, list) else []):
         if isinstance(key, pd.Grouper) and vars(key).get("freq") and vars(key)["key"] is not None:
             # A chosen column has lost the frame, which its keys still hold, sorted by time.
@@ -97,28 +100,31 @@ def frame_and_sorting(grouped: Any, data: Any) -> tuple[Any, Ints | None]:
     if isinstance(grouped, Resampler) and _is_within_groups(grouped):
         grouped = grouped._groupby
     grouper = grouped._grouper
-    known = [vars(grouper).get(_KEPT_FRAME), grouped.obj]
-    if not _is_binned(grouped):
-        known[:0] = [grouping.obj for grouping in grouper.groupings]
+    if _is_binned(grouped):
+        known = [*_FORGOTTEN.get(grouper, ())[1:], grouped.obj]
+    else:
+        known = [*(grouping.obj for grouping in grouper.groupings), grouped.obj]
     frames = (one for one in known if one is not None and one.ndim == 2)
     frame = next((one for one in frames if one.index.equals(data.index)), data)
     return frame, grouper.indexer if _is_binned(grouped) else None
 
 
 def keep_times_on_selection() -> None:
-    """``df.resample(rule, on="t")["v"]`` forgets its times and its frame. This keeps both."""
-    select = Resampler.__getitem__
+    """A column chosen from time bins forgets their times and their frame. This keeps both."""
+    for owner in (Resampler, DataFrameGroupBy):
+        owner.__getitem__ = _remembering(owner.__getitem__)  # type: ignore[method-assign]
 
+
+def _remembering(select: Callable[[Any, Any], Any]) -> Any:
     @functools.wraps(select)
-    def selecting(resampler: Any, key: Any) -> Any:
-        chosen = select(resampler, key)
+    def selecting(grouped: Any, key: Any) -> Any:
+        chosen = select(grouped, key)
         with contextlib.suppress(AttributeError):  # the user's own call must never fail for us
-            if not isinstance(chosen, Resampler):
-                setattr(chosen._grouper, _KEPT_TIMES, resampler.ax)
-                setattr(chosen._grouper, _KEPT_FRAME, resampler.obj)
+            if not isinstance(chosen, Resampler) and _is_binned(chosen):
+                _FORGOTTEN.setdefault(chosen._grouper, (binned_times(grouped), grouped.obj))
         return chosen
 
-    Resampler.__getitem__ = selecting  # type: ignore[method-assign]
+    return selecting
 
 
 def in_class_of(data: Any, result: Any) -> Any:

@@ -11,6 +11,7 @@ from tailaccessor.core.arrays import Floats, Ints
 from tailaccessor.core.sample import Columns, Role
 from tailaccessor.engine.years import years_of
 from tailaccessor.hosts.base import Table
+from tailaccessor.hosts.text import text_advice
 from tailaccessor.hosts.times import as_times
 from tailaccessor.hosts.values import read_column
 
@@ -58,6 +59,9 @@ def _aligned(option: str, given: Any, data: Table, frame: Any, sorting: Ints | N
         if given not in frame.columns or frame[given].ndim != 1:
             raise KeyError(f"{option}={given!r} must name one column of {list(frame.columns)}.")
         return frame[given]
+    labelled = isinstance(given, pd.Series) and given.index.is_unique
+    if labelled and len(given) != len(data) and data.index.isin(given.index).all():
+        return given.reindex(data.index)
     if np.ndim(given) != 1 or len(given) != len(data):
         raise ValueError(
             f"{option} must have one entry for each of the {len(data)} rows, but has the shape "
@@ -79,10 +83,14 @@ def _numbers(option: str, column: Any) -> Floats:
     if ROLES[option] is Role.X and (times := as_times(pd.Index(column))) is not None:
         return years_of(times)
     try:
-        values, durations, _ = read_column(column)
+        values, durations, *_ = read_column(column)
     except TypeError:
         durations = True
     if durations:
         wanted = "True or False" if ROLES[option] is Role.CENSORED else "numbers"
-        raise TypeError(f"{option} must hold {wanted}, not {column.dtype} values. Convert them.")
+        example, cure = text_advice(column.dropna())
+        if not isinstance(example, str) or ROLES[option] is Role.CENSORED:
+            cure = "Convert them"
+        shown = "" if example is None else f", such as {example!r}"
+        raise TypeError(f"{option} must hold {wanted}, not {column.dtype} values{shown}. {cure}.")
     return values

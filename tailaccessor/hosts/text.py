@@ -10,8 +10,14 @@ import numpy as np
 import pandas as pd
 
 _EXAMINED = 100_000  # values, spread over the column; the large ones with separators are rare
-_NUMBER = r"[-+]?[^\w\s.,+-]?\s?[-+]?\d[\d.,' \u00a0]*[^\d.,]{0,5}"
-_UNIT = r"[^\d.,' \u00a0eE+-]"
+_NUMBER = r"\(?[-+\u2212\u2013]?[^\w\s.,+-]?\s?[-+]?\d[\d.,' \u00a0]*[^\d.,]{0,5}"
+_UNIT = r"[^\d.,' \u00a0eE()\u2212\u2013+-]"
+# Other ways to write a negative number, each with the step that makes it a plain minus.
+_NEGATIVES = (
+    (r"[\u2212\u2013]", ".str.replace('\u2212', '-').str.replace('\u2013', '-')"),
+    (r"\(.*\)", ".str.replace('(', '-').str.replace(')', '')"),
+    (r"\d.*-$", r".str.replace(r'^(.*)-$', r'-\1', regex=True)"),
+)
 # Each way to write numbers: a value that can only be written so, the arguments of read_csv, and
 # the same as a step on text.
 _STYLES = (
@@ -49,11 +55,15 @@ def text_advice(values: Any) -> tuple[Any, str]:
         if found:
             example, arguments, steps = found[0], style, step
             break
+    signs = ""
+    for pattern, step in _NEGATIVES:
+        if found := [one for one in numbers if re.search(pattern, one.strip())]:
+            example, arguments, signs = found[0], None, signs + step
     if any(re.search(_UNIT, one) for one in numbers):
         strip = r".str.replace(r'[^\d.,+-]', '', regex=True)"
-        return example, f"If all have the same unit, use pd.to_numeric(column{strip}{steps})"
+        return example, f"If all have the same unit, use pd.to_numeric(column{signs}{strip}{steps})"
     reading = f"Read the file with {arguments}, or use" if arguments else "Use"
-    return example, f"{reading} pd.to_numeric(column{steps})"
+    return example, f"{reading} pd.to_numeric(column{signs}{steps})"
 
 
 def _parses(text: str) -> bool:

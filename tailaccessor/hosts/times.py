@@ -14,6 +14,7 @@ from tailaccessor.engine.request import Request
 from tailaccessor.engine.years import years_of
 from tailaccessor.hosts.base import Labels
 
+_DAYS_IN_A_YEAR: dict[Any, int] = {"360_day": 360, "noleap": 365, "all_leap": 366}
 _DATE = re.compile(r"\s*(\d{4}[-/](0\d|1[0-2])\b|\d\d?[-/. ](\d\d?|[A-Za-z]{3})[-/. ]\d{2,4}\b)")
 
 
@@ -39,7 +40,8 @@ def _parsed(labels: Any, kind: str) -> "Labels | None":
         days = labels.to_numpy(object, na_value=None).astype("M8[D]")
         times = pd.DatetimeIndex(days.astype("M8[s]"))
     elif kind in ("datetime", "datetime64"):
-        times = pd.DatetimeIndex(pd.to_datetime(labels, utc=True))
+        zone = getattr(next(iter(labels.dropna()), None), "tzinfo", None)
+        times = pd.DatetimeIndex(pd.to_datetime(labels, utc=True)).tz_convert(zone)
     elif kind in ("timedelta", "timedelta64"):
         times = pd.TimedeltaIndex(labels)
     elif kind == "period":
@@ -101,6 +103,12 @@ def elapsed(times: Labels) -> Floats:
     return result
 
 
+def _year_factor(times: Labels, request: Request) -> float:
+    """Estimators count 365.25 days to a year, so the days of another calendar are stretched."""
+    days = _DAYS_IN_A_YEAR.get(getattr(times, "calendar", None)) if request.counts_years else None
+    return 1.0 if days is None else 365.25 / days
+
+
 def time_column(request: Request, times: "Labels | None", index: "Labels | None" = None) -> Columns:
     """The times as columns beside the values, if the request reads them."""
     if times is not None and (native := as_times(times)) is not None:
@@ -108,7 +116,9 @@ def time_column(request: Request, times: "Labels | None", index: "Labels | None"
         columns = {Role.X: years_of(native)} if request.needs_years else {}
         if request.reads_times:
             panel = index is not None and is_panel(index)
-            columns[Role.SHARED_TIME if panel else Role.TIME] = elapsed(times)
+            columns[Role.SHARED_TIME if panel else Role.TIME] = elapsed(times) * _year_factor(
+                native, request
+            )
         return columns
     if request.needs_years:
         raise ValueError(

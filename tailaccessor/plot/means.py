@@ -9,6 +9,7 @@ from matplotlib.axes import Axes
 
 from tailaccessor.core.arrays import Floats
 from tailaccessor.hosts.base import Labels, Series
+from tailaccessor.hosts.times import as_times
 from tailaccessor.hosts.values import from_result
 from tailaccessor.plot import style
 from tailaccessor.plot.look import Look
@@ -147,10 +148,12 @@ def floats(column: Series) -> Floats:
 
 def positions(index: Labels) -> tuple[Any, list[str] | None]:
     """Where each row is drawn, and the rows' names if they are not points of a scale."""
+    index = _native(index)
     if isinstance(index, pd.PeriodIndex):
         index = index.to_timestamp()
     if isinstance(index, pd.DatetimeIndex):
-        return index.tz_localize(None).to_numpy(), None
+        # In UTC, which runs forward when the clocks go back. The ticks show the local time.
+        return (index if index.tz is None else index.tz_convert(None)).to_numpy(), None
     if isinstance(index, pd.TimedeltaIndex):
         return index.total_seconds().to_numpy(), None
     if len(index) >= _FEWEST_IN_A_CURVE:
@@ -163,7 +166,14 @@ def positions(index: Labels) -> tuple[Any, list[str] | None]:
     return np.arange(len(index), dtype=np.float64), row_names(index)
 
 
+def _native(index: Labels) -> Labels:
+    times = as_times(index)
+    return index if times is None else times
+
+
 def label_positions(ax: Axes, index: Labels, x: Any, names: list[str] | None) -> None:
+    index = _native(index)
+    zone = getattr(index, "tz", None)
     title = ", ".join(str(name) for name in index.names if name is not None)
     if names is not None:
         step = -(-len(names) // _MOST_TICKS) or 1
@@ -176,9 +186,11 @@ def label_positions(ax: Axes, index: Labels, x: Any, names: list[str] | None) ->
         )
         ax.set_xlim(-0.6, len(names) - 0.4)
     elif x.dtype.kind == "M":
-        locator = dates.AutoDateLocator(minticks=3, maxticks=max(round(1.3 * style.inches(ax)), 7))
+        locator = dates.AutoDateLocator(
+            zone, minticks=3, maxticks=max(round(1.3 * style.inches(ax)), 7)
+        )
         ax.xaxis.set_major_locator(locator)
-        ax.xaxis.set_major_formatter(dates.ConciseDateFormatter(locator))
+        ax.xaxis.set_major_formatter(dates.ConciseDateFormatter(locator, zone))
         title = title or "time"
     else:
         ax.xaxis.set_major_locator(ticker.MaxNLocator("auto", integer=True, steps=[1, 2, 5, 10]))

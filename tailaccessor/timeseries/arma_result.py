@@ -1,7 +1,6 @@
 """The result of an ARMA order search."""
 
 import html
-import warnings
 from dataclasses import dataclass, field, fields, replace
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
@@ -21,6 +20,7 @@ if TYPE_CHECKING:
     from numpy.typing import NDArray
 
 _ROWS_SHOWN = 6
+_MOST_STEPS = 10**8
 _FORMATS: Any = {
     "criterion": "{:.1f}".format,
     "gaussian_bic": "{:.1f}".format,
@@ -101,19 +101,15 @@ class ArmaOrder:
         The constant is the sample mean. Its forecast intervals are Gaussian: under heavy tails, use
         :meth:`forecast`.
         """
-        from statsmodels.tsa.arima.model import ARIMA
-        from statsmodels.tsa.statespace.kalman_filter import SOLVE_CHOLESKY
+        from tailaccessor.timeseries.gaussian_arma import UnitFreeArima
 
-        series = self._series.set_axis(evenly_stepped(self._series.index))
+        index = evenly_stepped(self._series.index)
+        known = isinstance(index, pd.DatetimeIndex | pd.PeriodIndex | pd.RangeIndex)
+        series = self._series.set_axis(index if known else pd.RangeIndex(len(index)))
         fit = replace(self._fit, level=float(series.mean()))
         variance = np.mean(fit.residuals(series.to_numpy()) ** 2)
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore")
-            model = ARIMA(series, order=(self.order[0], 0, self.order[1]), trend="c")
-            # The filter's shortcuts hold variances against fixed numbers, and so depend on units.
-            model.ssm.tolerance *= variance**2
-            model.ssm.set_inversion_method(SOLVE_CHOLESKY)
-            return model.smooth(np.r_[fit.level, fit.ar, fit.ma, variance])
+        model = UnitFreeArima(series, order=(self.order[0], 0, self.order[1]), trend="c")
+        return model.smooth(np.r_[fit.level, fit.ar, fit.ma, variance])
 
     def forecast(self, steps: int, ci: float | None = None) -> Any:
         """Forecast the next values, with an interval that allows for heavy tails.
@@ -145,6 +141,11 @@ class ArmaOrder:
         2001       0.0   -6.1    9.9
         """
         steps, levels = check_count("steps", steps, 1), {"estimate": 0.5}
+        if steps > _MOST_STEPS:
+            raise ValueError(
+                f"steps={steps} is too many: the limit is {_MOST_STEPS:,}. Long before that, the "
+                "forecast has settled at the level of the series."
+            )
         if ci is not None:
             if check_share(0.95)("ci", ci) > HIGHEST_LEVEL:
                 raise ValueError(

@@ -28,6 +28,10 @@ def arma_order(series: Series, max_ar: int, max_ma: int, method: str, progress: 
     from tailaccessor.timeseries.candidates import COLUMNS, Candidates
 
     values, method = read_series(series), check_choice("acf", method, _ACF_METHODS)
+    # Missing values at the ends, as .diff() leaves them, shift no lag.
+    present = np.flatnonzero(~np.isnan(values))
+    inside = slice(present[0], present[-1] + 1) if present.size else slice(0)
+    series, values = series.iloc[inside], values[inside]
     _check_search(values, check_count("max_ar", max_ar, 0), check_count("max_ma", max_ma, 0))
     nlags = min(max(default_lags(len(values)), max_ar + max_ma + 5), len(values) // 2)
     requests = [LagRequest.check(name, {"method": method, "ci": 0.99}) for name in ("acf", "pacf")]

@@ -1,6 +1,5 @@
 """Fits the candidates of an order search, and scores each. Importing this loads statsmodels."""
 
-import warnings
 from dataclasses import replace
 from typing import Any
 
@@ -34,8 +33,7 @@ class Candidates:
     def row(self, p: int, q: int) -> list[Any]:
         """A candidate's row of the table. One that fails is marked, and spoils no other."""
         try:
-            with warnings.catch_warnings(), np.errstate(all="ignore"):
-                warnings.simplefilter("ignore")  # of candidates that the criterion will reject
+            with np.errstate(all="ignore"):
                 return self._fit(p, q)
         except (ValueError, ArithmeticError, np.linalg.LinAlgError) as error:
             return [*[np.nan] * (len(COLUMNS) - 1), f"failed: {error}"]

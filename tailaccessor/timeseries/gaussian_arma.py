@@ -1,17 +1,32 @@
 """One candidate under Gaussian noise, by statsmodels' estimators."""
 
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 from statsmodels.tsa.arima.estimators.hannan_rissanen import hannan_rissanen
 from statsmodels.tsa.arima.estimators.innovations import innovations_mle
+from statsmodels.tsa.arima.model import ARIMA
 from statsmodels.tsa.innovations.arma_innovations import arma_innovations
+from statsmodels.tsa.statespace.kalman_filter import SOLVE_CHOLESKY
 
 from tailaccessor.core.arrays import Floats
 from tailaccessor.timeseries.arma import Arma
 
 _START_RADIUS = 0.999  # the estimator needs a stationary and invertible start
 _SETTLED = 0.02  # a gain of log-likelihood that no criterion would notice
+
+
+class UnitFreeArima(ARIMA):  # type: ignore[misc]
+    """The filter's shortcuts hold variances against fixed numbers, and so depend on the units.
+
+    statsmodels builds the class anew for other data, so the cure must be part of it.
+    """
+
+    def __init__(self, *args: Any, **kwargs: Any) -> None:
+        super().__init__(*args, **kwargs)
+        self.ssm.tolerance = 0.0
+        self.ssm.set_inversion_method(SOLVE_CHOLESKY)
 
 
 def first_estimate(values: Floats, p: int, q: int) -> Arma:

@@ -1,10 +1,11 @@
 """Lags count rows, so the rows must be evenly spaced."""
 
-import warnings
+from functools import partial
 from typing import Any
 
 import numpy as np
 import pandas as pd
+import xarray as xr
 
 from tailaccessor.core.arrays import Floats
 from tailaccessor.hosts.base import Labels, Series
@@ -14,7 +15,7 @@ from tailaccessor.hosts.values import read_column
 
 def read_series(series: Series) -> Floats:
     """The values as floats; durations become seconds."""
-    values, durations, _ = read_column(series)
+    values, durations, *_ = read_column(series)
     values = values / 1e9 if durations else values.astype(np.float64)
     if np.isinf(values).any():
         raise ValueError(
@@ -43,12 +44,19 @@ def uneven_spacing(series: Series) -> str | None:
 
 def evenly_stepped(index: Labels) -> Labels:
     """An index that ends as this one does and can be continued, or else the rows' numbers."""
-    times = time_index(index)
+    times: Any = time_index(index)
     if isinstance(times, pd.PeriodIndex) and not times.hasnans:  # it may have gaps
         return pd.period_range(end=times[-1], periods=len(times), name=times.name)
-    if isinstance(times, pd.DatetimeIndex) and not times.hasnans and (step := step_of(times)):
-        return pd.DatetimeIndex(times, freq=step)
-    return index if isinstance(index, pd.RangeIndex) else pd.RangeIndex(len(index))
+    if times is not None and not times.hasnans and (step := step_of(times)):
+        stepped: Labels = (
+            times if isinstance(times, xr.CFTimeIndex) else type(times)(times, freq=step)
+        )
+        return stepped
+    if index.dtype.kind in "iu" and not index.hasnans and len(index) > 1:
+        first, step = int(index[0]), int(index[1]) - int(index[0])
+        if step and index.equals(numbers := pd.RangeIndex(first, first + step * len(index), step)):
+            return numbers.rename(index.name)
+    return pd.RangeIndex(len(index))
 
 
 def continued(index: Any, steps: int) -> Labels:
@@ -56,22 +64,29 @@ def continued(index: Any, steps: int) -> Labels:
     if isinstance(index, pd.RangeIndex):
         first = index[-1] + index.step
         return pd.RangeIndex(first, first + steps * index.step, index.step, name=index.name)
-    make: Any = pd.period_range if isinstance(index, pd.PeriodIndex) else pd.date_range
+    makers: dict[type, Any] = {
+        pd.PeriodIndex: pd.period_range,
+        pd.TimedeltaIndex: pd.timedelta_range,
+        xr.CFTimeIndex: partial(
+            xr.date_range, calendar=getattr(index, "calendar", None), use_cftime=True
+        ),
+    }
+    make = makers.get(type(index), pd.date_range)
     following: Labels = make(index[-1], periods=steps + 1, freq=index.freq, name=index.name)[1:]
     return following
 
 
-def step_of(times: pd.DatetimeIndex) -> Any:
+def step_of(times: Any) -> Any:
     """The frequency of an index that has one, stated or not."""
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore")  # pandas 3 announces a new type, and either will do
-        return times.freq or pd.infer_freq(times)
+    return times.freq or (
+        None if isinstance(times, xr.CFTimeIndex) else type(times)(times, freq="infer").freq
+    )
 
 
 def _has_calendar_step(times: "pd.Index") -> bool:
     """Months and business days are regular too."""
     if isinstance(times, pd.PeriodIndex):
         times = times.to_timestamp()
-    if isinstance(times, pd.DatetimeIndex) and not times.hasnans:
+    if isinstance(times, pd.DatetimeIndex | xr.CFTimeIndex) and not times.hasnans:
         return step_of(times) is not None
     return getattr(times, "freq", None) is not None

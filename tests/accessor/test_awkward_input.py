@@ -120,7 +120,7 @@ def test_missing_values_are_as_if_dropped(name, method, dtype, pareto, rng):
 def test_skipna_false_and_infinity(pareto):
     for spoiled, options in (
         (pareto.mask(pareto.index == 5), {"skipna": False}),
-        (pareto.mask(pareto.index == 5, np.inf), {"cap": 9}),
+        (pareto.mask(pareto.index == 5, np.inf), {"floor": 0}),
     ):
         assert spoiled.heavytail.mean(ci=0.9, **options)["status"] == "not_finite"
         with pytest.warns(HeavyTailWarning, match="not_finite"):

@@ -104,7 +104,9 @@ def test_a_sum_is_the_mean_times_the_weights(pareto, rng):
         ({"weights": 0 * weights + 4}, 4 * 2995),
     ):
         total, mean = pareto.heavytail.sum(ci=0.9, **given), pareto.heavytail.mean(ci=0.9, **given)
-        assert limits(total) == approx(units * limits(mean))
+        assert total["estimate"] == approx(units * mean["estimate"])
+        # The sum of the weights has an error of its own, unless they are all 1.
+        assert (np.ptp(limits(total)) > 1.001 * units * np.ptp(limits(mean))) == bool(given)
     assert pareto[:15].heavytail.sum(weights=weights[:15]) == approx((pareto * weights)[:15].sum())
 
 

@@ -4,8 +4,9 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
+import scipy
 
-from tailaccessor.core.arrays import Floats, Ints
+from tailaccessor.core.arrays import Bools, Floats, Ints
 from tailaccessor.core.newton import Quantity
 from tailaccessor.core.options import MIN_EXCESSES, Options
 from tailaccessor.core.results import Result
@@ -24,6 +25,9 @@ MIN_MAXIMA = 15  # with fewer, the likelihood of three parameters too often has 
 # The likelihood grows without end below a shape of -1, and again as the shape nears n.
 LEAST_SHAPE, MOST_SHAPE = -0.99, 5.0
 _MOST_PRECISION = 1e6  # over the spread of the values; a fit that gets there has closed on a tie
+_COARSE = 0.1  # of the scale: a finer step does not move the test of the fit
+_PILE = 3  # times the usual number of copies
+GROWS = 2.5  # a gain of log-likelihood that maxima which only shift give once in 100 times
 _GAP = 1.25  # between the Gumbel variates of the three quantiles that give a start
 
 
@@ -54,12 +58,31 @@ class Gev:
         hazards = self.likelihood.hazard(self.fitted.rows, self.fitted.point).value
         return np.where(self.likelihood.present, hazards, np.nan)
 
+    def _unrounded_residuals(self) -> Floats:
+        """With the copies of a coarsely rounded value spread evenly over its step."""
+        values, point = self.sample.values, self.fitted.point
+        gaps = -np.diff(self.sample.descending)
+        step = np.where(gaps > 0, gaps, np.inf).min(axis=1, initial=np.inf)
+        reduced_step = step / self.spread * point[:, PRECISION]
+        coarse = (gaps == 0).any(axis=1) & (reduced_step > _COARSE)
+        if not coarse.any():
+            return self.residuals
+        first, last = (
+            scipy.stats.rankdata(np.nan_to_num(values, nan=np.inf), how, axis=1)
+            for how in ("min", "max")
+        )
+        own = scipy.stats.rankdata(np.nan_to_num(values, nan=np.inf), "ordinal", axis=1)
+        shift = ((own - first + 0.5) / (last - first + 1) - 0.5) * (reduced_step * coarse)[:, None]
+        slope = self.likelihood.hazard(self.fitted.rows, point).by_reduced
+        unrounded: Floats = self.residuals + shift * slope
+        return unrounded
+
     @cached_property
     def pvalue(self) -> Floats:
         """Of the test of the fit. A fit that ends at the largest value has none."""
         fitted = self.fitted
         given = bool(fitted.low[SHAPE] == fitted.high[SHAPE])
-        pvalue = anderson_darling(self.residuals, self.sample.n, self.shape, given)
+        pvalue = anderson_darling(self._unrounded_residuals(), self.sample.n, self.shape, given)
         return np.where(self.shape > LEAST_SHAPE, pvalue, np.nan)
 
     def describe(self) -> Result:
@@ -68,7 +91,7 @@ class Gev:
             [
                 np.isnan(self.shape),
                 self.shape <= LEAST_SHAPE,
-                self.pvalue < LEVEL_IF_PLACED,
+                (self.pvalue < LEVEL_IF_PLACED) | has_false_zeros(self.sample),
                 self.shape <= 0,
             ],
             [Status.TOO_FEW, Status.AT_BOUND, Status.POOR_FIT, Status.LIGHT],
@@ -118,6 +141,29 @@ class Gev:
     def in_data_units(self, level: Floats) -> Floats:
         """From the scale of ``level_at``."""
         return self.centre + self.spread * np.sinh(level)
+
+
+def has_false_zeros(sample: Sample) -> Bools:
+    """Whether zeros stand apart from positive maxima, or pile up, as dry or missing years do."""
+    positive = sample.count_beyond(np.zeros(len(sample)))
+    zeros, least = sample.n - sample.nonzero, sample.ranked(positive - 1)
+    spread = sample.ranked(positive // 4) - sample.ranked(3 * positive // 4)
+    different = (np.diff(sample.descending) < 0).sum(axis=1)
+    piled = zeros > _PILE * positive / np.maximum(different, 1) + 1
+    false: Bools = (zeros > 0) & (zeros + positive == sample.n) & ((least > spread) | piled)
+    false &= different >= MIN_EXCESSES
+    return false
+
+
+def evidence_of_growth(gev: Gev, covariate: Covariate, options: Options) -> Floats:
+    """How much better maxima that all grow by a factor fit than those of ``gev``, which shift."""
+    point = gev.fitted.point
+    location = gev.centre + gev.spread * point[:, LOCATION] / point[:, PRECISION]
+    growth = gev.spread * point[:, SLOPE] / point[:, PRECISION] / location
+    # The covariate is centred, so the Jacobian of this change is 1.
+    steady = gev.sample.like(gev.sample.values * np.exp(-growth[:, None] * covariate.values))
+    gain = fit_gev(steady, options).loglik - gev.loglik
+    return np.where(gev.sample.ranked(0, -1) < 0, gain, np.nan)
 
 
 def level_at(variate: Floats, place: Floats | None = None) -> Quantity:

@@ -51,11 +51,14 @@ def anderson_darling_statistic(excesses: Excesses, fit: Fit) -> Floats:
 
 def anderson_darling(excesses: Excesses, fit: Fit, given_shape: bool = False) -> Floats:
     """The p-value, allowing for the estimated parameters and for ties."""
-    statistic = np.maximum(anderson_darling_statistic(excesses, fit), 1e-6) / tie_factor(
-        excesses, fit
-    )
+    statistic = np.maximum(anderson_darling_statistic(excesses, fit), 1e-6)
+    return pvalue_of(statistic / tie_factor(excesses, fit), fit.shape, given_shape)
+
+
+def pvalue_of(statistic: Floats, shape: Floats, given_shape: bool = False) -> Floats:
+    """Of Anderson and Darling's A^2, from the table."""
     # The table is interpolated in the shape, and then in the logit of the level.
-    place = np.interp(fit.shape, SHAPES, np.arange(len(SHAPES)))
+    place = np.interp(shape, SHAPES, np.arange(len(SHAPES)))
     row = np.fmin(place, len(SHAPES) - 2).astype(np.int64)
     table = _CRITICAL_GIVEN_SHAPE if given_shape else CRITICAL
     critical = table[row] + (place - row)[:, None] * np.diff(table, axis=0)[row]

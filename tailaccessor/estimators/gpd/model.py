@@ -9,7 +9,7 @@ from tailaccessor.core.arrays import Bools, Floats, Ints
 from tailaccessor.core.options import MIN_EXCESSES, Options, SharedShape
 from tailaccessor.core.results import ABSENT, Result
 from tailaccessor.core.rules import Rule, path_depth
-from tailaccessor.core.sample import Sample
+from tailaccessor.core.sample import Role, Sample
 from tailaccessor.core.status import Status, first_that_holds
 from tailaccessor.core.top import Top
 from tailaccessor.estimators import rounding, thresholds
@@ -19,8 +19,8 @@ from tailaccessor.estimators.gpd.excesses import Excesses, excesses_of
 from tailaccessor.estimators.gpd.likelihood import Fit, fit_gpd, fit_scale
 from tailaccessor.estimators.rounding import Grid
 
-_FEWEST_AFTER_CLIMBING = 15  # with fewer excesses the fit test has no power left
-_LEVEL = 0.05  # of the fit test that raises an automatic threshold
+FEWEST_AFTER_CLIMBING = 15  # with fewer excesses the fit test has no power left
+LEVEL = 0.05  # of the fit test that raises an automatic threshold
 LEVEL_IF_PLACED = 0.01  # the user's own threshold is questioned only on strong evidence
 _RULES_OUT = 1.92  # half of chi-square's 95% point; a status must not depend on `ci`
 
@@ -83,13 +83,35 @@ def fit_tail(
 ) -> Tail:
     """Place the threshold of the ``wanted`` rows, and fit the GPD beyond it."""
     threshold, depth = _start(sample, options, sign)
+    of_buckets = _has_own_threshold(sample, options, sign)
+    if of_buckets.any():
+        threshold = np.where(of_buckets, sample.columns[Role.THRESHOLD][:, 0], threshold)
+        depth = np.where(of_buckets, sample.count_beyond(threshold), depth)
     if wanted is not None:
         threshold, depth = np.where(wanted, threshold, np.inf), depth * wanted
     grid, threshold, depth = rounding.unround(sample, options, threshold, depth, sign)
     rule = options.rule if climb else options.rule._replace(climbs=False)
     top, cap = sample.top(int(depth.max()), sign), options.cap_of(sign)
-    tail = fit_top(top, threshold, grid, rule, cap, options.shared_shape(sign), seek_finite_mean)
+    shared, stays = options.shared_shape(sign), of_buckets | (sample.fewest_in_tail(sign) > 0)
+    tail = fit_top(top, threshold, grid, rule, cap, shared, seek_finite_mean, stays)
+    if of_buckets.any():
+        pvalue = np.where(of_buckets, sample.columns[Role.PVALUE][:, 0], tail.pvalue)
+        misfit = tail.misfit | (pvalue < LEVEL_IF_PLACED)
+        tail.status[misfit & (tail.status == Status.OK)] = Status.POOR_FIT
+        tail = replace(tail, pvalue=pvalue, misfit=misfit)
     return replace(tail, sign=sign, share=sample.share_of_top(tail.count, sign))
+
+
+def _has_own_threshold(sample: Sample, options: Options, sign: int) -> Bools:
+    """Buckets have found theirs, among their edges. It serves unless the two tails would meet."""
+    if sign < 0 or Role.THRESHOLD not in sample.columns:
+        return np.zeros(len(sample), dtype=bool)
+    beyond = sample.count_beyond(sample.columns[Role.THRESHOLD][:, 0])
+    return (
+        (2 * beyond < sample.n)
+        | (options.tail == "upper")
+        | ((options.tail == "auto") & (sample.ranked(0, -1) <= 0))
+    )
 
 
 def fit_top(
@@ -100,14 +122,15 @@ def fit_top(
     cap: float | None,
     shared: SharedShape | None,
     seek_finite_mean: bool = False,
+    stays: Bools | bool = False,
 ) -> Tail:
     """Fit the values above ``threshold``, and raise it until the fit test passes if ``rule`` does.
 
-    With ``seek_finite_mean`` it also rises while the shape is above 1.
+    With ``seek_finite_mean`` it also rises while the shape is above 1. It ``stays`` in some rows.
     """
     size, largest, test = len(threshold), grid.spread(top, cap), _test_of(rule)
     excesses = excesses_of(largest, threshold, cap)
-    bounded, piled = piles.is_bounded(excesses), piles.is_piled(excesses)
+    bounded, piled = piles.is_bounded(excesses), piles.is_piled(excesses) | stays
     fit = Fit(*np.full((4, size), np.nan))
     pvalue, first_shape = np.full((2, size), np.nan)
     suspect = np.zeros(size, dtype=bool)  # some threshold fitted with a shape of 1 or more
@@ -119,14 +142,14 @@ def fit_top(
             whole[rows] = part
         pvalue[rows] = test(tried, found)
         first_shape = np.where(np.isnan(first_shape), fit.shape, first_shape)
-        fits = pvalue[rows] >= _LEVEL
+        fits = pvalue[rows] >= LEVEL
         suspect[rows] |= fits & (found.shape >= 1)
         unsettled = ~fits | (seek_finite_mean & (found.shape > 1))
         # Higher up, a pile at the top would be all that is left of the tail.
-        moving = rule.climbs & unsettled & (tried.evidence > _FEWEST_AFTER_CLIMBING) & ~piled[rows]
+        moving = rule.climbs & unsettled & (tried.evidence > FEWEST_AFTER_CLIMBING) & ~piled[rows]
         if not moving.any():
             break
-        rows, k = rows[moving], np.maximum(tried.seen[moving] // 2, _FEWEST_AFTER_CLIMBING)
+        rows, k = rows[moving], np.maximum(tried.seen[moving] // 2, FEWEST_AFTER_CLIMBING)
         k = k if top.censored is None else top.take(rows).rank_leaving(k)
         upper, own = top.take(rows, int(k.max())), grid.take(rows)
         higher = own.edge(upper.at(k))
@@ -141,7 +164,7 @@ def fit_top(
         threshold[rows] = higher[varied]
         excesses = excesses.replaced(rows, tried)
 
-    misfit = pvalue < (_LEVEL if rule.climbs else LEVEL_IF_PLACED)
+    misfit = pvalue < (LEVEL if rule.climbs else LEVEL_IF_PLACED)
     status = first_that_holds(
         # Values that are cut off cannot speak for themselves either.
         (

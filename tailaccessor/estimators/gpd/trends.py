@@ -8,7 +8,7 @@ from tailaccessor.core.arrays import Bools, Floats, Ints
 from tailaccessor.core.newton import Local
 from tailaccessor.core.options import Options
 from tailaccessor.core.results import Result
-from tailaccessor.core.sample import Sample
+from tailaccessor.core.sample import Role, Sample
 from tailaccessor.core.status import Status
 from tailaccessor.estimators.covariate import Covariate
 from tailaccessor.estimators.gpd import goodness_of_fit
@@ -16,6 +16,7 @@ from tailaccessor.estimators.gpd.distribution import LEAST_REGULAR, Hazard
 from tailaccessor.estimators.gpd.excesses import Excesses
 from tailaccessor.estimators.gpd.likelihood import fit_gpd
 from tailaccessor.estimators.gpd.model import LEVEL_IF_PLACED, Tail, fit_tail
+from tailaccessor.estimators.periods import are_events
 from tailaccessor.estimators.profiling import Fitted, Terms
 
 SLOPE, SHAPE = 1, 2  # each line has its level first, and the shape follows that of the scale
@@ -73,10 +74,11 @@ class RateLikelihood:
     exceeds: Bools
     covariate: Floats
     present: Bools
+    exposure: Floats  # the share of the record that each value stands for, times their number
 
     def _rates(self, rows: Ints, point: Floats) -> Floats:
         rates: Floats = (
-            np.exp(point[:, :1] + point[:, 1:] * self.covariate[rows]) * self.present[rows]
+            np.exp(point[:, :1] + point[:, 1:] * self.covariate[rows]) * self.exposure[rows]
         )
         return rates
 
@@ -177,10 +179,34 @@ def fit_trend(sample: Sample, options: Options) -> TailTrend:
     scale, scale_gain = _with_and_without_slope(excesses, start, [LEAST_REGULAR], [np.inf])
     start = np.column_stack([np.log(tail.count / sample.n) + flat, flat])
     rate, rate_gain = _with_and_without_slope(
-        RateLikelihood(exceeds, covariate.values, present), start, [], []
+        RateLikelihood(exceeds, covariate.values, present, _exposure(sample, options)),
+        start,
+        [],
+        [],
     )
     status = _status(excesses, scale, tail)
     return TailTrend(tail, covariate, unit, scale, rate, scale_gain, rate_gain, status)
+
+
+def _exposure(sample: Sample, options: Options) -> Floats:
+    """1 for each value. But an event stands for the time around it, so that its rate is per year.
+
+    A level that is asked for by a share or a number of values stays one of the values.
+    """
+    present, years = ~np.isnan(sample.values), sample.columns[Role.X]
+    per_time = not options.on and (options.at is None or "period" in options.durations)
+    rows = np.flatnonzero(are_events(years) & per_time & (Role.SHARED_TIME not in sample.columns))
+    exposure = present * 1.0
+    if rows.size:
+        order = np.argsort(years[rows], axis=1)
+        gaps = np.pad(np.diff(np.take_along_axis(years[rows], order, axis=1)), ((0, 0), (1, 1)))
+        around = np.zeros(order.shape)
+        np.put_along_axis(
+            around, order, np.nan_to_num(gaps[:, 1:]) + np.nan_to_num(gaps[:, :-1]), axis=1
+        )
+        around *= present[rows]
+        exposure[rows] = around * (sample.n[rows] / around.sum(axis=1))[:, None]
+    return exposure
 
 
 def _with_and_without_slope(

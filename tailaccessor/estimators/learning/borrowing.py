@@ -64,6 +64,7 @@ class Extremes:
     placed: Floats | None  # the user's own thresholds
     inflation: Floats
     mean_weight: Floats
+    fewest: Ints
 
     @classmethod
     def of(cls, sample: Sample, options: Options, sign: int, inflation: Floats) -> "Extremes":
@@ -76,14 +77,23 @@ class Extremes:
             placed, depth = None, sample.rank_leaving(most, sign)
         # A copy, since a view would keep the whole block in memory.
         top = sample.top(int((depth * wanted).max()), sign).take(np.arange(len(sample)))
-        return cls(top, wanted, sample.nonzero, depth, placed, inflation, sample.mean_weight)
+        return cls(
+            top,
+            wanted,
+            sample.nonzero,
+            depth,
+            placed,
+            inflation,
+            sample.mean_weight,
+            sample.fewest_in_tail(sign),
+        )
 
     def threshold(self, fraction: float) -> Floats:
         """The user's, or that of the common fraction; lower if ties leave too few excesses."""
         threshold, top = self.placed, self.top
         if threshold is None:
             k = np.maximum(np.ceil(fraction * self.nonzero - 1e-9), FEWEST_EXCESSES)
-            rank = top.rank_leaving(k.astype(np.int64))
+            rank = np.maximum(top.rank_leaving(k.astype(np.int64)), self.fewest)
             third = top.at(top.rank_leaving(np.full(len(k), FEWEST_EXCESSES - 1)))
             past_ties = top.total(top.values >= third[:, None])
             tied = (past_ties > rank) & (past_ties <= self.depth)
@@ -163,11 +173,12 @@ class Borrowers:
         )
         return plain.plus(partial(censoring.correction, excesses, room))
 
-    def posterior(self, shared: BorrowedTail) -> Lent:
-        """Of each modelled row."""
+    def posterior(self, shared: BorrowedTail, alone: Bools | None = None) -> Lent:
+        """Of each modelled row. Those that stand ``alone`` borrow nothing."""
         assert shared.prior is not None
         flat = self.likelihood.flat()
         priors = shared.prior.for_rows(flat)
+        priors = priors if alone is None else shape_prior.unless(priors, alone[self.rows])
         return Lent(flat.times(shape_prior.density_at(priors, flat.shape)), priors, flat)
 
     def tail(self, sample: Sample, sign: int, posterior: Posterior | None) -> Tail:

@@ -9,7 +9,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from tailaccessor.core.arrays import Floats, Ints
+from tailaccessor.core.arrays import Bools, Floats, Ints
 from tailaccessor.core.options import MIN_EXCESSES, Options
 from tailaccessor.core.results import Result
 from tailaccessor.core.sample import Sample
@@ -17,6 +17,7 @@ from tailaccessor.core.status import Status
 from tailaccessor.estimators import dependence
 from tailaccessor.estimators.gpd import goodness_of_fit
 from tailaccessor.estimators.gpd.intervals import TailInterval
+from tailaccessor.estimators.gpd.likelihood_region import likelihood_region
 from tailaccessor.estimators.gpd.model import LEVEL_IF_PLACED, Tail, sides
 from tailaccessor.estimators.gpd.piles import is_at_limit
 from tailaccessor.estimators.gpd.posterior import Posterior
@@ -85,6 +86,7 @@ class _TailWithPriors(Tail):
 
     block: Borrowers
     lent: Lent
+    alone: Bools  # the rows that borrow nothing
 
 
 def _fit(shared: SettledTail, sample: Sample, options: Options) -> Tail:
@@ -92,7 +94,9 @@ def _fit(shared: SettledTail, sample: Sample, options: Options) -> Tail:
     block = Borrowers.of(Extremes.of(sample, options, 1, inflation), shared, options)
     if not block.rows.size:
         return block.tail(sample, 1, None)
-    lent = block.posterior(shared)
+    # A few heavy rows decide such a tail's shape, and the light rows beyond them may have another.
+    alone = sample.fewest_in_tail() > 0
+    lent = block.posterior(shared, alone)
     tail = block.tail(sample, 1, lent.posterior)
     pvalue = goodness_of_fit.anderson_darling(block.excesses, block.fit)
     rejected = (pvalue < LEVEL_IF_PLACED) & (block.excesses.distinct >= MIN_EXCESSES)
@@ -100,7 +104,7 @@ def _fit(shared: SettledTail, sample: Sample, options: Options) -> Tail:
     tail.status[tail.misfit & (tail.status == Status.OK)] = Status.POOR_FIT
     at_limit = is_at_limit(block.every)
     tail.status[at_limit], tail.bounded[at_limit] = Status.LIGHT, True
-    return _TailWithPriors(**vars(tail), block=block, lent=lent)
+    return _TailWithPriors(**vars(tail), block=block, lent=lent, alone=alone)
 
 
 def _posterior(tail: Tail, rows: Ints, inflation: Floats, most: float) -> Posterior:
@@ -112,7 +116,15 @@ def _posterior(tail: Tail, rows: Ints, inflation: Floats, most: float) -> Poster
 
 
 def _region(tail: Tail, rows: Ints, z: float, inflation: Floats) -> Region:
-    return _posterior(tail, rows, inflation, shape_prior.MOST).region(z)
+    assert isinstance(tail, _TailWithPriors)
+    region = _posterior(tail, rows, inflation, shape_prior.MOST).region(z)
+    if not (alone := np.flatnonzero(tail.alone[rows])).size:
+        return region
+    block, own = tail.block, np.searchsorted(tail.block.rows, rows[alone])
+    drop = z**2 * inflation[alone] / 2
+    return region.joined(
+        alone, likelihood_region(block.excesses.take(own), block.fit.take(own), drop)
+    )
 
 
 def _region_given_a_mean(tail: Tail, rows: Ints, z: float, inflation: Floats) -> Region:
@@ -135,5 +147,6 @@ def with_borrowed_tail(
         return result
     doubt = frozen.doubt_of_the_size(sample, shared)
     if isinstance(tail, _TailWithPriors):
-        doubt[tail.block.rows] += frozen.doubt_of_the_shape(tail.lent)
+        borrows = ~tail.alone[tail.block.rows]
+        doubt[tail.block.rows] += np.where(borrows, frozen.doubt_of_the_shape(tail.lent), 0.0)
     return frozen.with_doubt(result, doubt)

@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 import scipy
 
-from tailaccessor.core.arrays import Floats, Ints
+from tailaccessor.core.arrays import Bools, Floats, Ints
 from tailaccessor.estimators.gpd.distribution import LEAST_REGULAR
 from tailaccessor.estimators.gpd.posterior import WEAK, Posterior
 
@@ -91,6 +91,11 @@ def quantiles(prior: ShapePrior, shares: tuple[float, ...]) -> Floats:
     """The shapes below which these shares of new rows lie."""
     shapes: Floats = np.interp(shares, np.r_[0, np.cumsum(prior.probabilities)], _EDGES)
     return shapes
+
+
+def unless(priors: Floats, alone: Bools) -> Floats:
+    """With the weak prior in the rows that must stand alone."""
+    return np.where(alone[:, None], _OF_STRANGERS / _STRANGERS, priors)
 
 
 def density_at(priors: Floats, shape: Floats) -> Floats:

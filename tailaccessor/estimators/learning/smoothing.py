@@ -5,8 +5,8 @@ plus the *weight* of its tail. The body is precise, and so keeps real jumps. The
 and is mostly borrowed. Each is predicted from the other groups, and then meets the group's own.
 """
 
-from dataclasses import dataclass, fields
-from typing import NamedTuple
+from dataclasses import dataclass, fields, replace
+from typing import NamedTuple, Self
 
 import numpy as np
 import scipy
@@ -51,7 +51,13 @@ class Evidence(Result):
     by_body: Floats = ABSENT  # the regression of the centre's error on the body's
     shared_down: Floats = ABSENT  # that shared error, at the level of the limits
     shared_up: Floats = ABSENT
+    unsmoothed: Floats = ABSENT  # an error at that level that other groups cannot lessen
     tamed: Floats = ABSENT  # for alerts: the sample mean, with its few most extreme values capped
+
+    def widened(self, down: Floats, up: Floats) -> Self:
+        """It also keeps the further error, since smoothing makes its own limits."""
+        kept = np.hypot(np.nan_to_num(self.unsmoothed), np.maximum(down, up))
+        return replace(super().widened(down, up), unsmoothed=kept)
 
 
 EVIDENCE = tuple(one.name for one in fields(Evidence)[len(fields(Result)) :])

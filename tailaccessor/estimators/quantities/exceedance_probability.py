@@ -27,7 +27,7 @@ def exceedance_probability(
     estimate = observed.copy()
     fitted = log_survival(tail.shape[rows, None], tail.scale[rows, None])[:, 0]
     estimate[rows] = tail.share[rows] * np.exp(fitted)
-    result = describe_level(tail, estimate)
+    result = describe_level(sample, tail, estimate, options.x, options)
     if options.ci is None:
         return result
 

@@ -7,11 +7,14 @@ import numpy as np
 from tailaccessor.core.arrays import Floats
 from tailaccessor.core.options import Options
 from tailaccessor.core.results import ABSENT, Limits, Result
-from tailaccessor.core.sample import Sample
+from tailaccessor.core.sample import Role, Sample
 from tailaccessor.estimators import dependence
 from tailaccessor.estimators.gpd import intervals
+from tailaccessor.estimators.gpd.buckets import LOG_SCALE, SHAPE
 from tailaccessor.estimators.gpd.likelihood import standard_errors
 from tailaccessor.estimators.gpd.model import Tail, fit_tail
+from tailaccessor.estimators.histograms import Buckets
+from tailaccessor.estimators.profiling import parameter
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -31,7 +34,38 @@ class FitResult(Result):
 
 def fit(interval: intervals.TailInterval, sample: Sample, options: Options) -> FitResult:
     """Shape and scale with their standard errors and, given ``ci``, their limits."""
-    return describe_fit(interval, fit_tail(sample, options), sample, options)
+    result = describe_fit(interval, fit_tail(sample, options), sample, options)
+    if Role.LEFT not in sample.columns:
+        return result
+    return _of_buckets(result, interval.symmetric, Buckets.of(sample), options)
+
+
+def _of_buckets(
+    pieces: FitResult, symmetric: bool, buckets: Buckets, options: Options
+) -> FitResult:
+    """The exact fit, which that to their pieces only comes near."""
+    likelihood, shared = buckets.beyond(pieces.threshold)[0], options.shared_shape(1)
+    fitted = likelihood.fit(shared and shared.shape)
+    scale, shape = np.exp(fitted.point[:, LOG_SCALE]) * likelihood.unit, fitted.point[:, SHAPE]
+    shape_se = fitted.se(parameter(SHAPE)) if shared is None else pieces.xi_se
+    scale_se = scale * fitted.se(parameter(LOG_SCALE))
+    result = replace(
+        pieces, xi=shape, scale=scale, xi_se=shape_se, scale_se=scale_se, loglik=fitted.loglik
+    )
+    if options.ci is None:
+        return result
+    z = np.full(len(shape), options.z)
+    of_shape, of_scale = Limits.symmetric(shape, shape_se, z), Limits.symmetric(scale, scale_se, z)
+    if not symmetric:
+        of_shape = of_shape if shared else fitted.limits(parameter(SHAPE), z)
+        of_scale = Limits(*np.exp(fitted.limits(parameter(LOG_SCALE), z)[:2]) * likelihood.unit)
+    return replace(
+        result,
+        xi_lower=of_shape.lower,
+        xi_upper=of_shape.upper,
+        scale_lower=of_scale.lower,
+        scale_upper=of_scale.upper,
+    )
 
 
 def describe_fit(

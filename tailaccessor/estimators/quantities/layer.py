@@ -75,7 +75,13 @@ def layer(interval: intervals.TailInterval, sample: Sample, options: Options) ->
     result = (
         replace(fitted.describe(), estimate=estimate)
         if unlimited
-        else describe_level(tail, estimate)
+        else describe_level(
+            sample,
+            tail,
+            estimate,
+            np.nextafter(options.attachment + options.limit, -np.inf),
+            options,
+        )
     )
     if options.ci is None:
         return result

@@ -10,13 +10,16 @@ from tailaccessor.core.newton import Quantity
 from tailaccessor.core.options import Options
 from tailaccessor.core.results import ABSENT, Limits, Result
 from tailaccessor.core.sample import Sample
+from tailaccessor.core.status import Status
 from tailaccessor.estimators import dependence
 from tailaccessor.estimators.covariate import Covariate
 from tailaccessor.estimators.gev.likelihood import LOCATION, PRECISION, SHAPE
 from tailaccessor.estimators.gev.model import (
+    GROWS,
     LEAST_SHAPE,
     MOST_SHAPE,
     Gev,
+    evidence_of_growth,
     fit_gev,
     level_at,
     with_trend,
@@ -105,6 +108,10 @@ def quantile(symmetric: bool, sample: Sample, options: Options) -> Result:
         gev, place = with_trend(gev, covariate), covariate.place_of(options.at)
     level = level_at(-np.log(-np.log1p(-survival_of(sample, options))), place)
     result = replace(gev.describe(), estimate=gev.in_data_units(gev.fitted.at_peak(level)))
+    if options.at is not None:
+        doubt = evidence_of_growth(gev, covariate, options)
+        status = np.where(doubt > GROWS, Status.POOR_FIT, result.status)
+        result = replace(result, doubt=doubt, status=status)
     if options.ci is None:
         return result
     lag = gev.choose_lag(options)

@@ -7,9 +7,9 @@ from typing import TypeAlias
 import numpy as np
 
 from tailaccessor.core.arrays import Bools, Fields, Floats, Ints
-from tailaccessor.core.options import Options
+from tailaccessor.core.options import MIN_VALUES, Options
 from tailaccessor.core.results import Limits, Result
-from tailaccessor.core.sample import Sample
+from tailaccessor.core.sample import Role, Sample
 from tailaccessor.core.status import Status
 from tailaccessor.estimators import dependence, empirical
 from tailaccessor.estimators.gpd import distribution, intervals
@@ -20,6 +20,9 @@ from tailaccessor.estimators.rounding import FEWEST_VALUES, Grid
 from tailaccessor.estimators.runs import Runs
 from tailaccessor.estimators.thresholds import wanted_count
 
+_WELL_BEYOND = 5  # values expected past a quantile, from which the data can refute the model's
+_SURE = 0.998  # a status must not depend on `ci`
+
 # From a tail, log_period and the lag: the errors down and up and the standard error, each as a
 # share of the quantile.
 RelativeErrors: TypeAlias = Callable[
@@ -27,9 +30,21 @@ RelativeErrors: TypeAlias = Callable[
 ]
 
 
-def describe_level(tail: Tail, estimate: Floats) -> Result:
-    """The result of a quantity that exists even when the mean does not."""
-    return replace(tail.describe(), estimate=estimate, status=tail.status_ignoring_the_mean)
+def describe_level(
+    sample: Sample, tail: Tail, estimate: Floats, reach: Floats | float, options: Options
+) -> Result:
+    """The result of a quantity that exists even when the mean does not.
+
+    It reads the values up to ``reach``, and so needs no tail if censoring begins only past that.
+    """
+    status = tail.status_ignoring_the_mean
+    if not options.rule.placed and (cut_off := status == Status.TOO_FEW).any():
+        status = np.where(
+            cut_off & (reach < sample.ranked(0)) & (sample.uncensored >= MIN_VALUES),
+            Status.OK,
+            status,
+        )
+    return replace(tail.describe(), estimate=estimate, status=status)
 
 
 def level_at(sample: Sample, tail: Tail, survival: Floats) -> Floats:
@@ -43,7 +58,10 @@ def gpd_quantile(interval: intervals.TailInterval, sample: Sample, options: Opti
     """The quantile of the fitted GPD."""
     tail = interval.fit(sample, options)
     survival = survival_of(sample, options)
-    result = describe_level(tail, level_at(sample, tail, survival))
+    estimate = level_at(sample, tail, survival)
+    result = describe_level(sample, tail, estimate, estimate, options)
+    refuted = _is_refuted(sample, tail, estimate, survival, options)
+    result = replace(result, status=np.where(refuted, Status.POOR_FIT, result.status))
     if options.ci is None:
         return result
     log_period = np.log(tail.share / survival)
@@ -56,12 +74,42 @@ def gpd_quantile(interval: intervals.TailInterval, sample: Sample, options: Opti
 
     errors = intervals.tail_errors(interval, sample, tail, rows, lag, options, height)
     result = _with_limits(sample, options, replace(result, dependence=lag), beyond, *errors)
+    # Light rows put such a threshold too far inward for a tail that ends abruptly.
+    seen = _values_beyond(sample, survival) >= _WELL_BEYOND
+    refuted |= beyond & seen & (tail.shape <= -1) & (Role.WEIGHT in sample.columns)
+    if refuted.any():
+        low, high = empirical.quantile_limits(sample, survival, lag, options.ci)
+        lower = np.where(refuted, np.minimum(result.lower, low), result.lower)
+        upper = np.where(refuted, np.maximum(result.upper, high), result.upper)
+        result = replace(result, lower=lower, upper=upper)
     if interval.symmetric:
         return result
     lower = np.where(
         beyond, np.maximum(result.lower, least_level(sample, tail, result, options)), result.lower
     )
     return covering_rounded(replace(result, lower=lower), tail.grid)
+
+
+def _values_beyond(sample: Sample, survival: Floats) -> Floats | Ints:
+    """Light rows are more than their share."""
+    uneven = sample.is_uneven
+    return sample.count_beyond(sample.upper_quantile(survival)) if uneven else sample.n * survival
+
+
+def _is_refuted(
+    sample: Sample, tail: Tail, estimate: Floats, survival: Floats, options: Options
+) -> Bools:
+    """Whether a modelled quantile lies outside the limits that the values beyond it give."""
+    seen = _values_beyond(sample, survival) >= _WELL_BEYOND
+    refuted: Bools = ~tail.bounded & (tail.share > survival) & seen
+    for serial in (False, True):  # the dependence is measured only where it could matter
+        if not refuted.any():
+            break
+        part, level, step = sample.take(refuted), estimate[refuted], tail.grid.step[refuted]
+        lag = dependence.choose_lag(part, options) if serial else np.zeros(len(part), np.int64)
+        low, high = empirical.quantile_limits(part, survival[refuted], lag, _SURE)
+        refuted[refuted] = (level < low - step) | (level > high + step)
+    return refuted
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -73,7 +121,8 @@ def first_of_run(sample: Sample, options: Options) -> Result:
     """The quantile and its tail's scale, which is NaN if the fit may have read the body."""
     tail, k = fit_tail(sample, options), wanted_count(sample.n, options)
     varied = (sample.top(int(k.max())).gaps(k) > 0).sum(axis=1) >= FEWEST_VALUES
-    result = describe_level(tail, level_at(sample, tail, survival_of(sample, options)))
+    estimate = level_at(sample, tail, survival_of(sample, options))
+    result = describe_level(sample, tail, estimate, estimate, options)
     return _WithScale(**result.fields(), scale=np.where(varied & ~tail.bounded, tail.scale, np.nan))
 
 

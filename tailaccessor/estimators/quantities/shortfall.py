@@ -86,6 +86,14 @@ def expected_shortfall(
     return result.with_limits(Limits(lower, upper, se))
 
 
+def sample_shortfall(sample: Sample, options: Options) -> Result:
+    """The mean of the values from the sample's own quantile up."""
+    survival = survival_of(sample, options)
+    quantile = sample.upper_quantile(survival)
+    below = sample.n - sample.count_beyond(quantile), quantile
+    return Result(estimate=quantile + (sample.moments_with(None, below).mean - quantile) / survival)
+
+
 def off_the_pole(tail: Tail, given_a_mean: intervals.RegionOf) -> Tail:
     """With the posterior's medians where the fit would put the estimate above finite limits."""
     rows = np.flatnonzero(~tail.bounded & (tail.shape > INFLUENCE_MAX_SHAPE))

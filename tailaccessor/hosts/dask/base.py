@@ -15,7 +15,7 @@ from tailaccessor.engine.reducer import Reducer
 from tailaccessor.engine.request import Request
 from tailaccessor.hosts import private
 from tailaccessor.hosts.base import Host, Table
-from tailaccessor.hosts.dask.tasks import gather
+from tailaccessor.hosts.dask.tasks import delayed, gather
 from tailaccessor.hosts.pandas import results
 from tailaccessor.hosts.pandas.pairs import compare_rows
 from tailaccessor.hosts.pandas.whole import FrameHost, SeriesHost
@@ -74,12 +74,12 @@ def as_collection(result: Any, meta: Any, divisions: tuple[Any, Any] | None = No
                 [result], meta=meta.iloc[:0], divisions=divisions, verify_meta=False
             )
         dtype = "float64" if isinstance(meta, float) else "m8[ns]"
-        boxed = dask.delayed(_box)(result, dtype)
+        boxed = delayed(_box)(result, dtype)
         return dd.from_delayed([boxed], meta=pd.Series([], dtype=dtype), verify_meta=False).max()
 
 
 def _box(value: Any, dtype: str) -> Any:
-    return pd.Series([value], dtype=dtype)
+    return pd.Series([value], dtype=None if isinstance(value, pd.Timedelta) else dtype)  # any unit
 
 
 def _whole(result: Any) -> Any:
@@ -169,7 +169,7 @@ class LazyRowsHost(LazyHost):
             if isinstance(self.step, Tallied) and self.step.series is not None:
                 values = self.step.series[0]
             finish = partial(results.join_rows, request=request, name=values)
-            whole, meta = dask.delayed(finish)(whole), finish(meta)
+            whole, meta = delayed(finish)(whole), finish(meta)
         return as_collection(whole, meta, divisions)
 
     def compare(self, reducer: Reducer, comparer: Comparer) -> Any:
@@ -178,4 +178,4 @@ class LazyRowsHost(LazyHost):
         reducer.note(comparer.doubts(list(meta.index.names)))
         with dask.config.set(_KEEP_OBJECTS):
             whole = table.to_delayed()[0]
-        return as_collection(dask.delayed(compare_rows)(whole, comparer), meta)
+        return as_collection(delayed(compare_rows)(whole, comparer), meta)

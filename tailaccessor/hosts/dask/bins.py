@@ -2,7 +2,6 @@
 
 from typing import Any, NamedTuple
 
-import dask
 import numpy as np
 import pandas as pd
 
@@ -10,7 +9,7 @@ from tailaccessor.engine.reducer import Reducer
 from tailaccessor.engine.request import Request
 from tailaccessor.hosts.dask.base import LazyRowsHost, Step, reduce_host
 from tailaccessor.hosts.dask.learning import Work, run
-from tailaccessor.hosts.dask.tasks import gather
+from tailaccessor.hosts.dask.tasks import delayed, gather
 from tailaccessor.hosts.pandas import results
 from tailaccessor.hosts.pandas.grouping import Grouping
 from tailaccessor.hosts.pandas.groups import GroupsHost
@@ -33,11 +32,11 @@ class BinsHost(LazyRowsHost):
         sizes = task.sizes(divisions)
         edges = np.repeat(np.arange(len(sizes)), sizes)
         pieces = [
-            dask.delayed(task.split, nout=3)(part, int(low), int(high))
+            delayed(task.split, nout=3)(part, int(low), int(high))
             for part, low, high in zip(self.data.to_delayed(), edges, edges[1:], strict=False)
         ]
         # pandas may begin or end with bins that no time can fall in.
-        empty = dask.delayed(_Bins)
+        empty = delayed(_Bins)
         batches = [empty(self.meta, sizes[: edges[0]], 0)]
         for edge in np.unique(edges):
             rows = [

@@ -4,14 +4,12 @@ from collections.abc import Callable
 from itertools import repeat
 from typing import Any
 
-import dask
-
 from tailaccessor.engine.learner import BySign, Knowledge, Learner, Reading
 from tailaccessor.engine.reducer import Reader, Reducer
 from tailaccessor.engine.request import Request
 from tailaccessor.engine.segments import Subject
 from tailaccessor.engine.warmup import WarmUp, learner_of
-from tailaccessor.hosts.dask.tasks import Held, for_many, tree
+from tailaccessor.hosts.dask.tasks import Held, delayed, for_many, tree
 
 
 class Work:
@@ -44,7 +42,7 @@ def run(works: list[Work], parts: list[Any], lessons: list[Any]) -> list[Any]:
     """The delayed result of each part."""
     tails, kept = learn(works, parts, lessons)
     return [
-        dask.delayed(work.__call__)(part, tails, own)
+        delayed(work.__call__)(part, tails, own)
         for work, part, own in zip(works, parts, kept, strict=True)
     ]
 
@@ -60,16 +58,14 @@ def learn(
     if works[0].request.learning is None:
         return None, kept
     steps, known = _Steps(learner_of(works[0].request, overlap)), None
-    readings = [
-        dask.delayed(work.read, nout=3)(part) for work, part in zip(works, parts, strict=True)
-    ]
+    readings = [delayed(work.read, nout=3)(part) for work, part in zip(works, parts, strict=True)]
     subjects = readings[0][2]
     for stage in range(len(steps.learner.stages)):
         if stage:
-            read = dask.delayed(steps.read, nout=2)
+            read = delayed(steps.read, nout=2)
             readings = [read(reading[0], stage, known) for reading in readings]
         total = tree([reading[1] for reading in readings], steps.merge, stage)
-        known = for_many(dask.delayed(steps.conclude)(total, stage, known))
+        known = for_many(delayed(steps.conclude)(total, stage, known))
         if stage == steps.learner.kept:
             kept = [reading[0] for reading in readings]
     lessons.append((subjects, known))

@@ -18,7 +18,7 @@ from tailaccessor.core.arrays import Floats
 from tailaccessor.engine.merged_mean import LaggedProducts, MergedMean, SerialProbe
 from tailaccessor.engine.request import Request
 from tailaccessor.hosts.base import Series
-from tailaccessor.hosts.dask.tasks import gather, tree
+from tailaccessor.hosts.dask.tasks import delayed, gather, tree
 from tailaccessor.hosts.pandas.whole import SeriesHost
 from tailaccessor.hosts.times import time_index
 from tailaccessor.hosts.values import read_column
@@ -30,10 +30,10 @@ def merged_mean(column: Any, request: Request) -> Any:
     total = gather(sum, _each(column, len))
     summary = tree(_each(column, partial(_summarise, mean), total), mean.merge, total)
     if not request.reads_order:
-        return dask.delayed(mean.finish)(summary)
-    probe = dask.delayed(mean.prepare)(summary)
+        return delayed(mean.finish)(summary)
+    probe = delayed(mean.prepare)(summary)
     whole = tree(_each(column, _read, probe), _chain)
-    return dask.delayed(partial(_finish, mean))(summary, probe, whole)
+    return delayed(partial(_finish, mean))(summary, probe, whole)
 
 
 def _each(column: Any, function: Callable[..., Any], *arguments: Any) -> list[Any]:
@@ -42,8 +42,7 @@ def _each(column: Any, function: Callable[..., Any], *arguments: Any) -> list[An
     with dask.config.set({"dataframe.convert-string": False}):
         # A collection of one partition reaches every task; older dask cannot pass a Delayed.
         shared = [
-            dd.from_delayed([dask.delayed(_box)(one)], meta=meta, verify_meta=False)
-            for one in arguments
+            dd.from_delayed([delayed(_box)(one)], meta=meta, verify_meta=False) for one in arguments
         ]
         boxes = column.map_partitions(
             partial(_boxed, function),
@@ -53,7 +52,7 @@ def _each(column: Any, function: Callable[..., Any], *arguments: Any) -> list[An
             transform_divisions=False,
             clear_divisions=True,
         )
-        return [dask.delayed(_unboxed)(box) for box in boxes.to_delayed()]
+        return [delayed(_unboxed)(box) for box in boxes.to_delayed()]
 
 
 def _boxed(function: Callable[..., Any], part: Any, *arguments: Any) -> Any:

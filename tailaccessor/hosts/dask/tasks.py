@@ -10,6 +10,9 @@ from dask.delayed import Delayed
 
 _FAN_IN = 8  # parts that one task of a tree merges
 
+# Equal calls then have equal tokens, so that dask shares and caches their work.
+delayed = partial(dask.delayed, pure=True)
+
 
 def gather(function: Callable[..., Any], parts: list[Any], *arguments: Any) -> Any:
     """The delayed ``function(parts, *arguments)``.
@@ -17,7 +20,7 @@ def gather(function: Callable[..., Any], parts: list[Any], *arguments: Any) -> A
     The parts are passed one by one. For each list, dask would optimise the whole graph behind it,
     which takes a time that is quadratic in the number of partitions.
     """
-    return dask.delayed(partial(_on_list, function, len(parts)))(*parts, *arguments)
+    return delayed(partial(_on_list, function, len(parts)))(*parts, *arguments)
 
 
 def _on_list(function: Callable[..., Any], count: int, *given: Any) -> Any:

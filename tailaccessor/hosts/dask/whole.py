@@ -1,6 +1,5 @@
 """A whole dask Series or DataFrame."""
 
-from collections.abc import Hashable
 from functools import partial
 from itertools import chain
 from typing import Any
@@ -24,6 +23,7 @@ from tailaccessor.hosts.pandas.whole import (
     read_for,
 )
 from tailaccessor.hosts.several import in_rows
+from tailaccessor.hosts.values import Column
 
 
 class WholeHost(LazyHost):
@@ -39,29 +39,27 @@ class WholeHost(LazyHost):
         request = reducer.request
         meta = _reduce_whole(self.meta, request, self.step)
         if self.step is not None:
-            read = (
+            names = (
                 [self.step.y, self.step.x] if isinstance(self.step, Paired) else self.meta.columns
             )
-            parts = self.data[list(dict.fromkeys(read))].to_delayed()
+            parts = self.data[list(dict.fromkeys(names))].to_delayed()
             return as_collection(
                 gather(partial(_reduce_parts, request=request, step=self.step), parts), meta
             )
         series, labels = results.columns_of(self.meta, request)
         if not series:
             return dd.from_pandas(meta, npartitions=1)
+        read = [read_for(request, one, buckets=len(series) == 1) for one in series]
         columns = [self.data] if labels is None else self._columns(request)
         # Where some method merges, the others are refused: gathering would come as a surprise.
         merges = any(method.from_parts for method in request.reduction.methods.values())
-        if merges and not request.options.borrow and (labels is None or request.learning is None):
+        merges &= not (request.options.borrow or read[0].edges)
+        if merges and (labels is None or request.learning is None):
             fields = [merged_mean(column, request) for column in columns]
         else:  # one column at a time, in one task
             gathered = [gather(pd.concat, column.to_delayed()) for column in columns]
             fields = run([Work(request, _fields_of)] * len(columns), gathered, reducer.lessons)
-        durations = [read_for(request, one).durations for one in series]
-        name = self.meta.name if labels is None else None
-        return as_collection(
-            gather(_label, fields, _Layout(request, durations, labels, name)), meta
-        )
+        return as_collection(gather(_label, fields, _Layout(request, read, labels)), meta)
 
     def _columns(self, request: Request) -> list[Any]:
         """By position where names repeat; by name, dask reads no other column."""
@@ -84,10 +82,8 @@ def _column(part: pd.DataFrame, place: int) -> Any:
 class _Layout:
     """Labels that dask must pass to a task untouched."""
 
-    def __init__(
-        self, request: Request, durations: list[bool], columns: Any, name: Hashable
-    ) -> None:
-        self.request, self.durations, self.columns, self.name = request, durations, columns, name
+    def __init__(self, request: Request, read: list[Column], columns: Any) -> None:
+        self.request, self.read, self.columns = request, read, columns
 
 
 def _reduce_whole(data: Any, request: Request, step: Step) -> Any:
@@ -112,5 +108,5 @@ def _label(parts: list[Any], layout: _Layout) -> Any:
     fields = reducer.for_the_user(joined, alone=layout.columns is None)
     reducer.warn()
     if layout.columns is None:
-        return label_series(fields, request, layout.durations[0], layout.name)
-    return label_frame(fields, request, layout.durations, layout.columns)
+        return label_series(fields, request, layout.read[0])
+    return label_frame(fields, request, layout.read, layout.columns)

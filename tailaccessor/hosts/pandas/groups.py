@@ -48,15 +48,21 @@ class GroupsHost(Host):
     def reduce(self, reducer: Reducer) -> Table:
         request, grouping = reducer.request, self.grouping
         series, labels = results.columns_of(self.data, request)
-        columns = [read_for(request, one) for one in series]
+        columns = [read_for(request, one, buckets=True) for one in series]
         starts, stops, order = grouping.stretches(by_time=request.reads_order)
         beside = {**self.beside, **time_column(request, grouping.times, self.data.index)}
         shown, places = [], time_bins(grouping.labels, request)
         for column in columns:
             values, subjects = column.values[None, :], (column.subject,)
-            fields = reducer(Segments(values, starts, stops, order, beside, subjects, places))
+            fields = reducer(
+                Segments(values, starts, stops, order, {**beside, **column.edges}, subjects, places)
+            )
             fields = among_neighbours(fields, grouping.labels, request)
-            shown.append(results.present(fields, request.reduction.in_data_units, column.durations))
+            shown.append(
+                results.present(
+                    fields, request.reduction.in_data_units, column.durations, column.units
+                )
+            )
         name = self.data.name if isinstance(self.data, pd.Series) else None
         result = results.label_rows(shown, request, grouping.labels, labels, name)
         result = result if self.as_index else _keys_as_columns(result)

@@ -11,7 +11,15 @@ from tailaccessor.core.status import STATUS_NAMES
 from tailaccessor.engine.request import Request
 from tailaccessor.hosts.base import Labels, Series, Table
 from tailaccessor.hosts.neighbours import among_neighbours
-from tailaccessor.hosts.values import from_result, is_readable, is_reducible, to_durations
+from tailaccessor.hosts.values import (
+    duration_unit,
+    from_result,
+    has_units,
+    is_readable,
+    is_reducible,
+    read_column,
+    to_durations,
+)
 
 _STATUS = pd.CategoricalDtype(STATUS_NAMES)
 
@@ -48,11 +56,18 @@ def _is_number(dtype: Any) -> bool:
     return is_reducible(dtype) and dtype.kind != "m"  # as pandas' own numeric_only
 
 
-def present(fields: Fields, in_data_units: Sequence[str], durations: bool) -> dict[str, Any]:
+def present(
+    fields: Fields, in_data_units: Sequence[str], durations: bool, units: Any = None
+) -> dict[str, Any]:
     """Fields in the dtypes that users get."""
     shown: dict[str, Any] = dict(fields)
-    for name in fields.keys() & in_data_units if durations else ():
-        shown[name] = to_durations(fields[name])
+    for name in fields.keys() & in_data_units:
+        if durations:
+            shown[name] = to_durations(
+                fields[name], duration_unit(fields.get("estimate", np.zeros(0)))
+            )
+        elif units is not None:
+            shown[name] = units.construct_array_type()(fields[name], dtype=units.units)
     if "status" in fields:
         shown["status"] = pd.Categorical.from_codes(fields["status"], dtype=_STATUS)
     return shown
@@ -60,6 +75,8 @@ def present(fields: Fields, in_data_units: Sequence[str], durations: bool) -> di
 
 def read_field(column: Series) -> Any:
     """A presented field as numbers again."""
+    if has_units(column.dtype):
+        return read_column(column).values
     coded = isinstance(column.dtype, pd.CategoricalDtype)
     return from_result((column.cat.codes if coded else column).to_numpy())
 

@@ -12,6 +12,7 @@ from tailaccessor.core.arrays import Fields
 from tailaccessor.core.sample import Columns, Role
 from tailaccessor.engine.block import field_dtype
 from tailaccessor.engine.reducer import Reducer
+from tailaccessor.engine.refusals import check_buckets
 from tailaccessor.engine.request import Request
 from tailaccessor.engine.segments import Segments
 from tailaccessor.hosts.base import Host, Labels, Series
@@ -20,12 +21,19 @@ from tailaccessor.hosts.pandas import results
 from tailaccessor.hosts.several import in_rows
 from tailaccessor.hosts.tallies import Tallies, read_tallies, without_named
 from tailaccessor.hosts.times import has_text_dates, time_column, time_index, time_order
-from tailaccessor.hosts.values import Column, column_title, read_column
+from tailaccessor.hosts.values import Column, are_buckets, column_title, read_buckets, read_column
 
 
-def read_for(request: Request, series: Series) -> Column:
-    """The values of a Series, once the options are known to be in its units."""
-    column = read_column(series)
+def read_for(request: Request, series: Series, buckets: bool = False) -> Column:
+    """The values of a Series, once the options are known to be in its units.
+
+    With ``buckets``, the caller passes their edges on.
+    """
+    if buckets and are_buckets(series):
+        check_buckets(request)
+        column = read_buckets(series)
+    else:
+        column = read_column(series)
     request.check_units(column_title(series.name), column.durations)
     request.check_subject(column.subject)
     return column
@@ -57,7 +65,10 @@ def _whole(
 ) -> Segments:
     times = time_index(index)
     order = time_order(times) if request.reads_order else None
-    segments = Segments.whole(values, order, {**beside, **time_column(request, times, index)})
+    edges = read[0].edges if read else {}
+    segments = Segments.whole(
+        values, order, {**beside, **edges, **time_column(request, times, index)}
+    )
     return replace(segments, subjects=tuple(column.subject for column in read))
 
 
@@ -82,17 +93,15 @@ class SeriesHost(Host):
     def has_text_dates(self) -> bool:
         return not self.in_time_order and has_text_dates(self.data.index)
 
-    def segments(self, request: Request) -> tuple[Segments, bool]:
-        """The one row, and whether it holds durations."""
-        column = read_for(request, self.data)
+    def segments(self, request: Request) -> tuple[Segments, Column]:
+        """The one row, and the column that it holds."""
+        column = read_for(request, self.data, buckets=True)
         segments = _whole(column.values[None, :], self.data.index, request, self.beside, [column])
-        return segments, column.durations
+        return segments, column
 
     def reduce(self, reducer: Reducer) -> Any:
-        segments, durations = self.segments(reducer.request)
-        return label_series(
-            reducer(segments, alone=True), reducer.request, durations, self.data.name
-        )
+        segments, column = self.segments(reducer.request)
+        return label_series(reducer(segments, alone=True), reducer.request, column)
 
     def tallied(self, tallies: Tallies) -> Host:
         return replace(self, beside=read_tallies(tallies, self.data, self.frame))
@@ -105,10 +114,10 @@ class SeriesHost(Host):
         return self.data if order is None else self.data.iloc[order]
 
 
-def label_series(fields: Fields, request: Request, durations: bool, name: Hashable) -> Any:
+def label_series(fields: Fields, request: Request, column: Column) -> Any:
     """A number or a Series of fields; with listed levels, one row for each."""
-    shown = results.present(fields, request.reduction.in_data_units, durations)
-    levels = results.level_index(request)
+    shown = results.present(fields, request.reduction.in_data_units, column.durations, column.units)
+    levels, name = results.level_index(request), column.name
     if levels is not None:
         return (
             pd.DataFrame(shown, levels)
@@ -169,11 +178,11 @@ class FrameHost(Host):
         request = reducer.request
         series, labels = results.columns_of(self.data, request)
         assert labels is not None
-        columns = [read_for(request, one) for one in series]
+        columns = [read_for(request, one, buckets=len(series) == 1) for one in series]
         values = np.array([column.values for column in columns], np.float64)
         values = values.reshape(len(columns), len(self.data))
         fields = reducer(_whole(values, self.data.index, request, self.beside, columns))
-        return label_frame(fields, request, [column.durations for column in columns], labels)
+        return label_frame(fields, request, columns, labels)
 
     def tallied(self, tallies: Tallies) -> Host:
         beside = read_tallies(tallies, self.data, self.data if self.frame is None else self.frame)
@@ -215,15 +224,23 @@ def reduce_pairs(
     return pd.DataFrame(fields, results.with_level(rows, columns))
 
 
-def label_frame(fields: Fields, request: Request, durations: list[bool], columns: Labels) -> Any:
+def label_frame(fields: Fields, request: Request, read: list[Column], columns: Labels) -> Any:
     """One entry or row for each column."""
     fields = among_neighbours(fields, columns, request)
     units, levels = request.reduction.in_data_units, results.level_index(request)
+    durations = [column.durations for column in read]
     shown = results.present(fields, units, any(durations))
     if any(durations) and not all(durations):  # as in pandas, mixed units make objects
         timed = np.repeat(durations, len(request.variants))
         for name in fields.keys() & units:
             shown[name] = np.where(timed, pd.Series(shown[name]).astype(object), fields[name])
+    if any(column.units for column in read):
+        kinds = [column.units for column in read for _ in request.variants]
+        for name in fields.keys() & units:
+            pairs = zip(shown[name], kinds, strict=True)
+            shown[name] = pd.Series(
+                [one * kind.units if kind else one for one, kind in pairs], dtype=object
+            ).to_numpy()
     if levels is not None and not request.shows_fields:  # as DataFrame.quantile
         table = pd.DataFrame(shown["estimate"].reshape(-1, len(levels)).T, levels, columns)
         return table.infer_objects()

@@ -34,17 +34,26 @@ class WindowsHost(Host):
     def reduce(self, reducer: Reducer) -> Table:
         request = reducer.request
         series, labels = results.columns_of(self.data, request)
-        columns = [read_for(request, one) for one in series]
+        columns = [read_for(request, one, buckets=True) for one in series]
         starts, stops, min_periods, native = private.window_bounds(self.rolling)
         beside = {**self.beside, **time_column(request, self.times, self.source.times)}
         stops = np.maximum(starts, stops)
         shown, order = [], self.source.order
         for column in columns:
             segments = Segments(
-                column.values[None, :], starts, stops, order, beside, (column.subject,)
+                column.values[None, :],
+                starts,
+                stops,
+                order,
+                {**beside, **column.edges},
+                (column.subject,),
             )
             fields = reducer(segments, min_periods)
-            shown.append(results.present(fields, request.reduction.in_data_units, column.durations))
+            shown.append(
+                results.present(
+                    fields, request.reduction.in_data_units, column.durations, column.units
+                )
+            )
         name = self.data.name if isinstance(self.data, pd.Series) else None
         result = results.label_rows(shown, request, native.index, labels, name)
         if native.ndim == 1 or self.data.ndim < self.source.data.ndim:

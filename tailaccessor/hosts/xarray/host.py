@@ -20,10 +20,10 @@ from tailaccessor.hosts.neighbours import among_neighbours, time_bins
 from tailaccessor.hosts.pandas.pairs import level_number
 from tailaccessor.hosts.tallies import ROLES, Tallies, names_in
 from tailaccessor.hosts.times import has_text_dates, time_column, time_index, time_order
-from tailaccessor.hosts.values import not_numbers
+from tailaccessor.hosts.values import duration_unit, not_numbers
 from tailaccessor.hosts.xarray import results
 from tailaccessor.hosts.xarray.cuts import cut_of
-from tailaccessor.hosts.xarray.tallies import aligned
+from tailaccessor.hosts.xarray.tallies import aligned, plain_numbers
 
 
 class XarrayHost(Host):
@@ -88,6 +88,7 @@ class XarrayHost(Host):
     ) -> dict[str, xr.Variable]:
         cut, request = self.cut, reducer.request
         title = "The data" if name is None else f"Variable {name!r}"
+        variable, units = plain_numbers(variable)
         if variable.dtype.kind not in "fiubm":
             lazy = variable.chunks is not None
             raise not_numbers(title, variable.dtype, [] if lazy else variable.values.reshape(-1))
@@ -154,16 +155,17 @@ class XarrayHost(Host):
             fields = join_lazily(fields, labels, request)
         sizes |= results.level_sizes(request)
         order = results.dim_order(own_dims, cut, request)
-        return {
-            key: results.present(
-                values.reshape(*sizes.values()) if sizes else values.reshape(()),
-                tuple(sizes),
-                key,
-                durations,
-                request.reduction.in_data_units,
-            ).transpose(*order, ...)
-            for key, values in fields.items()
-        }
+        lazy = not isinstance(fields.get("estimate"), np.ndarray)
+        unit = "ns" if lazy or not durations else duration_unit(fields["estimate"])
+        shown = {}
+        for key, values in fields.items():
+            values = values.reshape(*sizes.values()) if sizes else values.reshape(())
+            in_units = request.reduction.in_data_units
+            variable = results.present(values, tuple(sizes), key, durations, in_units, unit)
+            if units is not None and key in in_units:
+                variable = variable.copy(data=variable.data * units)
+            shown[key] = variable.transpose(*order, ...)
+        return shown
 
     def computed(self, lessons: Any) -> Any:
         if not any(one.chunks for one in (self.data, *self.tallies.values())):
@@ -219,14 +221,19 @@ class XarrayHost(Host):
         }
         return series
 
-    def along(self, table_of_series: Callable[[Series], Table], lagged: bool = False) -> Any:
+    def along(
+        self,
+        table_of_series: Callable[[Series], Table],
+        lagged: bool = False,
+        in_data_units: tuple[str, ...] = (),
+    ) -> Any:
         array = self._array()
         if lagged and sum(array.sizes[dim] > 1 for dim in self.cut.dims) > 1:
             raise ValueError(f"Lags run along one dimension: name one of {array.dims} with dim=.")
         kept = {dim: array.sizes[dim] for dim in array.dims if dim not in self.cut.dims}
         rows = array.transpose(*kept, ...).values.reshape(math.prod(kept.values()), -1)
         tables = [table_of_series(self._as_series(array, row)) for row in rows]
-        return results.stack_tables(tables, kept, self.cut)
+        return results.stack_tables(tables, kept, self.cut, in_data_units)
 
     def pick(self, positions: Any) -> Any:
         array = self._array().squeeze()

@@ -1,25 +1,28 @@
 """Fields as xarray objects."""
 
 from collections.abc import Hashable, Mapping, Sequence
+from functools import partial
 from typing import Any
 
 import numpy as np
 import pandas as pd
 import xarray as xr
 
-from tailaccessor.core.status import STATUS_NAMES
+from tailaccessor.core.status import STATUS_NAMES, warn_user
 from tailaccessor.engine.block import field_dtype
 from tailaccessor.engine.comparer import IN_DATA_UNITS, Comparer
 from tailaccessor.engine.request import Request
 from tailaccessor.hosts.base import Table
 from tailaccessor.hosts.pandas.pairs import baseline_position
 from tailaccessor.hosts.pandas.results import level_index
-from tailaccessor.hosts.values import from_result, to_durations
+from tailaccessor.hosts.values import duration_unit, from_result, to_durations
 from tailaccessor.hosts.xarray.cuts import Cut
 
 _LEVEL_DIMS = {"q": "quantile", "x": "level"}  # the other options keep their names
-# Attributes that describe the values themselves, and would mislabel a shape or a probability.
-_UNIT_ATTRS = ("units", "standard_name", "valid_min", "valid_max", "valid_range", "actual_range")
+# NetCDF readers mask whatever lies outside these, as a limit or a far quantile may.
+_RANGES = ("valid_min", "valid_max", "valid_range", "actual_range")
+# Fields that have the data's units, but are not values of that quantity.
+_SPREADS = ("se", "scale", "scale_se", "scale_lower", "scale_upper", "loc_se", "modified_scale")
 
 
 def keeps_attrs(keep_attrs: bool | None, whole: bool) -> bool:
@@ -55,14 +58,25 @@ def present(
     name: str,
     durations: bool,
     in_data_units: Sequence[str],
+    unit: str = "ns",
 ) -> xr.Variable:
     """A field in the dtype that users get."""
     variable = xr.Variable(dims, values)
     if durations and name in in_data_units:
-        variable = _elementwise(to_durations, variable, "m8[ns]")
+        variable = _elementwise(partial(_durations, unit, name), variable, f"m8[{unit}]")
     if name == "status":
         variable.attrs = _status_flags()
     return variable
+
+
+def _durations(unit: str, name: str, values: Any) -> Any:
+    """The unit of a lazy array is fixed before its values are known."""
+    if name == "estimate" and duration_unit(values) not in ("ns", unit):
+        warn_user(
+            "Some durations are over 292 years, which is the most that a lazy result can hold. "
+            "Convert the data to seconds, or load them first."
+        )
+    return to_durations(values, unit)
 
 
 def _elementwise(function: Any, variable: Any, dtype: Any) -> Any:
@@ -74,13 +88,23 @@ def _status_flags() -> dict[Hashable, Any]:
     return {"flag_values": values, "flag_meanings": " ".join(STATUS_NAMES)}
 
 
-def _attrs(source: Any, name: str, request: Request) -> dict[Hashable, Any]:
+def _without(attrs: Mapping[Hashable, Any], *keys: str) -> dict[Hashable, Any]:
+    return {key: value for key, value in attrs.items() if key not in (*_RANGES, *keys)}
+
+
+def _attrs(attrs: Mapping[Hashable, Any], name: str, request: Request) -> dict[Hashable, Any]:
     """The source's attributes that are true of the field ``name``."""
-    if name in request.reduction.in_data_units:
-        return dict(source.attrs)
-    if request.shows_fields:
-        return {}
-    return {key: value for key, value in source.attrs.items() if key not in _UNIT_ATTRS}
+    reduction = request.reduction
+    if name not in reduction.in_data_units:
+        return {} if request.shows_fields else _without(attrs, "units", "standard_name")
+    if name in reduction.slopes:
+        per_year = request.needs_years and "units" in attrs
+        units = {"units": f"{attrs['units']} year-1"} if per_year else {}
+        return _without(attrs, "units", "standard_name") | units
+    if name in _SPREADS or (reduction.is_total and name != "threshold"):
+        return _without(attrs, "standard_name")
+    like_a_mean = reduction.two_tailed and not request.shows_fields
+    return dict(attrs) if like_a_mean else _without(attrs)
 
 
 def _outline(cut: Cut, request: Request, keep_attrs: bool) -> xr.Dataset:
@@ -117,7 +141,7 @@ def label_array(
 ) -> xr.DataArray | xr.Dataset:
     """A DataArray like that of ``.mean()``, or a Dataset with a variable for each field."""
     for name, variable in fields.items():
-        variable.attrs.update(_attrs(source, name, request) if keep_attrs else {})
+        variable.attrs.update(_attrs(source.attrs, name, request) if keep_attrs else {})
     outline = _outline(cut, request, keep_attrs)
     if request.shows_fields:
         return _with_fields(outline, fields)
@@ -133,14 +157,18 @@ def label_dataset(
     data, outline = cut.data, _outline(cut, request, keep_attrs)
     outline.attrs = dict(data.attrs) if keep_attrs else {}
     if request.shows_fields:
-        return _with_fields(outline.assign_coords(variable=list(reduced)), _stack(reduced, request))
+        stacked = _stack(reduced, request)
+        shared = _shared_attrs([data[name].attrs for name in reduced]) if keep_attrs else {}
+        for field, variable in stacked.items():
+            variable.attrs.update(_attrs(shared, field, request))
+        return _with_fields(outline.assign_coords(variable=list(reduced)), stacked)
     variables = {}
     for name, array in data.data_vars.items():
         if name in reduced:
             estimate = reduced[name]["estimate"]
             lacking = {dim: size for dim, size in cut.spread.items() if dim not in estimate.dims}
             variables[name] = estimate.set_dims({**lacking, **estimate.sizes}).copy(deep=False)
-            variables[name].attrs = _attrs(array, "estimate", request) if keep_attrs else {}
+            variables[name].attrs = _attrs(array.attrs, "estimate", request) if keep_attrs else {}
         elif not set(array.dims) & set(cut.dims):  # carried along, as xarray does
             sizes = cut.new_sizes if cut.grouped else cut.spread
             sizes = {
@@ -232,12 +260,13 @@ def compare_along(table: xr.Dataset, dim: Hashable, comparer: Comparer) -> xr.Da
         for name, output in zip(names, outputs, strict=True)
     }
     for name in IN_DATA_UNITS:
-        fields[name].attrs = dict(table["estimate"].attrs)
+        differs = () if name in ("mean", "baseline") else ("standard_name",)
+        fields[name].attrs = _without(table["estimate"].attrs, *differs)
     return arms.coords.to_dataset().assign(fields)
 
 
 def stack_tables(
-    tables: list[Table], kept: dict[Hashable, int], cut: Cut
+    tables: list[Table], kept: dict[Hashable, int], cut: Cut, in_data_units: Sequence[str]
 ) -> xr.DataArray | xr.Dataset:
     """One table for each cell of the ``kept`` dimensions, with the tables' index as a new one."""
     index = tables[0].index
@@ -248,7 +277,10 @@ def stack_tables(
     def stack(columns: list[Any], name: str) -> xr.Variable:
         rows = [column.cat.codes if name == "status" else column for column in columns]
         values = np.stack(rows).reshape(*kept.values(), len(index))
-        return present(values, (*kept, index.name), name, False, ())
+        variable = present(values, (*kept, index.name), name, False, ())
+        if name in in_data_units and "units" in cut.data.attrs:
+            variable.attrs["units"] = cut.data.attrs["units"]
+        return variable
 
     outline = cut.coords.assign_coords({index.name: index.to_numpy()})
     if isinstance(tables[0], pd.Series):

@@ -10,7 +10,9 @@ import xarray as xr
 from tailaccessor.core.sample import Role
 from tailaccessor.engine.years import years_of
 from tailaccessor.hosts.tallies import ROLES, is_name
+from tailaccessor.hosts.text import text_advice
 from tailaccessor.hosts.times import as_times
+from tailaccessor.hosts.values import are_numbers
 
 
 def aligned(option: str, given: Any, data: Any, reduced: tuple[Hashable, ...]) -> xr.Variable:
@@ -26,6 +28,15 @@ def aligned(option: str, given: Any, data: Any, reduced: tuple[Hashable, ...]) -
         given = _with_dims(
             option, given if hasattr(given, "chunks") else np.asarray(given), data, reduced
         )
+    for dim in given.indexes.keys() & data.indexes.keys():  # it may cover more than the values do
+        own, wanted = given.indexes[dim], data.indexes[dim]
+        if (
+            dim in given.dims
+            and len(own) > len(wanted)
+            and own.is_unique
+            and wanted.isin(own).all()
+        ):
+            given = given.isel({dim: own.get_indexer(wanted)})
     try:
         given = xr.align(given, data, join="exact", copy=False)[0]
     except ValueError as error:
@@ -35,12 +46,24 @@ def aligned(option: str, given: Any, data: Any, reduced: tuple[Hashable, ...]) -
     if ROLES[option] is Role.X and given.dtype.kind in "mMO":
         times = as_times(pd.Index(given.values.reshape(-1)))
         given = given if times is None else given.copy(data=years_of(times).reshape(given.shape))
-    if given.dtype.kind not in "fiub":
-        raise TypeError(
-            f"{option} must hold numbers or flags, not {given.dtype} values. Convert them."
-        )
-    variable: xr.Variable = given.variable
+    variable = plain_numbers(given.variable)[0]
+    if variable.dtype.kind not in "fiub":
+        example, cure = text_advice([] if variable.chunks else variable.values.reshape(-1))
+        shown = f", such as {example!r}. {cure}" if isinstance(example, str) else ". Convert them"
+        raise TypeError(f"{option} must hold numbers or flags, not {given.dtype} values{shown}.")
     return variable
+
+
+def plain_numbers(variable: xr.Variable) -> tuple[xr.Variable, Any]:
+    """Decimals as floats, and pint's quantities as their magnitudes, with their units."""
+    data = variable.data
+    if hasattr(data, "magnitude") and hasattr(data, "units"):
+        return xr.Variable(variable.dims, data.magnitude), data.units
+    if isinstance(data, np.ndarray) and data.dtype == object:
+        present = pd.notna(data)
+        if are_numbers(data[present]):
+            return xr.Variable(variable.dims, np.where(present, data, np.nan).astype(float)), None
+    return variable, None
 
 
 def _with_dims(option: str, array: Any, data: Any, reduced: tuple[Hashable, ...]) -> xr.DataArray:

@@ -50,6 +50,7 @@ def test_false_alarms(rng, law, cycle):
     assert (tables[0]["estimate"] / level[:, 0]).mean() == approx(LAWS[law].mean, rel=0.15)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("kind", ["AR(0.7)", "repeating", "wandering", "jumpy"])
 def test_dependent_windows(rng, kind):
     series = laws.dependent_series(rng, 1, 1000 * 200)
@@ -60,6 +61,7 @@ def test_dependent_windows(rng, kind):
     assert share_below(0.01, [alerts(values)]) < 0.03
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("zeros", [0, 0.95])
 def test_a_window_raises_no_alert_for_being_small(rng, zeros):
     sizes = np.where(rng.random(2000) < 0.4, rng.integers(0, 40, 2000), 1000)

@@ -12,10 +12,12 @@ from tailaccessor.core.sample import Sample
 from tailaccessor.core.status import Status
 from tailaccessor.core.tallied import without_flags
 from tailaccessor.estimators import thresholds
+from tailaccessor.estimators.gpd import intervals
 from tailaccessor.estimators.gpd.model import sides
 from tailaccessor.estimators.powerlaw.hill import CORRECTED_HILL
 from tailaccessor.estimators.powerlaw.index import as_index, index_of
 from tailaccessor.estimators.powerlaw.model import fit_power_tail
+from tailaccessor.estimators.quantities.shortfall import expected_shortfall
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -33,6 +35,7 @@ def describe(
     """The default mean and the default index of the heavier tail, beside the plain figures."""
     result = replace(describe_plainly(sample, options), **mean(sample, options).fields())
     tails = dict(sides(sample, options))
+    result = _with_the_unseen_part(result, sample)
     # Of two tails, the heavier is the one whose threshold the mean reports.
     below = np.full(len(sample), 1 not in tails)
     if len(tails) == 2:
@@ -48,6 +51,18 @@ def describe(
     index = np.where(np.isnan(index) | censored, index_of(result.xi), index)
     index = np.where(result.status == Status.LIGHT, np.inf, index)
     return replace(result, tail_index=np.where(sample.n < MIN_VALUES, np.nan, index))
+
+
+def _with_the_unseen_part(result: Summary, sample: Sample) -> Summary:
+    """Where values are censored, the share of the top is that of the real ones, by the model."""
+    cut_short = sample.uncensored < sample.n
+    if not cut_short.any():
+        return result
+    of_top = Options(q=0.99, censored=True, models_ties=True)
+    top = expected_shortfall(intervals.POSTERIOR, sample, of_top).estimate / 100
+    total = result.estimate - 2 * sample.transformed(lambda x: np.minimum(x, 0)).mean_without().mean
+    share = np.minimum(top / total, 1.0)
+    return replace(result, top_share=np.where(cut_short, share, result.top_share))
 
 
 def _is_lower(sample: Sample, mean: Result, options: Options) -> Bools:

@@ -9,7 +9,7 @@ import numpy as np
 from tailaccessor.core.arrays import Bools, Fields, Floats, Ints, at_column
 from tailaccessor.core.options import Options
 from tailaccessor.core.results import Limits, Result
-from tailaccessor.core.sample import Moments, Sample
+from tailaccessor.core.sample import Moments, Role, Sample
 from tailaccessor.core.status import Status, most_severe
 from tailaccessor.estimators import dependence
 from tailaccessor.estimators.dependence import Serial
@@ -160,9 +160,29 @@ def within_bounds(lower: Floats, upper: Floats, options: Options) -> tuple[Float
 def total_of(mean: Callable[[Sample, Options], Result], sample: Sample, options: Options) -> Result:
     """The mean, times the number of units that the values stand for."""
     result = mean(sample, options)
+    if options.ci is not None and options.weights:
+        result = _with_error_of_the_units(result, sample, options.z)
     levels = {"estimate", "lower", "upper", "se"} & result.fields().keys()
     units = sample.units
     return replace(result, **{name: getattr(result, name) * units for name in levels})
+
+
+def _with_error_of_the_units(result: Result, sample: Sample, z: float) -> Result:
+    """The sum of the weights is an estimate too, unless they are all 1.
+
+    Horvitz and Thompson's variance, sum w (w - 1) y^2, is the mean's own plus
+    sum w (w - 1) m (2y - m). Designs that favour large values make that negative, and get nothing.
+    """
+    weights = sample.columns.get(Role.WEIGHT, sample.mean_weight[:, None])
+    spread = np.maximum(weights * (weights - 1), 0.0) * sample.columns.get(Role.COUNT, 1.0)
+    centre = np.where(np.isfinite(result.estimate), result.estimate, 0.0)[:, None]
+    # With equal weights, the y add up to m. Their own sum would bring the tail's noise back in.
+    gaps = sample.values - sample.mean_without().mean[:, None]
+    variance = np.nansum(spread * centre * (centre + 2 * gaps), axis=1)
+    se = np.sqrt(np.maximum(variance, 0.0)) / sample.units
+    if "se" in result.fields():
+        result = replace(result, se=np.hypot(result.se, se))
+    return result.widened(z * se, z * se)
 
 
 def carried(first: Fields, runs: Runs, options: Options) -> Floats:

@@ -1,0 +1,130 @@
+"""The likelihood of the GPD for excesses that are only known to lie in buckets."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import scipy
+
+from tailaccessor.core.arrays import Floats, Ints
+from tailaccessor.core.newton import Local
+from tailaccessor.estimators.gpd import distribution, goodness_of_fit
+from tailaccessor.estimators.gpd.distribution import Hazard
+from tailaccessor.estimators.profiling import Fitted
+
+LOG_SCALE, SHAPE = 0, 1
+_BOUNDS = np.array([-np.inf, -0.95]), np.array([np.inf, 10.0])
+_FEW = 8  # buckets
+_MOST_LOSS = 4.0  # a fit that ends in the last bucket has no information to compare
+_NARROWEST = 1e-6  # of its distance; a narrower bucket's probability would be lost in rounding
+
+
+@dataclass(frozen=True)
+class BucketLikelihood:
+    """``amounts`` of excesses lie from ``near`` to ``far``. All are (row, bucket), in ``unit``.
+
+    The buckets descend.
+    """
+
+    near: Floats
+    far: Floats
+    amounts: Floats
+    unit: Floats
+
+    @classmethod
+    def of(cls, near: Floats, far: Floats, amounts: Floats) -> "BucketLikelihood":
+        """From distances in the data's units. A bucket without an amount may hold anything."""
+        near, far = np.where(amounts > 0, near, 0.0), np.where(amounts > 0, far, 0.0)
+        middle = np.where(far < np.inf, (near + far) / 2, near)
+        logs = np.log(np.where(middle > 0, middle, 1.0))
+        unit = np.exp((amounts * logs).sum(axis=1) / amounts.sum(axis=1))
+        near, far = near / unit[:, None], far / unit[:, None]
+        return cls(near, np.maximum(far, near + _NARROWEST * (1 + near)), amounts, unit)
+
+    def _survival(self, edge: Floats, point: Floats) -> Floats:
+        """With its derivatives in the log scale and the shape: none, each, and the three second."""
+        w = edge * np.exp(-point[:, :1])
+        h = Hazard.at(point[:, 1:], w)
+        by_scale = -w * h.by_reduced
+        parts = np.exp(-h.value) * np.array(
+            [
+                np.ones(w.shape),
+                -by_scale,
+                -h.by_shape,
+                by_scale**2 + by_scale - w * w * h.by_reduced_twice,
+                by_scale * h.by_shape + w * h.by_both,
+                h.by_shape**2 - h.by_shape_twice,
+            ]
+        )
+        return np.where(h.value < np.inf, parts, 0.0)  # nothing lies past the end
+
+    def _terms(self, rows: Ints, point: Floats) -> Floats:
+        """The same of each bucket's log probability, times its amount."""
+        p, *slopes = self._survival(self.near[rows], point) - self._survival(self.far[rows], point)
+        a, b, aa, ab, bb = np.array(slopes) / p
+        terms, amounts = (
+            np.array([np.log(p), a, b, aa - a * a, ab - a * b, bb - b * b]),
+            self.amounts[rows],
+        )
+        return np.where(amounts > 0, amounts * terms, 0.0)
+
+    def __call__(self, rows: Ints, point: Floats) -> Local:
+        """The log-likelihood."""
+        value, a, b, aa, ab, bb = self._terms(rows, point).sum(axis=2)
+        return Local(value, np.column_stack([a, b]), np.array([[aa, ab], [ab, bb]]).T)
+
+    def scores(self, rows: Ints, point: Floats) -> Floats:
+        """Each bucket's part of the gradient."""
+        return self._terms(rows, point)[1:3].transpose(1, 0, 2)
+
+    def fit(self, shape: float | None = None) -> Fitted:
+        """Maximum likelihood, perhaps with a given shape."""
+        low, high = (end if shape is None else np.array([end[0], shape]) for end in _BOUNDS)
+        start = np.column_stack([0 * self.unit, 0 * self.unit + 0.3])
+        if shape is not None and shape < 0:  # a bounded tail must reach the last bucket
+            start[:, LOG_SCALE] = np.log(1 - 2 * shape * self.near.max(axis=1))
+        return Fitted.of(self, start, low, high)
+
+    def pvalue(self, fitted: Fitted) -> Floats:
+        """Of Anderson and Darling's test, with the values spread in their buckets as the fit says.
+
+        That has little power on a few buckets, where the likelihood ratio test takes over.
+        """
+        near, far = (self._survival(edge, fitted.point)[0] for edge in (self.near, self.far))
+        total = self.amounts.sum(axis=1)
+        density = np.where(self.amounts > 0, self.amounts / total[:, None] / (near - far), 0.0)
+        # The data's survival function is a broken line in the fitted one, which bends at the edges.
+        ends = np.zeros((len(near), 2))
+        points = np.hstack([far, near, ends + np.array([0, 1])])
+        order = np.argsort(points, axis=1)
+        points = np.take_along_axis(points, order, axis=1)
+        bends = np.take_along_axis(np.hstack([density, -density, ends]), order, axis=1)
+        steps, middle = np.diff(points), (points[:, 1:] + points[:, :-1]) / 2
+        rises = (np.cumsum(bends, axis=1)[:, :-1] - 1) * steps
+        squares = (np.cumsum(rises, axis=1) - rises / 2) ** 2 + rises**2 / 12
+        statistic = total * np.where(steps > 0, squares * steps / (middle * (1 - middle)), 0).sum(
+            axis=1
+        )
+        smooth = goodness_of_fit.pvalue_of(statistic, fitted.point[:, SHAPE])
+
+        cells = (self.amounts > 0).sum(axis=1)
+        overlap = ((self.far[:, 1:] > self.near[:, :-1]) & (self.amounts[:, 1:] > 0)).any(axis=1)
+        deviance = 2 * scipy.special.xlogy(self.amounts, density).sum(axis=1)
+        freedom = cells - 3 + (self.far < np.inf).all(axis=1)  # the empty rest is a cell too
+        few = (cells <= _FEW) & (freedom > 0) & ~overlap
+        return np.where(few, np.fmin(scipy.special.chdtrc(freedom, deviance), smooth), smooth)
+
+    def loss(self, fitted: Fitted) -> Floats:
+        """At most how many times larger the fit's variances are than those of the exact values.
+
+        The information that is lost is the variance of the scores within the buckets.
+        """
+        scale, shape = np.exp(fitted.point[:, :1]), fitted.point[:, 1:]
+        shape = np.where(np.abs(shape) < 1e-3, 1e-3, shape)
+        near, far = (
+            np.array(distribution.scores(shape, edge / scale))[::-1]
+            for edge in (self.near, self.far)
+        )
+        change = np.where(np.isfinite(far - near), far - near, 0.0)
+        lost = np.einsum("aij,bij,ij->iab", change, change, self.amounts) / 12
+        loss: Floats = 1 + np.einsum("iab,iab->i", lost, fitted.covariance)
+        return np.minimum(loss, _MOST_LOSS)

@@ -1,0 +1,209 @@
+"""Values that are only known to lie in buckets, as a sample that every estimator can read.
+
+A bucket's count is cut into pieces, each at the place that it is expected to have. In the tail,
+that follows from the GPD under which the buckets are likeliest, so a fit to the pieces gives that
+GPD again. In the body it follows the neighbouring buckets. A bucket without an end is censored.
+"""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from tailaccessor.core.arrays import Bools, Floats, Ints, as_rows, at_column
+from tailaccessor.core.options import Options
+from tailaccessor.core.sample import Columns, Role, Sample
+from tailaccessor.core.tallied import sample_of
+from tailaccessor.estimators import thresholds
+from tailaccessor.estimators.gpd.buckets import SHAPE, BucketLikelihood
+from tailaccessor.estimators.gpd.distribution import box_cox, hazard
+from tailaccessor.estimators.gpd.model import FEWEST_AFTER_CLIMBING, LEVEL
+
+PIECES = 32  # for each bucket; more would move no result by a tenth of its allowance
+FEWEST_BUCKETS = 3  # two give the scale, and the third a first idea of the shape
+_BUCKETS_IN_A_TAIL = 4
+_STEEPEST = 4.0  # change of the log density across a bucket
+# How far a bucket's values may lie from their places together, as a share of its width. The second
+# part counts as far as the bucket is coarse: as it holds much of what lies from it outward.
+_ALWAYS_OFF, _OFF_IF_COARSE = 0.05, 0.4
+
+
+@dataclass(frozen=True)
+class Buckets:
+    """Each row's different buckets that hold values, from the highest down. Padding holds none."""
+
+    left: Floats
+    right: Floats
+    counts: Floats
+    weights: Floats  # the average of the bucket's values
+
+    @classmethod
+    def of(cls, sample: Sample) -> "Buckets":
+        """Equal buckets are joined. A flag for censoring takes away a bucket's end."""
+        given, ones = sample.columns, np.ones(sample.values.shape)
+        counts, weights = (given.get(role, ones) for role in (Role.COUNT, Role.WEIGHT))
+        row, place = np.nonzero((sample.values == sample.values) & (counts * weights > 0))
+        left, right = (
+            given[Role.LEFT],
+            np.where(given.get(Role.CENSORED, 0) == 1, np.inf, given[Role.RIGHT]),
+        )
+        order = np.lexsort((-right[row, place], -left[row, place], row))
+        row, place = row[order], place[order]
+        left, right, counts, weights = (one[row, place] for one in (left, right, counts, weights))
+        opens = np.ones(len(row), dtype=bool)
+        opens[1:] = (row[1:] != row[:-1]) | (left[1:] != left[:-1]) | (right[1:] != right[:-1])
+        joined, units = (
+            np.bincount(np.cumsum(opens) - 1, one) for one in (counts, counts * weights)
+        )
+        lengths = np.bincount(row[opens], minlength=len(sample))
+        left, right = (_rows(edge[opens], lengths, np.nan) for edge in (left, right))
+        return cls(left, right, _rows(joined * 1.0, lengths, 0), _rows(units / joined, lengths, 0))
+
+    @cached_property
+    def units(self) -> Floats:
+        """That each bucket stands for."""
+        return self.counts * self.weights
+
+    @cached_property
+    def _logarithmic(self) -> Bools:
+        """Where a bucket's values are spread on a logarithmic scale."""
+        return np.sign(self.left) * np.sign(self.right) > 0
+
+    @cached_property
+    def _tilt(self) -> Floats:
+        """The change of the log density across each bucket, as those next to it suggest."""
+        left, right, logarithmic = self.left, self.right, self._logarithmic
+        width = np.where(logarithmic, np.abs(np.log(right / left)), right - left)
+        density = np.log(self.units / width)
+        # Neighbours share an edge and a scale. Where layouts overlap, they may have none.
+        touch = (left[:, :-1] == right[:, 1:]) & logarithmic[:, :-1] & logarithmic[:, 1:]
+        slope = 2 * -np.diff(density) / (width[:, :-1] + width[:, 1:])
+        slope = np.pad(
+            np.where(touch & np.isfinite(slope), slope, np.nan),
+            ((0, 0), (1, 1)),
+            constant_values=np.nan,
+        )
+        sides = np.array([slope[:, 1:], slope[:, :-1]])
+        mean = np.nansum(sides, axis=0) / np.maximum((sides == sides).sum(axis=0), 1)
+        tilt: Floats = np.clip(np.nan_to_num(mean * width), -_STEEPEST, _STEEPEST)
+        return tilt
+
+    def in_the_body(self, row: Ints, place: Ints, share: Floats) -> Floats:
+        """The value with that share of its bucket below it."""
+        left, right, tilt = (one[row, place] for one in (self.left, self.right, self._tilt))
+        along = np.where(tilt == 0, share, np.log1p(share * np.expm1(tilt)) / tilt)
+        spread = left * (right / left) ** along
+        return np.where(self._logarithmic[row, place], spread, left + along * (right - left))
+
+    def place_leaving(self, count: Floats | Ints) -> Ints:
+        """That of the highest bucket from which so many values with an end lie upward."""
+        enough = np.cumsum(self.counts * (self.right < np.inf), axis=1) >= count[:, None]
+        return np.where(enough.any(axis=1), enough.argmax(axis=1), self.number - 1)
+
+    @cached_property
+    def number(self) -> Ints:
+        """Of buckets in each row."""
+        number: Ints = (self.counts > 0).sum(axis=1)
+        return number
+
+    def take(self, rows: Ints) -> "Buckets":
+        """The chosen rows."""
+        return Buckets(self.left[rows], self.right[rows], self.counts[rows], self.weights[rows])
+
+    def beyond(self, threshold: Floats) -> tuple[BucketLikelihood, Floats]:
+        """The likelihood of the excesses, and their number. A bucket across it counts in part."""
+        near, far = (edge - threshold[:, None] for edge in (self.left, self.right))
+        part = np.where(near >= 0, far > 0, np.nan_to_num(far / (far - near)).clip(0, 1))
+        counts, units = self.counts * part, self.units * part
+        kish = units.sum(axis=1) / (units * self.weights).sum(axis=1)
+        likelihood = BucketLikelihood.of(np.maximum(near, 0.0), far, units * kish[:, None])
+        return likelihood, counts.sum(axis=1)
+
+    @property
+    def allowance(self) -> Floats:
+        """How far each bucket's values may lie from their places together, over its width."""
+        outward = np.cumsum(self.units, axis=1)
+        inward = outward[:, -1:] - outward + self.units
+        coarse: Floats = self.units / np.minimum(outward, inward)
+        return _ALWAYS_OFF + _OFF_IF_COARSE * coarse**2
+
+
+def _rows(flat: Floats, lengths: Ints, padding: float) -> Floats:
+    return (
+        as_rows(flat * 1.0, lengths, padding)
+        if lengths.any()
+        else np.full((len(lengths), 1), padding * 1.0)
+    )
+
+
+def in_pieces(sample: Sample, options: Options) -> Sample:
+    """A sample of buckets as one of counted values, each with its bucket beside it."""
+    buckets = Buckets.of(sample)
+    has_end = np.isfinite(buckets.right - buckets.left)
+    each = np.minimum(buckets.counts, np.where(has_end, PIECES, 1)).astype(np.int64)
+    row, place = (np.repeat(one, each[each > 0]) for one in np.nonzero(each))
+    piece = np.arange(len(row)) - np.repeat(np.cumsum(each) - each.ravel(), each.ravel())
+    count, left, right = (one[row, place] for one in (buckets.counts, buckets.left, buckets.right))
+    below, through = (np.rint(count * (piece + step) / each[row, place]) for step in (0, 1))
+    share = (below + through) / 2 / count
+
+    values, threshold = buckets.in_the_body(row, place, share), _threshold(buckets, options)
+    likelihood = buckets.beyond(threshold)[0]
+    fitted = likelihood.fit()
+    scale, shape = (np.exp(fitted.point[:, 0]) * likelihood.unit)[row], fitted.point[row, 1]
+    near, far = (hazard(shape, (edge - threshold[row]) / scale) for edge in (left, right))
+    modelled = threshold[row] + scale * box_cox(
+        shape, near - np.log1p(share * np.expm1(near - far))
+    )
+    in_tail = (left >= threshold[row]) & np.isfinite(scale)
+    values = np.where(in_tail & np.isfinite(modelled), modelled, values)
+    values = np.where(has_end[row, place], np.clip(values, left, right), left)
+
+    enough = (likelihood.amounts > 0).sum(axis=1) >= FEWEST_BUCKETS
+    loss = np.where(enough, np.nan_to_num(likelihood.loss(fitted), nan=1.0), np.nan)
+    width = np.where(has_end[row, place], right - left, 0.0)
+    flat = {
+        Role.COUNT: through - below,
+        Role.LEFT: left,
+        Role.RIGHT: right,
+        # Next to an edge, a value's place is nearly known.
+        Role.ALLOWANCE: buckets.allowance[row, place] * width * 2 * np.sqrt(share * (1 - share)),
+        Role.THRESHOLD: threshold[row],
+        Role.PVALUE: likelihood.pvalue(fitted)[row],
+        Role.LOSS: loss[row],
+    }
+    if Role.WEIGHT in sample.columns:
+        flat[Role.WEIGHT] = buckets.weights[row, place]
+    if (right == np.inf).any():
+        flat[Role.CENSORED] = (right == np.inf) * 1.0
+    if sample.times is not None:  # only their span is read
+        first, last = (end.reduce(sample.times, axis=1)[row] for end in (np.fmin, np.fmax))
+        flat[Role.TIME] = np.where(place == 0, first, last)
+    lengths = each.sum(axis=1)
+    columns: Columns = {role: _rows(one, lengths, np.nan) for role, one in flat.items()}
+    return sample_of(_rows(values, lengths, np.nan), lengths + sample.has_missing, columns)
+
+
+def _threshold(buckets: Buckets, options: Options) -> Floats:
+    """The user's, or an edge. As for exact values, it rises until the fit passes its test.
+
+    For a mean, it also rises while the shape is above 1.
+    """
+    level = thresholds.placed_level(options, 1) if options.tail != "lower" else None
+    if level is not None:
+        return np.full(len(buckets.left), level)
+    n = buckets.counts.sum(axis=1).astype(np.int64)
+    place = buckets.place_leaving(thresholds.wanted_count(n, options))
+    place = np.minimum(np.maximum(place, _BUCKETS_IN_A_TAIL - 1), buckets.number - 1)
+    rows = np.flatnonzero((place >= FEWEST_BUCKETS) & options.rule.climbs)
+    while rows.size:
+        part = buckets.take(rows)
+        likelihood, count = part.beyond(at_column(part.left, place[rows]))
+        fitted = likelihood.fit()
+        no_mean = (fitted.point[:, SHAPE] > 1) & (not options.models_ties and options.cap is None)
+        rises = ((likelihood.pvalue(fitted) < LEVEL) | no_mean) & (count > FEWEST_AFTER_CLIMBING)
+        higher = part.place_leaving(np.maximum(count // 2, FEWEST_AFTER_CLIMBING))
+        rows = rows[rises]
+        place[rows] = np.clip(higher[rises], FEWEST_BUCKETS - 1, place[rows] - 1)
+        rows = rows[place[rows] >= FEWEST_BUCKETS]
+    return at_column(buckets.left, place)
