@@ -59,7 +59,8 @@ _GLOSSARY = {
         Like ``cap``, but for the lower tail.""",
     "counts": """label, Series, DataArray or array, optional
         How often each value occurred. You get the result of repeating each row. The default
-        methods need no memory for the copies. The values are taken as independent.""",
+        methods need no memory for the copies. The values are taken as independent. For a
+        histogram, give its buckets as values of pandas' Interval type.""",
     "weights": """label, Series, DataArray or array, optional
         Sampling weights: each row stands for that many units. The confidence interval allows for
         unequal weights, and ``n`` counts the rows whose weight is above 0.""",

@@ -193,7 +193,7 @@ class MeanMethods(AccessorBase[Plain, Detailed]):
         """Estimate a population's total from a sample: :meth:`mean` times the sum of the weights.
 
         Without weights, it is the total to expect from as many new values. The confidence interval
-        assumes that the number of units is known, and that the sample is a small part of them.
+        takes the sample to be a small part of the units, and allows for the error in their number.
 
         Parameters
         ----------

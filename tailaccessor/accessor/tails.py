@@ -130,8 +130,9 @@ class TailMethods(AccessorBase[Plain, Detailed]):
         """Estimate whether the extremes grow larger, or more frequent, with time or a covariate.
 
         The threshold stays fixed. The logarithm of the tail's scale is a straight line, and so is
-        that of the share of values beyond the threshold. A slope of 0.01 is 1% more in a year, or
-        for each unit of ``on``. Use ``at`` in :meth:`return_level` for the level under this model.
+        that of the rate of exceedances: their share of the values or, for irregular events, their
+        number in a year. A slope of 0.01 is 1% more in a year, or for each unit of ``on``. Use
+        ``at`` in :meth:`return_level` for the level under this model.
 
         Parameters
         ----------
@@ -148,7 +149,7 @@ class TailMethods(AccessorBase[Plain, Detailed]):
         -------
         Series, DataFrame or Dataset
             Always fields. ``estimate``, ``lower``, ``upper`` and ``pvalue`` are about the scale.
-            ``rate``, ``rate_lower``, ``rate_upper`` and ``rate_pvalue`` are about the share.
+            ``rate``, ``rate_lower``, ``rate_upper`` and ``rate_pvalue`` are about the rate.
             ``loglik`` can be compared with that of :meth:`fit`.
 
         Examples

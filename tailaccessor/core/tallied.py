@@ -329,12 +329,17 @@ class Weighted(Counted):
         each, weights, masses = (
             one[:, ::sign] for one in (self.entries.each, self.entries.weights, self.amounts)
         )
+        first = slice(None) if sign < 0 else slice(int(default_count(self.n).max()))
+        copies = each[:, first] * (
+            np.cumsum(each[:, first], axis=1) - each[:, first] < default_count(self.n)[:, None]
+        )
+        typical = (weights[:, first] * copies).sum(axis=1) / copies.sum(axis=1)
+        if not (weights.max(axis=1) > _FAR_HEAVIER * typical).any():
+            return super().fewest_in_tail()
         lightest = np.minimum.accumulate(np.where(each > 0, weights, np.inf)[:, ::-1], axis=1)
-        reached, counted = np.cumsum(masses, axis=1), np.cumsum(each, axis=1)
+        reached = np.cumsum(masses, axis=1)
         outer = (each > 0) & (reached - masses < _MOST_IN_TAIL * self.n[:, None])
-        usual = (each > 0) & (counted - each < default_count(self.n)[:, None])
         mixing = np.where(outer, weights / lightest[:, ::-1], 0.0).max(axis=1)
-        typical = (weights * each * usual).sum(axis=1) / (each * usual).sum(axis=1)
         heavy = np.minimum(typical * mixing, np.where(outer, weights, 0.0).max(axis=1))
         needed = (each * (outer & (reached - masses < _HEAVY_ROWS * heavy[:, None]))).sum(axis=1)
         # They matter if one of them outweighs about all that lies beyond the first.

@@ -156,7 +156,8 @@ def _about_short_samples(sample: Sample, options: Options, fields: Fields) -> It
 def _about_piles(sample: Sample, options: Options) -> Iterator[str]:
     """A code for "this much or more" may have real values above it, which hide it as a limit."""
     sign, k = -1 if options.tail == "lower" else 1, default_count(sample.n)
-    rows = k >= _PILE_COPIES / _PILE_SHARE
+    before, at, after = (sample.ranked(tenths * k // 10, sign) for tenths in (1, 2, 3))
+    rows = (k >= _PILE_COPIES / _PILE_SHARE) & ((at == before) | (at == after))
     if not rows.any() or options.cap is not None or options.censored:
         return
     part, k = sample.take(rows), k[rows]

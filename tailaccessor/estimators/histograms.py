@@ -25,7 +25,7 @@ _BUCKETS_IN_A_TAIL = 4
 _STEEPEST = 4.0  # change of the log density across a bucket
 # How far a bucket's values may lie from their places together, as a share of its width. The second
 # part counts as far as the bucket is coarse: as it holds much of what lies from it outward.
-_ALWAYS_OFF, _OFF_IF_COARSE = 0.05, 0.4
+_ALWAYS_OFF, _OFF_IF_COARSE = 0.05, 0.3
 
 
 @dataclass(frozen=True)
@@ -201,9 +201,13 @@ def _threshold(buckets: Buckets, options: Options) -> Floats:
         likelihood, count = part.beyond(at_column(part.left, place[rows]))
         fitted = likelihood.fit()
         no_mean = (fitted.point[:, SHAPE] > 1) & (not options.models_ties and options.cap is None)
-        rises = ((likelihood.pvalue(fitted) < LEVEL) | no_mean) & (count > FEWEST_AFTER_CLIMBING)
-        higher = part.place_leaving(np.maximum(count // 2, FEWEST_AFTER_CLIMBING))
+        rises = (likelihood.pvalue(fitted) < LEVEL) | no_mean
+        # It moves by a bucket at least, and must leave enough values that have an end.
+        highest = np.maximum(
+            part.place_leaving(0 * count + FEWEST_AFTER_CLIMBING), FEWEST_BUCKETS - 1
+        )
+        higher = np.maximum(np.minimum(part.place_leaving(count // 2), place[rows] - 1), highest)
+        rises &= higher < place[rows]
         rows = rows[rises]
-        place[rows] = np.clip(higher[rises], FEWEST_BUCKETS - 1, place[rows] - 1)
-        rows = rows[place[rows] >= FEWEST_BUCKETS]
+        place[rows] = higher[rises]
     return at_column(buckets.left, place)

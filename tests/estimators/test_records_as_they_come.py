@@ -25,6 +25,20 @@ def test_a_log_that_keeps_all_errors_and_few_other_rows(rng, q, length, borrow):
     assert (table["lower"] < table["upper"]).all()
 
 
+def test_a_level_between_the_rows_that_are_all_kept_and_the_few_others(rng):
+    law, cut = stats.lognorm(1), 0.997
+    light, heavy = (
+        law.ppf(rng.uniform(cut, 1, (200, 300))),
+        law.ppf(rng.uniform(0, cut, (200, 100))),
+    )
+    logs, weights = laws.columns(np.c_[light, heavy]).heavytail, np.repeat([1, 1000], [300, 100])
+    assert_interval(
+        logs.quantile(0.99, weights=weights, ci=0.95), law.ppf(0.99), covers=0.86, length=4
+    )
+    table = logs.exceedance_probability(law.ppf(0.99), weights=weights, ci=0.95)
+    assert_interval(table, 0.01, covers=0.86, length=3)
+
+
 @pytest.mark.parametrize("design", sampled.DESIGNS)
 def test_a_total_allows_for_the_error_of_the_weights(rng, design):
     frame, truth = sampled.DESIGNS[design](rng, 200)

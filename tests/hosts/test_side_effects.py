@@ -11,6 +11,7 @@ import numpy as np
 import pandas as pd
 import pytest
 import xarray as xr
+import yaml
 from dask.base import tokenize
 from pytest import approx
 
@@ -43,6 +44,11 @@ def test_a_chosen_column_knows_the_others_but_does_not_pickle_them(way):
     )
     assert b"someone" not in stored
     assert b"heavytail" not in stored
+
+
+def test_fields_can_be_written_as_yaml():
+    fields = SERIES.heavytail.mean(ci=0.9).to_dict()
+    assert yaml.safe_load(yaml.safe_dump(fields)) == fields
 
 
 def test_a_longer_series_is_aligned_by_label():

@@ -76,11 +76,12 @@ def gpd_quantile(interval: intervals.TailInterval, sample: Sample, options: Opti
     result = _with_limits(sample, options, replace(result, dependence=lag), beyond, *errors)
     # Light rows put such a threshold too far inward for a tail that ends abruptly.
     seen = _values_beyond(sample, survival) >= _WELL_BEYOND
-    refuted |= beyond & seen & (tail.shape <= -1) & (Role.WEIGHT in sample.columns)
-    if refuted.any():
+    abrupt = beyond & seen & (tail.shape <= -1) & (Role.WEIGHT in sample.columns)
+    doubted = refuted | abrupt | empirical.has_few_heavy_rows(sample)
+    if doubted.any():  # the model may then only widen the data's own limits
         low, high = empirical.quantile_limits(sample, survival, lag, options.ci)
-        lower = np.where(refuted, np.minimum(result.lower, low), result.lower)
-        upper = np.where(refuted, np.maximum(result.upper, high), result.upper)
+        lower = np.where(doubted, np.minimum(result.lower, low), result.lower)
+        upper = np.where(doubted, np.maximum(result.upper, high), result.upper)
         result = replace(result, lower=lower, upper=upper)
     if interval.symmetric:
         return result
@@ -100,8 +101,14 @@ def _is_refuted(
     sample: Sample, tail: Tail, estimate: Floats, survival: Floats, options: Options
 ) -> Bools:
     """Whether a modelled quantile lies outside the limits that the values beyond it give."""
-    seen = _values_beyond(sample, survival) >= _WELL_BEYOND
-    refuted: Bools = ~tail.bounded & (tail.share > survival) & seen
+    seen = _values_beyond(sample, survival)
+    refuted: Bools = ~tail.bounded & (tail.share > survival) & (seen >= _WELL_BEYOND)
+    if refuted.any() and not sample.is_uneven:  # most lie within two standard errors
+        above, below = (
+            sample.ranked(np.nan_to_num(seen + z * seen**0.5).clip(0).astype(np.int64))
+            for z in (-2, 2)
+        )
+        refuted &= (estimate > above) | (estimate < below)
     for serial in (False, True):  # the dependence is measured only where it could matter
         if not refuted.any():
             break

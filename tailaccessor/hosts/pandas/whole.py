@@ -1,5 +1,6 @@
 """A whole Series or DataFrame."""
 
+import sys
 from collections.abc import Hashable, Mapping
 from dataclasses import dataclass, field, replace
 from itertools import combinations_with_replacement
@@ -145,6 +146,9 @@ class _Status(str):
 
 def _scalar(value: Any) -> Any:
     if isinstance(value, str):
+        if (yaml := sys.modules.get("yaml")) is not None:  # its safe_dump refuses unknown classes
+            for dumper in (yaml.representer.SafeRepresenter, yaml.SafeDumper):
+                dumper.add_representer(_Status, lambda own, text: own.represent_str(str(text)))
         return _Status(value)
     if isinstance(value, np.timedelta64):
         return pd.Timedelta(value)
