@@ -7,16 +7,14 @@ from typing import Any, Self
 
 import numpy as np
 
+from tailaccessor.core import heavy_rows
 from tailaccessor.core.arrays import Bools, Floats, Ints, as_rows, at_column
-from tailaccessor.core.sample import Columns, Moments, Replacement, Role, Sample, default_count
+from tailaccessor.core.sample import Columns, Moments, Replacement, Role, Sample
 from tailaccessor.core.top import Top
 
 _TALLY_ROLES = (Role.COUNT, Role.WEIGHT, Role.CENSORED)
 _LAID_OUT_TOGETHER, _MOST_LAID_OUT = 2**20, 10**8  # values
 _MOST_COUNTED = 4e18  # about half of the largest int64
-_FAR_HEAVIER = 4.0  # times the weights in the tail, so that missing such a row matters
-_MOST_IN_TAIL = 0.4  # of all weight
-_HEAVY_ROWS = 15  # whose weight a tail must then hold
 _EXACT_TIE = 1 + 1e-12  # rounding must not decide whether masses add up to a given share
 
 
@@ -319,34 +317,10 @@ class Weighted(Counted):
         return np.maximum(rank, self.fewest_in_tail(sign) * (count > 0))
 
     def fewest_in_tail(self, sign: int = 1) -> Ints:
-        """A tail of light rows alone says nothing of the heavy ones that it happened to miss.
-
-        Those could lie in it as far as the weights do not follow from the values. That shows in
-        how many times heavier a row is than the lightest one with a less extreme value.
-        """
         if self.entries.weights is None:
             return super().fewest_in_tail()
-        each, weights, masses = (
-            one[:, ::sign] for one in (self.entries.each, self.entries.weights, self.amounts)
-        )
-        first = slice(None) if sign < 0 else slice(int(default_count(self.n).max()))
-        copies = each[:, first] * (
-            np.cumsum(each[:, first], axis=1) - each[:, first] < default_count(self.n)[:, None]
-        )
-        typical = (weights[:, first] * copies).sum(axis=1) / copies.sum(axis=1)
-        if not (weights.max(axis=1) > _FAR_HEAVIER * typical).any():
-            return super().fewest_in_tail()
-        lightest = np.minimum.accumulate(np.where(each > 0, weights, np.inf)[:, ::-1], axis=1)
-        reached = np.cumsum(masses, axis=1)
-        outer = (each > 0) & (reached - masses < _MOST_IN_TAIL * self.n[:, None])
-        mixing = np.where(outer, weights / lightest[:, ::-1], 0.0).max(axis=1)
-        heavy = np.minimum(typical * mixing, np.where(outer, weights, 0.0).max(axis=1))
-        needed = (each * (outer & (reached - masses < _HEAVY_ROWS * heavy[:, None]))).sum(axis=1)
-        # They matter if one of them outweighs about all that lies beyond the first.
-        beyond = at_column(reached - masses, (weights >= heavy[:, None] / 2).argmax(axis=1))
-        matters = (heavy > _FAR_HEAVIER * typical) & (beyond < 2 * heavy)
-        return np.where(
-            matters & (needed > default_count(self.n)), np.minimum(needed, self.n - 1), 0
+        return heavy_rows.fewest_in_tail(
+            self.entries.each[:, ::sign], self.entries.weights[:, ::sign]
         )
 
     def share_of_top(self, count: Ints, sign: int = 1) -> Floats:

@@ -236,6 +236,7 @@ class Request:
             bool(self.needs_times)
             or any(other.reads_times for other in self.companions)
             or self.reduction.in_years
+            or self.needs_years  # to tell events from several series that share their times
             or any(variant.period <= LONGEST_IN_YEARS for variant in self.variants)
         )
 

@@ -187,6 +187,18 @@ def test_units_durations_and_an_open_first_bucket():
     assert waits.to_numpy() == approx(expected, rel=0.05)
 
 
+def test_a_bucket_of_zeros_and_alerts(rng):
+    table = counts(LOMAX, LAYOUTS["41%"], 2000, 40, rng)
+    table[35] = np.roll(table[35], 2)
+    zeros = pd.DataFrame({"run": range(40), "bucket": pd.Interval(0.0, 0.0), "n": 2000})
+    frame = pd.concat([as_frame(LAYOUTS["41%"], table), zeros])
+    windows = frame.set_axis(pd.to_datetime(frame["run"].to_numpy(), unit="h")).resample("h")
+    found = windows.heavytail.alerts("bucket", counts="n", alpha=0.001)
+    assert found["estimate"].median() == approx(LOMAX.mean() / 2, rel=0.05)
+    assert found["alert"].iloc[35]
+    assert found["alert"].sum() <= 2
+
+
 def test_one_bad_histogram_spoils_no_other():
     table = FRAME["n"].to_numpy().reshape(6, -1).copy()
     table[0], table[1, 2:], table[2, :-1], table[2, -1] = 0, 0, 0, 50

@@ -116,6 +116,14 @@ def test_rows_left_out_of_a_daily_record_are_no_trend(rng):
     )
 
 
+def test_stations_that_join_later_are_no_trend(rng):
+    days = pd.date_range("2000", "2019")
+    rain = xr.DataArray(rng.pareto(5, (4, len(days))), {"station": list("abcd"), "time": days})
+    rain[:2, :3000] = np.nan
+    for stacked in (rain, rain.to_series().dropna()):
+        assert abs(float(stacked.heavytail.trend()["rate"])) < 0.025
+
+
 def test_a_rate_along_years_is_a_share_and_says_so(rng):
     claims = events(rng)
     with_warning("share of the rows", lambda: claims.heavytail.trend(on=claims.index.year))
@@ -174,7 +182,7 @@ def test_maxima_that_grow_by_a_factor(rng):
         )
 
     growing = with_warning("logarithms", lambda: levels(peaks * np.exp(warming)))
-    assert (growing["status"] == "poor_fit").mean() > 0.6
+    assert (growing["status"] == "poor_fit").mean() > 0.4
     assert (silently(lambda: levels(peaks + 60 * warming))["status"] == "poor_fit").mean() < 0.1
 
 

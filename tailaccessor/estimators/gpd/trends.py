@@ -198,6 +198,7 @@ def _exposure(sample: Sample, options: Options) -> Floats:
     rows = np.flatnonzero(are_events(years) & per_time & (Role.SHARED_TIME not in sample.columns))
     exposure = present * 1.0
     if rows.size:
+        years = np.where(present, years, np.nan)
         order = np.argsort(years[rows], axis=1)
         gaps = np.pad(np.diff(np.take_along_axis(years[rows], order, axis=1)), ((0, 0), (1, 1)))
         around = np.zeros(order.shape)

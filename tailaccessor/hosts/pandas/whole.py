@@ -4,7 +4,7 @@ import sys
 from collections.abc import Hashable, Mapping
 from dataclasses import dataclass, field, replace
 from itertools import combinations_with_replacement
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 import pandas as pd
@@ -146,7 +146,9 @@ class _Status(str):
 
 def _scalar(value: Any) -> Any:
     if isinstance(value, str):
-        if (yaml := sys.modules.get("yaml")) is not None:  # its safe_dump refuses unknown classes
+        if hasattr(
+            yaml := cast(Any, sys.modules.get("yaml")), "SafeDumper"
+        ):  # it knows plain str alone
             for dumper in (yaml.representer.SafeRepresenter, yaml.SafeDumper):
                 dumper.add_representer(_Status, lambda own, text: own.represent_str(str(text)))
         return _Status(value)
