@@ -5,7 +5,7 @@ import numpy as np
 from tailaccessor.core.arrays import Floats, Ints, at_column
 from tailaccessor.core.sample import default_count
 
-_FAR_HEAVIER = 4.0  # times the weights in the tail, so that missing such a row matters
+_FAR_HEAVIER = 10.0  # times the weights in the tail, so that missing such a row matters
 _HEAVY_ROWS = 15  # whose weight the tail must then hold
 _MOST_IN_TAIL = 0.4  # of all weight
 
