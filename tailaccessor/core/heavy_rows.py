@@ -2,10 +2,11 @@
 
 import numpy as np
 
-from tailaccessor.core.arrays import Floats, Ints, at_column
+from tailaccessor.core.arrays import Bools, Floats, Ints, at_column
 from tailaccessor.core.sample import default_count
 
 _FAR_HEAVIER = 10.0  # times the weights in the tail, so that missing such a row matters
+_THAN_MOST, _MOST = 30.0, 0.7  # or so many times those of that share of its rows
 _HEAVY_ROWS = 15  # whose weight the tail must then hold
 _MOST_IN_TAIL = 0.4  # of all weight
 
@@ -20,7 +21,14 @@ def fewest_in_tail(copies: Ints, weights: Floats) -> Ints:
     n, usual = counted[:, -1], default_count(counted[:, -1])
     in_tail = copies * (counted - copies < usual[:, None])
     typical = np.einsum("ij,ij->i", weights, in_tail) / in_tail.sum(axis=1)
-    if not (weights.max(axis=1) > _FAR_HEAVIER * typical).any():
+
+    def is_far_heavier(weight: Floats) -> Bools:
+        """Than the tail's rows on average, or by yet more than most of them."""
+        light = (in_tail * (weights * _THAN_MOST < weight[:, None])).sum(axis=1)
+        far: Bools = (weight > _FAR_HEAVIER * typical) | (light > _MOST * in_tail.sum(axis=1))
+        return far
+
+    if not is_far_heavier(weights.max(axis=1)).any():
         return 0 * n
 
     before = np.cumsum(copies * weights, axis=1) - copies * weights
@@ -33,5 +41,5 @@ def fewest_in_tail(copies: Ints, weights: Floats) -> Ints:
     needed = (copies * (outer & (before < _HEAVY_ROWS * heavy[:, None]))).sum(axis=1)
     # They matter if one of them outweighs about all that lies beyond the first.
     beyond = at_column(before, (weights >= heavy[:, None] / 2).argmax(axis=1))
-    matters = (heavy > _FAR_HEAVIER * typical) & (beyond < 2 * heavy) & (needed > usual)
+    matters = is_far_heavier(heavy) & (beyond < 2 * heavy) & (needed > usual)
     return np.where(matters, np.minimum(needed, n - 1), 0)
