@@ -5,6 +5,7 @@ from decimal import Decimal
 import dask.dataframe as dd
 import numpy as np
 import pandas as pd
+import pint_pandas
 import pytest
 import xarray as xr
 from hypothesis import given
@@ -13,6 +14,7 @@ from pytest import approx
 
 import tailaccessor.dask  # noqa: F401
 from tailaccessor.catalog import REDUCTIONS
+from tailaccessor.hosts.xarray.results import HOLDS_ANY_UNIT
 from tests.calls import EVERY_METHOD, call
 from tests.checks import limits, with_warning
 from tests.seeds import generator
@@ -111,7 +113,6 @@ def test_decimals_among_integers_and_as_amounts(pareto):
 
 
 def test_quantities_keep_their_unit(pareto):
-    pint_pandas = pytest.importorskip("pint_pandas")
     mm, expected = pint_pandas.PintType.ureg.mm, pareto.heavytail.mean()
     assert pareto.astype("pint[mm]").heavytail.mean() == expected * mm
     assert pareto.astype("pint[mm]").to_frame().heavytail.mean().tolist() == [expected * mm]
@@ -126,7 +127,8 @@ def test_a_sum_of_durations_past_292_years(pareto):
     days = (1000 * pareto).heavytail.sum(ci=0.9)
     assert hours.heavytail.sum(ci=0.9)["lower"].days == approx(days["lower"] / 24, rel=1e-5)
     assert dd.from_pandas(hours, 2).heavytail.sum().compute() == hours.heavytail.sum()
-    assert hours.to_xarray().heavytail.sum().values == hours.heavytail.sum().to_numpy()
+    if HOLDS_ANY_UNIT:
+        assert hours.to_xarray().heavytail.sum().values == hours.heavytail.sum().to_numpy()
     with_warning("292 years", hours.to_xarray().chunk().heavytail.sum().compute)
 
 

@@ -156,7 +156,11 @@ class XarrayHost(Host):
         sizes |= results.level_sizes(request)
         order = results.dim_order(own_dims, cut, request)
         lazy = not isinstance(fields.get("estimate"), np.ndarray)
-        unit = "ns" if lazy or not durations else duration_unit(fields["estimate"])
+        unit = (
+            duration_unit(fields["estimate"])
+            if durations and results.HOLDS_ANY_UNIT and not lazy
+            else "ns"
+        )
         shown = {}
         for key, values in fields.items():
             values = values.reshape(*sizes.values()) if sizes else values.reshape(())

@@ -18,6 +18,8 @@ from tailaccessor.hosts.pandas.results import level_index
 from tailaccessor.hosts.values import duration_unit, from_result, to_durations
 from tailaccessor.hosts.xarray.cuts import Cut
 
+# Older versions hold durations in nanoseconds alone.
+HOLDS_ANY_UNIT = tuple(map(int, xr.__version__.split(".")[:2])) > (2025, 1)
 _LEVEL_DIMS = {"q": "quantile", "x": "level"}  # the other options keep their names
 # NetCDF readers mask whatever lies outside these, as a limit or a far quantile may.
 _RANGES = ("valid_min", "valid_max", "valid_range", "actual_range")
@@ -73,8 +75,8 @@ def _durations(unit: str, name: str, values: Any) -> Any:
     """The unit of a lazy array is fixed before its values are known."""
     if name == "estimate" and duration_unit(values) not in ("ns", unit):
         warn_user(
-            "Some durations are over 292 years, which is the most that a lazy result can hold. "
-            "Convert the data to seconds, or load them first."
+            "Some durations are over 292 years, which is the most that a lazy array or an old "
+            "version of xarray can hold. Convert the data to seconds first."
         )
     return to_durations(values, unit)
 
