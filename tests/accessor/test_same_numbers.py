@@ -41,6 +41,7 @@ def table(name, method, host, **options):
     return {field: np.ravel(result[field]) for field in result.keys()}  # noqa: SIM118
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("name", "method"), EVERY_METHOD)
 def test_every_type_gives_what_its_copy_in_float64_gives(rng, name, method):
     values = pd.Series((1 + rng.pareto(2, 300)).astype("float32"), dtype=float)

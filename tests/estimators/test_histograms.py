@@ -138,6 +138,7 @@ def test_layouts_may_overlap(rng):
         assert found["estimate"].median() == approx(truth, rel=0.05)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("how", ["borrow", "smooth", "learned"])
 def test_short_histograms_borrow(rng, how):
     edges = LAYOUTS["41%"]
@@ -152,6 +153,7 @@ def test_short_histograms_borrow(rng, how):
         assert width(found) < 2.5 * LOMAX.ppf(0.999)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", ["mean", "quantile"])
 def test_every_host_and_every_way_to_hold_them(name):
     def found(host, *dim, **options):

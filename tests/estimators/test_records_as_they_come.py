@@ -14,6 +14,7 @@ from tests.checks import assert_interval, limits, limits_of, silently, with_warn
 GEV, YEARS = stats.genextreme(-0.1, 100, 30), pd.date_range("1920", periods=100, freq="YS")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("borrow", [False, True])
 @pytest.mark.parametrize(("q", "length"), [(0.05, 3), (0.5, 1.5), (0.99, 7)])
 def test_a_log_that_keeps_all_errors_and_few_other_rows(rng, q, length, borrow):
@@ -39,6 +40,7 @@ def test_a_level_between_the_rows_that_are_all_kept_and_the_few_others(rng):
     assert_interval(table, 0.01, covers=0.86, length=3)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("design", sampled.DESIGNS)
 def test_a_total_allows_for_the_error_of_the_weights(rng, design):
     frame, truth = sampled.DESIGNS[design](rng, 200)
@@ -95,6 +97,7 @@ def events(rng, n=3000, growth=0.1):
     )
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("rounded", [False, True])
 def test_the_rate_of_events_is_per_year(rng, rounded):
     claims = pd.concat([events(rng) for _ in range(100)], keys=range(100)).reset_index(level=0)

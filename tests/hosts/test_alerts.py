@@ -65,6 +65,7 @@ ROUTES = {
 }
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("way", ONE_SERIES)
 @pytest.mark.parametrize("tail", [None, TAIL], ids=["warm-up", "learned"])
 def test_one_series(way, tail):

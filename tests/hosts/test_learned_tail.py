@@ -67,6 +67,7 @@ def flat(result):
     return np.column_stack(ends).astype(float)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("way", GROUPS)
 def test_every_host_learns_the_same_tail(way):
     host, *dim = GROUPS[way]
@@ -84,6 +85,7 @@ def test_every_host_uses_it_alike(way, name):
     assert flat(found) == approx(limits(served(V.resample("h"), name=name)), rel=1e-8)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", CALLS)
 def test_a_bin_a_window_and_one_series_get_the_same(name):
     last = served(V.iloc[-EACH:], name=name)
@@ -157,6 +159,7 @@ def test_each_column_is_served_by_its_name(way):
         assert np.ravel(result[name])[-1] == approx(served(FRAME[name], tail=own, ci=None))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "host",
     [
@@ -182,6 +185,7 @@ def test_agg_and_describe_take_it():
     assert limits(described) == approx(limits(V.heavytail.mean(ci=0.95, borrow=TAIL)))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("option", ["weights", "counts", "censored"])
 def test_tallies_reach_the_tail_on_dask_too(option):
     column = {"weights": FRAME["w"], "counts": FRAME["w"].round(), "censored": FRAME["w"] > 4.8}

@@ -107,6 +107,7 @@ def test_forecasts_continue_any_regular_index(index):
     assert len(order.model.forecast(1)) == 1
 
 
+@pytest.mark.slow
 def test_missing_ends_absurd_forecasts_and_tiny_models():
     inner = pd.Series(VALUES[:200], range(1, 201))
     assert arma(inner.reindex(range(203))).table.equals(arma(inner).table)

@@ -40,6 +40,7 @@ def test_the_forecast_is_near_that_of_a_kalman_filter_which_knows_the_variances(
     assert np.median(se[100:] ** 2 / known.forecasts_error_cov[0, 0, 100:]) == approx(1, abs=0.2)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("law", ["Pareto 1.5", "lognormal, sigma 2"])
 @pytest.mark.parametrize("cycle", [0, 1])
 def test_false_alarms(rng, law, cycle):
@@ -72,6 +73,7 @@ def test_a_window_raises_no_alert_for_being_small(rng, zeros):
     assert share_below(0.01, [table[sizes < 40]]) < 0.025
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "change", [incidents.all_double, incidents.more_large, incidents.some_huge]
 )
@@ -92,6 +94,7 @@ def test_real_populations(rng, data, name):
         assert found["alerts"] > found["means"]
 
 
+@pytest.mark.slow
 def test_a_few_dozen_huge_values_alert_but_a_single_one_does_not(rng):
     values, single, dozens = PARETO.draw(rng, (200, 5000)), np.s_[40::20], np.s_[50::20]
     values[single, 0], values[dozens, :30] = 1e7, 3000 * (1 + rng.random(30))

@@ -31,6 +31,7 @@ def with_means(tail, **changes):
 TAIL = learn(PARETO.draw(generator(1), (100, 300)))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("law", ["Pareto 1.5", "lognormal, sigma 2", "exponential"])
 @pytest.mark.parametrize("scale", [1, 2])
 def test_the_mean_of_later_groups(rng, law, scale):
@@ -42,6 +43,7 @@ def test_the_mean_of_later_groups(rng, law, scale):
     assert_interval(pd.concat(tables), scale * population.mean, covers=0.88, length=1.7)
 
 
+@pytest.mark.slow
 def test_the_quantile_of_later_groups(rng):
     tables = [
         columns(PARETO.draw(rng, (60, 200))).heavytail.quantile(
