@@ -41,3 +41,9 @@ def as_rows(flat: NDArray[T], lengths: Ints, padding: float) -> NDArray[T]:
     table = np.full(filled.shape, padding, flat.dtype)
     table[filled] = flat
     return table
+
+
+def least_gap(gaps: Floats) -> Floats:
+    """The smallest positive entry of each row, or infinity if it has none."""
+    least: Floats = np.where(gaps > 0, gaps, np.inf).min(axis=1, initial=np.inf)
+    return least

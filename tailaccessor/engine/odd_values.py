@@ -4,6 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from tailaccessor.core.arrays import least_gap
 from tailaccessor.core.options import Options
 from tailaccessor.core.sample import Role, Sample, default_count
 
@@ -100,7 +101,7 @@ def about_the_rounding(sample: Sample) -> Iterator[str]:
     for part in (place < 0.2, place > 0.8):
         larger = np.where(part & (sample.values >= median[:, None]), sample.values, np.nan)
         gaps = np.diff(np.sort(larger))
-        steps.append(np.where(gaps > 0, gaps, np.inf).min(axis=1, initial=np.inf))
+        steps.append(least_gap(gaps))
         tied.append((gaps == 0).sum(axis=1) > 3 * (gaps > 0).sum(axis=1) + _PILE_COPIES)
     matters = 0.1 * (sample.ranked(sample.n // 100) - sample.ranked(sample.n // 20))
     for coarse, fine, is_tied in ((*steps, tied[0]), (*steps[::-1], tied[1])):

@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from tailaccessor.core.arrays import Bools, Floats, Ints, as_rows
+from tailaccessor.core.arrays import Bools, Floats, Ints, as_rows, least_gap
 from tailaccessor.core.options import MIN_EXCESSES, Options
 from tailaccessor.core.sample import Role, Sample
 from tailaccessor.core.top import Top
@@ -123,7 +123,7 @@ def unround(
 
     part, level, count = sample.take(tied), threshold[tied], depth[tied]
     rows = np.flatnonzero(tied)
-    found = Grid(_least_gap(gaps[tied]), part.ranked(count, sign))
+    found = Grid(least_gap(gaps[tied]), part.ranked(count, sign))
     few = (gaps[tied] > 0).sum(axis=1) < MIN_EXCESSES
     middle = part.ranked(count // 2, sign)
     harmed = few | (_bias(found, level, middle, count) > _HARMLESS)
@@ -145,11 +145,6 @@ def unround(
 def _from(sample: Sample, level: Floats, sign: int) -> Ints:
     """How many values lie at that level or beyond."""
     return sample.count_beyond(np.nextafter(level, -np.inf), sign)
-
-
-def _least_gap(gaps: Floats) -> Floats:
-    least: Floats = np.where(gaps > 0, gaps, np.inf).min(axis=1, initial=np.inf)
-    return least
 
 
 def _bias(grid: Grid, threshold: Floats, median: Floats, count: Ints) -> Floats:
@@ -180,7 +175,7 @@ def _grid_of(sample: Sample, count: Ints, sign: int, cap: float | None) -> Grid:
     gaps = np.where(
         cut_off[:, :-1], 0.0, np.nan_to_num(entries.gaps(count))
     )  # it may be off the grid
-    step = _least_gap(gaps)
+    step = least_gap(gaps)
     steps = gaps / step[:, None]
     on_grid = ((np.abs(steps - np.rint(steps)) < _OFF_GRID) | (steps > _CHECKED_STEPS)).all(axis=1)
     # If counts fall geometrically, the cell after the top one has top^2/second.

@@ -6,7 +6,7 @@ from functools import cached_property
 import numpy as np
 import scipy
 
-from tailaccessor.core.arrays import Bools, Floats, Ints
+from tailaccessor.core.arrays import Bools, Floats, Ints, least_gap
 from tailaccessor.core.newton import Quantity
 from tailaccessor.core.options import MIN_EXCESSES, Options
 from tailaccessor.core.results import Result
@@ -62,7 +62,7 @@ class Gev:
         """With the copies of a coarsely rounded value spread evenly over its step."""
         values, point = self.sample.values, self.fitted.point
         gaps = -np.diff(self.sample.descending)
-        step = np.where(gaps > 0, gaps, np.inf).min(axis=1, initial=np.inf)
+        step = least_gap(gaps)
         reduced_step = step / self.spread * point[:, PRECISION]
         coarse = (gaps == 0).any(axis=1) & (reduced_step > _COARSE)
         if not coarse.any():

@@ -195,8 +195,10 @@ def _exposure(sample: Sample, options: Options) -> Floats:
     """
     present, years = ~np.isnan(sample.values), sample.columns[Role.X]
     per_time = not options.on and (options.at is None or "period" in options.durations)
-    rows = np.flatnonzero(are_events(years) & per_time & (Role.SHARED_TIME not in sample.columns))
     exposure = present * 1.0
+    if not per_time or Role.SHARED_TIME in sample.columns:
+        return exposure
+    rows = np.flatnonzero(are_events(years))
     if rows.size:
         years = np.where(present, years, np.nan)
         order = np.argsort(years[rows], axis=1)
@@ -205,7 +207,6 @@ def _exposure(sample: Sample, options: Options) -> Floats:
         np.put_along_axis(
             around, order, np.nan_to_num(gaps[:, 1:]) + np.nan_to_num(gaps[:, :-1]), axis=1
         )
-        around *= present[rows]
         exposure[rows] = around * (sample.n[rows] / around.sum(axis=1))[:, None]
     return exposure
 

@@ -60,7 +60,8 @@ def gpd_quantile(interval: intervals.TailInterval, sample: Sample, options: Opti
     survival = survival_of(sample, options)
     estimate = level_at(sample, tail, survival)
     result = describe_level(sample, tail, estimate, estimate, options)
-    refuted = _is_refuted(sample, tail, estimate, survival, options)
+    seen = _values_beyond(sample, survival)
+    refuted = _is_refuted(sample, tail, estimate, survival, seen, options)
     result = replace(result, status=np.where(refuted, Status.POOR_FIT, result.status))
     if options.ci is None:
         return result
@@ -75,8 +76,7 @@ def gpd_quantile(interval: intervals.TailInterval, sample: Sample, options: Opti
     errors = intervals.tail_errors(interval, sample, tail, rows, lag, options, height)
     result = _with_limits(sample, options, replace(result, dependence=lag), beyond, *errors)
     # Light rows put such a threshold too far inward for a tail that ends abruptly.
-    seen = _values_beyond(sample, survival) >= _WELL_BEYOND
-    abrupt = beyond & seen & (tail.shape <= -1) & (Role.WEIGHT in sample.columns)
+    abrupt = beyond & (seen >= _WELL_BEYOND) & (tail.shape <= -1) & (Role.WEIGHT in sample.columns)
     doubted = refuted | abrupt | empirical.has_few_heavy_rows(sample)
     if doubted.any():  # the model may then only widen the data's own limits
         low, high = empirical.quantile_limits(sample, survival, lag, options.ci)
@@ -98,10 +98,14 @@ def _values_beyond(sample: Sample, survival: Floats) -> Floats | Ints:
 
 
 def _is_refuted(
-    sample: Sample, tail: Tail, estimate: Floats, survival: Floats, options: Options
+    sample: Sample,
+    tail: Tail,
+    estimate: Floats,
+    survival: Floats,
+    seen: Floats | Ints,
+    options: Options,
 ) -> Bools:
     """Whether a modelled quantile lies outside the limits that the values beyond it give."""
-    seen = _values_beyond(sample, survival)
     refuted: Bools = ~tail.bounded & (tail.share > survival) & (seen >= _WELL_BEYOND)
     if refuted.any() and not sample.is_uneven:  # most lie within two standard errors
         above, below = (

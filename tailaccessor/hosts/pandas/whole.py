@@ -4,7 +4,7 @@ import sys
 from collections.abc import Hashable, Mapping
 from dataclasses import dataclass, field, replace
 from itertools import combinations_with_replacement
-from typing import Any, cast
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -144,13 +144,17 @@ class _Status(str):
         return str, (str(self),)
 
 
+def _register_with_yaml() -> None:
+    """PyYAML, if the user has imported it, dumps no subclass of str unless it is told how."""
+    yaml: Any = sys.modules.get("yaml")
+    if hasattr(yaml, "SafeDumper"):
+        for dumper in (yaml.representer.SafeRepresenter, yaml.SafeDumper):
+            dumper.add_representer(_Status, lambda own, text: own.represent_str(str(text)))
+
+
 def _scalar(value: Any) -> Any:
     if isinstance(value, str):
-        if hasattr(
-            yaml := cast(Any, sys.modules.get("yaml")), "SafeDumper"
-        ):  # it knows plain str alone
-            for dumper in (yaml.representer.SafeRepresenter, yaml.SafeDumper):
-                dumper.add_representer(_Status, lambda own, text: own.represent_str(str(text)))
+        _register_with_yaml()
         return _Status(value)
     if isinstance(value, np.timedelta64):
         return pd.Timedelta(value)
