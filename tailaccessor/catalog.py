@@ -61,9 +61,10 @@ _LEVELS = ("estimate", "lower", "upper", "se", "threshold", *INTERCEPT_FIELDS)
 
 # Every method honours these; the rest only where its entry says so.
 COMMON_OPTIONS = {"ci", "skipna", "numeric_only", "keep_attrs", "progress", "q", "x"}
-COMMON_OPTIONS |= {"period", "record", "attachment", "limit"}
-TALLIES = ("counts", "weights", "censored")
-BESIDE = (*TALLIES, "on")  # options that give a column beside the values
+COMMON_OPTIONS |= {"period", "record", "attachment", "limit", "covariate"}
+_SAMPLING = ("counts", "weights", "cluster")
+TALLIES = (*_SAMPLING, "censored")
+BESIDE = (*TALLIES, "covariate", "on")  # options that give a column beside the values
 _ENDS = ("cap", "floor")
 _PLACING = ("threshold", "k", "tail_fraction", "tail")
 _SERIAL = (*_PLACING, "dependence")
@@ -86,7 +87,10 @@ class Interval:
 
 
 _FREE_SHAPE = (("xi", "its width comes from the error of a shape that is fitted to each group"),)
-_EQUAL = (("weights", "it takes all values to have been equally likely to be recorded"),)
+_EQUAL = (
+    ("weights", "it takes all values to have been equally likely to be recorded"),
+    ("cluster", "it takes each value to have been drawn by itself, and not with its cluster"),
+)
 _EXACT = (("censored", "it takes all values as exact, and would miss the part that was cut off"),)
 _ENDLESS = tuple((end, "its formula is that of a tail with no end") for end in _ENDS)
 
@@ -387,7 +391,7 @@ _MEAN = Reduction(
         "peng": _power_mean(hill.HILL, _SERIAL, PAPER),
         "bias_reduced": _power_mean(CENSORED_ML, (*_SERIAL, "form"), PAPER),
         "corrected_hill": _power_mean(hill.CORRECTED_HILL, _SERIAL),
-        "sample": Method(_SAMPLE, ("dependence", *_ENDS, *TALLIES[:2], "rng"), from_parts=_SAMPLE),
+        "sample": Method(_SAMPLE, ("dependence", *_ENDS, *_SAMPLING, "rng"), from_parts=_SAMPLE),
     },
     two_tailed=True,
     of_buckets=mean.sample_mean,
@@ -429,7 +433,7 @@ REDUCTIONS = {
     "compare": Reduction(
         {
             "penalized": Method(
-                _alike(arms.summarise, POSTERIOR), (*_SERIAL, *_ENDS, "counts", "weights", "borrow")
+                _alike(arms.summarise, POSTERIOR), (*_SERIAL, *_ENDS, *_SAMPLING, "borrow")
             )
         },
         fields=("estimate", "arm_summary", "n", "status"),
@@ -442,7 +446,7 @@ REDUCTIONS = {
         {
             "penalized": Method(
                 _only(_PENALIZED, DEFAULT),
-                ("tail", "dependence", *_ENDS, *TALLIES[:2], "borrow", *_OF_ALERTS),
+                ("tail", "dependence", *_ENDS, *_SAMPLING, "borrow", *_OF_ALERTS),
                 _BORROWED_MEAN,
             )
         },
@@ -458,7 +462,7 @@ REDUCTIONS = {
         {
             "penalized": Method(
                 _alike(sample_size.sample_size),
-                ("tail", "dependence", "cap", "lift", "power", "alpha"),
+                ("tail", "dependence", "cap", "cluster", "lift", "ratio", "power", "alpha"),
                 reads_order=True,
             )
         },

@@ -21,18 +21,20 @@ FRAME = pd.DataFrame(
         "counts": _RNG.integers(1, 4, N),
         "weights": _RNG.uniform(1, 3, N),
         "censored": _RNG.random(N) < 0.02,
+        "cluster": np.arange(N) % 60,
     }
 )
 OPTIONS = {
     "counts": {"counts": "counts"},
     "weights": {"weights": "weights"},
+    "cluster": {"cluster": "cluster"},
     "censored": {"censored": "censored"},
     "cap": {"cap": 12},
     "floor": {"floor": -12},
     "borrow=True": {"borrow": True},
     'xi="pooled"': {"xi": "pooled"},
 }
-RECORDED, SHARING = list(OPTIONS)[:5], list(OPTIONS)[5:]
+RECORDED, SHARING = list(OPTIONS)[:6], list(OPTIONS)[6:]
 
 
 def read_table():

@@ -133,6 +133,7 @@ class _Options(TypedDict, total=False):
     floor: Amount | None
     counts: Column
     weights: Column
+    cluster: Column
     censored: Column
     on: Column
     at: Any

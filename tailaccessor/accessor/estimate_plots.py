@@ -9,6 +9,7 @@ import pandas as pd
 from tailaccessor.accessor.base import (
     Amount,
     Borrow,
+    Column,
     Dependence,
     Dim,
     Interval,
@@ -220,6 +221,11 @@ class EstimatePlots(PlotBase):
         dependence: Dependence = None,
         xi: Shape = None,
         cap: Amount | None = None,
+        floor: Amount | None = None,
+        counts: Column = None,
+        weights: Column = None,
+        cluster: Column = None,
+        covariate: Column = None,
         rng: Seed = None,
         ax: "Axes | None" = None,
         figsize: tuple[float, float] | None = None,
@@ -228,6 +234,9 @@ class EstimatePlots(PlotBase):
         label: str | None = None,
     ) -> "Axes":
         """Draw each group's difference from its baseline, with its confidence interval.
+
+        A cross marks the plain difference of the sample means. A doubtful status is written beside
+        its row.
 
         Parameters
         ----------
@@ -255,14 +264,18 @@ class EstimatePlots(PlotBase):
         from tailaccessor.plot import differences
 
         host = host_of(self._obj, dim)
-        table = host.to_table(ExperimentMethods[Any, Any](self._obj).compare(dim, **given))
+        accessor = ExperimentMethods[Any, Any](self._obj)
+        table = host.to_table(accessor.compare(dim, **given))
         if table.columns.nlevels > 1:
             raise TypeError(
                 "One column can be drawn: name it, as in .heavytail.plot.compare('revenue')."
             )
         look = look_of({**locals(), "label": entry_for(borrow) if label is None else label})
-        named = limited(host.label(), cap, None)
-        return differences.draw(pd.DataFrame(table), named, baseline, relative, ci, look)
+        same = ("baseline", "level", "cap", "floor", "counts", "weights")
+        plain = accessor.compare(dim, method="sample", **{name: given[name] for name in same})
+        tables = pd.DataFrame(table), pd.DataFrame(host.to_table(plain))
+        named = limited(host.label(), cap, floor)
+        return differences.draw(*tables, named, baseline, relative, ci, look)
 
     @public
     def quantile(

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Hashable
+from dataclasses import replace
 from typing import Any, Literal, cast
 
 from tailaccessor.accessor.base import (
@@ -12,6 +13,7 @@ from tailaccessor.accessor.base import (
     Detailed,
     Dim,
     Interval,
+    Levels,
     Plain,
     Seed,
     Shape,
@@ -56,6 +58,8 @@ class ExperimentMethods(AccessorBase[Plain, Detailed]):
         floor: Amount | None = None,
         counts: Column = None,
         weights: Column = None,
+        cluster: Column = None,
+        covariate: Column = None,
         form: Literal["exact", "lpy"] | None = None,
         rng: Seed = None,
         skipna: bool = True,
@@ -82,9 +86,10 @@ class ExperimentMethods(AccessorBase[Plain, Detailed]):
         borrow : bool, default False
             Assume that each group and its baseline have the same tail, but for its scale. The
             interval is then finite, ``pvalue`` is added, and the test has more power than Welch's.
-            If a treatment moves only the very largest values, its effect is understated.
+            If the data contradict that, the status is "poor_fit". The check can miss a treatment
+            that moves only the very largest values, whose effect is then understated.
         method : str, default "penalized"
-            As for :meth:`mean`.
+            As for :meth:`mean`. With "sample", ``covariate`` gives plain CUPED.
         ci : float, default 0.95
             The level of each interval; there is no correction for their number.
         {options}
@@ -96,7 +101,18 @@ class ExperimentMethods(AccessorBase[Plain, Detailed]):
             ``upper``; ``ratio``, ``ratio_lower`` and ``ratio_upper``, which are NaN unless both
             means are positive; the group's ``mean`` and the ``baseline``'s; the group's ``n``;
             the more serious ``status`` of the two; and with ``borrow`` or ``alternative``,
-            ``pvalue``.
+            ``pvalue``. With ``covariate``, both means are those at its common average.
+
+        Raises
+        ------
+        ValueError
+            If a cluster lies in two arms.
+
+        Warns
+        -----
+        HeavyTailWarning
+            If the arms do not share a tail, if a value lies far beyond all others, or if the
+            covariate differs between the arms far beyond chance.
 
         Examples
         --------
@@ -114,7 +130,8 @@ class ExperimentMethods(AccessorBase[Plain, Detailed]):
             raise TypeError("compare() always gives an interval: pass a number, as in ci=0.95.")
 
         def run(host: Host, reducer: Reducer) -> Any:
-            comparer = Comparer(reducer.request.options, baseline, level, alternative)
+            comparer = Comparer(reducer.request, baseline, level, alternative)
+            reducer.request = replace(reducer.request, only=comparer.reads)
             return host.compare(reducer, comparer)
 
         if isinstance(cast(object, borrow), LearnedTail):
@@ -128,38 +145,45 @@ class ExperimentMethods(AccessorBase[Plain, Detailed]):
     @public
     def sample_size(
         self,
-        lift: float,
+        lift: Levels,
         power: float = 0.8,
         alpha: float = 0.05,
         *,
+        ratio: float = 1.0,
         dim: Dim = None,
         tail: Tails = "auto",
         dependence: Dependence = None,
         cap: Amount | None = None,
+        cluster: Column = None,
+        covariate: Column = None,
         skipna: bool = True,
         numeric_only: bool = False,
         keep_attrs: bool | None = None,
         progress: bool = True,
     ) -> Plain:
-        """Estimate how many units each of two equal arms needs for ``compare(borrow=True)``.
+        """Estimate how many units each arm needs for ``compare(borrow=True)``.
 
         The data are a past sample of the same kind. The treatment is taken to multiply every
         value by 1 + ``lift``. The answer is rough if the past sample is much smaller than it.
 
         Parameters
         ----------
-        lift : float
+        lift : float or list of float
             The relative change to be found, such as 0.05 for 5%.
         power : float, default 0.8
             The chance of finding it.
         alpha : float, default 0.05
             The chance of a false alarm, in a two-sided test.
+        ratio : float, default 1
+            The size of the treated arm over that of the baseline, as in statsmodels. The result is
+            the baseline's size, and the treated arm needs ``ratio`` times as many.
         {options}
 
         Returns
         -------
         int, Series, DataFrame, DataArray or Dataset
-            The units in each arm, laid out as ``.mean()`` would. Fewer than 30 values give NaN.
+            The number of rows, or with ``cluster`` of clusters. It is laid out as by ``.mean()``,
+            or for a list of lifts as by ``.quantile()``. Fewer than 30 values give NaN.
 
         Examples
         --------

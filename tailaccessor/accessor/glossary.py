@@ -64,6 +64,13 @@ _GLOSSARY = {
     "weights": """label, Series, DataArray or array, optional
         Sampling weights: each row stands for that many units. The confidence interval allows for
         unequal weights, and ``n`` counts the rows whose weight is above 0.""",
+    "cluster": """label, Series, DataArray or array, optional
+        Rows with the same label belong to one unit, such as a user or a household, and may be alike
+        in any way. The result is still about the rows, but its confidence interval allows for that.
+        It is wider if there are few clusters. ``n`` still counts the rows.""",
+    "covariate": """label, Series, DataArray or array, optional
+        A number that was known before the experiment, such as each user's earlier revenue. What it
+        predicts is taken out of the comparison, as in CUPED. Rows where it is missing are kept.""",
     "censored": """label, Series, DataArray or array, optional
         True where the real value is at least the one recorded, as for a claim at its policy's
         limit. The result is about the real values.""",

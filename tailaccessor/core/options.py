@@ -48,9 +48,11 @@ class Options:
     smooth: bool = False
     cap: float | None = None
     floor: float | None = None
-    counts: bool = False  # the host holds the column itself, as for the next three
+    counts: bool = False  # the host holds the column itself, as for the next five
     weights: bool = False
     censored: bool = False
+    cluster: bool = False
+    covariate: bool = False
     on: bool = False
     skipna: bool = True
     numeric_only: bool = False
@@ -75,6 +77,7 @@ class Options:
     power: float | None = None
     intercept: bool = False
     lift: float = math.nan
+    ratio: float = 1.0
     alpha: float = math.nan
     alternative: str = "two-sided"
     warmup: int = 0  # above 0 in alerts alone
@@ -313,7 +316,7 @@ _CHECKS: dict[str, Callable[[str, Any], Any]] = {
     "smooth": _flag,
     "cap": _amount,
     "floor": _amount,
-    **dict.fromkeys(("counts", "weights", "censored", "on"), _flag),
+    **dict.fromkeys(("counts", "weights", "censored", "cluster", "covariate", "on"), _flag),
     "at": _finite,
     "attachment": _amount,
     "limit": _width,
@@ -338,6 +341,7 @@ _CHECKS: dict[str, Callable[[str, Any], Any]] = {
     "power": _finite,
     "intercept": _flag,
     "lift": _lift,
+    "ratio": _positive,
     "alpha": check_share(0.05),
     "alternative": lambda name, value: check_choice(name, value, ALTERNATIVES),
     "warmup": lambda name, value: check_count(name, value, MIN_WARMUP),

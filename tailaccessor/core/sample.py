@@ -8,6 +8,7 @@ from typing import NamedTuple, Self, TypeAlias
 import numpy as np
 
 from tailaccessor.core.arrays import Bools, Floats, Ints, at_column
+from tailaccessor.core.clusters import Clusters
 from tailaccessor.core.top import Top
 
 _SLAB = 2**18  # values handled at once where a temporary of the row's size would be waste
@@ -19,10 +20,11 @@ class Role(Enum):
 
     TIME = "nanoseconds since the first time"
     SHARED_TIME = "the same, where each of several series has a value at that time"
-    X = "the other variable of a regression or a covariance"
+    X = "the other variable of a regression or a covariance, or a covariate"
     COUNT = "how often the value occurred"
     WEIGHT = "how many units the value stands for"
     CENSORED = "1 where the real value is at least the one recorded, and else 0"
+    CLUSTER = "the number of the user, household or other unit that the value belongs to"
     LEFT = "the lower edge of the bucket that holds the value"
     RIGHT = "its upper edge"
     ALLOWANCE = "how far the values of a bucket may lie from their expected places"
@@ -177,6 +179,14 @@ class Sample:
             return self.values
         gaps_last = np.argsort(np.isnan(self.values), axis=1, kind="stable")
         return np.take_along_axis(self.values, gaps_last, axis=1)
+
+    @cached_property
+    def clusters(self) -> Clusters | None:
+        """Which values belong together, if the user has said so."""
+        if Role.CLUSTER not in self.columns:
+            return None
+        tallies = (self.columns.get(role) for role in (Role.COUNT, Role.WEIGHT))
+        return Clusters.of(self.values, self.columns[Role.CLUSTER], *tallies)
 
     @property
     def times(self) -> Floats | None:

@@ -43,7 +43,12 @@ def without_flags(sample: Sample, values: Floats) -> Sample:
 
 
 def check_tallies(values: Floats, columns: Columns) -> None:
-    """Raise unless every value that is present has a usable count, weight and flag."""
+    """Raise unless every value that is present has a usable count, weight, flag and cluster."""
+    if Role.CLUSTER in columns and (np.isnan(columns[Role.CLUSTER]) & (values == values)).any():
+        raise ValueError(
+            "cluster is missing for a value that is present. Drop those rows, or give each of "
+            "them a label of its own."
+        )
     for role in columns.keys() & _TALLY_ROLES:
         column = columns[role]
         if role is Role.CENSORED:

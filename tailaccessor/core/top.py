@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from tailaccessor.core.arrays import Bools, Floats, Ints, at_column, to_width
+from tailaccessor.core.arrays import Bools, Floats, Ints, as_rows, at_column, to_width
 
 
 @dataclass(frozen=True)
@@ -103,6 +103,30 @@ class Top:
         kept = np.clip(count[:, None] - self.ends + self.each, 0, self.each)
         values = np.where(kept > 0, self.values, np.nan)
         return replace(self, values=values, copies=None if self.copies is None else kept)
+
+    def up_to(self, level: Floats) -> "Top":
+        """Without the entries above ``level``."""
+        above = (self.values > level[:, None]).sum(axis=1, keepdims=True)
+        if not above.any():
+            return self
+        width = self.values.shape[1]
+        column = np.arange(width) + above
+
+        def moved(part: Any, blank: Any) -> Any:
+            if part is None:
+                return None
+            return np.where(column < width, np.take_along_axis(part, column % width, 1), blank)
+
+        tallies = moved(self.copies, 0), moved(self.weights, 0), moved(self.censored, False)
+        return Top(moved(self.values, np.nan), *tallies)
+
+    def laid_out(self, count: int) -> Floats:
+        """At most so many of the largest values, with a place for each copy."""
+        if self.copies is None:
+            return self.values[:, :count]
+        first = self.take(slice(None), count).first(np.full(len(self.values), count))
+        values = np.repeat(first.values.reshape(-1), first.each.reshape(-1))
+        return as_rows(values, first.each.sum(axis=1), np.nan)
 
     def sharing_weights(self, rows: Ints) -> "Top":
         """In those rows, equal values all get their mean weight, so that their order is moot."""

@@ -17,6 +17,7 @@ from tailaccessor.engine.allowance import allowing_for_buckets
 from tailaccessor.engine.learner import Knowledge
 from tailaccessor.engine.request import Request
 from tailaccessor.estimators.learning.stages import Learned
+from tailaccessor.estimators.quantities.comparisons.units import Rows
 
 _MIRRORS = {
     "estimate": "estimate",
@@ -31,7 +32,7 @@ _DTYPES: dict[str, type[np.generic]] = {
     **dict.fromkeys(("n", "n_tail", "dependence"), np.int64),
     "status": np.int8,
     "alert": np.bool_,
-    "arm_summary": np.object_,
+    **dict.fromkeys(("arm_summary", "arm_rows"), np.object_),
 }
 
 
@@ -97,6 +98,8 @@ class Block:
             if request.when_too_few is not None:
                 for rows, part in screening.parts_of(request, sample, speak):
                     _enter(request.when_too_few(part, options), rows, fields)
+        if "arm_rows" in fields:
+            fields["arm_rows"] = Rows.of_each(sample, options)
         if "shape_pvalue" in fields and self.knowledge is not None:
             pvalues = [self.knowledge.tails[sign].pooled.pvalue for sign in signs.values()]
             fields["shape_pvalue"][:] = np.fmin.reduce(pvalues)

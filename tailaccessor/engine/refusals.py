@@ -18,6 +18,7 @@ _WHY_NOT = {
         "its formula takes every value as exact, so values that were cut off would bias it",
     ),
     "weights": "its formula holds only if all values were equally likely to be recorded",
+    "cluster": "its interval holds only if each value was drawn by itself",
     "counts": f"it {_NO_ORDER}",
     "borrow": "groups lend each other a prior for the shape, and its estimate takes no prior",
     "smooth": "smoothing starts from a borrowed tail, and its estimate takes none",
@@ -62,6 +63,10 @@ def check_buckets(request: "Request") -> None:
         _refuse("buckets", f"threshold={options.rule.name!r}", "that rule reads exact values")
     if options.dependence not in (None, 0, "auto"):
         _refuse("buckets", "dependence=", "a histogram keeps no order")
+    for option in ("cluster", "covariate"):
+        if getattr(options, option):
+            why = "the rows of a bucket are added up, which loses what each of them goes with"
+            _refuse("buckets", f"{option}=", why)
     if request.reduction.limit_fields and options.tail == "lower":
         _refuse("buckets", "tail='lower'", "only their upper tail has a likelihood here")
 

@@ -32,7 +32,7 @@ from tailaccessor.estimators.learning.smoothing import EVIDENCE
 from tailaccessor.estimators.learning.stages import Learning
 from tailaccessor.estimators.periods import YEAR
 
-_LISTABLE = ("q", "x", "period", "attachment")
+_LISTABLE = ("q", "x", "period", "attachment", "lift")
 _SPANS = ("period", "record", "run")
 LONGEST_IN_YEARS = 1000  # a longer return period is seldom meant as years
 

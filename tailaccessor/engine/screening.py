@@ -6,6 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from tailaccessor.core.arrays import Bools, Ints
+from tailaccessor.core.clusters import FEWEST_CLUSTERS
 from tailaccessor.core.options import Options
 from tailaccessor.core.sample import Role, Sample
 from tailaccessor.core.status import Status
@@ -19,6 +20,8 @@ def screen(sample: Sample, options: Options, min_count: int) -> Ints:
     status = np.where(sample.n < max(options.min_values, min_count), Status.TOO_FEW, Status.OK)
     if Role.LOSS in sample.columns:
         status[np.isnan(sample.columns[Role.LOSS][:, 0])] = Status.TOO_FEW
+    if sample.clusters is not None:
+        status[sample.clusters.count < FEWEST_CLUSTERS] = Status.TOO_FEW
     status[sample.n == 0] = Status.EMPTY
     status[np.isinf(sample.ranked(0)) | np.isinf(sample.ranked(0, -1))] = Status.NOT_FINITE
     if Role.X in sample.columns:

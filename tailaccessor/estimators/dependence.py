@@ -1,4 +1,4 @@
-"""How much serial dependence widens an interval (Johansson 2003, paper B).
+"""How much dependence widens an interval: in time (Johansson 2003, paper B), or within clusters.
 
 Missing values keep their places and contribute nothing, so gaps are never closed.
 """
@@ -15,6 +15,7 @@ from tailaccessor.core.sample import Role, Sample, default_count
 
 _LAGS_ONE_BY_ONE = 8  # few rows get past these, and those go to the FFT
 _LONG_ENOUGH = 1000  # values; in shorter series, weak correlation cannot be told from chance
+_USUAL = 0.95  # the level at which clusters count where no limits are at stake
 _WEAK_BUT_REAL = 3.8  # a normal score that independent values pass, at any lag, 2 times in 1000
 
 
@@ -24,6 +25,7 @@ class Serial(NamedTuple):
     lag: Ints
     inflation: Floats
     long_run_sum: Floats | None = None  # of the influence values, if the data are not at hand
+    of_tails: Floats | None = None  # the inflation of the fits alone, if that is less
 
 
 class Marker(NamedTuple):
@@ -162,7 +164,29 @@ def long_run_sum(first: Floats, second: Floats, lag: Ints) -> Floats:
     return total
 
 
-def inflation(lag: Ints, influence: Callable[[Ints], Floats]) -> Floats:
+def inflation(
+    sample: Sample, lag: Ints, influence: Callable[[Ints], Floats], level: float | None
+) -> Floats:
+    """The factor on the variance, for limits at that level. Of two causes, the larger counts."""
+    serial, clusters = serial_inflation(lag, influence), sample.clusters
+    if clusters is None:
+        return serial
+    ratio, freedom = clusters.design_effect(influence(np.arange(len(sample))))
+    # What the clusters add is often known from far fewer of them than there are.
+    added = np.fmax((ratio - 1) * for_few(freedom, sample.n, level), 0.0)
+    return np.fmax(serial, for_few(clusters.count - 1, sample.n, level) + added)
+
+
+def for_few(freedom: Floats | Ints, n: Ints, level: float | None) -> Floats:
+    """Student's t^2 with so many degrees of freedom, over that of ``n`` single values."""
+    few, many = (
+        scipy.special.stdtrit(one, (1 + (level or _USUAL)) / 2) for one in (freedom, n - 1)
+    )
+    ratio: Floats = (few / many) ** 2
+    return ratio
+
+
+def serial_inflation(lag: Ints, influence: Callable[[Ints], Floats]) -> Floats:
     """Long-run over plain variance of ``influence(rows)``, which is NaN where data are missing."""
     ratio = np.ones(len(lag))
     rows = np.flatnonzero(lag > 0)
@@ -175,7 +199,7 @@ def inflation(lag: Ints, influence: Callable[[Ints], Floats]) -> Floats:
 
 
 def cautious_inflation(lag: Ints, influence: Callable[[Ints], Floats]) -> Floats:
-    """As ``inflation``, allowing for its own error, which a test must do to hold its level.
+    """As ``serial_inflation``, allowing for its own error, which a test must do to hold its level.
 
     It rests on m = n/(2 lag + 1) stretches, and on fewer if some outweigh the rest. A fitted line
     lowers it by 2/m, and Student's t^2 passes z^2 by 2.4/m at 95%. Both apply to its excess over 1.
@@ -198,11 +222,17 @@ def of_clipped_values(
 ) -> Serial:
     """For estimators on which a value's influence is bounded, as it is when tails are shared."""
     lag = choose_lag(sample, options, sides)
+    # An estimate that borrows must not depend on `ci`.
+    return Serial(lag, inflation(sample, lag, clipped_values(sample), None))
+
+
+def clipped_values(sample: Sample) -> Callable[[Ints], Floats]:
+    """Those of the chosen rows, cut off at both ends."""
     rank = default_count(sample.n) // 3  # about where a tail's mean lies
     low, high = -sample.ranked(rank, -1), sample.ranked(rank)
     flat = low == high  # nearly all values are equal, so only the extremes vary
     low, high = np.where(flat, -np.inf, low)[:, None], np.where(flat, np.inf, high)[:, None]
-    return Serial(lag, inflation(lag, lambda rows: sample.values[rows].clip(low[rows], high[rows])))
+    return lambda rows: sample.values[rows].clip(low[rows], high[rows])
 
 
 def centre(series: Floats) -> Floats:

@@ -14,7 +14,7 @@ _OUTWEIGHS = 2.0  # times the variance of all the rows above
 _FEW_ROWS = 6  # of equal weight, whose range holds their median 97% of the time
 
 
-def effective_size(sample: Sample, level: Floats, lag: Ints) -> Floats:
+def effective_size(sample: Sample, level: Floats, lag: Ints, ci: float) -> Floats:
     """n over the variance inflation of the share above ``level``."""
 
     def above(rows: Ints) -> Floats:
@@ -26,7 +26,7 @@ def effective_size(sample: Sample, level: Floats, lag: Ints) -> Floats:
     if sample.is_uneven:  # a heavy row just below the level shows that one could have been above
         with_next = sample.binomial_size(np.minimum(count + 1, sample.n))
         size = np.where(with_next < size / _OUTWEIGHS, with_next, size)
-    return size / dependence.inflation(lag, above)
+    return size / dependence.inflation(sample, lag, above, ci)
 
 
 def has_few_heavy_rows(sample: Sample) -> Bools:
@@ -51,7 +51,7 @@ def quantile_limits(
     With ``by_weight``, a log that favours large values counts as the longer plain one that it is.
     """
     estimate = sample.upper_quantile(survival)
-    rarer, commoner = share_limits(survival, effective_size(sample, estimate, lag), level)
+    rarer, commoner = share_limits(survival, effective_size(sample, estimate, lag, level), level)
     worth = sample.binomial_size(sample.count_beyond(estimate)) if by_weight else 0
     ends = []
     for side, share, inside in ((-1, commoner, survival), (1, rarer, 1 - survival)):

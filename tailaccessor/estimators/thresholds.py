@@ -41,8 +41,22 @@ def first_threshold(sample: Sample, options: Options, sign: int = 1) -> tuple[Fl
         two = (options.tail == "both") | ((sample.ranked(0) > 0) & (sample.ranked(0, -1) > 0))
         available = np.where(two, (sample.n + 1) // 2, available)
     k = np.where(k < available, k, 0)
-    k = k if options.rule.placed else sample.rank_leaving(k, sign)
+    k = k if options.rule.placed else automatic_rank(sample, k, sign)
     return sample.ranked(k, sign), k
+
+
+def automatic_rank(sample: Sample, count: Ints, sign: int) -> Ints:
+    """That of the threshold which leaves ``count`` values that are not censored.
+
+    They must come from as many clusters as the tail would hold if each cluster were one value.
+    """
+    rank, clusters = sample.rank_leaving(count, sign), sample.clusters
+    if clusters is None:
+        return rank
+    wanted = np.minimum(count, default_count(clusters.count))
+    needed = sample.count_beyond(clusters.ranked(sign * sample.values, wanted), sign)
+    deeper: Ints = np.maximum(rank, np.minimum(needed, (sample.n - 1) // 2) * (count > 0))
+    return deeper
 
 
 def count_above_pile(sample: Sample, sign: int = 1) -> Ints:

@@ -15,7 +15,14 @@ from tailaccessor.hosts.text import text_advice
 from tailaccessor.hosts.times import as_times
 from tailaccessor.hosts.values import read_column
 
-ROLES = {"counts": Role.COUNT, "weights": Role.WEIGHT, "censored": Role.CENSORED, "on": Role.X}
+ROLES = {
+    "counts": Role.COUNT,
+    "weights": Role.WEIGHT,
+    "censored": Role.CENSORED,
+    "cluster": Role.CLUSTER,
+    "covariate": Role.X,
+    "on": Role.X,
+}
 Tallies: TypeAlias = Mapping[str, Any]  # what the user gave, by the option's name
 
 
@@ -36,15 +43,26 @@ def without_named(data: Table, tallies: Tallies) -> Table:
     return data.loc[:, ~data.columns.isin(names_in(tallies))]
 
 
-def read_tallies(tallies: Tallies, data: Table, frame: Any, sorting: Ints | None = None) -> Columns:
-    """Along the rows of ``data``. Names are those of ``frame``, which has the same rows.
+def read_tallies(tallies: Tallies, data: Table, frame: Any) -> Columns:
+    """Along the rows of ``data``. Names are those of ``frame``, which has the same rows."""
+    return read_with_clusters(tallies, data, frame, None)[0]
+
+
+def read_with_clusters(
+    tallies: Tallies, data: Table, frame: Any, sorting: Ints | None
+) -> tuple[Columns, Any]:
+    """The same, and the label of each cluster's number if there are clusters.
 
     ``sorting`` is the order in which pandas has put the rows that the user knows.
     """
-    return {
-        ROLES[option]: _numbers(option, _aligned(option, given, data, frame, sorting))
-        for option, given in tallies.items()
-    }
+    columns, labels = {}, None
+    for option, given in tallies.items():
+        column = _aligned(option, given, data, frame, sorting)
+        if ROLES[option] is Role.CLUSTER:
+            columns[Role.CLUSTER], labels = numbered(column)
+        else:
+            columns[ROLES[option]] = _numbers(option, column)
+    return columns, labels
 
 
 def _aligned(option: str, given: Any, data: Table, frame: Any, sorting: Ints | None) -> Any:
@@ -77,6 +95,17 @@ def _aligned(option: str, given: Any, data: Table, frame: Any, sorting: Ints | N
         f"The index of {option} is not that of the values. Align the two, or pass "
         f"{option}=....to_numpy() if their rows are in the same order."
     )
+
+
+def numbered(labels: Any) -> tuple[Floats, Any]:
+    """Each label's number, which is NaN if it is missing, and the label of each number."""
+    try:
+        codes, names = pd.factorize(labels)
+    except TypeError as error:
+        raise TypeError(
+            f"cluster must hold one label in each row, such as a number or text ({error})."
+        ) from error
+    return np.where(codes < 0, np.nan, codes), names
 
 
 def _numbers(option: str, column: Any) -> Floats:

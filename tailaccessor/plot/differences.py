@@ -14,6 +14,7 @@ from tailaccessor.plot.means import floats, row_names
 
 def draw(
     table: pd.DataFrame,
+    of_samples: pd.DataFrame,
     label: str,
     baseline: Hashable,
     relative: bool,
@@ -24,7 +25,8 @@ def draw(
     ax = look.axes((6.4, min(1.6 + 0.35 * len(table), 14)))
     names = ("ratio", "ratio_lower", "ratio_upper") if relative else ("estimate", "lower", "upper")
     estimate, lower, upper = (floats(table[name]) - relative for name in names)
-    shown = np.concatenate([[0.0], estimate, lower, upper])
+    plain = floats(of_samples[names[0]]) - relative
+    shown = np.concatenate([[0.0], estimate, lower, upper, plain])
     shown = shown[np.isfinite(shown)]
     margin = 0.08 * (np.ptp(shown) or 1.0)
     left, right = shown.min() - margin, shown.max() + margin
@@ -35,6 +37,8 @@ def draw(
     ends = np.clip(lower, left, right), np.clip(upper, left, right)
     bars = style.interval(level)
     ax.hlines(y, *ends, color=look.color, alpha=0.5, linewidth=2.5, label=bars)
+    name = f"plain {'change' if relative else 'difference'}"
+    ax.plot(plain, y, "x", color=style.BLACK, zorder=4, label=name)
     name = "infinite bound"
     for limits, edge, marker in ((lower, left, "<"), (upper, right, ">")):
         endless = y[np.isinf(limits)]
@@ -43,10 +47,16 @@ def draw(
                 0 * endless + edge, endless, marker, color=look.color, clip_on=False, label=name
             )
             name = "_nolegend_"
-    for row in y[np.isnan(lower)]:
-        ax.text(
-            right, row, str(table["status"].iloc[row]), color=style.GREY, ha="right", va="center"
-        )
+    for row, status in enumerate(map(str, table["status"])):
+        if np.isnan(lower[row]) or status in ("poor_fit", "infinite"):
+            ax.annotate(
+                status,
+                (right, row),
+                (-4, 5),
+                textcoords="offset points",
+                color=style.GREY,
+                ha="right",
+            )
 
     ax.set_xlim(left, right)
     ax.set_ylim(len(table) - 0.4, -0.6)

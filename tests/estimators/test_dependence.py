@@ -82,6 +82,6 @@ def test_the_cautious_inflation_adds_its_own_error(rng):
     series, lag = noise[:, 1:] + noise[:, :-1], np.full(500, 7)
     plain, cautious = (
         np.mean(kind(lag, lambda rows: series[rows]) - 1)
-        for kind in (dependence.inflation, dependence.cautious_inflation)
+        for kind in (dependence.serial_inflation, dependence.cautious_inflation)
     )
     assert cautious / plain == approx(1 + 4.4 * 15 / 300, abs=0.03)

@@ -60,7 +60,7 @@ def arms(table):
 @pytest.fixture
 def fourfold(monkeypatch):
     """Any lag at all makes each variance four times as large."""
-    for name in ("inflation", "cautious_inflation"):
+    for name in ("serial_inflation", "cautious_inflation"):
         monkeypatch.setattr(dependence, name, lambda lag, *_: np.where(lag > 0, 4.0, 1.0))
 
 

@@ -118,6 +118,9 @@ def test_differences_are_drawn_with_their_limits(relative, pareto):
     drawn = np.array(ax.collections[0].get_segments())[:, :, 0]
     assert drawn == approx(ends.to_numpy())
     assert [label.get_text() for label in ax.get_yticklabels()] == ["B", "C"]
+    means = pareto.groupby(np.tile(["A", "B", "C"], 1000)).mean().to_numpy()
+    plain = line(ax, "plain change" if relative else "plain difference").get_xdata()
+    assert plain == approx(means[1:] / means[0] - 1 if relative else means[1:] - means[0])
 
 
 def test_the_estimate_less_the_sample_mean(pareto):

@@ -20,6 +20,9 @@ from tailaccessor.estimators.gpd.model import Tail, fit_tail
 from tailaccessor.estimators.gpd.region import Region
 
 _NEARLY_IRREGULAR = distribution.LEAST_REGULAR + 0.01  # at the bound the information is infinite
+# A cluster's exceedances are worth one at the least, and this much of the way is allowed for. With
+# none of it, simulated 95% limits of the 99% point covered 0.89; with all, they were far too wide.
+_TOWARDS_THE_MARKS = 0.4
 _LEAST_FOR_SCORES = 0.01  # the scores divide by the shape, and lose their variance below 0
 
 
@@ -97,7 +100,7 @@ def tail_errors(
     # Where the quantity is infinite or 0, the shape's own inflation stands in.
     flat = ~(np.abs(by_scale) > 0) | ~np.isfinite(by_shape)
     weights = np.where(flat, [[1.0], [0.0], [0.0]], [by_shape, by_scale, by_share])
-    ratio = inflation(sample, tail, lag, *weights)
+    ratio = inflation(sample, tail, lag, options.ci, *weights)
     widening = np.sqrt(ratio)
     share_se = np.sqrt((1 / tail.share - 1) / sample.binomial_size(tail.count))  # of its logarithm
     se = np.sqrt(variance(tail, tail.shape, by_shape, by_scale) + (by_share * share_se) ** 2)
@@ -178,11 +181,12 @@ def inflation(
     sample: Sample,
     tail: Tail,
     lag: Ints,
+    level: float | None,
     by_shape: Floats | float,
     by_scale: Floats | float,
     by_share: Floats | float = 0.0,
 ) -> Floats:
-    """Long-run over plain variance, given derivatives in shape, log scale and log share."""
+    """What dependence does to the variance, given derivatives in shape, log scale and log share."""
     weights = [np.full(len(lag), weight) for weight in (by_shape, by_scale, by_share)]
 
     def influence(rows: Ints) -> Floats:
@@ -194,4 +198,11 @@ def inflation(
         effect: Floats = (for_shape * on_shape + for_scale * on_scale + for_share) * (excess > 0)
         return effect
 
-    return dependence.inflation(lag, influence)
+    ratio = dependence.inflation(sample, lag, influence, level)
+    if sample.clusters is None:
+        return ratio
+    # A fit to the exceedances of a few clusters follows them closely, and hides how they differ.
+    marks = np.sign(np.maximum(sample.values - tail.threshold[:, None], 0.0))
+    of_marks = dependence.inflation(sample, lag, marks.__getitem__, level)
+    widened: Floats = ratio * np.maximum(of_marks / ratio, 1.0) ** _TOWARDS_THE_MARKS
+    return widened

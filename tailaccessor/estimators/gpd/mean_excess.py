@@ -67,9 +67,9 @@ class TailMean:
             )
         return np.where(self.count > 0, by_shape, 0.0), np.where(self.count > 0, by_scale, 0.0)
 
-    def excess_variance(self) -> Floats:
+    def excess_variance(self, max_shape: float = np.inf) -> Floats:
         """The delta method's variance of the mean excess."""
-        variance = intervals.variance(self.tail, self.shape, *self.gradient())
+        variance = intervals.variance(self.tail, self.shape, *self.gradient(max_shape))
         return np.where(self.count > 0, variance, 0.0)
 
     def influence(self, rows: Ints, excess: Floats) -> Floats:

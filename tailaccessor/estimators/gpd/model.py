@@ -214,7 +214,7 @@ def _start(sample: Sample, options: Options, sign: int) -> tuple[Floats, Ints]:
         top = sample.top(int(path_depth(sample, sign).max()), sign)
         k = rank_along_path(top, sample.uncensored, options.rule, options.cap_of(sign))
     elif options.rule.climbs and options.models_ties:
-        k = sample.rank_leaving(thresholds.count_above_pile(sample, sign), sign)
+        k = thresholds.automatic_rank(sample, thresholds.count_above_pile(sample, sign), sign)
     else:
         return thresholds.first_threshold(sample, options, sign)
     return sample.ranked(k, sign), k

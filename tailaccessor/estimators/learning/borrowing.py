@@ -18,6 +18,7 @@ from tailaccessor.core.status import Status, first_that_holds
 from tailaccessor.core.tallied import sample_of_top
 from tailaccessor.core.top import Top
 from tailaccessor.estimators import dependence, thresholds
+from tailaccessor.estimators.gpd import freaks
 from tailaccessor.estimators.gpd.excesses import Excesses, excesses_of
 from tailaccessor.estimators.gpd.likelihood import Fit, fit_gpd
 from tailaccessor.estimators.gpd.model import Tail, sides
@@ -31,7 +32,8 @@ FEWEST_EXCESSES = 3  # for a scale; the shape is borrowed
 _DEPTH = 2  # times the row's own default count: the most that the common fraction may ask of it
 # A new row's median is unusual beyond this many of the learned rows' deviations, and this factor.
 _DEVIATIONS, _GROWTH = 4.0, 5.0
-_SURE = -1.645  # the score of the 5% point: a status must not depend on `ci`
+_MOST_FREAKS = 4  # more could be all that is read of a short row with a larger scale
+SURE = -1.645  # the score of the 5% point: a status must not depend on `ci`
 
 
 @dataclass(frozen=True)
@@ -39,7 +41,7 @@ class BorrowedTail(SharedTail):
     """Where all rows' tails begin, and a prior for their shapes."""
 
     fraction: float = 1.0  # of the values that are not 0
-    largest: float = np.inf
+    largest: float = np.inf  # that is no freak
     typical: float = 0.0  # the mean of the values above 0
     inflation: float = 1.0  # the rows' average: short rows seldom show their own dependence
     prior: ShapePrior | None = None
@@ -121,6 +123,7 @@ class Borrowers:
     rows: Ints
     inflation: Floats
     units: Floats  # that an excess stands for, if its weight in the likelihood is 1
+    has_freak: Bools  # a value that the largest ones of all rows together do not foresee
 
     @classmethod
     def of(cls, extremes: Extremes, shared: BorrowedTail, options: Options) -> "Borrowers":
@@ -138,7 +141,10 @@ class Borrowers:
         if top.weights is not None:
             units = units * top.total(top.weights * (top.values > threshold[:, None])) / every.size
         cut_off = top.is_cut_off(cap)
-        return cls(threshold, every, grid, cut_off, cap, rows, inflation[rows], units[rows])
+        has_freak = (top.values[rows, 0] > shared.largest) & (not shared.frozen)
+        return cls(
+            threshold, every, grid, cut_off, cap, rows, inflation[rows], units[rows], has_freak
+        )
 
     @cached_property
     def excesses(self) -> Excesses:
@@ -177,7 +183,7 @@ class Borrowers:
         """Of each modelled row. Those that stand ``alone`` borrow nothing."""
         assert shared.prior is not None
         flat = self.likelihood.flat()
-        priors = shared.prior.for_rows(flat)
+        priors = shared.prior.for_rows(flat, ~self.has_freak)
         priors = priors if alone is None else shape_prior.unless(priors, alone[self.rows])
         return Lent(flat.times(shape_prior.density_at(priors, flat.shape)), priors, flat)
 
@@ -186,7 +192,7 @@ class Borrowers:
         size, rows = len(self.threshold), self.rows
         fit, no_mean = Fit(*np.full((4, size), np.nan)), np.zeros(size, dtype=bool)
         if posterior is not None:
-            shape, scale = posterior.at_scores(np.array([0, _SURE]), np.zeros(2))
+            shape, scale = posterior.at_scores(np.array([0, SURE]), np.zeros(2))
             fit.shape[rows], fit.scale[rows] = shape[:, 0], scale[:, 0] / self.excesses.unit
             no_mean[rows] = (shape[:, 1] >= 1) & ~self.capped
         bounded, misfit = np.isnan(fit.shape), is_out_of_reach(self.every)
@@ -212,7 +218,7 @@ class Borrowers:
 
 
 class _Census(NamedTuple):
-    """Sums over rows, and last the largest value."""
+    """Sums over rows, and last their largest values."""
 
     rows: float
     inflation: float
@@ -223,11 +229,18 @@ class _Census(NamedTuple):
     medians: float  # the rows that have one, of the values above 0
     log_median: float
     log_median_squared: float
-    largest: float
+    largest: Floats
 
     def merge(self, other: "_Census") -> "_Census":
         sums = np.add(self[:-1], other[:-1])
-        return _Census._make([*sums, max(self.largest, other.largest)])
+        return _Census._make([*sums, _largest(np.r_[self.largest, other.largest])])
+
+
+def _largest(values: Floats) -> Floats:
+    """Those that tell a freak, in descending order."""
+    values = values[values == values]
+    count = min(freaks.DEPTH + 1, len(values))
+    return -np.sort(np.partition(-values, count - 1)[:count])
 
 
 def _count(
@@ -253,7 +266,7 @@ def _count(
         len(log_medians),
         log_medians.sum(),
         (log_medians**2).sum(),
-        extremes.top.values[extremes.wanted, 0].max(),
+        _largest(extremes.top.laid_out(freaks.DEPTH + 1)[extremes.wanted]),
     )
 
 
@@ -262,12 +275,16 @@ def _after_census(census: _Census, shared: Borrowed, options: Options) -> Borrow
     centre, square = np.divide((census.log_median, census.log_median_squared), census.medians)
     reach = _DEVIATIONS * np.sqrt(max(square - centre**2, 0.0)) + np.log(_GROWTH)
     low, high = np.nan_to_num(np.exp([centre - reach, centre + reach])).tolist()
+    largest = float(freaks.sound_maximum(census.largest[None, :], _MOST_FREAKS)[0])
+    # A code such as 1e30 leaves only its rounding error in the sum, which must not be negative.
+    surplus = np.maximum(census.largest - largest, 0.0).sum() * (1 - 1e-14)
+    typical = min((census.positive_sum - surplus) / max(census.positive, 1), max(largest, 0.0))
     return replace(
         shared,
         usual=(low, high),
         fraction=np.exp(-census.log_nonzero / max(census.nonzero, 1) / 3),
-        largest=census.largest,
-        typical=census.positive_sum / max(census.positive, 1),
+        largest=largest,
+        typical=typical,
         inflation=census.inflation / census.rows,
     )
 
@@ -280,7 +297,8 @@ def _weigh_shapes(
     if not block.rows.size:
         return None
     counts = block.rows.size, block.excesses.count.sum(), block.excesses.cut_short(block.room).sum()
-    return block, np.concatenate([counts, shape_prior.evidence(block.likelihood.flat())])
+    evidence = shape_prior.evidence(block.likelihood.flat(), ~block.has_freak)
+    return block, np.concatenate([counts, evidence])
 
 
 def _after_shapes(total: Floats, shared: Borrowed, options: Options) -> Borrowed:

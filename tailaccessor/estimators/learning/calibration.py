@@ -26,6 +26,7 @@ from tailaccessor.core.results import Limits
 from tailaccessor.core.sample import Moments, Sample
 from tailaccessor.core.top import Top
 from tailaccessor.estimators.gpd import distribution
+from tailaccessor.estimators.gpd.freaks import FREAK
 from tailaccessor.estimators.gpd.likelihood import REACH
 from tailaccessor.estimators.gpd.posterior import QUADRATURE, Posterior
 from tailaccessor.estimators.learning import borrowing, ratios, shape_prior
@@ -42,7 +43,6 @@ from tailaccessor.estimators.learning.stages import Learning, Stage
 _IF_ENDED = 4.0
 _SHARES = np.linspace(0.01, 0.99, 50)  # of rows whose tail ends early
 _SHARE_PRIOR = 3 * np.log1p(-_SHARES)  # as if three rows had shown that theirs does not
-_FREAK = 1e-3  # the chance that any row of sound data has so large a value
 _MOST_ENDED = 0.999  # if all tails end early, the calibration still has something to go by
 _SCORES = (0.5, 1.0, 1.5, 1.96, 2.5, 3.0, 4.0, 5.0)  # at which a frozen factor keeps its limits
 
@@ -86,6 +86,7 @@ class MeanExcesses:
         """The posterior's geometric mean, which suits errors that are judged as ratios."""
         excesses, posterior = block.excesses, lent.posterior
         top, limit = excesses.as_top(block.room), shared.largest - block.threshold[block.rows]
+        limit = np.where(block.has_freak, excesses.unit, limit)
         if shared.frozen:
             limit = np.maximum(limit, excesses.unit)
             limit = limit if block.room is None else np.minimum(limit, block.room)
@@ -114,7 +115,7 @@ class MeanExcesses:
 
     def is_freak(self, shared: BorrowedTail) -> Bools:
         """Whether the largest value is far beyond anything that the other rows foresee."""
-        return self.foreseen * max(shared.rows, 1) < _FREAK
+        return self.block.has_freak | (self.foreseen * max(shared.rows, 1) < FREAK)
 
     def own_weight(self, shared: CalibratedTail) -> Floats:
         """The probability that the row's tail ends early, or that its largest value is a freak."""

@@ -56,7 +56,7 @@ def _weigh_fractions(
         block = Borrowers.of(extremes, replace(shared, fraction=fraction), options)
         if not block.rows.size:
             return shape_prior.no_evidence()
-        return shape_prior.evidence(block.likelihood.flat())
+        return shape_prior.evidence(block.likelihood.flat(), ~block.has_freak)
 
     return None, np.array([evidence(fraction) for fraction in _fractions(shared, options)])
 

@@ -60,7 +60,7 @@ def _evidence(sample: Sample, shared: PooledTail, options: Options) -> tuple[Non
         return None
     marks = dependence.marker(sample, sign).centred(sample.values)
     lag = dependence.choose_lag(sample, options, [(sign, wanted)])
-    inflation = dependence.inflation(lag, marks.__getitem__)[rows]
+    inflation = dependence.inflation(sample, lag, marks.__getitem__, None)[rows]
     profiles, reduced = _profiles(tail, rows, options)
     sums = np.zeros((6, len(_SHAPES)))
     sums[_EXCESSES], sums[_REDUCED] = tail.excesses.observed[rows].sum(), reduced

@@ -36,9 +36,9 @@ def _candidates() -> Floats:
     return mixed
 
 
-def evidence(flat: Posterior) -> Floats:
-    """The log-likelihood of each candidate, summed over rows."""
-    total: Floats = np.log(_binned(flat) @ _candidates().T).sum(axis=0)
+def evidence(flat: Posterior, rows: Bools) -> Floats:
+    """The log-likelihood of each candidate, summed over the chosen rows."""
+    total: Floats = np.log(_binned(flat)[rows] @ _candidates().T).sum(axis=0)
     return total
 
 
@@ -79,11 +79,12 @@ class ShapePrior(NamedTuple):
         average: Floats = self.weights @ self.candidates / self.weights.sum()
         return average
 
-    def for_rows(self, flat: Posterior) -> Floats:
-        """Each row's prior from the other rows alone, so that its own values count once."""
+    def for_rows(self, flat: Posterior, counted: Bools) -> Floats:
+        """Each row's prior from the other rows alone, so that no values are ``counted`` twice."""
         if len(self.weights) == 1:
             return np.repeat(self.candidates, len(flat.shape), axis=0)
-        priors: Floats = self.weights / (_binned(flat) @ self.candidates.T) @ self.candidates
+        own = np.where(counted[:, None], _binned(flat) @ self.candidates.T, 1.0)
+        priors: Floats = self.weights / own @ self.candidates
         return priors
 
 

@@ -90,4 +90,6 @@ def contradicts(data: LogExcesses, shape: Floats, options: Options) -> Bools:
 def _clustering(sample: Sample, options: Options) -> Floats:
     """By what factor the clusters of exceedances lessen their evidence."""
     marks = dependence.marker(sample, 1).centred(sample.values)
-    return dependence.inflation(dependence.choose_lag(sample, options), marks.__getitem__)
+    return dependence.inflation(
+        sample, dependence.choose_lag(sample, options), marks.__getitem__, None
+    )

@@ -108,7 +108,7 @@ class PowerTail:
             return np.where(logs > 0, effect, 0 * logs)
 
         if not self.method.block_variance:
-            return dependence.inflation(lag, influence)
+            return dependence.inflation(data.sample, lag, influence, options.ci)
         length = options.block or np.minimum(
             _BLOCKS_PER_LAG * lag, data.sample.lengths // _FEWEST_BLOCKS
         )

@@ -33,7 +33,7 @@ def exceedance_probability(
 
     lag = dependence.choose_lag(sample, options)
     result = replace(result, dependence=lag)
-    size = empirical.effective_size(sample, np.full(len(sample), options.x), lag)
+    size = empirical.effective_size(sample, np.full(len(sample), options.x), lag, options.ci)
     down, up, log_se = intervals.tail_errors(
         interval, sample, tail, rows, lag, options, log_survival
     )

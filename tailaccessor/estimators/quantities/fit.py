@@ -74,8 +74,8 @@ def describe_fit(
     """The same, of a tail that is already fitted."""
     shared = tail.shared
     lag = dependence.choose_lag(sample, options)
-    for_shape = intervals.inflation(sample, tail, lag, by_shape=1.0, by_scale=0.0)
-    for_scale = intervals.inflation(sample, tail, lag, by_shape=0.0, by_scale=1.0)
+    for_shape = intervals.inflation(sample, tail, lag, options.ci, by_shape=1.0, by_scale=0.0)
+    for_scale = intervals.inflation(sample, tail, lag, options.ci, by_shape=0.0, by_scale=1.0)
     rows = np.flatnonzero(np.isfinite(tail.shape))
     shape_se, log_scale_se = np.full((2, len(sample)), np.nan)
     if shared is not None:

@@ -91,9 +91,14 @@ def layer(interval: intervals.TailInterval, sample: Sample, options: Options) ->
     highest = np.where(tail.bounded, np.inf, np.maximum(tail.threshold - options.attachment, 0.0))
     inflation = np.maximum(
         dependence.inflation(
-            lag, lambda rows: np.minimum(payments.values[rows], highest[rows, None])
+            sample,
+            lag,
+            lambda rows: np.minimum(payments.values[rows], highest[rows, None]),
+            options.ci,
         ),
-        intervals.inflation(sample, tail, lag, by_shape=0.0, by_scale=1.0, by_share=1.0),
+        intervals.inflation(
+            sample, tail, lag, options.ci, by_shape=0.0, by_scale=1.0, by_share=1.0
+        ),
     )
     ends, tail_se = np.array([paid, paid]), np.zeros(len(sample))
     if rows.size and not interval.symmetric:

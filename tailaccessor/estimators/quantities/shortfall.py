@@ -64,7 +64,7 @@ def expected_shortfall(
     beyond_threshold = tail.threshold + distribution.mean_excess(tail.shape, tail.scale)
     replaced = sample.moments_with((k, beyond_threshold), below)
     inflation = sample.binomial_size(sample.count_beyond(quantile))
-    inflation /= empirical.effective_size(sample, quantile, lag)
+    inflation /= empirical.effective_size(sample, quantile, lag, options.ci)
     body_se = np.where(beyond, 0.0, np.sqrt(replaced.variance_of_mean * inflation) / survival)
     down, up, se = (
         np.hypot(np.where(k > 0, error, 0.0), times * body_se)

@@ -94,7 +94,7 @@ def pickands(limits: IndexLimits, sample: Sample, options: Options) -> Result:
         return sum((size * (values > level[rows, None]) for level, size in steps), 0 * values)
 
     lag = dependence.choose_lag(sample, options)
-    variance = variance * dependence.inflation(lag, influence)
+    variance = variance * dependence.serial_inflation(lag, influence)
     return replace(result, dependence=lag).with_limits(limits(xi, variance, options))
 
 

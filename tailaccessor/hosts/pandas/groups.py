@@ -8,9 +8,10 @@ import numpy as np
 import pandas as pd
 
 from tailaccessor.core.sample import Columns
-from tailaccessor.engine.comparer import Comparer
+from tailaccessor.engine.comparer import ROWS, Comparer
 from tailaccessor.engine.reducer import Reducer
 from tailaccessor.engine.segments import Segments
+from tailaccessor.estimators.quantities.comparisons.units import with_labels
 from tailaccessor.hosts import private
 from tailaccessor.hosts.base import Host, Series, Table
 from tailaccessor.hosts.neighbours import among_neighbours, time_bins
@@ -18,7 +19,7 @@ from tailaccessor.hosts.pandas import results
 from tailaccessor.hosts.pandas.grouping import Grouping, grouping_of
 from tailaccessor.hosts.pandas.pairs import compare_rows, pair_rows
 from tailaccessor.hosts.pandas.whole import SeriesHost, read_for, read_pair, reduce_pairs
-from tailaccessor.hosts.tallies import Tallies, is_name, read_tallies, without_named
+from tailaccessor.hosts.tallies import Tallies, is_name, read_with_clusters, without_named
 from tailaccessor.hosts.times import has_text_dates, time_column
 
 
@@ -31,6 +32,7 @@ class GroupsHost(Host):
     as_index: bool
     beside: Columns = field(default_factory=dict)
     grouped: Any = None  # pandas' own object, which may know more columns
+    clusters: Any = None  # the label of each cluster's number
 
     @classmethod
     def select(cls, grouped: Any, columns: Any) -> "GroupsHost":
@@ -58,6 +60,8 @@ class GroupsHost(Host):
                 Segments(values, starts, stops, order, {**beside, **column.edges}, subjects, places)
             )
             fields = among_neighbours(fields, grouping.labels, request)
+            if ROWS in fields and self.clusters is not None:
+                fields[ROWS] = with_labels(fields[ROWS], self.clusters)
             shown.append(
                 results.present(
                     fields, request.reduction.in_data_units, column.durations, column.units
@@ -76,17 +80,20 @@ class GroupsHost(Host):
         pair_rows(self.grouping.labels, comparer)  # a wrong label should fail before the work
         reducer.note(comparer.doubts(list(self.grouping.labels.names)))
         table = pd.DataFrame(replace(self, as_index=True).reduce(reducer))
-        result = compare_rows(table, comparer)
+        result = compare_rows(table, comparer, reducer.note)
         return result if self.as_index else _keys_as_columns(result)
 
     def tallied(self, tallies: Tallies) -> Host:
         labelled = all(is_name(one) or isinstance(one, pd.Series) for one in tallies.values())
         if self.grouping.regrouped and not labelled:
-            raise TypeError("These groups need counts, weights or flags as a Series or a column.")
+            raise TypeError(
+                "These groups need counts, weights, flags or clusters as a Series or a column."
+            )
         grouped = None if self.grouping.regrouped else self.grouped
         frame, sorting = private.frame_and_sorting(grouped, self.grouping.data)
-        beside = read_tallies(tallies, self.data, frame, sorting)
-        return replace(self, data=without_named(self.data, tallies), beside=beside)
+        beside, clusters = read_with_clusters(tallies, self.data, frame, sorting)
+        data = without_named(self.data, tallies)
+        return replace(self, data=data, beside=beside, clusters=clusters)
 
     def pair(self, y: Hashable, x: Hashable, divides: bool) -> Host:
         if not isinstance(self.data, pd.DataFrame):

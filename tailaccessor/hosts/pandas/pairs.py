@@ -8,16 +8,22 @@ import pandas as pd
 
 from tailaccessor.core.arrays import Fields, Ints
 from tailaccessor.core.status import Status
-from tailaccessor.engine.comparer import IN_DATA_UNITS, Comparer
+from tailaccessor.engine.comparer import IN_DATA_UNITS, Comparer, Tell, warn_now
+from tailaccessor.engine.findings import Findings
 from tailaccessor.hosts.base import Labels
 from tailaccessor.hosts.pandas.results import present, read_field
 
 
-def compare_rows(table: pd.DataFrame, comparer: Comparer) -> pd.DataFrame:
+def compare_rows(table: pd.DataFrame, comparer: Comparer, tell: Tell = warn_now) -> pd.DataFrame:
     """Compare the rows of a table that has the fields that ``comparer`` reads."""
     if table.columns.nlevels > 1:
         names = table.xs("status", axis=1, level=-1).columns
-        parts = [compare_rows(pd.DataFrame(table[name]), comparer) for name in names]
+        parts, messages = [], list[str]()
+        for name in names:
+            own: list[str] = []
+            parts.append(compare_rows(pd.DataFrame(table[name]), comparer, own.extend))
+            messages += [f"In column {name!r}: {' '.join(own)}"] if own else []
+        tell(messages)
         return pd.concat(parts, axis=1, keys=list(names))
     arms, baselines = pair_rows(table.index, comparer)
     read: Fields = {}
@@ -25,8 +31,12 @@ def compare_rows(table: pd.DataFrame, comparer: Comparer) -> pd.DataFrame:
         # A last, empty row stands in for a baseline that is missing.
         blank = {"status": Status.EMPTY, "n": 0}.get(name, np.nan)
         read[name] = np.append(read_field(table[name]), blank)
-    fields = comparer(*({name: read[name][rows] for name in read} for rows in (arms, baselines)))
-    shown = present(fields, IN_DATA_UNITS, table["estimate"].dtype.kind == "m")
+    findings = Findings(
+        (table.index[arms], table.index[baselines]), table["estimate"].dtype.kind == "m"
+    )
+    arm, baseline = ({name: read[name][rows] for name in read} for rows in (arms, baselines))
+    shown = present(comparer(arm, baseline, findings), IN_DATA_UNITS, findings.durations)
+    tell(findings.messages)
     return pd.DataFrame(shown, index=table.index[arms])
 
 

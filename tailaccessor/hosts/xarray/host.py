@@ -11,10 +11,11 @@ import xarray as xr
 
 from tailaccessor.core.arrays import Ints, nanoseconds
 from tailaccessor.core.sample import Columns, Role
-from tailaccessor.engine.comparer import Comparer
+from tailaccessor.engine.comparer import ROWS, Comparer
 from tailaccessor.engine.reducer import Reducer
 from tailaccessor.engine.request import Request
 from tailaccessor.engine.segments import Segments, Subject, any_overlap
+from tailaccessor.estimators.quantities.comparisons.units import with_labels
 from tailaccessor.hosts.base import Host, Labels, Series, Table
 from tailaccessor.hosts.neighbours import among_neighbours, time_bins
 from tailaccessor.hosts.pandas.pairs import level_number
@@ -23,7 +24,7 @@ from tailaccessor.hosts.times import has_text_dates, time_column, time_index, ti
 from tailaccessor.hosts.values import duration_unit, not_numbers
 from tailaccessor.hosts.xarray import results
 from tailaccessor.hosts.xarray.cuts import cut_of
-from tailaccessor.hosts.xarray.tallies import aligned, plain_numbers
+from tailaccessor.hosts.xarray.tallies import aligned, numbered_clusters, plain_numbers
 
 
 class XarrayHost(Host):
@@ -33,6 +34,7 @@ class XarrayHost(Host):
         self.cut = cut = cut_of(obj, dim)
         self.data = cut.data
         self.tallies: dict[Role, xr.Variable] = {}
+        self.clusters: Any = None  # the label of each cluster's number
         self.is_one_series = not cut.new_sizes and set(cut.dims) == set(cut.data.dims)
         along = [name for name in cut.dims if cut.data.sizes[name] > 1] or list(cut.dims[:1])
         alone = len(along) == 1 and not cut.side_windows
@@ -52,6 +54,10 @@ class XarrayHost(Host):
         self.tallies = {
             ROLES[name]: aligned(name, one, data, self.cut.dims) for name, one in tallies.items()
         }
+        if Role.CLUSTER in self.tallies:
+            self.tallies[Role.CLUSTER], self.clusters = numbered_clusters(
+                self.tallies[Role.CLUSTER]
+            )
         if isinstance(data, xr.Dataset):
             used = [name for name in names_in(tallies) if name in data.data_vars]
             self.cut = replace(self.cut, data=data.drop_vars(used))
@@ -109,9 +115,7 @@ class XarrayHost(Host):
 
         def laid_out(one: xr.Variable) -> xr.Variable:
             if not set(one.dims) <= set(own_sizes):
-                raise ValueError(
-                    f"{title} lacks a dimension of the counts, weights, flags or on: {one.dims}."
-                )
+                raise ValueError(f"{title} lacks a dimension of a column beside it: {one.dims}.")
             one = one.set_dims(own_sizes)
             for dim, (width, centred) in cut.side_windows.items():
                 one = one.rolling_window(dim, width, f"window of {dim}", center=centred)
@@ -153,6 +157,15 @@ class XarrayHost(Host):
             layout = Segments(np.zeros((0, length)), *stretches, beside, (subject,), places)
             fields = reduce_lazily(array, tallies, len(kept), layout, cut.min_count, reducer)
             fields = join_lazily(fields, labels, request)
+        if ROWS in fields and self.clusters is not None:
+            rows = fields[ROWS]
+            fields[ROWS] = (
+                with_labels(rows, self.clusters)
+                if isinstance(rows, np.ndarray)
+                else rows.map_blocks(
+                    with_labels, self.clusters, meta=np.empty((0,) * rows.ndim, object)
+                )
+            )
         sizes |= results.level_sizes(request)
         order = results.dim_order(own_dims, cut, request)
         lazy = not isinstance(fields.get("estimate"), np.ndarray)
@@ -187,7 +200,7 @@ class XarrayHost(Host):
         if comparer.level is None and len(keys) > 1:
             raise TypeError(f"The data are grouped by {keys}: name the arms' key with level=.")
         dim = keys[0 if comparer.level is None else level_number(keys, comparer.level)]
-        return results.compare_along(self.reduce(reducer), dim, comparer)
+        return results.compare_along(self.reduce(reducer), dim, comparer, reducer.note)
 
     def _array(self) -> xr.DataArray:
         data = self.cut.data

@@ -10,7 +10,8 @@ import xarray as xr
 
 from tailaccessor.core.status import STATUS_NAMES, warn_user
 from tailaccessor.engine.block import field_dtype
-from tailaccessor.engine.comparer import IN_DATA_UNITS, Comparer
+from tailaccessor.engine.comparer import IN_DATA_UNITS, Comparer, Tell, warn_now
+from tailaccessor.engine.findings import Findings
 from tailaccessor.engine.request import Request
 from tailaccessor.hosts.base import Table
 from tailaccessor.hosts.pandas.pairs import baseline_position
@@ -234,29 +235,37 @@ def _shared_attrs(attrs: Sequence[dict[Hashable, Any]], context: Any = None) -> 
     }
 
 
-def compare_along(table: xr.Dataset, dim: Hashable, comparer: Comparer) -> xr.Dataset:
+def compare_along(table: xr.Dataset, dim: Hashable, comparer: Comparer, tell: Tell) -> xr.Dataset:
     """Compare the groups of a Dataset that has the fields that ``comparer`` reads."""
     place = baseline_position(table.get_index(dim), comparer.baseline)
-    arms = table.isel({dim: np.flatnonzero(np.arange(table.sizes[dim]) != place)})
+    others = np.flatnonzero(np.arange(table.sizes[dim]) != place)
+    arms = table.isel({dim: others})
     base = table.isel({dim: place}, drop=True)
     reads, names = comparer.reads, comparer.fields
+    durations, labels = table["estimate"].dtype.kind == "m", table.get_index(dim)
+    tell = warn_now if table["estimate"].chunks else tell
 
     def compare(*arrays: Any) -> tuple[Any, ...]:
-        spread = np.broadcast_arrays(*arrays)
-        flat = [from_result(array.reshape(-1)) for array in spread]
+        positions, *spread = (one.reshape(-1) for one in np.broadcast_arrays(*arrays))
+        flat = [from_result(array) for array in spread]
         sides = flat[: len(reads)], flat[len(reads) :]
-        fields = comparer(*(dict(zip(reads, side, strict=True)) for side in sides))
-        return tuple(values.reshape(spread[0].shape) for values in fields.values())
+        arm, baseline = (dict(zip(reads, side, strict=True)) for side in sides)
+        findings = Findings((labels[positions], labels[0 * positions + place]), durations)
+        fields = comparer(arm, baseline, findings)
+        tell(findings.messages)
+        shape = np.broadcast_shapes(*map(np.shape, arrays))
+        return tuple(values.reshape(shape) for values in fields.values())
 
+    positions = xr.Variable([dim], others).set_dims(arms["estimate"].sizes)
     outputs = xr.apply_ufunc(
         compare,
+        positions,
         *(side[name].variable for side in (arms, base) for name in reads),
         output_core_dims=[[] for _ in names],
         dask="parallelized",
         output_dtypes=[field_dtype(name) for name in names],
         keep_attrs=False,
     )
-    durations = table["estimate"].dtype.kind == "m"
     fields = {
         name: present(output.data, output.dims, name, durations, IN_DATA_UNITS)
         for name, output in zip(names, outputs, strict=True)

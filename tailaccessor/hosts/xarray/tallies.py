@@ -1,7 +1,7 @@
 """The counts, weights, flags and covariates beside the values of an xarray object."""
 
 from collections.abc import Hashable
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 import pandas as pd
@@ -9,7 +9,7 @@ import xarray as xr
 
 from tailaccessor.core.sample import Role
 from tailaccessor.engine.years import years_of
-from tailaccessor.hosts.tallies import ROLES, is_name
+from tailaccessor.hosts.tallies import ROLES, is_name, numbered
 from tailaccessor.hosts.text import text_advice
 from tailaccessor.hosts.times import as_times
 from tailaccessor.hosts.values import are_numbers
@@ -43,6 +43,8 @@ def aligned(option: str, given: Any, data: Any, reduced: tuple[Hashable, ...]) -
         raise ValueError(
             f"{option} has other labels or sizes than the values. Align the two."
         ) from error
+    if ROLES[option] is Role.CLUSTER:
+        return cast(xr.Variable, given.variable)
     if ROLES[option] is Role.X and given.dtype.kind in "mMO":
         times = as_times(pd.Index(given.values.reshape(-1)))
         given = given if times is None else given.copy(data=years_of(times).reshape(given.shape))
@@ -52,6 +54,24 @@ def aligned(option: str, given: Any, data: Any, reduced: tuple[Hashable, ...]) -
         shown = f", such as {example!r}. {cure}" if isinstance(example, str) else ". Convert them"
         raise TypeError(f"{option} must hold numbers or flags, not {given.dtype} values{shown}.")
     return variable
+
+
+def numbered_clusters(labels: xr.Variable) -> tuple[xr.Variable, Any]:
+    """Their numbers, and the label of each number. Both are lazy if the labels are."""
+    if labels.chunks is None:
+        numbers, names = _numbered(labels.values)
+        return xr.Variable(labels.dims, numbers), names
+    import dask
+    import dask.array as da
+
+    numbers, names = dask.delayed(_numbered, nout=2, pure=True)(labels.data)
+    lazy = da.from_delayed(numbers, labels.shape, np.float64)
+    return xr.Variable(labels.dims, lazy.rechunk(labels.chunks)), names
+
+
+def _numbered(labels: Any) -> tuple[Any, Any]:
+    numbers, names = numbered(labels.reshape(-1))
+    return numbers.reshape(labels.shape), names
 
 
 def plain_numbers(variable: xr.Variable) -> tuple[xr.Variable, Any]:

@@ -45,8 +45,9 @@ def test_a_groups_prior_is_what_the_other_groups_alone_would_give(rng):
         extremes = Extremes.of(Sample(rows), REQUEST.options, 1, np.ones(len(rows)))
         return Borrowers.of(extremes, shared, REQUEST.options).likelihood.flat()
 
-    found = shared.prior.for_rows(likelihoods(values))[-1]
-    others = ShapePrior.given(shape_prior.evidence(likelihoods(values[:-1])))
+    every = np.ones(len(values), dtype=bool)
+    found = shared.prior.for_rows(likelihoods(values), every)[-1]
+    others = ShapePrior.given(shape_prior.evidence(likelihoods(values[:-1]), every[:-1]))
     expected = others.weights @ others.candidates
     assert found / found.sum() == approx(expected / expected.sum(), abs=1e-4)
 

@@ -10,7 +10,9 @@ from tailaccessor.core.arrays import Floats, Ints
 from tailaccessor.core.options import Options
 from tailaccessor.core.results import ABSENT, Result
 from tailaccessor.core.status import Status, most_severe
-from tailaccessor.estimators.quantities.comparisons.arms import Arms, replace_excesses
+from tailaccessor.estimators.quantities.comparisons.arms import Arms
+from tailaccessor.estimators.quantities.comparisons.shared_tail import ReplacedArms
+from tailaccessor.estimators.quantities.comparisons.units import Spread
 
 # A comparison needs both groups, so one without an estimate outranks any doubt about a fit.
 _SEVERITY = (
@@ -83,31 +85,55 @@ def of_separate_means(arm: Result, baseline: Result, z: float) -> Contrast:
     return Contrast(arm.estimate, baseline.estimate, gap, _gap(_log(arm), _log(baseline)), score)
 
 
-def of_shared_tail(arm: Arms, baseline: Arms, options: Options) -> tuple[Contrast, Ints]:
-    """With normal limits for the means of the replaced data; and the status.
+def adjusted(means: list[Result], before: Spread, after: Spread, z: float) -> list[Result]:
+    """Separate means, less what a covariate predicts. The spreads are without it and with it.
+
+    It explains only so much of an error: none of what a long limit owes to the tail's shape.
+    """
+    results = []
+    for mean, shift, whole, left in zip(
+        means, after.means - before.means, before.own, after.own, strict=True
+    ):
+        squares = np.square([mean.estimate - mean.lower, mean.upper - mean.estimate])
+        share = np.where(whole > 0, left / whole, 1.0)
+        down, up = np.sqrt(np.fmax(squares - z**2 * (whole - left), squares * share))
+        lower, upper = (
+            np.where(np.isinf(mean.estimate), end, mean.estimate + error) + shift
+            for end, error in ((mean.lower, -down), (mean.upper, up))
+        )
+        results.append(Result(estimate=mean.estimate + shift, lower=lower, upper=upper))
+    return results
+
+
+def spread_of_moments(arm: Arms, baseline: Arms, replaced: ReplacedArms) -> Spread:
+    """Where each row is a unit of its own, and has no covariate."""
+    first, second = replaced.arm.plain, replaced.baseline.plain
+    shares = np.array([arm.inflation / arm.n, baseline.inflation / baseline.n])
+    shares *= replaced.arm.design_effect, replaced.baseline.design_effect
+    own = np.array([first.variance_of_mean * arm.n, second.variance_of_mean * baseline.n]) * shares
+    freedom = arm.n + baseline.n - 2.0
+    together = (first.squares + second.squares) / freedom * shares.sum(axis=0)
+    means = np.array([first.mean, second.mean])
+    return Spread(means, own, together, freedom, np.ones(len(freedom)))
+
+
+def of_shared_tail(spread: Spread, replaced: ReplacedArms, level: float) -> Contrast:
+    """With Student's limits for the means of the replaced data.
 
     The test takes the variance of both arms together: a small arm's own is too low just when its
     mean is. Limits take the larger of the two, so that they never claim more than the test.
     """
-    assert options.ci is not None
-    replaced = replace_excesses(arm, baseline, options)
-    first, second, of_slope = replaced.arm.plain, replaced.baseline.plain, replaced.slope_variance
-    shares = np.array([arm.inflation / arm.n, baseline.inflation / baseline.n])
-    shares *= replaced.arm.design_effect, replaced.baseline.design_effect
-    own = np.array([first.variance_of_mean * arm.n, second.variance_of_mean * baseline.n]) * shares
-    freedom = arm.n + baseline.n - 2
-    together = (first.squares + second.squares) / freedom * shares.sum(axis=0)
-    means, gap = np.array([first.mean, second.mean]), first.mean - second.mean
-    t = scipy.special.stdtrit(freedom, (1 + options.ci) / 2)
-    error = t * np.sqrt(np.maximum(own.sum(axis=0), together) + of_slope)
+    means, own, together, freedom, _ = spread
+    gap, t = means[0] - means[1], scipy.special.stdtrit(freedom, (1 + level) / 2)
+    error = t * np.sqrt(np.maximum(own.sum(axis=0), together) + replaced.slope_variance)
     # A common factor in both means, as the regression's error mostly is, cancels in their ratio.
     log_error = t * np.sqrt(np.maximum((own / means**2).sum(axis=0), together / means.prod(axis=0)))
-    log_ratio = Gap(np.log(first.mean / second.mean), log_error, log_error)
+    log_ratio = Gap(np.log(means[0] / means[1]), log_error, log_error)
     score = -np.sign(gap) * scipy.special.ndtri(
         scipy.special.stdtr(freedom, -np.abs(_score(gap, np.sqrt(together))))
     )
     difference = Gap(gap, *np.hypot(error, replaced.unseen))
-    return Contrast(first.mean, second.mean, difference, log_ratio, score), replaced.status
+    return Contrast(means[0], means[1], difference, log_ratio, score)
 
 
 def comparison(contrast: Contrast, options: Options, alternative: str) -> Comparison:

@@ -4,28 +4,70 @@ from statistics import NormalDist
 
 import numpy as np
 
+from tailaccessor.core.arrays import Floats, Ints
 from tailaccessor.core.options import Options
 from tailaccessor.core.results import Result
 from tailaccessor.core.sample import Sample
-from tailaccessor.estimators.quantities.comparisons.arms import Arms, replace_excesses
+from tailaccessor.estimators.quantities.comparisons.arms import Arms
+from tailaccessor.estimators.quantities.comparisons.shared_tail import (
+    ReplacedArms,
+    replace_excesses,
+)
+from tailaccessor.estimators.quantities.comparisons.units import Rows, predictors, spread_of
 
 _ROUNDS = 4  # the size moves the threshold, which moves the size much less
 _FEWEST_EXCESSES = 40  # in both arms, which are copies: a regression needs about 20 different ones
+# Which values the lift carries across one threshold is partly luck, which could hide all that a
+# covariate gains. So these multiples of the fraction are averaged too. Without a covariate they
+# are not, which keeps the sizes that earlier versions gave.
+_NEARBY = 1.15 ** np.array([-4, -3, -2, -1, 1, 2, 3, 4])
 
 
 def sample_size(sample: Sample, options: Options) -> Result:
-    """2 (z_alpha + z_power)^2 variance/difference^2, between the sample and itself with the lift.
+    """The baseline's: (z_alpha se_pooled + z_power se)^2/difference^2, with errors for one unit.
 
-    Both are those of the replaced data, at the tail fraction that a test of that size would use.
+    They are those between the sample and itself with the lift, of the replaced data, at the tail
+    fraction that a test of that size would use.
     """
     assert options.power is not None
-    z = NormalDist().inv_cdf(1 - options.alpha / 2) + NormalDist().inv_cdf(options.power)
-    past = Arms.of(sample, options, sample.nonzero // 2 + 1)
-    lifted, size = past.scaled(1 + options.lift), sample.n * 1.0
-    for _ in range(_ROUNDS):
-        fraction = np.nan_to_num((2 * size * past.nonzero / past.n) ** (-1 / 3), posinf=0.0)
+    z_alpha, z_power = map(NormalDist().inv_cdf, (1 - options.alpha / 2, options.power))
+    past, ratio = Arms.of(sample, options, sample.nonzero // 2 + 1), options.ratio
+    lifted = past.scaled(1 + options.lift)
+    units = sample.n if sample.clusters is None else sample.clusters.count
+    rows = list(Rows.of_each(sample, options)) if options.cluster or options.covariate else []
+
+    def at(fraction: Floats) -> tuple[Floats, Ints]:
+        """The difference, and the variances of the lifted arm and of the baseline."""
         k = np.maximum(2 * fraction * past.nonzero, _FEWEST_EXCESSES).astype(np.int64)
-        (arm, _), (baseline, _), *_, status = replace_excesses(lifted, past, options, k)
-        variance = (arm.squares + baseline.squares) / (sample.n - 1) * past.inflation
-        size = np.maximum(z**2 * variance / (arm.mean - baseline.mean) ** 2, options.min_values)
+        replaced = replace_excesses(lifted, past, options, k)
+        arm, baseline = replaced.arm.plain, replaced.baseline.plain
+        if rows:
+            variances = _of_one_unit(rows, replaced, 1 + options.lift, k / 2 / past.nonzero.clip(1))
+        else:
+            variances = np.array([arm.squares, baseline.squares]) / (sample.n - 1) * past.inflation
+        return np.array([arm.mean - baseline.mean, *variances]), replaced.status
+
+    size = units * 1.0
+    for step in range(_ROUNDS):
+        nonzero = (1 + ratio) * size * past.nonzero / units
+        fraction = np.nan_to_num(nonzero ** (-1 / 3), posinf=0.0)
+        found, status = at(fraction)
+        if options.covariate and step == _ROUNDS - 1:
+            found = np.mean([found, *(at(times * fraction)[0] for times in _NEARBY)], axis=0)
+        difference, of_arm, of_baseline = found
+        pooled, own = of_arm + of_baseline / ratio, of_arm / ratio + of_baseline
+        needed = (z_alpha * pooled**0.5 + z_power * own**0.5) ** 2 / difference**2
+        size = np.maximum(needed, options.min_values / min(ratio, 1.0))
     return Result(estimate=np.ceil(size), status=status)
+
+
+def _of_one_unit(
+    rows: list[Rows], replaced: ReplacedArms, factor: float, fractions: Floats
+) -> Floats:
+    """The variances of the lifted arms, and of the baselines."""
+    variances = []
+    for place, one in enumerate(rows):
+        terms = predictors([one], True, fractions[place])[0]
+        values = [replaced.values(times * one.values, place) for times in (factor, 1.0)]
+        variances.append(spread_of([one, one], values, [terms, terms]).own * one.units)
+    return np.transpose(variances)

@@ -92,17 +92,35 @@ class MeanModel:
         ends = {part.sign: (part.count, part.replacement) for part in self.parts}
         return self.sample.moments_with(ends.get(1), ends.get(-1))
 
-    def influence(self, rows: Ints, values: Floats) -> Floats:
-        """Each value's effect on the estimate of its row, up to a constant."""
+    def influence(self, rows: Ints, values: Floats, fixed: bool = False) -> Floats:
+        """Each value's effect on its row's estimate, up to a constant. The fits may be fixed."""
         effect = values
         for part in self.finite().parts:
             excess = part.sign * values - part.tail.threshold[rows, None]
             replaced = (excess > 0) & (part.count > 0)[rows, None]
-            moved = part.replacement[rows, None] + part.sign * part.influence(
-                rows, np.fmax(excess, 0)
-            )
+            by_fit = 0.0 if fixed else part.sign * part.influence(rows, np.fmax(excess, 0))
+            moved = part.replacement[rows, None] + by_fit
             effect = np.where(replaced, moved, effect)
         return effect
+
+    def dependence(self, options: Options) -> Serial:
+        """What it does to the variance. Clusters often matter less to a fit than to the body."""
+        sample, lag = (
+            self.sample,
+            dependence.choose_lag(self.sample, options, sides(self.sample, options)),
+        )
+        ratio = dependence.inflation(
+            sample, lag, lambda rows: self.influence(rows, sample.values[rows]), options.ci
+        )
+        if sample.clusters is None:
+            return Serial(lag, ratio)
+
+        def through_fits(rows: Ints) -> Floats:
+            values = sample.values[rows]
+            return self.influence(rows, values) - self.influence(rows, values, fixed=True)
+
+        of_tails = dependence.inflation(sample, lag, through_fits, options.ci)
+        return Serial(lag, ratio, of_tails=np.minimum(of_tails, ratio))
 
     def describe_tail(self) -> Result:
         """The status, and the shape, threshold and exceedances of the heavier tail."""
@@ -138,11 +156,7 @@ class Mean:
         if options.ci is None:
             return result
         if serial is None:
-            lag = dependence.choose_lag(sample, options, sides(sample, options))
-            ratio = dependence.inflation(
-                lag, lambda rows: model.influence(rows, sample.values[rows])
-            )
-            serial = Serial(lag, ratio)
+            serial = model.dependence(options)
         lower, upper, se = self.limits(model, options, serial)
         lower, upper = np.fmin(lower, estimate), np.fmax(upper, estimate)
         lower, upper = within_bounds(lower, upper, options)
@@ -160,25 +174,29 @@ def within_bounds(lower: Floats, upper: Floats, options: Options) -> tuple[Float
 def total_of(mean: Callable[[Sample, Options], Result], sample: Sample, options: Options) -> Result:
     """The mean, times the number of units that the values stand for."""
     result = mean(sample, options)
-    if options.ci is not None and options.weights:
-        result = _with_error_of_the_units(result, sample, options.z)
+    if options.ci is not None and (options.weights or options.cluster):
+        result = _with_error_of_the_units(result, sample, options)
     levels = {"estimate", "lower", "upper", "se"} & result.fields().keys()
     units = sample.units
     return replace(result, **{name: getattr(result, name) * units for name in levels})
 
 
-def _with_error_of_the_units(result: Result, sample: Sample, z: float) -> Result:
-    """The sum of the weights is an estimate too, unless they are all 1.
+def _with_error_of_the_units(result: Result, sample: Sample, options: Options) -> Result:
+    """The sum of the weights is an estimate too, and so is the number of rows in the clusters.
 
     Horvitz and Thompson's variance, sum w (w - 1) y^2, is the mean's own plus
     sum w (w - 1) m (2y - m). Designs that favour large values make that negative, and get nothing.
     """
     weights = sample.columns.get(Role.WEIGHT, sample.mean_weight[:, None])
-    spread = np.maximum(weights * (weights - 1), 0.0) * sample.columns.get(Role.COUNT, 1.0)
     centre = np.where(np.isfinite(result.estimate), result.estimate, 0.0)[:, None]
     # With equal weights, the y add up to m. Their own sum would bring the tail's noise back in.
-    gaps = sample.values - sample.mean_without().mean[:, None]
-    variance = np.nansum(spread * centre * (centre + 2 * gaps), axis=1)
+    gaps, z = sample.values - sample.mean_without().mean[:, None], options.z
+    if sample.clusters is None:
+        spread = np.maximum(weights * (weights - 1), 0.0) * sample.columns.get(Role.COUNT, 1.0)
+        variance = np.nansum(spread * centre * (centre + 2 * gaps), axis=1)
+    else:
+        variance = sample.clusters.variance_of_size(weights + 0 * gaps, centre[:, 0], gaps)
+        variance *= dependence.for_few(sample.clusters.count - 1, sample.n, options.ci)
     se = np.sqrt(np.maximum(variance, 0.0)) / sample.units
     if "se" in result.fields():
         result = replace(result, se=np.hypot(result.se, se))

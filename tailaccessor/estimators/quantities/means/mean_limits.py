@@ -11,20 +11,18 @@ from tailaccessor.core.sample import Moments, Sample
 from tailaccessor.core.status import Status
 from tailaccessor.estimators import bootstrap, dependence
 from tailaccessor.estimators.dependence import Serial
-from tailaccessor.estimators.gpd.mean_excess import TailMean, TailModel
+from tailaccessor.estimators.gpd.mean_excess import INFLUENCE_MAX_SHAPE, TailMean, TailModel
 from tailaccessor.estimators.quantities.means.mean import MeanModel
 
 
 def profile(model: MeanModel, options: Options, serial: Serial) -> Limits:
     """With the profile likelihood's errors for each mean excess."""
-    return _opened(
-        model, _skewed(model.finite(), TailMean.profile_errors, options.z, serial.inflation)
-    )
+    return _opened(model, _skewed(model.finite(), TailMean.profile_errors, options.z, serial))
 
 
 def posterior(model: MeanModel, options: Options, serial: Serial) -> Limits:
     """With the posterior's errors, which assume that the mean exists and so are finite."""
-    return _skewed(model.finite(), TailMean.posterior_errors, options.z, serial.inflation)
+    return _skewed(model.finite(), TailMean.posterior_errors, options.z, serial)
 
 
 def wald(model: MeanModel, options: Options, serial: Serial) -> Limits:
@@ -106,16 +104,21 @@ def _skewed(
     model: MeanModel,
     errors_of: Callable[[TailMean, float, Floats], tuple[Floats, Floats]],
     z: float,
-    inflation: Floats,
+    serial: Serial,
 ) -> Limits:
     """The body's normal error and each tail's error, added in squares."""
-    sample = model.sample
-    moments = model.moments()
-    squares = dict.fromkeys((-1, 1), z**2 * inflation * moments.variance_of_mean)
+    sample, moments, inflation = model.sample, model.moments(), serial.inflation
+    variance, of_tails = inflation * moments.variance_of_mean, inflation
+    if serial.of_tails is not None:  # what the fits do not carry goes to the body
+        of_tails = serial.of_tails
+        for part in model.parts:
+            of_fit = part.share**2 * part.excess_variance(INFLUENCE_MAX_SHAPE)
+            variance += (inflation - of_tails) * of_fit
+    squares = dict.fromkeys((-1, 1), z**2 * variance)
     modelled = dict.fromkeys((-1, 1), np.zeros(len(sample), dtype=bool))
     for part in model.parts:
         modelled[part.sign] = part.wanted
-        errors = errors_of(part, z, inflation)
+        errors = errors_of(part, z, of_tails)
         for side, error in zip((-part.sign, part.sign), errors, strict=True):
             squares[side] = squares[side] + (part.tail.share * error) ** 2
 

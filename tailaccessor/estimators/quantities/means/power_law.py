@@ -116,7 +116,7 @@ def power_mean(
         return result
 
     lag = dependence.choose_lag(sample, options, tails)
-    inflation = dependence.inflation(lag, lambda rows: _influence(sample, parts, rows))
+    inflation = dependence.serial_inflation(lag, lambda rows: _influence(sample, parts, rows))
     lower, upper, se = limits(PowerMean(sample.n, body, parts, estimate), inflation, options)
     # An infinite estimate leaves only what the data show without a model.
     plain = sample.moments_without()

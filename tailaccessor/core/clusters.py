@@ -1,0 +1,94 @@
+"""Values that belong together, such as the orders of one customer.
+
+The clusters are independent of each other. Each adds up the effects of its values on an estimate,
+and the variance is read from those sums (Liang and Zeger 1986).
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from tailaccessor.core.arrays import Floats, Ints
+
+FEWEST_CLUSTERS = 2  # for any spread between them
+
+
+@dataclass(frozen=True)
+class Clusters:
+    """Flat arrays over the values that are present. The clusters are numbered through all rows."""
+
+    places: Ints  # in the flattened sample
+    members: Ints  # each value's cluster
+    rows: Ints  # each cluster's row
+    copies: Floats
+    weights: Floats
+    size: int
+
+    @classmethod
+    def of(
+        cls, values: Floats, labels: Floats, copies: Floats | None, weights: Floats | None
+    ) -> "Clusters":
+        """From tables with a row for each sample. The labels are whole numbers from 0."""
+        places = np.flatnonzero(values == values)
+        codes = labels.take(places).astype(np.int64)
+        span = int(codes.max(initial=0)) + 1
+        keys, members = np.unique(places // values.shape[1] * span + codes, return_inverse=True)
+        copies, weights = (
+            np.ones(len(places)) if table is None else table.take(places)
+            for table in (copies, weights)
+        )
+        return cls(places, members, keys // span, copies, weights, len(values))
+
+    @property
+    def count(self) -> Ints:
+        """How many each row has."""
+        return np.bincount(self.rows, minlength=self.size)
+
+    def sums(self, terms: Floats) -> Floats:
+        """Over the copies in each cluster."""
+        return np.bincount(self.members, self.copies * terms, len(self.rows)).astype(np.float64)
+
+    def by_row(self, terms: Floats) -> Floats:
+        """The sum over each row's clusters."""
+        return np.bincount(self.rows, terms, self.size).astype(np.float64)
+
+    def ranked(self, values: Floats, rank: Ints) -> Floats:
+        """Of the clusters' largest values, the one that has ``rank`` before it in its row."""
+        largest = np.full(len(self.rows), -np.inf)
+        np.maximum.at(largest, self.members, values.take(self.places))
+        place = np.cumsum(self.count) - self.count + np.minimum(rank, self.count - 1)
+        ranked: Floats = largest[np.lexsort((-largest, self.rows))][place]
+        return ranked
+
+    def design_effect(self, influence: Floats) -> tuple[Floats, Floats]:
+        """The variance with clusters over that without, and the former's degrees of freedom.
+
+        A large cluster pulls the centre towards itself, so as in the jackknife, each is set against
+        the centre of the others.
+        """
+        effects, amounts = influence.take(self.places), self.sums(self.weights)
+        total, row = self.by_row(amounts), self.rows[self.members]
+        centre = self.by_row(self.sums(self.weights * effects)) / total
+        effects = self.weights * (effects - centre[row])
+        apart = self.by_row(self.sums((effects / (1 - self.weights / total[row])) ** 2))
+        squares = (self.sums(effects) / (1 - amounts / total[self.rows])) ** 2 / apart[self.rows]
+        ratio = self.by_row(squares)
+        # Satterthwaite's: twice the squared sum over its variance.
+        freedom = 2 * ratio**2 / np.abs(self.by_row(squares**2) - ratio**2 / self.count)
+        return ratio, np.fmin(freedom, self.count - 1)
+
+    def variance_of_size(self, weights: Floats, mean: Floats, gaps: Floats) -> Floats:
+        """What the clusters' sizes add to the variance of a total, beyond that of its ``mean``.
+
+        Horvitz and Thompson's formula takes a cluster of weight w as drawn with the chance 1/w, so
+        that all its size is uncertain. For the share 1/w, only its difference from the average is.
+        """
+        weights, mean = weights.take(self.places), mean[self.rows]
+        lengths, sizes = self.sums(np.ones(len(weights))), self.sums(weights)
+        deviations = self.sums(weights * gaps.take(self.places))
+        average = sizes / lengths * (self.by_row(lengths) / self.count)[self.rows]
+        drawn, others = (
+            mean * size * (mean * size + 2 * deviations) for size in (sizes, sizes - average)
+        )
+        chance = np.minimum(lengths / sizes, 1.0)
+        return self.by_row((1 - chance) * drawn + chance * others)

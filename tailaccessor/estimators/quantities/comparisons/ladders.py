@@ -1,0 +1,81 @@
+"""A test of whether two arms share a tail up to its scale.
+
+If they do, and one is rescaled, its count among the j largest values of both is binomial for every
+j. The scales are matched well below those values. Real data pile up at popular values, which the
+slightest error in the scale would sort by arm, so the match allows for its own error.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+import scipy
+
+from tailaccessor.core.arrays import Floats
+from tailaccessor.core.sample import Sample
+
+_RUNGS = 160  # neighbours are then under a tenth apart in rank, up to a few million values
+_ALLOWED = 1.0  # standard errors in each arm's share of values beyond the matching point
+_LEVEL = 0.003  # for the least p-value of a side, which makes about 1% for the whole test
+_TIE = 1 - 1e-9
+
+
+@dataclass(frozen=True)
+class Ladder:
+    """Some of an arm's values of ``sign * X`` above 0, from the largest down."""
+
+    values: Floats
+    shares: Floats  # of all those values, that come before each
+    sizes: Floats  # how many values of equal weight all of them are worth, for that share
+    count: int
+
+    @classmethod
+    def of_each(cls, sample: Sample, sign: int) -> list["Ladder"]:
+        """One for each row."""
+        counts = sample.count_beyond(np.zeros(len(sample)), sign)
+        top, ladders = sample.top(int(counts.max()), sign), []
+        for row, count in enumerate(counts.tolist()):
+            ranks = np.unique(np.geomspace(1, max(count, 1), _RUNGS).astype(np.int64)) - 1
+            own, places = top.take(slice(row, row + 1)), np.r_[ranks, count]
+            amounts = squares = places * 1.0
+            if own.weights is not None:
+                amounts, squares = (
+                    np.interp(
+                        places, np.r_[0, own.ends[0]], np.r_[0, np.cumsum(own.amounts(power))]
+                    )
+                    for power in (1, 2)
+                )
+            entries = ranks if own.copies is None else np.searchsorted(own.ends[0], ranks, "right")
+            values = own.values[0].take(entries, mode="clip") if count else np.zeros(1)
+            # Where nothing comes before, the next rung tells how much a value weighs.
+            sizes = (
+                amounts[-1] * np.r_[amounts[1], amounts[1:-1]] / np.r_[squares[1], squares[1:-1]]
+            )
+            ladders.append(cls(values, amounts[:-1] / amounts[-1], sizes, count))
+        return ladders
+
+    def matching_point(self, share: float, side: int, inflation: float) -> float:
+        """The most (1) or the least (-1) that the value with that share above it may be."""
+        error = np.sqrt(inflation * share / np.interp(share, self.shares, self.sizes))
+        rung = np.searchsorted(self.shares, share - side * _ALLOWED * error) - (side > 0)
+        return float(self.values.take(rung, mode="clip"))
+
+
+def differ(first: Ladder, second: Ladder, inflation: float) -> bool:
+    """Whether either has too many of the largest values. Dependence makes them worth less."""
+    if min(first.count, second.count) < 2:
+        return False
+    pairs = (first, second), (second, first)
+    return any(_least_pvalue(*pair, inflation) < _LEVEL for pair in pairs)
+
+
+def _least_pvalue(heavy: Ladder, light: Ladder, inflation: float) -> float:
+    # Twice the usual tail of the smaller arm.
+    share = min(2 * min(heavy.count, light.count) ** (-1 / 3), 0.5)
+    scale = heavy.matching_point(share, 1, inflation) / light.matching_point(share, -1, inflation)
+    rungs = np.flatnonzero((heavy.shares > 0) & (heavy.shares < share))
+    below = np.searchsorted(-light.values, -_TIE * heavy.values[rungs] / scale, "right")
+    beyond = np.r_[light.shares, 1.0][below]
+    sizes = heavy.sizes[rungs], np.interp(heavy.shares[rungs], light.shares, light.sizes)
+    own, others = heavy.shares[rungs] * sizes[0] / inflation, beyond * sizes[1] / inflation
+    pvalues = scipy.special.betainc(own, others + 1, sizes[0] / (sizes[0] + sizes[1]))
+    return float(pvalues.min(initial=1.0))
