@@ -83,6 +83,7 @@ class Interval:
     gives_se: bool = False
     needs_every_value: bool = False  # summaries of the parts of a sample will not do
     excludes: tuple[tuple[str, str], ...] = ()  # options that it cannot honour, and why
+    reads_ranks: bool = False  # as for a method
     with_borrowing: bool = False  # borrowed tails have one interval, which goes by these names
 
 
@@ -95,9 +96,9 @@ _EXACT = (("censored", "it takes all values as exact, and would miss the part th
 _ENDLESS = tuple((end, "its formula is that of a tail with no end") for end in _ENDS)
 
 # Users call the default "profile", which it is for the GPD. Other methods have one of their own.
-DEFAULT = Interval("profile", with_borrowing=True)
-POSTERIOR = Interval("posterior", excludes=_FREE_SHAPE, with_borrowing=True)
-WALD = Interval("wald", gives_se=True)
+DEFAULT = Interval("profile", reads_ranks=True, with_borrowing=True)
+POSTERIOR = Interval("posterior", excludes=_FREE_SHAPE, reads_ranks=True, with_borrowing=True)
+WALD = Interval("wald", gives_se=True, reads_ranks=True)
 PAPER = Interval("paper", gives_se=True, excludes=_FREE_SHAPE + _EQUAL + _EXACT + _ENDLESS)
 BOOTSTRAP = Interval("bootstrap", needs_every_value=True, excludes=_EQUAL + _EXACT)
 SUBSAMPLE = Interval("subsample", needs_every_value=True, excludes=_EQUAL + _EXACT)
@@ -139,6 +140,7 @@ class Method:
     with_intercept: Mapping[Interval, Estimator] = field(default_factory=dict)
     gives_se: bool = False  # with every interval, not only with the symmetric ones
     reads_order: bool = False  # even without `dependence`
+    reads_ranks: bool = False  # and counts and sums alone, so that windows need not be laid out
     needs_power_law: bool = False  # so a poor fit makes the estimate itself wrong
     from_parts: Mapping[Interval, mean.Mean] | None = None  # if summaries of a sample's parts do
     largest_k: float = 1.0  # of a stability table, as a share of the usual one
@@ -221,11 +223,15 @@ _SAMPLE = {
 }
 
 
-def _gpd_level(estimator: Callable[[intervals.TailInterval, Sample, Options], Result]) -> Method:
+def _gpd_level(
+    estimator: Callable[[intervals.TailInterval, Sample, Options], Result],
+    reads_ranks: bool = False,
+) -> Method:
     return Method(
         _each(estimator, _TAIL_INTERVALS | {POSTERIOR: intervals.POSTERIOR}),
         (*_GPD_WITH_TALLIES, "borrow"),
         Borrowing(partial(levels.with_borrowed_tail, estimator), levels.LEARNING),
+        reads_ranks=reads_ranks,
     )
 
 
@@ -386,12 +392,17 @@ _MEAN = Reduction(
             _BORROWED_MEAN,
             Sharing(mean.carried),
             from_parts=_PENALIZED,
+            reads_ranks=True,
         ),
-        "pot": Method(_POT, _GPD_MEAN, sharing=Sharing(mean.carried), from_parts=_POT),
+        "pot": Method(
+            _POT, _GPD_MEAN, sharing=Sharing(mean.carried), from_parts=_POT, reads_ranks=True
+        ),
         "peng": _power_mean(hill.HILL, _SERIAL, PAPER),
         "bias_reduced": _power_mean(CENSORED_ML, (*_SERIAL, "form"), PAPER),
         "corrected_hill": _power_mean(hill.CORRECTED_HILL, _SERIAL),
-        "sample": Method(_SAMPLE, ("dependence", *_ENDS, *_SAMPLING, "rng"), from_parts=_SAMPLE),
+        "sample": Method(
+            _SAMPLE, ("dependence", *_ENDS, *_SAMPLING, "rng"), from_parts=_SAMPLE, reads_ranks=True
+        ),
     },
     two_tailed=True,
     of_buckets=mean.sample_mean,
@@ -400,7 +411,7 @@ _MEAN = Reduction(
 _QUANTILE = Reduction(
     {
         "gpd": replace(
-            _gpd_level(quantile.gpd_quantile),
+            _gpd_level(quantile.gpd_quantile, reads_ranks=True),
             sharing=Sharing(quantile.carried, ("xi", "scale", "threshold"), quantile.first_of_run),
             with_trend=Method(
                 _alike(trend.tail_quantile_at), (*_SERIAL, "at", "on"), adapt=_at_a_point
@@ -471,7 +482,7 @@ REDUCTIONS = {
     ),
     "fit": Reduction(
         {
-            "gpd": Method(_each(fit.fit, _TAIL_INTERVALS), _GPD_WITH_TALLIES),
+            "gpd": Method(_each(fit.fit, _TAIL_INTERVALS), _GPD_WITH_TALLIES, reads_ranks=True),
             "gev": _gev(_each(maxima.fit, _IS_SYMMETRIC), _with_location),
         },
         fields=("xi", "scale", "xi_se", "scale_se", "loglik", "gof_pvalue", *STANDARD_FIELDS[4:]),
@@ -509,7 +520,9 @@ REDUCTIONS = {
             ),
             "moment": _power_index(hill.MOMENT, index.normal),
             "gomes_martins": _power_index(hill.GOMES_MARTINS, index.normal),
-            "gpd": Method(_each(tail_index.gpd_index, _TAIL_INTERVALS), _GPD_WITH_TALLIES),
+            "gpd": Method(
+                _each(tail_index.gpd_index, _TAIL_INTERVALS), _GPD_WITH_TALLIES, reads_ranks=True
+            ),
             "cml": _power_index(CENSORED_ML, index.gamma, (*_SERIAL, "form")),
             "block_means": Method(
                 _alike(block_means.block_means_index, WALD, PAPER),
@@ -537,7 +550,7 @@ REDUCTIONS = {
     "quantile": replace(_QUANTILE, follows_q=True),
     "return_level": _QUANTILE,
     "expected_shortfall": Reduction(
-        {"gpd": _gpd_level(shortfall.expected_shortfall)},
+        {"gpd": _gpd_level(shortfall.expected_shortfall, reads_ranks=True)},
         beyond_q=True,
         looks_past_cap=True,
         of_buckets=shortfall.sample_shortfall,

@@ -24,7 +24,7 @@ import numpy as np
 
 from tailaccessor.accessor.glossary import F, fill_in_options
 from tailaccessor.catalog import BESIDE
-from tailaccessor.engine import doubts
+from tailaccessor.engine import doubts, progress
 from tailaccessor.engine.learned_tail import LearnedTail
 from tailaccessor.engine.reducer import Reducer
 from tailaccessor.engine.request import Request
@@ -91,7 +91,7 @@ def options_of(arguments: dict[str, Any], *others: str) -> dict[str, Any]:
 
 
 def public(method: F) -> F:
-    """Complete a method's docstring, and have it name its options when one is misspelt."""
+    """Complete a method's docstring, show its progress, and name its options after a typo."""
     names = list(inspect.signature(method).parameters)[1:]
 
     @functools.wraps(fill_in_options(method))
@@ -104,7 +104,8 @@ def public(method: F) -> F:
                     f"{method.__name__}() got an unexpected keyword argument {name!r}.{guess} "
                     f"It takes {', '.join(names)}."
                 )
-        return method(*args, **kwargs)
+        with progress.of_a_call(kwargs.get("progress") not in (False,)):
+            return method(*args, **kwargs)
 
     return cast(F, checked)
 

@@ -313,7 +313,8 @@ class SeriesMethods(AccessorBase[Plain, Detailed]):
         Parameters
         ----------
         max_ar, max_ma : int, default 4 and 2
-            The highest orders to try. They may make 450 candidates at most.
+            The highest orders to try. A search that would take many minutes is refused: the
+            candidates may have 3000 parameters in all, and fewer in a very long series.
         acf : {"sample", "pot", "rank"}, default "sample"
             The method of :meth:`acf` behind the cut-offs, ``acf_distance`` and the plot. "pot"
             takes the tail-modelled covariances. It does not change the chosen order.
@@ -336,7 +337,7 @@ class SeriesMethods(AccessorBase[Plain, Detailed]):
         >>> noise.ewm(alpha=0.3, adjust=False).mean().heavytail.arma_order(max_ar=2, max_ma=2).order
         (1, 0)
         """
-        return arma_order(host_of(self._obj, dim).series(), max_ar, max_ma, acf, progress)
+        return arma_order(host_of(self._obj, dim).series(), max_ar, max_ma, acf)
 
     def _lags(self, kind: str, arguments: dict[str, Any]) -> Any:
         request = LagRequest.check(kind, options_of(arguments, "nlags"))

@@ -12,7 +12,7 @@ from tailaccessor.accessor.means import MeanMethods
 from tailaccessor.accessor.tails import TailMethods
 from tailaccessor.catalog import BESIDE, TALLIES
 from tailaccessor.core.options import check_choice
-from tailaccessor.engine import doubts
+from tailaccessor.engine import doubts, progress
 from tailaccessor.engine.reducer import Reducer, warn_once
 from tailaccessor.hosts import host_of
 from tailaccessor.hosts.base import Host
@@ -93,7 +93,8 @@ class SeveralMethods(AccessorBase[Plain, Detailed]):
         reducers = dict(zip(calls, (leader, *followers), strict=True))
         for reducer in reducers.values():
             reducer.note(doubts.about_the_call(reducer.request, host.has_text_dates()))
-        result = host.reduce_each(reducers)
+        with progress.of_a_call(leader.request.options.progress):
+            result = host.reduce_each(reducers)
         warn_once(reducers.values())
         return result
 

@@ -3,6 +3,7 @@
 from typing import Any, TypeAlias, TypeVar
 
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import NDArray
 
 Floats: TypeAlias = NDArray[np.floating[Any]]
@@ -41,6 +42,16 @@ def as_rows(flat: NDArray[T], lengths: Ints, padding: float) -> NDArray[T]:
     table = np.full(filled.shape, padding, flat.dtype)
     table[filled] = flat
     return table
+
+
+def padded_runs(series: Floats, starts: Ints, lengths: Ints) -> Floats:
+    """So many values from each start, as rows that are padded with NaN."""
+    first, width = int(starts.min()), max(int(lengths.max()), 1)
+    stretch = to_width(series[None, first : starts.max() + width], starts.max() - first + width)[0]
+    rows: Floats = sliding_window_view(stretch, width)[starts - first]
+    shortest = int(lengths.min())
+    np.copyto(rows[:, shortest:], np.nan, where=np.arange(shortest, width) >= lengths[:, None])
+    return rows
 
 
 def least_gap(gaps: Floats) -> Floats:

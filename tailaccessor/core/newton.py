@@ -5,6 +5,7 @@ from typing import NamedTuple, TypeAlias
 
 import numpy as np
 
+from tailaccessor.core import pace
 from tailaccessor.core.arrays import Bools, Floats, Ints
 
 _MAX_ROUNDS = 150  # 4 to 8 are usual
@@ -41,6 +42,7 @@ def climb(
     moved, gradient, hessian = going, gradient[going], hessian[going]
     promise = np.zeros(len(rows))
     for _ in range(_MAX_ROUNDS):
+        pace.check()
         held = (point[moved] <= low) & (gradient <= 0) | (point[moved] >= high) & (gradient >= 0)
         step[moved] = np.einsum("ijk,ik->ij", inverse_curvature(hessian, held), gradient)
         promise[moved] = np.einsum("ij,ij->i", step[moved], gradient) / 2

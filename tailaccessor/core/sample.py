@@ -7,7 +7,8 @@ from typing import NamedTuple, Self, TypeAlias
 
 import numpy as np
 
-from tailaccessor.core.arrays import Bools, Floats, Ints, at_column
+from tailaccessor.core import pace
+from tailaccessor.core.arrays import Bools, Floats, Ints, as_rows, at_column
 from tailaccessor.core.clusters import Clusters
 from tailaccessor.core.top import Top
 
@@ -102,6 +103,10 @@ class Sample:
         sample.descending, sample.held = function(self.descending), self.held
         return sample
 
+    def values_of(self, rows: Ints) -> Floats:
+        """Those of the chosen rows, in their own order."""
+        return self.values if len(rows) == len(self) else self.values[rows]
+
     def __len__(self) -> int:
         return len(self.lengths)
 
@@ -111,6 +116,7 @@ class Sample:
         ordered = np.negative(self.values, order="C")
         # Padding costs as much to sort as values do, so rows are sorted in runs of like length.
         for start in range(0, len(self), _SORTED_TOGETHER):
+            pace.check()
             rows = slice(start, start + _SORTED_TOGETHER)
             ordered[rows, : self.lengths[rows].max()].sort(axis=1)
         return np.negative(ordered, out=ordered)
@@ -258,6 +264,22 @@ class Sample:
         beyond = self.descending > edge if sign > 0 else self.descending < edge
         count: Ints = beyond.sum(axis=1)
         return count
+
+    def _are_beyond(self, level: Floats, sign: int) -> Bools:
+        edge = sign * level[:, None]
+        return self.values > edge if sign > 0 else self.values < edge
+
+    def neighbours_beyond(self, level: Floats, sign: int) -> Ints:
+        """How many of those values come right after another one."""
+        flags = self._are_beyond(level, sign)
+        pairs: Ints = (flags[:, 1:] & flags[:, :-1]).view(np.uint8).sum(axis=1, dtype=np.uint32)
+        return pairs
+
+    def positions_beyond(self, level: Floats, sign: int) -> tuple[Ints, Ints]:
+        """Where those values lie, in rising order and padded with -1; and where each row starts."""
+        places = np.flatnonzero(self._are_beyond(level, sign))
+        starts = np.arange(len(self) + 1) * self.values.shape[1]
+        return as_rows(places, np.diff(np.searchsorted(places, starts)), -1), starts[:-1]
 
     def mean_without(self, top: Ints | int = 0, bottom: Ints | int = 0) -> Moments:
         """Count and mean of each row without its ``top`` and ``bottom`` values.

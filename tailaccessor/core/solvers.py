@@ -8,6 +8,7 @@ from collections.abc import Callable
 
 import numpy as np
 
+from tailaccessor.core import pace
 from tailaccessor.core.arrays import Floats, Ints, at_column
 
 _LAST_STEP = 1e-3  # Newton's method leaves about the square of its last step
@@ -32,6 +33,7 @@ def falling_root(
     rows, x = np.arange(len(root)), root.copy()
     below, above = np.full(len(x), -np.inf), np.full(len(x), np.inf)
     for _ in range(_MAX_ROUNDS):
+        pace.check()
         value, slope = function(rows, x)
         rising = value > 0
         np.copyto(below, x, where=rising)
@@ -60,6 +62,7 @@ def maximise(function: Callable[[Floats], Floats], grid: Floats, steps: int = 12
     left, middle, right = (at_column(grid, best + shift) for shift in (-1, 0, 1))
     f_left, f_middle, f_right = (at_column(heights, best + shift) for shift in (-1, 0, 1))
     for _ in range(steps):
+        pace.check()
         rightwards = right - middle > middle - left
         trial = middle + _GOLDEN * (np.where(rightwards, right, left) - middle)
         f_trial = function(trial)

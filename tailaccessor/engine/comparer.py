@@ -4,6 +4,7 @@ from collections.abc import Callable, Hashable, Iterable
 
 import numpy as np
 
+from tailaccessor.core import pace
 from tailaccessor.core.arrays import Fields, Ints
 from tailaccessor.core.options import ALTERNATIVES, check_choice
 from tailaccessor.core.results import Result
@@ -98,6 +99,7 @@ class Comparer:
             return
         before, after = [], []
         for pair in zip(arm[ROWS][rows], baseline[ROWS][rows], strict=True):
+            pace.check()
             values = [one.tamed() if self.models_tails else one.values for one in pair]
             terms = predictors(pair, self.models_tails)
             before.append(spread_of(pair, values, [table[:0] for table in terms]))

@@ -22,7 +22,7 @@ from tailaccessor.engine.screening import (
     screen,
 )
 from tailaccessor.engine.segments import Segments
-from tailaccessor.engine.workers import map_blocks
+from tailaccessor.engine.workers import map_blocks, run_all
 
 BySign: TypeAlias = dict[Any, Any]  # in a warm-up, by series first
 # By the number of the block, that of its part, and the sign of the tail.
@@ -62,12 +62,10 @@ class Learner:
             self.start = dict.fromkeys((1, -1), shared(1, overlap))
         self.options = {sign: options_as_read(request, one) for sign, one in self.given.items()}
 
-    def read_all(
-        self, segments: Segments, min_count: int, threads: bool = False, progress: bool = False
-    ) -> Reading:
+    def read_all(self, segments: Segments, min_count: int, threads: bool = False) -> Reading:
         """The first stage, which is the only one that needs the values."""
         read = partial(self.read_first, min_count=min_count)
-        blocks = map_blocks(read, segments, threads=threads, progress=progress)
+        blocks = map_blocks(read, segments, threads=threads)
         return self.join(0, (reading for _, reading in blocks))
 
     def read_first(self, number: int, sample: Sample, min_count: int) -> Reading:
@@ -84,15 +82,20 @@ class Learner:
             states |= {(number, place, sign): part for place, (_, part) in enumerate(parts)}
         return self.read(0, states, self.start)
 
-    def read(self, stage: int, states: States, known: BySign) -> Reading:
+    def read(self, stage: int, states: States, known: BySign, threads: bool = False) -> Reading:
         """A stage, on blocks that have been through those before it."""
-        readings = []
-        for key, state in states.items():
-            sign = key[-1]
-            with np.errstate(all="ignore"):
-                found = self.stages[stage].read(state, known[sign], self.options[sign])
-            if found is not None:
-                readings.append(Reading({key: found[0]}, {sign: found[1]}))
+        read = self.stages[stage].read
+        tasks = [
+            partial(read, state, known[sign], self.options[sign])
+            for (*_, sign), state in states.items()
+        ]
+        # The first stage already runs within the work on one block.
+        results = run_all(tasks, threads) if stage else (task() for task in tasks)
+        readings = [
+            Reading({key: found[0]}, {key[-1]: found[1]})
+            for key, found in zip(states, results, strict=True)
+            if found is not None
+        ]
         return self.join(stage, readings)
 
     def join(self, stage: int, readings: Iterable[Reading]) -> Reading:
@@ -116,12 +119,12 @@ class Learner:
                 sign: conclude(total[sign], known[sign], self.options[sign]) for sign in total
             }
 
-    def learn(self, first: Reading) -> Knowledge:
+    def learn(self, first: Reading, threads: bool = False) -> Knowledge:
         """All that there is to know, given the first reading of all blocks."""
         reading, known = first, self.conclude(0, first.summary, self.start)
         kept: States = {}
         for stage in range(1, len(self.stages)):
-            reading = self.read(stage, reading.states, known)
+            reading = self.read(stage, reading.states, known, threads)
             known = self.conclude(stage, reading.summary, known)
             kept = reading.states if stage == self.kept else kept
         return Knowledge(known, kept)

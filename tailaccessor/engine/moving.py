@@ -1,4 +1,4 @@
-"""Estimates the first window of each run, and carries its result to the others."""
+"""Moving windows: runs that share one result, and expanding ones that would take too long."""
 
 from collections.abc import Callable
 from dataclasses import replace
@@ -10,6 +10,9 @@ from tailaccessor.core.arrays import Fields, Floats, Ints
 from tailaccessor.engine.request import Request
 from tailaccessor.engine.segments import Segments
 from tailaccessor.estimators.runs import can_share, find_runs
+
+# Rows of expanding windows, if each is laid out and if not. Either takes about a minute.
+_MOST_EXPANDING, _MOST_BY_RANKS = 50_000, 200_000
 
 # Gives the fields of those segments, by that request and estimator.
 Estimate = Callable[[Segments, Request, Estimator | None], Fields]
@@ -33,6 +36,23 @@ def shares_fits(request: Request, segments: Segments) -> bool:
         and not (request.companions or segments.columns)
         and can_share(segments.starts, segments.stops)
     )
+
+
+def check_expanding(request: Request, segments: Segments) -> None:
+    """Raise if these expanding windows would take many minutes, for their work grows so fast."""
+    if shares_fits(request, segments):
+        return
+    by_ranks = request.reads_ranks_alone and segments.as_windows().reach and not request.reads_order
+    most = _MOST_BY_RANKS if by_ranks else _MOST_EXPANDING
+    if (segments.stops - segments.starts).sum() > most * (most + 1) // 2:
+        rows = segments.values.shape[1]
+        # Windows that far apart are laid out, whatever the call.
+        step = 10 ** int(np.ceil(np.log10(2 * (rows / _MOST_EXPANDING) ** 2)))
+        raise ValueError(
+            f"These expanding windows would take many minutes, since each reads all values before "
+            f"it. This call takes up to {most:,} rows. Skip some windows with step, as in "
+            f".rolling({rows}, min_periods=30, step={step}), which gives the same windows."
+        )
 
 
 def estimate_windows(

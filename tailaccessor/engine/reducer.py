@@ -9,6 +9,7 @@ import numpy as np
 import scipy
 
 from tailaccessor.catalog import Estimator
+from tailaccessor.core import pace
 from tailaccessor.core.arrays import Fields
 from tailaccessor.core.options import MIN_EXCESSES, MIN_VALUES, Options
 from tailaccessor.core.sample import Sample
@@ -47,7 +48,7 @@ class Reducer:
     """One call's work. Hosts feed it segments; ``warn`` then speaks once for all of them."""
 
     request: Request
-    in_task: bool = False  # inside a dask task, which has its own threads and progress
+    in_task: bool = False  # inside a dask task, which has its own threads
     knowledge: Iterator[Knowledge] | None = None  # learned elsewhere, for each call in turn
     statuses: Counter[int] = field(default_factory=Counter)
     notes: dict[str, None] = field(default_factory=dict)
@@ -83,6 +84,8 @@ class Reducer:
         self, segments: Segments, min_count: int, estimator: Estimator | None = None
     ) -> Fields:
         team = [self, *self.followers]
+        if all(one.request.reads_ranks_alone for one in team):
+            segments = segments.as_windows()
         apart = dict(segments.tracks()) if any(one._serves_apart(segments) for one in team) else {}
         track_of = np.zeros(len(segments) if apart else 0, np.int64)
         for track, rows in enumerate(apart.values()):
@@ -99,7 +102,9 @@ class Reducer:
                 for one, knowledge in zip(team, known, strict=True)
             ]
 
-        blocks = map_blocks(for_the_team, segments, apart=apart.values() or [None], **self._manner)
+        blocks = map_blocks(
+            for_the_team, segments, apart=apart.values() or [None], threads=not self.in_task
+        )
         for rows, results in blocks:
             for table, own in zip(tables, results, strict=True):
                 for column, result in enumerate(own):
@@ -120,9 +125,10 @@ class Reducer:
         """The fields of each variant, for the rows of one block."""
         request, sample = self.request, prepared(self.request, sample)
         block = Block(request, sample, number, min_count, estimator, knowledge)
-        results = [block.fields(options) for options in request.variants]
-        for options, fields in zip(request.variants, results, strict=True):
-            self.note(doubts.about_the_data(request, sample, options, fields))
+        results = []
+        for options in pace.paced(request.variants):
+            results.append(block.fields(options))
+            self.note(doubts.about_the_data(request, sample, options, results[-1]))
         return results
 
     def note(self, messages: Iterable[str]) -> None:
@@ -185,11 +191,6 @@ class Reducer:
             )
         return messages
 
-    @property
-    def _manner(self) -> dict[str, Any]:
-        own = not self.in_task
-        return {"threads": own, "progress": own and self.request.options.progress}
-
     def _serves_apart(self, segments: Segments) -> bool:
         """Whether different series get different tails."""
         learned = self.request.learned
@@ -224,7 +225,7 @@ class Reducer:
             return None
         if self.knowledge is None:
             learner = learner_of(self.request, segments.overlap)
-            found = learner.learn(self.read(segments, min_count))
+            found = learner.learn(self.read(segments, min_count), not self.in_task)
             self.lessons.append((list(segments.subjects[:1]), [found.tails]))
         else:
             found = next(self.knowledge)
@@ -234,7 +235,7 @@ class Reducer:
 
     def read(self, segments: Segments, min_count: int) -> Reading:
         """The first stage of learning."""
-        return learner_of(self.request).read_all(segments, min_count, **self._manner)
+        return learner_of(self.request).read_all(segments, min_count, threads=not self.in_task)
 
 
 @dataclass

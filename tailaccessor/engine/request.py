@@ -223,6 +223,19 @@ class Request:
         return serial or self.method.reads_order or bool(options.thin or options.block)
 
     @property
+    def reads_ranks_alone(self) -> bool:
+        """Whether ranks, counts and sums of the values will do, except where they are dependent."""
+        options = self.options
+        amounts = options.cap, options.floor, None if options.rule.usual else options.threshold
+        return (
+            self.method.reads_ranks
+            and self.interval.reads_ranks
+            and all(amount is None for amount in amounts)
+            and not (options.borrow or self.learning or self.needs_times)
+            and not (options.counts or options.weights or options.censored or options.cluster)
+        )
+
+    @property
     def needs_times(self) -> list[str]:
         """The options that were given as time spans, and must be measured against the times."""
         spans = {name for variant in self.variants for name in variant.durations}

@@ -49,12 +49,16 @@ def options_as_read(request: Request, options: Options) -> Options:
 def sample_as_read(request: Request, sample: Sample, options: Options) -> Sample:
     """Mirrored if need be, and limited. For some quantities the cap only says what is censored."""
     if is_mirrored(request, options):
-        sample, options = without_flags(sample, sample.values).mirrored, _mirror(options)
+        sample, options = _unflagged(sample).mirrored, _mirror(options)
     sample = sample.limited(options.floor, options.cap)
     if options.cap is None or not request.reduction.looks_past_cap:
         return sample
     flags = np.maximum(sample.values >= options.cap, sample.columns.get(Role.CENSORED, 0.0))
     return sample_of(sample.values, sample.lengths, {**sample.columns, Role.CENSORED: flags})
+
+
+def _unflagged(sample: Sample) -> Sample:
+    return without_flags(sample, sample.values) if Role.CENSORED in sample.columns else sample
 
 
 def _mirror(options: Options) -> Options:
@@ -73,6 +77,8 @@ def prepared(request: Request, sample: Sample) -> Sample:
     """The values as the user means them. One whose covariate is missing is missing itself."""
     if Role.LEFT in sample.columns:
         return histograms.in_pieces(sample, request.options)
+    if request.reads_ranks_alone and not sample.columns:  # it has no amounts either
+        return sample
     values = sample.values
     for options in request.variants:
         values = options.as_meant(values)

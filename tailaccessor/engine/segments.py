@@ -1,7 +1,7 @@
 """Stretches of flat arrays, cut into padded 2-D blocks."""
 
 from collections.abc import Hashable, Iterator
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -9,13 +9,15 @@ from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import NDArray
 
 from tailaccessor.core.arrays import Floats, Ints
-from tailaccessor.core.sample import Columns, Role, Sample
+from tailaccessor.core.sample import Columns, Role, Sample, default_count
 from tailaccessor.core.tallied import check_tallies, sample_of
+from tailaccessor.core.windows import Windows
 from tailaccessor.estimators.learning.neighbours import Places
 
 _BLOCK_VALUES = 2**20  # 8 MB: smaller blocks spend their time in Python, larger ones in memory
 _BUCKETS_GROW = 64  # times, as each is cut into pieces with several columns
 _BLOCK_ROWS = 2**13  # since limits hold some hundred numbers for each row, however short
+_FEWEST_WINDOWS, _MOVES_IN_A_WINDOW = 500, 100  # from which sharing a sort pays
 
 
 class Subject(NamedTuple):
@@ -42,6 +44,7 @@ class Segments:
     columns: Columns = field(default_factory=dict)
     subjects: tuple[Subject, ...] = (Subject(),)
     places: Places | None = None
+    reach: int = 0  # if they are read as ``Windows``
 
     @classmethod
     def whole(
@@ -58,9 +61,22 @@ class Segments:
         """In how many stretches the average value lies."""
         return overlap(self.starts, self.stops, self.values.shape[1])
 
+    def as_windows(self) -> "Segments":
+        """To be read as ``Windows``, if these are moving windows with close neighbours."""
+        moves = np.diff(self.starts), np.diff(self.stops)
+        if self.columns or len(self.starts) < _FEWEST_WINDOWS or min(map(np.min, moves)) < 0:
+            return self
+        width, move = np.mean(self.stops - self.starts), max(np.median(moves[0] + moves[1]), 1)
+        if width < _MOVES_IN_A_WINDOW * move:
+            return self
+        # This balances the sorting of the spans against the work on their absent values.
+        return replace(self, reach=int(np.sqrt(2 * width * move)))
+
     def blocks(self, rows: Ints | None = None) -> Iterator[Ints]:
         """Sets of rows of like length, so that little of a block is padding."""
         lengths = self.stops - self.starts
+        if self.reach:
+            return _blocks_of_windows(lengths, len(self.values), self.reach)
         room = _BLOCK_VALUES // (_BUCKETS_GROW if Role.LEFT in self.columns else 1)
         if rows is None:
             return _blocks(lengths, len(self.values), room)
@@ -81,6 +97,13 @@ class Segments:
         series, stretch = np.divmod(rows, len(self.starts))
         starts = self.starts[stretch]
         lengths = self.stops[stretch] - starts
+        if self.reach:
+            own = np.s_[starts[0] : starts[-1] + lengths[-1]]
+            stretch_values = self.values[series[0], own if self.order is None else self.order[own]]
+            starts = starts - starts[0]
+            return Windows.of(
+                stretch_values.astype(np.float64), starts, starts + lengths, self.reach
+            )
         values = self._gather(self.values, series, starts, lengths)
         columns = {
             role: self._gather(np.atleast_2d(column), series * (column.ndim - 1), starts, lengths)
@@ -120,6 +143,16 @@ def _blocks(lengths: Ints, series: int, room: int) -> Iterator[Ints]:
         place = np.arange(done, min(done + fitting, alike))
         yield place % series * len(lengths) + by_length[place // series]
         done += len(place)
+
+
+def _blocks_of_windows(lengths: Ints, series: int, reach: int) -> Iterator[Ints]:
+    """Neighbours within one series. Each holds its tail and its absent values."""
+    held = (
+        np.cumsum(default_count(lengths) + 2 * reach + _BLOCK_VALUES // _BLOCK_ROWS)
+        // _BLOCK_VALUES
+    )
+    blocks = np.split(np.arange(len(lengths)), np.flatnonzero(np.diff(held)) + 1)
+    return (place * len(lengths) + block for place in range(series) for block in blocks)
 
 
 def overlap(starts: Ints, stops: Ints, length: int) -> float:

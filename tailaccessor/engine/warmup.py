@@ -10,6 +10,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from tailaccessor.core import pace
 from tailaccessor.core.arrays import Floats, Ints
 from tailaccessor.core.sample import Columns
 from tailaccessor.core.status import Status
@@ -35,7 +36,7 @@ class WarmUp:
         self.request, self.learner = request, Learner(request)
         self.start: BySign = {}
 
-    def read_all(self, segments: Segments, min_count: int, **_: bool) -> Reading:
+    def read_all(self, segments: Segments, min_count: int, threads: bool = False) -> Reading:
         """The first windows of each series that have enough data."""
         found = {key: self._first(segments, rows, min_count) for key, rows in segments.tracks()}
         return Reading({}, {key: list(windows) for key, windows in found.items()})
@@ -70,11 +71,12 @@ class WarmUp:
         """Each series' frozen tails."""
         return {key: self._learn(windows) for key, windows in total.items()}
 
-    def learn(self, first: Reading) -> Knowledge:
+    def learn(self, first: Reading, threads: bool = False) -> Knowledge:
         """In memory."""
         return Knowledge(self.conclude(0, first.summary, None), {})
 
     def _learn(self, windows: list[_Window]) -> BySign:
+        pace.check()
         tails: BySign = self.learner.start
         if windows:
             lengths = np.array([len(window.values) for window in windows])

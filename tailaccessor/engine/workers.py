@@ -1,20 +1,20 @@
-"""Works through the blocks of some segments on threads, and shows the progress."""
+"""Works through blocks on threads, which stop soon after the caller does."""
 
 import os
 import threading
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
-from typing import Any, TypeVar
+from functools import partial
+from typing import TypeVar
 
 import numpy as np
 
+from tailaccessor.core import pace
 from tailaccessor.core.arrays import Ints
 from tailaccessor.core.sample import Sample
 from tailaccessor.engine.segments import Segments
 
 _MAX_THREADS = 8  # each holds a block and its temporaries
-_PROGRESS_AFTER_SECONDS = 2.0
-_BAR_LOCK = threading.RLock()
 
 T = TypeVar("T")
 
@@ -24,47 +24,48 @@ def map_blocks(
     segments: Segments,
     *,
     threads: bool,
-    progress: bool,
     apart: Iterable[Ints | None] = (None,),
 ) -> Iterator[tuple[Ints, T]]:
     """Each block's rows and ``function`` of them, in an order that threads do not change.
 
     A block's number is that of its first row. No block mixes the sets of rows in ``apart``.
     """
-
-    def run(rows: Ints) -> T:
-        with np.errstate(all="ignore"):  # kernels compute first and choose after
-            return function(int(rows[0]), segments.sample(rows))
-
     blocks = [block for rows in apart for block in segments.blocks(rows)]
     blocks.reverse()  # the short rows first, which measures faster
+    tasks = [partial(_of_block, function, segments, rows) for rows in blocks]
+    return zip(blocks, run_all(tasks, threads, [len(rows) for rows in blocks]), strict=True)
+
+
+def _of_block(function: Callable[[int, Sample], T], segments: Segments, rows: Ints) -> T:
+    return function(int(rows[0]), segments.sample(rows))
+
+
+def run_all(
+    tasks: Sequence[Callable[[], T]], threads: bool, sizes: Sequence[int] | None = None
+) -> list[T]:
+    """Their results, in order. ``sizes`` says how much of the progress each stands for."""
+    caller, sizes = pace.current(), sizes or [1] * len(tasks)
+    watch, total = pace.Watch(caller.show if caller else lambda share: None), sum(sizes)
+
+    def run(task: Callable[[], T], size: int) -> T:
+        # Kernels compute first and choose after.
+        with np.errstate(all="ignore"), pace.watching(watch, size / total):
+            return task()
+
     # Once the main thread has ended, as in an atexit handler, no other may be started.
-    threads = threads and len(blocks) > 1 and threading.main_thread().is_alive()
-    workers = thread_count() if threads else 1
-    pool = ThreadPoolExecutor(workers)
-    bar = progress_bar(len(segments), "groups", True) if progress and len(blocks) > 1 else None
+    if (
+        not (threads and len(tasks) > 1 and threading.main_thread().is_alive())
+        or thread_count() == 1
+    ):
+        return list(map(run, tasks, sizes))
+    pool = ThreadPoolExecutor(thread_count())
     try:
-        results = map(run, blocks) if workers == 1 else pool.map(run, blocks)
-        for rows, result in zip(blocks, results, strict=True):
-            if bar is not None:
-                bar.update(len(rows))
-            yield rows, result
-    finally:
-        pool.shutdown(cancel_futures=True)  # an interrupt must not wait for every block
-        if bar is not None:
-            bar.close()
-
-
-def progress_bar(total: int, unit: str, shown: bool) -> Any:
-    """A bar that appears once the work has lasted two seconds."""
-    from tqdm import tqdm
-
-    # tqdm's own lock would fix multiprocessing's start method, and its monitor is a lasting thread.
-    quiet = type("Bar", (tqdm,), {"_lock": _BAR_LOCK, "monitor_interval": 0})
-    delay = _PROGRESS_AFTER_SECONDS
-    return quiet(
-        total=total, desc="heavytail", unit=f" {unit}", delay=delay, leave=False, disable=not shown
-    )
+        results = list(pool.map(run, tasks, sizes))
+        pool.shutdown()
+    finally:  # an interrupt waits for no thread, and each ends at its next check
+        watch.stopped = True
+        pool.shutdown(wait=False, cancel_futures=True)
+    return results
 
 
 def thread_count() -> int:

@@ -13,6 +13,7 @@ from typing import TypeAlias
 
 import numpy as np
 
+from tailaccessor.core import pace
 from tailaccessor.core.arrays import Floats, Ints
 from tailaccessor.core.options import Options
 from tailaccessor.core.results import Limits
@@ -44,12 +45,11 @@ def percentile_limits(
     assert options.ci is not None
     values = np.where(lag[:, None] > 0, sample.compacted, sample.descending)
     ends = np.empty((2, len(sample)))
-    for row, (n, block) in enumerate(
-        zip(sample.n, np.maximum(_BLOCK_PER_LAG * lag, 1), strict=True)
-    ):
+    for row in pace.paced(range(len(sample))):
+        n, block = sample.n[row], max(_BLOCK_PER_LAG * lag[row], 1)
         rng, estimates = np.random.default_rng(options.rng or 0), []
         together = min(max(_ROWS_AT_ONCE_VALUES // n, 1), _REFITS)
-        for _ in range(-(-_REFITS // together)):
+        for _ in pace.paced(range(-(-_REFITS // together))):
             first = rng.integers(n, size=(together, -(-n // block), 1))
             places = (first + np.arange(block)).reshape(together, -1)[:, :n]
             estimates.append(estimator(Sample(values[row, places % n])))
@@ -73,9 +73,11 @@ def _limits(
     size = size.astype(np.int64)
     quantiles = np.empty((2, len(sample)))
     step = max(_ROWS_AT_ONCE_VALUES // (_PER_ROUND * max(int(size.max()), _ROUNDS)), 1)
-    for start in range(0, len(sample), step):
+    for start in pace.paced(range(0, len(sample), step)):
         rows = slice(start, start + step)
-        generators = (np.random.default_rng([options.rng or 0, turn]) for turn in range(_ROUNDS))
+        generators = (
+            np.random.default_rng([options.rng or 0, turn]) for turn in pace.paced(range(_ROUNDS))
+        )
         draws = (
             resample(values[rows], sample.n[rows], size[rows], block[rows], rng)
             for rng in generators

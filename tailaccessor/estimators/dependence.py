@@ -3,18 +3,21 @@
 Missing values keep their places and contribute nothing, so gaps are never closed.
 """
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from typing import NamedTuple
 
 import numpy as np
 import scipy
 
+from tailaccessor.core import pace
 from tailaccessor.core.arrays import Bools, Floats, Ints
 from tailaccessor.core.options import Options
+from tailaccessor.core.repeats import once_per_run
 from tailaccessor.core.sample import Role, Sample, default_count
 
 _LAGS_ONE_BY_ONE = 8  # few rows get past these, and those go to the FFT
 _LONG_ENOUGH = 1000  # values; in shorter series, weak correlation cannot be told from chance
+_LAID_OUT = 2**20  # values
 _USUAL = 0.95  # the level at which clusters count where no limits are at stake
 _WEAK_BUT_REAL = 3.8  # a normal score that independent values pass, at any lag, 2 times in 1000
 
@@ -74,19 +77,67 @@ def choose_lag(
 
 
 def _lag_of(marks: Marker, sample: Sample) -> Ints:
-    """Most short rows fail at lag 1, which a count of neighbouring marks shows at little cost."""
-    n, share = sample.n, marks.share
-    flags = marks.flags(sample.values)
-    pairs = (flags[:, 1:] & flags[:, :-1]).view(np.uint8).sum(axis=1, dtype=np.uint32)
-    # Without gaps, the sum of products at lag 1 is at most this.
-    most = pairs - share * (2 * share * n - 2) + share**2 * (n - 1)
-    unsure = ~(most < 2 * np.sqrt(n) * share * (1 - share)) | (sample.held < sample.lengths)
-    rows, lag = np.flatnonzero(unsure | (n >= _LONG_ENOUGH)), np.zeros(len(n), dtype=np.int64)
-    if rows.size:
-        chosen = Marker(marks.sign, marks.level[rows], share[rows])
-        values = sample.values if rows.size == len(n) else sample.values[rows]
-        lag[rows] = _clustering_lag(chosen.centred(values), n[rows])
+    """Rows without gaps need only the positions of their few marks."""
+    n, lag = sample.n, np.zeros(len(sample), dtype=np.int64)
+    sparse = (sample.held == sample.lengths) & (marks.share * n <= 2 * default_count(n))
+    level, share = np.nextafter(marks.level, -np.inf), marks.share
+    unsure = n >= _LONG_ENOUGH
+    if (sparse & ~unsure).any():
+        # Most short rows fail at lag 1, where the sum of products is at most this.
+        pairs = sample.neighbours_beyond(level, marks.sign)
+        most = pairs - share * (2 * share * n - 2) + share**2 * (n - 1)
+        unsure |= most >= 2 * np.sqrt(n) * share * (1 - share)
+    if (some := sparse & unsure).any():
+        positions = sample.take(some).positions_beyond(level[some], marks.sign)
+        lag[some] = lag_from_products(_products_of_marks(*positions, n[some]), n[some])
+    for rows in _slabs(np.flatnonzero(~sparse), int(sample.lengths.max())):
+        chosen = Marker(marks.sign, marks.level[rows], marks.share[rows])
+        lag[rows] = _clustering_lag(chosen.centred(sample.values_of(rows)), n[rows])
     return lag
+
+
+def _products_of_marks(positions: Ints, starts: Ints, n: Ints) -> Floats:
+    """``lagged_products`` of the centred indicator of those positions, up to the lag sqrt(n)."""
+    most, marked = int(np.sqrt(n.max())), positions >= 0
+    count, lags = marked.sum(axis=1, keepdims=True), np.arange(most + 1)
+    # At the lag h, a mark among the first h or the last h positions has one partner fewer.
+    inward = (positions - starts[:, None], (starts + n - 1)[:, None] - positions)
+    outermost = sum(_histogram(one, marked, most) for one in inward)
+    partners = 2 * count - (np.cumsum(outermost, axis=1) - outermost)
+    share = count / n[:, None]
+    products: Floats = (
+        _pairs_at_lags(positions, most) - share * partners + share**2 * (n[:, None] - lags)
+    )
+    return products
+
+
+@once_per_run
+def _pairs_at_lags(positions: Ints, most: int) -> Ints:
+    """How many pairs of each row's positions lie 0, 1 and so on up to ``most`` apart."""
+    pairs = np.zeros((len(positions), most + 1), np.int64)
+    for step in range(positions.shape[1]):
+        pace.check()
+        later = positions[:, step:]
+        found = _histogram(later - positions[:, : later.shape[1]], later >= 0, most)
+        if not found.any():
+            break
+        pairs += found
+    return pairs
+
+
+def _histogram(distances: Ints, counted: Bools, most: int) -> Ints:
+    """Of each row's distances from 0 to ``most``."""
+    places = np.flatnonzero(counted & (distances <= most))
+    cells = places // distances.shape[1] * (most + 1) + distances.take(places)
+    return np.bincount(cells, minlength=len(distances) * (most + 1)).reshape(-1, most + 1)
+
+
+def _slabs(rows: Ints, width: int) -> Iterator[Ints]:
+    """As many rows at a time as can be laid out, which a block of moving windows cannot."""
+    step = max(_LAID_OUT // max(width, 1), 1)
+    for start in range(0, len(rows), step):
+        pace.check()
+        yield rows[start : start + step]
 
 
 def lag_about_trend(sample: Sample, options: Options, covariate: Floats) -> Ints:
@@ -168,7 +219,8 @@ def inflation(
     sample: Sample, lag: Ints, influence: Callable[[Ints], Floats], level: float | None
 ) -> Floats:
     """The factor on the variance, for limits at that level. Of two causes, the larger counts."""
-    serial, clusters = serial_inflation(lag, influence), sample.clusters
+    serial = serial_inflation(lag, influence, int(sample.lengths.max()))
+    clusters = sample.clusters
     if clusters is None:
         return serial
     ratio, freedom = clusters.design_effect(influence(np.arange(len(sample))))
@@ -186,11 +238,10 @@ def for_few(freedom: Floats | Ints, n: Ints, level: float | None) -> Floats:
     return ratio
 
 
-def serial_inflation(lag: Ints, influence: Callable[[Ints], Floats]) -> Floats:
+def serial_inflation(lag: Ints, influence: Callable[[Ints], Floats], width: int = 1) -> Floats:
     """Long-run over plain variance of ``influence(rows)``, which is NaN where data are missing."""
     ratio = np.ones(len(lag))
-    rows = np.flatnonzero(lag > 0)
-    if rows.size:
+    for rows in _slabs(np.flatnonzero(lag > 0), width):
         series = centre(influence(rows))
         ratio[rows] = long_run_sum(series, series, lag[rows]) / np.einsum(
             "ij,ij->i", series, series
@@ -232,7 +283,7 @@ def clipped_values(sample: Sample) -> Callable[[Ints], Floats]:
     low, high = -sample.ranked(rank, -1), sample.ranked(rank)
     flat = low == high  # nearly all values are equal, so only the extremes vary
     low, high = np.where(flat, -np.inf, low)[:, None], np.where(flat, np.inf, high)[:, None]
-    return lambda rows: sample.values[rows].clip(low[rows], high[rows])
+    return lambda rows: sample.values_of(rows).clip(low[rows], high[rows])
 
 
 def centre(series: Floats) -> Floats:

@@ -18,7 +18,7 @@ def effective_size(sample: Sample, level: Floats, lag: Ints, ci: float) -> Float
     """n over the variance inflation of the share above ``level``."""
 
     def above(rows: Ints) -> Floats:
-        values = sample.values[rows]
+        values = sample.values_of(rows)
         return (values > level[rows, None]) + 0 * values
 
     count = sample.count_beyond(level)

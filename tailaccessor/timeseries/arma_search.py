@@ -5,12 +5,12 @@ from itertools import product
 import numpy as np
 import pandas as pd
 
+from tailaccessor.core import pace
 from tailaccessor.core.arrays import Floats
 from tailaccessor.core.options import MIN_VALUES, check_choice, check_count
 from tailaccessor.core.status import warn_user
 from tailaccessor.engine.reducer import Reducer
 from tailaccessor.engine.request import Request
-from tailaccessor.engine.workers import progress_bar
 from tailaccessor.hosts.base import Series
 from tailaccessor.hosts.pandas.whole import SeriesHost
 from tailaccessor.timeseries.arma import Arma
@@ -18,12 +18,14 @@ from tailaccessor.timeseries.arma_result import ArmaOrder
 from tailaccessor.timeseries.lag_tables import LagRequest, default_lags, lag_table
 from tailaccessor.timeseries.spacing import read_series, uneven_spacing
 
-_MAX_CANDIDATES = 450
+# Of all candidates together. At either limit a search takes a few minutes.
+_MOST_PARAMETERS, _MOST_WORK = 3000, 10**8  # the latter is the parameters times the values
+_ALWAYS_SEARCHED = 252  # parameters, as with orders up to 5 and 5: no smaller grid would do
 _VALUES_PER_PARAMETER = 5
 _ACF_METHODS = ("sample", "pot", "rank")
 
 
-def arma_order(series: Series, max_ar: int, max_ma: int, method: str, progress: bool) -> ArmaOrder:
+def arma_order(series: Series, max_ar: int, max_ma: int, method: str) -> ArmaOrder:
     """Rank the candidates by the BIC of a Student-t likelihood."""
     from tailaccessor.timeseries.candidates import COLUMNS, Candidates
 
@@ -39,11 +41,7 @@ def arma_order(series: Series, max_ar: int, max_ma: int, method: str, progress: 
 
     search = Candidates(values, max_ar, acf["estimate"].to_numpy())
     orders = list(product(range(max_ar + 1), range(max_ma + 1)))
-    rows = []
-    with progress_bar(len(orders), "orders", progress) as bar:
-        for order in orders:
-            rows.append(search.row(*order))
-            bar.update()
+    rows = [search.row(*order) for order in pace.paced(orders)]
     table = pd.DataFrame(rows, pd.MultiIndex.from_tuples(orders, names=["p", "q"]), COLUMNS)
     table = table.sort_values("criterion", kind="stable")
     if not search.students:
@@ -80,10 +78,14 @@ def arma_order(series: Series, max_ar: int, max_ma: int, method: str, progress: 
 
 def _check_search(values: Floats, max_ar: int, max_ma: int) -> None:
     candidates, n = (max_ar + 1) * (max_ma + 1), len(values)
-    if candidates > _MAX_CANDIDATES:
+    parameters = candidates * (max_ar + max_ma + 4) // 2
+    most = int(np.clip(_MOST_WORK // max(n, 1), _ALWAYS_SEARCHED, _MOST_PARAMETERS))
+    if parameters > most:
         raise ValueError(
-            f"max_ar={max_ar} and max_ma={max_ma} make {candidates} candidates, and the limit is "
-            f"{_MAX_CANDIDATES}. Lower them: orders above 5 are seldom needed."
+            f"max_ar={max_ar} and max_ma={max_ma} make {candidates} candidates with {parameters:,} "
+            f"parameters in all, which would take many minutes. For {n:,} values the limit is "
+            f"{most:,} parameters. Lower them: orders above 5 are seldom needed, and a season is "
+            "better removed first."
         )
     needed = max(_VALUES_PER_PARAMETER * (max_ar + max_ma + 3), MIN_VALUES)
     if n < needed:

@@ -12,6 +12,7 @@ import numpy as np
 import scipy
 
 from tailaccessor.catalog import DEFAULT, WALD, Interval
+from tailaccessor.core import pace
 from tailaccessor.core.arrays import Fields, Floats, Ints
 from tailaccessor.core.options import MIN_VALUES, Options
 from tailaccessor.core.results import ABSENT, Limits, Result
@@ -138,6 +139,7 @@ class Lagged:
         of_square = 2 * self.level * self._influence(self.series)
         se = np.zeros(self.nlags + 1)
         for lag in range(self.nlags + 1):
+            pace.check()
             influence = self._influence(self.products(lag)) - of_square
             twice, reaches = influence[[0, 0]], np.array([0, self.memory + lag])
             se[lag] = np.sqrt(dependence.long_run_sum(twice, twice, reaches).max())
@@ -219,6 +221,7 @@ class Lagged:
         lags = max(min(n // 10, min(_VALUES_AT_ONCE // n, 200) if modelled else 2000), 1)
         draws = []
         for _ in range(min(int(np.ceil(wanted / lags)), 1000)):
+            pace.check()
             shuffled = rng.permutation(series)
             if modelled:
                 products = np.array([self.products(lag, shuffled) for lag in range(1, lags + 1)])
@@ -238,6 +241,7 @@ class Lagged:
         base = self._influence(self.products(0))
         se = np.zeros(len(rho))
         for lag in range(1, len(rho)):
+            pace.check()
             own = self._influence(self.products(lag))
             first, second = np.vstack([own, base, own]), np.vstack([own, base, base])
             weights = np.array([1, rho[lag] ** 2, -factor * rho[lag]])

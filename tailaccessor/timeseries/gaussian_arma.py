@@ -10,6 +10,7 @@ from statsmodels.tsa.arima.model import ARIMA
 from statsmodels.tsa.innovations.arma_innovations import arma_innovations
 from statsmodels.tsa.statespace.kalman_filter import SOLVE_CHOLESKY
 
+from tailaccessor.core import pace
 from tailaccessor.core.arrays import Floats
 from tailaccessor.timeseries.arma import Arma
 
@@ -50,7 +51,11 @@ def fit_gaussian(values: Floats, p: int, q: int, starts: list[Arma]) -> Arma:
         values / start.scale,
         (p, 0, q),
         start_params=np.r_[start.ar, start.ma, 1.0],
-        minimize_kwargs={"method": "L-BFGS-B", "options": {"ftol": _SETTLED / (1.4 * len(values))}},
+        minimize_kwargs={
+            "method": "L-BFGS-B",
+            "callback": lambda _: pace.check(),
+            "options": {"ftol": _SETTLED / (1.4 * len(values))},
+        },
     )[0]
     fit = _scored(values, Arma(np.array(found.ar_params, float), np.array(found.ma_params, float)))
     return fit if fit.loglik > start.loglik else start

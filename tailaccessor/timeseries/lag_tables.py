@@ -66,7 +66,7 @@ class LagRequest(NamedTuple):
         interval = check_interval(given.pop("interval", None))
         check_choice("interval", interval.name, [one.name for one in _KINDS[name].estimators])
         dependence = "auto" if given.get("dependence") is None else given["dependence"]
-        options = check_options({**given, "dependence": dependence, "progress": False})
+        options = check_options({**given, "dependence": dependence})
         for option in ("threshold", "k", "tail_fraction"):
             if not METHODS[method].modelled and given.get(option) is not None:
                 raise ValueError(

@@ -13,6 +13,7 @@ from statsmodels.tsa.statespace.tools import (
     unconstrain_stationary_univariate,
 )
 
+from tailaccessor.core import pace
 from tailaccessor.core.arrays import Floats
 from tailaccessor.timeseries.arma import Arma
 from tailaccessor.timeseries.gaussian_arma import first_estimate
@@ -189,6 +190,7 @@ class _Unconstrained(base.LikelihoodModel):  # type: ignore[misc]
         return self._last[1:]
 
     def loglike(self, params: Floats) -> float:
+        pace.check()
         return float(np.nan_to_num(self.model.loglike(self.natural(params)), nan=-1e300))
 
     def score(self, params: Floats) -> Floats:

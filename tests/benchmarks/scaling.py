@@ -38,13 +38,21 @@ def main(client):
         with tempfile.TemporaryDirectory() as folder:
             write(folder, files)
             column = dd.read_parquet(folder, calculate_divisions=True)["bytes"]
-            for work, host, borrow in (
-                ("10-minute windows", column.resample("10min"), False),
-                ("10-minute windows, `borrow=True`", column.resample("10min"), True),
-                ("the whole column", column, False),
+            windows = column.resample("10min")
+            tail = heavytail(column.partitions[0].resample("10min")).learn_tail()
+            for work, host, options in (
+                ("10-minute windows", windows, {}),
+                ("10-minute windows, `borrow=True`", windows, {"borrow": True}),
+                ("10-minute windows, `smooth=True`", windows, {"smooth": True}),
+                (
+                    "10-minute windows, a tail learned from the first file",
+                    windows,
+                    {"borrow": tail},
+                ),
+                ("the whole column", column, {}),
             ):
                 started = time.perf_counter()
-                table = heavytail(host).mean(ci=0.95, borrow=borrow).compute()
+                table = heavytail(host).mean(ci=0.95, **options).compute()
                 rows.append(
                     {
                         "work": work,
@@ -56,12 +64,12 @@ def main(client):
                         "workers' peak MB": max(client.run(peak_megabytes).values()),
                     }
                 )
-    table = pd.DataFrame(rows[3:]).sort_values(
+    table = pd.DataFrame(rows[5:]).sort_values(
         "work", kind="stable"
     )  # the first size only warms up
     report.section(
         "Two workers of 1 GB",
-        "`mean(ci=0.95)` of one value a second, in Parquet files of a million rows.",
+        "`mean(ci=0.95)` of one value a second, in Parquet files of a million rows. The peak is the\nhighest so far, since all calls run on the same workers.",
         table,
     )
 

@@ -224,6 +224,62 @@ def moving_windows():
     yield row("50,000 rows, `expanding()`, `mean()`", long, "5,000 rows", short)
 
 
+def slower_calls():
+    """Each at two sizes. The ratio to the median is that at the larger one."""
+    logs = [traffic(ROWS // part, WINDOWS // part) for part in (10, 1)]
+    pareto = [pd.Series(1000 * (1 + RNG.pareto(1.5, len(log))), log.index) for log in logs]
+    tail = logs[0].resample("10min").heavytail.learn_tail()
+    plain = [pd.Series(sizes(rows)) for rows in (2000, 20_000)]
+    timed = [one.set_axis(pd.date_range("2020", periods=len(one), freq="s")) for one in plain]
+    dependent = [one.rolling(4, min_periods=1).mean() for one in timed]
+
+    def bins(series):
+        return series.resample("10min")
+
+    def rolling(series):
+        return series.rolling(1000, min_periods=30)
+
+    expanding, ci = pd.Series.expanding, {"ci": 0.95}
+    calls = [
+        ("windows of Pareto 1.5, `mean(cap=1e7)`", pareto, bins, "mean", {"cap": 1e7, **ci}),
+        ("windows, `mean(borrow=True)`", logs, bins, "mean", {"borrow": True, **ci}),
+        (
+            "windows, `quantile(0.999, borrow=True)`",
+            logs,
+            bins,
+            "quantile",
+            {"q": 0.999, "borrow": True, **ci},
+        ),
+        ("windows, `mean(smooth=True)`", logs, bins, "mean", {"smooth": True, **ci}),
+        ("windows, `mean(borrow=tail)`", logs, bins, "mean", {"borrow": tail, **ci}),
+        ("windows, `learn_tail()`", logs, bins, "learn_tail", {}),
+        ("windows, `alerts()`", logs, bins, "alerts", {}),
+    ]
+    for title, host in (("`rolling(1000)`", rolling), ("`expanding()`", expanding)):
+        for kind, data in (("", plain), (" with times", timed)):
+            calls.append(
+                (f"{title}{kind}, `quantile(0.99)`", data, host, "quantile", {"q": 0.99, **ci})
+            )
+            calls.append((f"{title}{kind}, `mean()`", data, host, "mean", ci))
+    calls.append(("`expanding()` of dependent values, `mean()`", dependent, expanding, "mean", ci))
+    for title, data, host, name, options in calls:
+
+        def ours(series, host=host, name=name, options=options):
+            return lambda: getattr(host(series).heavytail, name)(progress=False, **options)
+
+        small, large, median = seconds(
+            *map(ours, data),
+            lambda host=host, data=data: host(data[1]).median(),
+            repeats=1 if data is dependent else 9,
+        )
+        yield {
+            "call": title,
+            "our ms": 1000 * large,
+            "times `.median()`": large / median,
+            "times a tenth of the rows": large / small,
+        }
+
+
 def beside_the_release():
     """Each version is imported from the folder in which its process starts."""
     archive = subprocess.check_output(["git", "archive", RELEASE, "tailaccessor"], cwd=ROOT)
@@ -285,6 +341,12 @@ def main():
         rows.append(row(work, times[0], beside, times[1]))
     report.section(
         "Beside pandas and xarray", f"The best of several turns, on: {hardware()}.", rows
+    )
+    report.section(
+        "The slower calls",
+        f"""All have `ci=0.95` where they take it. The windows are the {WINDOWS:,} above, and the moving
+        windows run over 20,000 rows. The last column shows how the time grows.""",
+        list(slower_calls()),
     )
     report.section(
         "From 1.5 to 15 million rows",

@@ -1,12 +1,16 @@
+import re
 import subprocess
 import sys
+import threading
+import time
 import tracemalloc
 
 import pandas as pd
 import pytest
 from pandas.testing import assert_frame_equal
 
-from tailaccessor.engine import segments, workers
+from tailaccessor.core import pace
+from tailaccessor.engine import progress, segments, workers
 
 
 def test_rolling_memory_is_bounded_by_the_block(rng, monkeypatch):
@@ -14,21 +18,56 @@ def test_rolling_memory_is_bounded_by_the_block(rng, monkeypatch):
     monkeypatch.setenv("TAILACCESSOR_THREADS", "2")
     windows = pd.Series(rng.pareto(2, 6000)).rolling(2000)
     tracemalloc.start()
-    windows.heavytail.mean(method="sample")
+    windows.heavytail.mean(method="sample", cap=1e9)  # a cap has each window laid out
     peak = tracemalloc.get_traced_memory()[1]
     tracemalloc.stop()
     assert peak < 6000 * 2000 * 8 / 10
 
 
-def test_progress_bar(pareto, monkeypatch, capsys):
+LONG_CALLS = {
+    "blocks": lambda values, **more: values[:400].rolling(100).heavytail.mean(**more),
+    "levels": lambda values, **more: values.heavytail.quantile([0.9, 0.99, 0.999], **more),
+    "refit": lambda values, **more: values.heavytail.mean(ci=0.9, interval="refit", **more),
+    "agg": lambda values, **more: values.heavytail.agg(["mean", "tail_index"], **more),
+    "orders": lambda values, **more: values[:99].heavytail.arma_order(max_ar=1, max_ma=0, **more),
+}
+
+
+@pytest.mark.parametrize("call", LONG_CALLS.values(), ids=LONG_CALLS)
+def test_progress_bar(call, pareto, monkeypatch, capsys):
     monkeypatch.setattr(segments, "_BLOCK_VALUES", 2**14)
-    windows = pareto[:400].rolling(100).heavytail
-    windows.mean(method="sample")
-    monkeypatch.setattr(workers, "_PROGRESS_AFTER_SECONDS", 0)
-    windows.mean(method="sample", progress=False)
+    monkeypatch.setattr(progress, "_AFTER_SECONDS", 1000)
+    call(pareto)
+    monkeypatch.setattr(progress, "_AFTER_SECONDS", 0)
+    monkeypatch.setattr(progress, "_EVERY_SECONDS", 0)
+    call(pareto, progress=False)
     assert capsys.readouterr().err == ""
-    windows.mean(method="sample")
-    assert "heavytail" in capsys.readouterr().err
+    call(pareto)
+    shown = {int(share) for share in re.findall(r"heavytail: +(\d+)%", capsys.readouterr().err)}
+    assert 100 in shown
+    assert shown - {0, 100} or call is LONG_CALLS["agg"]
+
+
+def test_an_interrupt_ends_the_other_threads_at_their_next_check(monkeypatch):
+    monkeypatch.setenv("TAILACCESSOR_THREADS", "2")
+    started, ended = threading.Event(), threading.Event()
+
+    def interrupted():
+        started.wait(60)
+        raise KeyboardInterrupt
+
+    def endless():
+        started.set()
+        try:
+            for _ in range(6000):
+                pace.check()
+                time.sleep(0.01)
+        except pace.StoppedError:
+            ended.set()
+
+    with pytest.raises(KeyboardInterrupt):
+        workers.run_all([interrupted, endless], threads=True)
+    assert ended.wait(60)
 
 
 @pytest.mark.parametrize("block", [2**11, 2**14])
@@ -46,8 +85,8 @@ SEVERAL_BLOCKS = """
 import atexit, multiprocessing, threading
 import numpy as np, pandas as pd, tailaccessor
 windows = pd.Series(np.arange(3000.0)).rolling(1500).heavytail
-atexit.register(lambda: print(windows.mean(method="sample").iloc[-1]))
-windows.mean(method="sample")
+atexit.register(lambda: print(windows.mean(method="sample", cap=1e9).iloc[-1]))
+windows.mean(method="sample", cap=1e9)
 print(multiprocessing.get_start_method(allow_none=True), threading.active_count())
 """
 

@@ -105,6 +105,7 @@ def test_tail_quantities_cover(users, rng):
         assert_interval(table, truth, covers=0.9, length=2.2)
 
 
+@pytest.mark.slow
 def test_copies_are_worth_one_value(rng):
     value = laws.columns(1 + rng.pareto(2, (300, 50))).loc[np.arange(50).repeat(10)]
     table = value.heavytail.mean(ci=0.95, cluster=value.index)
@@ -120,6 +121,7 @@ def test_a_sum_allows_for_the_sizes_of_the_clusters(rng):
     assert_interval(groups.sum(ci=0.95, cluster="user"), truth, covers=0.9, length=1.25)
 
 
+@pytest.mark.slow
 def test_a_survey_of_districts(rng):
     people = trials.simulated(rng, laws.from_scipy(stats.lognorm(0.5)), 0.4, 12, 2000).table
     chance = rng.uniform(0.02, 0.08, 2000)

@@ -1,4 +1,5 @@
 import numpy as np
+import pytest
 import pandas as pd
 from pytest import approx
 from scipy import stats
@@ -85,3 +86,14 @@ def test_the_cautious_inflation_adds_its_own_error(rng):
         for kind in (dependence.serial_inflation, dependence.cautious_inflation)
     )
     assert cautious / plain == approx(1 + 4.4 * 15 / 300, abs=0.03)
+
+
+@pytest.mark.parametrize("n", [200, 3000])
+def test_the_lag_from_the_positions_of_the_marks_is_that_from_all_values(n, rng):
+    values = np.vstack([laws.garch(rng, 20, n), laws.arma(rng.pareto(2, (20, n + 200)), ar=[0.8])])
+    sample = Sample(values)
+    marks = dependence.marker(sample, 1).centred(values)
+    products = [[row[: n - lag] @ row[lag:] for lag in range(int(n**0.5) + 1)] for row in marks]
+    expected = dependence.lag_from_products(np.array(products), sample.n)
+    assert expected.max() > 1
+    assert dependence.choose_lag(sample, Options(dependence="auto")).tolist() == expected.tolist()

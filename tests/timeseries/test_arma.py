@@ -85,7 +85,7 @@ def test_what_is_named_and_what_is_refused(series):
     )
     refused = [
         (series.mask(series > 80), {}, "gaps"),
-        (series, {"max_ar": 500, "max_ma": 500}, "limit is 450"),
+        (series, {"max_ar": 500, "max_ma": 500}, "limit is 3,000"),
         (series[:20], {}, "at least 45 values"),
         (series * 0, {}, "constant"),
         (series, {"acf": "paper"}, "acf='paper' is unknown"),
@@ -165,3 +165,9 @@ def test_the_diagnostics_follow_the_chosen_covariances(method, rng):
         label
         == {"sample": "", "pot": "tail-modelled ", "rank": "rank "}[method] + "autocorrelation"
     )
+
+
+@pytest.mark.parametrize(("size", "max_ar", "limit"), [(2000, 50, "3,000"), (500_000, 12, "252")])
+def test_a_search_of_many_minutes_is_refused(size, max_ar, limit, rng):
+    with pytest.raises(ValueError, match=f"many minutes.* {limit} parameters"):
+        pd.Series(rng.normal(size=size)).heavytail.arma_order(max_ar=max_ar)

@@ -4,6 +4,7 @@ import numpy as np
 import scipy
 
 from tailaccessor.core.arrays import Floats, at_column
+from tailaccessor.core.repeats import once_per_run
 from tailaccessor.estimators.gpd.excesses import Excesses
 from tailaccessor.estimators.gpd.likelihood import Fit
 
@@ -49,6 +50,7 @@ def anderson_darling_statistic(excesses: Excesses, fit: Fit) -> Floats:
     return statistic
 
 
+@once_per_run
 def anderson_darling(excesses: Excesses, fit: Fit, given_shape: bool = False) -> Floats:
     """The p-value, allowing for the estimated parameters and for ties."""
     statistic = np.maximum(anderson_darling_statistic(excesses, fit), 1e-6)
@@ -116,7 +118,8 @@ def tie_factor(excesses: Excesses, fit: Fit) -> Floats:
     the usual number. One very popular value is explained by neither, and counts as misfit.
     """
     factor = np.ones(len(excesses.count))
-    tied = np.flatnonzero(excesses.distinct < excesses.count)
+    at_cap = np.maximum(excesses.seen - excesses.exact - 1, 0)  # these are no ties
+    tied = np.flatnonzero(excesses.distinct + at_cap < excesses.count)
     if tied.size:
         part = excesses.take(tied)
         ties = part.ties * (part.exact_weights > 0)

@@ -12,9 +12,12 @@ import numpy as np
 
 from tailaccessor.core.arrays import Floats, Ints
 from tailaccessor.core.options import Options
+from tailaccessor.core.repeats import once_per_run
 from tailaccessor.core.sample import Sample
 from tailaccessor.estimators import dependence
 from tailaccessor.estimators.gpd import distribution, posterior
+from tailaccessor.estimators.gpd.excesses import Excesses
+from tailaccessor.estimators.gpd.likelihood import Fit
 from tailaccessor.estimators.gpd.likelihood_region import likelihood_region
 from tailaccessor.estimators.gpd.model import Tail, fit_tail
 from tailaccessor.estimators.gpd.region import Region
@@ -55,7 +58,14 @@ def _profile_region(tail: Tail, rows: Ints, z: float, inflation: Floats) -> Regi
 def _posterior_region(
     prior: posterior.Prior, tail: Tail, rows: Ints, z: float, inflation: Floats
 ) -> Region:
-    return posterior.under(prior, *tail.fit_of(rows), inflation).region(z)
+    return _region_under(prior, *tail.fit_of(rows), inflation, z)
+
+
+@once_per_run
+def _region_under(
+    prior: posterior.Prior, excesses: Excesses, fit: Fit, inflation: Floats, z: float
+) -> Region:
+    return posterior.under(prior, excesses, fit, inflation).region(z)
 
 
 PROFILE = TailInterval(_profile_region)
@@ -190,7 +200,7 @@ def inflation(
     weights = [np.full(len(lag), weight) for weight in (by_shape, by_scale, by_share)]
 
     def influence(rows: Ints) -> Floats:
-        excess = np.maximum(sample.values[rows] - tail.threshold[rows, None], 0.0)
+        excess = np.maximum(sample.values_of(rows) - tail.threshold[rows, None], 0.0)
         on_shape, on_scale = influence_on_fit(
             tail, tail.shape[rows, None], excess / tail.scale[rows, None]
         )

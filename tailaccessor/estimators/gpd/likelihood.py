@@ -11,6 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from tailaccessor.core.arrays import Floats, Ints
+from tailaccessor.core.repeats import once_per_run
 from tailaccessor.core.solvers import falling_root
 from tailaccessor.estimators.gpd.excesses import Excesses, ScaleCurve, Sizes
 
@@ -75,6 +76,7 @@ def profile_derivatives(
     return first * growth + rise, (second * growth + first) * growth + bend
 
 
+@once_per_run
 def fit_gpd(excesses: Excesses) -> Fit:
     """Maximum likelihood, over shapes of -1 and above."""
 
@@ -136,6 +138,7 @@ def _start(excesses: Excesses) -> Floats:
     return start
 
 
+@once_per_run
 def fit_penalized(excesses: Excesses, plain: Fit) -> tuple[Floats, Floats]:
     """Shape and scale that maximise log-likelihood + _PENALTY * log(1 - shape)."""
     # The search starts one Newton step from the plain fit: the penalty's slope is

@@ -7,6 +7,7 @@ Chebyshev nodes and interpolated; at each t the region's two edges then follow i
 import numpy as np
 
 from tailaccessor.core.arrays import Floats, Ints
+from tailaccessor.core.repeats import once_per_run
 from tailaccessor.core.solvers import falling_root
 from tailaccessor.estimators.gpd.excesses import Excesses
 from tailaccessor.estimators.gpd.likelihood import MAX_POSITION, Fit, profile_loglik
@@ -24,6 +25,7 @@ _LOOP = np.r_[0 : len(_ARC), len(_ARC) - 2 : 0 : -1]
 _EDGE = np.where(np.arange(len(_LOOP)) < len(_ARC), 1.0, -1.0)
 
 
+@once_per_run
 def likelihood_region(
     excesses: Excesses, fit: Fit, drop: Floats, max_shape: Floats | float = np.inf
 ) -> Region:

@@ -6,7 +6,7 @@ once. So the estimate is the largest that this cap or a lower one gives.
 
 import numpy as np
 
-from tailaccessor.core.arrays import Floats, Ints, at_column
+from tailaccessor.core.arrays import Bools, Floats, Ints, at_column
 from tailaccessor.core.options import Options
 from tailaccessor.core.rules import path_depth
 from tailaccessor.core.sample import Sample
@@ -17,6 +17,10 @@ from tailaccessor.estimators.rounding import Grid
 
 _HOPELESS = 0.3  # standard errors of the tail's sum: changes of fit seldom make up for so much
 _HALVINGS = 24  # of the gap between two values, to find the cap at which a fit changes its kind
+_AT_ONCE = 100  # fits that take hardly longer than one
+# A sum rises with the cap by the number of values that the fit expects beyond it. This is the most
+# of those, for each one that is censored and one more.
+_STEEPEST = 3.0
 _RISE = 1e-7  # per factor e in the cap, so that rounding cannot tip a level stretch downward
 
 
@@ -48,8 +52,18 @@ class _Fits:
         tail = fit_top(top, threshold, Grid.none(len(rows)), self.rule, 1.0, self.shared)
         mean = tail_mean(tail, 1.0, cap > 0, tail.shape, tail.scale)
         total = cap * (top.total(np.fmax(top.values, 0.0)) + _added(mean))
-        np.fmax.at(self.best, rows, total * (1 + _RISE * np.log(self.cap[rows] / cap)))
         return total, _kind(mean)
+
+    def note(self, rows: Ints, cap: Floats, total: Floats) -> None:
+        """Keep each row's largest sum."""
+        np.fmax.at(self.best, rows, total * (1 + _RISE * np.log(self.cap[rows] / cap)))
+
+    def may_gain(self, rows: Ints, low: Floats, total: Floats, high: Floats) -> Bools:
+        """Whether a sum can pass the best so far, as its cap rises from ``low`` to ``high``."""
+        top = self.top.take(rows)
+        censored = top.total(top.values > low[:, None])
+        may: Bools = total + _STEEPEST * (censored + 1) * (high - low) > self.best[rows]
+        return may
 
 
 def gain_from_lower_caps(sample: Sample, own: TailMean, options: Options) -> Floats:
@@ -70,9 +84,15 @@ def gain_from_lower_caps(sample: Sample, own: TailMean, options: Options) -> Flo
         if not rows.size:
             break
         just_above = np.minimum(below * (1 + 1e-9), cap)
-        totals, kinds = fits.at(np.tile(rows, 2), np.r_[below, just_above])
-        changed = kinds[rows.size :] != kind
-        changes.append([part[changed] for part in (rows, just_above, cap, kind)])
+        # Until some value is censored, the fit is the given cap's, and its sum is no larger.
+        some, level = np.flatnonzero(cap <= top[:, 0]), (cap > top[:, 0]) & (kind == 0)
+        fits.note(rows[level], just_above[level], fits.own[rows[level]])
+        tried = np.r_[rows, rows[some]], np.r_[below, just_above[some]]
+        totals, kinds = fits.at(*tried)
+        fits.note(*tried, totals)
+        changed = kinds[rows.size :] != kind[some]
+        between = (part[some] for part in (rows, just_above, cap, kind))
+        changes.append([part[changed] for part in (*between, totals[rows.size :])])
         se = np.sqrt(fits.top.take(rows).total(np.fmax(np.minimum(top, below[:, None]), 0.0) ** 2))
         left = fits.best[rows] - totals[: rows.size] < _HOPELESS * se
         rows, cap, kind = rows[left], below[left], kinds[: rows.size][left]
@@ -82,11 +102,30 @@ def gain_from_lower_caps(sample: Sample, own: TailMean, options: Options) -> Flo
     return gain
 
 
-def _bisect(fits: _Fits, rows: Ints, low: Floats, high: Floats, kind: Floats) -> None:
-    """Try caps ever nearer to where the fit becomes of the ``kind`` that it has at ``high``."""
-    for _ in range(_HALVINGS if rows.size else 0):
-        middle = (low + high) / 2
-        low, high = np.where(fits.at(rows, middle)[1] == kind, [low, middle], [middle, high])
+def _bisect(
+    fits: _Fits, rows: Ints, low: Floats, high: Floats, kind: Floats, at_low: Floats
+) -> None:
+    """Try caps ever nearer to where the fit becomes of the ``kind`` that it has at ``high``.
+
+    For a few rows, all caps that the next halvings may come to are fitted at once.
+    """
+    halvings = _HALVINGS
+    while halvings:
+        left = fits.may_gain(rows, low, at_low, high)
+        low, high, kind, at_low = (part[left] for part in (low, high, kind, at_low))
+        rows = rows[left]
+        if not rows.size:
+            return
+        ahead = int(np.clip(np.log2(_AT_ONCE / rows.size + 1), 1, halvings))
+        caps = np.linspace(low, high, 2**ahead + 1, axis=1)
+        inner = fits.at(np.repeat(rows, 2**ahead - 1), caps[:, 1:-1].reshape(-1))
+        totals, kinds = (part.reshape(rows.size, -1) for part in inner)
+        place = np.zeros(rows.size, np.int64)  # that of `low` in `caps`
+        for step in 2 ** np.arange(ahead)[::-1]:
+            total, found = (at_column(part, place + step - 1) for part in (totals, kinds))
+            fits.note(rows, at_column(caps, place + step), total)
+            place, at_low = place + step * (found != kind), np.where(found != kind, total, at_low)
+        low, high, halvings = at_column(caps, place), at_column(caps, place + 1), halvings - ahead
 
 
 def _added(mean: TailMean) -> Floats:

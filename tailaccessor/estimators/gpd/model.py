@@ -198,7 +198,7 @@ def _hold_shape(tail: Tail, shared: SharedShape, rule: Rule, cap: float | None) 
     excesses, free = tail.fit_of(rows)
     fit.scale[rows], fit.loglik[rows], _ = fit_scale(excesses, shape, free.scale)
     fit.shape[rows], fit.position[rows] = shape, np.log1p(shape / fit.scale[rows])
-    held.pvalue[rows] = _test_of(rule)(*held.fit_of(rows), given_shape=True)
+    held.pvalue[rows] = _test_of(rule)(*held.fit_of(rows), True)
     no_mean = shape >= 1 and cap is None
     # The free fit's test finds misfit at 5%. That of the given shape needs stronger evidence.
     poor = (held.pvalue < LEVEL_IF_PLACED) | tail.misfit & (tail.shape > 0) & (shape > 0)

@@ -147,10 +147,11 @@ class ShapeLikelihood:
         loglik = loglik + term(_spaced(self.ends, _NODES), np.exp(log_scales[1]))
         return ShapeLikelihood(self.ends, np.array([loglik, *log_scales]), self.unit)
 
-    def flat(self) -> Posterior:
+    def flat(self, with_scales: bool = True) -> Posterior:
         """The posterior under a flat prior."""
+        nodes = self.at_nodes if with_scales else self.at_nodes[:1]
         # einsum, unlike a BLAS product, rounds alike whatever the other rows are.
-        on_grid = np.einsum("aij,jk->aik", self.at_nodes, _INTERPOLATION)
+        on_grid = np.einsum("aij,jk->aik", nodes, _INTERPOLATION)
         density = np.exp(on_grid[0] - on_grid[0].max(axis=1, keepdims=True))
         return Posterior(_spaced(self.ends, _GRID), density, on_grid[1:], self.unit)
 
@@ -234,9 +235,10 @@ def _given_shape(
     v = falling_root(slope, start, -MAX_POSITION, 30.0, max_step=2.5)
     _, second, third = derivatives(np.arange(len(v)), v, third=True)
     scale, spread = floor + np.exp(v), (-second) ** -0.5
-    logs = np.log1p(excesses.y * (shape / scale)[:, None])
-    loglik = excesses.of_censored(logs) - excesses.observed * np.log(scale)
-    loglik -= (1 + 1 / shape) * excesses.total(logs)
+    position = np.log1p(shape / scale)
+    loglik = excesses.censored_logs(position) - excesses.observed * np.log(scale)
+    # The sum of log(1 + shape y/scale) is shape/scale times that of the best scales.
+    loglik -= (1 + shape) / scale * excesses.observed * excesses.best_scale(position)
     # Cornish and Fisher's quantiles of a density with this third derivative at its peak.
     scores = _SCORES[:, None]
     quantiles = v + spread * (scores + third * spread**3 * (scores**2 + 2) / 6)

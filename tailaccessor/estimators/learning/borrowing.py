@@ -179,6 +179,12 @@ class Borrowers:
         )
         return plain.plus(partial(censoring.correction, excesses, room))
 
+    def evidence(self) -> Floats:
+        """What the rows without a freak say of the prior."""
+        if not self.rows.size:
+            return shape_prior.no_evidence()
+        return shape_prior.evidence(self.likelihood.flat(with_scales=False), ~self.has_freak)
+
     def posterior(self, shared: BorrowedTail, alone: Bools | None = None) -> Lent:
         """Of each modelled row. Those that stand ``alone`` borrow nothing."""
         assert shared.prior is not None
@@ -297,8 +303,7 @@ def _weigh_shapes(
     if not block.rows.size:
         return None
     counts = block.rows.size, block.excesses.count.sum(), block.excesses.cut_short(block.room).sum()
-    evidence = shape_prior.evidence(block.likelihood.flat(), ~block.has_freak)
-    return block, np.concatenate([counts, evidence])
+    return block, np.concatenate([counts, block.evidence()])
 
 
 def _after_shapes(total: Floats, shared: Borrowed, options: Options) -> Borrowed:

@@ -11,6 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from tailaccessor.core import pace
 from tailaccessor.core.arrays import Floats, Ints
 
 _FACTORS = {
@@ -60,6 +61,7 @@ def forecast(
     mean, se = np.empty((2, len(observed)))
 
     for time, count in enumerate(running):
+        pace.check()
         level, doubt, evidence, run = level[:count], doubt[:count], evidence[:count], run[:count]
         rows = firsts[:count] + time
         doubt = doubt + drift[:count] * steps[rows, None]

@@ -9,6 +9,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from tailaccessor.core import pace
 from tailaccessor.core.arrays import Bools, Floats, Ints
 from tailaccessor.core.options import MIN_EXCESSES, Options
 from tailaccessor.core.results import Result
@@ -49,16 +50,13 @@ def _fractions(shared: BorrowedTail, options: Options) -> Floats:
 
 def _weigh_fractions(
     extremes: Extremes, shared: BorrowedTail, options: Options
-) -> tuple[None, Floats]:
-    """The summary is the evidence on the shape at each fraction."""
-
-    def evidence(fraction: float) -> Floats:
-        block = Borrowers.of(extremes, replace(shared, fraction=fraction), options)
-        if not block.rows.size:
-            return shape_prior.no_evidence()
-        return shape_prior.evidence(block.likelihood.flat(), ~block.has_freak)
-
-    return None, np.array([evidence(fraction) for fraction in _fractions(shared, options)])
+) -> tuple[dict[float, Borrowers], Floats]:
+    """The block at each fraction, with its likelihood; and the evidence on the shape at each."""
+    blocks = {
+        fraction: Borrowers.of(extremes, replace(shared, fraction=fraction), options)
+        for fraction in _fractions(shared, options)
+    }
+    return blocks, np.array([block.evidence() for block in pace.paced(blocks.values())])
 
 
 def _choose_fraction(evidence: Floats, shared: SettledTail, options: Options) -> SettledTail:
@@ -76,7 +74,7 @@ def _choose_fraction(evidence: Floats, shared: SettledTail, options: Options) ->
 
 
 LEARNING = Learning(
-    SettledTail, (borrowing.CENSUS, Stage(_weigh_fractions, np.add, _choose_fraction))
+    SettledTail, (borrowing.CENSUS, Stage(_weigh_fractions, np.add, _choose_fraction)), kept=1
 )
 
 
@@ -89,9 +87,13 @@ class _TailWithPriors(Tail):
     alone: Bools  # the rows that borrow nothing
 
 
-def _fit(shared: SettledTail, sample: Sample, options: Options) -> Tail:
-    inflation = dependence.of_clipped_values(sample, options, sides(sample, options)).inflation
-    block = Borrowers.of(Extremes.of(sample, options, 1, inflation), shared, options)
+def _fit(learned: Learned, sample: Sample, options: Options) -> Tail:
+    shared, blocks = learned.tails[1], learned.states.get(1)
+    if blocks is None:
+        inflation = dependence.of_clipped_values(sample, options, sides(sample, options)).inflation
+        block = Borrowers.of(Extremes.of(sample, options, 1, inflation), shared, options)
+    else:
+        block = blocks[shared.fraction]
     if not block.rows.size:
         return block.tail(sample, 1, None)
     # A few heavy rows decide such a tail's shape, and the light rows beyond them may have another.
@@ -117,10 +119,16 @@ def _posterior(tail: Tail, rows: Ints, inflation: Floats, most: float) -> Poster
 
 def _region(tail: Tail, rows: Ints, z: float, inflation: Floats) -> Region:
     assert isinstance(tail, _TailWithPriors)
-    region = _posterior(tail, rows, inflation, shape_prior.MOST).region(z)
+    block, own = tail.block, np.searchsorted(tail.block.rows, rows)
+    whole = tail.lent.posterior.region(z)
+    region = Region(whole.shape[own], whole.scale[own], whole.smooth[own])
+    # That posterior serves, unless dependence matters more to this quantity than to the fit.
+    if (anew := np.flatnonzero(inflation > block.inflation[own])).size:
+        wider = _posterior(tail, rows[anew], inflation[anew], shape_prior.MOST).region(z)
+        region.shape[anew], region.scale[anew] = wider.shape, wider.scale
     if not (alone := np.flatnonzero(tail.alone[rows])).size:
         return region
-    block, own = tail.block, np.searchsorted(tail.block.rows, rows[alone])
+    own = own[alone]
     drop = z**2 * inflation[alone] / 2
     return region.joined(
         alone, likelihood_region(block.excesses.take(own), block.fit.take(own), drop)
@@ -140,7 +148,7 @@ def with_borrowed_tail(
 ) -> Result:
     """Any quantity that rests on the fit of the upper tail and on its plausible parameters."""
     shared = learned.tails[1]
-    tail = _fit(shared, sample, options)
+    tail = _fit(learned, sample, options)
     interval = TailInterval(_region, given_a_mean=_region_given_a_mean, fit=lambda *_: tail)
     result = estimator(interval, sample, options)
     if not shared.frozen:

@@ -15,6 +15,7 @@ from typing import NamedTuple
 import numpy as np
 import scipy
 
+from tailaccessor.core import pace
 from tailaccessor.core.arrays import Bools, Floats, Ints
 
 # The wave's share of the variance, and the steps in which its correlation falls to 1/e.
@@ -200,12 +201,12 @@ def _averaged(columns: Floats, noise: Floats, typical: float, chain: Chain) -> P
     spreads = np.geomspace(max(_LEAST_SPREAD * np.sqrt(typical), most / _WIDEST), most, _SPREADS)
     levels = [0.0, *spreads[1::2]] if chain.has_levels else [0.0]
     points = list(product(chain.waves, spreads))
-    models = (_Model(columns, noise, chain, *point) for point in points)
+    models = (_Model(columns, noise, chain, *point) for point in pace.paced(points))
     loglik = np.array([[model.loglik(level) for level in levels] for model in models])
     weights = np.exp(loglik - np.nanmax(loglik))
     weights = np.where(weights > _NEGLIGIBLE, weights, 0.0)
     mixture, slope = Mixture(), 0.0
-    for point, row in zip(points, weights / weights.sum(), strict=True):
+    for point, row in zip(pace.paced(points), weights / weights.sum(), strict=True):
         if row.any():  # fitted again, since all models together would take much memory
             model = _Model(columns, noise, chain, *point)
             for place in np.flatnonzero(row):

@@ -23,6 +23,7 @@ _CENTRES = _SHAPES[_SHAPES <= 1.6]
 _SPREADS = np.array([0.03, 0.06, 0.1, 0.15, 0.22, 0.32, 0.45])
 _STRANGERS = 0.02  # the share of rows whose tail has nothing to do with the others'
 _OF_STRANGERS = _STRANGERS * WEAK.density(_SHAPES) / WEAK.density(_SHAPES).sum()
+_FOLD = 16  # rows that share one logarithm
 _NEGLIGIBLE = 1e-9  # of the best pair's weight; one row's own vote is far smaller than this ratio
 
 
@@ -38,7 +39,11 @@ def _candidates() -> Floats:
 
 def evidence(flat: Posterior, rows: Bools) -> Floats:
     """The log-likelihood of each candidate, summed over the chosen rows."""
-    total: Floats = np.log(_binned(flat)[rows] @ _candidates().T).sum(axis=0)
+    each = _binned(flat)[rows] @ _candidates().T
+    # Logarithms cost the most. The strangers keep each likelihood far from 0, and so its products.
+    whole = len(each) // _FOLD * _FOLD
+    products = each[:whole].reshape(_FOLD, -1, each.shape[1]).prod(axis=0)
+    total: Floats = np.log(products).sum(axis=0) + np.log(each[whole:]).sum(axis=0)
     return total
 
 

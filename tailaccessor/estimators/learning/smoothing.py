@@ -11,6 +11,7 @@ from typing import NamedTuple, Self
 import numpy as np
 import scipy
 
+from tailaccessor.core import pace
 from tailaccessor.core.arrays import Bools, Floats, Ints
 from tailaccessor.core.results import ABSENT, Limits, Result
 from tailaccessor.estimators.learning.neighbours import Chain, Mixture, Places, Prediction, predict
@@ -211,6 +212,7 @@ def _meet(
     # A t is a mixture of normals, whose variances must reach the largest surprise.
     widest = np.log(np.max((surprise**2 + noise) / prior.variance, initial=1.0)) + 6
     for stretch in np.exp(np.arange(-2.5, widest, 0.75)):
+        pace.check()
         spread = prior.variance * stretch * (1 - 2 / freedom)
         total = spread + noise
         log_prior = -freedom / 2 * (np.log(stretch) + 1 / stretch)

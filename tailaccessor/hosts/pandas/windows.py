@@ -4,9 +4,11 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from pandas.api.typing import Expanding
 
 from tailaccessor.core.arrays import Floats, Ints
 from tailaccessor.core.sample import Role
+from tailaccessor.engine.moving import check_expanding
 from tailaccessor.engine.reducer import Reducer
 from tailaccessor.engine.segments import Segments
 from tailaccessor.hosts import private
@@ -48,6 +50,8 @@ class WindowsHost(Host):
                 {**beside, **column.edges},
                 (column.subject,),
             )
+            if isinstance(self.rolling, Expanding):
+                check_expanding(request, segments)
             fields = reducer(segments, min_periods)
             shown.append(
                 results.present(

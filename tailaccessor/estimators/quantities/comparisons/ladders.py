@@ -10,6 +10,7 @@ from dataclasses import dataclass
 import numpy as np
 import scipy
 
+from tailaccessor.core import pace
 from tailaccessor.core.arrays import Floats
 from tailaccessor.core.sample import Sample
 
@@ -34,6 +35,7 @@ class Ladder:
         counts = sample.count_beyond(np.zeros(len(sample)), sign)
         top, ladders = sample.top(int(counts.max()), sign), []
         for row, count in enumerate(counts.tolist()):
+            pace.check()
             ranks = np.unique(np.geomspace(1, max(count, 1), _RUNGS).astype(np.int64)) - 1
             own, places = top.take(slice(row, row + 1)), np.r_[ranks, count]
             amounts = squares = places * 1.0

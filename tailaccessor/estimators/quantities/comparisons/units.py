@@ -12,6 +12,7 @@ import numpy as np
 import scipy
 from numpy.typing import NDArray
 
+from tailaccessor.core import pace
 from tailaccessor.core.arrays import Floats, Ints
 from tailaccessor.core.options import Options
 from tailaccessor.core.sample import Role, Sample
@@ -164,6 +165,7 @@ def of_replaced(
     """Of arms that share a tail. The covariate also explains some of the excesses' difference."""
     spreads, by_excesses = [], {sign: one.copy() for sign, one in replaced.by_excesses.items()}
     for place, pair in enumerate(pairs):
+        pace.check()
         terms = predictors(pair, modelled=True)
         spreads.append(spread_of(pair, [replaced.values(one.values, place) for one in pair], terms))
         for tail in replaced.replacements:

@@ -110,13 +110,13 @@ class MeanModel:
             dependence.choose_lag(self.sample, options, sides(self.sample, options)),
         )
         ratio = dependence.inflation(
-            sample, lag, lambda rows: self.influence(rows, sample.values[rows]), options.ci
+            sample, lag, lambda rows: self.influence(rows, sample.values_of(rows)), options.ci
         )
         if sample.clusters is None:
             return Serial(lag, ratio)
 
         def through_fits(rows: Ints) -> Floats:
-            values = sample.values[rows]
+            values = sample.values_of(rows)
             return self.influence(rows, values) - self.influence(rows, values, fixed=True)
 
         of_tails = dependence.inflation(sample, lag, through_fits, options.ci)

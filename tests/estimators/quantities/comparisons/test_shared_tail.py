@@ -26,6 +26,7 @@ def sparse(rng, size=10_000):
 
 
 @pytest.mark.parametrize("treatment", ["doubled", "half buy", "popular prices"])
+@pytest.mark.slow
 def test_the_check_is_quiet_if_only_the_scale_differs(treatment, rng):
     values = laws.PARETO.draw(rng, (2, 400, 2000))
     control, treated = 2 ** np.ceil(np.log2(values) * 3) / 3 if "prices" in treatment else values

@@ -89,6 +89,7 @@ def test_level_coverage_and_width(options, sizes, lift, users, rng):
 
 
 @pytest.mark.parametrize("mode", MODES)
+@pytest.mark.slow
 def test_a_covariate_shortens_the_interval_and_keeps_its_level(mode, users, rng):
     rows = users.trials(rng, 200, (500, 500), 0.1).drop_duplicates("user")
     table = trials.compare(rows, covariate="before", **mode)

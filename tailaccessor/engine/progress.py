@@ -1,0 +1,63 @@
+"""One progress bar for each call, which appears once the call has lasted two seconds."""
+
+import threading
+import time
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import Any
+
+from tailaccessor.core import pace
+
+_AFTER_SECONDS = 2.0
+_EVERY_SECONDS = 0.1
+_LOCK = threading.RLock()
+
+
+class _Bar:
+    """It starts again with each pass over the data, and its clock runs on."""
+
+    def __init__(self, wanted: bool) -> None:
+        self.started, self.bar = time.monotonic(), None
+        self.due = self.started + _AFTER_SECONDS if wanted else float("inf")
+
+    def show(self, share: float) -> None:
+        if time.monotonic() < self.due:
+            return
+        with _LOCK:
+            if time.monotonic() >= self.due:  # and not closed by now
+                self.due = time.monotonic() + _EVERY_SECONDS
+                self._draw(share)
+
+    def _draw(self, share: float) -> None:
+        from tqdm import tqdm
+
+        if self.bar is None:
+            # tqdm's lock would fix multiprocessing's start method, and its monitor is a thread.
+            quiet: Any = type("Bar", (tqdm,), {"_lock": _LOCK, "monitor_interval": 0})
+            self.bar = quiet(
+                total=1, desc="heavytail", leave=False, bar_format="{l_bar}{bar}|{postfix}"
+            )
+        bar: Any = self.bar
+        bar.n = min(share, 1.0)
+        bar.set_postfix_str(f"{time.monotonic() - self.started:.0f} s")
+
+    def close(self) -> None:
+        with _LOCK:
+            self.due, bar = float("inf"), self.bar
+            if bar is not None:
+                bar.close()
+
+
+@contextmanager
+def of_a_call(wanted: bool) -> Iterator[None]:
+    """A call within another one shares its bar."""
+    if pace.current() is not None:
+        yield
+        return
+    bar = _Bar(wanted)
+    try:
+        with pace.watching(pace.Watch(bar.show), 1.0):
+            yield
+            bar.close()  # it must not appear only now
+    finally:
+        bar.close()
