@@ -11,6 +11,8 @@ Ints: TypeAlias = NDArray[np.int64]
 Bools: TypeAlias = NDArray[np.bool_]
 T = TypeVar("T", bound=np.generic)
 
+_TILE_PRODUCTS, _TILE_COLUMNS = 2**18, 88
+
 # What the engine hands to a host: the requested fields by name, with one entry for each row.
 Fields: TypeAlias = dict[str, NDArray[Any]]
 
@@ -52,6 +54,19 @@ def padded_runs(series: Floats, starts: Ints, lengths: Ints) -> Floats:
     shortest = int(lengths.min())
     np.copyto(rows[:, shortest:], np.nan, where=np.arange(shortest, width) >= lengths[:, None])
     return rows
+
+
+def product(left: Floats, right: Floats) -> Floats:
+    """``left @ right``, in tiles so small that BLAS starts no threads, which would hold up ours."""
+    (rows, inner), columns = left.shape, right.shape[1]
+    width = min(columns, _TILE_COLUMNS)
+    height = max(_TILE_PRODUCTS // (inner * width), 1)
+    left = np.pad(left, ((0, -rows % height), (0, 0)))
+    result = np.empty((len(left) // height, height, columns))
+    for start in range(0, columns, width):
+        tile = np.ascontiguousarray(right[:, start : start + width])
+        np.matmul(left.reshape(-1, height, inner), tile, out=result[..., start : start + width])
+    return result.reshape(-1, columns)[:rows]
 
 
 def least_gap(gaps: Floats) -> Floats:

@@ -23,12 +23,11 @@ def once_per_run(function: F) -> F:
 
     @wraps(function)
     def shared(*given: Any) -> Any:
-        tables = sorted(_arrays(given), key=np.ndim)  # the cheap ones nearly always settle it
-        count = len(tables[0])
+        count = len(next(_arrays(given)))
         if count < _FEWEST_ROWS:
             return function(*given)
         is_new = np.arange(count) == 0
-        for table in tables:
+        for table in sorted(_arrays(given), key=np.ndim):  # the small ones often settle it
             is_new[1:] |= (table[1:] != table[:-1]).reshape(count - 1, -1).any(axis=1)
             if np.count_nonzero(is_new) > _MOST_NEW * count:
                 return function(*given)

@@ -156,6 +156,12 @@ class ShapeLikelihood:
         return Posterior(_spaced(self.ends, _GRID), density, on_grid[1:], self.unit)
 
 
+def average(at_points: Floats) -> Floats:
+    """The posterior mean of a function, from its values at ``Posterior.points``."""
+    mean: Floats = np.einsum("ij,j->i", at_points, QUADRATURE)
+    return mean
+
+
 def under(prior: Prior, excesses: Excesses, fit: Fit, inflation: Floats) -> Posterior:
     """The posterior of each row alone."""
     flat = ShapeLikelihood.of(excesses, fit, inflation, prior.least, prior.most).flat()

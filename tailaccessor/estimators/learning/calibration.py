@@ -28,7 +28,7 @@ from tailaccessor.core.top import Top
 from tailaccessor.estimators.gpd import distribution
 from tailaccessor.estimators.gpd.freaks import FREAK
 from tailaccessor.estimators.gpd.likelihood import REACH
-from tailaccessor.estimators.gpd.posterior import QUADRATURE, Posterior
+from tailaccessor.estimators.gpd.posterior import Posterior, average
 from tailaccessor.estimators.learning import borrowing, ratios, shape_prior
 from tailaccessor.estimators.learning.borrowing import (
     FEWEST_EXCESSES,
@@ -96,13 +96,13 @@ class MeanExcesses:
             top, further = _completed(top, limit, posterior, shared, block.room)
             limit = np.where(cut_short[:, None], further, limit)
         shape, scale = posterior.points()
-        modelled = np.exp(np.log(distribution.mean_excess(shape, scale, limit)) @ QUADRATURE)
+        modelled = np.exp(average(np.log(distribution.mean_excess(shape, scale, limit))))
         survival = np.exp(-distribution.hazard(shape, excesses.unit[:, None] / scale))
         at_grid = np.exp(-distribution.hazard(posterior.shape, np.exp(-posterior.log_scales[1])))
         related = shape_prior.of_relatives(lent.priors, posterior.shape)
         independent = excesses.count / block.inflation
         # One is what a sound row has on average. Censoring hides whether a tail ends.
-        beyond = np.where(excesses.censored > 0, 1.0, survival @ QUADRATURE * independent)
+        beyond = np.where(excesses.censored > 0, 1.0, average(survival) * independent)
         foreseen = np.where(block.capped, 1.0, (at_grid * related).sum(axis=1) * independent)
         observed = Moments.of(top.values, top.amounts())
         return cls(block, limit, modelled, beyond, foreseen, observed, cut_short)

@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 import scipy
 
-from tailaccessor.core.arrays import Bools, Floats, Ints
+from tailaccessor.core.arrays import Bools, Floats, Ints, product
 from tailaccessor.estimators.gpd.distribution import LEAST_REGULAR
 from tailaccessor.estimators.gpd.posterior import WEAK, Posterior
 
@@ -39,7 +39,7 @@ def _candidates() -> Floats:
 
 def evidence(flat: Posterior, rows: Bools) -> Floats:
     """The log-likelihood of each candidate, summed over the chosen rows."""
-    each = _binned(flat)[rows] @ _candidates().T
+    each = product(_binned(flat)[rows], _candidates().T)
     # Logarithms cost the most. The strangers keep each likelihood far from 0, and so its products.
     whole = len(each) // _FOLD * _FOLD
     products = each[:whole].reshape(_FOLD, -1, each.shape[1]).prod(axis=0)
@@ -55,7 +55,7 @@ def no_evidence() -> Floats:
 def average_shape(evidence: Floats) -> tuple[Floats, Floats]:
     """The posterior mean and variance of the average shape, for each row of ``evidence``."""
     weights = scipy.special.softmax(evidence, axis=1)
-    averages = _candidates() @ _SHAPES
+    averages = np.einsum("ij,j->i", _candidates(), _SHAPES)
     mean = weights @ averages
     return mean, (weights * (averages - mean[:, None]) ** 2).sum(axis=1)
 
@@ -88,9 +88,8 @@ class ShapePrior(NamedTuple):
         """Each row's prior from the other rows alone, so that no values are ``counted`` twice."""
         if len(self.weights) == 1:
             return np.repeat(self.candidates, len(flat.shape), axis=0)
-        own = np.where(counted[:, None], _binned(flat) @ self.candidates.T, 1.0)
-        priors: Floats = self.weights / own @ self.candidates
-        return priors
+        own = np.where(counted[:, None], product(_binned(flat), self.candidates.T), 1.0)
+        return product(self.weights / own, self.candidates)
 
 
 def quantiles(prior: ShapePrior, shares: tuple[float, ...]) -> Floats:
