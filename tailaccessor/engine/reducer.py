@@ -275,6 +275,11 @@ def _why_too_few(options: Options, count: int, n: int) -> str:
             f"This method finds no estimate from the {count} values beyond the threshold. "
             "Move the threshold inward, or use another method."
         )
+    if not count and options.cluster:
+        return (
+            "Either all values lie in one cluster, or none lies beyond the threshold. Give at "
+            "least two clusters, and move the threshold inward or leave it out."
+        )
     if not count and options.k is not None and 4 * options.k > n:
         return (
             f"k={options.k} leaves no usable tail of {n} values. Choose a k well below their "

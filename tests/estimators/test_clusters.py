@@ -166,6 +166,8 @@ def test_every_host_takes_labels_of_text(rows):
 def test_mistakes(rows):
     value, user = rows["value"], rows["user"]
     assert value.heavytail.mean(ci=0.9, cluster=0 * user)["status"] == "too_few"
+    with pytest.raises(ValueError, match="all values lie in one cluster"):
+        value.heavytail.mean(k=50, cluster=0 * user)
     with pytest.raises(ValueError, match="cluster is missing"):
         value.heavytail.mean(cluster=user.where(user > 0))
     assert value.where(user > 0).heavytail.mean(cluster=user.where(user > 0)) > 0

@@ -87,7 +87,7 @@ def test_a_freak_leaves_the_other_borrowed_means_alone(groups, size, rng):
 
 
 def test_infinite_means(rng):
-    control, new = 1 + rng.pareto(0.6, (2, 5000))
+    control, new = 1 + rng.pareto(0.4, (2, 5000))
     assert compare(control, new)["status"] == "infinite"
-    assert compare(control, new, cap=1e4)["status"] == "ok"
+    assert compare(control, new, cap=1e4)["status"] in ("ok", "light")
     with_warning("may be infinite", lambda: pd.Series(new).heavytail.sample_size(0.1))

@@ -13,7 +13,7 @@ from tests.checks import assert_interval, limits, limits_of, no_compute, silentl
 from tests.seeds import generator
 
 BOTH = {"cluster": "user", "covariate": "before"}
-MODES = [{"borrow": True}, {}, {"method": "sample"}]
+MODES = [{"borrow": True}, {"interval": "posterior"}, {"method": "sample"}]
 
 
 def geometric(rng, users):
@@ -62,10 +62,11 @@ def test_without_a_tail_it_is_the_analysis_of_covariance(rng):
 
 
 def test_the_sample_mean_gives_plain_cuped(orders):
-    fit = smf.ols("value ~ arm + before", orders).fit(cov_type="HC1")
+    fit = smf.ols("value ~ arm + before", orders).fit()
     found = compare(orders, method="sample", covariate="before").iloc[0]
     assert found["estimate"] == pytest.approx(-fit.params.iloc[1])
-    assert found["upper"] - found["estimate"] == pytest.approx(1.96 * fit.bse.iloc[1], rel=0.05)
+    se = np.hypot(*fit.resid.groupby(orders["arm"]).sem())
+    assert found["upper"] - found["estimate"] == pytest.approx(1.96 * se, rel=0.02)
 
 
 @pytest.mark.parametrize("mode", MODES)
@@ -93,7 +94,7 @@ def test_level_coverage_and_width(options, sizes, lift, users, rng):
 def test_a_covariate_shortens_the_interval_and_keeps_its_level(mode, users, rng):
     rows = users.trials(rng, 200, (500, 500), 0.1).drop_duplicates("user")
     table = trials.compare(rows, covariate="before", **mode)
-    assert_interval(table, 0.1 * users.mean, covers=0.89, length=1.35 if mode else 3)
+    assert_interval(table, 0.1 * users.mean, covers=0.89, length=2.5 if "interval" in mode else 1.35)
     assert table["estimate"].std() < 0.85 * trials.compare(rows, **mode)["estimate"].std()
 
 
