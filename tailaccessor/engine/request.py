@@ -231,6 +231,7 @@ class Request:
             self.method.reads_ranks
             and self.interval.reads_ranks
             and all(amount is None for amount in amounts)
+            and options.tail_fraction is None  # such a tail grows as fast as the window
             and not (options.borrow or self.learning or self.needs_times)
             and not (options.counts or options.weights or options.censored or options.cluster)
         )

@@ -80,7 +80,7 @@ def test_few_windows_are_fitted_on_any_host(pareto, monkeypatch):
 
 WITH_LIMITS = [
     ("mean", {}),
-    ("mean", {"interval": "posterior", "tail_fraction": 0.1}),
+    ("mean", {"interval": "posterior", "k": 20}),
     ("sum", {"method": "sample"}),
     ("quantile", {"q": [0.002, 0.5, 0.995]}),
     ("expected_shortfall", {"q": 0.05, "tail": "lower", "interval": "wald"}),
