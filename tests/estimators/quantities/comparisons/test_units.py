@@ -94,7 +94,9 @@ def test_level_coverage_and_width(options, sizes, lift, users, rng):
 def test_a_covariate_shortens_the_interval_and_keeps_its_level(mode, users, rng):
     rows = users.trials(rng, 200, (500, 500), 0.1).drop_duplicates("user")
     table = trials.compare(rows, covariate="before", **mode)
-    assert_interval(table, 0.1 * users.mean, covers=0.89, length=2.5 if "interval" in mode else 1.35)
+    assert_interval(
+        table, 0.1 * users.mean, covers=0.89, length=2.5 if "interval" in mode else 1.35
+    )
     assert table["estimate"].std() < 0.85 * trials.compare(rows, **mode)["estimate"].std()
 
 
