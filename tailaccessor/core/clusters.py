@@ -5,6 +5,7 @@ and the variance is read from those sums (Liang and Zeger 1986).
 """
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -39,7 +40,7 @@ class Clusters:
         )
         return cls(places, members, keys // span, copies, weights, len(values))
 
-    @property
+    @cached_property
     def count(self) -> Ints:
         """How many each row has."""
         return np.bincount(self.rows, minlength=self.size)

@@ -260,24 +260,18 @@ class Sample:
 
     def count_beyond(self, level: Floats, sign: int = 1) -> Ints:
         """How many values of ``sign * X`` lie strictly above ``level``."""
-        edge = sign * level[:, None]
-        beyond = self.descending > edge if sign > 0 else self.descending < edge
-        count: Ints = beyond.sum(axis=1)
+        count: Ints = _are_beyond(self.descending, level, sign).sum(axis=1)
         return count
-
-    def _are_beyond(self, level: Floats, sign: int) -> Bools:
-        edge = sign * level[:, None]
-        return self.values > edge if sign > 0 else self.values < edge
 
     def neighbours_beyond(self, level: Floats, sign: int) -> Ints:
         """How many of those values come right after another one."""
-        flags = self._are_beyond(level, sign)
+        flags = _are_beyond(self.values, level, sign)
         pairs: Ints = (flags[:, 1:] & flags[:, :-1]).view(np.uint8).sum(axis=1, dtype=np.uint32)
         return pairs
 
     def positions_beyond(self, level: Floats, sign: int) -> tuple[Ints, Ints]:
         """Where those values lie, in rising order and padded with -1; and where each row starts."""
-        places = np.flatnonzero(self._are_beyond(level, sign))
+        places = np.flatnonzero(_are_beyond(self.values, level, sign))
         starts = np.arange(len(self) + 1) * self.values.shape[1]
         return as_rows(places, np.diff(np.searchsorted(places, starts)), -1), starts[:-1]
 
@@ -335,6 +329,11 @@ class Sample:
         """What part of each row's sum lies in that percentage of its largest values."""
         top = self.mean_without(0, self.n - (percent * self.n + 99) // 100)
         return top.size * top.mean / (self.n * self.mean_without().mean)
+
+
+def _are_beyond(values: Floats, level: Floats, sign: int) -> Bools:
+    edge = sign * level[:, None]
+    return values > edge if sign > 0 else values < edge
 
 
 def _row_sums(rows: Floats, first: Ints | int, last: Ints) -> Floats:

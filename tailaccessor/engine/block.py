@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from tailaccessor.catalog import Estimator
-from tailaccessor.core.arrays import Bools, Fields
+from tailaccessor.core.arrays import Bools, Fields, Ints
 from tailaccessor.core.options import Options
 from tailaccessor.core.results import Result
 from tailaccessor.core.sample import Role, Sample
@@ -88,7 +88,7 @@ class Block:
             result = self._estimator_of(place, signs)(part, options)
             if Role.ALLOWANCE in part.columns:
                 result = allowing_for_buckets(request, result, part, options)
-            _enter(result, rows, fields)
+            enter(result, rows, fields)
         too_few = status == Status.TOO_FEW
         if too_few.any():
             for name in {"estimate", "lower", "upper", "se"} & fields.keys():
@@ -97,7 +97,7 @@ class Block:
             speak = too_few & (sample.n >= self.min_count) & ~sample.top(0).is_cut_off(options.cap)
             if request.when_too_few is not None:
                 for rows, part in screening.parts_of(request, sample, speak):
-                    _enter(request.when_too_few(part, options), rows, fields)
+                    enter(request.when_too_few(part, options), rows, fields)
         if "arm_rows" in fields:
             fields["arm_rows"] = Rows.of_each(sample, options)
         if "shape_pvalue" in fields and self.knowledge is not None:
@@ -119,7 +119,8 @@ class Block:
         return partial(self.request.informed_estimator, learned)
 
 
-def _enter(result: Result, rows: Bools, fields: dict[str, Any]) -> None:
+def enter(result: Result, rows: Bools | Ints, fields: dict[str, Any]) -> None:
+    """Write it into those rows of the fields that are wanted."""
     for name, values in result.fields().items():
         if name in fields:
             fields[name][rows] = values

@@ -5,10 +5,11 @@ from collections.abc import Callable, Hashable, Iterable
 import numpy as np
 
 from tailaccessor.core import pace
-from tailaccessor.core.arrays import Fields, Ints
+from tailaccessor.core.arrays import Fields
 from tailaccessor.core.options import ALTERNATIVES, check_choice
 from tailaccessor.core.results import Result
 from tailaccessor.core.status import Status, warn_user
+from tailaccessor.engine.block import enter
 from tailaccessor.engine.findings import Findings, check_clusters
 from tailaccessor.engine.request import Request
 from tailaccessor.estimators.quantities.comparisons import compare, ladders
@@ -77,7 +78,7 @@ class Comparer:
             for side in (arm, baseline)
         ]
         with np.errstate(all="ignore"):
-            fields = self._separately(means)
+            fields = {name: one.copy() for name, one in self._separately(means).fields().items()}
             fields |= {"n": arm["n"], "status": compare.graver(arm["status"], baseline["status"])}
             if options.borrow:
                 self._share_tails(arm, baseline, fields, findings)
@@ -85,10 +86,9 @@ class Comparer:
                 self._adjust(means, arm, baseline, fields, findings)
         return {name: fields[name] for name in self.fields}
 
-    def _separately(self, means: list[Result]) -> Fields:
+    def _separately(self, means: list[Result]) -> Result:
         contrast = compare.of_separate_means(means[0], means[1], self.options.z)
-        fields = compare.comparison(contrast, self.options, self.alternative).fields()
-        return {name: values.copy() for name, values in fields.items()}
+        return compare.comparison(contrast, self.options, self.alternative)
 
     def _adjust(
         self, means: list[Result], arm: Fields, baseline: Fields, fields: Fields, findings: Findings
@@ -108,7 +108,7 @@ class Comparer:
         findings.of_the_covariate(rows, spreads[1].balance)
         chosen = [Result(**{name: getattr(one, name)[rows] for name in _LIMITS}) for one in means]
         found = self._separately(compare.adjusted(chosen, *spreads, self.options.z))
-        _enter(found, rows, fields)
+        enter(found, rows, fields)
 
     def _share_tails(
         self, arm: Fields, baseline: Fields, fields: Fields, findings: Findings
@@ -128,7 +128,7 @@ class Comparer:
         else:
             spread = compare.spread_of_moments(first, second, replaced)
         contrast = compare.of_shared_tail(spread, replaced, options.ci)
-        _enter(compare.comparison(contrast, options, self.alternative).fields(), rows, fields)
+        enter(compare.comparison(contrast, options, self.alternative), rows, fields)
 
         differ = np.zeros(len(rows), dtype=bool)
         inflation = (first.n * first.inflation + second.n * second.inflation) / (first.n + second.n)
@@ -143,8 +143,3 @@ class Comparer:
         findings.of_the_tails(rows[differ], arm["estimate"], baseline["estimate"])
         # Tails that differ can look heavier together than either is, so this comes first.
         fields["status"][rows] = np.where(differ, Status.POOR_FIT, replaced.status)
-
-
-def _enter(found: Fields, rows: Ints, fields: Fields) -> None:
-    for name, values in found.items():
-        fields[name][rows] = values

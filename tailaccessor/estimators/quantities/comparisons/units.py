@@ -148,10 +148,11 @@ def spread_of(pair: Sequence[Rows], values: Sequence[Floats], terms: Sequence[Fl
     residual = np.r_[1.0, -slopes]
     own, together = _variances(products @ residual @ residual, units)
     # Rows that are taken as independent but for their order in time set the least variance.
-    apart = [replace(one, members=None) for one in pair]
-    least = _variances(
-        _moments(apart, columns)[1] @ residual @ residual, np.array([one.units for one in apart])
-    )
+    least = own, together
+    if pair[0].members is not None:
+        apart = [replace(one, members=None) for one in pair]
+        squares = _moments(apart, columns)[1] @ residual @ residual
+        least = _variances(squares, np.array([one.units for one in apart]))
     own, together = np.maximum(own, serial * least[0]), np.maximum(together, serial * least[1])
     # The slopes use up degrees of freedom, and their error counts as far as the arms' terms differ.
     factor = (units.sum() - 2 + scores[used].sum()) / freedom
