@@ -7,6 +7,7 @@ public; everything else is free to change.
 from tailaccessor import datasets
 from tailaccessor.accessor import HeavyTailAccessor, heavytail, registration
 from tailaccessor.core.status import HeavyTailWarning
+from tailaccessor.distribution import TailDistribution
 from tailaccessor.engine.learned_tail import LearnedTail
 from tailaccessor.functions import mean, mean_interval, quantile, tail_index
 from tailaccessor.timeseries.arma_result import ArmaOrder
@@ -17,6 +18,7 @@ __all__ = [
     "HeavyTailAccessor",
     "HeavyTailWarning",
     "LearnedTail",
+    "TailDistribution",
     "datasets",
     "heavytail",
     "mean",

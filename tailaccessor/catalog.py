@@ -23,6 +23,7 @@ from tailaccessor.estimators.powerlaw.model import HillType
 from tailaccessor.estimators.powerlaw.two_powers import CENSORED_ML
 from tailaccessor.estimators.quantities import (
     cov,
+    distribution,
     exceedance_probability,
     extremal_index,
     fit,
@@ -343,6 +344,10 @@ def _at_a_point(reduction: Reduction) -> Reduction:
     return replace(reduction, reads_covariate=True, when_too_few=None)
 
 
+def _in_years(reduction: Reduction) -> Reduction:
+    return replace(reduction, in_years=True)
+
+
 def _with_location(reduction: Reduction) -> Reduction:
     return replace(
         reduction,
@@ -370,6 +375,7 @@ def _hill_index(law: HillType) -> Method:
 
 
 _BORROWED_MEAN = Borrowing(borrowed.borrowed_mean, borrowed.LEARNING)
+_OBSERVED = Method(_alike(distribution.observed), ("tail", *_ENDS, *TALLIES), fewest=1)
 _IS_SYMMETRIC = {DEFAULT: False, WALD: True}
 _GEV_LEVELS = _each(maxima.quantile, _IS_SYMMETRIC)
 _PROBABILITY = Reduction(
@@ -595,6 +601,21 @@ REDUCTIONS = {
         looks_past_cap=True,
         of_buckets=layer.sample_layer,
         when_too_few=layer.sample_layer,
+    ),
+    # The parts of distribution(). Plots read the observed values too, and their rate in time.
+    "distribution": Reduction(
+        {
+            "gpd": _gpd_level(distribution.piece),
+            "sample": _OBSERVED,
+            "dated": replace(_OBSERVED, adapt=_in_years),
+            "maxima": replace(_OBSERVED, adapt=_in_years, of_maxima=True),
+        },
+        fields=("observed", "piece", *STANDARD_FIELDS[3:]),
+        in_data_units=("threshold",),
+        looks_past_cap=True,
+        always_fields=True,
+        fixed_fields=True,
+        of_buckets=mean.sample_mean,  # never read, since it has no limits
     ),
     "extremal_index": Reduction(
         {

@@ -3,7 +3,7 @@
 import difflib
 import functools
 import inspect
-from collections.abc import Callable, Hashable, Iterable, Sequence
+from collections.abc import Callable, Hashable, Iterable, Mapping, Sequence
 from datetime import timedelta
 from typing import (
     Any,
@@ -24,6 +24,7 @@ import numpy as np
 
 from tailaccessor.accessor.glossary import F, fill_in_options
 from tailaccessor.catalog import BESIDE
+from tailaccessor.core.status import one_warning
 from tailaccessor.engine import doubts, progress
 from tailaccessor.engine.learned_tail import LearnedTail
 from tailaccessor.engine.reducer import Reducer
@@ -68,19 +69,28 @@ class AccessorBase(Generic[Plain, Detailed]):
     ) -> Any:
         """Run the catalog's reduction ``name`` on a method's ``locals()``."""
         host = host or host_of(self._obj, arguments.get("dim"))
-        tallies = {key: arguments[key] for key in BESIDE if arguments.get(key) is not None}
         reducer = Reducer(request_for(name, arguments, host))
-        host = host.tallied(tallies) if tallies else host
+        host = with_beside(host, arguments)
         reducer.note(doubts.about_the_call(reducer.request, host.has_text_dates()))
         result = host.reduce(reducer) if run is None else run(host, reducer)
         reducer.warn()
         return result
 
 
+def with_beside(host: Host, arguments: Mapping[str, Any]) -> Host:
+    """With the counts, weights and other columns that are among the arguments."""
+    tallies = {key: arguments[key] for key in BESIDE if arguments.get(key) is not None}
+    return host.tallied(tallies) if tallies else host
+
+
 def request_for(name: str, arguments: dict[str, Any], host: Host) -> Request:
-    """The checked call. Of the columns beside the values, it knows only that they were given."""
-    beside = {key: True for key in BESIDE if arguments.get(key) is not None}
-    return Request.check(name, options_of(arguments) | beside, host.in_time_order)
+    """The checked call."""
+    return Request.check(name, with_flags(options_of(arguments)), host.in_time_order)
+
+
+def with_flags(options: dict[str, Any]) -> dict[str, Any]:
+    """Of the columns beside the values, a request knows only that they were given."""
+    return options | {key: True for key in BESIDE if options.get(key) is not None}
 
 
 def options_of(arguments: dict[str, Any], *others: str) -> dict[str, Any]:
@@ -91,7 +101,7 @@ def options_of(arguments: dict[str, Any], *others: str) -> dict[str, Any]:
 
 
 def public(method: F) -> F:
-    """Complete a method's docstring, show its progress, and name its options after a typo."""
+    """Complete a method's docstring, show its progress, warn once, and explain a typo."""
     names = list(inspect.signature(method).parameters)[1:]
 
     @functools.wraps(fill_in_options(method))
@@ -104,7 +114,7 @@ def public(method: F) -> F:
                     f"{method.__name__}() got an unexpected keyword argument {name!r}.{guess} "
                     f"It takes {', '.join(names)}."
                 )
-        with progress.of_a_call(kwargs.get("progress") not in (False,)):
+        with one_warning(), progress.of_a_call(kwargs.get("progress") not in (False,)):
             return method(*args, **kwargs)
 
     return cast(F, checked)
@@ -139,7 +149,7 @@ class _Options(TypedDict, total=False):
     on: Column
     at: Any
     attachment: Amount | Sequence[Amount]
-    limit: Amount
+    limit: Amount | Sequence[Amount]
     form: Literal["exact", "lpy"] | None
     block: int | None
     thin: int | None

@@ -1,6 +1,8 @@
 """Plots of estimates with their intervals."""
 
+import contextlib
 from collections.abc import Hashable, Sequence
+from functools import partial
 from typing import TYPE_CHECKING, Any, Literal
 
 import numpy as np
@@ -21,22 +23,37 @@ from tailaccessor.accessor.base import (
     Threshold,
     options_of,
     public,
+    request_for,
+    with_beside,
 )
 from tailaccessor.accessor.experiments import Alternative, ExperimentMethods
 from tailaccessor.accessor.extremes import ExtremeMethods, QuantileMethod
 from tailaccessor.accessor.live import LiveMethods
 from tailaccessor.accessor.means import MeanMethod, MeanMethods
-from tailaccessor.accessor.plot_base import LOOK, PlotBase, entry_for, in_seconds, limited, look_of
+from tailaccessor.accessor.plot_base import (
+    LOOK,
+    PlotBase,
+    entry_for,
+    in_seconds,
+    limited,
+    look_of,
+    one_column,
+    only,
+    seconds,
+)
+from tailaccessor.catalog import TALLIES
 from tailaccessor.core.options import MIN_VALUES, check_choice
-from tailaccessor.diagnostics.levels import backtest, return_points
+from tailaccessor.diagnostics.backtest import backtest
+from tailaccessor.diagnostics.levels import return_points
 from tailaccessor.engine.learned_tail import LearnedTail
 from tailaccessor.hosts import host_of
-from tailaccessor.hosts.base import quantity_label
+from tailaccessor.hosts.values import are_buckets
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 Panel = Literal["n", "n_tail", "xi"]
+_OF_THE_DATA = ("cap", "floor", "counts", "weights", "cluster", "skipna", "numeric_only")
 _PANELS = {
     "n": "n",
     "counts": "n",
@@ -70,7 +87,15 @@ class EstimatePlots(PlotBase):
         xi: Shape = None,
         cap: Amount | None = None,
         floor: Amount | None = None,
+        counts: Column = None,
+        weights: Column = None,
+        cluster: Column = None,
+        censored: Column = None,
+        form: Literal["exact", "lpy"] | None = None,
         rng: Seed = None,
+        skipna: bool = True,
+        numeric_only: bool = False,
+        progress: bool = True,
         ax: "Axes | None" = None,
         figsize: tuple[float, float] | None = None,
         title: str | None = None,
@@ -80,7 +105,8 @@ class EstimatePlots(PlotBase):
         """Draw the mean of each window or group with its interval, beside the sample mean.
 
         An infinite bound runs off the plot and ends in an arrowhead. An empty window is a gap.
-        For one series, the mean is drawn against the number of values read so far.
+        For one series, the mean is drawn against the number of values read so far. If a few
+        estimates are far larger than the rest, the axis is logarithmic.
 
         Parameters
         ----------
@@ -111,36 +137,20 @@ class EstimatePlots(PlotBase):
         obj, host = self._obj, host_of(self._obj, dim)
         # One series cannot borrow, and its estimate says so with the cure.
         if host.is_one_series and not smooth and (not borrow or isinstance(borrow, LearnedTail)):
-            # A learned tail must see the values in its own units.
-            series = host.series() if borrow else self._series(dim)
-            series = series.reset_index(drop=True).rename_axis("values read")
-            if dependence is None and host.in_time_order:
-                given["dependence"] = "auto"
-            # Windows that long are expanding ones, and can take a step.
-            obj, dim = (
-                series.rolling(
-                    max(len(series), MIN_VALUES),
-                    min_periods=MIN_VALUES,
-                    step=max(len(series) // (100 if len(series) < 200_000 else 25), 1),
-                ),
-                None,
-            )
-            host = host_of(obj)
-            if not borrow:
-                given["cap"] = cap = self._seconds(cap)
-                given["floor"] = floor = self._seconds(floor)
-                given["threshold"] = self._seconds(threshold)
+            obj, given = self._as_read(dim, given, host.in_time_order)
+            host, dim = host_of(obj), None
         accessor = MeanMethods[Any, Any](obj)
-        table = host.to_table(accessor.mean(dim, **given))
-        if table.columns.nlevels > 1:
-            raise TypeError(
-                "One column can be drawn: name it, as in .heavytail.plot.mean('bytes')."
-            )
-        plain = host.to_table(accessor.mean(dim, method="sample", cap=cap, floor=floor))
+        table = one_column(host, accessor.mean(dim, **given), "mean('bytes')")
+        plain = None
+        with contextlib.suppress(TypeError):  # buckets have no sample mean
+            means_as_given = accessor.mean(dim, method="sample", **only(given, *_OF_THE_DATA))
+            plain = pd.Series(host.to_table(means_as_given))
+            # To the sample mean of a DataFrame, the flags for censoring are one more column.
+            plain = plain if len(plain) == len(table) else plain[table.index]
         named = limited(host.label(), cap, floor)
         return means.draw(
-            pd.DataFrame(table),
-            pd.Series(plain),
+            table,
+            plain,
             named,
             ci,
             names,
@@ -148,6 +158,22 @@ class EstimatePlots(PlotBase):
             difference,
             entry="smoothed estimate" if smooth else entry_for(borrow),
         )
+
+    def _as_read(
+        self, dim: Dim, given: dict[str, Any], in_time_order: bool
+    ) -> tuple[Any, dict[str, Any]]:
+        """Ever longer windows of one series or, if its values have no order, one group of all."""
+        series, options = self._sample(dim, given, own_units=True)
+        if given["counts"] is not None or are_buckets(series):
+            return series.groupby(np.full(len(series), "all values")), options
+        if not given["borrow"]:  # a learned tail must see the values in its own units
+            series, options = self._sample(dim, given)
+        if given["dependence"] is None and in_time_order:
+            options["dependence"] = "auto"
+        # Windows that long are expanding ones, and can take a step.
+        step = max(len(series) // (100 if len(series) < 200_000 else 25), 1)
+        series = series.reset_index(drop=True).rename_axis("values read")
+        return series.rolling(max(len(series), MIN_VALUES), MIN_VALUES, step=step), options
 
     @public
     def alerts(
@@ -162,6 +188,12 @@ class EstimatePlots(PlotBase):
         dependence: Dependence = None,
         cap: Amount | None = None,
         floor: Amount | None = None,
+        counts: Column = None,
+        weights: Column = None,
+        cluster: Column = None,
+        skipna: bool = True,
+        numeric_only: bool = False,
+        progress: bool = True,
         ax: "Axes | None" = None,
         figsize: tuple[float, float] | None = None,
         title: str | None = None,
@@ -226,7 +258,11 @@ class EstimatePlots(PlotBase):
         weights: Column = None,
         cluster: Column = None,
         covariate: Column = None,
+        form: Literal["exact", "lpy"] | None = None,
         rng: Seed = None,
+        skipna: bool = True,
+        numeric_only: bool = False,
+        progress: bool = True,
         ax: "Axes | None" = None,
         figsize: tuple[float, float] | None = None,
         title: str | None = None,
@@ -265,15 +301,10 @@ class EstimatePlots(PlotBase):
 
         host = host_of(self._obj, dim)
         accessor = ExperimentMethods[Any, Any](self._obj)
-        table = host.to_table(accessor.compare(dim, **given))
-        if table.columns.nlevels > 1:
-            raise TypeError(
-                "One column can be drawn: name it, as in .heavytail.plot.compare('revenue')."
-            )
+        table = one_column(host, accessor.compare(dim, **given), "compare('revenue')")
         look = look_of({**locals(), "label": entry_for(borrow) if label is None else label})
-        same = ("baseline", "level", "cap", "floor", "counts", "weights")
-        plain = accessor.compare(dim, method="sample", **{name: given[name] for name in same})
-        tables = pd.DataFrame(table), pd.DataFrame(host.to_table(plain))
+        same = only(given, "baseline", "level", *_OF_THE_DATA)
+        tables = table, pd.DataFrame(host.to_table(accessor.compare(dim, method="sample", **same)))
         named = limited(host.label(), cap, floor)
         return differences.draw(*tables, named, baseline, relative, ci, look)
 
@@ -284,6 +315,8 @@ class EstimatePlots(PlotBase):
         dim: Dim = None,
         *,
         method: QuantileMethod = "gpd",
+        at: Any = None,
+        on: Column = None,
         threshold: Threshold = None,
         k: int | None = None,
         tail_fraction: float | None = None,
@@ -295,6 +328,16 @@ class EstimatePlots(PlotBase):
         xi: Shape = None,
         cap: Amount | None = None,
         floor: Amount | None = None,
+        counts: Column = None,
+        weights: Column = None,
+        cluster: Column = None,
+        censored: Column = None,
+        block: int | None = None,
+        thin: int | None = None,
+        form: Literal["exact", "lpy"] | None = None,
+        skipna: bool = True,
+        numeric_only: bool = False,
+        progress: bool = True,
         ax: "Axes | None" = None,
         figsize: tuple[float, float] | None = None,
         title: str | None = None,
@@ -305,7 +348,11 @@ class EstimatePlots(PlotBase):
 
         On rolling or expanding windows this is a backtest of a value at risk. Each value is drawn
         beside the quantile of the last window that ended before it. The values that go beyond it
-        are marked and counted: those below it if q is under 0.5, and otherwise those above.
+        are the breaches: those below it if q is under 0.5, and otherwise those above.
+
+        A good value at risk passes both of the tests that the plot reports, at the 5% level. The
+        number of breaches must be about right [1]_, and one breach must not make the next more
+        likely [2]_. Rows with counts, weights, clusters or censoring are not tested.
 
         Parameters
         ----------
@@ -321,6 +368,11 @@ class EstimatePlots(PlotBase):
         -------
         Axes
 
+        References
+        ----------
+        .. [1] Kupiec, P. (1995). Techniques for verifying the accuracy of risk measurement models.
+        .. [2] Christoffersen, P. (1998). Evaluating interval forecasts.
+
         Examples
         --------
         >>> returns = pd.Series(np.random.default_rng(0).standard_t(4, 1500), name="return")
@@ -330,20 +382,15 @@ class EstimatePlots(PlotBase):
         from tailaccessor.plot import levels, means, style
 
         host, look = host_of(self._obj, dim), look_of(locals())
-        if host.is_one_series or np.ndim(q):
+        if host.is_one_series or np.ndim(q) or np.ndim(at):
             raise TypeError(
-                "plot.quantile draws one q for windows or groups, as in "
+                "plot.quantile draws one level for windows or groups, as in "
                 "series.rolling(500).heavytail.plot.quantile(0.99). For one sample, use "
                 "plot.return_level()."
             )
         moving = host.moving()
-        table = pd.DataFrame(
-            host.to_table(ExtremeMethods[Any, Any](self._obj).quantile(dim=dim, **given))
-        )
-        if table.columns.nlevels > 1:
-            raise TypeError(
-                "One column can be drawn: name it, as in .heavytail.plot.quantile(0.99, 'bytes')."
-            )
+        result = ExtremeMethods[Any, Any](self._obj).quantile(dim=dim, **given)
+        table = one_column(host, result, "quantile(0.99, 'bytes')")
         if moving is None:
             what = f"{style.percent(q)} quantile"
             drawn: Axes = means.draw(
@@ -351,9 +398,10 @@ class EstimatePlots(PlotBase):
             )
             return drawn
         values = in_seconds(moving[0])
-        return levels.breaches(
-            values, backtest(values, table, moving[1], q), host.label(), q, ci, look
-        )
+        ends = -np.inf if floor is None else seconds(floor), np.inf if cap is None else seconds(cap)
+        test = backtest(values, table, moving[1], q, ends)
+        plain = all(given[name] is None for name in TALLIES)
+        return levels.breaches(values, test, host.label(), q, ci, plain, look)
 
     @public
     def return_level(
@@ -363,14 +411,29 @@ class EstimatePlots(PlotBase):
         longest: float | None = None,
         record: Span | None = None,
         method: QuantileMethod = "gpd",
+        at: Any = None,
+        on: Column = None,
         threshold: Threshold = None,
         k: int | None = None,
         tail_fraction: float | None = None,
         tail: OneTail = "upper",
         ci: float = 0.95,
         interval: Interval = "profile",
+        borrow: Borrow = False,
         dependence: Dependence = None,
-        xi: float | None = None,
+        xi: Shape = None,
+        cap: Amount | None = None,
+        floor: Amount | None = None,
+        counts: Column = None,
+        weights: Column = None,
+        cluster: Column = None,
+        censored: Column = None,
+        block: int | None = None,
+        thin: int | None = None,
+        form: Literal["exact", "lpy"] | None = None,
+        skipna: bool = True,
+        numeric_only: bool = False,
+        progress: bool = True,
         ax: "Axes | None" = None,
         figsize: tuple[float, float] | None = None,
         title: str | None = None,
@@ -382,16 +445,23 @@ class EstimatePlots(PlotBase):
         Periods are in years if the values have times or you give ``record``, and otherwise in
         observations. The r-th largest of n values is drawn at (n + 1)/r observations.
 
+        Each column, group or station gets its own curve. With more than 8, only the curves are
+        drawn. Time bins and windows are drawn as the one record that they are parts of.
+
         Parameters
         ----------
+        dim : label or list of labels, optional
+            The columns of a DataFrame to use, or the dimensions that xarray reduces. Default: all
+            columns, or the time dimension. Name further dimensions to pool an ensemble's members.
+        at : date or number, optional
+            Draw the levels at this date, as ``return_level`` gives them. The observed values are
+            still those of the whole record.
         longest : float, optional
             The longest period to draw, in those units. Default: ten times the record or more.
         record, method : optional
             As for ``return_level``. Use ``method="gev"`` for block maxima.
         ci : float, default 0.95
             The confidence level.
-        xi : float, optional
-            A known shape.
         {options}
 
         Returns
@@ -408,6 +478,12 @@ class EstimatePlots(PlotBase):
         given = options_of(locals(), "longest", *LOOK)
         from tailaccessor.plot import levels
 
-        series = self._series(dim)
-        points = return_points(series, {**given, "threshold": self._seconds(threshold)}, longest)
-        return levels.return_levels(points, quantity_label(series), ci, look_of(locals()))
+        if np.ndim(at):
+            raise TypeError("The curves of one date can be drawn: give at= a single value.")
+        host = with_beside(host_of(self._obj, dim), given).records(chosen=dim is not None)
+        if isinstance(threshold, int | float) and host.is_one_series and host.units()[0]:
+            given["threshold"] = pd.Timedelta(seconds=threshold)  # as on the axis
+        points = return_points(host, partial(request_for, host=host), given, longest)
+        pooled = " and ".join(map(str, host.pooled_names()))
+        entry = entry_for(borrow) + (f", pooled over {pooled}" if pooled else "")
+        return levels.return_levels(points, host.label(), entry, ci, look_of(locals()))

@@ -18,9 +18,14 @@ from tailaccessor.accessor.base import (
     Plain,
     Shape,
     Span,
+    Tails,
     Threshold,
+    options_of,
+    public,
     reduction,
 )
+from tailaccessor.distribution import TailDistribution, Units, fit_distribution
+from tailaccessor.hosts import host_of
 
 QuantileMethod = Literal["gpd", "gev", "weissman", "bias_reduced", "corrected_hill"]
 
@@ -329,7 +334,7 @@ class ExtremeMethods(AccessorBase[Plain, Detailed]):
     def layer(
         self,
         attachment: Amount | Sequence[Amount],
-        limit: Amount = math.inf,
+        limit: Amount | Sequence[Amount] = math.inf,
         dim: Dim = None,
         *,
         threshold: Threshold = None,
@@ -360,22 +365,96 @@ class ExtremeMethods(AccessorBase[Plain, Detailed]):
         ----------
         attachment : number or list of numbers
             The level from which the layer pays.
-        limit : number, default inf
-            The most that it pays.
+        limit : number or list of numbers, default inf
+            The most that it pays. Two lists make a tower, in which each limit goes with its own
+            attachment.
         {options}
 
         Returns
         -------
         float, Series, DataFrame, DataArray or Dataset
-            The mean payment or, with ``ci``, its fields.
+            The mean payment or, with ``ci``, its fields. Multiply it by the number of claims in a
+            year to get the price for a year. A tower is labelled by its attachments.
 
         Examples
         --------
         >>> claims = pd.Series(1 + np.random.default_rng(1).pareto(2, 5000))
         >>> round(claims.heavytail.layer(10, 40), 2)  # truth: 0.08
         0.09
+        >>> claims.heavytail.layer([5, 10, 50], [5, 40, np.inf]).round(2)
+        attachment
+        5     0.10
+        10    0.09
+        50    0.02
+        dtype: float64
         """
         return self._reduce("layer", locals())
+
+    @public
+    def distribution(
+        self,
+        dim: Dim = None,
+        *,
+        threshold: Threshold = None,
+        k: int | None = None,
+        tail_fraction: float | None = None,
+        tail: Tails = "auto",
+        borrow: Borrow = False,
+        dependence: Dependence = None,
+        xi: float | None = None,
+        cap: Amount | None = None,
+        floor: Amount | None = None,
+        counts: Column = None,
+        weights: Column = None,
+        cluster: Column = None,
+        censored: Column = None,
+        skipna: bool = True,
+    ) -> TailDistribution:
+        """Give the whole distribution of one Series or DataArray, with SciPy's methods.
+
+        It consists of the data up to the threshold, and of the fitted tail beyond. Use it to
+        simulate what no formula gives, such as the total loss in a year.
+
+        With the same options, it agrees with :meth:`quantile`, :meth:`exceedance_probability` and
+        :meth:`layer`. For values that are never negative, it models only the upper tail, so its
+        lowest quantiles are the data's own.
+
+        Parameters
+        ----------
+        borrow : LearnedTail, optional
+            Take the shape of the tail from earlier data, as ``learn_tail()`` gives it.
+        dependence : int or "auto", optional
+            The number of steps over which the values are correlated. It says how much they count
+            beside a learned tail. The draws of ``rvs`` are always independent.
+        xi : float, optional
+            A known shape.
+        cluster : label, Series, DataArray or array, optional
+            Rows with the same label belong to one unit, such as a policy. The tail then begins low
+            enough to hold values of many units.
+        {options}
+
+        Returns
+        -------
+        TailDistribution
+            With ``cdf``, ``sf``, ``ppf``, ``isf``, ``rvs``, ``mean`` and a few others.
+
+        Examples
+        --------
+        >>> claims = pd.Series(1 + np.random.default_rng(1).pareto(2, 5000))
+        >>> model = claims.heavytail.distribution()
+        >>> model.ppf(0.9999) == claims.heavytail.quantile(0.9999)
+        True
+        >>> totals = model.rvs((10_000, 100), random_state=0).sum(axis=1)  # of 100 claims each
+        >>> np.quantile(totals, [0.5, 0.995]).round()
+        array([195., 372.])
+        """
+        given, host = options_of(locals()), host_of(self._obj, dim)
+        host.check_one_sample("distribution()")
+
+        def fields_of(options: dict[str, Any]) -> Any:
+            return host.to_rows(self._reduce("distribution", {**options, "dim": dim})).iloc[0]
+
+        return fit_distribution(fields_of, given, Units(*host.units()))
 
     @reduction
     def extremal_index(

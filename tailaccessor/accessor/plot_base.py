@@ -7,25 +7,24 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
-from tailaccessor.accessor.base import (
-    Borrow,
-    Dim,
-)
+from tailaccessor.accessor.base import Borrow, Dim, with_beside
 from tailaccessor.hosts import host_of
-from tailaccessor.hosts.base import Series
+from tailaccessor.hosts.base import Host, Series
+from tailaccessor.hosts.tallies import ROLES
 from tailaccessor.hosts.values import read_column
 
 if TYPE_CHECKING:
     from tailaccessor.plot.look import Look
 
 LOOK = ("ax", "figsize", "title", "color", "label")
+_AMOUNTS = ("threshold", "cap", "floor")
 
 
 def look_of(arguments: Mapping[str, Any]) -> "Look":
     """From a method's ``locals()``. matplotlib is imported only once something is drawn."""
     from tailaccessor.plot.look import Look
 
-    return Look(**{name: arguments[name] for name in LOOK if arguments[name] is not None})
+    return Look.of(**only(arguments, *LOOK))
 
 
 def entry_for(borrow: Borrow) -> str:
@@ -36,10 +35,16 @@ def entry_for(borrow: Borrow) -> str:
 def limited(label: str, cap: Any, floor: Any) -> str:
     """The values' name, with any cap or floor."""
     ends = {"capped at": cap, "with a floor of": floor}
-    named = (
-        f"{words} {PlotBase._seconds(end):,.10g}" for words, end in ends.items() if end is not None
-    )
+    named = (f"{words} {seconds(end):,.10g}" for words, end in ends.items() if end is not None)
     return ", ".join([label, *named])
+
+
+def seconds(amount: Any) -> Any:
+    """An option in the units of ``in_seconds``."""
+    if isinstance(amount, tuple):
+        return tuple(map(seconds, amount))
+    is_span = isinstance(amount, timedelta | np.timedelta64)
+    return pd.Timedelta(amount).total_seconds() if is_span else amount
 
 
 def in_seconds(series: Series) -> Series:
@@ -50,19 +55,35 @@ def in_seconds(series: Series) -> Series:
     return result
 
 
+def only(given: Mapping[str, Any], *names: str) -> dict[str, Any]:
+    """Those of the options that are among these."""
+    return {name: given[name] for name in names if name in given}
+
+
+def one_column(host: Host, result: Any, example: str) -> pd.DataFrame:
+    """The fields of an estimate as a table, with a row for each group or window."""
+    table = pd.DataFrame(host.to_table(result))
+    if table.columns.nlevels > 1:
+        raise TypeError(f"One column can be drawn: name it, as in .heavytail.plot.{example}.")
+    return table
+
+
 class PlotBase:
     """Holds the object."""
 
     def __init__(self, obj: Any) -> None:
         self._obj = obj
 
-    def _series(self, dim: Dim) -> Series:
-        return in_seconds(host_of(self._obj, dim).all_values())
-
-    @staticmethod
-    def _seconds(threshold: Any) -> Any:
-        return (
-            pd.Timedelta(threshold).total_seconds()
-            if isinstance(threshold, timedelta | np.timedelta64)
-            else threshold
-        )
+    def _sample(
+        self, dim: Dim, given: Mapping[str, Any], own_units: bool = False
+    ) -> tuple[Series, dict[str, Any]]:
+        """The values of all groups as one Series, and the options as they go with that."""
+        host = with_beside(host_of(self._obj, dim), given)
+        series, columns = host.all_values(), host.beside_values()
+        beside = {
+            name: columns[role] for name, role in ROLES.items() if given.get(name) is not None
+        }
+        if own_units:
+            return series, {**given, **beside}
+        amounts = {name: seconds(amount) for name, amount in only(given, *_AMOUNTS).items()}
+        return in_seconds(series), {**given, **beside, **amounts}

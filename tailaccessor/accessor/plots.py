@@ -5,8 +5,10 @@ from typing import TYPE_CHECKING, Any, Literal
 
 from tailaccessor.accessor.base import (
     Amount,
+    Column,
     Dependence,
     Dim,
+    Interval,
     OneTail,
     Seed,
     Tails,
@@ -15,30 +17,30 @@ from tailaccessor.accessor.base import (
     public,
 )
 from tailaccessor.accessor.estimate_plots import EstimatePlots
+from tailaccessor.accessor.pages import (
+    fit_points,
+    hill_paths,
+    mean_excess_path,
+    page_of_a_tail,
+    page_of_maxima,
+    path_of,
+)
 from tailaccessor.accessor.plot_base import LOOK, look_of
 from tailaccessor.accessor.series import LagMethod, Quantity, SeriesMethods
 from tailaccessor.core.options import check_choice
-from tailaccessor.diagnostics.fit_points import TailPoints, tail_points
 from tailaccessor.diagnostics.stability import chosen_threshold
-from tailaccessor.hosts.base import Series, quantity_label
+from tailaccessor.hosts.base import quantity_label
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-_QUESTIONS = (
-    "Does the fit follow the tail?",
-    "Are the largest values as expected?",
-    "Is the mean excess a straight line?",
-    "From which threshold is the shape level?",
-    "Is the tail index stable?",
-    "Does the mean depend on the threshold?",
-)
+Model = Literal["gpd", "gev"]
 
 
 class PlotAccessor(EstimatePlots):
     """The plots. On groups and windows, most pool the values.
 
-    ``mean``, ``compare`` and ``quantile`` draw a result for each group or window.
+    ``mean``, ``alerts``, ``compare``, ``quantile`` and ``return_level`` draw a result for each.
 
     Examples
     --------
@@ -58,11 +60,23 @@ class PlotAccessor(EstimatePlots):
         q: float | None = None,
         threshold: Amount | None = None,
         k: Sequence[int] | None = None,
+        tail_fraction: Sequence[float] | None = None,
+        block: int | Sequence[int] | None = None,
+        lags: Sequence[int] | None = None,
         tail: Tails | None = None,
         ci: float = 0.95,
+        interval: Interval = "profile",
         dependence: Dependence = None,
         xi: float | None = None,
+        cap: Amount | None = None,
+        floor: Amount | None = None,
+        counts: Column = None,
+        weights: Column = None,
+        cluster: Column = None,
+        censored: Column = None,
         order: float | None = None,
+        max_index: float | None = None,
+        delta: float | None = None,
         ax: "Axes | None" = None,
         figsize: tuple[float, float] | None = None,
         title: str | None = None,
@@ -89,7 +103,9 @@ class PlotAccessor(EstimatePlots):
             The counts of exceedances to draw.
         xi : float, optional
             A known shape.
-        order : float, optional
+        tail_fraction, block, lags : list, optional
+            Other grids, as for ``stability``.
+        order, max_index, delta : float, optional
             As for ``tail_index``.
         tail : str, optional
             As for the estimate itself.
@@ -106,24 +122,20 @@ class PlotAccessor(EstimatePlots):
         >>> sizes = pd.Series(np.random.default_rng(0).pareto(2, 2000))
         >>> ax = sizes.heavytail.plot.stability("shape")
         """
+        given = options_of(locals(), "of", "against", *LOOK)
         from tailaccessor.plot import paths
 
-        series = self._series(dim)
-        given: dict[str, Any] = {"method": method, "q": q, "tail": tail, "xi": xi, "order": order}
-        table = SeriesMethods[Any, Any](series).stability(
-            of, k=k, ci=ci, dependence=dependence, **given
-        )
+        series, given = self._sample(dim, given)
+        table = path_of(series, of, given | {"threshold": None})
         by_threshold = check_choice("against", against, ("k", "threshold")) == "threshold"
-        if by_threshold and table.index.name != "k":
+        has_threshold = table.index.name in ("k", "tail_fraction")
+        if by_threshold and not has_threshold:
             raise ValueError(
                 f"This estimate varies with the {table.index.name}, and has no threshold. Leave "
                 f"out against."
             )
-        chosen = (
-            None
-            if table.index.name != "k"
-            else chosen_threshold(series, of, {**given, "threshold": self._seconds(threshold)})
-        )
+        usual = given | {"k": None, "tail_fraction": None, "ci": None}
+        chosen = chosen_threshold(series, of, usual) if has_threshold else None
         return paths.stability(
             table, of, q, chosen, quantity_label(series), ci, by_threshold, look_of(locals())
         )
@@ -136,7 +148,14 @@ class PlotAccessor(EstimatePlots):
         k: Sequence[int] | None = None,
         tail: OneTail = "upper",
         ci: float = 0.95,
+        interval: Literal["profile", "wald"] = "profile",
         dependence: Dependence = None,
+        cap: Amount | None = None,
+        floor: Amount | None = None,
+        counts: Column = None,
+        weights: Column = None,
+        cluster: Column = None,
+        censored: Column = None,
         ax: "Axes | None" = None,
         figsize: tuple[float, float] | None = None,
         title: str | None = None,
@@ -161,22 +180,10 @@ class PlotAccessor(EstimatePlots):
         --------
         >>> ax = pd.Series(np.random.default_rng(0).pareto(2, 2000)).heavytail.plot.hill()
         """
+        given = options_of(locals(), *LOOK)
         from tailaccessor.plot import paths
 
-        series = self._series(dim)
-        corrected, plain = (
-            SeriesMethods[Any, Any](series).stability(
-                "tail_index", method=method, k=k, tail=tail, ci=ci, dependence=lag
-            )
-            for method, lag in (("corrected_hill", dependence), ("hill", 0))
-        )
-        return paths.hill(
-            corrected,
-            plain,
-            chosen_threshold(series, "tail_index", {"tail": tail}),
-            ci,
-            look_of(locals()),
-        )
+        return paths.hill(*hill_paths(*self._sample(dim, given)), ci, look_of(locals()))
 
     @public
     def mean_excess(
@@ -188,6 +195,13 @@ class PlotAccessor(EstimatePlots):
         tail_fraction: float | None = None,
         tail: OneTail = "upper",
         ci: float = 0.95,
+        xi: float | None = None,
+        cap: Amount | None = None,
+        floor: Amount | None = None,
+        counts: Column = None,
+        weights: Column = None,
+        cluster: Column = None,
+        censored: Column = None,
         ax: "Axes | None" = None,
         figsize: tuple[float, float] | None = None,
         title: str | None = None,
@@ -210,34 +224,47 @@ class PlotAccessor(EstimatePlots):
         --------
         >>> ax = pd.Series(np.random.default_rng(0).pareto(3, 2000)).heavytail.plot.mean_excess()
         """
-        given = options_of(locals(), "ci", *LOOK)
+        given = options_of(locals(), *LOOK)
         from tailaccessor.plot import paths
 
-        series = self._series(dim)
-        table = SeriesMethods[Any, Any](series).stability("mean_excess", tail=tail, ci=ci)
-        return paths.mean_excess(
-            table, self._points(series, given), quantity_label(series), ci, look_of(locals())
-        )
+        series, given = self._sample(dim, given)
+        table, points = mean_excess_path(series, given), fit_points(series, given)
+        return paths.mean_excess(table, points, quantity_label(series), ci, look_of(locals()))
 
     @public
     def qq(
         self,
         dim: Dim = None,
         *,
+        method: Model = "gpd",
         threshold: Threshold = None,
         k: int | None = None,
         tail_fraction: float | None = None,
         tail: OneTail = "upper",
+        ci: float = 0.95,
+        xi: float | None = None,
+        cap: Amount | None = None,
+        floor: Amount | None = None,
+        counts: Column = None,
+        weights: Column = None,
+        censored: Column = None,
         ax: "Axes | None" = None,
         figsize: tuple[float, float] | None = None,
         title: str | None = None,
         color: Any = None,
         label: str | None = None,
     ) -> "Axes":
-        """Draw the exceedances against the quantiles of the fitted GPD.
+        """Draw the exceedances against the quantiles of the fit.
+
+        Censored values are not drawn, but count in the places of the others.
 
         Parameters
         ----------
+        method : {"gpd", "gev"}, default "gpd"
+            "gev" is for block maxima, as in ``fit``.
+        ci : float, default 0.95
+            The chance that a point lies in the band, if the fit is right and the values are
+            independent.
         {options}
 
         Returns
@@ -255,10 +282,18 @@ class PlotAccessor(EstimatePlots):
         self,
         dim: Dim = None,
         *,
+        method: Model = "gpd",
         threshold: Threshold = None,
         k: int | None = None,
         tail_fraction: float | None = None,
         tail: OneTail = "upper",
+        ci: float = 0.95,
+        xi: float | None = None,
+        cap: Amount | None = None,
+        floor: Amount | None = None,
+        counts: Column = None,
+        weights: Column = None,
+        censored: Column = None,
         ax: "Axes | None" = None,
         figsize: tuple[float, float] | None = None,
         title: str | None = None,
@@ -267,8 +302,15 @@ class PlotAccessor(EstimatePlots):
     ) -> "Axes":
         """Draw the fitted probability of each exceedance against its observed one.
 
+        Censored values are not drawn, but count in the places of the others.
+
         Parameters
         ----------
+        method : {"gpd", "gev"}, default "gpd"
+            "gev" is for block maxima, as in ``fit``.
+        ci : float, default 0.95
+            The chance that a point lies in the band, if the fit is right and the values are
+            independent.
         {options}
 
         Returns
@@ -286,10 +328,17 @@ class PlotAccessor(EstimatePlots):
         self,
         dim: Dim = None,
         *,
+        method: Model = "gpd",
         threshold: Threshold = None,
         k: int | None = None,
         tail_fraction: float | None = None,
         tail: OneTail = "upper",
+        xi: float | None = None,
+        cap: Amount | None = None,
+        floor: Amount | None = None,
+        counts: Column = None,
+        weights: Column = None,
+        censored: Column = None,
         ax: "Axes | None" = None,
         figsize: tuple[float, float] | None = None,
         title: str | None = None,
@@ -298,8 +347,12 @@ class PlotAccessor(EstimatePlots):
     ) -> "Axes":
         """Draw the share of values from each level up on log-log axes, with the fitted tail.
 
+        Censored values are not drawn, but count in the places of the others.
+
         Parameters
         ----------
+        method : {"gpd", "gev"}, default "gpd"
+            "gev" is for block maxima, as in ``fit``.
         {options}
 
         Returns
@@ -318,8 +371,13 @@ class PlotAccessor(EstimatePlots):
         nlags: int | None = None,
         dim: Dim = None,
         *,
-        method: LagMethod = "sample",
+        method: LagMethod | Literal["paper"] = "sample",
+        threshold: Threshold = None,
+        k: int | None = None,
+        tail_fraction: float | None = None,
         ci: float = 0.95,
+        interval: Interval = "profile",
+        dependence: Dependence = None,
         rng: Seed = None,
         ax: "Axes | None" = None,
         figsize: tuple[float, float] | None = None,
@@ -331,8 +389,10 @@ class PlotAccessor(EstimatePlots):
 
         Parameters
         ----------
-        method : {"sample", "pot", "rank"}, default "sample"
+        method : {"sample", "pot", "rank", "paper"}, default "sample"
             As for ``acf``.
+        interval, dependence : optional
+            As for ``acf``. They decide how the band is computed.
         ci : float, default 0.95
             The level of the band.
         {options}
@@ -345,9 +405,11 @@ class PlotAccessor(EstimatePlots):
         --------
         >>> ax = pd.Series(np.random.default_rng(0).standard_t(2, 2000)).heavytail.plot.acf(20)
         """
+        given = options_of(locals(), *LOOK)
         from tailaccessor.plot import lags
 
-        table = SeriesMethods[Any, Any](self._series(dim)).acf(nlags, method=method, ci=ci, rng=rng)
+        series, given = self._sample(dim, given)
+        table = SeriesMethods[Any, Any](series).acf(**given)
         return lags.correlogram(table, f"autocorrelation ({method})", ci, look_of(locals()))
 
     @public
@@ -355,22 +417,41 @@ class PlotAccessor(EstimatePlots):
         self,
         dim: Dim = None,
         *,
+        method: Model = "gpd",
         threshold: Threshold = None,
         k: int | None = None,
         tail_fraction: float | None = None,
         tail: OneTail = "upper",
+        ci: float = 0.95,
+        dependence: Dependence = None,
+        xi: float | None = None,
+        cap: Amount | None = None,
+        floor: Amount | None = None,
+        counts: Column = None,
+        weights: Column = None,
+        cluster: Column = None,
+        censored: Column = None,
         ax: Any = None,
         figsize: tuple[float, float] | None = None,
         title: str | None = None,
         color: Any = None,
         label: str | None = None,
     ) -> Any:
-        """Draw one page: survival, QQ and mean excess, and shape, index and mean by threshold.
+        """Draw a page of checks on the fit. Each panel asks a question, and answers it.
+
+        For a tail there are six: the survival, QQ and mean excess plots, and the shape, the tail
+        index and the mean by threshold. For block maxima there are four: the PP and QQ plots, the
+        return levels, and the maxima in their order. The answers come from simple rules, and a few
+        in a hundred are false alarms, so look at the curves too.
 
         Parameters
         ----------
-        ax : Axes or array of six Axes, optional
-            Where to draw. One Axes is divided in six.
+        method : {"gpd", "gev"}, default "gpd"
+            "gev" is for block maxima, as in ``fit``.
+        ci : float, default 0.95
+            The level of the bands.
+        ax : Axes or array of Axes, optional
+            Where to draw. One Axes is divided among the panels.
         {options}
 
         Returns
@@ -383,37 +464,12 @@ class PlotAccessor(EstimatePlots):
         (2, 3)
         """
         given = options_of(locals(), *LOOK)
-        from tailaccessor.plot import fits, paths
-
-        series, look = self._series(dim), look_of(locals())
-        points, name, plots = (
-            self._points(series, given),
-            quantity_label(series),
-            PlotAccessor(series),
-        )
-        placed = any(option is not None for option in (threshold, k, tail_fraction))
-        axes = look.grid(2, 3, (13.5, 8.5))
-        panels = [look.panel(*pair) for pair in zip(axes.flat, _QUESTIONS, strict=True)]
-        fits.survival(points, name, panels[0])
-        fits.qq(points, name, panels[1])
-        table = SeriesMethods[Any, Any](series).stability("mean_excess", tail=tail)
-        paths.mean_excess(table, points, name, 0.95, panels[2])
-        marked = points.fit["threshold"] if placed else None
-        plots.stability(
-            "shape", against="threshold", threshold=marked, tail=tail, **vars(panels[3])
-        )
-        plots.hill(tail=tail, **vars(panels[4]))
-        tails = None if tail == "upper" and not placed else tail
-        plots.stability("mean", threshold=marked, tail=tails, **vars(panels[5]))
-        return axes
+        draw = page_of_maxima if method == "gev" else page_of_a_tail
+        return draw(*self._sample(dim, given), look_of(locals()))
 
     def _fit_plot(self, name: str, arguments: dict[str, Any]) -> "Axes":
         from tailaccessor.plot import fits
 
-        series = self._series(arguments["dim"])
-        points = self._points(series, options_of(arguments, *LOOK))
+        series, given = self._sample(arguments["dim"], options_of(arguments, *LOOK))
         draw = {"qq": fits.qq, "pp": fits.pp, "survival": fits.survival}[name]
-        return draw(points, quantity_label(series), look_of(arguments))
-
-    def _points(self, series: Series, given: dict[str, Any]) -> TailPoints:
-        return tail_points(series, {**given, "threshold": self._seconds(given["threshold"])})
+        return draw(fit_points(series, given), quantity_label(series), look_of(arguments))

@@ -6,6 +6,7 @@ from typing import Any, Literal
 from tailaccessor.accessor.base import (
     AccessorBase,
     Amount,
+    Column,
     Dependence,
     Detailed,
     Dim,
@@ -19,7 +20,10 @@ from tailaccessor.accessor.base import (
     Threshold,
     options_of,
     public,
+    with_beside,
+    with_flags,
 )
+from tailaccessor.core.sample import Columns
 from tailaccessor.core.status import warn_user
 from tailaccessor.diagnostics.declustering import peak_positions
 from tailaccessor.diagnostics.stability import fields_in_data_units, stability_table
@@ -65,6 +69,10 @@ class SeriesMethods(AccessorBase[Plain, Detailed]):
         xi: Shape = None,
         cap: Amount | None = None,
         floor: Amount | None = None,
+        counts: Column = None,
+        weights: Column = None,
+        cluster: Column = None,
+        censored: Column = None,
         order: float | None = None,
         max_index: float | None = None,
         delta: float | None = None,
@@ -118,8 +126,10 @@ class SeriesMethods(AccessorBase[Plain, Detailed]):
         1000      0.56   0.47   0.67
         """
         given, host = options_of(locals(), "of"), host_of(self._obj, dim)
-        return host.along(
-            lambda series: stability_table(series, of, given, host.in_time_order),
+        return with_beside(host, given).along(
+            lambda series, beside: stability_table(
+                series, beside, of, with_flags(given), host.in_time_order
+            ),
             in_data_units=fields_in_data_units(of),
         )
 
@@ -324,7 +334,7 @@ class SeriesMethods(AccessorBase[Plain, Detailed]):
         -------
         ArmaOrder
             With the ``order``, a ``table`` of all candidates, statsmodels' ``results``,
-            ``forecast()`` and ``plot()``.
+            ``forecast()``, ``plot_forecast()`` and ``plot()``.
 
         Raises
         ------
@@ -343,7 +353,7 @@ class SeriesMethods(AccessorBase[Plain, Detailed]):
         request = LagRequest.check(kind, options_of(arguments, "nlags"))
         notes: dict[str, None] = {}
 
-        def table(series: Series) -> Table:
+        def table(series: Series, beside: Columns) -> Table:
             result, said = lag_table(request, series, arguments["nlags"])
             notes.update(dict.fromkeys(said))
             return result

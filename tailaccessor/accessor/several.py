@@ -5,12 +5,20 @@ from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
 from typing import Any
 
-from tailaccessor.accessor.base import AccessorBase, Detailed, Dim, Plain, options_of, request_for
+from tailaccessor.accessor.base import (
+    AccessorBase,
+    Detailed,
+    Dim,
+    Plain,
+    options_of,
+    request_for,
+    with_beside,
+)
 from tailaccessor.accessor.extremes import ExtremeMethods
 from tailaccessor.accessor.glossary import fill_in_options
 from tailaccessor.accessor.means import MeanMethods
 from tailaccessor.accessor.tails import TailMethods
-from tailaccessor.catalog import BESIDE, TALLIES
+from tailaccessor.catalog import TALLIES
 from tailaccessor.core.options import check_choice
 from tailaccessor.engine import doubts, progress
 from tailaccessor.engine.reducer import Reducer, warn_once
@@ -86,8 +94,7 @@ class SeveralMethods(AccessorBase[Plain, Detailed]):
         requests = [request_for(*call, host) for call in calls.values()]
         if any(request.levels for request in requests):
             raise ValueError("agg() takes no lists of levels. Name each, as in ('quantile', 0.99).")
-        beside = {name: options[name] for name in BESIDE if options.get(name) is not None}
-        host = host.tallied(beside) if beside else host
+        host = with_beside(host, options)
         followers = [Reducer(request) for request in requests[1:]]
         leader = Reducer(replace(requests[0], companions=tuple(requests[1:])), followers=followers)
         reducers = dict(zip(calls, (leader, *followers), strict=True))

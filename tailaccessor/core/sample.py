@@ -163,6 +163,12 @@ class Sample:
         """How many units each row's values stand for together."""
         return self.n * self.mean_weight
 
+    @cached_property
+    def masses(self) -> Floats:
+        """The probability of each entry of ``descending``."""
+        masses: Floats = (self.descending == self.descending) / self.n[:, None]
+        return masses
+
     @property
     def nonzero(self) -> Ints:
         """How many of the values are not 0."""

@@ -1,8 +1,11 @@
 """What a result says about itself."""
 
+import contextlib
 import os
 import sys
 import warnings
+from collections.abc import Iterator
+from contextvars import ContextVar
 from enum import IntEnum
 from pathlib import Path
 from types import FrameType
@@ -12,6 +15,7 @@ import numpy as np
 from tailaccessor.core.arrays import Bools, Ints
 
 _PACKAGE = str(Path(__file__).parents[1]) + os.sep
+_HELD: ContextVar[list[str] | None] = ContextVar("held warnings", default=None)
 
 
 class Status(IntEnum):
@@ -58,10 +62,29 @@ class HeavyTailWarning(UserWarning):
     """
 
 
+@contextlib.contextmanager
+def one_warning() -> Iterator[None]:
+    """Join the warnings of a call that is made of several others."""
+    held: list[str] = []
+    token = _HELD.set(held)
+    try:
+        yield
+    finally:
+        _HELD.reset(token)
+    if held:
+        warn_user(" ".join(held))
+
+
 def warn_user(message: str) -> None:
     """A HeavyTailWarning that points at the user's own line."""
+    if (held := _HELD.get()) is not None:
+        if not any(message in one for one in held):
+            held[:] = [*(one for one in held if one not in message), message]
+        return
     level = 2
     frame: FrameType | None = sys._getframe(1)
-    while frame is not None and frame.f_code.co_filename.startswith(_PACKAGE):
+    while frame is not None and frame.f_code.co_filename.startswith(
+        (_PACKAGE, contextlib.__file__)
+    ):
         frame, level = frame.f_back, level + 1
     warnings.warn(message, HeavyTailWarning, stacklevel=level)

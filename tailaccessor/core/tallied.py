@@ -15,7 +15,7 @@ from tailaccessor.core.top import Top
 _TALLY_ROLES = (Role.COUNT, Role.WEIGHT, Role.CENSORED)
 _LAID_OUT_TOGETHER, _MOST_LAID_OUT = 2**20, 10**8  # values
 _MOST_COUNTED = 4e18  # about half of the largest int64
-_EXACT_TIE = 1 + 1e-12  # rounding must not decide whether masses add up to a given share
+EXACT_TIE = 1 + 1e-12  # rounding must not decide whether masses add up to a given share
 
 
 def sample_of(values: Floats, lengths: Ints, columns: Columns) -> Sample:
@@ -146,7 +146,6 @@ class Counted(Sample):
 
     @cached_property
     def masses(self) -> Floats:
-        """Each entry's probability."""
         return self.entries.amounts() / self.n[:, None]
 
     @property
@@ -341,7 +340,7 @@ class Weighted(Counted):
         return np.where((size > 0) & (count > 0) & (count < self.n), size, self.n**2.0 / squares)
 
     def upper_quantile(self, survival: Floats) -> Floats:
-        above = (np.cumsum(self.masses, axis=1) <= survival[:, None] * _EXACT_TIE).sum(axis=1)
+        above = (np.cumsum(self.masses, axis=1) <= survival[:, None] * EXACT_TIE).sum(axis=1)
         value = at_column(self.descending, np.minimum(above, self.held - 1))
         return np.where(np.isnan(survival), np.nan, value)
 

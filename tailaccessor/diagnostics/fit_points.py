@@ -1,20 +1,18 @@
-"""The largest values of a series beside the GPD fitted to them: what the fit plots draw."""
+"""The largest values of a series beside the model fitted to them: what the fit plots draw."""
 
-from collections.abc import Mapping
 from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from tailaccessor.core.arrays import Floats
-from tailaccessor.engine.reducer import Reducer
-from tailaccessor.engine.request import Request
 from tailaccessor.estimators.empirical import share_limits
-from tailaccessor.estimators.gpd import distribution
+from tailaccessor.estimators.gpd.distribution import box_cox, hazard
+from tailaccessor.estimators.quantities.distribution import Observed
 from tailaccessor.hosts.base import Series
-from tailaccessor.hosts.pandas.whole import SeriesHost
 
 _MOST_POINTS = 1500
+NEEDS = "A fit needs 30 values or 15 block maxima, and 5 different ones in the tail."
 
 
 class TailPoints(NamedTuple):
@@ -25,32 +23,42 @@ class TailPoints(NamedTuple):
     everything: pd.DataFrame  # value, and the share of values from it up
     exceedances: pd.DataFrame  # value and model quantile; observed and model probability; bands
     curve: pd.DataFrame  # value, and the fitted share above it
+    level: float  # of the bands
+    cut_off: float  # the largest value if it is censored, and else inf
+
+    @property
+    def of_maxima(self) -> bool:
+        """Whether the model is that of all values, and has no threshold."""
+        return "loc" in self.fit
 
 
-def tail_points(series: Series, given: Mapping[str, Any]) -> TailPoints:
-    """Fit the tail, and thin the values to what the eye can tell apart, keeping all extremes."""
-    fit = SeriesHost(series).reduce(Reducer(Request.check("fit", given)))
+def tail_points(fit: Series, data: Observed, sign: int, level: float) -> TailPoints:
+    """``data`` holds ``sign * X``."""
     if np.isnan(fit["xi"]):
         raise ValueError(
-            f"There is no fit to draw: the status is {fit['status']!r}, with {fit['n']} values and "
-            f"{fit['n_tail']} beyond the threshold. A fit needs 30 values, "
-            "and 5 different ones in the tail."
+            f"There is no fit to draw: the status is {fit['status']!r}, with {fit['n']} values. "
+            f"{NEEDS}"
         )
-    sign = -1 if given.get("tail") == "lower" else 1
-    descending = np.sort(sign * series.dropna().to_numpy(np.float64))[::-1]
-    n, k = len(descending), fit["n_tail"]
-    threshold, shape, scale = sign * fit["threshold"], np.array([fit["xi"]]), fit["scale"]
+    of_maxima, shape, scale = "loc" in fit, np.array([fit["xi"]]), fit["scale"]
+    origin = sign * fit["loc" if of_maxima else "threshold"]
+    entries = len(data.values) if of_maxima else int(data.entries_above(origin))
+    share, points = data.masses[:entries].sum(), ranked(data, int(data.copies[:entries].sum()))
+    size = _worth(data)[entries - 1]
 
+    # The GEV's survival function is 1 - exp(-S), where S is that of the GPD.
     def quantile(survival: Floats) -> Floats:
-        level: Floats = threshold + scale * distribution.box_cox(shape, -np.log(survival))
-        return level
+        rate = -np.log1p(-survival) if of_maxima else survival
+        quantiles: Floats = origin + scale * box_cox(shape, -np.log(rate))
+        return quantiles
 
     with np.errstate(all="ignore"):
-        rank = _ranks(k)
-        observed, values = rank / (k + 1), descending[rank - 1]
+        values, worth = points["value"].to_numpy(), points["worth"].to_numpy()
+        within = np.minimum(points["share"].to_numpy() / share, 1.0)
+        observed = within * size / (size + 1)
         # The rank-th smallest of k uniforms is Beta(rank, k + 1 - rank).
-        rare = share_limits(rank / k, np.full(len(rank), float(k)), 0.95)[0]
-        common = share_limits((rank - 1) / k, np.full(len(rank), float(k)), 0.95)[1]
+        rare = share_limits(within, worth / within, level)[0]
+        common = share_limits(within * (1 - 1 / worth), worth / within, level)[1]
+        rate = np.exp(-hazard(shape, (values - origin) / scale))
         exceedances = pd.DataFrame(
             {
                 "value": values,
@@ -58,16 +66,39 @@ def tail_points(series: Series, given: Mapping[str, Any]) -> TailPoints:
                 "quantile_lower": quantile(common),
                 "quantile_upper": quantile(rare),
                 "observed": 1 - observed,
-                "model": -np.expm1(-distribution.hazard(shape, (values - threshold) / scale)),
+                "model": np.exp(-rate) if of_maxima else 1 - rate,
                 "model_lower": 1 - common,
                 "model_upper": 1 - rare,
             }
         )
-        survival = np.geomspace(1, 0.3 / k, 100)
-        curve = pd.DataFrame({"value": quantile(survival), "share": survival * k / n})
-    rank = _ranks(n)
-    everything = pd.DataFrame({"value": descending[rank - 1], "share": rank / n})
-    return TailPoints(fit, sign, everything, exceedances, curve)
+        survival = np.geomspace(observed[-1] if of_maxima else 1, 0.3 * within[0], 100)
+        curve = pd.DataFrame({"value": quantile(survival), "share": survival * share})
+    cut_off = data.values[0] if data.censored[0] else np.inf
+    return TailPoints(fit, sign, ranked(data, fit["n"]), exceedances, curve, level, cut_off)
+
+
+def ranked(data: Observed, count: int) -> pd.DataFrame:
+    """The exact ones of the ``count`` largest values, thinned to what the eye can tell apart.
+
+    Each has the share of the values from it up, and how many plain values those are worth.
+    """
+    rank = _ranks(count)
+    entry = data.entry_of(rank - 1)
+    left_out = (np.cumsum(data.copies)[entry] - rank) / data.copies[entry]  # of its own copies
+
+    def through(each: Floats) -> Floats:
+        total: Floats = np.cumsum(each)[entry] - left_out * each[entry]
+        return total
+
+    worth = through(data.amounts) ** 2 / through(data.amounts**2 / data.copies)
+    points = {"value": data.values[entry], "share": through(data.masses), "worth": worth.clip(1)}
+    return pd.DataFrame(points)[~data.censored[entry]]
+
+
+def _worth(data: Observed) -> Floats:
+    """Kish's effective size of the entries up to each."""
+    worth: Floats = np.cumsum(data.amounts) ** 2 / np.cumsum(data.amounts**2 / data.copies)
+    return worth
 
 
 def _ranks(count: int) -> Any:

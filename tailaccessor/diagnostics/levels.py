@@ -1,90 +1,114 @@
-"""Fitted levels beside the observed values: what the plots of levels draw."""
+"""Fitted return levels beside the observed values: what their plot draws."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
+from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
-from tailaccessor.core.arrays import Bools, Ints
-from tailaccessor.engine import doubts
+from tailaccessor.catalog import STANDARD_FIELDS, TALLIES
+from tailaccessor.core.arrays import Floats
+from tailaccessor.diagnostics.fit_points import NEEDS, ranked
 from tailaccessor.engine.reducer import Reducer
 from tailaccessor.engine.request import Request
-from tailaccessor.estimators.periods import years_per_value
-from tailaccessor.hosts.base import Series
-from tailaccessor.hosts.pandas.whole import SeriesHost
-from tailaccessor.hosts.values import from_result
+from tailaccessor.estimators.quantities.distribution import Observed
+from tailaccessor.hosts.base import Host, Labels, Series
+from tailaccessor.hosts.pandas.results import as_floats
 
+MOST_TOLD_APART = 8  # curves, by their colours
 _POINTS = 30
 _BEYOND_THE_RECORD = 10  # times its length, rounded up to a power of ten
 _SHORTEST = 1.05  # values in a period; at 1 the level is the lowest possible one
 
 
 class ReturnPoints(NamedTuple):
-    """Both are indexed by the return period."""
+    """The curves are (series, period), and NaN for a series that has no fit."""
 
-    curve: pd.DataFrame
-    observed: Series
+    labels: Labels
+    statuses: list[str]
+    periods: Floats
+    estimate: Floats
+    lower: Floats
+    upper: Floats
+    observed: list[Series]  # indexed by the return period; none if there are many series
     unit: str
 
 
-def return_points(series: Series, given: Mapping[str, Any], longest: float | None) -> ReturnPoints:
-    """From the threshold's period, or that of the smallest maximum, to ``longest``."""
-    host = SeriesHost(series)
-    # A period knows the unit of time, and what is doubtful about the record.
-    clock = Reducer(Request.check("return_period", {"x": 0, "record": given["record"]}))
-    sample = host.segments(clock.request)[0].sample(np.arange(1))
-    options = {name: value for name, value in given.items() if name != "record"}
+def return_points(
+    host: Host,
+    request_for: Callable[[str, dict[str, Any]], Request],
+    given: Mapping[str, Any],
+    longest: float | None,
+) -> ReturnPoints:
+    """From each threshold's period, or that of the smallest maximum, to ``longest``."""
 
-    def levels(periods: Any, **more: Any) -> pd.DataFrame:
-        request = Request.check(
-            "return_level", {**options, "period": periods, **more}, host.in_time_order
-        )
-        return pd.DataFrame(host.reduce(Reducer(request)))
+    def rows(name: str, options: dict[str, Any], warns: bool = False) -> pd.DataFrame:
+        request = request_for(name, options)
+        if "period" in options:
+            request = replace(request, only=STANDARD_FIELDS)
+        reducer = Reducer(request)
+        result = host.reduce(reducer)
+        if warns:
+            reducer.warn()
+        return host.to_rows(result, "period")
 
-    n, fit = int(sample.n[0]), levels([2.0], ci=0.5).iloc[0]
-    if np.isnan(fit["xi"]):
+    # Weights do not say how many values fall in a year.
+    in_years = given["weights"] is None and (given["record"] is not None or host.has_times())
+    reading = "maxima" if given["method"] == "gev" else "dated"
+    same = {name: given[name] for name in (*TALLIES, "tail", "cap", "floor", "numeric_only")}
+    same |= {"method": reading, "record": given["record"]} if in_years else {"method": "sample"}
+    read = rows("distribution", same)
+    data, n = read["observed"].tolist(), read["n"].to_numpy(np.float64)
+    step = np.array([one.years_per_value if isinstance(one, Observed) else np.nan for one in data])
+
+    def levels(periods: Any, warns: bool = False, **more: Any) -> pd.DataFrame:
+        spans = [f"{one:.20f} years" for one in periods] if in_years else list(periods)
+        return rows("return_level", {**given, "period": spans, **more}, warns)
+
+    record = np.fmax.reduce(n * step, initial=0) or 1.0
+    longest = longest or 10 ** np.ceil(np.log10(_BEYOND_THE_RECORD * record))
+    fits = levels([longest], warns=True, ci=None)
+    fitted, count = np.isfinite(fits["xi"].to_numpy() * step), fits["n_tail"].to_numpy()
+    if not fitted.any():
+        status = fits["status"].iloc[0] if len(fits) else "empty"
         raise ValueError(
-            f"There is no fit to draw: the status is {fit['status']!r}, with {n} values. A fit "
-            f"needs 30 values or 15 block maxima, and 5 different ones in the tail."
+            f"There is no fit to draw: the status is {status!r}, with {n.max(initial=0):.0f} "
+            f"values. {NEEDS}"
         )
-    with np.errstate(all="ignore"):
-        step = float(years_per_value(sample, clock.request.options)[0])
-        clock.note(doubts.about_the_data(clock.request, sample, clock.request.options, {}))
-    clock.warn()
-    shortest = max(n / fit["n_tail"], _SHORTEST) * step
-    longest = longest or 10 ** np.ceil(np.log10(_BEYOND_THE_RECORD * n * step))
-    if not longest > shortest:
+    starts = np.full(len(data), np.nan)
+    for row in np.flatnonzero(fitted):
+        share = data[row].share_of_top(data[row].entry_of(count[row] - 1) + 1)
+        starts[row] = max(1 / share, _SHORTEST) * step[row]
+    if not longest > (shortest := np.nanmin(starts)):
         raise ValueError(f"The longest period must be above {shortest:.3g}, where the tail begins.")
-    periods = np.geomspace(shortest, longest, _POINTS)
-    sign, ranks = -1 if given["tail"] == "lower" else 1, np.arange(1, fit["n_tail"] + 1)
-    largest = sign * sample.top(len(ranks) - 1, sign).values[0]
-    timed = sample.times is not None or given["record"] is not None
+
+    few = len(data) <= MOST_TOLD_APART
+    # The first period tells whether years of another calendar are meant, so the round one leads.
+    periods = np.geomspace(longest, shortest, _POINTS)
+    curves = levels(periods, ci=given["ci"] if few else None)
+    estimate, lower, upper = (
+        np.where(periods >= starts[:, None], as_floats(curves[name]).reshape(-1, _POINTS), np.nan)
+        for name in ("estimate", "lower", "upper")
+    )
+    factor = (-1 if given["tail"] == "lower" else 1) / (
+        1e9 if curves["estimate"].dtype.kind == "m" else 1
+    )
     return ReturnPoints(
-        levels(list(periods / step)).set_axis(periods),
-        pd.Series(largest, (n + 1) / ranks * step),
-        "years" if timed else "observations",
+        read.index,
+        [str(status) for status in fits["status"]],
+        periods[::-1],
+        estimate[:, ::-1],
+        lower[:, ::-1],
+        upper[:, ::-1],
+        [factor * _at_their_periods(*own) for own in zip(data, count * fitted, strict=True) if few],
+        "years" if in_years else "observations",
     )
 
 
-class Backtest(NamedTuple):
-    """For each value, the last window's result before it, and whether the value went beyond it."""
-
-    table: pd.DataFrame
-    breached: Bools
-    expected: float
-
-
-def backtest(values: Series, table: pd.DataFrame, stops: Ints, q: float) -> Backtest:
-    """``table`` has a row for each window, and ``stops`` the position just after it."""
-    last = np.searchsorted(stops, np.arange(len(values)), side="right") - 1
-    usable = (last >= 0) & (table["status"] != "too_few").to_numpy()[last]
-    known = pd.DataFrame(
-        {
-            name: np.where(usable, from_result(column.to_numpy())[last], np.nan)
-            / (1e9 if column.dtype.kind == "m" else 1)
-            for name, column in table[["estimate", "lower", "upper"]].items()
-        }
-    )
-    beyond = (values.to_numpy() - known["estimate"].to_numpy()) * (1 if q >= 0.5 else -1)
-    return Backtest(known, beyond > 0, min(q, 1 - q) * np.isfinite(beyond).sum())
+def _at_their_periods(data: Observed, count: int) -> Series:
+    if not count:
+        return pd.Series(dtype=np.float64)
+    points, n = ranked(data, count), data.copies.sum()
+    periods = (n + 1) / n / points["share"].to_numpy() * data.years_per_value
+    return pd.Series(points["value"].to_numpy(), periods)

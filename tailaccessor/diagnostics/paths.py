@@ -8,7 +8,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from tailaccessor.catalog import Estimator
-from tailaccessor.core.arrays import Floats
+from tailaccessor.core.arrays import Floats, Ints
 from tailaccessor.core.options import MIN_EXCESSES, Options
 from tailaccessor.core.results import ABSENT, Limits, Result
 from tailaccessor.core.sample import Sample
@@ -49,15 +49,22 @@ def mean_excess(fit: Estimator, sample: Sample, options: Options) -> Result:
     """The observed mean excess with normal limits, which are too narrow for shapes above 1/2."""
     threshold = thresholds.first_threshold(sample, options)[0]
     count = sample.count_beyond(threshold)
-    above = Sample(sample.top(int(count.max())).values).moments_without(
-        0, np.minimum(count.max() + 1, sample.n) - count
-    )
-    estimate = above.mean - threshold
+    body = sample.n - count
+    above = sample.mean_without(0, body).mean
+    estimate = above - threshold
     status = np.where(count < MIN_EXCESSES, Status.TOO_FEW, Status.OK)
     result = Result(estimate=estimate, threshold=threshold, n_tail=count, status=status)
     if options.ci is None:
         return result
-    se = np.sqrt(above.variance_of_mean)
+    # With the body set to the mean beyond the threshold, only the excesses vary.
+    variance = sample.moments_with(None, (body, above)).variance_of_mean
+    variance *= (1 - 1 / sample.n) / (1 - 1 / count) / sample.share_of_top(count) ** 2
+
+    def influence(rows: Ints) -> Floats:
+        values = sample.values_of(rows)
+        return (values - above[rows, None]) * (values > threshold[rows, None])
+
+    se = np.sqrt(variance * dependence.inflation(sample, 0 * count, influence, options.ci))
     return result.with_limits(Limits.symmetric(estimate, se, options.z))
 
 

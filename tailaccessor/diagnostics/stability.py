@@ -12,13 +12,15 @@ from tailaccessor.catalog import STANDARD_FIELDS, Estimator
 from tailaccessor.core.arrays import Fields
 from tailaccessor.core.options import MIN_VALUES, Options, check_choice
 from tailaccessor.core.results import Result
-from tailaccessor.core.sample import Sample, default_count
+from tailaccessor.core.sample import Columns, Sample, default_count
 from tailaccessor.diagnostics import paths
 from tailaccessor.engine.reducer import Reducer
 from tailaccessor.engine.request import Request
+from tailaccessor.engine.segments import Segments
 from tailaccessor.hosts.base import Series
 from tailaccessor.hosts.pandas.results import present
 from tailaccessor.hosts.pandas.whole import SeriesHost, read_for
+from tailaccessor.hosts.tallies import ROLES
 
 
 class _Quantity(NamedTuple):
@@ -52,7 +54,7 @@ _LONGEST_BLOCK = 200  # bounds the work on long series
 
 
 def stability_table(
-    series: Series, of: str, given: Mapping[str, Any], in_time_order: bool
+    series: Series, beside: Columns, of: str, given: Mapping[str, Any], in_time_order: bool
 ) -> pd.DataFrame:
     """One row of fields for each point of the grid."""
     quantity = _QUANTITIES[check_choice("of", of, _QUANTITIES)]
@@ -62,6 +64,11 @@ def stability_table(
         raise ValueError("q goes with of='quantile', as in stability(of='quantile', q=0.999).")
     if "lags" in given and not quantity.over_lags:
         raise ValueError("lags goes with of='long_run_variance'. Use dependence= for one lag.")
+    if quantity.over_lags and beside:
+        raise ValueError(
+            "of='long_run_variance' reads plain values in their order. Leave out counts, weights, "
+            "cluster and censored."
+        )
     if np.ndim(given.get("q", 0)):
         raise ValueError("stability() follows one quantile: give q as a single number.")
     if given.get("xi") == "pooled":
@@ -77,9 +84,9 @@ def stability_table(
 
     base = Request.check(name, given, in_time_order)
     values, durations, *_ = read_for(base, series)
-    sample = Sample(values.astype(np.float64, copy=False)[None, :])
-    if len(series) < MIN_VALUES or sample.n[0] < MIN_VALUES:
-        raise ValueError(f"stability() needs at least {MIN_VALUES} values, not {series.count()}.")
+    sample = Segments.whole(values[None, :], None, beside).sample(np.arange(1))
+    if sample.n[0] < MIN_VALUES:
+        raise ValueError(f"stability() needs at least {MIN_VALUES} values, not {sample.n[0]}.")
     if not grids and "block" in given and "k" not in base.method.honours:
         grids = {"block": [given["block"]]}
     over, points = grids.popitem() if grids else _default_grid(quantity, base, int(sample.n[0]))
@@ -112,10 +119,16 @@ def fields_in_data_units(of: str) -> tuple[str, ...]:
 
 
 def chosen_threshold(series: Series, of: str, given: Mapping[str, Any]) -> Series:
-    """The fields of the estimate that a table's quantity would get by default."""
+    """The fields of the estimate that a table's quantity would get by default.
+
+    Counts, weights and flags are given as arrays.
+    """
     given = {option: value for option, value in given.items() if value is not None}
-    request = replace(Request.check(_QUANTITIES[of].reduction, given), only=STANDARD_FIELDS[3:])
-    fields: Series = SeriesHost(series).reduce(Reducer(request))
+    beside = {role: given[name] for name, role in ROLES.items() if name in given}
+    flags = dict.fromkeys(given.keys() & ROLES.keys(), True)
+    host = SeriesHost(series, beside)
+    request = Request.check(_QUANTITIES[of].reduction, given | flags, host.in_time_order)
+    fields: Series = host.reduce(Reducer(replace(request, only=STANDARD_FIELDS)))
     return fields
 
 

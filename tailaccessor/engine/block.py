@@ -32,12 +32,12 @@ _DTYPES: dict[str, type[np.generic]] = {
     **dict.fromkeys(("n", "n_tail", "dependence"), np.int64),
     "status": np.int8,
     "alert": np.bool_,
-    **dict.fromkeys(("arm_summary", "arm_rows"), np.object_),
+    **dict.fromkeys(("arm_summary", "arm_rows", "observed", "piece"), np.object_),
 }
 
 
 def field_dtype(name: str) -> type[np.generic]:
-    """Counts are integers, statuses small integers, arms objects, and nearly all else float64."""
+    """Counts and statuses are integers, records are objects, and nearly all else is float64."""
     return _DTYPES.get(name, np.float64)
 
 
@@ -45,6 +45,7 @@ def blank_fields(request: Request, shape: tuple[int, ...]) -> Fields:
     """Those that the user gets, and those that the warning reads."""
     names = {*request.worked_fields, "n", "n_tail", "status"}
     names |= {"trend_pvalue"} & set(request.reduction.fields)
+    names |= {"threshold"} if request.options.censored else set()  # to see where q lies
     names |= {"doubt"} if request.learned is not None or request.options.at is not None else set()
     dtypes = {name: field_dtype(name) for name in names}
     return {

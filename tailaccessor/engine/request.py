@@ -5,6 +5,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from datetime import timedelta
 from functools import cache, partial
+from itertools import product
 from typing import Any
 
 import numpy as np
@@ -63,17 +64,7 @@ class Request:
         for option in _LISTABLE:
             if option in given and given[option] is None:
                 raise TypeError(f"{name}() needs a value for {option}.")
-        lists = [key for key in (*_LISTABLE, "at") if np.ndim(given.get(key, 0)) == 1]
-        if len(lists) > 1:
-            raise ValueError(
-                f"Only one of {' and '.join(lists)} can be a list. Loop over the other."
-            )
-        listed = lists[0] if lists else None
-        choices: list[dict[str, Any]] = (
-            [{}] if listed is None else [{listed: level} for level in given[listed]]
-        )
-        if not choices:
-            raise ValueError(f"{listed} is empty: give at least one value.")
+        listed, choices = _choices(given)
         choices = [{**given, **choice} for choice in choices]
         for choice in choices:
             for option in _SPANS:
@@ -308,15 +299,34 @@ class Request:
 
     def check_units(self, what: str, durations: bool) -> None:
         """Amounts must be durations exactly when the values of ``what`` are."""
-        options = self.options
         amounts = ("threshold", "cap", "floor", "x", "attachment", "limit")
-        for name, value in ((name, getattr(options, name)) for name in amounts):
+        for options, name in product(self.variants, amounts):
+            value = getattr(options, name)
             given = isinstance(value, tuple) or (isinstance(value, float) and np.isfinite(value))
             if given and (name in options.durations) != durations:
                 kind, wanted = (
                     ("durations", "a Timedelta") if durations else ("numbers", "a number")
                 )
                 raise TypeError(f"{what} holds {kind}, so {name} must be {wanted} too.")
+
+
+def _choices(given: Mapping[str, Any]) -> tuple[str | None, list[dict[str, Any]]]:
+    """The listed option that labels the results, and what each variant takes from the lists."""
+    lists = [key for key in (*_LISTABLE, "at", "limit") if np.ndim(given.get(key, 0)) == 1]
+    if not lists:
+        return None, [{}]
+    if len(lists) > 1 and lists != ["attachment", "limit"]:
+        raise ValueError(f"Only one of {' and '.join(lists)} can be a list. Loop over the other.")
+    lengths = [len(given[key]) for key in lists]
+    if len(set(lengths)) > 1:
+        raise ValueError(
+            "A tower needs one limit for each attachment, but these are {} attachments and {} "
+            "limits. The top layer's limit may be np.inf.".format(*lengths)
+        )
+    if not lengths[0]:
+        raise ValueError(f"{lists[0]} is empty: give at least one value.")
+    rows = zip(*(given[key] for key in lists), strict=True)
+    return lists[0], [dict(zip(lists, row, strict=True)) for row in rows]
 
 
 def _with_borrowing(
@@ -375,6 +385,8 @@ def _time_span(name: str, text: str) -> timedelta:
             return timedelta(days=float(match[1]) * days[match[2]])
         if not text.strip().isdigit():
             return pd.Timedelta(text)
+    except OverflowError:
+        raise ValueError(f"{name} is too long a time span: the limit is 2 million years.") from None
     except ValueError:
         pass
     raise ValueError(f"{name}={text!r} is not a time span, such as '30D', '12h' or '100 years'.")

@@ -7,6 +7,7 @@ from typing import Any, NoReturn, TypeAlias
 import pandas as pd
 
 from tailaccessor.core.arrays import Ints
+from tailaccessor.core.sample import Columns
 from tailaccessor.engine.comparer import Comparer
 from tailaccessor.engine.reducer import Reducer
 from tailaccessor.hosts.several import in_columns
@@ -69,9 +70,40 @@ class Host(ABC):
         """The values as one Series, in time order."""
         _refuse("This method", "one Series or DataArray in memory", 'df["x"].heavytail.acf(10)')
 
+    def check_one_sample(self, what: str) -> None:
+        """Raise unless all values form one sample, which is in memory or can be loaded."""
+        if not self.is_one_series:
+            raise TypeError(
+                f"{what} works on one Series or DataArray, as in claims.heavytail.{what}. Choose a "
+                "column, a group or a cell first, and compute a dask Series."
+            )
+
+    def units(self) -> tuple[bool, Any]:
+        """Of one sample: whether its values are durations, and their unit if pint knows it."""
+        return False, None
+
+    def beside_values(self) -> Columns:
+        """The counts, weights and flags of ``all_values()``, in its order."""
+        return {}
+
     def all_values(self) -> Series:
         """The values of all groups or windows together, for drawing."""
         return self.series()
+
+    def records(self, chosen: bool) -> "Host":
+        """With a row for each station or other series, and not for each of its bins or windows.
+
+        ``chosen`` says whether the user has named the columns or the dimensions.
+        """
+        return self
+
+    def has_times(self) -> bool:
+        """Whether the values have times that a span can be measured against."""
+        return self.in_time_order
+
+    def pooled_names(self) -> list[Hashable]:
+        """What tells apart the series that form one sample together."""
+        return []
 
     def moving(self) -> "tuple[Series, Ints] | None":
         """Of moving windows: the one series that they slide over, and each window's stop."""
@@ -79,12 +111,12 @@ class Host(ABC):
 
     def along(
         self,
-        table_of_series: Callable[[Series], Table],
+        table_of_series: Callable[[Series, Columns], Table],
         lagged: bool = False,
         in_data_units: tuple[str, ...] = (),
     ) -> Any:
         """A table of the series, in this host's own kind of container."""
-        return table_of_series(self.series())
+        return table_of_series(self.series(), self.beside_values())
 
     def pick(self, positions: Any) -> Any:
         """The values at these positions of ``series()``, with their labels."""
@@ -103,9 +135,20 @@ class Host(ABC):
         """The same, for a plot that can show the fields of several series."""
         return pd.DataFrame(self.to_table(result))
 
+    def to_rows(self, result: Any, listed: str | None = None) -> pd.DataFrame:
+        """Fields with a row for each sample and, within it, each value of the ``listed`` option."""
+        table = self.to_table(result)
+        if isinstance(table, pd.Series):
+            return table.to_frame().T
+        if table.columns.nlevels > 1:
+            raise TypeError("One column can be drawn: choose it first, as in groups['rain'].")
+        return table
+
 
 def quantity_label(values: Any) -> str:
     """The name of a Series or DataArray for an axis, with its units if it has any."""
+    if not hasattr(type(values), "dtype"):  # several columns or variables
+        return "value"
     attrs = getattr(values, "attrs", {})
     name = attrs.get("long_name", "value" if values.name is None else values.name)
     units = "s" if values.dtype.kind == "m" else attrs.get("units")

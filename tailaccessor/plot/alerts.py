@@ -7,14 +7,13 @@ import pandas as pd
 from matplotlib.axes import Axes
 
 from tailaccessor.hosts.neighbours import level_along, places_of
+from tailaccessor.hosts.pandas.results import as_floats
 from tailaccessor.plot import style
 from tailaccessor.plot.look import Look
 from tailaccessor.plot.means import (
-    floats,
     label_positions,
     positions,
     row_names,
-    without_vague_peaks,
 )
 
 _MOST_PANELS = 12
@@ -43,41 +42,31 @@ def draw(table: pd.DataFrame, label: str, look: Look) -> Any:
 
 
 def _panel(table: pd.DataFrame, label: str, look: Look) -> Axes:
-    """The frame holds the normal bins, so an alert that is far out is marked at the edge."""
     ax, (x, names) = look.axes((10, 4.2)), positions(table.index)
     estimate, expected, lower, upper = (
-        floats(table[name]) for name in ("estimate", "expected", "lower", "upper")
+        as_floats(table[name]) for name in ("estimate", "expected", "lower", "upper")
     )
     alert, judged = table["alert"].to_numpy(bool), ~np.isnan(expected)
-    normal = np.where(judged & ~alert, estimate, expected) if judged.any() else estimate
-    normal = without_vague_peaks(normal, expected)
-    # Alerts within a few times the normal size are worth the room that they take.
-    near = alert & (np.abs(estimate) <= 4 * np.fmax.reduce(np.abs(normal), initial=0))
-    low, high = style.frame(ax, [normal, estimate[near]], [lower, upper])
+    style.make_room(ax, estimate)
+    style.frame(ax, [estimate, expected], [lower, upper])
 
     band = style.to_edges(ax, lower), style.to_edges(ax, upper)
     shade: dict[str, Any] = {"color": look.color, "alpha": style.BAND_ALPHA, "linewidth": 0}
     ax.plot(
         x,
-        style.to_edges(ax, np.where(judged, estimate, np.nan)),
+        np.where(judged, estimate, np.nan),
         ".-",
         markersize=3,
         linewidth=1,
         **look.named("estimate"),
     )
     ax.fill_between(x, *band, step="mid", label="normal range", **shade)
-    others, inside = ~judged & np.isfinite(estimate), (estimate >= low) & (estimate <= high)
-    for chosen, marker, entry in (
-        (others & inside, ".", "not judged"),
-        (others & ~inside, "2", "not judged, off the scale"),
-        (alert & inside, "o", "alert"),
-        (alert & (estimate > high), "^", "alert off the scale"),
-        (alert & (estimate < low), "v", "alert off the scale"),
+    for chosen, marker, color, entry in (
+        (~judged & np.isfinite(estimate), ".", style.GREY, "not judged"),
+        (alert, "o", style.VERMILION, "alert"),
     ):
         if chosen.any():
-            marked = x[chosen], estimate[chosen].clip(low, high)
-            color = style.VERMILION if alert[chosen].any() else style.GREY
-            ax.plot(*marked, marker, color=color, clip_on=False, zorder=4, label=entry)
+            ax.plot(x[chosen], estimate[chosen], marker, color=color, zorder=4, label=entry)
     ax.set_ylabel(style.text(f"mean of {label}"))
     label_positions(ax, table.index, x, names)
     return look.finish(ax)

@@ -7,9 +7,10 @@ import pandas as pd
 from matplotlib import ticker
 from matplotlib.axes import Axes
 
+from tailaccessor.hosts.pandas.results import as_floats
 from tailaccessor.plot import style
 from tailaccessor.plot.look import Look
-from tailaccessor.plot.means import floats, row_names
+from tailaccessor.plot.means import row_names
 
 
 def draw(
@@ -24,8 +25,8 @@ def draw(
     """A point and a bar for each row of a result of ``compare``, from the top down."""
     ax = look.axes((6.4, min(1.6 + 0.35 * len(table), 14)))
     names = ("ratio", "ratio_lower", "ratio_upper") if relative else ("estimate", "lower", "upper")
-    estimate, lower, upper = (floats(table[name]) - relative for name in names)
-    plain = floats(of_samples[names[0]]) - relative
+    estimate, lower, upper = (as_floats(table[name]) - relative for name in names)
+    plain = as_floats(of_samples[names[0]]) - relative
     shown = np.concatenate([[0.0], estimate, lower, upper, plain])
     shown = shown[np.isfinite(shown)]
     margin = 0.08 * (np.ptp(shown) or 1.0)

@@ -6,8 +6,10 @@ import numpy as np
 from matplotlib.axes import Axes
 
 from tailaccessor.diagnostics.fit_points import TailPoints
+from tailaccessor.hosts.base import Series
 from tailaccessor.plot import style
 from tailaccessor.plot.look import Look
+from tailaccessor.plot.means import label_positions, positions
 
 DOTS: dict[str, Any] = {
     "linestyle": "none",
@@ -19,7 +21,7 @@ DOTS: dict[str, Any] = {
 
 def fit_label(points: TailPoints) -> str:
     """The fit's entry in a legend."""
-    return f"fitted tail, shape {points.fit['xi']:.2f}"
+    return f"fitted {'GEV' if points.of_maxima else 'tail'}, shape {points.fit['xi']:.2f}"
 
 
 def signed_label(points: TailPoints, label: str) -> str:
@@ -30,7 +32,8 @@ def signed_label(points: TailPoints, label: str) -> str:
 def survival(points: TailPoints, label: str, look: Look) -> Axes:
     """The share of values from each level up."""
     ax = look.axes()
-    threshold, data = points.sign * points.fit["threshold"], points.everything
+    data = points.everything
+    threshold = data["value"].min() if points.of_maxima else points.sign * points.fit["threshold"]
     if threshold >= 0:  # logarithmic axes; a long run of tiny values would squeeze the tail
         data = data[(data["value"] > 0) & (data["value"] >= threshold / 1000)]
         ax.set_xscale("log")
@@ -40,7 +43,8 @@ def survival(points: TailPoints, label: str, look: Look) -> Axes:
     ax.plot(
         points.curve["value"], points.curve["share"], color=style.VERMILION, label=fit_label(points)
     )
-    style.mark_threshold(ax, threshold, points.fit["threshold"], points.fit["n_tail"])
+    if not points.of_maxima:
+        style.mark_threshold(ax, threshold, points.fit["threshold"], points.fit["n_tail"])
     style.with_own_sign(ax, "x", points.sign)
     size = "large" if points.sign > 0 else "low"
     ax.set(xlabel=signed_label(points, label), ylabel=f"share of values at least this {size}")
@@ -81,9 +85,22 @@ def pp(points: TailPoints, label: str, look: Look) -> Axes:
     return ax
 
 
+def in_order(series: Series, label: str, look: Look) -> Axes:
+    """The values against their times."""
+    ax, (x, names) = look.axes(), positions(series.index)
+    ax.plot(x, series.to_numpy(), ".-", linewidth=0.6, **look.named("data"))
+    ax.set_ylabel(style.text(label))
+    label_positions(ax, series.index, x, names)
+    return look.finish(ax)
+
+
 def _against_diagonal(look: Look, ax: Axes, points: TailPoints, *columns: object) -> None:
     x, y, lower, upper = (np.asarray(column, dtype=float) for column in columns)
-    beyond = f"{points.fit['n_tail']:,} beyond {style.number(points.fit['threshold'])}"
+    fit = points.fit
+    if points.of_maxima:
+        beyond = f"{fit['n']:,} {'maxima' if points.sign > 0 else 'minima'}"
+    else:
+        beyond = f"{fit['n_tail']:,} beyond {style.number(fit['threshold'])}"
     ax.plot(x, y, zorder=3, **look.named(beyond), **DOTS)
     ax.plot(x, x, color=style.VERMILION, linewidth=1.2, label=fit_label(points))
     ax.set_ylim(ax.get_ylim())  # the band may run off the plot
@@ -94,7 +111,7 @@ def _against_diagonal(look: Look, ax: Axes, points: TailPoints, *columns: object
         color=style.VERMILION,
         alpha=0.15,
         linewidth=0,
-        label="95% range under the fit",
+        label=f"{style.percent(points.level)} range under the fit",
     )
     style.open_ends(ax, x, lower, upper, style.VERMILION)
     look.finish(ax)

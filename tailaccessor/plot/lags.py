@@ -1,4 +1,4 @@
-"""Correlograms, and the evidence for an ARMA order."""
+"""Correlograms, the evidence for an ARMA order, and its forecast."""
 
 from typing import Any
 
@@ -13,9 +13,11 @@ from tailaccessor.core.arrays import Floats
 from tailaccessor.hosts.base import Series
 from tailaccessor.plot import style
 from tailaccessor.plot.look import Look
+from tailaccessor.plot.means import label_positions, positions
 
 _WORST_SHADED = 30.0
 _MOST_NUMBERED = 80
+_FEWEST_SHOWN, _SHOWN_FOR_A_STEP = 100, 5  # of the values before a forecast
 
 
 def correlogram(table: pd.DataFrame, label: str, level: float, look: Look) -> Axes:
@@ -83,3 +85,30 @@ def arma_order(
     third.set(xlabel="MA order q", ylabel="AR order p")
     third.set_title("Distance from the best order (outlined)")
     return axes
+
+
+def forecast(
+    series: Series, ahead: pd.DataFrame, label: str, level: float | None, look: Look
+) -> Axes:
+    """The whole series, in a frame about its end and the forecast."""
+    ax, n = look.axes((10, 4.2)), len(series)
+    index = series.index.append(ahead.index)
+    x = index.to_numpy(np.float64) if index.dtype.kind in "iu" else positions(index)[0]
+    first = max(n - max(_FEWEST_SHOWN, _SHOWN_FOR_A_STEP * len(ahead)), 0)
+    values = series.to_numpy()
+    style.frame(ax, [values[first:], ahead.to_numpy()], [values[first:]])
+    ax.plot(x[:n], values, color=style.BLACK, linewidth=0.9, label="observed")
+    ax.plot(
+        x[n:], ahead["estimate"].to_numpy(), ".-", markersize=4, **look.named("median forecast")
+    )
+    if level is not None:
+        # It opens from the last value, so that the band of a single step has a width too.
+        ends = (np.r_[values[-1], ahead[name]] for name in ("lower", "upper"))
+        shade: dict[str, Any] = {"color": look.color, "alpha": style.BAND_ALPHA, "linewidth": 0}
+        ax.fill_between(
+            x[n - 1 :], *ends, label=f"{style.percent(level)} forecast interval", **shade
+        )
+    ax.set_xlim(x[first], x[-1] + (x[-1] - x[first]) / 50)
+    ax.set_ylabel(style.text(label))
+    label_positions(ax, index, x, None)
+    return look.finish(ax)

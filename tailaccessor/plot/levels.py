@@ -1,34 +1,60 @@
 """Return levels, and a moving quantile with the values that breach it."""
 
+import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 
-from tailaccessor.diagnostics.levels import Backtest, ReturnPoints
+from tailaccessor.diagnostics.answers import pvalue_text
+from tailaccessor.diagnostics.backtest import Backtest
+from tailaccessor.diagnostics.levels import ReturnPoints
 from tailaccessor.hosts.base import Series
 from tailaccessor.plot import style
 from tailaccessor.plot.fits import DOTS
 from tailaccessor.plot.look import Look
-from tailaccessor.plot.means import floats, label_positions, positions
+from tailaccessor.plot.means import label_positions, positions, row_names
+
+_SIGNIFICANT = 0.05
 
 
-def return_levels(points: ReturnPoints, label: str, level: float, look: Look) -> Axes:
-    """The fitted level against its period, and each large value at the period of its rank."""
-    ax, x = look.axes(), points.curve.index.to_numpy()
-    estimate, lower, upper = (floats(points.curve[name]) for name in ("estimate", "lower", "upper"))
+def return_levels(points: ReturnPoints, label: str, entry: str, level: float, look: Look) -> Axes:
+    """Each fitted level against its period, and each large value at the period of its rank."""
+    ax, x, count = look.axes(), points.periods, len(points.labels)
     style.log_axis(ax, "x", x)
-    style.frame(ax, [estimate, points.observed.to_numpy()], [lower, upper])
-    ax.plot(x, estimate, **look.named("estimate"))
-    style.band(ax, x, lower, upper, level, look.color)
-    ax.plot(points.observed.index, points.observed, color=style.BLACK, label="observed", **DOTS)
+    seen = [one.to_numpy() for one in points.observed]
+    style.frame(ax, [points.estimate, *seen], [points.lower, points.upper])
+    if count == 1:
+        _curve(ax, points, 0, level, look.named(entry), style.BLACK)
+    elif points.observed:
+        for row, name in enumerate(map(style.text, row_names(points.labels))):
+            color = style.PALETTE[row] if look.color is style.BLUE else look.color
+            name = name if look.label is None else f"{look.label}: {name}"
+            if np.isnan(points.estimate[row]).all():
+                ax.plot([], [], " ", label=f"{name} has no fit ({points.statuses[row]})")
+            else:
+                _curve(ax, points, row, level, {"color": color, "label": name}, color)
+    else:
+        drawn = ~np.isnan(points.estimate).all(axis=1)
+        others = "" if drawn.all() else f"; {(~drawn).sum():,} more have no fit"
+        named = look.named(f"{entry} for each of {drawn.sum():,} series{others}")
+        ax.plot(x, points.estimate[drawn].T, linewidth=0.7, alpha=0.5, **named)
     ax.set(xlabel=f"return period [{points.unit}]", ylabel=style.text(f"return level of {label}"))
     return look.finish(ax)
 
 
+def _curve(
+    ax: Axes, points: ReturnPoints, row: int, level: float, named: dict[str, str], dots: str
+) -> None:
+    x, observed = points.periods, points.observed[row]
+    ax.plot(x, points.estimate[row], label=named["label"], color=named["color"])
+    style.band(ax, x, points.lower[row], points.upper[row], level, named["color"])
+    ax.plot(observed.index, observed, color=dots, label="observed", **DOTS)
+
+
 def breaches(
-    values: Series, test: Backtest, label: str, q: float, level: float, look: Look
+    values: Series, test: Backtest, label: str, q: float, level: float, plain: bool, look: Look
 ) -> Axes:
-    """Each value beside the quantile of the last window before it."""
-    ax, index = look.axes((10, 4.2)), values.index
+    """Each value beside the quantile of the last window before it. Tests need ``plain`` rows."""
+    ax, index = look.axes((10, 4.6)), values.index
     x, names = positions(index)
     if names is not None:
         index = pd.RangeIndex(len(index), name="row")
@@ -41,8 +67,29 @@ def breaches(
     ax.plot(x, seen, ".", color="0.7", markersize=2, label="values", zorder=1)
     ax.plot(x, estimate, linewidth=1.3, **look.named(f"{style.percent(q)} quantile"))
     style.band(ax, x, lower, upper, level, look.color)
-    count = f"{test.breached.sum():,} breaches, {test.expected:,.1f} expected"
+    count = f"{test.breached.sum():,} breach{'' if test.breached.sum() == 1 else 'es'}"
+    count += f", {test.expected:,.1f} expected" if plain else ""
     ax.plot(x[test.breached], seen[test.breached], color=style.VERMILION, label=count, **DOTS)
     ax.set_ylabel(style.text(label))
     label_positions(ax, index, x, None)
-    return look.finish(ax)
+    if not plain:
+        return look.finish(ax, "The breaches are not tested, since the rows are not plain values.")
+    return look.finish(ax, *_verdicts(test))
+
+
+def _verdicts(test: Backtest) -> list[str]:
+    if not test.judged.any():
+        return ["No value comes after a window with a quantile, so nothing is tested."]
+    number = "The number of breaches passes"
+    if test.count_pvalue < _SIGNIFICANT:
+        number = (
+            f"There are too {'many' if test.breached.sum() > test.expected else 'few'} breaches"
+        )
+    first = f"{number} (Kupiec's test, {pvalue_text(test.count_pvalue)})."
+    if test.breached.sum() < 2:
+        return [first, "They are too few to test for clusters."]
+    spread = "They show no clusters"
+    if test.independence_pvalue < _SIGNIFICANT:
+        more = test.pairs[1, 1] > test.pairs_if_independent[1, 1]
+        spread = "They come in clusters" if more else "They follow each other too seldom"
+    return [first, f"{spread} (Christoffersen's test, {pvalue_text(test.independence_pvalue)})."]

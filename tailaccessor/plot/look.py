@@ -19,6 +19,11 @@ class Look:
     color: Any = style.BLUE
     label: str | None = None
 
+    @classmethod
+    def of(cls, **given: Any) -> "Look":
+        """None stands for an option left at its default."""
+        return cls(**{name: value for name, value in given.items() if value is not None})
+
     def axes(self, size: tuple[float, float] = (6.4, 4.2)) -> Axes:
         """The user's Axes, or new ones."""
         return style.axes(self._resized(), self.figsize or size)
@@ -40,9 +45,9 @@ class Look:
         """The colour and the legend's entry of the main curve."""
         return {"color": self.color, "label": default if self.label is None else self.label}
 
-    def finish(self, ax: Axes) -> Axes:
-        """Add the legend and the title."""
-        style.legend(ax, self.title)
+    def finish(self, ax: Axes, *notes: str) -> Axes:
+        """Add the legend, the notes above it and the title."""
+        style.legend(ax, self.title, notes)
         return ax
 
     def _resized(self) -> Any:

@@ -7,15 +7,13 @@ import pandas as pd
 from matplotlib import dates, ticker
 from matplotlib.axes import Axes
 
-from tailaccessor.core.arrays import Floats
 from tailaccessor.hosts.base import Labels, Series
+from tailaccessor.hosts.pandas.results import as_floats
 from tailaccessor.hosts.times import as_times
-from tailaccessor.hosts.values import from_result
 from tailaccessor.plot import style
 from tailaccessor.plot.look import Look
 
 _PANELS = {"n": "values", "n_tail": "in the tail", "xi": "tail shape"}
-_SHARE_IN_VIEW = 0.95
 _MOST_TICKS = 30
 _FEWEST_IN_A_CURVE = 13
 
@@ -40,8 +38,8 @@ def draw(
     else:
         main, below = look.axes((10, 4.2)), []
     x, names = positions(table.index)
-    estimate, lower, upper = (floats(table[name]) for name in ("estimate", "lower", "upper"))
-    sample = np.full(len(table), np.nan) if plain is None else floats(plain)
+    estimate, lower, upper = (as_floats(table[name]) for name in ("estimate", "lower", "upper"))
+    sample = np.full(len(table), np.nan) if plain is None else as_floats(plain)
     beside = "_nolegend_" if plain is None else f"sample {what}"
 
     unmodelled = (table["status"] == "too_few") & np.isnan(lower)  # these have a sample mean only
@@ -51,8 +49,8 @@ def draw(
         estimate, lower, upper, sample = (
             part - sample for part in (estimate, lower, upper, sample)
         )
-    in_view = estimate if names is not None else without_vague_peaks(estimate, lower)
-    top = style.frame(main, [in_view], [lower, upper, sample])[1]
+    style.make_room(main, estimate)
+    top = style.frame(main, [estimate], [lower, upper, sample])[1]
     if names is None:
         main.plot(
             x,
@@ -126,24 +124,9 @@ def draw(
     return axes if panels else main
 
 
-def without_vague_peaks(estimate: Floats, lower: Floats) -> Floats:
-    """A few quiet windows with one large value each must not flatten the rest of a curve."""
-    known = np.isfinite(estimate)
-    if not known.any():
-        return estimate
-    usual = np.quantile(estimate[known], _SHARE_IN_VIEW, method="higher")
-    return np.minimum(estimate, np.fmax.reduce(lower, initial=usual))
-
-
 def row_names(index: Labels) -> list[str]:
     """The groups' labels as text."""
     return [", ".join(map(str, key)) if isinstance(key, tuple) else str(key) for key in index]
-
-
-def floats(column: Series) -> Floats:
-    """A field as numbers; durations become seconds."""
-    values = from_result(column.to_numpy())
-    return values / 1e9 if column.dtype.kind == "m" else values
 
 
 def positions(index: Labels) -> tuple[Any, list[str] | None]:

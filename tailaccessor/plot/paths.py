@@ -4,6 +4,7 @@ import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 
+from tailaccessor.diagnostics.answers import fitted_mean_excess
 from tailaccessor.diagnostics.fit_points import TailPoints
 from tailaccessor.hosts.base import Series
 from tailaccessor.plot import style
@@ -67,17 +68,16 @@ def _path(
     *also: np.ndarray,
     by_threshold: bool = False,
 ) -> None:
-    over = str(table.index.name)
+    over = "k" if table.index.name == "tail_fraction" else str(table.index.name)
     table = table[table["n_tail"] > 0].sort_values("n_tail") if over == "k" else table
     along = "threshold" if by_threshold else "n_tail"
     x = (table[along] if over == "k" else table.index).to_numpy(np.float64)
     estimate, lower, upper = (table[field].to_numpy() for field in ("estimate", "lower", "upper"))
     style.log_axis(ax, "x", x)
-    typical = np.sort(estimate[np.isfinite(estimate)])
-    typical = typical[: max(len(typical) * 5 // 6, 1)]  # near a pole a few estimates are huge
+    style.make_room(ax, estimate)
     # The better half of the intervals should have their ends in view.
     sharp = upper - lower <= np.median(np.nan_to_num(upper - lower, nan=np.inf, posinf=np.inf))
-    style.frame(ax, [typical, *also, lower[sharp], upper[sharp]], [lower, upper, estimate])
+    style.frame(ax, [estimate, *also, lower[sharp], upper[sharp]], [lower, upper])
     ax.plot(x, style.to_edges(ax, estimate), marker=".", markersize=4, **look.named(name))
     style.band(ax, x, lower, upper, level, look.color)
     if chosen is not None and chosen["n_tail"] > 0:
@@ -97,9 +97,9 @@ def mean_excess(
     style.frame(ax, [estimate], [lower, upper])
     ax.plot(x, estimate, marker=".", markersize=4, **look.named("observed"))
     style.band(ax, x, lower, upper, level, look.color)
-    if fit["xi"] < 1:
-        ends = np.array([start, max(x.max(), start)])
-        line = (fit["scale"] + fit["xi"] * (ends - start)) / (1 - fit["xi"])
+    if fit["xi"] < 1 or points.cut_off < np.inf:
+        ends = np.linspace(start, max(x.max(), start))
+        line = fitted_mean_excess(points, ends)
         ax.plot(ends, line, color=style.VERMILION, label=fit_label(points))
     else:
         ax.plot([], [], " ", label=f"{fit_label(points)}, infinite mean")

@@ -12,7 +12,9 @@ from tailaccessor.core.arrays import Floats
 
 # Okabe and Ito's colours, which colour-blind readers can tell apart.
 BLUE, VERMILION, GREY, BLACK = "#0072B2", "#D55E00", "#777777", "#222222"
+PALETTE = (BLUE, VERMILION, "#009E73", "#CC79A7", "#E69F00", "#56B4E9", BLACK, GREY)
 BAND_ALPHA = 0.2
+_FLATTENS = 8  # times the size that five in six points of a curve stay below
 
 
 def axes(ax: Axes | None, size: tuple[float, float] = (6.4, 4.2)) -> Axes:
@@ -64,19 +66,34 @@ def number(value: float) -> str:
     return f"{value:.0f}" if 100 <= abs(value) < 1e4 else f"{value:.3g}"
 
 
+def make_room(ax: Axes, curve: Floats) -> None:
+    """A logarithmic vertical axis, if a few peaks would flatten the rest of the curve."""
+    curve = curve[np.isfinite(curve)]
+    if ax.has_data() or ax.get_yscale() != "linear" or not curve.any():
+        return
+    usual = float(np.quantile(np.abs(curve[curve != 0]), 5 / 6, method="lower"))
+    if np.abs(curve).max() <= _FLATTENS * usual:
+        return
+    if curve.min() > 0:
+        log_axis(ax, "y", curve)
+    else:
+        ax.set_yscale("symlog", linthresh=10 ** np.ceil(np.log10(usual)), linscale=2)
+        ax.yaxis.set_major_formatter(ticker.FuncFormatter(lambda value, _: number(value)))
+
+
 def frame(ax: Axes, shown: list[Floats], optional: list[Floats]) -> tuple[float, float]:
     """Set the vertical range to all of ``shown``, and to as much of ``optional`` as is near it.
 
     Limits near a pole are huge, and would flatten everything else.
     """
-    core, rest = (np.concatenate([np.ravel(part) for part in parts]) for parts in (shown, optional))
-    core, rest = core[np.isfinite(core)], rest[np.isfinite(rest)]
+    core, rest = (_heights(ax, parts) for parts in (shown, optional))
     if not core.size:
         return ax.get_ylim()
-    low, high = core.min(), core.max()
     if ax.has_data():  # what was drawn before must stay in view
-        before = ax.get_ylim()
-        low, high = min(low, before[0]), max(high, before[1])
+        low, high = _heights(ax, [np.array(ax.get_ylim())])
+        low, high = min(low, core.min()), max(high, core.max())
+    else:
+        low, high = core.min(), core.max()
     if rest.size:
         reach = max(high - low, 3 * np.median(np.abs(rest - np.median(core))))
         low, high = (
@@ -84,8 +101,19 @@ def frame(ax: Axes, shown: list[Floats], optional: list[Floats]) -> tuple[float,
             min(max(high, rest.max()), high + reach / 2),
         )
     margin = (high - low) or abs(high) or 1.0
-    ax.set_ylim(low - 0.06 * margin, high + 0.1 * margin)
+    ax.set_ylim(*_values(ax, low - 0.06 * margin, high + 0.1 * margin))
     return ax.get_ylim()
+
+
+def _heights(ax: Axes, parts: list[Floats]) -> Floats:
+    """Of the values that the vertical axis can show, on its own scale."""
+    values = np.concatenate([np.ravel(part) for part in parts])
+    values = values[np.isfinite(values) & ((values > 0) | (ax.get_yscale() != "log"))]
+    return np.ravel(ax.yaxis.get_transform().transform(values[:, None]))
+
+
+def _values(ax: Axes, *heights: float) -> Floats:
+    return np.ravel(ax.yaxis.get_transform().inverted().transform(np.array(heights)[:, None]))
 
 
 def open_ends(ax: Axes, x: Any, lower: Floats, upper: Floats, color: Any) -> None:
@@ -107,12 +135,10 @@ def open_ends(ax: Axes, x: Any, lower: Floats, upper: Floats, color: Any) -> Non
 
 def to_edges(ax: Axes, limits: Floats) -> Floats:
     """Limits beyond the vertical range, infinite ones too, as points just outside it."""
-    low, high = ax.get_ylim()
-    return np.clip(
-        limits,
-        low - (high - low) * (ax.get_yscale() != "log") - 0.5 * low * (ax.get_yscale() == "log"),
-        2 * high - low,
-    )
+    low, high = _heights(ax, [np.array(ax.get_ylim())])
+    below, above = _values(ax, 2 * low - high, 2 * high - low)
+    clipped: Floats = np.clip(limits, below, above)
+    return clipped
 
 
 def band(
@@ -162,8 +188,11 @@ def inches(ax: Axes) -> float:
     return float(ax.bbox.width / ax.figure.dpi)
 
 
-def legend(ax: Axes, title: str | None = None) -> None:
-    """Above the plot, where it can hide nothing; so large numbers do without an offset there."""
+def legend(ax: Axes, title: str | None = None, notes: tuple[str, ...] = ()) -> None:
+    """Above the plot, where it can hide nothing; so large numbers do without an offset there.
+
+    The ``notes`` are sentences that stand over its entries.
+    """
     width = inches(ax)
     look: dict[str, Any] = {
         "frameon": False,
@@ -172,12 +201,12 @@ def legend(ax: Axes, title: str | None = None) -> None:
         "handlelength": 1.4,
     }
     handles, labels = ax.get_legend_handles_labels()
-    entries = dict(zip(labels, handles, strict=True))
+    entries = {label: handles[labels.index(label)] for label in labels}
     longest = max(map(len, entries), default=1)
     columns = max(int(width * (15 if width > 4.5 else 19) / (longest + 5)), 2)  # letters an inch
     columns = len(entries) if sum(map(len, entries)) + 6 * len(entries) < 15 * width else columns
     if title is not None:
-        rows = -(-len(entries) // max(columns, 1))
+        rows = -(-len(entries) // max(columns, 1)) + len(notes)
         ax.set_title(title, pad=16 + 13 * rows if width > 4.5 else 46)  # panels stay level
     ax.legend(
         entries.values(),
@@ -187,6 +216,8 @@ def legend(ax: Axes, title: str | None = None) -> None:
         ncols=max(columns, 1),
         fontsize="small" if width > 4.5 else "x-small",
         columnspacing=1,
+        title="\n".join(notes) or None,
+        alignment="left",
         **look,
     )
     for axis in (ax.xaxis, ax.yaxis):

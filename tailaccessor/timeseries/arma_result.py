@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from tailaccessor.core.options import check_count, check_share
-from tailaccessor.hosts.base import Series
+from tailaccessor.hosts.base import Series, quantity_label
 from tailaccessor.timeseries import stored
 from tailaccessor.timeseries.arma import Arma
 from tailaccessor.timeseries.forecast import HIGHEST_LEVEL, forecast_quantiles
@@ -89,6 +89,10 @@ class ArmaOrder:
 
         The noise is Student's t with ``scale`` and ``df``, and ``const`` is the level about which
         the series moves. The standard errors come from Fisher's information.
+
+        ``fittedvalues`` holds each value's one-step forecast, and ``resid`` its error. Both have
+        the index of the series. They take the series to be at its level before it starts, so the
+        first few errors can be too large.
         """
         from tailaccessor.timeseries.student_arma import StudentArma
 
@@ -115,8 +119,11 @@ class ArmaOrder:
         """Forecast the next values, with an interval that allows for heavy tails.
 
         Future noise is drawn from the residuals, with a fitted tail at each end, so skewed noise
-        gives a skewed interval. The estimate is the median, which exists for any tail. Durations
-        count in seconds.
+        gives a skewed interval. The estimate is the median, which exists for any tail. For skewed
+        data it is not the mean, so do not add forecasts up. Durations count in seconds.
+
+        The model does not know that values are positive, and can give a lower bound below 0. For
+        such data, model the logarithms, and take ``np.exp`` of the result.
 
         Parameters
         ----------
@@ -159,6 +166,50 @@ class ArmaOrder:
             return pd.Series(quantiles[:, 0], index, name=self._series.name)
         return pd.DataFrame(quantiles, index, list(levels))
 
+    def plot_forecast(
+        self,
+        steps: int,
+        ci: float | None = 0.95,
+        *,
+        ax: "Axes | None" = None,
+        figsize: tuple[float, float] | None = None,
+        title: str | None = None,
+        color: Any = None,
+        label: str | None = None,
+    ) -> "Axes":
+        """Draw the series, and its forecast with a band.
+
+        The frame shows the last 100 values, or five times ``steps`` if that is more. The whole
+        series is drawn, so ``ax.autoscale()`` shows the rest.
+
+        Parameters
+        ----------
+        steps : int
+            How many values to forecast.
+        ci : float or None, default 0.95
+            The probability that each value lies within the band. None leaves the band out.
+        ax, figsize, title, color, label : optional
+            As for the other plots.
+
+        Returns
+        -------
+        Axes
+
+        Examples
+        --------
+        >>> noise = pd.Series(np.random.default_rng(0).standard_t(2, 1000), name="load")
+        >>> result = noise.ewm(alpha=0.1).mean().heavytail.arma_order(max_ar=1, max_ma=1)
+        >>> ax = result.plot_forecast(20)
+        """
+        from tailaccessor.plot import lags
+        from tailaccessor.plot.look import Look
+
+        ahead = self.forecast(steps, ci)
+        table = ahead.to_frame("estimate") if ci is None else ahead
+        series = self._series.set_axis(evenly_stepped(self._series.index))
+        look = Look.of(ax=ax, figsize=figsize, title=title, color=color, label=label)
+        return lags.forecast(series, table, quantity_label(self._series), ci, look)
+
     def plot(
         self,
         *,
@@ -187,10 +238,10 @@ class ArmaOrder:
         >>> len(series.heavytail.arma_order(max_ar=1, max_ma=1).plot())
         3
         """
-        from tailaccessor.plot import lags, style
+        from tailaccessor.plot import lags
         from tailaccessor.plot.look import Look
 
-        look = Look(ax, figsize, title, style.BLUE if color is None else color, label)
+        look = Look.of(ax=ax, figsize=figsize, title=title, color=color, label=label)
         implied = self._fit.process.acf(len(self.acf))
         return lags.arma_order(
             self.acf, self.pacf, implied, self.table["criterion"], self.order, self._kind, look

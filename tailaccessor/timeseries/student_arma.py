@@ -33,6 +33,7 @@ class StudentArma(base.GenericLikelihoodModel):  # type: ignore[misc]
 
     def __init__(self, series: Any, order: tuple[int, int], skip: int = 0) -> None:
         super().__init__(series.iloc[skip:] if isinstance(series, pd.Series) else series[skip:])
+        self.series = series
         self.values, self.order, self.skip = np.asarray(series), order, skip
         lags = [
             f"{part}.L{lag + 1}"
@@ -142,7 +143,25 @@ class StudentArma(base.GenericLikelihoodModel):  # type: ignore[misc]
         information = self.information(params)
         unit = np.outer(*[np.diag(information) ** -0.5] * 2)  # the parameters' sizes differ widely
         plain = base.LikelihoodModelResults(self, params, np.linalg.pinv(information * unit) * unit)
-        return base.LikelihoodResultsWrapper(base.GenericLikelihoodModelResults(self, plain))
+        return base.LikelihoodResultsWrapper(StudentArmaResults(self, plain))
+
+
+class StudentArmaResults(base.GenericLikelihoodModelResults):  # type: ignore[misc]
+    """As for statsmodels' ARIMA, each value has a residual, also those that the fit is given."""
+
+    @property
+    def resid(self) -> Any:
+        """Each value less its one-step forecast."""
+        model = self.model
+        errors = Arma.from_params(self.params, model.order[0]).residuals(model.values)
+        if isinstance(model.series, pd.Series):
+            return pd.Series(errors, model.series.index, name=model.series.name)
+        return errors
+
+    @property
+    def fittedvalues(self) -> Any:
+        """Each value's one-step forecast from those before it."""
+        return self.model.series - self.resid
 
 
 class _Unconstrained(base.LikelihoodModel):  # type: ignore[misc]

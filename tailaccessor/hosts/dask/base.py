@@ -149,6 +149,9 @@ class LazyHost(Host):
     def computed(self, lessons: Any) -> Any:
         return dask.compute(lessons)[0]
 
+    def records(self, chosen: bool) -> Host:
+        raise TypeError("This plot draws the values themselves. Call .compute() on the data first.")
+
     def to_table(self, result: Any) -> Table:
         table: Table = result.compute()
         return table

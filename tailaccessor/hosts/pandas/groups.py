@@ -2,7 +2,7 @@
 
 from collections.abc import Hashable, Mapping
 from dataclasses import dataclass, field, replace
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 import pandas as pd
@@ -18,9 +18,15 @@ from tailaccessor.hosts.neighbours import among_neighbours, time_bins
 from tailaccessor.hosts.pandas import results
 from tailaccessor.hosts.pandas.grouping import Grouping, grouping_of
 from tailaccessor.hosts.pandas.pairs import compare_rows, pair_rows
-from tailaccessor.hosts.pandas.whole import SeriesHost, read_for, read_pair, reduce_pairs
+from tailaccessor.hosts.pandas.whole import (
+    SeriesHost,
+    read_for,
+    read_pair,
+    reduce_pairs,
+    whole_host,
+)
 from tailaccessor.hosts.tallies import Tallies, is_name, read_with_clusters, without_named
-from tailaccessor.hosts.times import has_text_dates, time_column
+from tailaccessor.hosts.times import as_times, has_text_dates, time_column
 
 
 @dataclass
@@ -111,6 +117,17 @@ class GroupsHost(Host):
 
     def all_values(self) -> Series:
         return SeriesHost(self.data).series() if isinstance(self.data, pd.Series) else self.series()
+
+    def beside_values(self) -> Columns:
+        return SeriesHost(cast(Series, self.data), self.beside).beside_values()
+
+    def records(self, chosen: bool) -> Host:
+        labels = self.grouping.labels
+        are_bins = labels.nlevels == 1 and as_times(labels) is not None
+        return whole_host(self.data, self.grouping.times, self.beside) if are_bins else self
+
+    def has_times(self) -> bool:
+        return self.grouping.times is not None and as_times(self.grouping.times) is not None
 
     def to_table(self, result: Any) -> Table:
         table: Table = result

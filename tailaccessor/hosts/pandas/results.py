@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from tailaccessor.core.arrays import Fields
+from tailaccessor.core.arrays import Fields, Floats
 from tailaccessor.core.status import STATUS_NAMES
 from tailaccessor.engine.request import Request
 from tailaccessor.hosts.base import Labels, Series, Table
@@ -79,6 +79,12 @@ def read_field(column: Series) -> Any:
         return read_column(column).values
     coded = isinstance(column.dtype, pd.CategoricalDtype)
     return from_result((column.cat.codes if coded else column).to_numpy())
+
+
+def as_floats(column: Series) -> Floats:
+    """The same, for drawing: durations become seconds."""
+    values: Floats = read_field(column) / (1e9 if column.dtype.kind == "m" else 1.0)
+    return values
 
 
 def level_index(request: Request) -> "Labels | None":

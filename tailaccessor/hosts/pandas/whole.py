@@ -16,12 +16,19 @@ from tailaccessor.engine.reducer import Reducer
 from tailaccessor.engine.refusals import check_buckets
 from tailaccessor.engine.request import Request
 from tailaccessor.engine.segments import Segments
-from tailaccessor.hosts.base import Host, Labels, Series
+from tailaccessor.hosts.base import Host, Labels, Series, Table
 from tailaccessor.hosts.neighbours import among_neighbours
 from tailaccessor.hosts.pandas import results
 from tailaccessor.hosts.several import in_rows
 from tailaccessor.hosts.tallies import Tallies, read_tallies, without_named
-from tailaccessor.hosts.times import has_text_dates, time_column, time_index, time_order
+from tailaccessor.hosts.times import (
+    as_times,
+    has_text_dates,
+    is_panel,
+    time_column,
+    time_index,
+    time_order,
+)
 from tailaccessor.hosts.values import Column, are_buckets, column_title, read_buckets, read_column
 
 
@@ -113,6 +120,21 @@ class SeriesHost(Host):
     def series(self) -> Series:
         order = time_order(time_index(self.data.index))
         return self.data if order is None else self.data.iloc[order]
+
+    def beside_values(self) -> Columns:
+        order = time_order(time_index(self.data.index))
+        return {role: one if order is None else one[order] for role, one in self.beside.items()}
+
+    def pooled_names(self) -> list[Hashable]:
+        index = self.data.index
+        if not is_panel(index):
+            return []
+        others = (index.get_level_values(place) for place in range(index.nlevels))
+        return [one.name or "series" for one in others if as_times(one) is None]
+
+    def units(self) -> tuple[bool, Any]:
+        column = (read_buckets if are_buckets(self.data) else read_column)(self.data)
+        return column.durations, None if column.units is None else column.units.units
 
 
 def label_series(fields: Fields, request: Request, column: Column) -> Any:
@@ -206,6 +228,15 @@ class FrameHost(Host):
     def pairwise(self, reducer: Reducer) -> Any:
         whole = _whole(np.zeros((1, len(self.data))), self.data.index, reducer.request, {}, [])
         return reduce_pairs(self.data, whole, pd.RangeIndex(1), reducer).droplevel(0)
+
+
+def whole_host(data: Table, times: "Labels | None", beside: Columns) -> Host:
+    """For the rows of bins or windows, whose times may have come from a column."""
+    if times is not None and time_index(data.index) is None and as_times(times) is not None:
+        data = data.set_axis(times)
+    return (
+        SeriesHost(data, beside) if isinstance(data, pd.Series) else FrameHost(data, None, beside)
+    )
 
 
 def reduce_pairs(

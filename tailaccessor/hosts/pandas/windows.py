@@ -1,20 +1,21 @@
 """Rolling and Expanding objects, grouped or not."""
 
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 import pandas as pd
 from pandas.api.typing import Expanding
 
 from tailaccessor.core.arrays import Floats, Ints
-from tailaccessor.core.sample import Role
+from tailaccessor.core.sample import Columns, Role
+from tailaccessor.core.status import warn_user
 from tailaccessor.engine.moving import check_expanding
 from tailaccessor.engine.reducer import Reducer
 from tailaccessor.engine.segments import Segments
 from tailaccessor.hosts import private
 from tailaccessor.hosts.base import Host, Series, Table
 from tailaccessor.hosts.pandas import results
-from tailaccessor.hosts.pandas.whole import SeriesHost, read_for
+from tailaccessor.hosts.pandas.whole import SeriesHost, read_for, whole_host
 from tailaccessor.hosts.tallies import Tallies, read_tallies, without_named
 from tailaccessor.hosts.times import has_text_dates, time_column, time_index
 
@@ -71,6 +72,14 @@ class WindowsHost(Host):
 
     def all_values(self) -> Series:
         return SeriesHost(self.data).series() if isinstance(self.data, pd.Series) else self.series()
+
+    def beside_values(self) -> Columns:
+        return SeriesHost(cast(Series, self.data), self.beside).beside_values()
+
+    def records(self, chosen: bool) -> Host:
+        if self.source.order is not None:
+            warn_user("These groups are drawn as one. For a curve for each, leave out the windows.")
+        return whole_host(self.data, self.times, self.beside)
 
     def moving(self) -> "tuple[Series, Ints] | None":
         if self.source.order is not None or not isinstance(self.data, pd.Series):

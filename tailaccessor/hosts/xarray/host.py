@@ -11,6 +11,7 @@ import xarray as xr
 
 from tailaccessor.core.arrays import Ints, nanoseconds
 from tailaccessor.core.sample import Columns, Role
+from tailaccessor.core.status import STATUS_NAMES
 from tailaccessor.engine.comparer import ROWS, Comparer
 from tailaccessor.engine.reducer import Reducer
 from tailaccessor.engine.request import Request
@@ -219,7 +220,49 @@ class XarrayHost(Host):
         return self._as_series(array, array.values.reshape(-1))
 
     def all_values(self) -> Series:
-        return XarrayHost(self.cut.data, None).series() if self.cut.new_sizes else self.series()
+        return self._whole().series()
+
+    def beside_values(self) -> Columns:
+        return {role: one.reshape(-1) for role, one in self._whole()._beside().items()}
+
+    def _whole(self) -> "XarrayHost":
+        """Without the groups or windows."""
+        return self._over(None) if self.cut.new_sizes else self
+
+    def _over(self, dim: Any) -> "XarrayHost":
+        other = XarrayHost(self.cut.data, dim)
+        other.tallies = self.tallies
+        return other
+
+    def records(self, chosen: bool) -> Host:
+        cut = self.cut
+        time = "time" if self.time_dim is None and "time" in cut.dims else self.time_dim
+        if not cut.new_sizes:
+            return self if chosen or time is None else self._over(time)
+        are_bins = [_times_of(cut.coords, dim) is not None for dim in cut.new_sizes] == [True]
+        return self if cut.grouped and not are_bins else self._over(cut.dims)
+
+    def has_times(self) -> bool:
+        return self.clock is not None
+
+    def pooled_names(self) -> list[Hashable]:
+        dims = [dim for dim in self.cut.dims if self.data.sizes[dim] > 1]
+        return [dim for dim in dims if dim != self.time_dim] if len(dims) > 1 else []
+
+    def _beside(self, *first: Hashable) -> Columns:
+        """Laid out as ``_array()`` is, once the dimensions ``first`` are moved to its front."""
+        data, order = self.cut.data, time_order(self.times)
+        in_order = {} if order is None else {self.time_dim: order}
+        return {
+            role: one.set_dims(data.sizes).isel(in_order).transpose(*first, ...).values * 1.0
+            for role, one in self.tallies.items()
+        }
+
+    def units(self) -> tuple[bool, Any]:
+        if not isinstance(self.data, xr.DataArray):
+            raise TypeError('This works on one variable: choose it first, as in data["rain"].')
+        variable, units = plain_numbers(self.data.variable)
+        return variable.dtype.kind == "m", units
 
     def moving(self) -> "tuple[Series, Ints] | None":
         if not self.cut.windows:
@@ -240,7 +283,7 @@ class XarrayHost(Host):
 
     def along(
         self,
-        table_of_series: Callable[[Series], Table],
+        table_of_series: Callable[[Series, Columns], Table],
         lagged: bool = False,
         in_data_units: tuple[str, ...] = (),
     ) -> Any:
@@ -249,7 +292,13 @@ class XarrayHost(Host):
             raise ValueError(f"Lags run along one dimension: name one of {array.dims} with dim=.")
         kept = {dim: array.sizes[dim] for dim in array.dims if dim not in self.cut.dims}
         rows = array.transpose(*kept, ...).values.reshape(math.prod(kept.values()), -1)
-        tables = [table_of_series(self._as_series(array, row)) for row in rows]
+        beside = {role: one.reshape(rows.shape) for role, one in self._beside(*kept).items()}
+        tables = [
+            table_of_series(
+                self._as_series(array, row), {role: one[place] for role, one in beside.items()}
+            )
+            for place, row in enumerate(rows)
+        ]
         return results.stack_tables(tables, kept, self.cut, in_data_units)
 
     def pick(self, positions: Any) -> Any:
@@ -268,6 +317,13 @@ class XarrayHost(Host):
             raise TypeError('One variable can be drawn: choose it first, as in data["bytes"].')
         table: pd.DataFrame = result.reset_coords(drop=True).to_dataframe()
         return table
+
+    def to_rows(self, result: Any, listed: str | None = None) -> pd.DataFrame:
+        result = result.reset_coords(drop=True)
+        result = result if result["status"].dims else result.expand_dims("row")
+        order = sorted(result["status"].dims, key=lambda dim: dim == listed)
+        table: pd.DataFrame = result.to_dataframe(order)
+        return table.assign(status=np.array(STATUS_NAMES)[table["status"]])
 
 
 def _labels_of_cells(coords: Any, sizes: Mapping[Hashable, int]) -> Labels:

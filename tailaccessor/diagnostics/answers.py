@@ -1,0 +1,129 @@
+"""Simple rules that answer the question above each panel of ``plot.diagnostics``."""
+
+from collections.abc import Callable
+
+import numpy as np
+import pandas as pd
+
+from tailaccessor.core.arrays import Floats
+from tailaccessor.diagnostics.fit_points import TailPoints
+from tailaccessor.estimators.gpd.distribution import mean_excess
+from tailaccessor.hosts.base import Series
+
+_LARGEST = 5  # values that count as the largest
+_MOSTLY = 0.8  # of the points of a curve; a true level leaves a pointwise band now and then
+_FEWEST_POINTS = 4
+_CANNOT_TELL = "There are too few values to tell."
+Format = Callable[[float], str]
+
+
+def pvalue_text(pvalue: float) -> str:
+    """Two decimals, or one digit that is not 0."""
+    if pvalue < 0.001:
+        return "p < 0.001"
+    return f"p = {pvalue:.{2 if pvalue >= 0.01 else 3}f}"
+
+
+def of_the_fit(fit: Series, level: float) -> str:
+    """By the test that the status rests on."""
+    pvalue = fit["gof_pvalue"]
+    if np.isnan(pvalue):
+        return "No test can tell, since the values end abruptly."
+    verdict = "No, the test rejects it" if pvalue < level else "Yes, the test accepts it"
+    return f"{verdict} ({pvalue_text(pvalue)})."
+
+
+def of_the_largest(points: TailPoints) -> str:
+    """Whether they lie in the band."""
+    top = points.exceedances.head(_LARGEST)
+    more, less = (top["value"] > top["quantile_upper"]), (top["value"] < top["quantile_lower"])
+    for outside, how in ((more.sum(), "more"), (less.sum(), "less")):
+        if outside:
+            verb = "is" if outside == 1 else "are"
+            return f"No, {outside} of the top {len(top)} {verb} {how} extreme."
+    return f"Yes, the top {len(top)} lie in their range."
+
+
+def fitted_mean_excess(points: TailPoints, thresholds: Floats) -> Floats:
+    """What the fit implies at thresholds of ``sign * X``, for values that stop where these do."""
+    fit, shape = points.fit, np.array(points.fit["xi"])
+    scale = fit["scale"] + shape * (thresholds - points.sign * fit["threshold"])
+    with np.errstate(all="ignore"):
+        room = None if points.cut_off == np.inf else points.cut_off - thresholds
+        return np.where(scale > 0, mean_excess(shape, scale, room), 0.0)
+
+
+def of_the_mean_excess(table: pd.DataFrame, points: TailPoints) -> str:
+    """Whether the fit's line stays in the band beyond the threshold."""
+    if points.fit["xi"] >= 0.5 and points.cut_off == np.inf:
+        return "The tail is too heavy for this plot to tell."
+    table = table[points.sign * (table["threshold"] - points.fit["threshold"]) >= 0]
+    if len(table := _with_limits(table)) < _FEWEST_POINTS:
+        return _CANNOT_TELL
+    if _stays_inside(
+        fitted_mean_excess(points, points.sign * table["threshold"].to_numpy()), table
+    ):
+        return "Yes, the fit stays in the band."
+    return "No, the fit leaves the band."
+
+
+def of_the_shape(table: pd.DataFrame, number: Format) -> str:
+    """The lowest threshold whose estimate stays in the band of the higher ones."""
+    table = _with_limits(table).sort_values("n_tail", ascending=False)
+    if len(table) < _FEWEST_POINTS:
+        return _CANNOT_TELL
+    for place in range(len(table) - _FEWEST_POINTS + 1):
+        row = table.iloc[place]
+        if _stays_inside(row["estimate"], table.iloc[place:]):
+            return f"From {number(row['threshold'])} on, it is about {row['estimate']:.2f}."
+    return "From none: it keeps changing."
+
+
+def of_the_index(table: pd.DataFrame, chosen: Series) -> str:
+    """Whether the usual estimate stays in the band of the higher thresholds."""
+    if chosen["status"] == "not_positive":
+        return "It needs a threshold above 0."
+    table = _with_limits(table[table["n_tail"] <= chosen["n_tail"]])
+    if len(table) < _FEWEST_POINTS:
+        return _CANNOT_TELL
+    if chosen["status"] == "poor_fit":
+        return "No, the tail is not a power law."
+    if _stays_inside(chosen["estimate"], table):
+        return f"Yes, it is about {chosen['estimate']:.2g}."
+    return "No, it drifts."
+
+
+def of_the_mean(table: pd.DataFrame, chosen: Series, number: Format) -> str:
+    """Whether the estimates stay within the usual one's error, on its shorter side."""
+    estimates = table["estimate"][table["n_tail"] > 0].dropna()
+    error = min(chosen["estimate"] - chosen["lower"], chosen["upper"] - chosen["estimate"])
+    if len(estimates) < _FEWEST_POINTS or np.isnan(error):
+        return _CANNOT_TELL
+    close = ((estimates - chosen["estimate"]).abs() <= error).all()
+    low, high = number(estimates.min()), number(estimates.max())
+    span = f"it stays at {low}" if low == high else f"it runs from {low} to {high}"
+    return f"{'Less than its error' if close else 'Yes'}: {span}."
+
+
+def of_the_end(fit: Series) -> str:
+    """By the limits of the shape."""
+    if fit["xi_upper"] < 0:
+        return "Yes, the shape is below 0."
+    return "No, the shape is above 0." if fit["xi_lower"] > 0 else "The data leave it open."
+
+
+def of_the_drift(trend: Series, level: float) -> str:
+    """By the test of a straight trend in the location."""
+    if np.isnan(trend["pvalue"]):
+        return _CANNOT_TELL
+    way = "rise" if trend["estimate"] > 0 else "fall"
+    verdict = f"Yes, they {way}" if trend["pvalue"] < level else "The test finds no trend"
+    return f"{verdict} ({pvalue_text(trend['pvalue'])})."
+
+
+def _with_limits(table: pd.DataFrame) -> pd.DataFrame:
+    return table.dropna(subset=["estimate", "lower", "upper"]).drop_duplicates("n_tail")
+
+
+def _stays_inside(curve: Floats | float, table: pd.DataFrame) -> bool:
+    return bool(((table["lower"] <= curve) & (table["upper"] >= curve)).mean() >= _MOSTLY)

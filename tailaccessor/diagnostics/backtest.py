@@ -1,0 +1,75 @@
+"""A moving quantile, judged by the values that came after each window."""
+
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+import scipy
+
+from tailaccessor.core.arrays import Bools, Floats, Ints
+from tailaccessor.hosts.base import Series
+from tailaccessor.hosts.pandas.results import as_floats
+
+
+class Backtest(NamedTuple):
+    """For each value, the last window's result before it, and whether the value went beyond it."""
+
+    table: pd.DataFrame
+    breached: Bools
+    judged: Bools  # the values that are present and have a quantile to be judged by
+    chance: float  # of a breach
+
+    @property
+    def expected(self) -> float:
+        """The number of breaches."""
+        return self.chance * int(self.judged.sum())
+
+    @property
+    def count_pvalue(self) -> float:
+        """Of Kupiec's (1995) test that breaches are as frequent as they should be."""
+        n, hits = self.judged.sum(), self.breached.sum()
+        return _ratio_test(np.array([hits, n - hits]), n * np.array([self.chance, 1 - self.chance]))
+
+    @property
+    def pairs(self) -> Floats:
+        """How often a calm value or a breach (the row) is followed by each (the column)."""
+        flags = self.breached[self.judged]
+        return np.bincount(2 * flags[:-1] + flags[1:], minlength=4).reshape(2, 2) * 1.0
+
+    @property
+    def pairs_if_independent(self) -> Floats:
+        """The same, as it would be on average."""
+        pairs = self.pairs
+        expected: Floats = np.outer(pairs.sum(axis=1), pairs.sum(axis=0)) / max(pairs.sum(), 1)
+        return expected
+
+    @property
+    def independence_pvalue(self) -> float:
+        """Of Christoffersen's (1998) test that a breach does not change the chance of the next."""
+        return _ratio_test(self.pairs, self.pairs_if_independent)
+
+
+def _ratio_test(observed: Floats, expected: Floats) -> float:
+    """By the likelihood ratio, with one degree of freedom."""
+    return float(scipy.special.chdtrc(1, 2 * scipy.special.kl_div(observed, expected).sum()))
+
+
+def backtest(
+    values: Series, table: pd.DataFrame, stops: Ints, q: float, ends: tuple[float, float]
+) -> Backtest:
+    """``table`` has a row for each window, and ``stops`` the position just after it.
+
+    Values that stop at one of the ``ends`` cannot show whether they went beyond a level past it.
+    """
+    last = np.searchsorted(stops, np.arange(len(values)), side="right") - 1
+    usable = (last >= 0) & (table["status"] != "too_few").to_numpy()[last]
+    known = pd.DataFrame(
+        {
+            name: np.where(usable, as_floats(table[name])[last], np.nan)
+            for name in ("estimate", "lower", "upper")
+        }
+    )
+    level = known["estimate"].to_numpy()
+    beyond = (values.to_numpy() - level) * (1 if q >= 0.5 else -1)
+    judged = ~np.isnan(beyond) & (level > ends[0]) & (level < ends[1])
+    return Backtest(known, judged & (beyond > 0), judged, min(q, 1 - q))

@@ -1,0 +1,177 @@
+"""The whole distribution of a row: its own values in the body, and a GPD beyond each threshold."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from tailaccessor.core.arrays import Bools, Floats, Ints
+from tailaccessor.core.options import Options
+from tailaccessor.core.results import ABSENT, Result
+from tailaccessor.core.sample import Sample
+from tailaccessor.core.tallied import EXACT_TIE
+from tailaccessor.estimators.gpd.distribution import box_cox, hazard, mean_excess
+from tailaccessor.estimators.gpd.intervals import TailInterval
+from tailaccessor.estimators.periods import years_per_value
+from tailaccessor.estimators.rounding import Grid
+
+
+class Observed(NamedTuple):
+    """One row's entries, from the largest down."""
+
+    values: Floats
+    copies: Ints
+    amounts: Floats  # the copies times their weight
+    masses: Floats  # probabilities; a censored entry has handed its own on to those above it
+    censored: Bools
+    is_uneven: bool
+    years_per_value: float
+
+    def share_of_top(self, entries: Ints) -> Floats:
+        """The probability of so many of the first entries."""
+        total = np.cumsum(self.masses if self.is_uneven else self.copies)
+        share: Floats = np.r_[0.0, total / total[-1]][entries]
+        return share
+
+    def entries_above(self, level: Floats | float, or_at: bool = False) -> Ints:
+        """How many lie above each level."""
+        return np.searchsorted(-self.values, -level, side="right" if or_at else "left")
+
+    def entry_of(self, rank: Ints) -> Ints:
+        """The one that holds the value with ``rank`` values before it."""
+        return np.searchsorted(np.cumsum(self.copies)[:-1], rank, side="right")
+
+    def value_at(self, survival: Floats) -> Floats:
+        """The smallest one with at most that share above it."""
+        above = self.share_of_top(np.arange(1, len(self.values)))
+        return self.values[np.searchsorted(above, survival * EXACT_TIE, side="right")]
+
+    def upper_quantile(self, survival: Floats) -> Floats:
+        """As ``Sample.upper_quantile``, at many levels."""
+        if self.is_uneven:
+            return self.value_at(survival)
+        place = np.nan_to_num(survival).clip(0, 1) * (self.copies.sum() - 1)
+        rank = place.astype(np.int64)
+        above, below = (self.values[self.entry_of(rank + step)] for step in (0, 1))
+        between: Floats = above + (place - rank) * (below - above)
+        return between
+
+
+class Piece(NamedTuple):
+    """The GPD that stands for ``sign * X`` beyond a threshold. Its share is 0 if none does."""
+
+    threshold: float = np.inf
+    shape: float = 0.0
+    scale: float = 1.0
+    share: float = 0.0
+    step: float = 0.0  # of the grid that the values were rounded to
+    anchor: float = 0.0
+
+    @property
+    def grid(self) -> Grid:
+        """For any number of levels."""
+        return Grid(np.array(self.step), np.array(self.anchor))
+
+    def survival(self, level: Floats) -> Floats:
+        """The probability beyond a level that lies in the tail."""
+        reduced = (level - self.threshold) / self.scale
+        return self.share * np.exp(-hazard(np.array(self.shape), reduced))
+
+    def level(self, survival: Floats) -> Floats:
+        """The inverse of that."""
+        height = box_cox(np.array(self.shape), np.log(self.share / survival))
+        return self.threshold + self.scale * height
+
+    def moments(self) -> tuple[float, float]:
+        """The mean and the variance of the values that it stands for."""
+        excess = float(mean_excess(np.array(self.shape), np.array(self.scale)))
+        variance = excess**2 / (1 - 2 * self.shape) if self.shape < 0.5 else np.inf
+        return self.threshold + excess, variance
+
+
+@dataclass(frozen=True)
+class Spliced:
+    """Its answers are those of ``quantile``, ``exceedance_probability`` and ``layer``."""
+
+    data: Observed
+    upper: Piece
+    lower: Piece  # of -X
+
+    def shares(self, x: Floats) -> tuple[Floats, Floats]:
+        """P(X <= x) and P(X > x), each with all its digits in its own tail."""
+        above = self.data.share_of_top(self.data.entries_above(self._as_stored(x)))
+        high = self.upper.grid.edge(x)
+        low = -Grid(self.lower.grid.step, -self.lower.grid.anchor).edge(x)
+        above = np.where(high > self.upper.threshold, self.upper.survival(high), above)
+        above = np.where(np.isnan(x), np.nan, above)
+        in_lower = low > self.lower.threshold
+        below = np.where(in_lower, self.lower.survival(low), 1 - above)
+        return below, np.where(in_lower, 1 - below, above)
+
+    def _as_stored(self, x: Floats) -> Floats:
+        """A value in single precision stands for the level that it was written as."""
+        single = x.astype(np.float32).astype(np.float64)
+        return np.where((np.abs(x) < 2**24) & np.isin(single, self.data.values), single, x)
+
+    def quantile(self, below: Floats, above: Floats) -> Floats:
+        """The level with these shares on its two sides."""
+        ends = self.upper.level(above), -self.lower.level(below)
+        levels = self._with_tails(self.data.upper_quantile(above), below, above, *ends)
+        return np.where((below >= 0) & (above >= 0), levels, np.nan)
+
+    def draw(self, below: Floats) -> Floats:
+        """From uniform numbers, values as they would be recorded: none lies between two others."""
+        above = 1 - below
+        high = self.upper.grid.rounded(self.upper.level(above))
+        low = -self.lower.grid.rounded(self.lower.level(below))
+        return self._with_tails(self.data.value_at(above), below, above, high, low)
+
+    def _with_tails(
+        self, body: Floats, below: Floats, above: Floats, high: Floats, low: Floats
+    ) -> Floats:
+        return np.select([above < self.upper.share, below < self.lower.share], [high, low], body)
+
+    @cached_property
+    def moments(self) -> tuple[float, float]:
+        """The mean and the variance."""
+        values = self.data.values
+        in_body = (values <= self.upper.threshold) & (-values <= self.lower.threshold)
+        shares, means, within = self.data.masses[in_body], values[in_body], 0.0
+        for sign, piece in ((1, self.upper), (-1, self.lower)):
+            if piece.share:
+                mean, variance = piece.moments()
+                shares, means = np.append(shares, piece.share), np.append(means, sign * mean)
+                within += piece.share * variance
+        # Rounding must not push the mean of a constant row off its value.
+        mean = float(np.clip(shares @ means, means.min(), means.max()))
+        return mean, within if within == np.inf else within + float(shares @ (means - mean) ** 2)
+
+
+@dataclass(frozen=True, kw_only=True)
+class Parts(Result):
+    """An object for each row."""
+
+    observed: Any = ABSENT
+    piece: Any = ABSENT
+
+
+def observed(sample: Sample, options: Options) -> Parts:
+    """The values as the estimators read them."""
+    top, years = sample.top(int(sample.n.max())), years_per_value(sample, options)
+    censored = np.zeros(top.values.shape, bool) if top.censored is None else top.censored
+    tables: Any = top.values, top.each, top.amounts(), sample.masses, censored
+    rows = np.empty(len(sample), object)
+    for row, held in enumerate(sample.held):
+        own: Any = (table[row, :held] for table in tables)
+        rows[row] = Observed._make((*own, sample.is_uneven, float(years[row])))
+    return Parts(observed=rows)
+
+
+def piece(interval: TailInterval, sample: Sample, options: Options) -> Parts:
+    """The fit on which the quantiles rest."""
+    tail, rows = interval.fit(sample, options), np.empty(len(sample), object)
+    table = np.c_[tail.threshold, tail.shape, tail.scale, tail.share, *tail.grid]
+    for row, numbers in enumerate(table.tolist()):
+        rows[row] = Piece() if tail.bounded[row] else Piece(*numbers)
+    return Parts(**tail.describe().fields(), piece=rows)
