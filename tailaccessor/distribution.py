@@ -35,6 +35,8 @@ class TailDistribution:
     values. The error of the fit plays no part in it: for a confidence interval, use ``quantile``,
     ``exceedance_probability`` or ``layer``.
 
+    Read more in :doc:`/tasks`.
+
     Attributes
     ----------
     tails : DataFrame
@@ -44,7 +46,7 @@ class TailDistribution:
 
     See Also
     --------
-    pandas.Series.heavytail.distribution
+    Series.heavytail.distribution : Make one.
 
     Examples
     --------

@@ -16,6 +16,8 @@ from tailaccessor.hosts import host_of
 def mean(values: ArrayLike, **options: Any) -> Any:
     """Estimate the mean of heavy-tailed values.
 
+    Read more in :doc:`/pandas`.
+
     Parameters
     ----------
     values : array-like
@@ -26,6 +28,10 @@ def mean(values: ArrayLike, **options: Any) -> Any:
     Returns
     -------
     float
+
+    See Also
+    --------
+    Series.heavytail.mean : The same for many groups at once, with all options.
 
     Examples
     --------
@@ -41,6 +47,8 @@ def mean_interval(values: ArrayLike, ci: float = 0.95, **options: Any) -> tuple[
 
     By default it is the posterior interval, which is finite and assumes that the mean exists.
 
+    Read more in :doc:`/pandas`.
+
     Parameters
     ----------
     values : array-like
@@ -54,6 +62,10 @@ def mean_interval(values: ArrayLike, ci: float = 0.95, **options: Any) -> tuple[
     -------
     (float, float)
         The lower and the upper bound. Both are NaN for fewer than 30 values.
+
+    See Also
+    --------
+    Series.heavytail.mean : The same for many groups at once, with all options.
 
     Examples
     --------
@@ -71,6 +83,8 @@ def mean_interval(values: ArrayLike, ci: float = 0.95, **options: Any) -> tuple[
 def quantile(values: ArrayLike, q: Any, **options: Any) -> Any:
     """Estimate a quantile, even one beyond the largest value.
 
+    Read more in :doc:`/pandas`.
+
     Parameters
     ----------
     values : array-like
@@ -84,6 +98,10 @@ def quantile(values: ArrayLike, q: Any, **options: Any) -> Any:
     -------
     float, or a Series for a list of ``q``
 
+    See Also
+    --------
+    Series.heavytail.quantile : The same for many groups at once, with all options.
+
     Examples
     --------
     >>> round(tailaccessor.quantile(1 + np.random.default_rng(1).pareto(2, 5000), 0.99))
@@ -95,6 +113,8 @@ def quantile(values: ArrayLike, q: Any, **options: Any) -> Any:
 def tail_index(values: ArrayLike, **options: Any) -> Any:
     """Estimate the tail index. The variance is infinite below 2, and the mean below 1.
 
+    Read more in :doc:`/pandas`.
+
     Parameters
     ----------
     values : array-like
@@ -105,6 +125,10 @@ def tail_index(values: ArrayLike, **options: Any) -> Any:
     Returns
     -------
     float
+
+    See Also
+    --------
+    Series.heavytail.tail_index : The same for many groups at once, with all options.
 
     Examples
     --------

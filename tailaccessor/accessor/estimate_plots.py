@@ -108,6 +108,8 @@ class EstimatePlots(PlotBase):
         For one series, the mean is drawn against the number of values read so far. If a few
         estimates are far larger than the rest, the axis is logarithmic.
 
+        Read more in :doc:`/smoothing`.
+
         Parameters
         ----------
         panels : bool or list of {"n", "n_tail", "xi"}, default False
@@ -123,6 +125,11 @@ class EstimatePlots(PlotBase):
         Returns
         -------
         Axes, or with panels an array of them
+
+        See Also
+        --------
+        heavytail.mean : The mean, with a model in place of the most extreme values.
+        plot.alerts : Draw the alerts.
 
         Examples
         --------
@@ -205,6 +212,8 @@ class EstimatePlots(PlotBase):
         Bins that are not judged, in the warm-up or for having too few values, are grey. Up to 12
         routes, hosts or other groups each get a panel.
 
+        Read more in :doc:`/live`.
+
         Parameters
         ----------
         alpha, warmup, alternative : optional
@@ -216,6 +225,11 @@ class EstimatePlots(PlotBase):
         Returns
         -------
         Axes, or for several groups an array of them
+
+        See Also
+        --------
+        heavytail.alerts : Which time bins are abnormal.
+        plot.mean : Draw the means with their intervals.
 
         Examples
         --------
@@ -274,6 +288,8 @@ class EstimatePlots(PlotBase):
         A cross marks the plain difference of the sample means. A doubtful status is written beside
         its row.
 
+        Read more in :doc:`/experiments`.
+
         Parameters
         ----------
         baseline, level, alternative, method : optional
@@ -289,6 +305,10 @@ class EstimatePlots(PlotBase):
         Returns
         -------
         Axes
+
+        See Also
+        --------
+        heavytail.compare : The difference between the means of groups.
 
         Examples
         --------
@@ -354,6 +374,8 @@ class EstimatePlots(PlotBase):
         number of breaches must be about right [1]_, and one breach must not make the next more
         likely [2]_. Rows with counts, weights, clusters or censoring are not tested.
 
+        Read more in :doc:`/tasks`.
+
         Parameters
         ----------
         q : float
@@ -367,6 +389,11 @@ class EstimatePlots(PlotBase):
         Returns
         -------
         Axes
+
+        See Also
+        --------
+        heavytail.quantile : The level with a given share of values below it.
+        heavytail.expected_shortfall : The mean of the values beyond a quantile.
 
         References
         ----------
@@ -448,6 +475,8 @@ class EstimatePlots(PlotBase):
         Each column, group or station gets its own curve. With more than 8, only the curves are
         drawn. Time bins and windows are drawn as the one record that they are parts of.
 
+        Read more in :doc:`/extremes`.
+
         Parameters
         ----------
         dim : label or list of labels, optional
@@ -467,6 +496,11 @@ class EstimatePlots(PlotBase):
         Returns
         -------
         Axes
+
+        See Also
+        --------
+        heavytail.return_level : The level that is exceeded once in a period.
+        plot.diagnostics : Check the fit.
 
         Examples
         --------

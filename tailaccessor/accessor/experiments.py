@@ -73,6 +73,8 @@ class ExperimentMethods(AccessorBase[Plain, Detailed]):
         confidence interval is infinite if that of either mean is. For an experiment, use
         ``borrow=True``.
 
+        Read more in :doc:`/experiments`.
+
         Parameters
         ----------
         baseline : label, optional
@@ -85,9 +87,10 @@ class ExperimentMethods(AccessorBase[Plain, Detailed]):
             greater or is less. As in SciPy, a one-sided alternative has one finite bound.
         borrow : bool, default False
             Assume that each group and its baseline have the same tail, but for its scale. The
-            interval is then finite, ``pvalue`` is added, and the test has more power than Welch's.
-            If the data contradict that, the status is "poor_fit". The check can miss a treatment
-            that moves only the very largest values, whose effect is then understated.
+            interval is then finite, ``pvalue`` is added, and on heavy tails the test has more power
+            than Welch's. If the data contradict the assumption, the status is "poor_fit". The check
+            can miss a treatment that moves only the very largest values, whose effect is then
+            understated.
         method : str, default "penalized"
             As for :meth:`mean`. With "sample", ``covariate`` gives plain CUPED.
         ci : float, default 0.95
@@ -113,6 +116,12 @@ class ExperimentMethods(AccessorBase[Plain, Detailed]):
         HeavyTailWarning
             If the arms do not share a tail, if a value lies far beyond all others, or if the
             covariate differs between the arms far beyond chance.
+
+        See Also
+        --------
+        sample_size : How many units an experiment needs.
+        plot.compare : Draw the differences.
+        scipy.stats.ttest_ind : Welch's test, with ``equal_var=False``.
 
         Examples
         --------
@@ -166,6 +175,8 @@ class ExperimentMethods(AccessorBase[Plain, Detailed]):
         The data are a past sample of the same kind. The treatment is taken to multiply every
         value by 1 + ``lift``. The answer is rough if the past sample is much smaller than it.
 
+        Read more in :doc:`/experiments`.
+
         Parameters
         ----------
         lift : float or list of float
@@ -184,6 +195,10 @@ class ExperimentMethods(AccessorBase[Plain, Detailed]):
         int, Series, DataFrame, DataArray or Dataset
             The number of rows, or with ``cluster`` of clusters. It is laid out as by ``.mean()``,
             or for a list of lifts as by ``.quantile()``. Fewer than 30 values give NaN.
+
+        See Also
+        --------
+        compare : The difference between the means of groups.
 
         Examples
         --------

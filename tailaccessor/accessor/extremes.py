@@ -71,6 +71,8 @@ class ExtremeMethods(AccessorBase[Plain, Detailed]):
         and gives threshold + scale ((k/(n (1 - q)))^xi - 1)/xi. A quantile that is not in the tail
         is the ordinary sample quantile, and its confidence interval needs no model.
 
+        Read more in :doc:`/tasks` and :doc:`/choosing`.
+
         Parameters
         ----------
         method : str, default "gpd"
@@ -89,6 +91,14 @@ class ExtremeMethods(AccessorBase[Plain, Detailed]):
         float, Series, DataFrame, DataArray or Dataset
             The quantile or, with ``ci``, its fields. A list adds the index level "q", or the
             dimension "quantile".
+
+        See Also
+        --------
+        expected_shortfall : The mean of the values beyond a quantile.
+        exceedance_probability : The chance of passing a level.
+        return_level : The level that is exceeded once in a period.
+        plot.quantile : Draw a moving quantile, and backtest it.
+        pandas.Series.quantile : The sample quantile, which never passes the largest value.
 
         Examples
         --------
@@ -140,6 +150,8 @@ class ExtremeMethods(AccessorBase[Plain, Detailed]):
         It is the quantile at 1 - 1/m, where m observations fall in the period. Every
         exceedance counts, also those in one cluster.
 
+        Read more in :doc:`/extremes`.
+
         Parameters
         ----------
         period : float, time span or list of these
@@ -157,6 +169,12 @@ class ExtremeMethods(AccessorBase[Plain, Detailed]):
         -------
         float, Series, DataFrame, DataArray or Dataset
             The level or, with ``ci``, its fields. It is NaN for a span within one time step.
+
+        See Also
+        --------
+        return_period : How long one waits for a level.
+        plot.return_level : Draw the levels of all periods.
+        trend : Whether the extremes are growing.
 
         Examples
         --------
@@ -202,6 +220,8 @@ class ExtremeMethods(AccessorBase[Plain, Detailed]):
         returns. Beyond the threshold it is (quantile + scale - xi threshold)/(1 - xi), and infinite
         for a shape of 1 or more.
 
+        Read more in :doc:`/tasks`.
+
         Parameters
         ----------
         {options}
@@ -210,6 +230,11 @@ class ExtremeMethods(AccessorBase[Plain, Detailed]):
         -------
         float, Series, DataFrame, DataArray or Dataset
             The shortfall or, with ``ci``, its fields.
+
+        See Also
+        --------
+        quantile : The level with a given share of values below it.
+        layer : What an insurance layer pays.
 
         Examples
         --------
@@ -251,6 +276,8 @@ class ExtremeMethods(AccessorBase[Plain, Detailed]):
         Beyond the threshold it is (k/n) (1 + xi (x - threshold)/scale)^(-1/xi), and otherwise it is
         the share of such values in the sample.
 
+        Read more in :doc:`/extremes`.
+
         Parameters
         ----------
         x : number or list of numbers
@@ -263,6 +290,12 @@ class ExtremeMethods(AccessorBase[Plain, Detailed]):
         -------
         float, Series, DataFrame, DataArray or Dataset
             The probability or, with ``ci``, its fields.
+
+        See Also
+        --------
+        quantile : The level with a given share of values below it.
+        return_period : How long one waits for a level.
+        distribution : The whole distribution, for simulations.
 
         Examples
         --------
@@ -306,6 +339,8 @@ class ExtremeMethods(AccessorBase[Plain, Detailed]):
         or you give ``record``, and otherwise in observations. It is infinite for a level past the
         end of a bounded tail.
 
+        Read more in :doc:`/extremes`.
+
         Parameters
         ----------
         x : number or list of numbers
@@ -320,6 +355,11 @@ class ExtremeMethods(AccessorBase[Plain, Detailed]):
         -------
         float, Series, DataFrame, DataArray or Dataset
             The period or, with ``ci``, its fields.
+
+        See Also
+        --------
+        return_level : The level that is exceeded once in a period.
+        exceedance_probability : The chance of passing a level.
 
         Examples
         --------
@@ -361,6 +401,8 @@ class ExtremeMethods(AccessorBase[Plain, Detailed]):
         threshold, and the fitted tail the part beyond, so it may lie above the largest value.
         Adjacent layers add up.
 
+        Read more in :doc:`/tasks` and :doc:`/recorded`.
+
         Parameters
         ----------
         attachment : number or list of numbers
@@ -375,6 +417,11 @@ class ExtremeMethods(AccessorBase[Plain, Detailed]):
         float, Series, DataFrame, DataArray or Dataset
             The mean payment or, with ``ci``, its fields. Multiply it by the number of claims in a
             year to get the price for a year. A tower is labelled by its attachments.
+
+        See Also
+        --------
+        distribution : The whole distribution, for simulations.
+        expected_shortfall : The mean of the values beyond a quantile.
 
         Examples
         --------
@@ -419,6 +466,8 @@ class ExtremeMethods(AccessorBase[Plain, Detailed]):
         :meth:`layer`. For values that are never negative, it models only the upper tail, so its
         lowest quantiles are the data's own.
 
+        Read more in :doc:`/tasks`.
+
         Parameters
         ----------
         borrow : LearnedTail, optional
@@ -437,6 +486,12 @@ class ExtremeMethods(AccessorBase[Plain, Detailed]):
         -------
         TailDistribution
             With ``cdf``, ``sf``, ``ppf``, ``isf``, ``rvs``, ``mean`` and a few others.
+
+        See Also
+        --------
+        TailDistribution : What it returns.
+        plot.diagnostics : Check the fit.
+        layer : What an insurance layer pays.
 
         Examples
         --------
@@ -478,6 +533,8 @@ class ExtremeMethods(AccessorBase[Plain, Detailed]):
         Time is counted in rows, unless ``run`` is a time span.
         ``threshold="auto"`` leaves n^(2/3) exceedances.
 
+        Read more in :doc:`/methods`.
+
         Parameters
         ----------
         method : {"intervals", "runs"}, default "intervals"
@@ -489,6 +546,10 @@ class ExtremeMethods(AccessorBase[Plain, Detailed]):
         -------
         float, Series, DataFrame, DataArray or Dataset
             The index or, with ``ci``, its fields. An estimate of 1 has the status "at_bound".
+
+        See Also
+        --------
+        decluster : The peak of each cluster.
 
         References
         ----------

@@ -65,6 +65,8 @@ class FrameMethods(AccessorBase[Plain, Detailed]):
 
         The noise may be heavy-tailed, and its spread may change with x in an unknown way.
 
+        Read more in :doc:`/choosing`.
+
         Parameters
         ----------
         y, x : label
@@ -84,6 +86,10 @@ class FrameMethods(AccessorBase[Plain, Detailed]):
         HeavyTailWarning
             If y/x trends with x (p < 0.001), or the residuals of a line bend, so that the
             model is false.
+
+        See Also
+        --------
+        total : A total from a sample and a related column.
 
         Examples
         --------
@@ -119,6 +125,8 @@ class FrameMethods(AccessorBase[Plain, Detailed]):
         It is the sampled y plus :meth:`slope` times the unsampled x. The confidence interval allows
         for the slope's error and for the heavy-tailed noise of the unsampled units.
 
+        Read more in :doc:`/tasks`.
+
         Parameters
         ----------
         y, x : label
@@ -139,6 +147,11 @@ class FrameMethods(AccessorBase[Plain, Detailed]):
         HeavyTailWarning
             If y/x trends with x (p < 0.001), or the residuals of a line bend, so that the
             total is biased.
+
+        See Also
+        --------
+        slope : The slope of one column on another.
+        sum : The expected total.
 
         Examples
         --------
@@ -177,6 +190,8 @@ class FrameMethods(AccessorBase[Plain, Detailed]):
         Each pair uses the rows in which both have a value. The entries are estimated one by
         one, so the matrix need not be positive definite. They exist for tail indices above 2.
 
+        Read more in :doc:`/methods`.
+
         Parameters
         ----------
         method : {"pot", "sample"}, default "pot"
@@ -187,6 +202,11 @@ class FrameMethods(AccessorBase[Plain, Detailed]):
         -------
         DataFrame
             Laid out as pandas' ``.cov()``. With ``ci``, one row of fields for each pair.
+
+        See Also
+        --------
+        acovf : Autocovariances.
+        pandas.DataFrame.cov : The sample covariances.
 
         Examples
         --------

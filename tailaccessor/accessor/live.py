@@ -51,6 +51,8 @@ class LiveMethods(AccessorBase[Plain, Detailed]):
         In a DataFrame that is not grouped, the columns are the groups, and share one tail. On dask
         data, this method computes at once.
 
+        Read more in :doc:`/live`.
+
         Parameters
         ----------
         {options}
@@ -58,6 +60,11 @@ class LiveMethods(AccessorBase[Plain, Detailed]):
         Returns
         -------
         LearnedTail
+
+        See Also
+        --------
+        LearnedTail : What it returns.
+        alerts : Which time bins are abnormal.
 
         Examples
         --------
@@ -107,6 +114,8 @@ class LiveMethods(AccessorBase[Plain, Detailed]):
         is not judged. After a lasting change, the alerts stop within 6 bins. Within groups, as in
         ``groupby("route").resample("10min")``, each group is judged apart.
 
+        Read more in :doc:`/live`.
+
         Parameters
         ----------
         alpha : float, default 0.01
@@ -126,6 +135,11 @@ class LiveMethods(AccessorBase[Plain, Detailed]):
             The ``estimate`` of each bin's mean; what was ``expected`` of it, and its normal range
             from ``lower`` to ``upper``; the ``pvalue``; ``alert``, which is True where that is
             below ``alpha``, and so where the estimate is outside the range; ``n``; and ``status``.
+
+        See Also
+        --------
+        plot.alerts : Draw the alerts.
+        learn_tail : Learn a tail once, for later data.
 
         Examples
         --------

@@ -62,6 +62,8 @@ class MeanMethods(AccessorBase[Plain, Detailed]):
         values are averaged [1]_. One huge value therefore moves the estimate far less than it moves
         the sample mean.
 
+        Read more in :doc:`/smoothing` and :doc:`/infinite`.
+
         Parameters
         ----------
         method : str, default "penalized"
@@ -81,6 +83,15 @@ class MeanMethods(AccessorBase[Plain, Detailed]):
         -----
         HeavyTailWarning
             Once, if a result without ``ci`` hides the status "infinite" or "not_finite".
+
+        See Also
+        --------
+        describe : A first look at the mean and the tail.
+        sum : The expected total.
+        compare : The difference between the means of groups.
+        plot.mean : Draw the means with their intervals.
+        pandas.Series.mean : The sample mean.
+        xarray.DataArray.mean : The sample mean in xarray.
 
         References
         ----------
@@ -104,7 +115,7 @@ class MeanMethods(AccessorBase[Plain, Detailed]):
         dependence           0
         dtype: object
 
-        Small groups get shorter intervals when they borrow their tails from each other:
+        Many small groups of one kind get shorter intervals when they borrow their tails:
 
         >>> table = sizes.groupby(sizes.index % 100).heavytail.mean(ci=0.95, borrow=True)
         >>> round(float(table["upper"].median()), 1)
@@ -148,6 +159,8 @@ class MeanMethods(AccessorBase[Plain, Detailed]):
         It is infinite when the fitted shape is 1 or more, erratic just below that, and the
         sample mean when the shape is 0 or less.
 
+        Read more in :doc:`/choosing`.
+
         Parameters
         ----------
         {options}
@@ -156,6 +169,11 @@ class MeanMethods(AccessorBase[Plain, Detailed]):
         -------
         float, Series, DataFrame, DataArray or Dataset
             The estimate, labelled as by ``.mean()``, or with ``ci`` its fields.
+
+        See Also
+        --------
+        mean : The mean, with a model in place of the most extreme values.
+        stability : An estimate at many thresholds.
 
         Examples
         --------
@@ -193,10 +211,14 @@ class MeanMethods(AccessorBase[Plain, Detailed]):
         keep_attrs: bool | None = None,
         progress: bool = True,
     ) -> Any:
-        """Estimate a population's total from a sample: :meth:`mean` times the sum of the weights.
+        """Estimate an expected total: :meth:`mean` times the number of values, or their weight.
 
-        Without weights, it is the total to expect from as many new values. The confidence interval
-        takes the sample to be a small part of the units, and allows for the error in their number.
+        This is not the sum of your values. For the bytes that were really served, use pandas' own
+        ``.sum()``. Without weights, it is the total to expect from as many new values, on average.
+        With weights, it is the total of the population that the sample stands for. The confidence
+        interval takes the sample to be a small part of that, and allows for the error in its size.
+
+        Read more in :doc:`/recorded`.
 
         Parameters
         ----------
@@ -208,6 +230,12 @@ class MeanMethods(AccessorBase[Plain, Detailed]):
         -------
         float, Series, DataFrame, DataArray or Dataset
             The estimate, labelled as by ``.mean()``, or with ``ci`` its fields.
+
+        See Also
+        --------
+        mean : The mean, with a model in place of the most extreme values.
+        total : A total from a sample and a related column.
+        pandas.Series.sum : The sum of the values themselves.
 
         Examples
         --------
@@ -247,6 +275,8 @@ class MeanMethods(AccessorBase[Plain, Detailed]):
     ) -> Detailed:
         """Take a first look: the mean, its confidence interval, and how heavy the tail is.
 
+        Read more in :doc:`/start`.
+
         Parameters
         ----------
         ci : float, default 0.95
@@ -262,6 +292,13 @@ class MeanMethods(AccessorBase[Plain, Detailed]):
             ``upper``; the ``tail_index`` of the heavier tail, infinite if that is light;
             ``top_share``, the part of the total absolute value that lies in the largest 1%;
             and the mean's ``status``.
+
+        See Also
+        --------
+        mean : The mean, with a model in place of the most extreme values.
+        tail_index : How heavy the tail is.
+        plot.diagnostics : Check the fit.
+        pandas.Series.describe : The usual summary.
 
         Examples
         --------

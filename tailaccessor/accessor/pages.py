@@ -79,7 +79,7 @@ def page_of_a_tail(series: Series, given: dict[str, Any], look: "Look") -> Any:
         "Are the largest values as expected?": answers.of_the_largest(points),
         "Does the mean excess follow the fit?": answers.of_the_mean_excess(excess, points),
         "From which threshold is the shape level?": answers.of_the_shape(shape, style.number),
-        "Is the tail index stable?": answers.of_the_index(corrected, index),
+        "Is the tail index stable?": answers.of_the_index(corrected, shape, index),
         "Does the mean depend on the threshold?": answers.of_the_mean(means, mean, style.number),
     }
     axes = look.grid(2, 3, (13.5, 9))

@@ -85,6 +85,8 @@ class PlotAccessor(EstimatePlots):
     ) -> "Axes":
         """Draw an estimate and its interval against the threshold, block size or lag.
 
+        Read more in :doc:`/choosing`.
+
         Parameters
         ----------
         of : str, default "mean"
@@ -107,7 +109,7 @@ class PlotAccessor(EstimatePlots):
             Other grids, as for ``stability``.
         order, max_index, delta : float, optional
             As for ``tail_index``.
-        tail : str, optional
+        tail, interval, cap, floor : optional
             As for the estimate itself.
         ci : float, default 0.95
             The confidence level.
@@ -116,6 +118,11 @@ class PlotAccessor(EstimatePlots):
         Returns
         -------
         Axes
+
+        See Also
+        --------
+        heavytail.stability : An estimate at many thresholds.
+        plot.diagnostics : Check the fit.
 
         Examples
         --------
@@ -164,17 +171,26 @@ class PlotAccessor(EstimatePlots):
     ) -> "Axes":
         """Draw Hill's tail index and the corrected one against the number of exceedances.
 
+        Read more in :doc:`/choosing`.
+
         Parameters
         ----------
         k : list of int, optional
             The counts of exceedances to draw.
         ci : float, default 0.95
             The confidence level of the corrected estimate.
+        interval : {"profile", "wald"}, default "profile"
+            As for ``tail_index``.
         {options}
 
         Returns
         -------
         Axes
+
+        See Also
+        --------
+        heavytail.tail_index : How heavy the tail is.
+        plot.survival : See whether the tail is a power law.
 
         Examples
         --------
@@ -210,15 +226,24 @@ class PlotAccessor(EstimatePlots):
     ) -> "Axes":
         """Draw the mean excess against the threshold. A GPD gives a line that rises with its shape.
 
+        Read more in :doc:`/choosing`.
+
         Parameters
         ----------
         ci : float, default 0.95
             The confidence level.
+        xi : float, optional
+            A known shape.
         {options}
 
         Returns
         -------
         Axes
+
+        See Also
+        --------
+        plot.stability : Draw an estimate against the threshold.
+        plot.diagnostics : Check the fit.
 
         Examples
         --------
@@ -258,6 +283,8 @@ class PlotAccessor(EstimatePlots):
 
         Censored values are not drawn, but count in the places of the others.
 
+        Read more in :doc:`/choosing`.
+
         Parameters
         ----------
         method : {"gpd", "gev"}, default "gpd"
@@ -265,11 +292,19 @@ class PlotAccessor(EstimatePlots):
         ci : float, default 0.95
             The chance that a point lies in the band, if the fit is right and the values are
             independent.
+        xi : float, optional
+            A known shape.
         {options}
 
         Returns
         -------
         Axes
+
+        See Also
+        --------
+        plot.pp : Compare probabilities, which shows the bulk of the tail best.
+        plot.diagnostics : Check the fit.
+        heavytail.fit : The parameters of the fitted tail.
 
         Examples
         --------
@@ -304,6 +339,8 @@ class PlotAccessor(EstimatePlots):
 
         Censored values are not drawn, but count in the places of the others.
 
+        Read more in :doc:`/choosing`.
+
         Parameters
         ----------
         method : {"gpd", "gev"}, default "gpd"
@@ -311,11 +348,19 @@ class PlotAccessor(EstimatePlots):
         ci : float, default 0.95
             The chance that a point lies in the band, if the fit is right and the values are
             independent.
+        xi : float, optional
+            A known shape.
         {options}
 
         Returns
         -------
         Axes
+
+        See Also
+        --------
+        plot.qq : Compare quantiles, which shows the largest values best.
+        plot.diagnostics : Check the fit.
+        heavytail.fit : The parameters of the fitted tail.
 
         Examples
         --------
@@ -349,15 +394,24 @@ class PlotAccessor(EstimatePlots):
 
         Censored values are not drawn, but count in the places of the others.
 
+        Read more in :doc:`/choosing`.
+
         Parameters
         ----------
         method : {"gpd", "gev"}, default "gpd"
             "gev" is for block maxima, as in ``fit``.
+        xi : float, optional
+            A known shape.
         {options}
 
         Returns
         -------
         Axes
+
+        See Also
+        --------
+        plot.hill : Draw the tail index against the threshold.
+        plot.diagnostics : Check the fit.
 
         Examples
         --------
@@ -387,6 +441,8 @@ class PlotAccessor(EstimatePlots):
     ) -> "Axes":
         """Draw the autocorrelations, and the band in which those of independent values would lie.
 
+        Read more in :doc:`/choosing`.
+
         Parameters
         ----------
         method : {"sample", "pot", "rank", "paper"}, default "sample"
@@ -400,6 +456,11 @@ class PlotAccessor(EstimatePlots):
         Returns
         -------
         Axes
+
+        See Also
+        --------
+        heavytail.acf : Autocorrelations.
+        heavytail.arma_order : Choose an ARMA model, and forecast with it.
 
         Examples
         --------
@@ -441,8 +502,10 @@ class PlotAccessor(EstimatePlots):
 
         For a tail there are six: the survival, QQ and mean excess plots, and the shape, the tail
         index and the mean by threshold. For block maxima there are four: the PP and QQ plots, the
-        return levels, and the maxima in their order. The answers come from simple rules, and a few
-        in a hundred are false alarms, so look at the curves too.
+        return levels, and the maxima in their order. The answers come from simple rules, which can
+        err either way, so look at the curves too.
+
+        Read more in :doc:`/choosing` and :doc:`/methods`.
 
         Parameters
         ----------
@@ -452,11 +515,18 @@ class PlotAccessor(EstimatePlots):
             The level of the bands.
         ax : Axes or array of Axes, optional
             Where to draw. One Axes is divided among the panels.
+        xi : float, optional
+            A known shape.
         {options}
 
         Returns
         -------
         array of Axes
+
+        See Also
+        --------
+        heavytail.fit : The parameters of the fitted tail.
+        plot.stability : Draw an estimate against the threshold.
 
         Examples
         --------

@@ -79,6 +79,8 @@ class SeriesMethods(AccessorBase[Plain, Detailed]):
     ) -> Any:
         """Tabulate an estimate over thresholds, block sizes or lags, to see where it settles.
 
+        Read more in :doc:`/choosing`.
+
         Parameters
         ----------
         of : str, default "mean"
@@ -105,6 +107,10 @@ class SeriesMethods(AccessorBase[Plain, Detailed]):
             As for the estimate itself.
         ci : float, default 0.95
             The confidence level.
+        interval, cap, floor : optional
+            As for the estimate itself.
+        xi : float, optional
+            A known shape.
         order, max_index, delta : float, optional
             As for :meth:`tail_index`.
         {options}
@@ -114,6 +120,11 @@ class SeriesMethods(AccessorBase[Plain, Detailed]):
         DataFrame or Dataset
             The fields at each point of the grid. "scale" adds ``modified_scale``, which is
             scale - xi threshold, and "long_run_variance" its ratio to lag 0, ``inflation``.
+
+        See Also
+        --------
+        plot.stability : Draw an estimate against the threshold.
+        plot.diagnostics : Check the fit.
 
         Examples
         --------
@@ -149,6 +160,8 @@ class SeriesMethods(AccessorBase[Plain, Detailed]):
         ``threshold="auto"`` leaves n^(2/3) exceedances. Without ``run``, the longest gaps part
         the clusters, as many as :meth:`extremal_index` implies (Ferro and Segers 2003).
 
+        Read more in :doc:`/methods`.
+
         Parameters
         ----------
         {options}
@@ -157,6 +170,10 @@ class SeriesMethods(AccessorBase[Plain, Detailed]):
         -------
         Series or DataArray
             The peaks in time order, with their own labels.
+
+        See Also
+        --------
+        extremal_index : How strongly the extremes cluster.
 
         Examples
         --------
@@ -186,6 +203,8 @@ class SeriesMethods(AccessorBase[Plain, Detailed]):
 
         It exists only for a tail index above 2. Durations count in seconds.
 
+        Read more in :doc:`/choosing`.
+
         Parameters
         ----------
         method : {"pot", "sample", "rank", "paper"}, default "pot"
@@ -202,6 +221,11 @@ class SeriesMethods(AccessorBase[Plain, Detailed]):
         -------
         Series, DataFrame, DataArray or Dataset
             Indexed by lag from 0; with ``ci``, fields.
+
+        See Also
+        --------
+        acf : Autocorrelations.
+        cov : The covariances of columns.
 
         Examples
         --------
@@ -231,6 +255,8 @@ class SeriesMethods(AccessorBase[Plain, Detailed]):
     ) -> Any:
         """Estimate the autocorrelation, with intervals that hold under heavy tails.
 
+        Read more in :doc:`/choosing`.
+
         Parameters
         ----------
         method : {"sample", "pot", "rank", "paper"}, default "sample"
@@ -251,6 +277,12 @@ class SeriesMethods(AccessorBase[Plain, Detailed]):
         Series, DataFrame, DataArray or Dataset
             Indexed by lag from 0. With ``ci``, fields; ``band_lower`` and ``band_upper`` say
             where the estimate would lie if the values were independent.
+
+        See Also
+        --------
+        plot.acf : Draw the autocorrelations.
+        pacf : Partial autocorrelations.
+        arma_order : Choose an ARMA model, and forecast with it.
 
         Examples
         --------
@@ -283,6 +315,8 @@ class SeriesMethods(AccessorBase[Plain, Detailed]):
         From a lag at which the autocorrelations stop being positive definite, as those of
         "pot" may, the estimates are NaN with the status "at_bound".
 
+        Read more in :doc:`/choosing`.
+
         Parameters
         ----------
         method : {"sample", "pot", "rank"}, default "sample"
@@ -293,6 +327,11 @@ class SeriesMethods(AccessorBase[Plain, Detailed]):
         -------
         Series, DataFrame, DataArray or Dataset
             As for :meth:`acf`, with the band of the shuffled series.
+
+        See Also
+        --------
+        acf : Autocorrelations.
+        arma_order : Choose an ARMA model, and forecast with it.
 
         Examples
         --------
@@ -320,6 +359,8 @@ class SeriesMethods(AccessorBase[Plain, Detailed]):
         statsmodels fits each candidate under Gaussian and under Student-t noise. The candidates
         are ranked by the BIC of the latter.
 
+        Read more in :doc:`/tasks`.
+
         Parameters
         ----------
         max_ar, max_ma : int, default 4 and 2
@@ -340,6 +381,12 @@ class SeriesMethods(AccessorBase[Plain, Detailed]):
         ------
         ValueError
             If the series has gaps, or is too short for these orders.
+
+        See Also
+        --------
+        ArmaOrder : What it returns.
+        acf : Autocorrelations.
+        pacf : Partial autocorrelations.
 
         Examples
         --------

@@ -64,6 +64,8 @@ class SeveralMethods(AccessorBase[Plain, Detailed]):
     ) -> Any:
         """Compute several estimates at once. The values are sorted only once for all of them.
 
+        Read more in :doc:`/pandas`.
+
         Parameters
         ----------
         func : str or list
@@ -78,6 +80,11 @@ class SeveralMethods(AccessorBase[Plain, Detailed]):
         Series, DataFrame, DataArray or Dataset
             Laid out as by pandas' ``.agg``: the names label the rows for a Series or a DataFrame,
             and the columns for groups and windows. In xarray they lie along "statistic".
+
+        See Also
+        --------
+        describe : A first look at the mean and the tail.
+        pandas.DataFrame.agg : The same for the usual statistics.
 
         Examples
         --------

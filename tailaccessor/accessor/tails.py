@@ -71,6 +71,8 @@ class TailMethods(AccessorBase[Plain, Detailed]):
         the threshold exceeds it by more than y is (1 + xi y/scale)^(-1/xi). The larger the shape
         ``xi``, the heavier the tail. The fit is by maximum likelihood, over shapes from -1 up.
 
+        Read more in :doc:`/choosing`.
+
         Parameters
         ----------
         method : {"gpd", "gev"}, default "gpd"
@@ -90,6 +92,13 @@ class TailMethods(AccessorBase[Plain, Detailed]):
             information; ``loglik``; ``gof_pvalue``, of Anderson and Darling's test (Kolmogorov
             and Smirnov's for ``threshold="ks"``); ``threshold``, ``n``, ``n_tail``, ``status``
             and ``dependence``.
+
+        See Also
+        --------
+        plot.diagnostics : Check the fit.
+        distribution : The whole distribution, for simulations.
+        stability : An estimate at many thresholds.
+        scipy.stats.genpareto : The same distribution in SciPy.
 
         Examples
         --------
@@ -135,6 +144,8 @@ class TailMethods(AccessorBase[Plain, Detailed]):
         number in a year. A slope of 0.01 is 1% more in a year, or for each unit of ``on``. Use
         ``at`` in :meth:`return_level` for the level under this model.
 
+        Read more in :doc:`/extremes`.
+
         Parameters
         ----------
         method : {"gpd", "gev"}, default "gpd"
@@ -152,6 +163,11 @@ class TailMethods(AccessorBase[Plain, Detailed]):
             Always fields. ``estimate``, ``lower``, ``upper`` and ``pvalue`` are about the scale.
             ``rate``, ``rate_lower``, ``rate_upper`` and ``rate_pvalue`` are about the rate.
             ``loglik`` can be compared with that of :meth:`fit`.
+
+        See Also
+        --------
+        return_level : The level that is exceeded once in a period.
+        plot.return_level : Draw the levels of all periods.
 
         Examples
         --------
@@ -200,6 +216,8 @@ class TailMethods(AccessorBase[Plain, Detailed]):
         The index is alpha in P(X > x) ~ x^-alpha. Below 2 the variance is infinite, and below 1 the
         mean is too. The default is Hill's mean of log(X/threshold), less its estimated bias [1]_.
 
+        Read more in :doc:`/choosing`.
+
         Parameters
         ----------
         method : str, default "corrected_hill"
@@ -210,6 +228,9 @@ class TailMethods(AccessorBase[Plain, Detailed]):
             From the growth of sums of squares, up to alpha = 2: "ms" (Meerschaert and Scheffler
             1998), "bas", "cen", "scen", "rcen" and "srcen". Of these, only "scen" and "srcen" have
             a confidence interval.
+        block : int, optional
+            A block length. For "ratio" the default is 8 times the lag, for "block_means" 5, for
+            "scen" and "srcen" n^(1/3), and for "cen" and "rcen" n^(1/2).
         order : float, optional
             r, to use sums of X^(2r) in "bas" and the "cen" family, which then see up to
             alpha = 2r. Default: 1.
@@ -223,6 +244,12 @@ class TailMethods(AccessorBase[Plain, Detailed]):
         -------
         float, Series, DataFrame, DataArray or Dataset
             The index or, with ``ci``, its fields. A shape of 0 or less is an infinite index.
+
+        See Also
+        --------
+        plot.hill : Draw the tail index against the threshold.
+        fit : The parameters of the fitted tail.
+        moment_test : Whether the mean or the variance exists.
 
         References
         ----------
@@ -272,6 +299,8 @@ class TailMethods(AccessorBase[Plain, Detailed]):
         C is in the data's units to the power alpha, so its error grows with the threshold's
         logarithm. Durations count in nanoseconds.
 
+        Read more in :doc:`/methods`.
+
         Parameters
         ----------
         method : {"ratio", "hill"}, default "ratio"
@@ -285,6 +314,11 @@ class TailMethods(AccessorBase[Plain, Detailed]):
         -------
         float, Series, DataFrame, DataArray or Dataset
             The constant or, with ``ci``, its fields.
+
+        See Also
+        --------
+        tail_index : How heavy the tail is.
+        plot.survival : See whether the tail is a power law.
 
         Examples
         --------
@@ -315,6 +349,8 @@ class TailMethods(AccessorBase[Plain, Detailed]):
     ) -> Detailed:
         """Test the hypothesis that a moment is infinite. A small p-value says that it exists.
 
+        Read more in :doc:`/limits`.
+
         Parameters
         ----------
         order : float
@@ -323,6 +359,8 @@ class TailMethods(AccessorBase[Plain, Detailed]):
             "hill" asks whether Hill's index is above ``order``, and holds in any units.
             "block_means" is the test of Fialova, Jureckova and Picek (2004), whose hypothesis
             x^order P(X > x) >= 1 depends on them.
+        block : int, optional
+            For "block_means", the number of values in each mean. Default: 5.
         delta : float, optional
             For "block_means": N means are compared with N^((1 - delta)/order). Default: 0.5.
         {options}
@@ -332,6 +370,10 @@ class TailMethods(AccessorBase[Plain, Detailed]):
         Series, DataFrame or Dataset
             Always fields: ``statistic``, which is about standard normal when the index equals
             ``order``; ``pvalue``; ``xi``, ``threshold``, ``n``, ``n_tail`` and ``status``.
+
+        See Also
+        --------
+        tail_index : How heavy the tail is.
 
         Examples
         --------

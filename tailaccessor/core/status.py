@@ -53,6 +53,8 @@ def most_severe(first: Ints, second: Ints, mild_to_severe: tuple[Status, ...]) -
 class HeavyTailWarning(UserWarning):
     """A result needs a second look, for instance because the mean may be infinite.
 
+    Read more in :doc:`/warnings`.
+
     Examples
     --------
     >>> import warnings

@@ -11,7 +11,7 @@ from tailaccessor.estimators.gpd.distribution import mean_excess
 from tailaccessor.hosts.base import Series
 
 _LARGEST = 5  # values that count as the largest
-_MOSTLY = 0.8  # of the points of a curve; a true level leaves a pointwise band now and then
+_WIDER = 1.5  # times a band that holds at each point, so that it holds along the whole curve
 _FEWEST_POINTS = 4
 _CANNOT_TELL = "There are too few values to tell."
 Format = Callable[[float], str]
@@ -60,10 +60,11 @@ def of_the_mean_excess(table: pd.DataFrame, points: TailPoints) -> str:
     table = table[points.sign * (table["threshold"] - points.fit["threshold"]) >= 0]
     if len(table := _with_limits(table)) < _FEWEST_POINTS:
         return _CANNOT_TELL
-    if _stays_inside(
-        fitted_mean_excess(points, points.sign * table["threshold"].to_numpy()), table
-    ):
-        return "Yes, the fit stays in the band."
+    line = fitted_mean_excess(points, points.sign * table["threshold"].to_numpy())
+    # Excesses that lack their share of huge values also have too narrow a band.
+    room = (table["upper"] - table["estimate"]) * np.sqrt(line / table["estimate"])
+    if _stays_inside(line, table.assign(upper=table["estimate"] + room)):
+        return "Yes, within its error."
     return "No, the fit leaves the band."
 
 
@@ -79,17 +80,19 @@ def of_the_shape(table: pd.DataFrame, number: Format) -> str:
     return "From none: it keeps changing."
 
 
-def of_the_index(table: pd.DataFrame, chosen: Series) -> str:
-    """Whether the usual estimate stays in the band of the higher thresholds."""
+def of_the_index(table: pd.DataFrame, shapes: pd.DataFrame, chosen: Series) -> str:
+    """Whether the usual estimate stays in the band of the higher thresholds, and of the shape."""
     if chosen["status"] == "not_positive":
         return "It needs a threshold above 0."
-    table = _with_limits(table[table["n_tail"] <= chosen["n_tail"]])
+    table, shapes = (
+        _with_limits(one[one["n_tail"] <= chosen["n_tail"]]) for one in (table, shapes)
+    )
     if len(table) < _FEWEST_POINTS:
         return _CANNOT_TELL
-    if chosen["status"] == "poor_fit":
+    if chosen["status"] == "poor_fit" or not _stays_inside(chosen["xi"], shapes):
         return "No, the tail is not a power law."
     if _stays_inside(chosen["estimate"], table):
-        return f"Yes, it is about {chosen['estimate']:.2g}."
+        return f"Within its error, yes: about {chosen['estimate']:.2g}."
     return "No, it drifts."
 
 
@@ -126,4 +129,6 @@ def _with_limits(table: pd.DataFrame) -> pd.DataFrame:
 
 
 def _stays_inside(curve: Floats | float, table: pd.DataFrame) -> bool:
-    return bool(((table["lower"] <= curve) & (table["upper"] >= curve)).mean() >= _MOSTLY)
+    estimate = table["estimate"]
+    lower, upper = (estimate + _WIDER * (table[end] - estimate) for end in ("lower", "upper"))
+    return bool((~(curve < lower) & ~(curve > upper)).all())

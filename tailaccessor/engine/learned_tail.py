@@ -28,6 +28,12 @@ class LearnedTail:
     A tail that was learned for named columns serves those names only. ``tail["bytes"]`` is the tail
     of that column, and serves data of any name.
 
+    Read more in :doc:`/live`.
+
+    See Also
+    --------
+    learn_tail : Make one.
+
     Examples
     --------
     >>> log = tailaccessor.datasets.web_traffic(days=1)
@@ -55,7 +61,7 @@ class LearnedTail:
 
     @classmethod
     def from_json(cls, text: str) -> "LearnedTail":
-        """Read the text that :meth:`to_json` gave.
+        """Read the text that ``to_json`` gave.
 
         Parameters
         ----------

@@ -27,10 +27,7 @@ from tailaccessor.estimators.powerlaw.adequacy import FALSE_ALARMS
 _HIDDEN = {
     Status.INFINITE: "the mean may be infinite",
     Status.NOT_FINITE: "an inf, or a NaN with skipna=False, is among the values",
-    Status.NOT_POSITIVE: (
-        "the method needs values above 0; shift the data, or use a method that fits a generalised "
-        "Pareto tail, such as 'gpd'"
-    ),
+    Status.NOT_POSITIVE: "the method needs values above 0; shift the data{or_else}",
 }
 _TREND_BELOW = 0.001  # a p-value; low, since each group of a call is tested
 _NOT_PROPORTIONAL = (
@@ -165,8 +162,10 @@ class Reducer:
 
     def messages(self) -> list[str]:
         """What the warning must say."""
+        cure = self.request.method_for_any_tail
+        or_else = "" if cure is None else f", or pass method={cure!r}, which fits any kind of tail"
         hidden = [
-            f"{self.statuses[status]} '{status.name.lower()}' ({why})"
+            f"{self.statuses[status]} '{status.name.lower()}' ({why.format(or_else=or_else)})"
             for status, why in _HIDDEN.items()
             if self.statuses[status] and self.request.hides_status
         ]
@@ -180,8 +179,7 @@ class Reducer:
         ):
             hidden.append(
                 f"{poor} 'poor_fit' (the tail is not yet the power law that this method assumes, "
-                "as happens when data are shifted; use a smaller k, or a method that fits a "
-                "generalised Pareto tail, such as 'gpd')"
+                f"as happens when data are shifted; use a smaller k{or_else})"
             )
         messages = sorted(self.notes)  # threads add them in any order
         if hidden:

@@ -115,6 +115,13 @@ class Request:
         return _entries(self.name, self.method_name, self.options.at is not None)[1]
 
     @property
+    def method_for_any_tail(self) -> str | None:
+        """The first of this reduction's methods that fits a GPD, if it has one."""
+        methods = self.reduction.methods.items()
+        fitting = (name for name, one in methods if "xi" in one.honours and not one.needs_power_law)
+        return next(fitting, None)
+
+    @property
     def estimator(self) -> Estimator:
         """The chosen method, bound to the chosen interval."""
         estimators = (

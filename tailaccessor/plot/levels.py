@@ -22,16 +22,22 @@ def return_levels(points: ReturnPoints, label: str, entry: str, level: float, lo
     style.log_axis(ax, "x", x)
     seen = [one.to_numpy() for one in points.observed]
     style.frame(ax, [points.estimate, *seen], [points.lower, points.upper])
-    if count == 1:
-        _curve(ax, points, 0, level, look.named(entry), style.BLACK)
-    elif points.observed:
-        for row, name in enumerate(map(style.text, row_names(points.labels))):
-            color = style.PALETTE[row] if look.color is style.BLUE else look.color
-            name = name if look.label is None else f"{look.label}: {name}"
-            if np.isnan(points.estimate[row]).all():
-                ax.plot([], [], " ", label=f"{name} has no fit ({points.statuses[row]})")
+    if points.observed:
+        names = map(style.text, row_names(points.labels))
+        for row, name in enumerate(names if count > 1 else [entry]):
+            if count == 1:
+                named = look.named(name)
+            elif np.isnan(points.estimate[row]).all():
+                named = {"color": "none", "label": f"{name} has no fit ({points.statuses[row]})"}
             else:
-                _curve(ax, points, row, level, {"color": color, "label": name}, color)
+                color = style.PALETTE[row] if look.color is style.BLUE else look.color
+                named = {"color": color, "label": f"{look.label}: {name}" if look.label else name}
+            ax.plot(x, points.estimate[row], **named)
+        for row, curve in enumerate(ax.lines[-count:]):  # after the names, in the legend
+            color, observed = curve.get_color(), points.observed[row]
+            style.band(ax, x, points.lower[row], points.upper[row], level, color)
+            dots = color if count > 1 else style.BLACK
+            ax.plot(observed.index, observed, color=dots, label="observed", **DOTS)
     else:
         drawn = ~np.isnan(points.estimate).all(axis=1)
         others = "" if drawn.all() else f"; {(~drawn).sum():,} more have no fit"
@@ -39,15 +45,6 @@ def return_levels(points: ReturnPoints, label: str, entry: str, level: float, lo
         ax.plot(x, points.estimate[drawn].T, linewidth=0.7, alpha=0.5, **named)
     ax.set(xlabel=f"return period [{points.unit}]", ylabel=style.text(f"return level of {label}"))
     return look.finish(ax)
-
-
-def _curve(
-    ax: Axes, points: ReturnPoints, row: int, level: float, named: dict[str, str], dots: str
-) -> None:
-    x, observed = points.periods, points.observed[row]
-    ax.plot(x, points.estimate[row], label=named["label"], color=named["color"])
-    style.band(ax, x, points.lower[row], points.upper[row], level, named["color"])
-    ax.plot(observed.index, observed, color=dots, label="observed", **DOTS)
 
 
 def breaches(

@@ -94,12 +94,12 @@ def mean_excess(
         table[field].to_numpy() for field in ("threshold", "estimate", "lower", "upper")
     )
     x, start = points.sign * x, points.sign * fit["threshold"]
-    style.frame(ax, [estimate], [lower, upper])
+    ends = np.linspace(start, max(x.max(), start))
+    line = fitted_mean_excess(points, ends)
+    style.frame(ax, [estimate, line], [lower, upper])
     ax.plot(x, estimate, marker=".", markersize=4, **look.named("observed"))
     style.band(ax, x, lower, upper, level, look.color)
-    if fit["xi"] < 1 or points.cut_off < np.inf:
-        ends = np.linspace(start, max(x.max(), start))
-        line = fitted_mean_excess(points, ends)
+    if np.isfinite(line).all():
         ax.plot(ends, line, color=style.VERMILION, label=fit_label(points))
     else:
         ax.plot([], [], " ", label=f"{fit_label(points)}, infinite mean")

@@ -34,6 +34,8 @@ _FORMATS: Any = {
 class ArmaOrder:
     """The order that ``arma_order`` chose, and the evidence for it.
 
+    Read more in :doc:`/tasks`.
+
     Attributes
     ----------
     order : tuple of int
@@ -52,6 +54,12 @@ class ArmaOrder:
         covariances that the option ``acf`` named.
     notes : tuple of str
         What to know before trusting the result.
+
+    See Also
+    --------
+    arma_order : Make one.
+    ArmaOrder.forecast : The next values.
+    ArmaOrder.results : The coefficients and the residuals.
 
     Examples
     --------
@@ -125,6 +133,8 @@ class ArmaOrder:
         The model does not know that values are positive, and can give a lower bound below 0. For
         such data, model the logarithms, and take ``np.exp`` of the result.
 
+        Read more in :doc:`/tasks`.
+
         Parameters
         ----------
         steps : int
@@ -137,6 +147,10 @@ class ArmaOrder:
         Series or DataFrame
             The forecasts or, with ``ci``, the columns ``estimate``, ``lower`` and ``upper``. The
             index continues that of the series if it has a regular step, and else counts rows.
+
+        See Also
+        --------
+        ArmaOrder.plot_forecast : Draw it.
 
         Examples
         --------
@@ -182,6 +196,8 @@ class ArmaOrder:
         The frame shows the last 100 values, or five times ``steps`` if that is more. The whole
         series is drawn, so ``ax.autoscale()`` shows the rest.
 
+        Read more in :doc:`/tasks`.
+
         Parameters
         ----------
         steps : int
@@ -194,6 +210,10 @@ class ArmaOrder:
         Returns
         -------
         Axes
+
+        See Also
+        --------
+        ArmaOrder.forecast : The numbers.
 
         Examples
         --------

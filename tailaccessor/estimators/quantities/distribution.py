@@ -116,21 +116,21 @@ class Spliced:
 
     def quantile(self, below: Floats, above: Floats) -> Floats:
         """The level with these shares on its two sides."""
-        ends = self.upper.level(above), -self.lower.level(below)
-        levels = self._with_tails(self.data.upper_quantile(above), below, above, *ends)
+        levels = self._with_tails(self.data.upper_quantile(above), below, above, rounds=False)
         return np.where((below >= 0) & (above >= 0), levels, np.nan)
 
     def draw(self, below: Floats) -> Floats:
         """From uniform numbers, values as they would be recorded: none lies between two others."""
         above = 1 - below
-        high = self.upper.grid.rounded(self.upper.level(above))
-        low = -self.lower.grid.rounded(self.lower.level(below))
-        return self._with_tails(self.data.value_at(above), below, above, high, low)
+        return self._with_tails(self.data.value_at(above), below, above, rounds=True)
 
-    def _with_tails(
-        self, body: Floats, below: Floats, above: Floats, high: Floats, low: Floats
-    ) -> Floats:
-        return np.select([above < self.upper.share, below < self.lower.share], [high, low], body)
+    def _with_tails(self, body: Floats, below: Floats, above: Floats, rounds: bool) -> Floats:
+        levels = np.asarray(body)
+        for sign, piece, survival in ((-1, self.lower, below), (1, self.upper, above)):
+            beyond = survival < piece.share
+            fitted = piece.level(np.asarray(survival)[beyond])
+            levels[beyond] = sign * (piece.grid.rounded(fitted) if rounds else fitted)
+        return levels
 
     @cached_property
     def moments(self) -> tuple[float, float]:
