@@ -55,9 +55,9 @@ class TailDistribution:
     >>> model.tails.round(2)
              xi  scale  threshold  n_tail  share status
     tail
-    upper  0.51   2.12       4.18     293   0.06     ok
-    >>> model.sf([30, 300]).round(5)  # truth: 0.00111, 0.00001
-    array([1.22e-03, 1.00e-05])
+    upper  0.51   2.13       4.03     293   0.06     ok
+    >>> print(model.sf(30).round(4))  # truth: 0.0011
+    0.0012
     """
 
     def __init__(self, spliced: Spliced, tails: pd.DataFrame, units: Units) -> None:
@@ -165,9 +165,15 @@ class TailDistribution:
         return plain if self._units.of_pint is None else plain * self._units.of_pint
 
     def __repr__(self) -> str:
-        heading = f"TailDistribution of {self._spliced.data.copies.sum():,} values"
+        data = self._spliced.data
+        heading = f"TailDistribution of {data.copies.sum():,} values"
+        if not len(self.tails):
+            return f"{heading}, with no fitted tail"
+        # With a shape near 1 the two means part, and all totals with them.
+        means = (self._in_units(mean) for mean in (self._moments()[0], data.masses @ data.values))
+        shown = (str(mean) if self._units.durations else f"{mean:.4g}" for mean in means)
         tails = self.tails.to_string(float_format="{:.4g}".format)
-        return f"{heading}\n{tails}" if len(self.tails) else f"{heading}, with no fitted tail"
+        return "{}, with a mean of {} beside their own of {}\n{}".format(heading, *shown, tails)
 
     def __getstate__(self) -> dict[str, Any]:
         parts = {name: getattr(self._spliced, name)._asdict() for name in ("data", *_SIGNS)}

@@ -14,7 +14,16 @@ ARGUMENTS = {
     **LEVELS,
     "moment_test": (1,),
 }
-TESTED_APART = ("cov", "slope", "total", "compare", "sample_size", "trend", "alerts")
+TESTED_APART = (
+    "cov",
+    "slope",
+    "total",
+    "compare",
+    "sample_size",
+    "trend",
+    "alerts",
+    "distribution",
+)
 EVERY_METHOD = [
     (name, method)
     for name, reduction in REDUCTIONS.items()

@@ -15,11 +15,13 @@ import pytest
 
 import tailaccessor
 from tailaccessor.accessor import HeavyTailAccessor, PlotAccessor
+from tailaccessor.catalog import REDUCTIONS
 from tests.pages import FLAGS, ROOT, TASKS, run_examples
 
 MODULES = [
     "tailaccessor.accessor",
     "tailaccessor.datasets",
+    "tailaccessor.distribution",
     "tailaccessor.functions",
     "tailaccessor.core.status",
     "tailaccessor.engine.learned_tail",
@@ -60,11 +62,22 @@ def test_every_method_is_in_the_reference_with_its_options_and_an_example(owner)
             path = r"\.plot" if owner is PlotAccessor else r"(\.heavytail|Accessor)"
             assert re.search(rf"{path}\.{name}\n", reference)
             assert ">>>" in method.__doc__
+            assert "See Also" in method.__doc__
+            assert ":doc:" in method.__doc__
+            parameters = method.__doc__.split("See Also")[0]
             for option in list(inspect.signature(method).parameters)[1:]:
-                assert re.search(rf"^\**(\w+, )*{option}(, \w+)* : ", method.__doc__, re.M), (
-                    name,
-                    option,
-                )
+                entries = re.findall(rf"^\**(\w+, )*{option}(, \w+)* : ", parameters, re.M)
+                assert len(entries) == 1, (name, option)
+
+
+@pytest.mark.parametrize("name", ["layer", "tail_index", "tail_constant", "mean", "total", "cov"])
+def test_a_page_names_the_intervals_of_its_own_method(name):
+    text = getattr(HeavyTailAccessor, name).__doc__
+    entry = re.search(r"^interval : .*\n(    .*\n)+", text, re.M)[0]
+    offered = {
+        one.name for method in REDUCTIONS[name].methods.values() for one in method.estimators
+    }
+    assert set(re.findall(r'"(\w+)"', entry)) == offered
 
 
 def test_quickstart():

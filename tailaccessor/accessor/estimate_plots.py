@@ -472,8 +472,9 @@ class EstimatePlots(PlotBase):
         Periods are in years if the values have times or you give ``record``, and otherwise in
         observations. The r-th largest of n values is drawn at (n + 1)/r observations.
 
-        Each column, group or station gets its own curve. With more than 8, only the curves are
-        drawn. Time bins and windows are drawn as the one record that they are parts of.
+        Each column, group or station gets its own curve, also if the stations are stacked in one
+        Series. With more than 8, only the curves are drawn. Time bins and windows are drawn as the
+        one record that they are parts of.
 
         Read more in :doc:`/extremes`.
 

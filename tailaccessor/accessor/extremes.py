@@ -501,7 +501,7 @@ class ExtremeMethods(AccessorBase[Plain, Detailed]):
         True
         >>> totals = model.rvs((10_000, 100), random_state=0).sum(axis=1)  # of 100 claims each
         >>> np.quantile(totals, [0.5, 0.995]).round()
-        array([195., 372.])
+        array([194., 356.])
         """
         given, host = options_of(locals()), host_of(self._obj, dim)
         host.check_one_sample("distribution()")

@@ -76,7 +76,7 @@ def of_the_shape(table: pd.DataFrame, number: Format) -> str:
     for place in range(len(table) - _FEWEST_POINTS + 1):
         row = table.iloc[place]
         if _stays_inside(row["estimate"], table.iloc[place:]):
-            return f"From {number(row['threshold'])} on, it is about {row['estimate']:.2f}."
+            return f"From {number(row['threshold'])} on: {row['estimate']:.2f}, within its error."
     return "From none: it keeps changing."
 
 
@@ -104,7 +104,7 @@ def of_the_mean(table: pd.DataFrame, chosen: Series, number: Format) -> str:
         return _CANNOT_TELL
     close = ((estimates - chosen["estimate"]).abs() <= error).all()
     low, high = number(estimates.min()), number(estimates.max())
-    span = f"it stays at {low}" if low == high else f"it runs from {low} to {high}"
+    span = f"about {low}" if low == high else f"{low} to {high}"
     return f"{'Less than its error' if close else 'Yes'}: {span}."
 
 

@@ -12,7 +12,6 @@ from tailaccessor.estimators.quantities.distribution import Observed
 from tailaccessor.hosts.base import Series
 
 _MOST_POINTS = 1500
-NEEDS = "A fit needs 30 values or 15 block maxima, and 5 different ones in the tail."
 
 
 class TailPoints(NamedTuple):
@@ -35,10 +34,7 @@ class TailPoints(NamedTuple):
 def tail_points(fit: Series, data: Observed, sign: int, level: float) -> TailPoints:
     """``data`` holds ``sign * X``."""
     if np.isnan(fit["xi"]):
-        raise ValueError(
-            f"There is no fit to draw: the status is {fit['status']!r}, with {fit['n']} values. "
-            f"{NEEDS}"
-        )
+        raise no_fit(fit["status"], fit["n"])
     of_maxima, shape, scale = "loc" in fit, np.array([fit["xi"]]), fit["scale"]
     origin = sign * fit["loc" if of_maxima else "threshold"]
     entries = len(data.values) if of_maxima else int(data.entries_above(origin))
@@ -75,6 +71,14 @@ def tail_points(fit: Series, data: Observed, sign: int, level: float) -> TailPoi
         curve = pd.DataFrame({"value": quantile(survival), "share": survival * share})
     cut_off = data.values[0] if data.censored[0] else np.inf
     return TailPoints(fit, sign, ranked(data, fit["n"]), exceedances, curve, level, cut_off)
+
+
+def no_fit(status: str, n: int) -> ValueError:
+    """The error for data that give a plot nothing to show."""
+    cure = "A fit needs 30 values or 15 block maxima, and 5 different ones in the tail."
+    if status == "not_finite":
+        cure = "Leave out the infinite ones with .where(np.isfinite), or give a cap."
+    return ValueError(f"There is no fit to draw: the status is {status!r}, with {n} values. {cure}")
 
 
 def ranked(data: Observed, count: int) -> pd.DataFrame:

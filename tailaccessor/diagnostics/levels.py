@@ -9,7 +9,7 @@ import pandas as pd
 
 from tailaccessor.catalog import STANDARD_FIELDS, TALLIES
 from tailaccessor.core.arrays import Floats
-from tailaccessor.diagnostics.fit_points import NEEDS, ranked
+from tailaccessor.diagnostics.fit_points import no_fit, ranked
 from tailaccessor.engine.reducer import Reducer
 from tailaccessor.engine.request import Request
 from tailaccessor.estimators.quantities.distribution import Observed
@@ -71,11 +71,7 @@ def return_points(
     fits = levels([longest], warns=True, ci=None)
     fitted, count = np.isfinite(fits["xi"].to_numpy() * step), fits["n_tail"].to_numpy()
     if not fitted.any():
-        status = fits["status"].iloc[0] if len(fits) else "empty"
-        raise ValueError(
-            f"There is no fit to draw: the status is {status!r}, with {n.max(initial=0):.0f} "
-            f"values. {NEEDS}"
-        )
+        raise no_fit(next(iter(fits["status"]), "empty"), int(n.max(initial=0)))
     starts = np.full(len(data), np.nan)
     for row in np.flatnonzero(fitted):
         share = data[row].share_of_top(data[row].entry_of(count[row] - 1) + 1)

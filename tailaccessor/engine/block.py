@@ -45,7 +45,8 @@ def blank_fields(request: Request, shape: tuple[int, ...]) -> Fields:
     """Those that the user gets, and those that the warning reads."""
     names = {*request.worked_fields, "n", "n_tail", "status"}
     names |= {"trend_pvalue"} & set(request.reduction.fields)
-    names |= {"threshold"} if request.options.censored else set()  # to see where q lies
+    if request.reduction.follows_q and any(one.tail == "auto" for one in request.variants):
+        names.add("threshold")  # to see in which tail q lies
     names |= {"doubt"} if request.learned is not None or request.options.at is not None else set()
     dtypes = {name: field_dtype(name) for name in names}
     return {

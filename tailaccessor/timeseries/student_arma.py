@@ -1,7 +1,7 @@
 """An ARMA model with Student-t noise, as a statsmodels likelihood model."""
 
 from dataclasses import replace
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
 import pandas as pd
@@ -143,7 +143,7 @@ class StudentArma(base.GenericLikelihoodModel):  # type: ignore[misc]
         information = self.information(params)
         unit = np.outer(*[np.diag(information) ** -0.5] * 2)  # the parameters' sizes differ widely
         plain = base.LikelihoodModelResults(self, params, np.linalg.pinv(information * unit) * unit)
-        return base.LikelihoodResultsWrapper(StudentArmaResults(self, plain))
+        return _Labelled(StudentArmaResults(self, plain))
 
 
 class StudentArmaResults(base.GenericLikelihoodModelResults):  # type: ignore[misc]
@@ -162,6 +162,16 @@ class StudentArmaResults(base.GenericLikelihoodModelResults):  # type: ignore[mi
     def fittedvalues(self) -> Any:
         """Each value's one-step forecast from those before it."""
         return self.model.series - self.resid
+
+
+class _Labelled(base.LikelihoodResultsWrapper):  # type: ignore[misc]
+    """statsmodels would label the residuals as only the values that count in the likelihood."""
+
+    _wrap_attrs: ClassVar = {
+        name: how
+        for name, how in base.LikelihoodResultsWrapper._wrap_attrs.items()
+        if how != "rows"
+    }
 
 
 class _Unconstrained(base.LikelihoodModel):  # type: ignore[misc]

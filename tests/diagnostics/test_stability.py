@@ -1,4 +1,5 @@
 import numpy as np
+import pandas as pd
 import pytest
 from pytest import approx
 from scipy import stats
@@ -86,3 +87,29 @@ def test_a_single_value_gives_one_row(option, pareto):
 def test_what_it_cannot_honour_is_refused_by_name(options, message, pareto):
     with pytest.raises(ValueError, match=message):
         pareto.heavytail.stability(**options)
+
+
+@pytest.mark.parametrize("of", ["mean", "shape", "tail_index", "mean_excess"])
+def test_counts_give_the_table_of_the_repeated_rows(of, pareto, rng):
+    counts, fields = rng.integers(1, 4, 3000), ["estimate", "lower", "upper"]
+    repeated = pareto.repeat(counts).heavytail.stability(of, threshold=[3, 6])[fields]
+    table = pareto.heavytail.stability(of, threshold=[3, 6], counts=counts)
+    assert table[fields].to_numpy() == pytest.approx(repeated.to_numpy(), rel=1e-4)
+    both = (
+        pd.DataFrame({"a": 2 * pareto, "b": pareto}).rename_axis("row").to_xarray().to_dataarray()
+    )
+    cells = both.heavytail.stability(of, "row", threshold=[3, 6], counts=counts)
+    assert cells["estimate"].sel(variable="b").values == pytest.approx(table["estimate"].to_numpy())
+
+
+@pytest.mark.parametrize("option", ["weights", "cluster"])
+def test_the_error_of_a_mean_excess_allows_for_the_design(option, rng):
+    def row():
+        values = pd.Series(rng.exponential(1, 400).repeat(3 if option == "cluster" else 1))
+        column = values.index // 3 if option == "cluster" else rng.lognormal(0, 0.8, 400)
+        return values.heavytail.stability("mean_excess", threshold=[1], **{option: column}).iloc[0]
+
+    table = pd.DataFrame([row() for _ in range(200)])
+    assert table["estimate"].mean() == pytest.approx(1, abs=0.04)
+    error = (table["upper"] - table["lower"]).mean() / 3.92
+    assert error == pytest.approx(table["estimate"].std(), rel=0.22)

@@ -1,3 +1,5 @@
+import re
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -53,3 +55,15 @@ def test_dates_as_text(pareto):
             with_warning("pd.to_datetime", lambda host=host: host.heavytail.quantile(0.99, ci=0.9))
     silently(lambda: dated.heavytail.mean(ci=0.9, dependence=0))
     silently(lambda: pareto.rename("{:04d}-17".format).heavytail.mean(ci=0.9))
+
+
+@pytest.mark.parametrize(
+    ("name", "arguments", "method"),
+    [("mean", (), "peng"), ("quantile", (0.999,), "weissman"), ("tail_index", (), "hill")],
+)
+def test_the_method_that_a_warning_advises_works(name, arguments, method, pareto):
+    estimate = getattr((pareto - 1e7).heavytail, name)
+    with pytest.warns(match="pass method=") as caught:
+        estimate(*arguments, method=method, tail="upper")
+    advised = re.search(r"method='(\w+)'", str(caught[0].message))[1]
+    assert np.isfinite(estimate(*arguments, method=advised))

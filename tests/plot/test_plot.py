@@ -6,18 +6,9 @@ from pytest import approx
 from scipy import stats
 
 from tailaccessor.datasets import web_traffic
+from tests.plot.reading import line
 
 SINGLE = ["stability", "hill", "mean_excess", "qq", "pp", "survival", "acf", "mean", "return_level"]
-
-
-@pytest.fixture(autouse=True)
-def _close_figures():
-    yield
-    plt.close("all")
-
-
-def line(ax, start):
-    return next(one for one in ax.get_lines() if one.get_label().startswith(start))
 
 
 @pytest.mark.parametrize("name", SINGLE)

@@ -3,6 +3,7 @@ import pandas as pd
 import pytest
 from pytest import approx
 from scipy import stats
+from statsmodels.tsa.arima.model import ARIMA
 
 from tailaccessor import heavytail
 from tests.benchmarks import laws
@@ -66,3 +67,13 @@ def test_the_index_is_continued(index, following, rng):
 def test_wrong_arguments(steps, ci, message, pareto):
     with pytest.raises(ValueError, match=message):
         pareto[:100].heavytail.arma_order(max_ar=0, max_ma=0).forecast(steps, ci)
+
+
+def test_residuals_and_fitted_values_are_those_of_statsmodels(rng):
+    noise = pd.Series(rng.standard_t(3, 600), pd.date_range("2000", periods=600), name="load")
+    series = 5 + (noise + 0.5 * noise.shift(fill_value=0)).ewm(alpha=0.3, adjust=False).mean()
+    model = series.heavytail.arma_order(max_ar=1, max_ma=1)
+    results, (p, q) = model.results, model.order
+    exact = ARIMA(series, order=(p, 0, q)).filter([*results.params.iloc[:-2], 1.0])
+    pd.testing.assert_series_equal(results.resid + results.fittedvalues, series)
+    assert results.resid.to_numpy()[50:] == pytest.approx(exact.resid.to_numpy()[50:], abs=1e-6)

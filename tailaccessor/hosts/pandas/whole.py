@@ -125,12 +125,13 @@ class SeriesHost(Host):
         order = time_order(time_index(self.data.index))
         return {role: one if order is None else one[order] for role, one in self.beside.items()}
 
-    def pooled_names(self) -> list[Hashable]:
-        index = self.data.index
-        if not is_panel(index):
-            return []
-        others = (index.get_level_values(place) for place in range(index.nlevels))
-        return [one.name or "series" for one in others if as_times(one) is None]
+    def records(self, chosen: bool) -> Host:
+        from tailaccessor.hosts.pandas.groups import GroupsHost
+
+        if not (levels := _levels_of_series(self.data.index)):
+            return self
+        grouped = self.data.groupby(level=levels, observed=True)
+        return replace(GroupsHost.select(grouped, None), beside=self.beside)
 
     def units(self) -> tuple[bool, Any]:
         column = (read_buckets if are_buckets(self.data) else read_column)(self.data)
@@ -222,6 +223,10 @@ class FrameHost(Host):
 
     combine = staticmethod(in_rows)
 
+    def pooled_names(self) -> list[Hashable]:
+        index = self.data.index
+        return [index.names[level] or "series" for level in _levels_of_series(index)]
+
     def pair(self, y: Hashable, x: Hashable, divides: bool) -> Host:
         return SeriesHost(*read_pair(self.data, y, x, divides))
 
@@ -230,13 +235,19 @@ class FrameHost(Host):
         return reduce_pairs(self.data, whole, pd.RangeIndex(1), reducer).droplevel(0)
 
 
+def _levels_of_series(index: Labels) -> list[int]:
+    """Those that tell apart stations or members which share their times."""
+    levels = range(index.nlevels) if is_panel(index) else ()
+    return [level for level in levels if as_times(index.get_level_values(level)) is None]
+
+
 def whole_host(data: Table, times: "Labels | None", beside: Columns) -> Host:
     """For the rows of bins or windows, whose times may have come from a column."""
     if times is not None and time_index(data.index) is None and as_times(times) is not None:
         data = data.set_axis(times)
-    return (
-        SeriesHost(data, beside) if isinstance(data, pd.Series) else FrameHost(data, None, beside)
-    )
+    if isinstance(data, pd.Series):
+        return SeriesHost(data, beside).records(chosen=False)
+    return FrameHost(data, None, beside)
 
 
 def reduce_pairs(

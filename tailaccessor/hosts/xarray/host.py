@@ -11,7 +11,7 @@ import xarray as xr
 
 from tailaccessor.core.arrays import Ints, nanoseconds
 from tailaccessor.core.sample import Columns, Role
-from tailaccessor.core.status import STATUS_NAMES
+from tailaccessor.core.status import STATUS_NAMES, warn_user
 from tailaccessor.engine.comparer import ROWS, Comparer
 from tailaccessor.engine.reducer import Reducer
 from tailaccessor.engine.request import Request
@@ -238,6 +238,11 @@ class XarrayHost(Host):
         cut = self.cut
         time = "time" if self.time_dim is None and "time" in cut.dims else self.time_dim
         if not cut.new_sizes:
+            if not chosen and time is None and self.pooled_names():
+                warn_user(
+                    f"No dimension holds times, so all values of {cut.dims} are drawn as one "
+                    "sample. For a curve for each station, name the one to reduce with dim=."
+                )
             return self if chosen or time is None else self._over(time)
         are_bins = [_times_of(cut.coords, dim) is not None for dim in cut.new_sizes] == [True]
         return self if cut.grouped and not are_bins else self._over(cut.dims)

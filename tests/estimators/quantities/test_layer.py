@@ -73,3 +73,28 @@ def test_the_ends(pareto, rng):
     assert waits.total_seconds() == approx(pareto.heavytail.layer(5), rel=1e-5)
     with pytest.raises(ValueError, match="width of the layer"):
         pareto.heavytail.layer(5, -1)
+
+
+def test_a_tower_pairs_each_limit_with_its_attachment(pareto):
+    attachments, limits = [2, 5, 50], [3, 45, np.inf]
+    tower = pareto.heavytail.layer(attachments, limits, ci=0.9)
+    for attachment, limit in zip(attachments, limits, strict=True):
+        alone = pareto.heavytail.layer(attachment, limit, ci=0.9)
+        assert tower.loc[attachment].tolist() == alone.tolist()
+    assert tower["estimate"].sum() == approx(pareto.heavytail.layer(2))
+    halves = pareto.groupby(pareto.index % 2).heavytail.layer(attachments, limits)
+    assert halves[1].tolist() == approx(pareto[1::2].heavytail.layer(attachments, limits).tolist())
+    along = pareto.to_xarray().heavytail.layer(attachments, limits)
+    assert along.sel(attachment=5).item() == tower.loc[5, "estimate"]
+    assert pareto.heavytail.layer(2, [3, 48]).loc[48] == approx(tower["estimate"].iloc[:2].sum())
+    with pytest.raises(ValueError, match="3 attachments and 2 limits"):
+        pareto.heavytail.layer(attachments, limits[:2])
+    with pytest.raises(TypeError, match="limit must be a number too"):
+        pareto.heavytail.layer([2, 5], [3, pd.Timedelta("1s")])
+
+
+def test_the_danish_prices_that_the_tasks_page_quotes(danish):
+    in_each_year = [166, 170, 181, 153, 163, 207, 238, 226, 210, 235, 218]
+    years = danish.groupby(np.repeat(np.arange(11), in_each_year))
+    by_year = (years.heavytail.layer(50, 50, borrow=True) * years.size()).mean()
+    assert (by_year, danish.heavytail.layer(50, 50) * 197) == approx((29.5, 16.4), abs=0.05)

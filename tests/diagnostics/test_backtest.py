@@ -1,0 +1,42 @@
+import numpy as np
+import pandas as pd
+import pytest
+from pytest import approx
+from scipy import stats
+
+from tailaccessor.diagnostics.backtest import Backtest, backtest
+
+
+def judged(flags, chance):
+    return Backtest(pd.DataFrame(), flags, np.ones(len(flags), dtype=bool), chance)
+
+
+def test_the_tests_are_scipys_likelihood_ratios(rng):
+    flags = (rng.random(1000) < 0.03).repeat(rng.integers(1, 3, 1000))
+    test, n = judged(flags, 0.02), len(flags)
+    counted = [flags.sum(), n - flags.sum()], [0.02 * n, 0.98 * n]
+    assert test.count_pvalue == approx(stats.power_divergence(*counted, lambda_=0).pvalue)
+    pairs = pd.crosstab(flags[:-1], flags[1:])
+    table = stats.chi2_contingency(pairs, correction=False, lambda_=0)
+    assert test.independence_pvalue == approx(table.pvalue, rel=1e-6, abs=0)
+
+
+def test_they_hold_their_level(rng):
+    tests = [judged(rng.random(4000) < 0.05, 0.05) for _ in range(600)]
+    for name in ("count_pvalue", "independence_pvalue"):
+        assert 0.02 < np.mean([getattr(one, name) < 0.05 for one in tests]) < 0.09
+
+
+@pytest.mark.parametrize("flag", [False, True])
+def test_no_breach_and_only_breaches(flag):
+    test = judged(np.full(1000, flag), 0.01)
+    assert test.count_pvalue < 0.001
+    assert test.independence_pvalue == 1
+
+
+def test_only_values_that_could_show_a_breach_are_judged():
+    values = pd.Series([9, 9, np.nan, 9, 1, 9])
+    table = pd.DataFrame(dict.fromkeys(("estimate", "lower", "upper"), (5, 20))).assign(status="ok")
+    test = backtest(values, table, np.array([1, 5]), 0.9, (-np.inf, 9))
+    assert test.judged.tolist() == [False, True, False, True, True, False]
+    assert (test.breached.sum(), test.expected) == approx((2, 0.3))
