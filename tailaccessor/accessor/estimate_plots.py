@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Any, Literal
 
 import numpy as np
 import pandas as pd
+import xarray as xr
 
 from tailaccessor.accessor.base import (
     Amount,
@@ -43,7 +44,9 @@ from tailaccessor.accessor.plot_base import (
 )
 from tailaccessor.catalog import TALLIES
 from tailaccessor.core.options import MIN_VALUES, check_choice
+from tailaccessor.core.status import warn_user
 from tailaccessor.diagnostics.backtest import backtest
+from tailaccessor.diagnostics.fit_points import NoFitError
 from tailaccessor.diagnostics.levels import return_points
 from tailaccessor.engine.learned_tail import LearnedTail
 from tailaccessor.hosts import host_of
@@ -53,6 +56,7 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 Panel = Literal["n", "n_tail", "xi"]
+_ONE_VARIABLE = (pd.Series, xr.DataArray)
 _OF_THE_DATA = ("cap", "floor", "counts", "weights", "cluster", "skipna", "numeric_only")
 _PANELS = {
     "n": "n",
@@ -370,9 +374,10 @@ class EstimatePlots(PlotBase):
         beside the quantile of the last window that ended before it. The values that go beyond it
         are the breaches: those below it if q is under 0.5, and otherwise those above.
 
-        A good value at risk passes both of the tests that the plot reports, at the 5% level. The
-        number of breaches must be about right [1]_, and one breach must not make the next more
-        likely [2]_. Rows with counts, weights, clusters or censoring are not tested.
+        A good value at risk passes both of the tests that the plot reports, at the 5% level.
+        Kupiec's asks whether the number of breaches is about right, and Christoffersen's whether
+        one breach makes the next more likely. Rows with counts, weights, clusters or censoring are
+        not tested.
 
         Read more in :doc:`/tasks`.
 
@@ -394,11 +399,6 @@ class EstimatePlots(PlotBase):
         --------
         heavytail.quantile : The level with a given share of values below it.
         heavytail.expected_shortfall : The mean of the values beyond a quantile.
-
-        References
-        ----------
-        .. [1] Kupiec, P. (1995). Techniques for verifying the accuracy of risk measurement models.
-        .. [2] Christoffersen, P. (1998). Evaluating interval forecasts.
 
         Examples
         --------
@@ -518,7 +518,16 @@ class EstimatePlots(PlotBase):
         host = with_beside(host_of(self._obj, dim), given).records(chosen=dim is not None)
         if isinstance(threshold, int | float) and host.is_one_series and host.units()[0]:
             given["threshold"] = pd.Timedelta(seconds=threshold)  # as on the axis
-        points = return_points(host, partial(request_for, host=host), given, longest)
+        try:
+            points = return_points(host, partial(request_for, host=host), given, longest)
+        except NoFitError:
+            named_dims = dim is not None and isinstance(host.data, xr.DataArray)
+            if host.is_one_series or named_dims or not isinstance(host.data, _ONE_VARIABLE):
+                raise
+            warn_user("No single group or station can be fitted, so all are drawn as one sample.")
+            series, given = self._sample(dim, given, own_units=True)
+            host = with_beside(host_of(series), given)
+            points = return_points(host, partial(request_for, host=host), given, longest)
         pooled = " and ".join(map(str, host.pooled_names()))
         entry = entry_for(borrow) + (f", pooled over {pooled}" if pooled else "")
         return levels.return_levels(points, host.label(), entry, ci, look_of(locals()))

@@ -126,7 +126,11 @@ _FURTHER = [
         ("mean", "sum", "describe"),
         "The intervals are finite. With True, the groups add up to the sum of the data.",
     ),
-    ("borrow", _LEVELS_AND_BEYOND, "Unlike groups, or only a few, can get longer intervals."),
+    (
+        "borrow",
+        _LEVELS_AND_BEYOND,
+        "If the groups are few or differ, the intervals can get longer.",
+    ),
     ("borrow", ("layer",), "The prices of the groups do not add up to that of the whole."),
     ("cap", _MEANS, "The result is then about the capped values."),
     (

@@ -14,6 +14,10 @@ from tailaccessor.hosts.base import Series
 _MOST_POINTS = 1500
 
 
+class NoFitError(ValueError):
+    """The data give a plot nothing to show."""
+
+
 class TailPoints(NamedTuple):
     """A fit, and tables of ``sign * X``: the lower tail is shown as that of -X."""
 
@@ -73,12 +77,12 @@ def tail_points(fit: Series, data: Observed, sign: int, level: float) -> TailPoi
     return TailPoints(fit, sign, ranked(data, fit["n"]), exceedances, curve, level, cut_off)
 
 
-def no_fit(status: str, n: int) -> ValueError:
-    """The error for data that give a plot nothing to show."""
+def no_fit(status: str, n: int) -> NoFitError:
+    """With the cause and the cure."""
     cure = "A fit needs 30 values or 15 block maxima, and 5 different ones in the tail."
     if status == "not_finite":
         cure = "Leave out the infinite ones with .where(np.isfinite), or give a cap."
-    return ValueError(f"There is no fit to draw: the status is {status!r}, with {n} values. {cure}")
+    return NoFitError(f"There is no fit to draw: the status is {status!r}, with {n} values. {cure}")
 
 
 def ranked(data: Observed, count: int) -> pd.DataFrame:

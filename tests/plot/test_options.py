@@ -6,6 +6,7 @@ import warnings
 import numpy as np
 import pandas as pd
 import pytest
+import xarray as xr
 from pytest import approx
 from scipy import stats
 
@@ -121,6 +122,16 @@ def test_each_station_gets_its_curve(rng):
         array.rename(time="day").drop_vars("day").heavytail.plot.return_level()
     many = pd.DataFrame(rng.pareto(5, (300, 12))).heavytail.plot.return_level()
     assert (len(many.lines), texts(many)) == (12, "estimate for each of 12 series")
+
+
+def test_stations_too_short_for_a_fit_are_pooled_with_a_warning(pareto):
+    grid = xr.DataArray(pareto.to_numpy().reshape(10, 300), dims=["time", "cell"])
+    for host in (pareto.groupby(pareto.index // 10), grid):
+        with pytest.warns(match="drawn as one sample"):
+            ax = host.heavytail.plot.return_level(longest=1e4)
+        assert line(ax, "estimate").get_ydata()[-1] == approx(pareto.heavytail.return_level(1e4))
+    with pytest.raises(ValueError, match="no fit to draw"):
+        grid.heavytail.plot.return_level("time")
 
 
 def test_a_plot_warns_once(pareto):
