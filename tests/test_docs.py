@@ -49,7 +49,11 @@ def test_docstrings(name):
     )
 
 
-@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+@pytest.mark.parametrize(
+    "page",
+    [pytest.param(one, marks=[pytest.mark.slow] * (one.name == "dask.md")) for one in PAGES],
+    ids=lambda page: page.name,
+)
 def test_pages(page):
     run_examples(page.read_text("utf-8"), page.name)
 

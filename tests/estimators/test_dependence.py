@@ -14,6 +14,7 @@ from tests.benchmarks import laws
 from tests.checks import assert_interval
 
 
+@pytest.mark.slow
 def test_coverage_under_dependence(rng):
     for name, series in laws.dependent_series(rng, 400, 5000).items():
         runs = laws.columns(series).set_axis(pd.date_range("2000", periods=5000))

@@ -51,6 +51,7 @@ def test_the_pooled_shapes_error_is_that_of_all_excesses_together(rng):
 
 
 @pytest.mark.filterwarnings("ignore:The groups do not share")
+@pytest.mark.slow
 def test_limits_allow_for_the_pooled_shapes_error(rng):
     # With three groups, and so far out, the shape's error is much larger than the scale's.
     calls = [

@@ -36,6 +36,7 @@ def test_least_squares_is_statsmodels(power, rng):
 
 
 @pytest.mark.parametrize("power", [0, 1])
+@pytest.mark.slow
 def test_coverage_under_skewed_noise(power, rng):
     x, y = population(rng, (400, 2000), power)
     totals = y.sum(axis=1)

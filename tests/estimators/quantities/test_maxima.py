@@ -84,6 +84,7 @@ def test_a_periods_limits_invert_those_of_the_level(pirie):
 
 
 @pytest.mark.parametrize(("shape", "n"), [(-0.3, 30), (0.0, 100), (0.3, 50)])
+@pytest.mark.slow
 def test_coverage(shape, n, rng):
     runs, law = (
         laws.columns(maxima(shape, (400, n), rng)).heavytail,

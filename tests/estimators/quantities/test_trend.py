@@ -54,6 +54,7 @@ def test_a_line_in_the_location_of_maxima(rng):
     assert limits(minima) == approx(-limits(found)[[0, 2, 1]])
 
 
+@pytest.mark.slow
 def test_coverage_in_a_tail(rng):
     runs = rising(rng, 200).heavytail
     table = runs.trend(threshold=0)
@@ -80,6 +81,7 @@ def test_coverage_of_maxima(rng):
     )
 
 
+@pytest.mark.slow
 def test_clusters_raise_few_false_alarms(rng):
     runs = laws.columns(laws.repeating(rng.pareto(4, (300, len(DAYS))), 0.4, rng)).set_axis(DAYS)
     for options, least, most in (({}, 0.01, 0.11), ({"dependence": 0}, 0.17, 1)):

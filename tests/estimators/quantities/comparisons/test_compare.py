@@ -157,6 +157,7 @@ def test_counts_are_copies_and_equal_weights_change_nothing(borrow, trial, rng):
 
 @pytest.mark.parametrize("way", ["log that keeps large values", "weights unrelated to the values"])
 @pytest.mark.parametrize("lift", [1, 1.3])
+@pytest.mark.slow
 def test_weighted_arms(way, lift, rng):
     law = stats.lomax(2.5)
     frame = recording.WAYS[way](law, rng, 800, 500)
