@@ -1,6 +1,7 @@
 """What ``distribution()`` returns."""
 
 from collections.abc import Callable, Mapping
+from dataclasses import asdict
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -176,7 +177,8 @@ class TailDistribution:
         return "{}, with a mean of {} beside their own of {}\n{}".format(heading, *shown, tails)
 
     def __getstate__(self) -> dict[str, Any]:
-        parts = {name: getattr(self._spliced, name)._asdict() for name in ("data", *_SIGNS)}
+        parts = {side: getattr(self._spliced, side)._asdict() for side in _SIGNS}
+        parts["data"] = asdict(self._spliced.data)
         return parts | {"tails": self.tails, "units": tuple(self._units), "format": _FORMAT}
 
     def __setstate__(self, state: dict[str, Any]) -> None:

@@ -34,6 +34,7 @@ from tailaccessor.accessor.means import MeanMethod, MeanMethods
 from tailaccessor.accessor.plot_base import (
     LOOK,
     PlotBase,
+    all_in_seconds,
     entry_for,
     in_seconds,
     limited,
@@ -57,7 +58,7 @@ if TYPE_CHECKING:
 
 Panel = Literal["n", "n_tail", "xi"]
 _ONE_VARIABLE = (pd.Series, xr.DataArray)
-_OF_THE_DATA = ("cap", "floor", "counts", "weights", "cluster", "skipna", "numeric_only")
+_OF_THE_DATA = ("cap", "floor", "counts", "weights", "skipna", "numeric_only")
 _PANELS = {
     "n": "n",
     "counts": "n",
@@ -151,10 +152,12 @@ class EstimatePlots(PlotBase):
             obj, given = self._as_read(dim, given, host.in_time_order)
             host, dim = host_of(obj), None
         accessor = MeanMethods[Any, Any](obj)
-        table = one_column(host, accessor.mean(dim, **given), "mean('bytes')")
+        table = one_column(host.to_table(accessor.mean(dim, **given)), "mean('bytes')")
         plain = None
         with contextlib.suppress(TypeError):  # buckets have no sample mean
-            means_as_given = accessor.mean(dim, method="sample", **only(given, *_OF_THE_DATA))
+            means_as_given = accessor.mean(
+                dim, method="sample", cluster=given["cluster"], **only(given, *_OF_THE_DATA)
+            )
             plain = pd.Series(host.to_table(means_as_given))
             # To the sample mean of a DataFrame, the flags for censoring are one more column.
             plain = plain if len(plain) == len(table) else plain[table.index]
@@ -174,11 +177,11 @@ class EstimatePlots(PlotBase):
         self, dim: Dim, given: dict[str, Any], in_time_order: bool
     ) -> tuple[Any, dict[str, Any]]:
         """Ever longer windows of one series or, if its values have no order, one group of all."""
-        series, options = self._sample(dim, given, own_units=True)
+        series, options = self._pooled(dim, given)
         if given["counts"] is not None or are_buckets(series):
             return series.groupby(np.full(len(series), "all values")), options
         if not given["borrow"]:  # a learned tail must see the values in its own units
-            series, options = self._sample(dim, given)
+            series, options = all_in_seconds(series, options)
         if given["dependence"] is None and in_time_order:
             options["dependence"] = "auto"
         # Windows that long are expanding ones, and can take a step.
@@ -244,11 +247,8 @@ class EstimatePlots(PlotBase):
         from tailaccessor.plot import alerts
 
         host = host_of(self._obj, dim)
-        table = host.to_panels(LiveMethods[Any, Any](self._obj).alerts(dim, **given))
-        if table.columns.nlevels > 1:
-            raise TypeError(
-                "One column can be drawn: name it, as in .heavytail.plot.alerts('bytes')."
-            )
+        result = LiveMethods[Any, Any](self._obj).alerts(dim, **given)
+        table = one_column(host.to_panels(result), "alerts('bytes')")
         return alerts.draw(table, limited(host.label(), cap, floor), look_of(locals()))
 
     @public
@@ -325,7 +325,7 @@ class EstimatePlots(PlotBase):
 
         host = host_of(self._obj, dim)
         accessor = ExperimentMethods[Any, Any](self._obj)
-        table = one_column(host, accessor.compare(dim, **given), "compare('revenue')")
+        table = one_column(host.to_table(accessor.compare(dim, **given)), "compare('revenue')")
         look = look_of({**locals(), "label": entry_for(borrow) if label is None else label})
         same = only(given, "baseline", "level", *_OF_THE_DATA)
         tables = table, pd.DataFrame(host.to_table(accessor.compare(dim, method="sample", **same)))
@@ -417,7 +417,7 @@ class EstimatePlots(PlotBase):
             )
         moving = host.moving()
         result = ExtremeMethods[Any, Any](self._obj).quantile(dim=dim, **given)
-        table = one_column(host, result, "quantile(0.99, 'bytes')")
+        table = one_column(host.to_table(result), "quantile(0.99, 'bytes')")
         if moving is None:
             what = f"{style.percent(q)} quantile"
             drawn: Axes = means.draw(
@@ -525,7 +525,7 @@ class EstimatePlots(PlotBase):
             if host.is_one_series or named_dims or not isinstance(host.data, _ONE_VARIABLE):
                 raise
             warn_user("No single group or station can be fitted, so all are drawn as one sample.")
-            series, given = self._sample(dim, given, own_units=True)
+            series, given = self._pooled(dim, given)
             host = with_beside(host_of(series), given)
             points = return_points(host, partial(request_for, host=host), given, longest)
         pooled = " and ".join(map(str, host.pooled_names()))

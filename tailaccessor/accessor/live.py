@@ -13,9 +13,10 @@ from tailaccessor.accessor.base import (
     Tails,
     options_of,
     public,
+    with_beside,
+    with_flags,
 )
 from tailaccessor.accessor.experiments import Alternative
-from tailaccessor.catalog import TALLIES
 from tailaccessor.engine.learned_tail import LearnedTail
 from tailaccessor.engine.student import learned_from, students
 from tailaccessor.hosts import host_of
@@ -78,9 +79,8 @@ class LiveMethods(AccessorBase[Plain, Detailed]):
         Name: bytes, dtype: int64
         """
         given, host = options_of(locals()), host_of(self._obj, dim)
-        tallies = {name: given[name] for name in TALLIES if given[name] is not None}
-        each = students(given | dict.fromkeys(tallies, True), host.in_time_order)
-        host = host.tallied(tallies) if tallies else host
+        each = students(with_flags(given), host.in_time_order)
+        host = with_beside(host, given)
         for student in each.values():
             host.reduce(student)
         lessons = host.computed({key: student.lessons for key, student in each.items()})

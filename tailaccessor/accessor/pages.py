@@ -3,29 +3,32 @@
 Each function takes one Series in plain numbers, and options whose columns are arrays.
 """
 
+from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
 
+from tailaccessor.accessor.base import request_for, with_beside
 from tailaccessor.accessor.estimate_plots import EstimatePlots
 from tailaccessor.accessor.plot_base import only
 from tailaccessor.accessor.series import SeriesMethods
 from tailaccessor.accessor.tails import TailMethods
-from tailaccessor.catalog import TALLIES
+from tailaccessor.catalog import STANDARD_FIELDS, TALLIES
 from tailaccessor.core.options import check_options
 from tailaccessor.diagnostics import answers
 from tailaccessor.diagnostics.fit_points import TailPoints, tail_points
-from tailaccessor.diagnostics.stability import chosen_threshold
+from tailaccessor.diagnostics.stability import PLACING, reduction_of
+from tailaccessor.engine.reducer import Reducer
 from tailaccessor.estimators.gpd.model import LEVEL, LEVEL_IF_PLACED
+from tailaccessor.hosts import host_of
 from tailaccessor.hosts.base import Series, quantity_label
 
 if TYPE_CHECKING:
     from tailaccessor.plot.look import Look
 
 _OF_THE_DATA = (*TALLIES, "tail", "cap", "floor")
-_OF_A_PATH = (*_OF_THE_DATA, "ci", "dependence", "interval")
-_PLACING = ("threshold", "k", "tail_fraction")
+_OF_A_PATH = (*_OF_THE_DATA, "ci", "dependence")
 
 
 def fit_points(series: Series, given: dict[str, Any]) -> TailPoints:
@@ -56,12 +59,21 @@ def path_of(series: Series, of: Any, options: dict[str, Any]) -> pd.DataFrame:
     return pd.DataFrame(SeriesMethods[Any, Any](series).stability(of, **options))
 
 
+def chosen_threshold(series: Series, of: str, given: dict[str, Any]) -> Series:
+    """The fields of the estimate that a table's quantity would get by default."""
+    given = {option: value for option, value in given.items() if value is not None}
+    host = with_beside(host_of(series), given)
+    request = replace(request_for(reduction_of(of), given, host), only=STANDARD_FIELDS)
+    fields: Series = host.reduce(Reducer(request))
+    return fields
+
+
 def page_of_a_tail(series: Series, given: dict[str, Any], look: "Look") -> Any:
     """Six panels."""
     from tailaccessor.plot import fits, paths, style
 
     points, name, ci = fit_points(series, given), quantity_label(series), given["ci"]
-    same, rule = only(given, *_OF_A_PATH), check_options(only(given, *_PLACING)).rule
+    same, rule = only(given, *_OF_A_PATH), check_options(only(given, *PLACING)).rule
     excess, shape = mean_excess_path(series, given), path_of(series, "shape", same)
     corrected, plain, index = hill_paths(series, same)
     # The usual mean models both tails where there are two.

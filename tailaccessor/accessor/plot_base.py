@@ -9,7 +9,7 @@ import pandas as pd
 
 from tailaccessor.accessor.base import Borrow, Dim, with_beside
 from tailaccessor.hosts import host_of
-from tailaccessor.hosts.base import Host, Series
+from tailaccessor.hosts.base import Series, Table
 from tailaccessor.hosts.tallies import ROLES
 from tailaccessor.hosts.values import read_column
 
@@ -55,14 +55,20 @@ def in_seconds(series: Series) -> Series:
     return result
 
 
+def all_in_seconds(series: Series, given: Mapping[str, Any]) -> tuple[Series, dict[str, Any]]:
+    """The values, and the options that are in their units."""
+    amounts = {name: seconds(amount) for name, amount in only(given, *_AMOUNTS).items()}
+    return in_seconds(series), {**given, **amounts}
+
+
 def only(given: Mapping[str, Any], *names: str) -> dict[str, Any]:
     """Those of the options that are among these."""
     return {name: given[name] for name in names if name in given}
 
 
-def one_column(host: Host, result: Any, example: str) -> pd.DataFrame:
-    """The fields of an estimate as a table, with a row for each group or window."""
-    table = pd.DataFrame(host.to_table(result))
+def one_column(fields: Table, example: str) -> pd.DataFrame:
+    """Those of an estimate, with a row for each group or window."""
+    table = pd.DataFrame(fields)
     if table.columns.nlevels > 1:
         raise TypeError(f"One column can be drawn: name it, as in .heavytail.plot.{example}.")
     return table
@@ -74,16 +80,15 @@ class PlotBase:
     def __init__(self, obj: Any) -> None:
         self._obj = obj
 
-    def _sample(
-        self, dim: Dim, given: Mapping[str, Any], own_units: bool = False
-    ) -> tuple[Series, dict[str, Any]]:
+    def _pooled(self, dim: Dim, given: Mapping[str, Any]) -> tuple[Series, dict[str, Any]]:
         """The values of all groups as one Series, and the options as they go with that."""
         host = with_beside(host_of(self._obj, dim), given)
         series, columns = host.all_values(), host.beside_values()
         beside = {
             name: columns[role] for name, role in ROLES.items() if given.get(name) is not None
         }
-        if own_units:
-            return series, {**given, **beside}
-        amounts = {name: seconds(amount) for name, amount in only(given, *_AMOUNTS).items()}
-        return in_seconds(series), {**given, **beside, **amounts}
+        return series, {**given, **beside}
+
+    def _sample(self, dim: Dim, given: Mapping[str, Any]) -> tuple[Series, dict[str, Any]]:
+        """The same in plain numbers."""
+        return all_in_seconds(*self._pooled(dim, given))

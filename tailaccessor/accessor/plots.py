@@ -18,6 +18,7 @@ from tailaccessor.accessor.base import (
 )
 from tailaccessor.accessor.estimate_plots import EstimatePlots
 from tailaccessor.accessor.pages import (
+    chosen_threshold,
     fit_points,
     hill_paths,
     mean_excess_path,
@@ -28,7 +29,6 @@ from tailaccessor.accessor.pages import (
 from tailaccessor.accessor.plot_base import LOOK, look_of
 from tailaccessor.accessor.series import LagMethod, Quantity, SeriesMethods
 from tailaccessor.core.options import check_choice
-from tailaccessor.diagnostics.stability import chosen_threshold
 from tailaccessor.hosts.base import quantity_label
 
 if TYPE_CHECKING:

@@ -43,7 +43,8 @@ def tail_points(fit: Series, data: Observed, sign: int, level: float) -> TailPoi
     origin = sign * fit["loc" if of_maxima else "threshold"]
     entries = len(data.values) if of_maxima else int(data.entries_above(origin))
     share, points = data.masses[:entries].sum(), ranked(data, int(data.copies[:entries].sum()))
-    size = _worth(data)[entries - 1]
+    amounts = data.amounts[:entries]
+    size = amounts.sum() ** 2 / (amounts**2 / data.copies[:entries]).sum()  # Kish's
 
     # The GEV's survival function is 1 - exp(-S), where S is that of the GPD.
     def quantile(survival: Floats) -> Floats:
@@ -92,7 +93,7 @@ def ranked(data: Observed, count: int) -> pd.DataFrame:
     """
     rank = _ranks(count)
     entry = data.entry_of(rank - 1)
-    left_out = (np.cumsum(data.copies)[entry] - rank) / data.copies[entry]  # of its own copies
+    left_out = (data.ends[entry] - rank) / data.copies[entry]  # of its own copies
 
     def through(each: Floats) -> Floats:
         total: Floats = np.cumsum(each)[entry] - left_out * each[entry]
@@ -101,12 +102,6 @@ def ranked(data: Observed, count: int) -> pd.DataFrame:
     worth = through(data.amounts) ** 2 / through(data.amounts**2 / data.copies)
     points = {"value": data.values[entry], "share": through(data.masses), "worth": worth.clip(1)}
     return pd.DataFrame(points)[~data.censored[entry]]
-
-
-def _worth(data: Observed) -> Floats:
-    """Kish's effective size of the entries up to each."""
-    worth: Floats = np.cumsum(data.amounts) ** 2 / np.cumsum(data.amounts**2 / data.copies)
-    return worth
 
 
 def _ranks(count: int) -> Any:

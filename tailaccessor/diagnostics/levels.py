@@ -16,7 +16,7 @@ from tailaccessor.estimators.quantities.distribution import Observed
 from tailaccessor.hosts.base import Host, Labels, Series
 from tailaccessor.hosts.pandas.results import as_floats
 
-MOST_TOLD_APART = 8  # curves, by their colours
+_MOST_TOLD_APART = 8  # curves, by their colours
 _POINTS = 30
 _BEYOND_THE_RECORD = 10  # times its length, rounded up to a power of ten
 _SHORTEST = 1.05  # values in a period; at 1 the level is the lowest possible one
@@ -74,12 +74,12 @@ def return_points(
         raise no_fit(next(iter(fits["status"]), "empty"), int(n.max(initial=0)))
     starts = np.full(len(data), np.nan)
     for row in np.flatnonzero(fitted):
-        share = data[row].share_of_top(data[row].entry_of(count[row] - 1) + 1)
+        share = data[row].share_of_top[data[row].entry_of(count[row] - 1) + 1]
         starts[row] = max(1 / share, _SHORTEST) * step[row]
     if not longest > (shortest := np.nanmin(starts)):
         raise ValueError(f"The longest period must be above {shortest:.3g}, where the tail begins.")
 
-    few = len(data) <= MOST_TOLD_APART
+    few = len(data) <= _MOST_TOLD_APART
     # The first period tells whether years of another calendar are meant, so the round one leads.
     periods = np.geomspace(longest, shortest, _POINTS)
     curves = levels(periods, ci=given["ci"] if few else None)

@@ -19,8 +19,7 @@ from tailaccessor.engine.request import Request
 from tailaccessor.engine.segments import Segments
 from tailaccessor.hosts.base import Series
 from tailaccessor.hosts.pandas.results import present
-from tailaccessor.hosts.pandas.whole import SeriesHost, read_for
-from tailaccessor.hosts.tallies import ROLES
+from tailaccessor.hosts.pandas.whole import read_for
 
 
 class _Quantity(NamedTuple):
@@ -46,8 +45,8 @@ _QUANTITIES = {
         "mean", paths.long_run_variance, ("inflation",), ("threshold",), over_lags=True
     ),
 }
-_PLACING = ("k", "threshold", "tail_fraction")
-_GRIDS = (*_PLACING, "block", "lags")
+PLACING = ("k", "threshold", "tail_fraction")
+_GRIDS = (*PLACING, "block", "lags")
 _POINTS = 30  # enough for a smooth curve
 _FEWEST_EXCESSES = 15  # below this the limits are too wide to show anything
 _LONGEST_BLOCK = 200  # bounds the work on long series
@@ -77,7 +76,7 @@ def stability_table(
         )
     if not quantity.over_lags and not any(np.ndim(given.get(option, 0)) for option in _GRIDS):
         # The default grid would take the place of a single value, so that is the grid instead.
-        given |= {option: [given[option]] for option in _PLACING if option in given}
+        given |= {option: [given[option]] for option in PLACING if option in given}
     grids = {option: given.pop(option) for option in _GRIDS if np.ndim(given.get(option, 0)) == 1}
     if len(grids) > 1 or "lags" in given:
         raise ValueError(f"Give a list for one of {', '.join(_GRIDS)}, or for none.")
@@ -118,18 +117,9 @@ def fields_in_data_units(of: str) -> tuple[str, ...]:
     return _QUANTITIES[check_choice("of", of, _QUANTITIES)].in_data_units
 
 
-def chosen_threshold(series: Series, of: str, given: Mapping[str, Any]) -> Series:
-    """The fields of the estimate that a table's quantity would get by default.
-
-    Counts, weights and flags are given as arrays.
-    """
-    given = {option: value for option, value in given.items() if value is not None}
-    beside = {role: given[name] for name, role in ROLES.items() if name in given}
-    flags = dict.fromkeys(given.keys() & ROLES.keys(), True)
-    host = SeriesHost(series, beside)
-    request = Request.check(_QUANTITIES[of].reduction, given | flags, host.in_time_order)
-    fields: Series = host.reduce(Reducer(replace(request, only=STANDARD_FIELDS)))
-    return fields
+def reduction_of(of: str) -> str:
+    """The estimate whose options that quantity's table takes."""
+    return _QUANTITIES[of].reduction
 
 
 def _default_grid(quantity: _Quantity, request: Request, n: int) -> tuple[str, Sequence[int]]:

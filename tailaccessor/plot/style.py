@@ -89,11 +89,10 @@ def frame(ax: Axes, shown: list[Floats], optional: list[Floats]) -> tuple[float,
     core, rest = (_heights(ax, parts) for parts in (shown, optional))
     if not core.size:
         return ax.get_ylim()
+    low, high = core.min(), core.max()
     if ax.has_data():  # what was drawn before must stay in view
-        low, high = _heights(ax, [np.array(ax.get_ylim())])
-        low, high = min(low, core.min()), max(high, core.max())
-    else:
-        low, high = core.min(), core.max()
+        before = _heights(ax, [np.array(ax.get_ylim())])
+        low, high = min(low, before[0]), max(high, before[1])
     if rest.size:
         reach = max(high - low, 3 * np.median(np.abs(rest - np.median(core))))
         low, high = (

@@ -17,7 +17,8 @@ from tailaccessor.estimators.periods import years_per_value
 from tailaccessor.estimators.rounding import Grid
 
 
-class Observed(NamedTuple):
+@dataclass(frozen=True)
+class Observed:
     """One row's entries, from the largest down."""
 
     values: Floats
@@ -28,30 +29,45 @@ class Observed(NamedTuple):
     is_uneven: bool
     years_per_value: float
 
-    def share_of_top(self, entries: Ints) -> Floats:
-        """The probability of so many of the first entries."""
-        total = np.cumsum(self.masses if self.is_uneven else self.copies)
-        share: Floats = np.r_[0.0, total / total[-1]][entries]
+    @cached_property
+    def ends(self) -> Ints:
+        """The number of values up to and including each entry."""
+        return np.cumsum(self.copies)
+
+    @cached_property
+    def share_of_top(self) -> Floats:
+        """The probability of none of the entries, of the first, of the first two, and so on."""
+        total = np.cumsum(self.masses) if self.is_uneven else self.ends
+        share: Floats = np.r_[0.0, total / total[-1]]
         return share
 
-    def entries_above(self, level: Floats | float, or_at: bool = False) -> Ints:
+    @cached_property
+    def _rising(self) -> Floats:
+        return -self.values
+
+    def entries_above(self, level: Floats | float) -> Ints:
         """How many lie above each level."""
-        return np.searchsorted(-self.values, -level, side="right" if or_at else "left")
+        return np.searchsorted(self._rising, -level)
+
+    def holds(self, level: Floats) -> Bools:
+        """Whether each level is one of the values."""
+        held: Bools = self.values.take(self.entries_above(level), mode="clip") == level
+        return held
 
     def entry_of(self, rank: Ints) -> Ints:
         """The one that holds the value with ``rank`` values before it."""
-        return np.searchsorted(np.cumsum(self.copies)[:-1], rank, side="right")
+        return np.searchsorted(self.ends[:-1], rank, side="right")
 
     def value_at(self, survival: Floats) -> Floats:
         """The smallest one with at most that share above it."""
-        above = self.share_of_top(np.arange(1, len(self.values)))
+        above = self.share_of_top[1:-1]
         return self.values[np.searchsorted(above, survival * EXACT_TIE, side="right")]
 
     def upper_quantile(self, survival: Floats) -> Floats:
         """As ``Sample.upper_quantile``, at many levels."""
         if self.is_uneven:
             return self.value_at(survival)
-        place = np.nan_to_num(survival).clip(0, 1) * (self.copies.sum() - 1)
+        place = np.nan_to_num(survival).clip(0, 1) * (self.ends[-1] - 1)
         rank = place.astype(np.int64)
         above, below = (self.values[self.entry_of(rank + step)] for step in (0, 1))
         between: Floats = above + (place - rank) * (below - above)
@@ -100,7 +116,7 @@ class Spliced:
 
     def shares(self, x: Floats) -> tuple[Floats, Floats]:
         """P(X <= x) and P(X > x), each with all its digits in its own tail."""
-        above = self.data.share_of_top(self.data.entries_above(self._as_stored(x)))
+        above = self.data.share_of_top[self.data.entries_above(self._as_stored(x))]
         high = self.upper.grid.edge(x)
         low = -Grid(self.lower.grid.step, -self.lower.grid.anchor).edge(x)
         above = np.where(high > self.upper.threshold, self.upper.survival(high), above)
@@ -112,7 +128,7 @@ class Spliced:
     def _as_stored(self, x: Floats) -> Floats:
         """A value in single precision stands for the level that it was written as."""
         single = x.astype(np.float32).astype(np.float64)
-        return np.where((np.abs(x) < 2**24) & np.isin(single, self.data.values), single, x)
+        return np.where((np.abs(x) < 2**24) & self.data.holds(single), single, x)
 
     def quantile(self, below: Floats, above: Floats) -> Floats:
         """The level with these shares on its two sides."""
@@ -163,8 +179,8 @@ def observed(sample: Sample, options: Options) -> Parts:
     tables: Any = top.values, top.each, top.amounts(), sample.masses, censored
     rows = np.empty(len(sample), object)
     for row, held in enumerate(sample.held):
-        own: Any = (table[row, :held] for table in tables)
-        rows[row] = Observed._make((*own, sample.is_uneven, float(years[row])))
+        own: Any = (*(table[row, :held] for table in tables), sample.is_uneven, float(years[row]))
+        rows[row] = Observed(*own)
     return Parts(observed=rows)
 
 
