@@ -43,7 +43,7 @@ class TailDistribution:
     tails : DataFrame
         A row for each tail that was tried. It has the shape ``xi``, the ``scale``, the
         ``threshold``, the number and the ``share`` of the values that the model replaces, and the
-        ``status``.
+        ``status``. That is "poor_fit" also if the data refute one of the tail's quantiles.
 
     See Also
     --------

@@ -103,6 +103,21 @@ def test_awkward_values(pareto, rng):
         assert pareto[:9].heavytail.distribution().ppf(1) == pareto[:9].max()
 
 
+def test_a_tail_whose_quantiles_the_data_refute_is_a_poor_fit(data):
+    sizes = pd.read_csv(data / "nasa_http_19950801.csv")["bytes"].dropna().heavytail
+    fit = sizes.fit()
+    assert fit["status"] == "ok"
+    assert sizes.quantile(1 - 10 / fit["n"], ci=0.9)["status"] == "poor_fit"
+    assert sizes.distribution().tails["status"].item() == "poor_fit"
+
+
+def test_a_true_tail_is_seldom_refuted(rng):
+    statuses = [
+        heavytail(rng.pareto(2, 5000)).distribution().tails["status"].item() for _ in range(60)
+    ]
+    assert statuses.count("poor_fit") <= 3
+
+
 def test_scipys_conventions(pareto):
     model = pareto.heavytail.distribution()
     assert model.rvs((2, 3), random_state=1).tolist() == model.rvs((2, 3), 1).tolist()

@@ -1,6 +1,6 @@
 """The whole distribution of a row: its own values in the body, and a GPD beyond each threshold."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any, NamedTuple
 
@@ -10,10 +10,12 @@ from tailaccessor.core.arrays import Bools, Floats, Ints
 from tailaccessor.core.options import Options
 from tailaccessor.core.results import ABSENT, Result
 from tailaccessor.core.sample import Sample
+from tailaccessor.core.status import Status
 from tailaccessor.core.tallied import EXACT_TIE
 from tailaccessor.estimators.gpd.distribution import box_cox, hazard, mean_excess
 from tailaccessor.estimators.gpd.intervals import TailInterval
 from tailaccessor.estimators.periods import years_per_value
+from tailaccessor.estimators.quantities.quantile import is_refuted_somewhere
 from tailaccessor.estimators.rounding import Grid
 
 
@@ -190,4 +192,6 @@ def piece(interval: TailInterval, sample: Sample, options: Options) -> Parts:
     table = np.c_[tail.threshold, tail.shape, tail.scale, tail.share, *tail.grid]
     for row, numbers in enumerate(table.tolist()):
         rows[row] = Piece() if tail.bounded[row] else Piece(*numbers)
-    return Parts(**tail.describe().fields(), piece=rows)
+    refuted = is_refuted_somewhere(sample, tail, options) & (tail.status != Status.INFINITE)
+    status = np.where(refuted, Status.POOR_FIT, tail.status)
+    return replace(tail.describe().extended(Parts), piece=rows, status=status)

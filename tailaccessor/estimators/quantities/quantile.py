@@ -123,6 +123,16 @@ def _is_refuted(
     return refuted
 
 
+def is_refuted_somewhere(sample: Sample, tail: Tail, options: Options) -> Bools:
+    """The same, for any quantile that halves the tail's share again and again."""
+    refuted = np.zeros(len(sample), dtype=bool)
+    for halvings in range(1, int(np.log2(max(tail.count.max() / _WELL_BEYOND, 1))) + 1):
+        survival = tail.share / 2**halvings
+        estimate, seen = level_at(sample, tail, survival), _values_beyond(sample, survival)
+        refuted |= _is_refuted(sample, tail, estimate, survival, seen, options)
+    return refuted
+
+
 @dataclass(frozen=True, kw_only=True)
 class _WithScale(Result):
     scale: Floats
