@@ -29,11 +29,18 @@ Quantity: TypeAlias = Callable[[Ints, Floats], Floats]
 
 
 def climb(
-    objective: Objective, rows: Ints, start: Floats, low: Floats, high: Floats, gain: float = 1e-9
+    objective: Objective,
+    rows: Ints,
+    start: Floats,
+    low: Floats,
+    high: Floats,
+    gain: float = 1e-9,
+    snap: float = 0.0,
 ) -> tuple[Floats, Floats]:
     """The nearest peak within the bounds, and its height; NaN where the start has no height.
 
-    A row stops once a full step promises less than ``gain``.
+    A row stops once a full step promises less than ``gain``. A parameter within ``snap`` of a
+    bound, relative to the bound's size, is put on it.
     """
     point = start.copy()
     value, gradient, hessian = objective(rows, point)
@@ -43,19 +50,31 @@ def climb(
     promise = np.zeros(len(rows))
     for _ in range(_MAX_ROUNDS):
         pace.check()
-        held = (point[moved] <= low) & (gradient <= 0) | (point[moved] >= high) & (gradient >= 0)
-        step[moved] = np.einsum("ijk,ik->ij", inverse_curvature(hessian, held), gradient)
-        promise[moved] = np.einsum("ij,ij->i", step[moved], gradient) / 2
+        step[moved], promise[moved] = newton_step(point[moved], gradient, hessian, low, high)
         going = going[(promise[going] > gain) & (length[going] > _SHORTEST)]
         if not going.size:
             break
         trial = np.clip(point[going] + length[going, None] * step[going], low, high)
+        for bound in (low, high):
+            trial = np.where(np.abs(trial - bound) < snap * np.abs(bound), bound, trial)
         there = objective(rows[going], trial)
         better = there.value > value[going]
         moved, gradient, hessian = going[better], there.gradient[better], there.hessian[better]
         point[moved], value[moved] = trial[better], there.value[better]
         length[going] = np.where(better, np.minimum(4 * length[going], 1.0), length[going] / 3)
     return np.where(np.isnan(value)[:, None], np.nan, point), value
+
+
+def newton_step(
+    point: Floats, gradient: Floats, hessian: Floats, low: Floats, high: Floats
+) -> tuple[Floats, Floats]:
+    """Return Newton's step, and the gain that it promises, which is 0 at a peak.
+
+    A parameter is held if it lies at a bound and the gradient points beyond it.
+    """
+    held = (point <= low) & (gradient <= 0) | (point >= high) & (gradient >= 0)
+    step = np.einsum("ijk,ik->ij", inverse_curvature(hessian, held), gradient)
+    return step, np.einsum("ij,ij->i", step, gradient) / 2
 
 
 def inverse_curvature(hessian: Floats, held: Bools) -> Floats:

@@ -1,13 +1,13 @@
 """Maximum likelihood in several parameters, and profile limits for any function of them."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property, partial
 from typing import NamedTuple, Protocol
 
 import numpy as np
 import scipy
 
-from tailaccessor.core.arrays import Floats, Ints
+from tailaccessor.core.arrays import Bools, Floats, Ints
 from tailaccessor.core.newton import Local, Quantity, climb, differentiate, inverse_curvature
 from tailaccessor.core.results import Limits
 from tailaccessor.estimators import dependence
@@ -16,6 +16,9 @@ _STIFFNESS = 3.0  # of the penalty; a stiffer one needs fewer rounds, and more s
 _ROUNDS = 12
 _ON_THE_EDGE = 2e-3  # in log-likelihood, which moves a limit by a thousandth of a standard error
 _HALVINGS = 12
+# A fit this near to a bound is put on it. A projected Newton search can otherwise creep towards the
+# bound until it stalls (Bertsekas 1982), and rounding would decide whether it arrives.
+_AT_BOUND = 1e-4
 
 
 class Likelihood(Protocol):
@@ -74,13 +77,19 @@ class Fitted:
     @classmethod
     def of(cls, likelihood: Likelihood, start: Floats, low: Floats, high: Floats) -> "Fitted":
         """Search from ``start``. A parameter whose bounds are equal is held there."""
-        peak = climb(likelihood, np.arange(len(start)), np.clip(start, low, high), low, high)
+        start = np.clip(start, low, high)
+        peak = climb(likelihood, np.arange(len(start)), start, low, high, snap=_AT_BOUND)
         return cls(likelihood, *peak, low, high)
 
     @property
     def rows(self) -> Ints:
         """All of them."""
         return np.arange(len(self.point))
+
+    def replaced(self, chosen: Bools, other: "Fitted") -> "Fitted":
+        """Return this fit, with the peaks of ``other`` in the chosen groups."""
+        point = np.where(chosen[:, None], other.point, self.point)
+        return replace(self, point=point, loglik=np.where(chosen, other.loglik, self.loglik))
 
     def at_peak(self, quantity: Quantity) -> Floats:
         """The quantity's estimate."""

@@ -7,7 +7,7 @@ import numpy as np
 import scipy
 
 from tailaccessor.core.arrays import Bools, Floats, Ints, least_gap
-from tailaccessor.core.newton import Quantity
+from tailaccessor.core.newton import Quantity, newton_step
 from tailaccessor.core.options import MIN_EXCESSES, Options
 from tailaccessor.core.results import Result
 from tailaccessor.core.sample import Sample
@@ -25,6 +25,9 @@ MIN_MAXIMA = 15  # with fewer, the likelihood of three parameters too often has 
 # The likelihood grows without end below a shape of -1, and again as the shape nears n.
 LEAST_SHAPE, MOST_SHAPE = -0.99, 5.0
 _MOST_PRECISION = 1e6  # over the spread of the values; a fit that gets there has closed on a tie
+# A search has converged if a Newton step promises less log-likelihood than this. The search aims
+# at 1e-9, and one that stalls on a ridge promises far more.
+_CONVERGED = 1e-4
 _COARSE = 0.1  # of the scale: a finer step does not move the test of the fit
 _PILE = 3  # times the usual number of copies
 GROWS = 2.5  # a gain of log-likelihood that maxima which only shift give once in 100 times
@@ -112,12 +115,7 @@ class Gev:
         start = np.where(irregular[:, None], fitted.point, np.nan)
         start[:, SHAPE] = np.where(irregular, LEAST_REGULAR, np.nan)
         low = np.append(fitted.low[:-1], LEAST_REGULAR)
-        other = Fitted.of(self.likelihood, start, low, fitted.high)
-        return replace(
-            fitted,
-            point=np.where(irregular[:, None], other.point, fitted.point),
-            loglik=np.where(irregular, other.loglik, fitted.loglik),
-        )
+        return fitted.replaced(irregular, Fitted.of(self.likelihood, start, low, fitted.high))
 
     def choose_lag(self, options: Options) -> Ints:
         """Up to which the limits allow for dependence."""
@@ -199,7 +197,13 @@ def fit_gev(sample: Sample, options: Options) -> Gev:
     start = _start(values, sample.n, np.clip(np.clip(guess, -0.3, 1.5), *shapes))
     bounds = np.array([0.0, -np.inf, shapes[0]]), np.array([_MOST_PRECISION, np.inf, shapes[1]])
     likelihood = GevLikelihood.of(values)
-    fitted = _without_runaways(Fitted.of(likelihood, start, *bounds))
+    fitted = _peak(likelihood, start, *bounds)
+    # An outlier widens the start so far that the search may lose its way. A heavy tail has no upper
+    # end, so the second start ignores the upper half of the values.
+    heavy = np.where(np.isnan(fitted.loglik), np.clip(1.0, *shapes), np.nan)
+    if (heavy > 0).any():
+        start = _start(np.minimum(values, 0.0) + 0 * heavy[:, None], sample.n, heavy)
+        fitted = fitted.replaced(heavy > 0, _peak(likelihood, start, *bounds))
     return Gev(sample, centre, spread, likelihood, fitted)
 
 
@@ -214,16 +218,14 @@ def with_trend(gev: Gev, covariate: Covariate) -> Gev:
     shape = np.clip(0 * gev.shape + 0.1, plain.low[SHAPE], plain.high[SHAPE])
     level = _start(values - slope[:, None] * covariate.values, gev.sample.n, shape)
     first, second = (
-        _without_runaways(Fitted.of(likelihood, start, *bounds))
+        _peak(likelihood, start, *bounds)
         for start in (
             np.insert(level, SLOPE, slope * level[:, PRECISION], axis=1),
             np.insert(plain.point, SLOPE, 0.0, axis=1),
         )
     )
     keep = (first.loglik >= plain.loglik) | np.isnan(second.loglik)
-    point = np.where(keep[:, None], first.point, second.point)
-    fitted = replace(first, point=point, loglik=np.where(keep, first.loglik, second.loglik))
-    gev = replace(gev, likelihood=likelihood, fitted=fitted)
+    gev = replace(gev, likelihood=likelihood, fitted=second.replaced(keep, first))
     return replace(gev, correlation=persistence.correlation(gev.residuals, gev.sample.n))
 
 
@@ -241,9 +243,15 @@ def _start(values: Floats, n: Ints, shape: Floats) -> Floats:
     return np.column_stack([np.where(np.isnan(ends[0][1]), np.nan, precision), -centre, shape])
 
 
-def _without_runaways(fitted: Fitted) -> Fitted:
-    """A fit that has closed in on the smallest value, as many ties there make it do, is none."""
-    point = fitted.point
-    lost = (point[:, PRECISION] >= _MOST_PRECISION) | (point[:, SHAPE] >= MOST_SHAPE)
-    loglik = np.where(lost, np.nan, fitted.loglik)
-    return replace(fitted, point=np.where(lost[:, None], np.nan, point), loglik=loglik)
+def _peak(likelihood: GevLikelihood, start: Floats, low: Floats, high: Floats) -> Fitted:
+    """Search for a local maximum, and give NaN where the search does not converge to one.
+
+    If m of n values equal the smallest, the likelihood has no bound at shapes above (n - m)/m: it
+    rises as the distribution's lower end closes in on that value. Where a search stalls on that
+    ridge depends on rounding, so its last point must not be taken for a fit.
+    """
+    fitted = Fitted.of(likelihood, start, low, high)
+    point, (_, gradient, hessian) = fitted.point, likelihood(fitted.rows, fitted.point)
+    lost = newton_step(point, gradient, hessian, low, high)[1] > _CONVERGED
+    lost |= (point[:, PRECISION] >= _MOST_PRECISION) | (point[:, SHAPE] >= MOST_SHAPE)
+    return fitted.replaced(lost, replace(fitted, point=np.nan * point, loglik=np.nan * lost))

@@ -132,6 +132,21 @@ def test_awkward_maxima(rng):
             heavytail(values).return_level(100, **GEV, **options)
 
 
+def test_one_huge_maximum_does_not_hide_the_peak(rng):
+    values = np.r_[1 + rng.pareto(1.5, 99), 1e12]
+    fit = heavytail(values).fit(**GEV)
+    start = [-1.0, np.median(values), 1.0]
+    best = optimize.minimize(stats.genextreme.nnlf, start, (values,), "Nelder-Mead", tol=1e-9)
+    assert (fit["xi"], fit["loglik"]) == approx((-best.x[0], -best.fun), rel=1e-4)
+
+
+def test_a_search_that_runs_into_the_least_shape_says_so(rng):
+    fit = laws.columns(maxima(-0.9, (600, 100), rng)).heavytail.fit(**GEV)
+    near = fit["xi"] < -0.98999
+    assert near.sum() > 50
+    assert (fit["status"][near] == "at_bound").all()
+
+
 def test_the_limits_of_a_short_bounded_record_reach_past_it(rng):
     law = stats.genextreme(0.6)
     runs = laws.columns(law.rvs((400, 20), random_state=rng)).heavytail
