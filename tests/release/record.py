@@ -1,4 +1,4 @@
-"""Turns results and signatures into JSON. `python -m tests.release.record second` prints pins.
+"""Turns results and signatures into JSON. `python -m tests.release.record third` prints pins.
 
 They are made with that release's package first on the path. Edit one only where the release was
 wrong, and say why in the commit.
@@ -16,9 +16,9 @@ import xarray as xr
 from matplotlib.axes import Axes
 
 import tailaccessor
-from tests.release import calls, calls_second
+from tests.release import calls, calls_second, calls_third
 
-CALLS = {"first": calls.CALLS, "second": calls_second.CALLS}
+CALLS = {"first": calls.CALLS, "second": calls_second.CALLS, "third": calls_third.CALLS}
 _KEPT = 6  # entries of a long column, evenly spread
 
 
@@ -31,7 +31,7 @@ def outcome(call):
         pd.option_context("compute.use_bottleneck", False),  # it turns NumPy's floats into Python's
     ):
         warnings.simplefilter("always", tailaccessor.HeavyTailWarning)
-        result = eval(call, calls_second.NAMES)
+        result = eval(call, calls_third.NAMES)
         lazy = type(result).__module__.startswith("dask") or bool(getattr(result, "chunks", None))
         described = describe(result.compute(scheduler="sync") if lazy else result)
     plt.close("all")
@@ -94,8 +94,10 @@ def signatures():
         if not name.startswith("_")
     }
     functions["heavytail"] = tailaccessor.heavytail
-    functions["ArmaOrder.plot"] = tailaccessor.ArmaOrder.plot
-    functions["ArmaOrder.forecast"] = tailaccessor.ArmaOrder.forecast
+    for owner in (tailaccessor.ArmaOrder, tailaccessor.LearnedTail, tailaccessor.TailDistribution):
+        for name, function in inspect.getmembers(owner, callable):
+            if not name.startswith("_"):
+                functions[f"{owner.__name__}.{name}"] = function
     for name in ("mean", "mean_interval", "quantile", "tail_index"):
         functions[f"tailaccessor.{name}"] = getattr(tailaccessor, name)
     functions["web_traffic"] = tailaccessor.datasets.web_traffic

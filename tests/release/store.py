@@ -1,4 +1,4 @@
-"""Writes the files of stored/. `python -m tests.release.store second` fills that folder.
+"""Writes the files of stored/. `python -m tests.release.store third` fills that folder.
 
 Run it with that release's package first on the path, and with the oldest supported libraries,
 whose files the newer ones can read.
@@ -11,7 +11,7 @@ from pathlib import Path
 import pandas as pd
 import xarray as xr
 
-from tests.release import calls
+from tests.release import calls, calls_third
 
 FOLDER = Path(__file__).with_name("stored")
 # Far from level 0 and scale 1, which the first release kept its fit in.
@@ -29,11 +29,23 @@ def results():
         }
 
 
+def models():
+    """What the third release added to that."""
+    live = calls_third.live
+    return {
+        "tail": live.resample("10min")[["ms", "gain"]].heavytail.learn_tail(),
+        "distribution": live["gain"].heavytail.distribution(),
+        "rounded_distribution": (live["ms"] / 10).round().heavytail.distribution(),
+        "alerts": live["ms"].resample("10min").heavytail.alerts(),
+    }
+
+
 if __name__ == "__main__":
-    folder, stored = FOLDER / sys.argv[1], results()
+    folder, stored = FOLDER / sys.argv[1], results() | models()
     folder.mkdir(parents=True, exist_ok=True)
     for name, result in stored.items():
         (folder / f"{name}.pkl").write_bytes(pickle.dumps(result))
+    (folder / "tail.json").write_text(stored["tail"].to_json())
     stored["table"].to_parquet(folder / "table.parquet")
     stored["grid"].to_netcdf(folder / "grid.nc", engine="scipy")
     # An order that has been looked at also holds statsmodels' objects.

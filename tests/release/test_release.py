@@ -1,4 +1,4 @@
-"""Programs written for either release keep their containers, labels and numbers."""
+"""Programs written for any release keep their containers, labels and numbers."""
 
 import json
 from pathlib import Path
@@ -46,7 +46,7 @@ def test_a_released_signature(release, name):
 
 def test_every_released_function_is_called():
     for _, name in SIGNATURES:
-        method = name.removeprefix("ArmaOrder.").removeprefix("tailaccessor.")
+        method = name if name.startswith("plot.") else name.split(".")[-1]
         assert any(f".{method}(" in call for _, call in CALLS), name
 
 

@@ -1,7 +1,9 @@
 """Files that each release really wrote open whole. store.py says how they were made."""
 
+import json
 import pickle
 import pickletools
+from functools import partial
 
 import matplotlib.pyplot as plt
 import pandas as pd
@@ -9,7 +11,8 @@ import pytest
 import xarray as xr
 from pytest import approx
 
-from tests.release import record, store
+from tailaccessor import LearnedTail
+from tests.release import calls_third, record, store
 from tests.release.test_release import roughly
 
 RELEASES = pytest.mark.parametrize("release", record.CALLS)
@@ -17,7 +20,7 @@ RELEASES = pytest.mark.parametrize("release", record.CALLS)
 
 @pytest.fixture(scope="module")
 def today():
-    return store.results()
+    return store.results() | store.models()
 
 
 def read(release, name):
@@ -70,6 +73,34 @@ def test_an_old_order_is_converted_once_however_often_it_is_stored(release):
     again = pickle.loads(pickle.dumps(old))
     assert again.results.params.tolist() == old.results.params.tolist()
     pd.testing.assert_frame_equal(again.table, old.table)
+
+
+@pytest.mark.parametrize("name", ["tail.json", "tail.pkl"])
+def test_a_learned_tail_opens_and_gives_the_same_results(name, today):
+    path = store.FOLDER / "third" / name
+    stored = read("third", name) if name == "tail.pkl" else LearnedTail.from_json(path.read_text())
+    assert json.loads(stored.to_json()) == json.loads(path.with_name("tail.json").read_text())
+    later = calls_third.live[["ms", "gain"]].iloc[-700:].heavytail
+    for call in (later.mean, partial(later.quantile, 0.999)):
+        found, fresh = (
+            record.describe(call(ci=0.9, borrow=one)) for one in (stored, today["tail"])
+        )
+        assert found == roughly(fresh, 1e-6)
+
+
+@pytest.mark.parametrize("name", ["distribution", "rounded_distribution"])
+def test_a_distribution_opens_whole(name, today):
+    stored, fresh = read("third", f"{name}.pkl"), today[name]
+    assert record.describe(stored.tails) == roughly(record.describe(fresh.tails), 1e-6)
+    for method, arguments in {"ppf": [1e-4, 0.4, 0.9999], "sf": [-9, 1, 30]}.items():
+        assert getattr(stored, method)(arguments) == approx(getattr(fresh, method)(arguments))
+    assert stored.rvs(500, random_state=1) == approx(fresh.rvs(500, random_state=1))
+    assert (stored.mean(), stored.std()) == approx((fresh.mean(), fresh.std()))
+
+
+def test_a_table_of_alerts_opens(today):
+    stored = read("third", "alerts.pkl")
+    assert record.describe(stored) == roughly(record.describe(today["alerts"]), 1e-6)
 
 
 def test_an_order_names_nothing_of_ours_but_its_class(today):
