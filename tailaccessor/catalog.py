@@ -1,4 +1,4 @@
-"""Every reduction, its methods and their intervals. An entry here works on every host.
+"""Every reduction, its methods and their intervals. An entry here works on every backend.
 
 Entries bind the estimators' parameters and declare what they can do, so that no other code has
 to ask for a name.
@@ -12,12 +12,10 @@ from typing import NamedTuple, TypeAlias, TypeVar
 
 from tailaccessor.core.options import MIN_VALUES, Options
 from tailaccessor.core.results import Result
-from tailaccessor.core.sample import Sample
 from tailaccessor.estimators import bootstrap, empirical
+from tailaccessor.estimators.experiments import arms, sample_size
 from tailaccessor.estimators.gev.model import MIN_MAXIMA
 from tailaccessor.estimators.gpd import intervals, mean_excess
-from tailaccessor.estimators.learning import levels
-from tailaccessor.estimators.learning.stages import Learned, Learning
 from tailaccessor.estimators.powerlaw import block_means, hill, index, moment_growth
 from tailaccessor.estimators.powerlaw.model import HillType
 from tailaccessor.estimators.powerlaw.two_powers import CENSORED_ML
@@ -40,19 +38,23 @@ from tailaccessor.estimators.quantities import (
     total,
     trend,
 )
-from tailaccessor.estimators.quantities.comparisons import arms, sample_size
 from tailaccessor.estimators.quantities.means import (
     borrowed,
     describe,
-    evidence,
+    group_stats,
     mean,
     mean_limits,
     power_law,
 )
 from tailaccessor.estimators.runs import Carry
+from tailaccessor.estimators.shrinkage import quantiles
+from tailaccessor.estimators.shrinkage.stages import BlockPrior, PriorModel
+from tailaccessor.estimators.smoothing import benchmarking
+from tailaccessor.estimators.smoothing.intervals import Benchmark
+from tailaccessor.samples.sample import Sample
 
 Estimator: TypeAlias = Callable[[Sample, Options], Result]
-InformedEstimator: TypeAlias = Callable[[Learned, Sample, Options], Result]
+EstimatorWithPrior: TypeAlias = Callable[[BlockPrior, Sample, Options], Result]
 Wrapper: TypeAlias = Callable[[Estimator, Sample, Options], Result]
 T = TypeVar("T")
 
@@ -64,14 +66,14 @@ _LEVELS = ("estimate", "lower", "upper", "se", "threshold", *INTERCEPT_FIELDS)
 COMMON_OPTIONS = {"ci", "skipna", "numeric_only", "keep_attrs", "progress", "q", "x"}
 COMMON_OPTIONS |= {"period", "record", "attachment", "limit", "covariate"}
 _SAMPLING = ("counts", "weights", "cluster")
-TALLIES = (*_SAMPLING, "censored")
-BESIDE = (*TALLIES, "covariate", "on")  # options that give a column beside the values
+WEIGHTS_AND_FLAGS = (*_SAMPLING, "censored")
+AUXILIARY = (*WEIGHTS_AND_FLAGS, "covariate", "on")  # options that give a column beside the values
 _ENDS = ("cap", "floor")
 _PLACING = ("threshold", "k", "tail_fraction", "tail")
 _SERIAL = (*_PLACING, "dependence")
 _GPD = (*_SERIAL, "xi")
-_GPD_WITH_TALLIES = (*_GPD, *_ENDS, *TALLIES)
-_GPD_MEAN = (*_GPD_WITH_TALLIES, "rng")
+_GPD_WEIGHTED = (*_GPD, *_ENDS, *WEIGHTS_AND_FLAGS)
+_GPD_MEAN = (*_GPD_WEIGHTED, "rng")
 _OF_ALERTS = ("alpha", "warmup", "alternative")
 _NOVAK = (*_SERIAL, "block", "thin")
 
@@ -93,7 +95,10 @@ _EQUAL = (
     ("weights", "it takes all values to have been equally likely to be recorded"),
     ("cluster", "it takes each value to have been drawn by itself, and not with its cluster"),
 )
-_EXACT = (("censored", "it takes all values as exact, and would miss the part that was cut off"),)
+_EXACT = (
+    ("censored", "it takes all values as exact, and would miss the part that was cut off"),
+    ("buckets", "it takes all values as exact"),
+)
 _ENDLESS = tuple((end, "its formula is that of a tail with no end") for end in _ENDS)
 
 # Users call the default "profile", which it is for the GPD. Other methods have one of their own.
@@ -112,14 +117,28 @@ INTERVALS = {
 class Borrowing(NamedTuple):
     """What ``borrow=True`` runs in place of a method's own estimators."""
 
-    estimator: InformedEstimator
-    learning: Learning
+    estimator: EstimatorWithPrior
+    prior_model: PriorModel
 
     def within(self, wrapper: Wrapper) -> "Borrowing":
         """For a quantity that is made from this one."""
         return Borrowing(
-            lambda learned, *given: wrapper(partial(self.estimator, learned), *given), self.learning
+            lambda priors, *given: wrapper(partial(self.estimator, priors), *given),
+            self.prior_model,
         )
+
+
+class Smoothing(NamedTuple):
+    """What ``smooth=True`` runs. Its two estimators give ``GroupStats``, which are then smoothed."""
+
+    borrowing: Borrowing
+    when_too_few: Estimator
+    benchmark: Benchmark
+
+    def within(self, wrapper: Wrapper) -> "Smoothing":
+        """Return the same for a quantity that ``wrapper`` makes from this one."""
+        short = partial(wrapper, self.when_too_few)
+        return Smoothing(self.borrowing.within(wrapper), short, self.benchmark)
 
 
 class Sharing(NamedTuple):
@@ -134,14 +153,16 @@ class Sharing(NamedTuple):
 class Method:
     """An estimator for each interval that the method offers, and the options that it honours."""
 
-    estimators: Mapping[Interval, Estimator]
-    honours: tuple[str, ...]
+    estimators: Mapping[Interval, Estimator]  # empty if the method always borrows
+    supports: tuple[str, ...]
     borrowing: Borrowing | None = None
     sharing: Sharing | None = None
+    smoothing: Smoothing | None = None
     with_intercept: Mapping[Interval, Estimator] = field(default_factory=dict)
     gives_se: bool = False  # with every interval, not only with the symmetric ones
     reads_order: bool = False  # even without `dependence`
     reads_ranks: bool = False  # and counts and sums alone, so that windows need not be laid out
+    reads_buckets: bool = False  # the values may be the buckets of a histogram
     needs_power_law: bool = False  # so a poor fit makes the estimate itself wrong
     from_parts: Mapping[Interval, mean.Mean] | None = None  # if summaries of a sample's parts do
     largest_k: float = 1.0  # of a stability table, as a share of the usual one
@@ -153,7 +174,7 @@ class Method:
 
     def takes(self, option: str) -> bool:
         """Counts need not be listed: their copies can be laid out, unless the order matters."""
-        return option in self.honours or (option == "counts" and not self.reads_order)
+        return option in self.supports or (option == "counts" and not self.reads_order)
 
 
 @dataclass(frozen=True)
@@ -176,8 +197,8 @@ class Reduction:
     always_fields: bool = False
     fixed_fields: bool = False  # options add no `se` or `dependence`
     limit_fields: tuple[str, ...] = ()  # those that only `ci` brings
-    # The data's own figure, which shows what buckets leave open. Without it, they are refused.
-    of_buckets: Estimator | None = None
+    # The quantity without a model. It shows how much the buckets of a histogram leave open.
+    empirical: Estimator | None = None
     is_pointwise: bool = False  # it reads the distribution at one point, as a quantile does
     most: float = math.inf  # that it can be
     when_too_few: Estimator | None = None
@@ -230,13 +251,14 @@ def _gpd_level(
 ) -> Method:
     return Method(
         _each(estimator, _TAIL_INTERVALS | {POSTERIOR: intervals.POSTERIOR}),
-        (*_GPD_WITH_TALLIES, "borrow"),
-        Borrowing(partial(levels.with_borrowed_tail, estimator), levels.LEARNING),
+        (*_GPD_WEIGHTED, "borrow"),
+        Borrowing(partial(quantiles.with_borrowed_tail, estimator), quantiles.PRIOR_MODEL),
         reads_ranks=reads_ranks,
+        reads_buckets=True,
     )
 
 
-def _power_mean(law: HillType, honours: tuple[str, ...], *more: Interval) -> Method:
+def _power_mean(law: HillType, supports: tuple[str, ...], *more: Interval) -> Method:
     limits = {
         DEFAULT: power_law.skewed_limits,
         WALD: power_law.wald_limits,
@@ -244,11 +266,11 @@ def _power_mean(law: HillType, honours: tuple[str, ...], *more: Interval) -> Met
     }
     estimator = partial(power_law.power_mean, law)
     return Method(
-        _each(estimator, _only(limits, DEFAULT, WALD, *more)), honours, needs_power_law=True
+        _each(estimator, _only(limits, DEFAULT, WALD, *more)), supports, needs_power_law=True
     )
 
 
-def _power_quantile(law: HillType, honours: tuple[str, ...], *more: Interval) -> Method:
+def _power_quantile(law: HillType, supports: tuple[str, ...], *more: Interval) -> Method:
     errors = {
         DEFAULT: quantile.skewed_errors,
         WALD: quantile.wald_errors,
@@ -256,26 +278,26 @@ def _power_quantile(law: HillType, honours: tuple[str, ...], *more: Interval) ->
     }
     estimator = partial(quantile.power_quantile, law)
     return Method(
-        _each(estimator, _only(errors, DEFAULT, WALD, *more)), honours, needs_power_law=True
+        _each(estimator, _only(errors, DEFAULT, WALD, *more)), supports, needs_power_law=True
     )
 
 
 def _power_index(
     law: HillType,
     skewed: index.IndexLimits,
-    honours: tuple[str, ...] = _SERIAL,
+    supports: tuple[str, ...] = _SERIAL,
     paper: bool = False,
 ) -> Method:
     estimators = _each(partial(tail_index.power_index, law), {DEFAULT: skewed, WALD: index.wald})
     if paper:
         estimators[PAPER] = partial(tail_index.berry_esseen_index, law)
-    return Method(estimators, honours, needs_power_law=True)
+    return Method(estimators, supports, needs_power_law=True)
 
 
-def _tail_constant(law: HillType, honours: tuple[str, ...]) -> Method:
+def _tail_constant(law: HillType, supports: tuple[str, ...]) -> Method:
     limits = {DEFAULT: tail_constant.lognormal_limits, WALD: tail_constant.wald_limits}
     return Method(
-        _each(partial(tail_constant.tail_constant, law), limits), honours, needs_power_law=True
+        _each(partial(tail_constant.tail_constant, law), limits), supports, needs_power_law=True
     )
 
 
@@ -304,25 +326,26 @@ def _total(means: Mapping[Interval, mean.Mean]) -> Method:
 
 
 def _slope(means: Mapping[Interval, mean.Mean]) -> Method:
-    honours = (*_SERIAL, "rng", "power", "intercept")
+    supports = (*_SERIAL, "rng", "power", "intercept")
     # A line's two tails would nearly always leave an infinite limit, and its noise has a mean.
     lines = _each(line.slope, {**means, DEFAULT: means[POSTERIOR]})
-    return Method(_each(slope.slope, means), honours, with_intercept=lines)
+    return Method(_each(slope.slope, means), supports, with_intercept=lines)
 
 
 def _least_squares(through_origin: Estimator, with_line: Callable[..., Result]) -> Method:
     lines = _alike(partial(with_line, _SAMPLE[WALD]), WALD)
-    honours = ("power", "intercept")
-    return Method(_alike(through_origin, WALD), honours, with_intercept=lines, gives_se=True)
+    supports = ("power", "intercept")
+    return Method(_alike(through_origin, WALD), supports, with_intercept=lines, gives_se=True)
 
 
 def _within(wrapper: Wrapper, method: Method) -> Method:
     """For a quantity that is made from the method's own."""
     borrowing = method.borrowing and method.borrowing.within(wrapper)
-    estimators = _each(wrapper, method.estimators)
-    return replace(
-        method, estimators=estimators, borrowing=borrowing, from_parts=None, sharing=None
+    smoothing = method.smoothing and method.smoothing.within(wrapper)
+    method = replace(
+        method, borrowing=borrowing, smoothing=smoothing, from_parts=None, sharing=None
     )
+    return replace(method, estimators=_each(wrapper, method.estimators))
 
 
 def _gev(
@@ -336,28 +359,21 @@ def _gev(
         reduction = replace(reduction, follows_q=False, when_too_few=None)
         return reduction if adapt is None else adapt(reduction)
 
-    honours = ("tail", "dependence", "xi", *more)
-    return Method(estimators, honours, fewest=MIN_MAXIMA, of_maxima=True, adapt=adapted)
+    supports = ("tail", "dependence", "xi", *more)
+    return Method(estimators, supports, fewest=MIN_MAXIMA, of_maxima=True, adapt=adapted)
 
 
 def _at_a_point(reduction: Reduction) -> Reduction:
     return replace(reduction, reads_covariate=True, when_too_few=None)
 
 
-def _in_years(reduction: Reduction) -> Reduction:
-    return replace(reduction, in_years=True)
-
-
 def _with_location(reduction: Reduction) -> Reduction:
+    parameters = "loc", "scale", "xi"
     return replace(
         reduction,
         fields=(
-            "loc",
-            "scale",
-            "xi",
-            "loc_se",
-            "scale_se",
-            "xi_se",
+            *parameters,
+            *(f"{name}_se" for name in parameters),
             "loglik",
             "gof_pvalue",
             "n",
@@ -370,12 +386,29 @@ def _with_location(reduction: Reduction) -> Reduction:
 
 def _hill_index(law: HillType) -> Method:
     """It knows censored values, and so takes those at a cap as censored."""
-    method = _power_index(law, index.gamma, (*_SERIAL, *_ENDS, *TALLIES))
+    method = _power_index(law, index.gamma, (*_SERIAL, *_ENDS, *WEIGHTS_AND_FLAGS))
     return replace(method, adapt=lambda reduction: replace(reduction, looks_past_cap=True))
 
 
-_BORROWED_MEAN = Borrowing(borrowed.borrowed_mean, borrowed.LEARNING)
-_OBSERVED = Method(_alike(distribution.observed), ("tail", *_ENDS, *TALLIES), fewest=1)
+_BORROWED_MEAN = Borrowing(borrowed.borrowed_mean, borrowed.PRIOR_MODEL)
+_SMOOTHED_MEAN = Smoothing(
+    Borrowing(borrowed.stats_for_smoothing, borrowed.PRIOR_MODEL),
+    group_stats.of_short_mean,
+    benchmarking.to_the_sum,
+)
+_OBSERVED = Method(
+    _alike(distribution.observed),
+    ("tail", *_ENDS, *WEIGHTS_AND_FLAGS),
+    fewest=1,
+    reads_buckets=True,
+)
+_OBSERVATIONS = Reduction(
+    {"gpd": _OBSERVED, "gev": replace(_OBSERVED, of_maxima=True)},
+    fields=("observed", "n", "status"),
+    looks_past_cap=True,
+    always_fields=True,
+    fixed_fields=True,
+)
 _IS_SYMMETRIC = {DEFAULT: False, WALD: True}
 _GEV_LEVELS = _each(maxima.quantile, _IS_SYMMETRIC)
 _PROBABILITY = Reduction(
@@ -385,7 +418,7 @@ _PROBABILITY = Reduction(
     },
     in_data_units=("threshold",),
     looks_past_cap=True,
-    of_buckets=empirical.sample_share,
+    empirical=empirical.sample_share,
     is_pointwise=True,
     most=1.0,
     when_too_few=empirical.sample_share,
@@ -397,11 +430,18 @@ _MEAN = Reduction(
             (*_GPD_MEAN, "borrow", "smooth"),
             _BORROWED_MEAN,
             Sharing(mean.carried),
+            _SMOOTHED_MEAN,
             from_parts=_PENALIZED,
             reads_ranks=True,
+            reads_buckets=True,
         ),
         "pot": Method(
-            _POT, _GPD_MEAN, sharing=Sharing(mean.carried), from_parts=_POT, reads_ranks=True
+            _POT,
+            _GPD_MEAN,
+            sharing=Sharing(mean.carried),
+            from_parts=_POT,
+            reads_ranks=True,
+            reads_buckets=True,
         ),
         "peng": _power_mean(hill.HILL, _SERIAL, PAPER),
         "bias_reduced": _power_mean(CENSORED_ML, (*_SERIAL, "form"), PAPER),
@@ -411,8 +451,8 @@ _MEAN = Reduction(
         ),
     },
     two_tailed=True,
-    of_buckets=mean.sample_mean,
-    when_too_few=evidence.short_mean,
+    empirical=mean.sample_mean,
+    when_too_few=mean.sample_mean,
 )
 _QUANTILE = Reduction(
     {
@@ -429,7 +469,7 @@ _QUANTILE = Reduction(
         "corrected_hill": _power_quantile(hill.CORRECTED_HILL, _SERIAL),
     },
     looks_past_cap=True,
-    of_buckets=empirical.sample_quantile,
+    empirical=empirical.sample_quantile,
     is_pointwise=True,
     when_too_few=empirical.sample_quantile,
 )
@@ -443,8 +483,8 @@ REDUCTIONS = {
             for name in ("penalized", "pot", "sample")
         },
         is_total=True,
-        of_buckets=partial(mean.total_of, mean.sample_mean),
-        when_too_few=partial(mean.total_of, evidence.short_mean),
+        empirical=partial(mean.total_of, mean.sample_mean),
+        when_too_few=partial(mean.total_of, mean.sample_mean),
     ),
     # compare() is built on "mean". With borrow=True it needs these summaries of the arms instead.
     "compare": Reduction(
@@ -462,9 +502,10 @@ REDUCTIONS = {
     "alerts": Reduction(
         {
             "penalized": Method(
-                _only(_PENALIZED, DEFAULT),
+                {},
                 ("tail", "dependence", *_ENDS, *_SAMPLING, "borrow", *_OF_ALERTS),
-                _BORROWED_MEAN,
+                Borrowing(borrowed.stats_for_alerts, borrowed.PRIOR_MODEL),
+                reads_buckets=True,
             )
         },
         fields=("estimate", "expected", "lower", "upper", "pvalue", "alert", "n", "status"),
@@ -472,8 +513,8 @@ REDUCTIONS = {
         two_tailed=True,
         always_fields=True,
         fixed_fields=True,
-        of_buckets=mean.sample_mean,
-        when_too_few=evidence.short_mean,
+        empirical=mean.sample_mean,
+        when_too_few=group_stats.of_short_mean,
     ),
     "sample_size": Reduction(
         {
@@ -488,21 +529,23 @@ REDUCTIONS = {
     ),
     "fit": Reduction(
         {
-            "gpd": Method(_each(fit.fit, _TAIL_INTERVALS), _GPD_WITH_TALLIES, reads_ranks=True),
+            "gpd": Method(
+                _each(fit.fit, _TAIL_INTERVALS), _GPD_WEIGHTED, reads_ranks=True, reads_buckets=True
+            ),
             "gev": _gev(_each(maxima.fit, _IS_SYMMETRIC), _with_location),
         },
         fields=("xi", "scale", "xi_se", "scale_se", "loglik", "gof_pvalue", *STANDARD_FIELDS[4:]),
         in_data_units=("scale", "scale_se", "scale_lower", "scale_upper", "threshold"),
         always_fields=True,
         limit_fields=("xi_lower", "xi_upper", "scale_lower", "scale_upper"),
-        of_buckets=mean.sample_mean,  # never read, since the fit has its own limits
     ),
     "describe": Reduction(
         {
             "penalized": Method(
                 _each(describe.describe, _only(_PENALIZED, DEFAULT, POSTERIOR)),
-                (*_SERIAL, *_ENDS, *TALLIES, "borrow"),
+                (*_SERIAL, *_ENDS, *WEIGHTS_AND_FLAGS, "borrow"),
                 _BORROWED_MEAN.within(describe.describe),
+                reads_buckets=True,
             )
         },
         fields=("n", "sample_mean", *STANDARD_FIELDS[:3], "tail_index", "top_share", "status"),
@@ -511,7 +554,7 @@ REDUCTIONS = {
         always_fields=True,
         fixed_fields=True,
         skips_other_columns=True,
-        of_buckets=mean.sample_mean,
+        empirical=mean.sample_mean,
         when_too_few=describe.describe_plainly,
     ),
     "tail_index": Reduction(
@@ -527,7 +570,7 @@ REDUCTIONS = {
             "moment": _power_index(hill.MOMENT, index.normal),
             "gomes_martins": _power_index(hill.GOMES_MARTINS, index.normal),
             "gpd": Method(
-                _each(tail_index.gpd_index, _TAIL_INTERVALS), _GPD_WITH_TALLIES, reads_ranks=True
+                _each(tail_index.gpd_index, _TAIL_INTERVALS), _GPD_WEIGHTED, reads_ranks=True
             ),
             "cml": _power_index(CENSORED_ML, index.gamma, (*_SERIAL, "form")),
             "block_means": Method(
@@ -559,7 +602,7 @@ REDUCTIONS = {
         {"gpd": _gpd_level(shortfall.expected_shortfall, reads_ranks=True)},
         beyond_q=True,
         looks_past_cap=True,
-        of_buckets=shortfall.sample_shortfall,
+        empirical=shortfall.sample_shortfall,
     ),
     "exceedance_probability": _PROBABILITY,
     "return_period": replace(
@@ -570,7 +613,7 @@ REDUCTIONS = {
         },
         in_years=True,
         most=math.inf,
-        of_buckets=partial(return_period.return_period, empirical.sample_share),
+        empirical=partial(return_period.return_period, empirical.sample_share),
         when_too_few=partial(return_period.return_period, empirical.sample_share),
     ),
     "trend": Reduction(
@@ -599,24 +642,18 @@ REDUCTIONS = {
     "layer": Reduction(
         {"gpd": _gpd_level(layer.layer)},
         looks_past_cap=True,
-        of_buckets=layer.sample_layer,
+        empirical=layer.sample_layer,
         when_too_few=layer.sample_layer,
     ),
-    # The parts of distribution(). Plots read the observed values too, and their rate in time.
-    "distribution": Reduction(
-        {
-            "gpd": _gpd_level(distribution.piece),
-            "sample": _OBSERVED,
-            "dated": replace(_OBSERVED, adapt=_in_years),
-            "maxima": replace(_OBSERVED, adapt=_in_years, of_maxima=True),
-        },
-        fields=("observed", "piece", *STANDARD_FIELDS[3:]),
-        in_data_units=("threshold",),
-        looks_past_cap=True,
-        always_fields=True,
-        fixed_fields=True,
-        of_buckets=mean.sample_mean,  # never read, since it has no limits
+    # distribution() and the plots read the fitted tail, and the values as the estimators see them.
+    # The plot of return levels also needs their rate in time.
+    "distribution": replace(
+        _OBSERVATIONS,
+        methods={"gpd": _gpd_level(distribution.piece)},
+        fields=("piece", *STANDARD_FIELDS[3:]),
     ),
+    "observations": _OBSERVATIONS,
+    "observations_in_time": replace(_OBSERVATIONS, in_years=True),
     "extremal_index": Reduction(
         {
             "intervals": Method(_alike(extremal_index.intervals), _PLACING, reads_order=True),

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from tailaccessor.core.arrays import Floats
+from tailaccessor.numerics.arrays import Floats
 
 __all__ = ["FlatPolynomial", "web_traffic"]
 

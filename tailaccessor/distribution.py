@@ -8,12 +8,12 @@ import numpy as np
 import pandas as pd
 import scipy
 
-from tailaccessor.core.arrays import Floats
+from tailaccessor.backends.values import is_readable, read_column, to_durations
 from tailaccessor.core.options import MIN_EXCESSES, MIN_VALUES, Options, check_choice, check_options
 from tailaccessor.core.status import warn_user
 from tailaccessor.estimators.quantities.distribution import Observed, Piece, Spliced
 from tailaccessor.estimators.thresholds import placed_level
-from tailaccessor.hosts.values import is_readable, read_column, to_durations
+from tailaccessor.numerics.arrays import Floats
 
 _FORMAT = 1  # of the pickled state, which holds only Python's, NumPy's and pandas' own types
 _SIGNS = {"upper": 1, "lower": -1}
@@ -197,23 +197,25 @@ def _probabilities(q: Any) -> Floats:
 
 
 def fit_distribution(
-    fields_of: Callable[[dict[str, Any]], Mapping[str, Any]], given: Mapping[str, Any], units: Units
+    fields_of: Callable[[str, dict[str, Any]], Mapping[str, Any]],
+    given: Mapping[str, Any],
+    units: Units,
 ) -> TailDistribution:
-    """``fields_of`` runs the catalog's entry with some options."""
+    """``fields_of`` runs an entry of the catalog with some options."""
     tail = check_choice("tail", given["tail"], ("auto", "both", *_SIGNS))
     if given["borrow"] is True:
         raise ValueError(
             "distribution() reads one sample, which has no other groups to borrow from. Pass a "
             "tail from learn_tail() as borrow=, or leave it out."
         )
-    read = fields_of({"method": "sample", **{name: given[name] for name in _OF_THE_VALUES}})
+    read = fields_of("observations", {name: given[name] for name in _OF_THE_VALUES})
     data = read["observed"]
     if not isinstance(data, Observed):
         raise ValueError(_why_none(read))
 
     rows, pieces = {}, dict.fromkeys(_SIGNS, Piece())
     for side, options in _sides(tail, data, given).items():
-        fields = fields_of(options)
+        fields = fields_of("distribution", options)
         piece = fields["piece"] if isinstance(fields["piece"], Piece) else Piece()
         if side == "lower" and (why := _spoils_the_lower_tail(data, pieces["upper"], piece)):
             if tail == "both":
@@ -267,7 +269,7 @@ def _sides(tail: str, data: Observed, given: Mapping[str, Any]) -> dict[str, dic
 
 def _has_room(data: Observed, options: Options, sign: int) -> bool:
     level = placed_level(options, sign)
-    return level is None or data.copies[sign * data.values > level].sum() >= MIN_EXCESSES
+    return level is None or int(data.copies[sign * data.values > level].sum()) >= MIN_EXCESSES
 
 
 def _spoils_the_lower_tail(data: Observed, upper: Piece, lower: Piece) -> str | None:

@@ -8,9 +8,9 @@ import xarray as xr
 from numpy.typing import ArrayLike
 
 from tailaccessor.accessor import heavytail
+from tailaccessor.backends import backend_of
 from tailaccessor.catalog import POSTERIOR, REDUCTIONS
 from tailaccessor.core.options import check_share
-from tailaccessor.hosts import host_of
 
 
 def mean(values: ArrayLike, **options: Any) -> Any:
@@ -148,7 +148,6 @@ def _as_series(values: Any) -> "pd.Series[Any]":
             "For a table, use .heavytail on it, or .agg() with this function."
         )
     if isinstance(values, xr.DataArray):
-        return host_of(values).series()
+        return backend_of(values).series()
     known: Any = (pd.Series, pd.Index, pd.api.extensions.ExtensionArray, np.ndarray, list, tuple)
-    series: pd.Series[Any] = pd.Series(values if isinstance(values, known) else np.asarray(values))
-    return series
+    return pd.Series(values if isinstance(values, known) else np.asarray(values))

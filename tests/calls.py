@@ -23,6 +23,8 @@ TESTED_APART = (
     "trend",
     "alerts",
     "distribution",
+    "observations",
+    "observations_in_time",
 )
 EVERY_METHOD = [
     (name, method)

@@ -8,7 +8,7 @@ import pytest
 from pytest import approx
 
 from tailaccessor import HeavyTailWarning
-from tests.benchmarks import laws
+from tests.simulation import laws
 
 
 def limits(result):

@@ -4,8 +4,8 @@ import pytest
 from hypothesis import settings
 
 import tailaccessor  # noqa: F401
-from tests.benchmarks import laws
 from tests.seeds import generator
+from tests.simulation import laws
 
 pytest.register_assert_rewrite("tests.checks")
 

@@ -2,8 +2,8 @@ import numpy as np
 import pytest
 
 from tailaccessor.catalog import REDUCTIONS
-from tailaccessor.core.sample import Role, Sample
-from tailaccessor.engine.request import Request
+from tailaccessor.engine.requests.parsing import make_request
+from tailaccessor.samples.sample import Role, Sample
 
 NEEDED = {
     "quantile": {"q": 0.999},
@@ -26,7 +26,7 @@ ENTRIES = [
 @pytest.mark.parametrize(("name", "method", "interval"), ENTRIES)
 def test_an_entry_declares_the_standard_error_that_it_gives(name, method, interval, pareto):
     given = {"method": method, "interval": interval, "ci": 0.9, **NEEDED.get(name, {})}
-    request = Request.check(name, given)
+    request = make_request(name, given)
     sample = Sample(pareto.to_numpy()[None, :], columns={Role.X: np.linspace([1], [2], 3000).T})
     with np.errstate(all="ignore"):
         fields = request.estimator(sample, request.options).fields()

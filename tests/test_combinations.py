@@ -34,7 +34,7 @@ OPTIONS = {
     "borrow=True": {"borrow": True},
     'xi="pooled"': {"xi": "pooled"},
 }
-NOT_ON_GROUPS = ("alerts", "distribution")
+NOT_ON_GROUPS = ("alerts", "distribution", "observations", "observations_in_time")
 RECORDED, SHARING = list(OPTIONS)[:6], list(OPTIONS)[6:]
 
 
@@ -94,7 +94,7 @@ def test_each_cell_is_true(entry):
 def test_no_method_that_takes_one_of_the_options_is_left_out():
     for name, reduction in REDUCTIONS.items():
         for method in reduction.methods:
-            if offered(name) - {'xi="pooled"'} and name not in NOT_ON_GROUPS:
+            if name not in NOT_ON_GROUPS and offered(name) - {'xi="pooled"'}:
                 assert (name, method, DEFAULT.name) in PROMISED
     assert {interval for name, _, interval in PROMISED if name == "mean"} == {
         interval.name for interval in REDUCTIONS["mean"].methods["penalized"].estimators

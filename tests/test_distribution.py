@@ -139,16 +139,16 @@ def test_other_kinds_of_values(pareto):
     assert waits.ppf(1) == pd.Timedelta.max
     with pytest.raises(TypeError, match="must be a Timedelta"):
         waits.sf(20)
-    for host in (pareto.to_xarray(), pareto.to_xarray().chunk(1000), pareto.astype("Float64")):
-        assert host.heavytail.distribution().ppf(0.999) == model.ppf(0.999)
+    for backend in (pareto.to_xarray(), pareto.to_xarray().chunk(1000), pareto.astype("Float64")):
+        assert backend.heavytail.distribution().ppf(0.999) == model.ppf(0.999)
     buckets = pd.cut(pareto, [1, 1.5, 2, 3, 5, 8, 15, 30, np.inf]).heavytail
     assert buckets.distribution().ppf(LEVELS) == approx(buckets.quantile(LEVELS).to_numpy())
 
 
 def test_refusals(pareto):
-    for host in (pareto.to_frame(), pareto.groupby(pareto > 2), pareto.rolling(100)):
+    for backend in (pareto.to_frame(), pareto.groupby(pareto > 2), pareto.rolling(100)):
         with pytest.raises(TypeError, match="one Series"):
-            host.heavytail.distribution()
+            backend.heavytail.distribution()
     for values, options, why in (
         (pareto[:0], {}, "no values"),
         (pareto.replace(pareto.max(), np.inf), {}, "isfinite"),

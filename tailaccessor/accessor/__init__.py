@@ -1,4 +1,4 @@
-"""Every public method and its docstring, written once for all hosts."""
+"""Every public method and its docstring, written once for all backends."""
 
 from collections.abc import Sequence
 from typing import Any, cast, overload
@@ -8,6 +8,7 @@ import xarray as xr
 from numpy.typing import NDArray
 from pandas.api.typing import DataFrameGroupBy, SeriesGroupBy
 
+from tailaccessor.accessor.agg import AggMethods
 from tailaccessor.accessor.base import AccessorBase, Detailed, Plain
 from tailaccessor.accessor.experiments import ExperimentMethods
 from tailaccessor.accessor.extremes import ExtremeMethods
@@ -16,9 +17,8 @@ from tailaccessor.accessor.live import LiveMethods
 from tailaccessor.accessor.means import MeanMethods
 from tailaccessor.accessor.plots import PlotAccessor
 from tailaccessor.accessor.series import SeriesMethods
-from tailaccessor.accessor.several import SeveralMethods
 from tailaccessor.accessor.tails import TailMethods
-from tailaccessor.hosts import check_host
+from tailaccessor.backends import check_backend
 
 
 class _Plots:
@@ -36,7 +36,7 @@ class HeavyTailAccessor(
     ExtremeMethods[Plain, Detailed],
     SeriesMethods[Plain, Detailed],
     FrameMethods[Plain, Detailed],
-    SeveralMethods[Plain, Detailed],
+    AggMethods[Plain, Detailed],
 ):
     """What ``.heavytail`` and :func:`heavytail` give.
 
@@ -93,5 +93,5 @@ def heavytail(obj: object) -> HeavyTailAccessor[Any, Any]:
     >>> round(heavytail(np.random.default_rng(0).pareto(3, 10_000)).mean(), 2)
     0.5
     """
-    check_host(obj)
+    check_backend(obj)
     return HeavyTailAccessor(obj)

@@ -1,4 +1,4 @@
-"""What all accessor methods share: the way to a host, their types, and their documentation."""
+"""What all accessor methods share: the way to a backend, their types, and their documentation."""
 
 import difflib
 import functools
@@ -22,15 +22,16 @@ from typing import (
 
 import numpy as np
 
-from tailaccessor.accessor.glossary import F, fill_in_options
-from tailaccessor.catalog import BESIDE
-from tailaccessor.core.status import one_warning
-from tailaccessor.engine import doubts, progress
+from tailaccessor.accessor.docstrings import F, fill_in_options
+from tailaccessor.backends import backend_of
+from tailaccessor.backends.base import Backend, Outcome
+from tailaccessor.catalog import AUXILIARY
+from tailaccessor.core.status import one_warning, warn_user
+from tailaccessor.engine import progress
+from tailaccessor.engine.checks import usage
 from tailaccessor.engine.learned_tail import LearnedTail
-from tailaccessor.engine.reducer import Reducer
-from tailaccessor.engine.request import Request
-from tailaccessor.hosts import host_of
-from tailaccessor.hosts.base import Host
+from tailaccessor.engine.requests.parsing import make_request
+from tailaccessor.engine.requests.request import Request
 
 Plain = TypeVar("Plain", covariant=True)
 Detailed = TypeVar("Detailed", covariant=True)
@@ -64,33 +65,32 @@ class AccessorBase(Generic[Plain, Detailed]):
         self,
         name: str,
         arguments: dict[str, Any],
-        host: Host | None = None,
-        run: Callable[[Host, Reducer], Any] | None = None,
+        backend: Backend | None = None,
+        run: Callable[[Backend, Request], Outcome] | None = None,
     ) -> Any:
-        """Run the catalog's reduction ``name`` on a method's ``locals()``."""
-        host = host or host_of(self._obj, arguments.get("dim"))
-        reducer = Reducer(request_for(name, arguments, host))
-        host = with_beside(host, arguments)
-        reducer.note(doubts.about_the_call(reducer.request, host.has_text_dates()))
-        result = host.reduce(reducer) if run is None else run(host, reducer)
-        reducer.warn()
+        """Run the catalog's reduction ``name`` on a method's ``locals()``, and give its warning."""
+        backend = backend or backend_of(self._obj, arguments.get("dim"))
+        request = request_for(name, arguments, backend)
+        backend = with_auxiliary(backend, arguments)
+        result, warnings = backend.reduce(request) if run is None else run(backend, request)
+        warn_user(*usage.about_the_call(request, backend.has_text_dates()), *warnings)
         return result
 
 
-def with_beside(host: Host, arguments: Mapping[str, Any]) -> Host:
+def with_auxiliary(backend: Backend, arguments: Mapping[str, Any]) -> Backend:
     """With the counts, weights and other columns that are among the arguments."""
-    tallies = {key: arguments[key] for key in BESIDE if arguments.get(key) is not None}
-    return host.tallied(tallies) if tallies else host
+    auxiliary_args = {key: arguments[key] for key in AUXILIARY if arguments.get(key) is not None}
+    return backend.with_auxiliary(auxiliary_args) if auxiliary_args else backend
 
 
-def request_for(name: str, arguments: dict[str, Any], host: Host) -> Request:
+def request_for(name: str, arguments: dict[str, Any], backend: Backend) -> Request:
     """The checked call."""
-    return Request.check(name, with_flags(options_of(arguments)), host.in_time_order)
+    return make_request(name, with_flags(options_of(arguments)), backend.in_time_order)
 
 
 def with_flags(options: dict[str, Any]) -> dict[str, Any]:
     """Of the columns beside the values, a request knows only that they were given."""
-    return options | {key: True for key in BESIDE if options.get(key) is not None}
+    return options | {key: True for key in AUXILIARY if options.get(key) is not None}
 
 
 def options_of(arguments: dict[str, Any], *others: str) -> dict[str, Any]:

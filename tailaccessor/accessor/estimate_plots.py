@@ -25,7 +25,7 @@ from tailaccessor.accessor.base import (
     options_of,
     public,
     request_for,
-    with_beside,
+    with_auxiliary,
 )
 from tailaccessor.accessor.experiments import Alternative, ExperimentMethods
 from tailaccessor.accessor.extremes import ExtremeMethods, QuantileMethod
@@ -43,15 +43,16 @@ from tailaccessor.accessor.plot_base import (
     only,
     seconds,
 )
-from tailaccessor.catalog import TALLIES
+from tailaccessor.backends import backend_of
+from tailaccessor.backends.pandas.groups import by_station
+from tailaccessor.backends.values import are_buckets
+from tailaccessor.catalog import WEIGHTS_AND_FLAGS
 from tailaccessor.core.options import MIN_VALUES, check_choice
 from tailaccessor.core.status import warn_user
 from tailaccessor.diagnostics.backtest import backtest
 from tailaccessor.diagnostics.fit_points import NoFitError
 from tailaccessor.diagnostics.levels import return_points
 from tailaccessor.engine.learned_tail import LearnedTail
-from tailaccessor.hosts import host_of
-from tailaccessor.hosts.values import are_buckets
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -146,22 +147,22 @@ class EstimatePlots(PlotBase):
 
         names = ["n", "n_tail", "xi"] * panels if isinstance(panels, bool) else list(panels)
         names = [_PANELS[check_choice("panels", name, _PANELS)] for name in names]
-        obj, host = self._obj, host_of(self._obj, dim)
+        obj, backend = self._obj, backend_of(self._obj, dim)
         # One series cannot borrow, and its estimate says so with the cure.
-        if host.is_one_series and not smooth and (not borrow or isinstance(borrow, LearnedTail)):
-            obj, given = self._as_read(dim, given, host.in_time_order)
-            host, dim = host_of(obj), None
+        if backend.is_one_series and not smooth and (not borrow or isinstance(borrow, LearnedTail)):
+            obj, given = self._as_read(dim, given, backend.in_time_order)
+            backend, dim = backend_of(obj), None
         accessor = MeanMethods[Any, Any](obj)
-        table = one_column(host.to_table(accessor.mean(dim, **given)), "mean('bytes')")
+        table = one_column(backend.to_table(accessor.mean(dim, **given)), "mean('bytes')")
         plain = None
         with contextlib.suppress(TypeError):  # buckets have no sample mean
             means_as_given = accessor.mean(
                 dim, method="sample", cluster=given["cluster"], **only(given, *_OF_THE_DATA)
             )
-            plain = pd.Series(host.to_table(means_as_given))
+            plain = pd.Series(backend.to_table(means_as_given))
             # To the sample mean of a DataFrame, the flags for censoring are one more column.
             plain = plain if len(plain) == len(table) else plain[table.index]
-        named = limited(host.label(), cap, floor)
+        named = limited(backend.label(), cap, floor)
         return means.draw(
             table,
             plain,
@@ -217,7 +218,7 @@ class EstimatePlots(PlotBase):
         """Draw each time bin's estimate in its normal range, and mark the alerts.
 
         Bins that are not judged, in the warm-up or for having too few values, are grey. Up to 12
-        routes, hosts or other groups each get a panel.
+        routes, backends or other groups each get a panel.
 
         Read more in :doc:`/live`.
 
@@ -246,10 +247,10 @@ class EstimatePlots(PlotBase):
         given = options_of(locals(), *LOOK)
         from tailaccessor.plot import alerts
 
-        host = host_of(self._obj, dim)
+        backend = backend_of(self._obj, dim)
         result = LiveMethods[Any, Any](self._obj).alerts(dim, **given)
-        table = one_column(host.to_panels(result), "alerts('bytes')")
-        return alerts.draw(table, limited(host.label(), cap, floor), look_of(locals()))
+        table = one_column(backend.to_panels(result), "alerts('bytes')")
+        return alerts.draw(table, limited(backend.label(), cap, floor), look_of(locals()))
 
     @public
     def compare(
@@ -323,13 +324,16 @@ class EstimatePlots(PlotBase):
         given = options_of(locals(), "relative", *LOOK)
         from tailaccessor.plot import differences
 
-        host = host_of(self._obj, dim)
+        backend = backend_of(self._obj, dim)
         accessor = ExperimentMethods[Any, Any](self._obj)
-        table = one_column(host.to_table(accessor.compare(dim, **given)), "compare('revenue')")
+        table = one_column(backend.to_table(accessor.compare(dim, **given)), "compare('revenue')")
         look = look_of({**locals(), "label": entry_for(borrow) if label is None else label})
         same = only(given, "baseline", "level", *_OF_THE_DATA)
-        tables = table, pd.DataFrame(host.to_table(accessor.compare(dim, method="sample", **same)))
-        named = limited(host.label(), cap, floor)
+        tables = (
+            table,
+            pd.DataFrame(backend.to_table(accessor.compare(dim, method="sample", **same))),
+        )
+        named = limited(backend.label(), cap, floor)
         return differences.draw(*tables, named, baseline, relative, ci, look)
 
     @public
@@ -408,27 +412,27 @@ class EstimatePlots(PlotBase):
         given = options_of(locals(), *LOOK)
         from tailaccessor.plot import levels, means, style
 
-        host, look = host_of(self._obj, dim), look_of(locals())
-        if host.is_one_series or np.ndim(q) or np.ndim(at):
+        backend, look = backend_of(self._obj, dim), look_of(locals())
+        if backend.is_one_series or np.ndim(q) or np.ndim(at):
             raise TypeError(
                 "plot.quantile draws one level for windows or groups, as in "
                 "series.rolling(500).heavytail.plot.quantile(0.99). For one sample, use "
                 "plot.return_level()."
             )
-        moving = host.moving()
+        moving = backend.moving()
         result = ExtremeMethods[Any, Any](self._obj).quantile(dim=dim, **given)
-        table = one_column(host.to_table(result), "quantile(0.99, 'bytes')")
+        table = one_column(backend.to_table(result), "quantile(0.99, 'bytes')")
         if moving is None:
             what = f"{style.percent(q)} quantile"
             drawn: Axes = means.draw(
-                table, None, host.label(), ci, [], look, what=what, entry=entry_for(borrow)
+                table, None, backend.label(), ci, [], look, what=what, entry=entry_for(borrow)
             )
             return drawn
         values = in_seconds(moving[0])
         ends = -np.inf if floor is None else seconds(floor), np.inf if cap is None else seconds(cap)
         test = backtest(values, table, moving[1], q, ends)
-        plain = all(given[name] is None for name in TALLIES)
-        return levels.breaches(values, test, host.label(), q, ci, plain, look)
+        plain = all(given[name] is None for name in WEIGHTS_AND_FLAGS)
+        return levels.breaches(values, test, backend.label(), q, ci, plain, look)
 
     @public
     def return_level(
@@ -515,19 +519,20 @@ class EstimatePlots(PlotBase):
 
         if np.ndim(at):
             raise TypeError("The curves of one date can be drawn: give at= a single value.")
-        host = with_beside(host_of(self._obj, dim), given).records(chosen=dim is not None)
-        if isinstance(threshold, int | float) and host.is_one_series and host.units()[0]:
+        backend = with_auxiliary(backend_of(self._obj, dim), given)
+        backend = by_station(backend.records(chosen=dim is not None))
+        if isinstance(threshold, int | float) and backend.is_one_series and backend.units()[0]:
             given["threshold"] = pd.Timedelta(seconds=threshold)  # as on the axis
         try:
-            points = return_points(host, partial(request_for, host=host), given, longest)
+            points = return_points(backend, partial(request_for, backend=backend), given, longest)
         except NoFitError:
-            named_dims = dim is not None and isinstance(host.data, xr.DataArray)
-            if host.is_one_series or named_dims or not isinstance(host.data, _ONE_VARIABLE):
+            named_dims = dim is not None and isinstance(backend.data, xr.DataArray)
+            if backend.is_one_series or named_dims or not isinstance(backend.data, _ONE_VARIABLE):
                 raise
             warn_user("No single group or station can be fitted, so all are drawn as one sample.")
             series, given = self._pooled(dim, given)
-            host = with_beside(host_of(series), given)
-            points = return_points(host, partial(request_for, host=host), given, longest)
-        pooled = " and ".join(map(str, host.pooled_names()))
+            backend = with_auxiliary(backend_of(series), given)
+            points = return_points(backend, partial(request_for, backend=backend), given, longest)
+        pooled = " and ".join(map(str, backend.pooled_names()))
         entry = entry_for(borrow) + (f", pooled over {pooled}" if pooled else "")
-        return levels.return_levels(points, host.label(), entry, ci, look_of(locals()))
+        return levels.return_levels(points, backend.label(), entry, ci, look_of(locals()))

@@ -23,12 +23,12 @@ from tailaccessor.accessor.base import (
     public,
 )
 from tailaccessor.accessor.means import MeanMethod
+from tailaccessor.backends import backend_of
+from tailaccessor.backends.base import Backend, Outcome
 from tailaccessor.core.options import check_options, check_share
-from tailaccessor.engine.comparer import Comparer
+from tailaccessor.engine.across_groups.comparer import Comparer
 from tailaccessor.engine.learned_tail import LearnedTail
-from tailaccessor.engine.reducer import Reducer
-from tailaccessor.hosts import host_of
-from tailaccessor.hosts.base import Host
+from tailaccessor.engine.requests.request import Request
 
 Alternative = Literal["two-sided", "greater", "less"]
 
@@ -138,10 +138,9 @@ class ExperimentMethods(AccessorBase[Plain, Detailed]):
         if ci is None:
             raise TypeError("compare() always gives an interval: pass a number, as in ci=0.95.")
 
-        def run(host: Host, reducer: Reducer) -> Any:
-            comparer = Comparer(reducer.request, baseline, level, alternative)
-            reducer.request = replace(reducer.request, only=comparer.reads)
-            return host.compare(reducer, comparer)
+        def run(backend: Backend, request: Request) -> Outcome:
+            comparer = Comparer(request, baseline, level, alternative)
+            return backend.compare(replace(request, only=comparer.reads), comparer)
 
         if isinstance(cast(object, borrow), LearnedTail):
             raise ValueError(
@@ -149,7 +148,7 @@ class ExperimentMethods(AccessorBase[Plain, Detailed]):
                 "sharing the tail of their own values. Use borrow=True."
             )
         name = "compare" if check_options({"borrow": borrow}).borrow else "mean"
-        return self._reduce(name, options, host_of(self._obj, dim), run)
+        return self._reduce(name, options, backend_of(self._obj, dim), run)
 
     @public
     def sample_size(

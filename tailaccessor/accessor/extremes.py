@@ -24,8 +24,8 @@ from tailaccessor.accessor.base import (
     public,
     reduction,
 )
+from tailaccessor.backends import backend_of
 from tailaccessor.distribution import TailDistribution, Units, fit_distribution
-from tailaccessor.hosts import host_of
 
 QuantileMethod = Literal["gpd", "gev", "weissman", "bias_reduced", "corrected_hill"]
 
@@ -503,13 +503,13 @@ class ExtremeMethods(AccessorBase[Plain, Detailed]):
         >>> np.quantile(totals, [0.5, 0.995]).round()
         array([194., 356.])
         """
-        given, host = options_of(locals()), host_of(self._obj, dim)
-        host.check_one_sample("distribution()")
+        given, backend = options_of(locals()), backend_of(self._obj, dim)
+        backend.check_one_sample("distribution()")
 
-        def fields_of(options: dict[str, Any]) -> Any:
-            return host.to_rows(self._reduce("distribution", {**options, "dim": dim})).iloc[0]
+        def fields_of(name: str, options: dict[str, Any]) -> Any:
+            return backend.to_rows(self._reduce(name, {**options, "dim": dim})).iloc[0]
 
-        return fit_distribution(fields_of, given, Units(*host.units()))
+        return fit_distribution(fields_of, given, Units(*backend.units()))
 
     @reduction
     def extremal_index(

@@ -17,8 +17,8 @@ from tailaccessor.accessor.base import (
     options_of,
     public,
 )
-from tailaccessor.accessor.glossary import F
-from tailaccessor.hosts import host_of
+from tailaccessor.accessor.docstrings import F
+from tailaccessor.backends import backend_of
 
 
 def _explained(method: F) -> F:
@@ -167,8 +167,8 @@ class FrameMethods(AccessorBase[Plain, Detailed]):
 
     def _regress(self, name: str, arguments: dict[str, Any]) -> Any:
         divides = not arguments["intercept"] or bool(arguments["power"])
-        host = host_of(self._obj).pair(arguments["y"], arguments["x"], divides)
-        return self._reduce(name, options_of(arguments, "y", "x"), host)
+        backend = backend_of(self._obj).pair(arguments["y"], arguments["x"], divides)
+        return self._reduce(name, options_of(arguments, "y", "x"), backend)
 
     @public
     def cov(
@@ -216,4 +216,4 @@ class FrameMethods(AccessorBase[Plain, Detailed]):
         a    1.5  1.5
         sum  1.5  3.0
         """
-        return self._reduce("cov", locals(), run=lambda host, reducer: host.pairwise(reducer))
+        return self._reduce("cov", locals(), run=lambda backend, one: backend.pairwise(one))

@@ -13,13 +13,13 @@ from tailaccessor.accessor.base import (
     Tails,
     options_of,
     public,
-    with_beside,
+    with_auxiliary,
     with_flags,
 )
 from tailaccessor.accessor.experiments import Alternative
+from tailaccessor.backends import backend_of
+from tailaccessor.engine.across_groups.learn_tail import learned_tail_of, prior_requests
 from tailaccessor.engine.learned_tail import LearnedTail
-from tailaccessor.engine.student import learned_from, students
-from tailaccessor.hosts import host_of
 
 
 class LiveMethods(AccessorBase[Plain, Detailed]):
@@ -78,13 +78,12 @@ class LiveMethods(AccessorBase[Plain, Detailed]):
         upper       17664
         Name: bytes, dtype: int64
         """
-        given, host = options_of(locals()), host_of(self._obj, dim)
-        each = students(with_flags(given), host.in_time_order)
-        host = with_beside(host, given)
-        for student in each.values():
-            host.reduce(student)
-        lessons = host.computed({key: student.lessons for key, student in each.items()})
-        return learned_from(each[0].request, lessons, by_name=not host.columns_are_groups)
+        given, backend = options_of(locals()), backend_of(self._obj, dim)
+        means, quantiles = prior_requests(with_flags(given), backend.in_time_order)
+        backend = with_auxiliary(backend, given)
+        by_sign = {sign: backend.fit_priors(request) for sign, request in quantiles.items()}
+        of_means, by_sign = backend.computed([backend.fit_priors(means), by_sign])
+        return learned_tail_of(means.options, of_means, by_sign, not backend.columns_are_groups)
 
     @public
     def alerts(

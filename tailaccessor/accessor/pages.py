@@ -9,25 +9,24 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
-from tailaccessor.accessor.base import request_for, with_beside
+from tailaccessor.accessor.base import request_for, with_auxiliary
 from tailaccessor.accessor.estimate_plots import EstimatePlots
 from tailaccessor.accessor.plot_base import only
 from tailaccessor.accessor.series import SeriesMethods
 from tailaccessor.accessor.tails import TailMethods
-from tailaccessor.catalog import STANDARD_FIELDS, TALLIES
+from tailaccessor.backends import backend_of
+from tailaccessor.backends.base import Series, quantity_label
+from tailaccessor.catalog import STANDARD_FIELDS, WEIGHTS_AND_FLAGS
 from tailaccessor.core.options import check_options
 from tailaccessor.diagnostics import answers
 from tailaccessor.diagnostics.fit_points import TailPoints, tail_points
 from tailaccessor.diagnostics.stability import PLACING, reduction_of
-from tailaccessor.engine.reducer import Reducer
 from tailaccessor.estimators.gpd.model import LEVEL, LEVEL_IF_PLACED
-from tailaccessor.hosts import host_of
-from tailaccessor.hosts.base import Series, quantity_label
 
 if TYPE_CHECKING:
     from tailaccessor.plot.look import Look
 
-_OF_THE_DATA = (*TALLIES, "tail", "cap", "floor")
+_OF_THE_DATA = (*WEIGHTS_AND_FLAGS, "tail", "cap", "floor")
 _OF_A_PATH = (*_OF_THE_DATA, "ci", "dependence")
 
 
@@ -35,7 +34,7 @@ def fit_points(series: Series, given: dict[str, Any]) -> TailPoints:
     """The fit, and the values beside it."""
     accessor = TailMethods[Any, Any](series)
     fit = accessor.fit(**given)
-    read = accessor._reduce("distribution", {"method": "sample", **only(given, *_OF_THE_DATA)})
+    read = accessor._reduce("observations", only(given, *_OF_THE_DATA))
     sign = -1 if given["tail"] == "lower" else 1
     return tail_points(fit, read["observed"], sign, given.get("ci", 0.95))
 
@@ -62,9 +61,9 @@ def path_of(series: Series, of: Any, options: dict[str, Any]) -> pd.DataFrame:
 def chosen_threshold(series: Series, of: str, given: dict[str, Any]) -> Series:
     """The fields of the estimate that a table's quantity would get by default."""
     given = {option: value for option, value in given.items() if value is not None}
-    host = with_beside(host_of(series), given)
-    request = replace(request_for(reduction_of(of), given, host), only=STANDARD_FIELDS)
-    fields: Series = host.reduce(Reducer(request))
+    backend = with_auxiliary(backend_of(series), given)
+    request = replace(request_for(reduction_of(of), given, backend), only=STANDARD_FIELDS)
+    fields: Series = backend.reduce(request).result
     return fields
 
 
@@ -80,10 +79,8 @@ def page_of_a_tail(series: Series, given: dict[str, Any], look: "Look") -> Any:
     usual = given["tail"] == "upper" and rule.usual
     of_mean = same | {"tail": None if usual else given["tail"], "xi": given["xi"]}
     marked = {} if rule.usual else {"threshold": points.fit["threshold"]}
-    means, mean = (
-        path_of(series, "mean", of_mean),
-        chosen_threshold(series, "mean", of_mean | marked),
-    )
+    means = path_of(series, "mean", of_mean)
+    mean = chosen_threshold(series, "mean", of_mean | marked)
 
     level = LEVEL if rule.climbs else LEVEL_IF_PLACED
     titles = {

@@ -7,11 +7,11 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
-from tailaccessor.accessor.base import Borrow, Dim, with_beside
-from tailaccessor.hosts import host_of
-from tailaccessor.hosts.base import Series, Table
-from tailaccessor.hosts.tallies import ROLES
-from tailaccessor.hosts.values import read_column
+from tailaccessor.accessor.base import Borrow, Dim, with_auxiliary
+from tailaccessor.backends import backend_of
+from tailaccessor.backends.auxiliary import ROLES
+from tailaccessor.backends.base import Series, Table
+from tailaccessor.backends.values import read_column
 
 if TYPE_CHECKING:
     from tailaccessor.plot.look import Look
@@ -82,12 +82,12 @@ class PlotBase:
 
     def _pooled(self, dim: Dim, given: Mapping[str, Any]) -> tuple[Series, dict[str, Any]]:
         """The values of all groups as one Series, and the options as they go with that."""
-        host = with_beside(host_of(self._obj, dim), given)
-        series, columns = host.all_values(), host.beside_values()
-        beside = {
+        backend = with_auxiliary(backend_of(self._obj, dim), given)
+        series, columns = backend.all_values(), backend.auxiliary_values()
+        auxiliary = {
             name: columns[role] for name, role in ROLES.items() if given.get(name) is not None
         }
-        return series, {**given, **beside}
+        return series, {**given, **auxiliary}
 
     def _sample(self, dim: Dim, given: Mapping[str, Any]) -> tuple[Series, dict[str, Any]]:
         """The same in plain numbers."""

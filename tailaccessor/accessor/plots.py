@@ -28,8 +28,8 @@ from tailaccessor.accessor.pages import (
 )
 from tailaccessor.accessor.plot_base import LOOK, look_of
 from tailaccessor.accessor.series import LagMethod, Quantity, SeriesMethods
+from tailaccessor.backends.base import quantity_label
 from tailaccessor.core.options import check_choice
-from tailaccessor.hosts.base import quantity_label
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

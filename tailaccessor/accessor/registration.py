@@ -1,4 +1,4 @@
-"""Attaches ``.heavytail`` to the hosts' classes."""
+"""Attaches ``.heavytail`` to the backends' classes."""
 
 import sys
 from typing import Any
@@ -7,7 +7,7 @@ import pandas as pd
 import xarray as xr
 
 from tailaccessor.accessor import HeavyTailAccessor
-from tailaccessor.hosts import PANDAS_GROUPS, PANDAS_WINDOWS, private
+from tailaccessor.backends import PANDAS_GROUPS, PANDAS_WINDOWS, private
 
 _NAME = "heavytail"
 
@@ -25,8 +25,8 @@ def register() -> None:
     pd.api.extensions.register_dataframe_accessor(_NAME)(HeavyTailAccessor)
     xr.register_dataarray_accessor(_NAME)(HeavyTailAccessor)
     xr.register_dataset_accessor(_NAME)(HeavyTailAccessor)
-    for host in (*PANDAS_GROUPS, *PANDAS_WINDOWS, *private.XARRAY_WRAPPERS):
-        setattr(host, _NAME, _Attribute())
+    for backend in (*PANDAS_GROUPS, *PANDAS_WINDOWS, *private.XARRAY_WRAPPERS):
+        setattr(backend, _NAME, _Attribute())
     private.keep_times_on_selection()
     if "dask.dataframe" in sys.modules:
         register_dask()
@@ -38,7 +38,7 @@ def register_dask() -> None:
         import dask.dataframe as dd
     except ImportError as error:
         raise ImportError("This needs dask: install tailaccessor with its 'dask' extra.") from error
-    from tailaccessor.hosts.dask.frames import GROUPBY, RESAMPLER
+    from tailaccessor.backends.dask.frames import GROUPBY, RESAMPLER
 
-    for host in (dd.Series, dd.DataFrame, GROUPBY, RESAMPLER):
-        setattr(host, _NAME, _Attribute())
+    for backend in (dd.Series, dd.DataFrame, GROUPBY, RESAMPLER):
+        setattr(backend, _NAME, _Attribute())

@@ -20,15 +20,15 @@ from tailaccessor.accessor.base import (
     Threshold,
     options_of,
     public,
-    with_beside,
+    with_auxiliary,
     with_flags,
 )
-from tailaccessor.core.sample import Columns
+from tailaccessor.backends import backend_of
+from tailaccessor.backends.base import Series, Table
 from tailaccessor.core.status import warn_user
 from tailaccessor.diagnostics.declustering import peak_positions
 from tailaccessor.diagnostics.stability import fields_in_data_units, stability_table
-from tailaccessor.hosts import host_of
-from tailaccessor.hosts.base import Series, Table
+from tailaccessor.samples.sample import Columns
 from tailaccessor.timeseries.arma_result import ArmaOrder
 from tailaccessor.timeseries.arma_search import arma_order
 from tailaccessor.timeseries.lag_tables import LagRequest, lag_table
@@ -136,10 +136,10 @@ class SeriesMethods(AccessorBase[Plain, Detailed]):
         100       0.38   0.17   0.71
         1000      0.56   0.47   0.67
         """
-        given, host = options_of(locals(), "of"), host_of(self._obj, dim)
-        return with_beside(host, given).along(
-            lambda series, beside: stability_table(
-                series, beside, of, with_flags(given), host.in_time_order
+        given, backend = options_of(locals(), "of"), backend_of(self._obj, dim)
+        return with_auxiliary(backend, given).along(
+            lambda series, auxiliary: stability_table(
+                series, auxiliary, of, with_flags(given), backend.in_time_order
             ),
             in_data_units=fields_in_data_units(of),
         )
@@ -182,8 +182,8 @@ class SeriesMethods(AccessorBase[Plain, Detailed]):
         7    9
         dtype: int64
         """
-        given, host = options_of(locals()), host_of(self._obj, dim)
-        return host.pick(peak_positions(host.series(), given))
+        given, backend = options_of(locals()), backend_of(self._obj, dim)
+        return backend.pick(peak_positions(backend.series(), given))
 
     @public
     def acovf(
@@ -394,18 +394,18 @@ class SeriesMethods(AccessorBase[Plain, Detailed]):
         >>> noise.ewm(alpha=0.3, adjust=False).mean().heavytail.arma_order(max_ar=2, max_ma=2).order
         (1, 0)
         """
-        return arma_order(host_of(self._obj, dim).series(), max_ar, max_ma, acf)
+        return arma_order(backend_of(self._obj, dim).series(), max_ar, max_ma, acf)
 
     def _lags(self, kind: str, arguments: dict[str, Any]) -> Any:
         request = LagRequest.check(kind, options_of(arguments, "nlags"))
         notes: dict[str, None] = {}
 
-        def table(series: Series, beside: Columns) -> Table:
+        def table(series: Series, auxiliary: Columns) -> Table:
             result, said = lag_table(request, series, arguments["nlags"])
             notes.update(dict.fromkeys(said))
             return result
 
-        result = host_of(self._obj, arguments["dim"]).along(table, lagged=True)
+        result = backend_of(self._obj, arguments["dim"]).along(table, lagged=True)
         if notes:
             warn_user(" ".join(notes))
         return result

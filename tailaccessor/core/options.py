@@ -5,29 +5,57 @@ import decimal
 import math
 import numbers
 from collections.abc import Callable, Collection, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, fields
 from statistics import NormalDist
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from tailaccessor.core.arrays import Floats, nanoseconds
 from tailaccessor.core.rules import AUTO, PLACED, RULES, Rule
+from tailaccessor.numerics.arrays import Floats, nanoseconds
 
 MIN_VALUES = 30  # the default threshold then leaves 10 excesses, and two tails do not meet
 MIN_VALUES_TO_BORROW = 10  # enough for a scale from three excesses, in each tail
 MIN_EXCESSES = 5  # with fewer, the likelihood of two parameters seldom has a peak
-MIN_WARMUP = 3  # windows, so that one freak among them is outvoted
+MIN_WARMUP = 3  # windows, so that one outlier among them is outvoted
 ALTERNATIVES = ("two-sided", "greater", "less")
 
 
 class SharedShape(NamedTuple):
-    """A shape that is not fitted to the row itself: known, or pooled over rows."""
+    """A shape that is not fitted to the group itself: known, or pooled over groups."""
 
     shape: float
     se: float = 0.0
     pvalue: float = math.nan
     for_means: float = math.inf  # the largest shape that a mean's estimate may use
+
+
+@dataclass(frozen=True)
+class SmoothingOptions:
+    """What ``smooth=True`` reads of a call: the level of its limits, and the range of the values."""
+
+    ci: float | None = None
+    floor: float | None = None
+    cap: float | None = None
+
+
+@dataclass(frozen=True)
+class AlertOptions:
+    """The options that only ``alerts`` has."""
+
+    alpha: float
+    warmup: int
+    alternative: str = "two-sided"
+
+
+@dataclass(frozen=True)
+class SampleSizeOptions:
+    """The options that only ``sample_size`` has."""
+
+    lift: float
+    power: float = 0.8
+    alpha: float = 0.05
+    ratio: float = 1.0
 
 
 @dataclass(frozen=True)
@@ -45,10 +73,9 @@ class Options:
     dependence: int | str | None = None
     xi: float | str | Mapping[int, SharedShape] | None = None  # "pooled" becomes each tail's shape
     borrow: bool = False
-    smooth: bool = False
     cap: float | None = None
     floor: float | None = None
-    counts: bool = False  # the host holds the column itself, as for the next five
+    counts: bool = False  # the backend holds the column itself, as for the next five
     weights: bool = False
     censored: bool = False
     cluster: bool = False
@@ -76,28 +103,20 @@ class Options:
     form: str | None = None
     power: float | None = None
     intercept: bool = False
-    lift: float = math.nan
-    ratio: float = 1.0
-    alpha: float = math.nan
-    alternative: str = "two-sided"
-    warmup: int = 0  # above 0 in alerts alone
+    smoothing: SmoothingOptions | None = None
+    alerts: AlertOptions | None = None
+    sample_size: SampleSizeOptions | None = None
     # Derived from the call and the data.
     durations: frozenset[str] = frozenset()  # the options that were given as durations
     models_ties: bool = False  # a mean does not: it is that of the recorded values
     fewest: int = MIN_VALUES  # values that the method can model
     of_maxima: bool = False  # each value is that of one block of time
-    lending: str = "borrow=True"  # how the user asked groups to borrow, for messages
-    for_later: bool = False  # what is learned must serve other data, at any `ci`
+    stores_prior: bool = False  # in learn_tail, whose prior must serve other data at any `ci`
 
     @property
     def min_values(self) -> int:
         """The fewest values that are modelled."""
         return MIN_VALUES_TO_BORROW if self.borrow else self.fewest
-
-    @property
-    def joins_rows(self) -> bool:
-        """Whether a few numbers of all rows meet in a last step, as in smoothing and in alerts."""
-        return self.smooth or self.warmup > 0
 
     @property
     def z(self) -> float:
@@ -140,7 +159,7 @@ class Options:
         return SharedShape(self.xi) if isinstance(self.xi, float) else None
 
 
-def check_options(given: Mapping[str, Any], **derived: Any) -> Options:
+def check_options(given: Mapping[str, Any], reduction: str = "") -> Options:
     """Check what the user typed. None stands for an option left at its default."""
     given = {name: value for name, value in given.items() if value is not None}
     placed = [name for name in ("threshold", "k", "tail_fraction") if name in given]
@@ -151,7 +170,12 @@ def check_options(given: Mapping[str, Any], **derived: Any) -> Options:
         )
     durations = frozenset(name for name, value in given.items() if _is_duration(value))
     checked = {name: _CHECKS[name](name, value) for name, value in given.items()}
-    return Options(**checked, **derived, durations=durations)
+    if checked.pop("smooth", False):
+        checked["smoothing"] = SmoothingOptions(*map(checked.get, ("ci", "floor", "cap")))
+    if record := {"alerts": AlertOptions, "sample_size": SampleSizeOptions}.get(reduction):
+        own = checked.keys() & {one.name for one in fields(record)}
+        checked[reduction] = record(**{name: checked.pop(name) for name in own})
+    return Options(**checked, durations=durations)
 
 
 def check_choice(name: str, value: Any, choices: Collection[str]) -> str:

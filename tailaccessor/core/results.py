@@ -1,11 +1,11 @@
-"""What estimators return: records with an array for each field and an entry for each row."""
+"""What estimators return: records with an array for each field and an entry for each group."""
 
 from dataclasses import dataclass, replace
 from typing import Any, NamedTuple, Self, TypeVar
 
 import numpy as np
 
-from tailaccessor.core.arrays import Fields, Floats, Ints
+from tailaccessor.numerics.arrays import Bools, Fields, Floats, Ints
 
 # The value of a field that an estimator leaves out. The user gets NaN, 0 or the status "ok".
 ABSENT: Any = np.float64("nan")
@@ -25,6 +25,15 @@ class Limits(NamedTuple):
         """``z`` standard errors to either side."""
         return cls(estimate - z * se, estimate + z * se, se)
 
+    def around(self, estimate: Floats) -> "Limits":
+        """Return the limits, moved outward as far as is needed to hold the estimate."""
+        return Limits(np.fmin(self.lower, estimate), np.fmax(self.upper, estimate), self.se)
+
+    def within(self, floor: float | None, cap: float | None) -> "Limits":
+        """Return the limits of a quantity that is known to lie between ``floor`` and ``cap``."""
+        lower = self.lower if floor is None else np.maximum(self.lower, floor)
+        return Limits(lower, self.upper if cap is None else np.minimum(self.upper, cap), self.se)
+
 
 @dataclass(frozen=True, kw_only=True)
 class Result:
@@ -39,11 +48,17 @@ class Result:
     n_tail: Ints = ABSENT
     status: Ints = ABSENT
     dependence: Ints = ABSENT
-    doubt: Floats = ABSENT  # the log odds against the model, which only the warning reads
+    log_odds_against: Floats = ABSENT  # the model; only the warning reads them
 
     def fields(self) -> Fields:
         """The fields that were set, by name."""
         return {name: values for name, values in vars(self).items() if values is not ABSENT}
+
+    def write_into(self, table: Fields, groups: Bools | Ints) -> None:
+        """Copy the fields that the table has into its entries for these groups."""
+        for name, values in self.fields().items():
+            if name in table:
+                table[name][groups] = values
 
     def extended(self, kind: type[R]) -> R:
         """The same fields in a record that has more."""

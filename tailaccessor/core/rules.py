@@ -5,10 +5,10 @@ from typing import NamedTuple, TypeAlias
 
 import numpy as np
 
-from tailaccessor.core.arrays import Floats, Ints
-from tailaccessor.core.sample import Sample, row_median
+from tailaccessor.numerics.arrays import Floats, Ints
+from tailaccessor.samples.sample import Sample, row_median
 
-# Gives each row's estimate and its standard error from that row's k largest values.
+# Gives each group's estimate and its standard error from that group's k largest values.
 Path: TypeAlias = Callable[[Ints], tuple[Floats, Floats]]
 
 _RANK_POWER = 0.3  # the weight that Reiss and Thomas recommend
@@ -52,8 +52,7 @@ def _reiss_thomas(path: Path, n: Ints) -> Ints:
         spread = grid[:, :last] ** _RANK_POWER * np.abs(estimates[:, :last] - median[:, None])
         mean = np.where(np.isfinite(spread), spread, 0.0).sum(axis=1) / usable
         criterion[:, last - 1] = np.where(usable >= _FEWEST_POINTS, mean, np.inf)
-    best: Ints = grid[np.arange(len(n)), criterion.argmin(axis=1)]
-    return best
+    return grid[np.arange(len(n)), criterion.argmin(axis=1)]
 
 
 def _stable_count(path: Path, n: Ints) -> Ints:

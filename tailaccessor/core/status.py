@@ -12,7 +12,7 @@ from types import FrameType
 
 import numpy as np
 
-from tailaccessor.core.arrays import Bools, Ints
+from tailaccessor.numerics.arrays import Bools, Ints
 
 _PACKAGE = str(Path(__file__).parents[1]) + os.sep
 _HELD: ContextVar[list[str] | None] = ContextVar("held warnings", default=None)
@@ -36,7 +36,7 @@ STATUS_NAMES = [status.name.lower() for status in Status]
 
 
 def first_that_holds(*cases: tuple[Bools | bool, Status]) -> Ints:
-    """Each row's status: that of the first case which holds for it, and else OK."""
+    """Each group's status: that of the first case which holds for it, and else OK."""
     status: Ints = np.zeros(1, dtype=np.int64)
     for holds, then in reversed(cases):
         status = np.where(holds, then.value, status)
@@ -77,8 +77,10 @@ def one_warning() -> Iterator[None]:
         warn_user(" ".join(held))
 
 
-def warn_user(message: str) -> None:
-    """A HeavyTailWarning that points at the user's own line."""
+def warn_user(*messages: str) -> None:
+    """Give one HeavyTailWarning with these messages, if there are any, at the user's own line."""
+    if not (message := " ".join(dict.fromkeys(messages))):
+        return
     if (held := _HELD.get()) is not None:
         if not any(message in one for one in held):
             held[:] = [*(one for one in held if one not in message), message]

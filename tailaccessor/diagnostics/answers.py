@@ -5,10 +5,10 @@ from collections.abc import Callable
 import numpy as np
 import pandas as pd
 
-from tailaccessor.core.arrays import Floats
+from tailaccessor.backends.base import Series
 from tailaccessor.diagnostics.fit_points import TailPoints
 from tailaccessor.estimators.gpd.distribution import mean_excess
-from tailaccessor.hosts.base import Series
+from tailaccessor.numerics.arrays import Floats
 
 _LARGEST = 5  # values that count as the largest
 _WIDER = 1.5  # times a band that holds at each point, so that it holds along the whole curve

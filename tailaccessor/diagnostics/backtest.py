@@ -6,9 +6,9 @@ import numpy as np
 import pandas as pd
 import scipy
 
-from tailaccessor.core.arrays import Bools, Floats, Ints
-from tailaccessor.hosts.base import Series
-from tailaccessor.hosts.pandas.results import as_floats
+from tailaccessor.backends.base import Series
+from tailaccessor.backends.pandas.results import as_floats
+from tailaccessor.numerics.arrays import Bools, Floats, Ints
 
 
 class Backtest(NamedTuple):
@@ -40,8 +40,7 @@ class Backtest(NamedTuple):
     def pairs_if_independent(self) -> Floats:
         """The same, as it would be on average."""
         pairs = self.pairs
-        expected: Floats = np.outer(pairs.sum(axis=1), pairs.sum(axis=0)) / max(pairs.sum(), 1)
-        return expected
+        return np.outer(pairs.sum(axis=1), pairs.sum(axis=0)) / max(int(pairs.sum()), 1)
 
     @property
     def independence_pvalue(self) -> float:

@@ -5,21 +5,21 @@ from typing import Any
 
 import numpy as np
 
-from tailaccessor.core.arrays import Ints
-from tailaccessor.core.sample import Sample
+from tailaccessor.backends.base import Series
+from tailaccessor.backends.pandas.whole import read_for
+from tailaccessor.backends.times import time_column, time_index
 from tailaccessor.core.status import warn_user
-from tailaccessor.engine import doubts
-from tailaccessor.engine.request import Request
+from tailaccessor.engine.checks import usage
+from tailaccessor.engine.requests.parsing import make_request
 from tailaccessor.engine.screening import options_as_read, sample_as_read
 from tailaccessor.estimators.quantities.extremal_index import cluster_peaks, runs
-from tailaccessor.hosts.base import Series
-from tailaccessor.hosts.pandas.whole import read_for
-from tailaccessor.hosts.times import time_column, time_index
+from tailaccessor.numerics.arrays import Ints
+from tailaccessor.samples.sample import Sample
 
 
 def peak_positions(series: Series, given: Mapping[str, Any]) -> Ints:
     """Where each cluster of exceedances has its most extreme value."""
-    request = Request.check("extremal_index", {**given, "method": "runs"})
+    request = make_request("extremal_index", {**given, "method": "runs"})
     values = read_for(request, series).values.astype(np.float64)
     if np.isnan(values).all():
         return np.zeros(0, np.int64)
@@ -30,6 +30,5 @@ def peak_positions(series: Series, given: Mapping[str, Any]) -> Ints:
     with np.errstate(all="ignore"):
         if "run" not in options.durations:
             exceedances = runs(sample, options).n_tail
-            for message in doubts.about_the_gaps(exceedances, sample.lengths):
-                warn_user(message)
+            warn_user(*usage.about_the_gaps(exceedances, sample.lengths))
         return cluster_peaks(sample, options)

@@ -5,11 +5,11 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from tailaccessor.core.arrays import Floats
+from tailaccessor.backends.base import Series
 from tailaccessor.estimators.empirical import share_limits
 from tailaccessor.estimators.gpd.distribution import box_cox, hazard
 from tailaccessor.estimators.quantities.distribution import Observed
-from tailaccessor.hosts.base import Series
+from tailaccessor.numerics.arrays import Floats
 
 _MOST_POINTS = 1500
 

@@ -7,14 +7,14 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from tailaccessor.catalog import STANDARD_FIELDS, TALLIES
-from tailaccessor.core.arrays import Floats
+from tailaccessor.backends.base import Backend, Labels, Series
+from tailaccessor.backends.pandas.results import as_floats
+from tailaccessor.catalog import STANDARD_FIELDS, WEIGHTS_AND_FLAGS
+from tailaccessor.core.status import warn_user
 from tailaccessor.diagnostics.fit_points import no_fit, ranked
-from tailaccessor.engine.reducer import Reducer
-from tailaccessor.engine.request import Request
+from tailaccessor.engine.requests.request import Request
 from tailaccessor.estimators.quantities.distribution import Observed
-from tailaccessor.hosts.base import Host, Labels, Series
-from tailaccessor.hosts.pandas.results import as_floats
+from tailaccessor.numerics.arrays import Floats
 
 _MOST_TOLD_APART = 8  # curves, by their colours
 _POINTS = 30
@@ -36,7 +36,7 @@ class ReturnPoints(NamedTuple):
 
 
 def return_points(
-    host: Host,
+    backend: Backend,
     request_for: Callable[[str, dict[str, Any]], Request],
     given: Mapping[str, Any],
     longest: float | None,
@@ -47,18 +47,19 @@ def return_points(
         request = request_for(name, options)
         if "period" in options:
             request = replace(request, only=STANDARD_FIELDS)
-        reducer = Reducer(request)
-        result = host.reduce(reducer)
+        result, warnings = backend.reduce(request)
         if warns:
-            reducer.warn()
-        return host.to_rows(result, "period")
+            warn_user(*warnings)
+        return backend.to_rows(result, "period")
 
     # Weights do not say how many values fall in a year.
-    in_years = given["weights"] is None and (given["record"] is not None or host.has_times())
-    reading = "maxima" if given["method"] == "gev" else "dated"
-    same = {name: given[name] for name in (*TALLIES, "tail", "cap", "floor", "numeric_only")}
-    same |= {"method": reading, "record": given["record"]} if in_years else {"method": "sample"}
-    read = rows("distribution", same)
+    in_years = given["weights"] is None and (given["record"] is not None or backend.has_times())
+    same = {
+        name: given[name] for name in (*WEIGHTS_AND_FLAGS, "tail", "cap", "floor", "numeric_only")
+    }
+    if in_years:
+        same |= {"method": "gev" if given["method"] == "gev" else "gpd", "record": given["record"]}
+    read = rows("observations_in_time" if in_years else "observations", same)
     data, n = read["observed"].tolist(), read["n"].to_numpy(np.float64)
     step = np.array([one.years_per_value if isinstance(one, Observed) else np.nan for one in data])
 

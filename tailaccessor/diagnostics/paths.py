@@ -8,15 +8,15 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from tailaccessor.catalog import Estimator
-from tailaccessor.core.arrays import Floats, Ints
 from tailaccessor.core.options import MIN_EXCESSES, Options
 from tailaccessor.core.results import ABSENT, Limits, Result
-from tailaccessor.core.sample import Sample
 from tailaccessor.core.status import Status
 from tailaccessor.estimators import dependence, thresholds
 from tailaccessor.estimators.gpd.mean_excess import maximum_likelihood
 from tailaccessor.estimators.quantities.fit import FitResult
 from tailaccessor.estimators.quantities.means.mean import Mean, MeanModel
+from tailaccessor.numerics.arrays import Floats, Ints
+from tailaccessor.samples.sample import Sample
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -64,7 +64,7 @@ def mean_excess(fit: Estimator, sample: Sample, options: Options) -> Result:
         values = sample.values_of(rows)
         return (values - above[rows, None]) * (values > threshold[rows, None])
 
-    se = np.sqrt(variance * dependence.inflation(sample, 0 * count, influence, options.ci))
+    se = np.sqrt(variance * dependence.design_effect(sample, 0 * count, influence, options.ci))
     return result.with_limits(Limits.symmetric(estimate, se, options.z))
 
 

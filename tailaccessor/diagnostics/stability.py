@@ -8,18 +8,20 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
+from tailaccessor.backends.base import Series
+from tailaccessor.backends.pandas.results import present
+from tailaccessor.backends.pandas.whole import read_for
 from tailaccessor.catalog import STANDARD_FIELDS, Estimator
-from tailaccessor.core.arrays import Fields
 from tailaccessor.core.options import MIN_VALUES, Options, check_choice
 from tailaccessor.core.results import Result
-from tailaccessor.core.sample import Columns, Sample, default_count
 from tailaccessor.diagnostics import paths
-from tailaccessor.engine.reducer import Reducer
-from tailaccessor.engine.request import Request
-from tailaccessor.engine.segments import Segments
-from tailaccessor.hosts.base import Series
-from tailaccessor.hosts.pandas.results import present
-from tailaccessor.hosts.pandas.whole import read_for
+from tailaccessor.engine.block import estimate_sample
+from tailaccessor.engine.requests.parsing import make_request
+from tailaccessor.engine.requests.request import Request
+from tailaccessor.engine.requests.validation import check_column
+from tailaccessor.engine.segments import Segments, Subject
+from tailaccessor.numerics.arrays import Fields
+from tailaccessor.samples.sample import Columns, Sample, default_count
 
 
 class _Quantity(NamedTuple):
@@ -53,7 +55,7 @@ _LONGEST_BLOCK = 200  # bounds the work on long series
 
 
 def stability_table(
-    series: Series, beside: Columns, of: str, given: Mapping[str, Any], in_time_order: bool
+    series: Series, auxiliary: Columns, of: str, given: Mapping[str, Any], in_time_order: bool
 ) -> pd.DataFrame:
     """One row of fields for each point of the grid."""
     quantity = _QUANTITIES[check_choice("of", of, _QUANTITIES)]
@@ -63,7 +65,7 @@ def stability_table(
         raise ValueError("q goes with of='quantile', as in stability(of='quantile', q=0.999).")
     if "lags" in given and not quantity.over_lags:
         raise ValueError("lags goes with of='long_run_variance'. Use dependence= for one lag.")
-    if quantity.over_lags and beside:
+    if quantity.over_lags and auxiliary:
         raise ValueError(
             "of='long_run_variance' reads plain values in their order. Leave out counts, weights, "
             "cluster and censored."
@@ -81,12 +83,12 @@ def stability_table(
     if len(grids) > 1 or "lags" in given:
         raise ValueError(f"Give a list for one of {', '.join(_GRIDS)}, or for none.")
 
-    base = Request.check(name, given, in_time_order)
+    base = make_request(name, given, in_time_order)
     values, durations, *_ = read_for(base, series)
-    sample = Segments.whole(values[None, :], None, beside).sample(np.arange(1))
+    sample = Segments.whole(values[None, :], None, auxiliary).sample(np.arange(1))
     if sample.n[0] < MIN_VALUES:
         raise ValueError(f"stability() needs at least {MIN_VALUES} values, not {sample.n[0]}.")
-    if not grids and "block" in given and "k" not in base.method.honours:
+    if not grids and "block" in given and "k" not in base.method.supports:
         grids = {"block": [given["block"]]}
     over, points = grids.popitem() if grids else _default_grid(quantity, base, int(sample.n[0]))
 
@@ -98,14 +100,14 @@ def stability_table(
     names = STANDARD_FIELDS + quantity.extras
     rows: list[Fields] = []
     for point in points:
-        request = Request.check(
+        request = make_request(
             name, {**given, "dependence" if over == "lags" else over: point}, in_time_order
         )
-        request.check_units("The data", durations)
+        check_column(request, "The data", Subject(series.name, durations))
         request = replace(request, only=names)
         estimator = partial(quantity.path, request.estimator) if quantity.path else None
         with np.errstate(all="ignore"):
-            rows += Reducer(request).of_block(sample, estimator)
+            rows.append(estimate_sample(request, sample, estimator).fields)
     fields = {field: np.concatenate([row[field] for row in rows]) for field in names}
     shown = present(fields, quantity.in_data_units, durations)
     index = pd.Index(points, name={"lags": "lag", "threshold": "level"}.get(over, over))
@@ -126,7 +128,7 @@ def _default_grid(quantity: _Quantity, request: Request, n: int) -> tuple[str, S
     method = request.method
     if quantity.over_lags:
         return "lags", _spread(0, int(np.sqrt(n)), np.linspace)
-    if "k" in method.honours:
+    if "k" in method.supports:
         # Up to half of the values, or ten times the default, and from about n/2000.
         most = int(min((n - 1) // 2, 10 * int(default_count(np.array(n)))) * method.largest_k)
         fewest = min(max(_FEWEST_EXCESSES, n // 2000), most // 2 + 1)

@@ -1,1 +1,1 @@
-"""Runs one checked call on blocks of rows."""
+"""Runs one checked call on blocks of groups."""

@@ -1,23 +1,27 @@
-"""The fields of one block of rows: screened, given to the estimator, and turned the user's way."""
+"""The fields of one block of groups: screened, given to the estimator, and turned the user's way."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import partial
-from typing import Any
+from typing import NamedTuple
 
 import numpy as np
 
 from tailaccessor.catalog import Estimator
-from tailaccessor.core.arrays import Bools, Fields, Ints
 from tailaccessor.core.options import Options
-from tailaccessor.core.results import Result
-from tailaccessor.core.sample import Role, Sample
 from tailaccessor.core.status import Status
 from tailaccessor.engine import screening
-from tailaccessor.engine.allowance import allowing_for_buckets
-from tailaccessor.engine.learner import Knowledge
-from tailaccessor.engine.request import Request
-from tailaccessor.estimators.learning.stages import Learned
-from tailaccessor.estimators.quantities.comparisons.units import Rows
+from tailaccessor.engine.across_groups.prior_fitting import FittedPrior
+from tailaccessor.engine.binning_error import with_binning_error
+from tailaccessor.engine.checks import usage
+from tailaccessor.engine.requests.request import Request
+from tailaccessor.engine.segments import Segments
+from tailaccessor.engine.workers import map_blocks
+from tailaccessor.estimators.experiments.cuped import Rows
+from tailaccessor.estimators.shrinkage.stages import BlockPrior
+from tailaccessor.numerics import cancellation
+from tailaccessor.numerics.arrays import Fields, Ints
+from tailaccessor.samples.sample import Role, Sample
 
 _MIRRORS = {
     "estimate": "estimate",
@@ -43,11 +47,14 @@ def field_dtype(name: str) -> type[np.generic]:
 
 def blank_fields(request: Request, shape: tuple[int, ...]) -> Fields:
     """Those that the user gets, and those that the warning reads."""
-    names = {*request.worked_fields, "n", "n_tail", "status"}
+    names = {*request.fields_to_estimate, "n", "n_tail", "status"}
     names |= {"trend_pvalue"} & set(request.reduction.fields)
     if request.reduction.follows_q and any(one.tail == "auto" for one in request.variants):
         names.add("threshold")  # to see in which tail q lies
-    names |= {"doubt"} if request.learned is not None or request.options.at is not None else set()
+    if request.learned is not None or request.options.at is not None:
+        names.add("log_odds_against")
+    if request.options.xi == "pooled":
+        names.add("shape_pvalue")
     dtypes = {name: field_dtype(name) for name in names}
     return {
         name: np.full(shape, np.nan if dtype is np.float64 else 0, dtype)
@@ -55,16 +62,83 @@ def blank_fields(request: Request, shape: tuple[int, ...]) -> Fields:
     }
 
 
+class Estimates(NamedTuple):
+    """The fields of some groups, with a group's variants next to each other, and their warnings."""
+
+    fields: Fields
+    warnings: frozenset[str] = frozenset()
+    status_counts: Ints | int = 0  # indexed by the status; they are counted in the third step
+
+
+def estimate_blocks(
+    requests: Sequence[Request],
+    segments: Segments,
+    priors: Sequence[FittedPrior | None],
+    threads: bool,
+    estimator: Estimator | None = None,
+) -> list[Estimates]:
+    """Run each request on every block of groups. An ``estimator`` replaces the requests' own."""
+    if all(request.reads_ranks_alone for request in requests):
+        segments = segments.as_windows()
+    # Where series have priors of their own, no block may mix them.
+    series = dict(segments.by_series()) if any(one and one.by_series for one in priors) else {}
+    keys, key_of = list(series), np.zeros(len(segments) if series else 0, np.int64)
+    for place, groups in enumerate(series.values()):
+        key_of[groups] = place
+
+    def of_block(number: int, sample: Sample) -> list[Estimates]:
+        found = []
+        for request, prior in zip(requests, priors, strict=True):
+            if prior is not None and prior.by_series:
+                prior = FittedPrior(prior.tails[keys[key_of[number]]], {})
+            found.append(
+                estimate_sample(request, sample, estimator, prior, number, segments.min_count)
+            )
+        return found
+
+    blocks = list(map_blocks(of_block, segments, apart=series.values() or [None], threads=threads))
+    estimates = []
+    for place, request in enumerate(requests):
+        table, warnings = blank_fields(request, (len(segments), len(request.variants))), set[str]()
+        for groups, found in blocks:
+            warnings |= found[place].warnings
+            for name, values in found[place].fields.items():
+                table[name][groups] = values.reshape(len(groups), -1)
+        flat = {name: values.reshape(-1) for name, values in table.items()}
+        estimates.append(Estimates(flat, frozenset(warnings)))
+    return estimates
+
+
+def estimate_sample(
+    request: Request,
+    sample: Sample,
+    estimator: Estimator | None = None,
+    prior: FittedPrior | None = None,
+    number: int = 0,
+    min_count: int = 0,
+) -> Estimates:
+    """Run every variant of the request on one block, whose first group has that ``number``."""
+    sample = screening.prepared(request, sample)
+    block = _Block(request, sample, number, min_count, estimator, prior)
+    tables = []
+    warnings = set[str]()
+    for options in cancellation.tracked(request.variants):
+        tables.append(block.fields(options))
+        warnings.update(usage.about_the_data(request, sample, options, tables[-1]))
+    fields = {name: np.column_stack([one[name] for one in tables]).ravel() for name in tables[0]}
+    return Estimates(fields, frozenset(warnings))
+
+
 @dataclass(frozen=True)
-class Block:
-    """Some rows, and what is to be done with them."""
+class _Block:
+    """Some groups, and what is to be done with them."""
 
     request: Request
     sample: Sample
-    number: int = 0
-    min_count: int = 0
-    estimator: Estimator | None = None  # in place of the request's own
-    knowledge: Knowledge | None = None
+    number: int
+    min_count: int
+    estimator: Estimator | None  # in place of the request's own
+    prior: FittedPrior | None
 
     def fields(self, options: Options) -> Fields:
         """Of one variant of the request."""
@@ -76,21 +150,19 @@ class Block:
     def _of_tail(self, given: Options) -> Fields:
         request, fields = self.request, blank_fields(self.request, (len(self.sample),))
         status, mirrored = fields["status"], screening.is_mirrored(request, given)
-        fields["n"][:], status[:] = (
-            self.sample.n,
-            screening.screen(self.sample, given, self.min_count),
-        )
+        fields["n"][:] = self.sample.n
+        status[:] = screening.screen(self.sample, given, self.min_count)
         sample = screening.sample_as_read(request, self.sample, given)
         options = screening.options_as_read(request, given)
         # The sign of each tail as the estimator sees it, and as it was learned.
         signs = {1: 1, -1: -1} if request.reduction.two_tailed else {1: -1 if mirrored else 1}
 
         parts = screening.parts_of(request, sample, status == Status.OK)
-        for place, (rows, part) in enumerate(parts):
+        for place, (groups, part) in enumerate(parts):
             result = self._estimator_of(place, signs)(part, options)
-            if Role.ALLOWANCE in part.columns:
-                result = allowing_for_buckets(request, result, part, options)
-            enter(result, rows, fields)
+            if Role.BINNING_ERROR in part.columns:
+                result = with_binning_error(request, result, part, options)
+            result.write_into(fields, groups)
         too_few = status == Status.TOO_FEW
         if too_few.any():
             for name in {"estimate", "lower", "upper", "se"} & fields.keys():
@@ -98,12 +170,12 @@ class Block:
             # Censored values cannot speak for themselves.
             speak = too_few & (sample.n >= self.min_count) & ~sample.top(0).is_cut_off(options.cap)
             if request.when_too_few is not None:
-                for rows, part in screening.parts_of(request, sample, speak):
-                    enter(request.when_too_few(part, options), rows, fields)
+                for groups, part in screening.parts_of(request, sample, speak):
+                    request.when_too_few(part, options).write_into(fields, groups)
         if "arm_rows" in fields:
             fields["arm_rows"] = Rows.of_each(sample, options)
-        if "shape_pvalue" in fields and self.knowledge is not None:
-            pvalues = [self.knowledge.tails[sign].pooled.pvalue for sign in signs.values()]
+        if "shape_pvalue" in fields and self.prior is not None:
+            pvalues = [self.prior.tails[sign].pooled.pvalue for sign in signs.values()]
             fields["shape_pvalue"][:] = np.fmin.reduce(pvalues)
         signed = (
             _MIRRORS.keys() & request.reduction.in_data_units & fields.keys() if mirrored else ()
@@ -111,25 +183,18 @@ class Block:
         return fields | {name: 0.0 - fields[_MIRRORS[name]] for name in signed}
 
     def _estimator_of(self, part: int, signs: dict[int, int]) -> Estimator:
-        if self.knowledge is None:
+        if self.prior is None:
             return self.estimator or self.request.estimator
-        tails, states = self.knowledge
-        learned = Learned(
+        tails, states, _ = self.prior
+        priors = BlockPrior(
             {seen: tails[sign] for seen, sign in signs.items()},
             {seen: states.get((self.number, part, sign)) for seen, sign in signs.items()},
         )
-        return partial(self.request.informed_estimator, learned)
-
-
-def enter(result: Result, rows: Bools | Ints, fields: dict[str, Any]) -> None:
-    """Write it into those rows of the fields that are wanted."""
-    for name, values in result.fields().items():
-        if name in fields:
-            fields[name][rows] = values
+        return partial(self.request.estimator_with_prior, priors)
 
 
 def _where_q_lies(sample: Sample, q: float, upper: Fields, lower: Fields) -> Fields:
-    """The lower tail's fields in the rows where q lies beyond its threshold."""
+    """The lower tail's fields in the groups where q lies beyond its threshold."""
     count = lower["n_tail"]
     usable = ~np.isin(lower["status"], (Status.TOO_FEW, Status.NOT_POSITIVE))
     if Role.CENSORED in sample.columns:  # a censored value in that tail may not belong there

@@ -11,10 +11,9 @@ from tailaccessor.core.options import MIN_VALUES_TO_BORROW, Options
 from tailaccessor.engine import tail_format
 from tailaccessor.engine.segments import Subject
 from tailaccessor.engine.tail_format import SIDES, ColumnTail, Content, Side, plain_name
-from tailaccessor.estimators.learning import shape_prior
-from tailaccessor.estimators.learning.calibration import CalibratedTail
-from tailaccessor.estimators.learning.frozen import freeze
-from tailaccessor.estimators.learning.levels import SettledTail
+from tailaccessor.estimators.shrinkage.calibration import MeanPrior
+from tailaccessor.estimators.shrinkage.frozen import freeze
+from tailaccessor.estimators.shrinkage.quantiles import QuantilePrior
 
 
 @dataclass(frozen=True, repr=False)
@@ -92,20 +91,15 @@ class LearnedTail:
         for column in self._content.columns:
             name = "any column" if column.name is None else repr(column.name)
             for sign, (means, _) in column.sides.items():
-                assert means.prior is not None
-                low, middle, high = shape_prior.quantiles(means.prior, (0.1, 0.5, 0.9))
-                extreme = sign * means.largest / (1e9 if column.durations else 1)
+                assert means.shapes is not None
+                low, middle, high = means.shapes.quantiles((0.1, 0.5, 0.9))
+                extreme = sign * means.largest_inlier / (1e9 if column.durations else 1)
                 lines.append(
-                    f"  {name}, {SIDES[sign]} tail: from {means.rows:,} groups, the outer "
+                    f"  {name}, {SIDES[sign]} tail: from {means.n_groups:,} groups, the outer "
                     f"{means.fraction:.0%} of the values, shape {middle:.2f} (mostly {low:.2f} to "
                     f"{high:.2f}), reaching {extreme:.4g}{' s' * column.durations}"
                 )
         return "\n".join(["LearnedTail", *lines])
-
-
-def content_of(tail: LearnedTail) -> Content:
-    """For this package alone."""
-    return tail._content
 
 
 def has_names(tail: LearnedTail) -> bool:
@@ -134,8 +128,8 @@ def tails_for(tail: LearnedTail, name: Hashable, of_means: bool) -> dict[int, An
     for sign in SIDES.keys() - sides.keys():
         means, quantiles = sides[-sign]
         sides[sign] = Side(
-            freeze(CalibratedTail(sign, fraction=means.fraction)),
-            freeze(SettledTail(1, fraction=quantiles.fraction, usual=(0.0, np.inf))),
+            freeze(MeanPrior(sign, fraction=means.fraction)),
+            freeze(QuantilePrior(1, fraction=quantiles.fraction, median_range=(0.0, np.inf))),
         )
     return {sign: side.means if of_means else side.quantiles for sign, side in sides.items()}
 
@@ -182,7 +176,7 @@ def check_values(tail: LearnedTail, name: Hashable, values: NDArray[Any]) -> Non
     sides = column_of(tail, name).sides
     for sign in SIDES.keys() - sides.keys():
         extreme = (np.fmax if sign < 0 else np.fmin).reduce(values, axis=None, initial=0)
-        if extreme == 0 and sides[-sign].means.largest > 0:
+        if extreme == 0 and sides[-sign].means.largest_inlier > 0:
             beyond = values > 0 if sign > 0 else values < 0
             if beyond.sum() >= MIN_VALUES_TO_BORROW:
                 raise _wrong_side(sign, f"no value here lies {'below' if sign > 0 else 'above'} 0")

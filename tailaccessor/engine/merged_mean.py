@@ -5,17 +5,17 @@ from typing import NamedTuple
 
 import numpy as np
 
-from tailaccessor.core.arrays import Fields, Floats
 from tailaccessor.core.options import MIN_VALUES, Options
 from tailaccessor.core.results import Result
-from tailaccessor.core.sample import Sample
-from tailaccessor.engine.reducer import Reducer
-from tailaccessor.engine.request import Request
+from tailaccessor.engine.block import Estimates, estimate_sample
+from tailaccessor.engine.requests.request import Request
 from tailaccessor.estimators import dependence
 from tailaccessor.estimators.condensed import Condensed
 from tailaccessor.estimators.dependence import Serial
 from tailaccessor.estimators.gpd.model import sides
 from tailaccessor.estimators.quantities.means.mean import Mean, MeanModel
+from tailaccessor.numerics.arrays import Floats
+from tailaccessor.samples.sample import Sample
 
 
 class LaggedProducts(NamedTuple):
@@ -27,7 +27,7 @@ class LaggedProducts(NamedTuple):
 
     @classmethod
     def of(cls, series: Floats, max_lag: int) -> "LaggedProducts":
-        """Of one stretch; ``series`` has a row for each series."""
+        """Of one stretch; ``series`` has a group for each series."""
         padded = np.pad(series, ((0, 0), (0, 1)))
         ends = series[:, :max_lag].copy(), series[:, -max_lag:].copy()
         return cls(dependence.lagged_products(padded, max_lag).copy(), *ends)
@@ -70,15 +70,15 @@ class SerialProbe:
     def read(self, values: Floats) -> LaggedProducts:
         """The products of the influence values and of each tail's exceedance marks."""
         floor, cap = self.options.floor, self.options.cap
-        row = np.clip(self.options.as_meant(values), -np.inf if floor is None else floor, cap)[
+        group = np.clip(self.options.as_meant(values), -np.inf if floor is None else floor, cap)[
             None, :
         ]
-        influence = np.nan_to_num(self.model.influence(np.array([0]), row) - self.centre)
-        series = np.vstack([influence, *(marker.centred(row) for marker in self.markers)])
+        influence = np.nan_to_num(self.model.influence(np.array([0]), group) - self.centre)
+        series = np.vstack([influence, *(marker.centred(group) for marker in self.markers)])
         return LaggedProducts.of(series, self.max_lag)
 
     def conclude(self, whole: LaggedProducts) -> Serial:
-        """The lag and the inflation, as the whole series in memory would give them."""
+        """The lag and the design effect, as the whole series in memory would give them."""
         influence, marks = whole.products[0], whole.products[1:]
         lag = self.max_lag
         if self.options.dependence == "auto":
@@ -121,12 +121,11 @@ class MergedMean:
         with np.errstate(all="ignore"):
             return SerialProbe.prepare(self.mean, summary, self.options)
 
-    def finish(self, summary: Condensed, serial: Serial | None = None) -> tuple[Fields, list[str]]:
+    def finish(self, summary: Condensed, serial: Serial | None = None) -> Estimates:
         """The fields, and what must be said of them."""
 
         def estimator(sample: Sample, options: Options) -> Result:
             return self.mean.result(self.mean.fit(sample, options), options, serial)
 
-        reducer = Reducer(self.request, in_task=True)
         with np.errstate(all="ignore"):
-            return reducer.of_block(summary, estimator)[0], reducer.take_notes()
+            return estimate_sample(self.request, summary, estimator)

@@ -6,7 +6,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import Any
 
-from tailaccessor.core import pace
+from tailaccessor.numerics import cancellation
 
 _AFTER_SECONDS = 2.0
 _EVERY_SECONDS = 0.1
@@ -51,12 +51,12 @@ class _Bar:
 @contextmanager
 def of_a_call(wanted: bool) -> Iterator[None]:
     """A call within another one shares its bar."""
-    if pace.current() is not None:
+    if cancellation.current() is not None:
         yield
         return
     bar = _Bar(wanted)
     try:
-        with pace.watching(pace.Watch(bar.show), 1.0):
+        with cancellation.watching(cancellation.Watch(bar.show), 1.0):
             yield
             bar.close()  # it must not appear only now
     finally:

@@ -5,18 +5,18 @@ from dataclasses import replace
 
 import numpy as np
 
-from tailaccessor.core.arrays import Bools, Ints
-from tailaccessor.core.clusters import FEWEST_CLUSTERS
 from tailaccessor.core.options import Options
-from tailaccessor.core.sample import Role, Sample
 from tailaccessor.core.status import Status
-from tailaccessor.core.tallied import by_kind, laid_out, sample_of, without_flags
-from tailaccessor.engine.request import Request
+from tailaccessor.engine.requests.request import Request
 from tailaccessor.estimators import histograms
+from tailaccessor.numerics.arrays import Bools, Ints
+from tailaccessor.samples.clusters import FEWEST_CLUSTERS
+from tailaccessor.samples.sample import Role, Sample
+from tailaccessor.samples.weighted import by_kind, laid_out, sample_of, without_flags
 
 
 def screen(sample: Sample, options: Options, min_count: int) -> Ints:
-    """The status of rows that cannot be modelled, and OK for the rest."""
+    """The status of groups that cannot be modelled, and OK for the rest."""
     status = np.where(sample.n < max(options.min_values, min_count), Status.TOO_FEW, Status.OK)
     if Role.LOSS in sample.columns:
         status[np.isnan(sample.columns[Role.LOSS][:, 0])] = Status.TOO_FEW
@@ -68,9 +68,9 @@ def _mirror(options: Options) -> Options:
     return replace(options, tail="upper", threshold=threshold, censored=False)
 
 
-def parts_of(request: Request, sample: Sample, rows: Bools) -> Iterator[tuple[Bools, Sample]]:
-    """The chosen rows, as the samples that an estimator is given."""
-    return laid_out(sample, rows) if request.lays_out_counts else by_kind(sample, rows)
+def parts_of(request: Request, sample: Sample, groups: Bools) -> Iterator[tuple[Bools, Sample]]:
+    """The chosen groups, as the samples that an estimator is given."""
+    return laid_out(sample, groups) if request.lays_out_counts else by_kind(sample, groups)
 
 
 def prepared(request: Request, sample: Sample) -> Sample:

@@ -8,15 +8,15 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import NDArray
 
-from tailaccessor.core.arrays import Floats, Ints
-from tailaccessor.core.sample import Columns, Role, Sample, default_count
-from tailaccessor.core.tallied import check_tallies, sample_of
-from tailaccessor.core.windows import Windows
-from tailaccessor.estimators.learning.neighbours import Places
+from tailaccessor.estimators.smoothing.neighbours import Positions
+from tailaccessor.numerics.arrays import Floats, Ints
+from tailaccessor.samples.sample import Columns, Role, Sample, default_count
+from tailaccessor.samples.weighted import check_weights_and_flags, sample_of
+from tailaccessor.samples.windows import Windows
 
 _BLOCK_VALUES = 2**20  # 8 MB: smaller blocks spend their time in Python, larger ones in memory
 _BUCKETS_GROW = 64  # times, as each is cut into pieces with several columns
-_BLOCK_ROWS = 2**13  # since limits hold some hundred numbers for each row, however short
+_BLOCK_GROUPS = 2**13  # since limits hold some hundred numbers for each group, however short
 _FEWEST_WINDOWS, _MOVES_IN_A_WINDOW = 500, 100  # from which sharing a sort pays
 
 
@@ -31,10 +31,11 @@ class Subject(NamedTuple):
 class Segments:
     """The stretches ``starts[j]:stops[j]`` of every series in ``values``; they may overlap.
 
-    ``values`` is (series, position). Row ``i * len(starts) + j`` is stretch j of series i.
+    ``values`` is (series, position). Group ``i * len(starts) + j`` is stretch j of series i.
     With ``order``, the stretches are those of ``values[:, order]``, which is never built.
     The ``columns`` run along the positions, or have the shape of ``values``. There is one of the
-    ``subjects`` for all series, or one for each. Alerts need the ``places`` of the stretches.
+    ``subjects`` for all series, or one for each. For alerts, the stretches are
+    ``time_bins`` with these positions.
     """
 
     values: NDArray[Any]
@@ -43,14 +44,16 @@ class Segments:
     order: NDArray[np.integer[Any]] | None = None
     columns: Columns = field(default_factory=dict)
     subjects: tuple[Subject, ...] = (Subject(),)
-    places: Places | None = None
+    time_bins: Positions | None = None
+    min_count: int = 0  # a group with fewer values gets no estimate
+    is_one_sample: bool = False  # the user's whole sample, and not one of several groups
     reach: int = 0  # if they are read as ``Windows``
 
     @classmethod
     def whole(
         cls, values: NDArray[Any], order: Ints | None = None, columns: Columns | None = None
     ) -> "Segments":
-        """One row for each series."""
+        """One group for each series."""
         return cls(values, np.array([0]), np.array([values.shape[1]]), order, columns or {})
 
     def __len__(self) -> int:
@@ -72,29 +75,29 @@ class Segments:
         # This balances the sorting of the spans against the work on their absent values.
         return replace(self, reach=int(np.sqrt(2 * width * move)))
 
-    def blocks(self, rows: Ints | None = None) -> Iterator[Ints]:
-        """Sets of rows of like length, so that little of a block is padding."""
+    def blocks(self, groups: Ints | None = None) -> Iterator[Ints]:
+        """Sets of groups of like length, so that little of a block is padding."""
         lengths = self.stops - self.starts
         if self.reach:
             return _blocks_of_windows(lengths, len(self.values), self.reach)
         room = _BLOCK_VALUES // (_BUCKETS_GROW if Role.LEFT in self.columns else 1)
-        if rows is None:
+        if groups is None:
             return _blocks(lengths, len(self.values), room)
-        return (rows[block] for block in _blocks(lengths[rows % len(lengths)], 1, room))
+        return (groups[block] for block in _blocks(lengths[groups % len(lengths)], 1, room))
 
-    def tracks(self) -> Iterator[tuple[tuple[int, int], Ints]]:
-        """The rows that follow each other in time, under a key that other machines share."""
+    def by_series(self) -> Iterator[tuple[tuple[int, int], Ints]]:
+        """The groups that follow each other in time, under a key that other machines share."""
         count = len(self.starts)
-        names = np.zeros(count, np.int64) if self.places is None else self.places.series
+        names = np.zeros(count, np.int64) if self.time_bins is None else self.time_bins.series
         order = np.argsort(names, kind="stable")
         keys, firsts = np.unique(names[order], return_index=True)
         for key, stretches in zip(keys.tolist(), np.split(order, firsts[1:]), strict=False):
             for series in range(len(self.values)):
                 yield (series, key), series * count + stretches
 
-    def sample(self, rows: Ints) -> Sample:
-        """The chosen rows, padded with NaN."""
-        series, stretch = np.divmod(rows, len(self.starts))
+    def sample(self, groups: Ints) -> Sample:
+        """The chosen groups, padded with NaN."""
+        series, stretch = np.divmod(groups, len(self.starts))
         starts = self.starts[stretch]
         lengths = self.stops[stretch] - starts
         if self.reach:
@@ -109,7 +112,7 @@ class Segments:
             role: self._gather(np.atleast_2d(column), series * (column.ndim - 1), starts, lengths)
             for role, column in self.columns.items()
         }
-        check_tallies(values, columns)
+        check_weights_and_flags(values, columns)
         return sample_of(values, lengths, columns)
 
     def _gather(self, source: NDArray[Any], series: Ints, starts: Ints, lengths: Ints) -> Floats:
@@ -137,9 +140,9 @@ def _blocks(lengths: Ints, series: int, room: int) -> Iterator[Ints]:
     shortfall, done = -lengths[by_length], 0
     while done < series * len(lengths):
         width = max(int(-shortfall[done // series]), 1)
-        # A block takes rows down to a third of its width, less 32, which costs little.
+        # A block takes groups down to a third of its width, less 32, which costs little.
         alike = series * int(np.searchsorted(shortfall, 32 - width // 3, side="right"))
-        fitting = min(max(room // width, 1), _BLOCK_ROWS)
+        fitting = min(max(room // width, 1), _BLOCK_GROUPS)
         place = np.arange(done, min(done + fitting, alike))
         yield place % series * len(lengths) + by_length[place // series]
         done += len(place)
@@ -148,7 +151,7 @@ def _blocks(lengths: Ints, series: int, room: int) -> Iterator[Ints]:
 def _blocks_of_windows(lengths: Ints, series: int, reach: int) -> Iterator[Ints]:
     """Neighbours within one series. Each holds its tail and its absent values."""
     held = (
-        np.cumsum(default_count(lengths) + 2 * reach + _BLOCK_VALUES // _BLOCK_ROWS)
+        np.cumsum(default_count(lengths) + 2 * reach + _BLOCK_VALUES // _BLOCK_GROUPS)
         // _BLOCK_VALUES
     )
     blocks = np.split(np.arange(len(lengths)), np.flatnonzero(np.diff(held)) + 1)
@@ -167,7 +170,7 @@ def any_overlap(starts: Ints, stops: Ints) -> bool:
 
 
 def _runs(source: NDArray[Any], series: Ints, starts: Ints, width: int) -> NDArray[Any]:
-    """``width`` entries from each start, copied as whole rows; junk past the source's end."""
+    """``width`` entries from each start, copied as whole groups; junk past the source's end."""
     last = source.shape[1] - width
     block: NDArray[Any] = sliding_window_view(source, width, axis=1)[
         series, np.minimum(starts, last)

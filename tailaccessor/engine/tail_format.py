@@ -10,10 +10,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from tailaccessor.estimators.learning.borrowing import BorrowedTail
-from tailaccessor.estimators.learning.calibration import CalibratedTail
-from tailaccessor.estimators.learning.levels import SettledTail
-from tailaccessor.estimators.learning.shape_prior import ShapePrior
+from tailaccessor.estimators.shrinkage.borrowing import ShrinkagePrior
+from tailaccessor.estimators.shrinkage.calibration import MeanPrior
+from tailaccessor.estimators.shrinkage.quantiles import QuantilePrior
+from tailaccessor.estimators.shrinkage.shape_prior import ShapePrior
 
 FORMAT, VERSION = "tailaccessor.LearnedTail", 1
 SIDES = {1: "upper", -1: "lower"}
@@ -23,29 +23,30 @@ def _floats(numbers: Iterable[float]) -> tuple[float, ...]:
     return tuple(map(float, numbers))
 
 
+# Each entry's name in the JSON, with the attribute that holds it and its type.
 _COMMON = {
-    "fraction": float,
-    "inflation": float,
-    "rows": int,
-    "usual": _floats,
+    "fraction": ("fraction", float),
+    "inflation": ("design_effect", float),
+    "rows": ("n_groups", int),
+    "usual": ("median_range", _floats),
 }
 _OF_MEANS = _COMMON | {
-    "largest": float,
-    "typical": float,
-    "excesses": int,
-    "cut_short": bool,
-    "ended": float,
-    "factor": float,
-    "levels": lambda rows: tuple(map(_floats, rows)),
+    "largest": ("largest_inlier", float),
+    "typical": ("mean_positive", float),
+    "excesses": ("n_excesses", int),
+    "cut_short": ("censored", bool),
+    "ended": ("truncated_share", float),
+    "factor": ("factor", float),
+    "levels": ("limits_by_score", lambda table: tuple(map(_floats, table))),
 }
-_OF_QUANTILES = _COMMON | {"settled": bool}
+_OF_QUANTILES = _COMMON | {"settled": ("settled", bool)}
 
 
 class Side(NamedTuple):
     """One tail of one column. Means and quantiles learn apart, since their tails begin apart."""
 
-    means: CalibratedTail
-    quantiles: SettledTail
+    means: MeanPrior
+    quantiles: QuantilePrior
 
 
 class ColumnTail(NamedTuple):
@@ -91,10 +92,10 @@ def write(content: Content) -> str:
     return json.dumps(stored | {"checksum": _checksum(stored)}, allow_nan=False)
 
 
-def _entries(shared: BorrowedTail, kinds: Mapping[str, Any]) -> dict[str, Any]:
-    assert shared.prior is not None
-    entries = {name: kind(getattr(shared, name)) for name, kind in kinds.items()}
-    return entries | {"shapes": shared.prior.probabilities.tolist()}
+def _entries(prior: ShrinkagePrior, kinds: Mapping[str, Any]) -> dict[str, Any]:
+    assert prior.shapes is not None
+    entries = {key: kind(getattr(prior, name)) for key, (name, kind) in kinds.items()}
+    return entries | {"shapes": prior.shapes.probabilities.tolist()}
 
 
 def _checksum(stored: Mapping[str, Any]) -> str:
@@ -132,8 +133,8 @@ def read(text: str | bytes) -> Content:
 def _column(stored: Mapping[str, Any]) -> ColumnTail:
     sides = {
         sign: Side(
-            CalibratedTail(sign, **_fields(stored[side]["means"], _OF_MEANS)),
-            SettledTail(1, **_fields(stored[side]["quantiles"], _OF_QUANTILES)),
+            MeanPrior(sign, **_fields(stored[side]["means"], _OF_MEANS)),
+            QuantilePrior(1, **_fields(stored[side]["quantiles"], _OF_QUANTILES)),
         )
         for sign, side in SIDES.items()
         if side in stored
@@ -142,9 +143,9 @@ def _column(stored: Mapping[str, Any]) -> ColumnTail:
 
 
 def _fields(stored: Mapping[str, Any], kinds: Mapping[str, Any]) -> dict[str, Any]:
-    prior = ShapePrior.fixed(np.array(stored["shapes"], np.float64))
-    fields = {name: kind(stored[name]) for name, kind in kinds.items()}
-    return fields | {"prior": prior, "frozen": True}
+    shapes = ShapePrior.fixed(np.array(stored["shapes"], np.float64))
+    fields = {name: kind(stored[key]) for key, (name, kind) in kinds.items()}
+    return fields | {"shapes": shapes, "frozen": True}
 
 
 def _damaged(why: str) -> ValueError:

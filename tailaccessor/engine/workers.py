@@ -9,10 +9,10 @@ from typing import TypeVar
 
 import numpy as np
 
-from tailaccessor.core import pace
-from tailaccessor.core.arrays import Ints
-from tailaccessor.core.sample import Sample
 from tailaccessor.engine.segments import Segments
+from tailaccessor.numerics import cancellation
+from tailaccessor.numerics.arrays import Ints
+from tailaccessor.samples.sample import Sample
 
 _MAX_THREADS = 8  # each holds a block and its temporaries
 
@@ -26,30 +26,30 @@ def map_blocks(
     threads: bool,
     apart: Iterable[Ints | None] = (None,),
 ) -> Iterator[tuple[Ints, T]]:
-    """Each block's rows and ``function`` of them, in an order that threads do not change.
+    """Each block's groups and ``function`` of them, in an order that threads do not change.
 
-    A block's number is that of its first row. No block mixes the sets of rows in ``apart``.
+    A block's number is that of its first group. No block mixes the sets of groups in ``apart``.
     """
-    blocks = [block for rows in apart for block in segments.blocks(rows)]
-    blocks.reverse()  # the short rows first, which measures faster
-    tasks = [partial(_of_block, function, segments, rows) for rows in blocks]
-    return zip(blocks, run_all(tasks, threads, [len(rows) for rows in blocks]), strict=True)
+    blocks = [block for groups in apart for block in segments.blocks(groups)]
+    blocks.reverse()  # the short groups first, which measures faster
+    tasks = [partial(_of_block, function, segments, groups) for groups in blocks]
+    return zip(blocks, run_all(tasks, threads, [len(groups) for groups in blocks]), strict=True)
 
 
-def _of_block(function: Callable[[int, Sample], T], segments: Segments, rows: Ints) -> T:
-    return function(int(rows[0]), segments.sample(rows))
+def _of_block(function: Callable[[int, Sample], T], segments: Segments, groups: Ints) -> T:
+    return function(int(groups[0]), segments.sample(groups))
 
 
 def run_all(
     tasks: Sequence[Callable[[], T]], threads: bool, sizes: Sequence[int] | None = None
 ) -> list[T]:
     """Their results, in order. ``sizes`` says how much of the progress each stands for."""
-    caller, sizes = pace.current(), sizes or [1] * len(tasks)
-    watch, total = pace.Watch(caller.show if caller else lambda share: None), sum(sizes)
+    caller, sizes = cancellation.current(), sizes or [1] * len(tasks)
+    watch, total = cancellation.Watch(caller.show if caller else lambda share: None), sum(sizes)
 
     def run(task: Callable[[], T], size: int) -> T:
         # Kernels compute first and choose after.
-        with np.errstate(all="ignore"), pace.watching(watch, size / total):
+        with np.errstate(all="ignore"), cancellation.watching(watch, size / total):
             return task()
 
     # Once the main thread has ended, as in an atexit handler, no other may be started.

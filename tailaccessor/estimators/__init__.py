@@ -1,1 +1,1 @@
-"""The statistics: NumPy and SciPy on 2-D blocks, one row for each group, and no labels."""
+"""The statistics: NumPy and SciPy on 2-D blocks, one group for each group, and no labels."""

@@ -5,7 +5,7 @@ Each resample gives sqrt(m) (its mean - the sample's)/(its standard deviation). 
 standard deviation (Romano and Wolf 1999), not the maximum (Athreya et al. 1998), keeps the
 method valid when the variance turns out to be finite.
 
-All rows use the same random numbers, so a group gets the limits that it would get alone.
+All groups use the same random numbers, so a group gets the limits that it would get alone.
 """
 
 from collections.abc import Callable
@@ -13,28 +13,28 @@ from typing import TypeAlias
 
 import numpy as np
 
-from tailaccessor.core import pace
-from tailaccessor.core.arrays import Floats, Ints
 from tailaccessor.core.options import Options
 from tailaccessor.core.results import Limits
-from tailaccessor.core.sample import Sample
+from tailaccessor.numerics import cancellation
+from tailaccessor.numerics.arrays import Floats, Ints
+from tailaccessor.samples.sample import Sample
 
 _ROUNDS, _PER_ROUND = 20, 50  # 1000 resamples, in rounds so that few are held at once
 _REFITS = 500  # a dozen then lie beyond each end of a 95% interval
-_ROWS_AT_ONCE_VALUES = 2**20
+_GROUPS_AT_ONCE_VALUES = 2**20
 _BLOCK_PER_LAG = 4  # a block then keeps about 7/8 of the dependent pairs
 
-# From the values, n, m, the block length and a generator: an array of (row, draw, place).
+# From the values, n, m, the block length and a generator: an array of (group, draw, place).
 Resampler: TypeAlias = Callable[[Floats, Ints, Ints, Ints, np.random.Generator], Floats]
 
 
 def bootstrap_limits(sample: Sample, options: Options, lag: Ints) -> Limits:
-    """From resamples with replacement; rows with a ``lag`` are resampled in blocks."""
+    """From resamples with replacement; groups with a ``lag`` are resampled in blocks."""
     return _limits(sample, options, lag, _with_replacement, finite_population=False)
 
 
 def subsample_limits(sample: Sample, options: Options, lag: Ints) -> Limits:
-    """From resamples without replacement; rows with a ``lag`` give runs of their series."""
+    """From resamples without replacement; groups with a ``lag`` give runs of their series."""
     return _limits(sample, options, lag, _without_replacement, finite_population=True)
 
 
@@ -45,16 +45,16 @@ def percentile_limits(
     assert options.ci is not None
     values = np.where(lag[:, None] > 0, sample.compacted, sample.descending)
     ends = np.empty((2, len(sample)))
-    for row in pace.paced(range(len(sample))):
-        n, block = sample.n[row], max(_BLOCK_PER_LAG * lag[row], 1)
+    for group in cancellation.tracked(range(len(sample))):
+        n, block = sample.n[group], max(_BLOCK_PER_LAG * lag[group], 1)
         rng, estimates = np.random.default_rng(options.rng or 0), []
-        together = min(max(_ROWS_AT_ONCE_VALUES // n, 1), _REFITS)
-        for _ in pace.paced(range(-(-_REFITS // together))):
+        together = min(max(_GROUPS_AT_ONCE_VALUES // n, 1), _REFITS)
+        for _ in cancellation.tracked(range(-(-_REFITS // together))):
             first = rng.integers(n, size=(together, -(-n // block), 1))
             places = (first + np.arange(block)).reshape(together, -1)[:, :n]
-            estimates.append(estimator(Sample(values[row, places % n])))
+            estimates.append(estimator(Sample(values[group, places % n])))
         levels = [(1 - options.ci) / 2, (1 + options.ci) / 2]
-        ends[:, row] = np.quantile(np.concatenate(estimates), levels, method="nearest")
+        ends[:, group] = np.quantile(np.concatenate(estimates), levels, method="nearest")
     return Limits(*ends)
 
 
@@ -64,7 +64,7 @@ def _limits(
     assert options.ci is not None
     moments = sample.moments_without()
     spread = np.sqrt(moments.squares / (sample.n - 1))
-    # Independent rows are read sorted, so that their order changes nothing.
+    # Independent groups are read sorted, so that their order changes nothing.
     values = np.where(lag[:, None] > 0, sample.compacted, sample.descending)
     values = (values - moments.mean[:, None]) / np.where(spread > 0, spread, 1.0)[:, None]
 
@@ -72,18 +72,19 @@ def _limits(
     size = np.minimum(np.maximum(np.ceil(np.sqrt(sample.n)), 2 * block), sample.n // 2)
     size = size.astype(np.int64)
     quantiles = np.empty((2, len(sample)))
-    step = max(_ROWS_AT_ONCE_VALUES // (_PER_ROUND * max(int(size.max()), _ROUNDS)), 1)
-    for start in pace.paced(range(0, len(sample), step)):
-        rows = slice(start, start + step)
+    step = max(_GROUPS_AT_ONCE_VALUES // (_PER_ROUND * max(int(size.max()), _ROUNDS)), 1)
+    for start in cancellation.tracked(range(0, len(sample), step)):
+        groups = slice(start, start + step)
         generators = (
-            np.random.default_rng([options.rng or 0, turn]) for turn in pace.paced(range(_ROUNDS))
+            np.random.default_rng([options.rng or 0, turn])
+            for turn in cancellation.tracked(range(_ROUNDS))
         )
         draws = (
-            resample(values[rows], sample.n[rows], size[rows], block[rows], rng)
+            resample(values[groups], sample.n[groups], size[groups], block[groups], rng)
             for rng in generators
         )
-        pivots = np.hstack([_pivots(draw, size[rows]) for draw in draws])
-        quantiles[:, rows] = np.quantile(
+        pivots = np.hstack([_pivots(draw, size[groups]) for draw in draws])
+        quantiles[:, groups] = np.quantile(
             pivots, [(1 + options.ci) / 2, (1 - options.ci) / 2], axis=1
         )
     if finite_population:
@@ -95,11 +96,11 @@ def _limits(
 def _with_replacement(
     values: Floats, n: Ints, size: Ints, block: Ints, rng: np.random.Generator
 ) -> Floats:
-    row, place = np.arange(len(n))[:, None, None], np.arange(size.max())
+    group, place = np.arange(len(n))[:, None, None], np.arange(size.max())
     uniform = rng.random((len(place), _PER_ROUND))
     first = uniform[place // block[:, None]].transpose(0, 2, 1) * n[:, None, None]
     column = first.astype(np.int64) + (place % block[:, None])[:, None, :]
-    draws: Floats = values[row, column % n[:, None, None]]
+    draws: Floats = values[group, column % n[:, None, None]]
     return draws
 
 
@@ -107,12 +108,11 @@ def _without_replacement(
     values: Floats, n: Ints, size: Ints, block: Ints, rng: np.random.Generator
 ) -> Floats:
     """Runs of the series itself under dependence, else of a fresh shuffle."""
-    row, place = np.arange(len(n))[:, None, None], np.arange(size.max())
+    group, place = np.arange(len(n))[:, None, None], np.arange(size.max())
     first = rng.random(_PER_ROUND)[:, None] * n[:, None, None]
     keys = np.where(np.isnan(values), 2.0, rng.random(values.shape[1]))
     order = np.where(block[:, None] > 1, np.arange(values.shape[1]), keys.argsort(axis=1))
-    draws: Floats = values[row, order[row, (first.astype(np.int64) + place) % n[:, None, None]]]
-    return draws
+    return values[group, order[group, (first.astype(np.int64) + place) % n[:, None, None]]]
 
 
 def _pivots(draws: Floats, size: Ints) -> Floats:
@@ -122,5 +122,4 @@ def _pivots(draws: Floats, size: Ints) -> Floats:
     mean = (draws * used).sum(axis=2) / m
     variance = (((draws - mean[:, :, None]) * used) ** 2).sum(axis=2) / (m - 1)
     # A resample of equal values is given the spread that one typical other value would add.
-    pivots: Floats = mean * np.sqrt(m / np.where(variance > 1e-24, variance, 1 / m))
-    return pivots
+    return mean * np.sqrt(m / np.where(variance > 1e-24, variance, 1 / m))

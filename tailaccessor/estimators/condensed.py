@@ -5,14 +5,14 @@ The summaries of two parts merge into that of the whole.
 
 import numpy as np
 
-from tailaccessor.core.arrays import Floats, Ints
 from tailaccessor.core.options import Options
-from tailaccessor.core.sample import Moments, Sample, default_count
 from tailaccessor.estimators import thresholds
+from tailaccessor.numerics.arrays import Floats, Ints
+from tailaccessor.samples.sample import Moments, Sample, default_count
 
 
 class Condensed(Sample):
-    """A single row whose middle is known only through its moments."""
+    """A single group whose middle is known only through its moments."""
 
     def __init__(
         self, extremes: Floats, middle: Moments, length: int, ties: tuple[int, int]

@@ -4,12 +4,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from tailaccessor.core.arrays import Floats
-from tailaccessor.core.sample import Role, Sample
+from tailaccessor.numerics.arrays import Floats
+from tailaccessor.samples.sample import Role, Sample
 
 
 class Covariate(NamedTuple):
-    """With mean 0 and variance 1 over each row's values, and 0 where a value is missing."""
+    """With mean 0 and variance 1 over each group's values, and 0 where a value is missing."""
 
     values: Floats
     centre: Floats

@@ -9,13 +9,13 @@ from typing import NamedTuple
 import numpy as np
 import scipy
 
-from tailaccessor.core import pace
-from tailaccessor.core.arrays import Bools, Floats, Ints
 from tailaccessor.core.options import Options
-from tailaccessor.core.repeats import once_per_run
-from tailaccessor.core.sample import Role, Sample, default_count
+from tailaccessor.numerics import cancellation
+from tailaccessor.numerics.arrays import Bools, Floats, Ints
+from tailaccessor.samples.repeats import once_per_run
+from tailaccessor.samples.sample import Role, Sample, default_count
 
-_LAGS_ONE_BY_ONE = 8  # few rows get past these, and those go to the FFT
+_LAGS_ONE_BY_ONE = 8  # few groups get past these, and those go to the FFT
 _LONG_ENOUGH = 1000  # values; in shorter series, weak correlation cannot be told from chance
 _LAID_OUT = 2**20  # values
 _USUAL = 0.95  # the level at which clusters count where no limits are at stake
@@ -26,9 +26,9 @@ class Serial(NamedTuple):
     """The lag used, and long-run over plain variance, which is at least 1."""
 
     lag: Ints
-    inflation: Floats
+    design_effect: Floats
     long_run_sum: Floats | None = None  # of the influence values, if the data are not at hand
-    of_tails: Floats | None = None  # the inflation of the fits alone, if that is less
+    of_tails: Floats | None = None  # the design effect of the fits alone, if that is less
 
 
 class Marker(NamedTuple):
@@ -67,32 +67,31 @@ def choose_lag(
     sample: Sample, options: Options, sides: Sequence[tuple[int, Bools | bool]] = ((1, True),)
 ) -> Ints:
     """The user's lag or, for "auto", how far the exceedances of either tail cluster."""
-    if Role.ALLOWANCE in sample.columns:  # a histogram keeps no order
+    if Role.BINNING_ERROR in sample.columns:  # a histogram keeps no order
         return np.zeros(len(sample), np.int64)
     if options.dependence != "auto":
         return given_lag(sample, options)
-    lags = [_lag_of(marker(sample, sign), sample) * rows for sign, rows in sides]
-    lag: Ints = np.max(lags, axis=0)
-    return lag
+    lags = [_lag_of(marker(sample, sign), sample) * groups for sign, groups in sides]
+    return np.max(lags, axis=0)
 
 
 def _lag_of(marks: Marker, sample: Sample) -> Ints:
-    """Rows without gaps need only the positions of their few marks."""
+    """Groups without gaps need only the positions of their few marks."""
     n, lag = sample.n, np.zeros(len(sample), dtype=np.int64)
     sparse = (sample.held == sample.lengths) & (marks.share * n <= 2 * default_count(n))
     level, share = np.nextafter(marks.level, -np.inf), marks.share
     unsure = n >= _LONG_ENOUGH
     if (sparse & ~unsure).any():
-        # Most short rows fail at lag 1, where the sum of products is at most this.
+        # Most short groups fail at lag 1, where the sum of products is at most this.
         pairs = sample.neighbours_beyond(level, marks.sign)
         most = pairs - share * (2 * share * n - 2) + share**2 * (n - 1)
         unsure |= most >= 2 * np.sqrt(n) * share * (1 - share)
     if (some := sparse & unsure).any():
         positions = sample.take(some).positions_beyond(level[some], marks.sign)
         lag[some] = lag_from_products(_products_of_marks(*positions, n[some]), n[some])
-    for rows in _slabs(np.flatnonzero(~sparse), int(sample.lengths.max())):
-        chosen = Marker(marks.sign, marks.level[rows], marks.share[rows])
-        lag[rows] = _clustering_lag(chosen.centred(sample.values_of(rows)), n[rows])
+    for groups in _slabs(np.flatnonzero(~sparse), int(sample.lengths.max())):
+        chosen = Marker(marks.sign, marks.level[groups], marks.share[groups])
+        lag[groups] = _clustering_lag(chosen.centred(sample.values_of(groups)), n[groups])
     return lag
 
 
@@ -105,18 +104,15 @@ def _products_of_marks(positions: Ints, starts: Ints, n: Ints) -> Floats:
     outermost = sum(_histogram(one, marked, most) for one in inward)
     partners = 2 * count - (np.cumsum(outermost, axis=1) - outermost)
     share = count / n[:, None]
-    products: Floats = (
-        _pairs_at_lags(positions, most) - share * partners + share**2 * (n[:, None] - lags)
-    )
-    return products
+    return _pairs_at_lags(positions, most) - share * partners + share**2 * (n[:, None] - lags)
 
 
 @once_per_run
 def _pairs_at_lags(positions: Ints, most: int) -> Ints:
-    """How many pairs of each row's positions lie 0, 1 and so on up to ``most`` apart."""
+    """How many pairs of each group's positions lie 0, 1 and so on up to ``most`` apart."""
     pairs = np.zeros((len(positions), most + 1), np.int64)
     for step in range(positions.shape[1]):
-        pace.check()
+        cancellation.check()
         later = positions[:, step:]
         found = _histogram(later - positions[:, : later.shape[1]], later >= 0, most)
         if not found.any():
@@ -126,18 +122,18 @@ def _pairs_at_lags(positions: Ints, most: int) -> Ints:
 
 
 def _histogram(distances: Ints, counted: Bools, most: int) -> Ints:
-    """Of each row's distances from 0 to ``most``."""
+    """Of each group's distances from 0 to ``most``."""
     places = np.flatnonzero(counted & (distances <= most))
     cells = places // distances.shape[1] * (most + 1) + distances.take(places)
     return np.bincount(cells, minlength=len(distances) * (most + 1)).reshape(-1, most + 1)
 
 
-def _slabs(rows: Ints, width: int) -> Iterator[Ints]:
-    """As many rows at a time as can be laid out, which a block of moving windows cannot."""
+def _slabs(groups: Ints, width: int) -> Iterator[Ints]:
+    """As many groups at a time as can be laid out, which a block of moving windows cannot."""
     step = max(_LAID_OUT // max(width, 1), 1)
-    for start in range(0, len(rows), step):
-        pace.check()
-        yield rows[start : start + step]
+    for start in range(0, len(groups), step):
+        cancellation.check()
+        yield groups[start : start + step]
 
 
 def lag_about_trend(sample: Sample, options: Options, covariate: Floats) -> Ints:
@@ -168,31 +164,28 @@ def lag_from_products(products: Floats, n: Ints) -> Ints:
     se = scale * np.sqrt(np.maximum(np.cumsum(later, axis=1), 1) / n[:, None])
     score = np.where(later, np.cumsum(correlation * later, axis=1) / se, 0.0)
     adds_up = (score.max(axis=1) > _WEAK_BUT_REAL) & (n >= _LONG_ENOUGH)
-    lag: Ints = np.where(
-        adds_up, np.minimum(2 * lags[score.argmax(axis=1)], most), leading.sum(axis=1)
-    )
-    return lag
+    return np.where(adds_up, np.minimum(2 * lags[score.argmax(axis=1)], most), leading.sum(axis=1))
 
 
 def _clustering_lag(marks: Floats, n: Ints) -> Ints:
-    """``lag_from_products``. Most short rows stop within a few lags, and need no FFT."""
-    lag, rows = np.zeros(len(n), dtype=np.int64), np.flatnonzero(n < _LONG_ENOUGH)
-    short = marks if rows.size == len(n) else marks[rows]
-    bar = 2 / np.sqrt(n[rows]) * np.einsum("ij,ij->i", short, short)
+    """``lag_from_products``. Most short groups stop within a few lags, and need no FFT."""
+    lag, groups = np.zeros(len(n), dtype=np.int64), np.flatnonzero(n < _LONG_ENOUGH)
+    short = marks if groups.size == len(n) else marks[groups]
+    bar = 2 / np.sqrt(n[groups]) * np.einsum("ij,ij->i", short, short)
     for step in range(1, _LAGS_ONE_BY_ONE + 1):
         passes = np.einsum("ij,ij->i", short[:, step:], short[:, :-step]) > bar
         if not passes.all():
-            rows, short, bar = rows[passes], short[passes], bar[passes]
-        lag[rows] = step
-    rows = np.union1d(rows, np.flatnonzero(n >= _LONG_ENOUGH))
-    if rows.size:
-        products = lagged_products(marks[rows], int(np.sqrt(n[rows].max())))
-        lag[rows] = lag_from_products(products, n[rows])
+            groups, short, bar = groups[passes], short[passes], bar[passes]
+        lag[groups] = step
+    groups = np.union1d(groups, np.flatnonzero(n >= _LONG_ENOUGH))
+    if groups.size:
+        products = lagged_products(marks[groups], int(np.sqrt(n[groups].max())))
+        lag[groups] = lag_from_products(products, n[groups])
     return np.minimum(lag, np.sqrt(n).astype(np.int64))
 
 
 def lagged_products(series: Floats, max_lag: int) -> Floats:
-    """sum_t x[t] x[t + h] of each row, for h from 0 to ``max_lag``."""
+    """sum_t x[t] x[t + h] of each group, for h from 0 to ``max_lag``."""
     size = scipy.fft.next_fast_len(series.shape[1] + max_lag + 1, real=True)
     spectrum = scipy.fft.rfft(series, size, axis=1)
     products: Floats = scipy.fft.irfft(spectrum.real**2 + spectrum.imag**2, size, axis=1)
@@ -215,56 +208,53 @@ def long_run_sum(first: Floats, second: Floats, lag: Ints) -> Floats:
     return total
 
 
-def inflation(
+def design_effect(
     sample: Sample, lag: Ints, influence: Callable[[Ints], Floats], level: float | None
 ) -> Floats:
     """The factor on the variance, for limits at that level. Of two causes, the larger counts."""
-    serial = serial_inflation(lag, influence, int(sample.lengths.max()))
+    serial = serial_design_effect(lag, influence, int(sample.lengths.max()))
     clusters = sample.clusters
     if clusters is None:
         return serial
-    ratio, freedom = clusters.design_effect(influence(np.arange(len(sample))))
+    ratio, df = clusters.design_effect(influence(np.arange(len(sample))))
     # What the clusters add is often known from far fewer of them than there are.
-    added = np.fmax((ratio - 1) * for_few(freedom, sample.n, level), 0.0)
-    return np.fmax(serial, for_few(clusters.count - 1, sample.n, level) + added)
+    added = np.fmax((ratio - 1) * student_factor(df, sample.n, level), 0.0)
+    return np.fmax(serial, student_factor(clusters.count - 1, sample.n, level) + added)
 
 
-def for_few(freedom: Floats | Ints, n: Ints, level: float | None) -> Floats:
+def student_factor(df: Floats | Ints, n: Ints, level: float | None) -> Floats:
     """Student's t^2 with so many degrees of freedom, over that of ``n`` single values."""
-    few, many = (
-        scipy.special.stdtrit(one, (1 + (level or _USUAL)) / 2) for one in (freedom, n - 1)
-    )
-    ratio: Floats = (few / many) ** 2
-    return ratio
+    few, many = (scipy.special.stdtrit(one, (1 + (level or _USUAL)) / 2) for one in (df, n - 1))
+    return (few / many) ** 2
 
 
-def serial_inflation(lag: Ints, influence: Callable[[Ints], Floats], width: int = 1) -> Floats:
-    """Long-run over plain variance of ``influence(rows)``, which is NaN where data are missing."""
+def serial_design_effect(lag: Ints, influence: Callable[[Ints], Floats], width: int = 1) -> Floats:
+    """Long-run over plain variance of ``influence(groups)``, which is NaN where data are missing."""
     ratio = np.ones(len(lag))
-    for rows in _slabs(np.flatnonzero(lag > 0), width):
-        series = centre(influence(rows))
-        ratio[rows] = long_run_sum(series, series, lag[rows]) / np.einsum(
+    for groups in _slabs(np.flatnonzero(lag > 0), width):
+        series = centre(influence(groups))
+        ratio[groups] = long_run_sum(series, series, lag[groups]) / np.einsum(
             "ij,ij->i", series, series
         )
     return np.fmax(ratio, 1.0)
 
 
-def cautious_inflation(lag: Ints, influence: Callable[[Ints], Floats]) -> Floats:
-    """As ``serial_inflation``, allowing for its own error, which a test must do to hold its level.
+def cautious_design_effect(lag: Ints, influence: Callable[[Ints], Floats]) -> Floats:
+    """As ``serial_design_effect``, allowing for its own error, which a test must do to hold its level.
 
     It rests on m = n/(2 lag + 1) stretches, and on fewer if some outweigh the rest. A fitted line
     lowers it by 2/m, and Student's t^2 passes z^2 by 2.4/m at 95%. Both apply to its excess over 1.
     """
-    ratio, rows = np.ones(len(lag)), np.flatnonzero(lag > 0)
-    if rows.size:
-        given = influence(rows)
+    ratio, groups = np.ones(len(lag)), np.flatnonzero(lag > 0)
+    if groups.size:
+        given = influence(groups)
         series, present = centre(given), ~np.isnan(given)
-        sums = _window_sums(series, lag[rows]) * present
+        sums = _window_sums(series, lag[groups]) * present
         excess = np.fmax((series * sums).sum(axis=1) / (series**2).sum(axis=1) - 1, 0.0)
         squares = sums * sums
         even = 3 * squares.sum(axis=1) ** 2 / (squares * squares).sum(axis=1)  # n, if normal
-        stretches = np.fmin(even, present.sum(axis=1)) / (2 * lag[rows] + 1)
-        ratio[rows] += excess * (1 + 4.4 / stretches)
+        stretches = np.fmin(even, present.sum(axis=1)) / (2 * lag[groups] + 1)
+        ratio[groups] += excess * (1 + 4.4 / stretches)
     return ratio
 
 
@@ -274,20 +264,20 @@ def of_clipped_values(
     """For estimators on which a value's influence is bounded, as it is when tails are shared."""
     lag = choose_lag(sample, options, sides)
     # An estimate that borrows must not depend on `ci`.
-    return Serial(lag, inflation(sample, lag, clipped_values(sample), None))
+    return Serial(lag, design_effect(sample, lag, clipped_values(sample), None))
 
 
 def clipped_values(sample: Sample) -> Callable[[Ints], Floats]:
-    """Those of the chosen rows, cut off at both ends."""
+    """Those of the chosen groups, cut off at both ends."""
     rank = default_count(sample.n) // 3  # about where a tail's mean lies
     low, high = -sample.ranked(rank, -1), sample.ranked(rank)
     flat = low == high  # nearly all values are equal, so only the extremes vary
     low, high = np.where(flat, -np.inf, low)[:, None], np.where(flat, np.inf, high)[:, None]
-    return lambda rows: sample.values_of(rows).clip(low[rows], high[rows])
+    return lambda groups: sample.values_of(groups).clip(low[groups], high[groups])
 
 
 def centre(series: Floats) -> Floats:
-    """Each row less its mean, and 0 where a value is missing."""
+    """Each group less its mean, and 0 where a value is missing."""
     present = ~np.isnan(series)
     mean = np.where(present, series, 0.0).sum(axis=1) / present.sum(axis=1)
     return np.where(present, series - mean[:, None], 0.0)

@@ -3,33 +3,33 @@
 import numpy as np
 import scipy
 
-from tailaccessor.core.arrays import Bools, Floats, Ints
 from tailaccessor.core.options import Options
 from tailaccessor.core.results import Result
-from tailaccessor.core.sample import Sample
 from tailaccessor.estimators import dependence
 from tailaccessor.estimators.periods import survival_of
+from tailaccessor.numerics.arrays import Bools, Floats, Ints
+from tailaccessor.samples.sample import Sample
 
 _OUTWEIGHS = 2.0  # times the variance of all the rows above
 _FEW_ROWS = 6  # of equal weight, whose range holds their median 97% of the time
 
 
 def effective_size(sample: Sample, level: Floats, lag: Ints, ci: float) -> Floats:
-    """n over the variance inflation of the share above ``level``."""
+    """n over the variance design effect of the share above ``level``."""
 
-    def above(rows: Ints) -> Floats:
-        values = sample.values_of(rows)
-        return (values > level[rows, None]) + 0 * values
+    def above(groups: Ints) -> Floats:
+        values = sample.values_of(groups)
+        return (values > level[groups, None]) + 0 * values
 
     count = sample.count_beyond(level)
     size = sample.binomial_size(count)
     if sample.is_uneven:  # a heavy row just below the level shows that one could have been above
         with_next = sample.binomial_size(np.minimum(count + 1, sample.n))
         size = np.where(with_next < size / _OUTWEIGHS, with_next, size)
-    return size / dependence.inflation(sample, lag, above, ci)
+    return size / dependence.design_effect(sample, lag, above, ci)
 
 
-def has_few_heavy_rows(sample: Sample) -> Bools:
+def has_few_large_weights(sample: Sample) -> Bools:
     """Whether a handful of rows have nearly all the weight."""
     return sample.binomial_size(0 * sample.n) < _FEW_ROWS
 
@@ -58,7 +58,7 @@ def quantile_limits(
         unseen = np.maximum(sample.n, worth) * np.log(inside) > np.log((1 - level) / 2)
         single = sample.ranked(0, side) > sample.ranked(1, side)
         ends.append(np.where(unseen & single, side * np.inf, sample.upper_quantile(share)))
-    if (few := has_few_heavy_rows(sample)).any():  # their values cannot be limits themselves
+    if (few := has_few_large_weights(sample)).any():  # their values cannot be limits themselves
         ends = [
             np.where(few, side * np.fmax(side * end, sample.ranked(0, side)), end)
             for side, end in zip((-1, 1), ends, strict=True)

@@ -10,16 +10,16 @@ from functools import cached_property
 
 import numpy as np
 
-from tailaccessor.core.arrays import Bools, Floats, Ints, as_rows, at_column
 from tailaccessor.core.options import Options
-from tailaccessor.core.sample import Columns, Role, Sample
-from tailaccessor.core.tallied import sample_of
 from tailaccessor.estimators import thresholds
 from tailaccessor.estimators.gpd.buckets import SHAPE, BucketLikelihood
 from tailaccessor.estimators.gpd.distribution import box_cox, hazard
 from tailaccessor.estimators.gpd.model import FEWEST_AFTER_CLIMBING, LEVEL
+from tailaccessor.numerics.arrays import Bools, Floats, Ints, as_rows, at_column
+from tailaccessor.samples.sample import Columns, Role, Sample
+from tailaccessor.samples.weighted import sample_of
 
-PIECES = 32  # for each bucket; more would move no result by a tenth of its allowance
+PIECES = 32  # for each bucket; more would move no result by a tenth of its binning error
 FEWEST_BUCKETS = 3  # two give the scale, and the third a first idea of the shape
 _BUCKETS_IN_A_TAIL = 4
 _STEEPEST = 4.0  # change of the log density across a bucket
@@ -30,7 +30,7 @@ _ALWAYS_OFF, _OFF_IF_COARSE = 0.05, 0.3
 
 @dataclass(frozen=True)
 class Buckets:
-    """Each row's different buckets that hold values, from the highest down. Padding holds none."""
+    """Each group's different buckets that hold values, from the highest down. Padding holds none."""
 
     left: Floats
     right: Floats
@@ -42,22 +42,22 @@ class Buckets:
         """Equal buckets are joined. A flag for censoring takes away a bucket's end."""
         given, ones = sample.columns, np.ones(sample.values.shape)
         counts, weights = (given.get(role, ones) for role in (Role.COUNT, Role.WEIGHT))
-        row, place = np.nonzero((sample.values == sample.values) & (counts * weights > 0))
-        left, right = (
-            given[Role.LEFT],
-            np.where(given.get(Role.CENSORED, 0) == 1, np.inf, given[Role.RIGHT]),
-        )
-        order = np.lexsort((-right[row, place], -left[row, place], row))
-        row, place = row[order], place[order]
-        left, right, counts, weights = (one[row, place] for one in (left, right, counts, weights))
-        opens = np.ones(len(row), dtype=bool)
-        opens[1:] = (row[1:] != row[:-1]) | (left[1:] != left[:-1]) | (right[1:] != right[:-1])
+        group, place = np.nonzero((sample.values == sample.values) & (counts * weights > 0))
+        left = given[Role.LEFT]
+        right = np.where(given.get(Role.CENSORED, 0) == 1, np.inf, given[Role.RIGHT])
+        order = np.lexsort((-right[group, place], -left[group, place], group))
+        group, place = group[order], place[order]
+        left, right, counts, weights = (one[group, place] for one in (left, right, counts, weights))
+        opens = np.ones(len(group), dtype=bool)
+        opens[1:] = (group[1:] != group[:-1]) | (left[1:] != left[:-1]) | (right[1:] != right[:-1])
         joined, units = (
             np.bincount(np.cumsum(opens) - 1, one) for one in (counts, counts * weights)
         )
-        lengths = np.bincount(row[opens], minlength=len(sample))
-        left, right = (_rows(edge[opens], lengths, np.nan) for edge in (left, right))
-        return cls(left, right, _rows(joined * 1.0, lengths, 0), _rows(units / joined, lengths, 0))
+        lengths = np.bincount(group[opens], minlength=len(sample))
+        left, right = (_groups(edge[opens], lengths, np.nan) for edge in (left, right))
+        return cls(
+            left, right, _groups(joined * 1.0, lengths, 0), _groups(units / joined, lengths, 0)
+        )
 
     @cached_property
     def units(self) -> Floats:
@@ -88,12 +88,12 @@ class Buckets:
         tilt: Floats = np.clip(np.nan_to_num(mean * width), -_STEEPEST, _STEEPEST)
         return tilt
 
-    def in_the_body(self, row: Ints, place: Ints, share: Floats) -> Floats:
+    def in_the_body(self, group: Ints, place: Ints, share: Floats) -> Floats:
         """The value with that share of its bucket below it."""
-        left, right, tilt = (one[row, place] for one in (self.left, self.right, self._tilt))
+        left, right, tilt = (one[group, place] for one in (self.left, self.right, self._tilt))
         along = np.where(tilt == 0, share, np.log1p(share * np.expm1(tilt)) / tilt)
         spread = left * (right / left) ** along
-        return np.where(self._logarithmic[row, place], spread, left + along * (right - left))
+        return np.where(self._logarithmic[group, place], spread, left + along * (right - left))
 
     def place_leaving(self, count: Floats | Ints) -> Ints:
         """That of the highest bucket from which so many values with an end lie upward."""
@@ -102,13 +102,14 @@ class Buckets:
 
     @cached_property
     def number(self) -> Ints:
-        """Of buckets in each row."""
-        number: Ints = (self.counts > 0).sum(axis=1)
-        return number
+        """Of buckets in each group."""
+        return (self.counts > 0).sum(axis=1)
 
-    def take(self, rows: Ints) -> "Buckets":
-        """The chosen rows."""
-        return Buckets(self.left[rows], self.right[rows], self.counts[rows], self.weights[rows])
+    def take(self, groups: Ints) -> "Buckets":
+        """The chosen groups."""
+        return Buckets(
+            self.left[groups], self.right[groups], self.counts[groups], self.weights[groups]
+        )
 
     def beyond(self, threshold: Floats) -> tuple[BucketLikelihood, Floats]:
         """The likelihood of the excesses, and their number. A bucket across it counts in part."""
@@ -120,7 +121,7 @@ class Buckets:
         return likelihood, counts.sum(axis=1)
 
     @property
-    def allowance(self) -> Floats:
+    def binning_error(self) -> Floats:
         """How far each bucket's values may lie from their places together, over its width."""
         outward = np.cumsum(self.units, axis=1)
         inward = outward[:, -1:] - outward + self.units
@@ -128,7 +129,7 @@ class Buckets:
         return _ALWAYS_OFF + _OFF_IF_COARSE * coarse**2
 
 
-def _rows(flat: Floats, lengths: Ints, padding: float) -> Floats:
+def _groups(flat: Floats, lengths: Ints, padding: float) -> Floats:
     return (
         as_rows(flat * 1.0, lengths, padding)
         if lengths.any()
@@ -141,47 +142,52 @@ def in_pieces(sample: Sample, options: Options) -> Sample:
     buckets = Buckets.of(sample)
     has_end = np.isfinite(buckets.right - buckets.left)
     each = np.minimum(buckets.counts, np.where(has_end, PIECES, 1)).astype(np.int64)
-    row, place = (np.repeat(one, each[each > 0]) for one in np.nonzero(each))
-    piece = np.arange(len(row)) - np.repeat(np.cumsum(each) - each.ravel(), each.ravel())
-    count, left, right = (one[row, place] for one in (buckets.counts, buckets.left, buckets.right))
-    below, through = (np.rint(count * (piece + step) / each[row, place]) for step in (0, 1))
+    group, place = (np.repeat(one, each[each > 0]) for one in np.nonzero(each))
+    piece = np.arange(len(group)) - np.repeat(np.cumsum(each) - each.ravel(), each.ravel())
+    count, left, right = (
+        one[group, place] for one in (buckets.counts, buckets.left, buckets.right)
+    )
+    below, through = (np.rint(count * (piece + step) / each[group, place]) for step in (0, 1))
     share = (below + through) / 2 / count
 
-    values, threshold = buckets.in_the_body(row, place, share), _threshold(buckets, options)
+    values, threshold = buckets.in_the_body(group, place, share), _threshold(buckets, options)
     likelihood = buckets.beyond(threshold)[0]
     fitted = likelihood.fit()
-    scale, shape = (np.exp(fitted.point[:, 0]) * likelihood.unit)[row], fitted.point[row, 1]
-    near, far = (hazard(shape, (edge - threshold[row]) / scale) for edge in (left, right))
-    modelled = threshold[row] + scale * box_cox(
+    scale, shape = (np.exp(fitted.point[:, 0]) * likelihood.unit)[group], fitted.point[group, 1]
+    near, far = (hazard(shape, (edge - threshold[group]) / scale) for edge in (left, right))
+    modelled = threshold[group] + scale * box_cox(
         shape, near - np.log1p(share * np.expm1(near - far))
     )
-    in_tail = (left >= threshold[row]) & np.isfinite(scale)
+    in_tail = (left >= threshold[group]) & np.isfinite(scale)
     values = np.where(in_tail & np.isfinite(modelled), modelled, values)
-    values = np.where(has_end[row, place], np.clip(values, left, right), left)
+    values = np.where(has_end[group, place], np.clip(values, left, right), left)
 
     enough = (likelihood.amounts > 0).sum(axis=1) >= FEWEST_BUCKETS
     loss = np.where(enough, np.nan_to_num(likelihood.loss(fitted), nan=1.0), np.nan)
-    width = np.where(has_end[row, place], right - left, 0.0)
+    width = np.where(has_end[group, place], right - left, 0.0)
     flat = {
         Role.COUNT: through - below,
         Role.LEFT: left,
         Role.RIGHT: right,
         # Next to an edge, a value's place is nearly known.
-        Role.ALLOWANCE: buckets.allowance[row, place] * width * 2 * np.sqrt(share * (1 - share)),
-        Role.THRESHOLD: threshold[row],
-        Role.PVALUE: likelihood.pvalue(fitted)[row],
-        Role.LOSS: loss[row],
+        Role.BINNING_ERROR: buckets.binning_error[group, place]
+        * width
+        * 2
+        * np.sqrt(share * (1 - share)),
+        Role.THRESHOLD: threshold[group],
+        Role.PVALUE: likelihood.pvalue(fitted)[group],
+        Role.LOSS: loss[group],
     }
     if Role.WEIGHT in sample.columns:
-        flat[Role.WEIGHT] = buckets.weights[row, place]
+        flat[Role.WEIGHT] = buckets.weights[group, place]
     if (right == np.inf).any():
         flat[Role.CENSORED] = (right == np.inf) * 1.0
     if sample.times is not None:  # only their span is read
-        first, last = (end.reduce(sample.times, axis=1)[row] for end in (np.fmin, np.fmax))
+        first, last = (end.reduce(sample.times, axis=1)[group] for end in (np.fmin, np.fmax))
         flat[Role.TIME] = np.where(place == 0, first, last)
     lengths = each.sum(axis=1)
-    columns: Columns = {role: _rows(one, lengths, np.nan) for role, one in flat.items()}
-    return sample_of(_rows(values, lengths, np.nan), lengths + sample.has_missing, columns)
+    columns: Columns = {role: _groups(one, lengths, np.nan) for role, one in flat.items()}
+    return sample_of(_groups(values, lengths, np.nan), lengths + sample.has_missing, columns)
 
 
 def _threshold(buckets: Buckets, options: Options) -> Floats:
@@ -195,10 +201,10 @@ def _threshold(buckets: Buckets, options: Options) -> Floats:
     n = buckets.counts.sum(axis=1).astype(np.int64)
     place = buckets.place_leaving(thresholds.wanted_count(n, options))
     place = np.minimum(np.maximum(place, _BUCKETS_IN_A_TAIL - 1), buckets.number - 1)
-    rows = np.flatnonzero((place >= FEWEST_BUCKETS) & options.rule.climbs)
-    while rows.size:
-        part = buckets.take(rows)
-        likelihood, count = part.beyond(at_column(part.left, place[rows]))
+    groups = np.flatnonzero((place >= FEWEST_BUCKETS) & options.rule.climbs)
+    while groups.size:
+        part = buckets.take(groups)
+        likelihood, count = part.beyond(at_column(part.left, place[groups]))
         fitted = likelihood.fit()
         no_mean = (fitted.point[:, SHAPE] > 1) & (not options.models_ties and options.cap is None)
         rises = (likelihood.pvalue(fitted) < LEVEL) | no_mean
@@ -206,8 +212,8 @@ def _threshold(buckets: Buckets, options: Options) -> Floats:
         highest = np.maximum(
             part.place_leaving(0 * count + FEWEST_AFTER_CLIMBING), FEWEST_BUCKETS - 1
         )
-        higher = np.maximum(np.minimum(part.place_leaving(count // 2), place[rows] - 1), highest)
-        rises &= higher < place[rows]
-        rows = rows[rises]
-        place[rows] = higher[rises]
+        higher = np.maximum(np.minimum(part.place_leaving(count // 2), place[groups] - 1), highest)
+        rises &= higher < place[groups]
+        groups = groups[rises]
+        place[groups] = higher[rises]
     return at_column(buckets.left, place)

@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from tailaccessor.core.arrays import Bools, Floats
 from tailaccessor.core.options import Options
-from tailaccessor.core.sample import Role, Sample, row_median
+from tailaccessor.numerics.arrays import Bools, Floats
+from tailaccessor.samples.sample import Role, Sample, row_median
 
 YEAR = 365.25 * 86_400e9
 _UNEVEN_BLOCKS = 0.12  # by which steps of one kind differ, as February does from March
@@ -90,10 +90,7 @@ def has_holes(gaps: Floats) -> Bools:
     recurring = (holes > (1 - _ALIKE) * holes[:, :1]) & (np.arange(holes.shape[1]) > 0)
     recurring &= holes < YEAR
     large = np.cumsum(holes, axis=1) > _MATTERS * np.nansum(gaps, axis=1, keepdims=True)
-    found: Bools = ((holes > _STANDS_OUT * following) & (following > 0) & large & ~recurring).any(
-        axis=1
-    )
-    return found
+    return ((holes > _STANDS_OUT * following) & (following > 0) & large & ~recurring).any(axis=1)
 
 
 def repeats_itself(gaps: Floats) -> bool:

@@ -7,10 +7,10 @@ from typing import NamedTuple, Protocol
 import numpy as np
 import scipy
 
-from tailaccessor.core.arrays import Bools, Floats, Ints
-from tailaccessor.core.newton import Local, Quantity, climb, differentiate, inverse_curvature
 from tailaccessor.core.results import Limits
 from tailaccessor.estimators import dependence
+from tailaccessor.numerics.arrays import Bools, Floats, Ints
+from tailaccessor.numerics.newton import Local, Quantity, climb, differentiate, inverse_curvature
 
 _STIFFNESS = 3.0  # of the penalty; a stiffer one needs fewer rounds, and more steps in each
 _ROUNDS = 12
@@ -22,12 +22,12 @@ _AT_BOUND = 1e-4
 
 
 class Likelihood(Protocol):
-    """The log-likelihood of each row."""
+    """The log-likelihood of each group."""
 
-    def __call__(self, rows: Ints, point: Floats) -> Local: ...
+    def __call__(self, groups: Ints, point: Floats) -> Local: ...
 
-    def scores(self, rows: Ints, point: Floats) -> Floats:
-        """Each value's part of the gradient, as (row, parameter, place); NaN where none is."""
+    def scores(self, groups: Ints, point: Floats) -> Floats:
+        """Each value's part of the gradient, as (group, parameter, place); NaN where none is."""
 
 
 class Terms(NamedTuple):
@@ -43,13 +43,11 @@ class Terms(NamedTuple):
     def summed(self, design: Floats) -> Local:
         """With the predictor's coefficients first and the shape last.
 
-        ``design`` is (row, coefficient, place). The terms must be 0 where there is no value.
+        ``design`` is (group, coefficient, place). The terms must be 0 where there is no value.
         """
         count = design.shape[1]
-        gradient, hessian = (
-            np.empty((len(design), count + 1)),
-            np.empty((len(design), count + 1, count + 1)),
-        )
+        gradient = np.empty((len(design), count + 1))
+        hessian = np.empty((len(design), count + 1, count + 1))
         gradient[:, :-1] = np.einsum("ijk,ik->ij", design, self.by_line)
         gradient[:, -1] = self.by_shape.sum(axis=1)
         hessian[:, :-1, :-1] = (design * self.by_line_twice[:, None, :]) @ design.transpose(0, 2, 1)
@@ -58,7 +56,7 @@ class Terms(NamedTuple):
         return Local(self.value.sum(axis=1), gradient, hessian)
 
     def scores(self, design: Floats) -> Floats:
-        """As (row, parameter, place)."""
+        """As (group, parameter, place)."""
         return np.concatenate(
             [design * self.by_line[:, None, :], self.by_shape[:, None, :]], axis=1
         )
@@ -66,7 +64,7 @@ class Terms(NamedTuple):
 
 @dataclass(frozen=True)
 class Fitted:
-    """A likelihood's peak within bounds on its parameters. Rows without one are NaN."""
+    """A likelihood's peak within bounds on its parameters. Groups without one are NaN."""
 
     likelihood: Likelihood
     point: Floats
@@ -82,7 +80,7 @@ class Fitted:
         return cls(likelihood, *peak, low, high)
 
     @property
-    def rows(self) -> Ints:
+    def groups(self) -> Ints:
         """All of them."""
         return np.arange(len(self.point))
 
@@ -93,17 +91,17 @@ class Fitted:
 
     def at_peak(self, quantity: Quantity) -> Floats:
         """The quantity's estimate."""
-        return quantity(self.rows, self.point.T)
+        return quantity(self.groups, self.point.T)
 
     @cached_property
     def covariance(self) -> Floats:
         """The inverse of the observed information."""
         held = np.broadcast_to(self.low == self.high, self.point.shape)
-        return inverse_curvature(self.likelihood(self.rows, self.point).hessian, held)
+        return inverse_curvature(self.likelihood(self.groups, self.point).hessian, held)
 
     def _direction(self, quantity: Quantity) -> tuple[Floats, Floats]:
         """The quantity's standard error, and the change of parameters that adds one such."""
-        slopes = differentiate(quantity, self.rows, self.point).gradient
+        slopes = differentiate(quantity, self.groups, self.point).gradient
         moves = np.einsum("ijk,ik->ij", self.covariance, slopes)
         se = np.sqrt(np.einsum("ij,ij->i", moves, slopes))
         return se, moves / se[:, None]
@@ -112,15 +110,15 @@ class Fitted:
         """By the delta method."""
         return self._direction(quantity)[0]
 
-    def inflation(self, quantity: Quantity, lag: Ints) -> Floats:
+    def design_effect(self, quantity: Quantity, lag: Ints) -> Floats:
         """Long-run over plain variance of the values' influence on the quantity."""
 
-        def influence(rows: Ints) -> Floats:
-            scores = self.likelihood.scores(rows, self.point[rows])
-            total: Floats = np.einsum("ij,ijk->ik", self._direction(quantity)[1][rows], scores)
+        def influence(groups: Ints) -> Floats:
+            scores = self.likelihood.scores(groups, self.point[groups])
+            total: Floats = np.einsum("ij,ijk->ik", self._direction(quantity)[1][groups], scores)
             return total
 
-        return dependence.cautious_inflation(lag, influence)
+        return dependence.cautious_design_effect(lag, influence)
 
     def extreme(self, quantity: Quantity, side: int, z: Floats) -> Floats:
         """The point at which ``side * quantity`` is largest, within z^2/2 of the peak's height.
@@ -132,11 +130,13 @@ class Fitted:
         least, multiplier = self.loglik - z**2 / 2, np.ones(len(z))
         point = self._towards(side * z[:, None] * direction, least - z**2 / 4)
 
-        def objective(rows: Ints, at: Floats) -> Local:
-            wanted, loglik = differentiate(quantity, rows, at), self.likelihood(rows, at)
-            unit, rate = side / se[rows], _STIFFNESS / z[rows]
+        def objective(groups: Ints, at: Floats) -> Local:
+            wanted, loglik = differentiate(quantity, groups, at), self.likelihood(groups, at)
+            unit, rate = side / se[groups], _STIFFNESS / z[groups]
             # side * quantity/se - multiplier/stiffness * exp(rate * (least - loglik))
-            penalty = multiplier[rows] / _STIFFNESS * np.exp(rate * (least[rows] - loglik.value))
+            penalty = (
+                multiplier[groups] / _STIFFNESS * np.exp(rate * (least[groups] - loglik.value))
+            )
             outer = loglik.gradient[:, :, None] * loglik.gradient[:, None, :]
             return Local(
                 unit * wanted.value - penalty,
@@ -145,30 +145,34 @@ class Fitted:
                 + (penalty * rate)[:, None, None] * (loglik.hessian - rate[:, None, None] * outer),
             )
 
-        rows = np.flatnonzero(se > 0)
+        groups = np.flatnonzero(se > 0)
         for _ in range(_ROUNDS):
-            if not rows.size:
+            if not groups.size:
                 break
-            point[rows] = climb(objective, rows, point[rows], self.low, self.high, gain=1e-6)[0]
-            short = least[rows] - self.likelihood(rows, point[rows]).value
-            multiplier[rows] *= np.exp(np.clip(_STIFFNESS * short / z[rows], -2, 2))
-            rows = rows[np.abs(short) > _ON_THE_EDGE]
+            point[groups] = climb(objective, groups, point[groups], self.low, self.high, gain=1e-6)[
+                0
+            ]
+            short = least[groups] - self.likelihood(groups, point[groups]).value
+            multiplier[groups] *= np.exp(np.clip(_STIFFNESS * short / z[groups], -2, 2))
+            groups = groups[np.abs(short) > _ON_THE_EDGE]
         return point
 
     def _towards(self, step: Floats, least: Floats) -> Floats:
         """As much of the step from the peak as keeps the log-likelihood above ``least``."""
-        point, rows = self.point.copy(), np.flatnonzero(np.isfinite(step).all(axis=1))
+        point, groups = self.point.copy(), np.flatnonzero(np.isfinite(step).all(axis=1))
         for halvings in range(_HALVINGS):
-            if not rows.size:
+            if not groups.size:
                 break
-            trial = np.clip(self.point[rows] + step[rows] / 2**halvings, self.low, self.high)
-            good = self.likelihood(rows, trial).value >= least[rows]
-            point[rows[good]], rows = trial[good], rows[~good]
+            trial = np.clip(self.point[groups] + step[groups] / 2**halvings, self.low, self.high)
+            good = self.likelihood(groups, trial).value >= least[groups]
+            point[groups[good]], groups = trial[good], groups[~good]
         return point
 
     def limits(self, quantity: Quantity, z: Floats) -> Limits:
         """Profile limits."""
-        return Limits(*(quantity(self.rows, self.extreme(quantity, side, z).T) for side in (-1, 1)))
+        return Limits(
+            *(quantity(self.groups, self.extreme(quantity, side, z).T) for side in (-1, 1))
+        )
 
 
 def parameter(place: int) -> Quantity:
@@ -176,12 +180,12 @@ def parameter(place: int) -> Quantity:
     return partial(_parameter, place)
 
 
-def _parameter(place: int, _rows: Ints, point: Floats) -> Floats:
+def _parameter(place: int, _groups: Ints, point: Floats) -> Floats:
     chosen: Floats = point[place]
     return chosen
 
 
-def ratio_pvalue(gain: Floats, inflation: Floats) -> Floats:
+def ratio_pvalue(gain: Floats, design_effect: Floats) -> Floats:
     """Of the likelihood ratio test for one more parameter, which adds ``gain``."""
-    pvalue: Floats = scipy.special.chdtrc(1, 2 * np.maximum(gain, 0.0) / inflation)
+    pvalue: Floats = scipy.special.chdtrc(1, 2 * np.maximum(gain, 0.0) / design_effect)
     return pvalue

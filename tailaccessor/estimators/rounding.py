@@ -9,10 +9,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from tailaccessor.core.arrays import Bools, Floats, Ints, as_rows, least_gap
 from tailaccessor.core.options import MIN_EXCESSES, Options
-from tailaccessor.core.sample import Role, Sample
-from tailaccessor.core.top import Top
+from tailaccessor.numerics.arrays import Bools, Floats, Ints, as_rows, least_gap
+from tailaccessor.samples.sample import Role, Sample
+from tailaccessor.samples.top import Top
 
 FEWEST_CELLS = 3  # in a tail: two give the scale, and the third a first idea of the shape
 FEWEST_VALUES = 10  # as many as the shortest sample has in its tail
@@ -24,24 +24,24 @@ _MISSED = 5  # expected values past the largest; so many are absent only if the 
 
 
 class Grid(NamedTuple):
-    """The values ``anchor + j * step``. The step is 0 in rows that are taken as recorded."""
+    """The values ``anchor + j * step``. The step is 0 in groups that are taken as recorded."""
 
     step: Floats
     anchor: Floats
 
     @classmethod
     def none(cls, size: int) -> "Grid":
-        """For rows that are all taken as recorded."""
+        """For groups that are all taken as recorded."""
         return cls(np.zeros(size), np.zeros(size))
 
     @property
     def coarse(self) -> Bools:
-        """The rows whose rounding matters."""
+        """The groups whose rounding matters."""
         return self.step > 0
 
-    def take(self, rows: Ints) -> "Grid":
-        """That of the chosen rows."""
-        return Grid(self.step[rows], self.anchor[rows])
+    def take(self, groups: Ints) -> "Grid":
+        """That of the chosen groups."""
+        return Grid(self.step[groups], self.anchor[groups])
 
     def edge(self, level: Floats | float) -> Floats:
         """The level that a value must pass before rounding, to be recorded above ``level``."""
@@ -57,13 +57,13 @@ class Grid(NamedTuple):
     def spread(self, top: Top, cap: float | None = None) -> Top:
         """With the survival function falling exponentially within each cell.
 
-        The copies of a row's last value may be cut short, so that must lie below the threshold.
+        The copies of a group's last value may be cut short, so that must lie below the threshold.
         """
-        rows = np.flatnonzero(self.coarse)
-        if not rows.size:
+        groups = np.flatnonzero(self.coarse)
+        if not groups.size:
             return top
         top = _in_pieces(top, self.coarse)
-        part = top.take(rows)
+        part = top.take(groups)
         values, ends = part.values, part.ends
         copies = part.each
         opens = np.diff(values, axis=1, prepend=np.inf) != 0
@@ -74,7 +74,9 @@ class Grid(NamedTuple):
         ]
         middle = ends - (copies - 1) / 2
         log_rank = np.log(middle / above) - (copies**2.0 - 1) / (24 * middle**2)  # the mean of them
-        moved = values + self.step[rows, None] * (0.5 - log_rank / np.log((through + 0.5) / above))
+        moved = values + self.step[groups, None] * (
+            0.5 - log_rank / np.log((through + 0.5) / above)
+        )
         if cap is not None:
             moved = np.where(values < cap, np.minimum(moved, np.nextafter(cap, -np.inf)), values)
         if part.censored is not None:  # these stay, as far as the order allows
@@ -82,15 +84,15 @@ class Grid(NamedTuple):
                 :, ::-1
             ]
         spread = top.values.copy()
-        spread[rows] = moved
-        return top.sharing_weights(rows).with_values(spread)
+        spread[groups] = moved
+        return top.sharing_weights(groups).with_values(spread)
 
 
-def _in_pieces(top: Top, rows: Bools) -> Top:
-    """With each entry of those rows cut into many, which share its copies."""
+def _in_pieces(top: Top, groups: Bools) -> Top:
+    """With each entry of those groups cut into many, which share its copies."""
     if top.copies is None or top.copies.max() <= 1:
         return top
-    pieces = np.clip(top.copies, 1, np.where(rows, _PIECES, 1)[:, None])
+    pieces = np.clip(top.copies, 1, np.where(groups, _PIECES, 1)[:, None])
     widths, each = pieces.sum(axis=1), pieces.reshape(-1)
     entry = np.repeat(np.arange(each.size), each)
     piece = np.arange(entry.size) - np.repeat(np.cumsum(each) - each, each)
@@ -101,19 +103,19 @@ def _in_pieces(top: Top, rows: Bools) -> Top:
         as_rows(copies, widths, 0),
         None if top.weights is None else as_rows(top.weights.take(entry), widths, 0),
         None if top.censored is None else as_rows(top.censored.take(entry), widths, False),
-        smooth=rows,
+        smooth=groups,
     )
 
 
 def unround(
     sample: Sample, options: Options, threshold: Floats, depth: Ints, sign: int = 1
 ) -> tuple[Grid, Floats, Ints]:
-    """Find the rows whose tail is coarsely rounded, and give them a threshold between two cells.
+    """Find the groups whose tail is coarsely rounded, and give them a threshold between two cells.
 
     At most ``depth`` values of ``sign * X`` exceed a threshold, before and after.
     """
     grid = Grid.none(len(sample))
-    if not options.models_ties or Role.ALLOWANCE in sample.columns:
+    if not options.models_ties or Role.BINNING_ERROR in sample.columns:
         return grid, threshold, depth
     top = sample.top(int(depth.max()), sign)
     gaps = top.gaps(depth)
@@ -122,7 +124,7 @@ def unround(
         return grid, threshold, depth
 
     part, level, count = sample.take(tied), threshold[tied], depth[tied]
-    rows = np.flatnonzero(tied)
+    groups = np.flatnonzero(tied)
     found = Grid(least_gap(gaps[tied]), part.ranked(count, sign))
     few = (gaps[tied] > 0).sum(axis=1) < MIN_EXCESSES
     middle = part.ranked(count // 2, sign)
@@ -130,15 +132,15 @@ def unround(
     if not harmed.any():
         return grid, threshold, depth
 
-    part, level, rows = part.take(harmed), level[harmed], rows[harmed]
+    part, level, groups = part.take(harmed), level[harmed], groups[harmed]
     if not isinstance(options.threshold, float):
         level = _with_enough_cells(part, level, sign)
     count = part.count_beyond(level, sign)
     found = _grid_of(part, count, sign, options.cap_of(sign))
-    grid.step[rows], grid.anchor[rows] = found
+    grid.step[groups], grid.anchor[groups] = found
     threshold, depth = threshold.copy(), depth.copy()
-    threshold[rows] = np.where(found.coarse, found.edge(level), threshold[rows])
-    depth[rows] = np.where(found.coarse, count, depth[rows])
+    threshold[groups] = np.where(found.coarse, found.edge(level), threshold[groups])
+    depth[groups] = np.where(found.coarse, count, depth[groups])
     return grid, threshold, depth
 
 

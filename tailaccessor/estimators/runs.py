@@ -9,9 +9,9 @@ from typing import NamedTuple, TypeAlias
 
 import numpy as np
 
-from tailaccessor.core.arrays import Fields, Floats, Ints
 from tailaccessor.core.options import Options
 from tailaccessor.estimators.thresholds import wanted_count
+from tailaccessor.numerics.arrays import Fields, Floats, Ints
 
 _NARROWEST = 200  # values; in shorter windows the tail changes too often
 _FEWEST = 12  # windows about one core, to pay for finding its extremes

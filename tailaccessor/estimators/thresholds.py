@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from tailaccessor.core.arrays import Floats, Ints
 from tailaccessor.core.options import Options
-from tailaccessor.core.sample import Sample, default_count
+from tailaccessor.numerics.arrays import Floats, Ints
+from tailaccessor.samples.sample import Sample, default_count
 
 _FEWEST_ABOVE_PILE = 15  # with fewer excesses, the noise is worse than the bias
 _MOST_OF_THE_REST = 0.2  # the default tail of a sample of 125; a larger share is hardly a tail

@@ -6,8 +6,8 @@ import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 
-from tailaccessor.hosts.neighbours import level_along, places_of
-from tailaccessor.hosts.pandas.results import as_floats
+from tailaccessor.backends.pandas.results import as_floats
+from tailaccessor.backends.positions import level_along, positions_of
 from tailaccessor.plot import style
 from tailaccessor.plot.look import Look
 from tailaccessor.plot.means import (
@@ -24,8 +24,10 @@ def draw(table: pd.DataFrame, label: str, look: Look) -> Any:
     index = table.index
     if not isinstance(index, pd.MultiIndex):
         return _panel(table, label, look)
-    along, series = level_along(index), places_of(index).series
-    parts = [table[series == one] for one in range(min(series.max(initial=0), _MOST_PANELS) + 1)]
+    along, series = level_along(index), positions_of(index).series
+    parts = [
+        table[series == one] for one in range(min(int(series.max(initial=0)), _MOST_PANELS) + 1)
+    ]
     if len(parts) > _MOST_PANELS:
         raise ValueError(
             f"At most {_MOST_PANELS} groups can be drawn, and these are {series.max() + 1}. Choose "

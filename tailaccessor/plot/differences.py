@@ -7,7 +7,7 @@ import pandas as pd
 from matplotlib import ticker
 from matplotlib.axes import Axes
 
-from tailaccessor.hosts.pandas.results import as_floats
+from tailaccessor.backends.pandas.results import as_floats
 from tailaccessor.plot import style
 from tailaccessor.plot.look import Look
 from tailaccessor.plot.means import row_names

@@ -5,8 +5,8 @@ from typing import Any
 import numpy as np
 from matplotlib.axes import Axes
 
+from tailaccessor.backends.base import Series
 from tailaccessor.diagnostics.fit_points import TailPoints
-from tailaccessor.hosts.base import Series
 from tailaccessor.plot import style
 from tailaccessor.plot.look import Look
 from tailaccessor.plot.means import label_positions, positions

@@ -9,8 +9,8 @@ from matplotlib.axes import Axes
 from matplotlib.patches import Rectangle
 from numpy.typing import NDArray
 
-from tailaccessor.core.arrays import Floats
-from tailaccessor.hosts.base import Series
+from tailaccessor.backends.base import Series
+from tailaccessor.numerics.arrays import Floats
 from tailaccessor.plot import style
 from tailaccessor.plot.look import Look
 from tailaccessor.plot.means import label_positions, positions

@@ -4,10 +4,10 @@ import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 
+from tailaccessor.backends.base import Series
 from tailaccessor.diagnostics.answers import pvalue_text
 from tailaccessor.diagnostics.backtest import Backtest
 from tailaccessor.diagnostics.levels import ReturnPoints
-from tailaccessor.hosts.base import Series
 from tailaccessor.plot import style
 from tailaccessor.plot.fits import DOTS
 from tailaccessor.plot.look import Look

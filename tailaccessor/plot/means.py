@@ -7,9 +7,9 @@ import pandas as pd
 from matplotlib import dates, ticker
 from matplotlib.axes import Axes
 
-from tailaccessor.hosts.base import Labels, Series
-from tailaccessor.hosts.pandas.results import as_floats
-from tailaccessor.hosts.times import as_times
+from tailaccessor.backends.base import Labels, Series
+from tailaccessor.backends.pandas.results import as_floats
+from tailaccessor.backends.times import as_times
 from tailaccessor.plot import style
 from tailaccessor.plot.look import Look
 
@@ -40,7 +40,7 @@ def draw(
     x, names = positions(table.index)
     estimate, lower, upper = (as_floats(table[name]) for name in ("estimate", "lower", "upper"))
     sample = np.full(len(table), np.nan) if plain is None else as_floats(plain)
-    beside = "_nolegend_" if plain is None else f"sample {what}"
+    sample_label = "_nolegend_" if plain is None else f"sample {what}"
 
     unmodelled = (table["status"] == "too_few") & np.isnan(lower)  # these have a sample mean only
     if not unmodelled[table["n"] > 0].all():
@@ -59,11 +59,13 @@ def draw(
             zorder=3,
             **look.named(entry),
         )
-        main.plot(x, sample, ".", color=style.VERMILION, markersize=3.5, label=beside, zorder=2.5)
+        main.plot(
+            x, sample, ".", color=style.VERMILION, markersize=3.5, label=sample_label, zorder=2.5
+        )
         style.band(main, x, lower, upper, level, look.color, step="mid")
     else:
         main.plot(x, estimate, "o", zorder=3, **look.named(entry))
-        main.plot(x + 0.15, sample, "x", color=style.VERMILION, label=beside)
+        main.plot(x + 0.15, sample, "x", color=style.VERMILION, label=sample_label)
         low, high = (style.to_edges(main, limits) for limits in (lower, upper))
         main.vlines(
             x,

@@ -4,9 +4,9 @@ import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 
+from tailaccessor.backends.base import Series
 from tailaccessor.diagnostics.answers import fitted_mean_excess
 from tailaccessor.diagnostics.fit_points import TailPoints
-from tailaccessor.hosts.base import Series
 from tailaccessor.plot import style
 from tailaccessor.plot.fits import fit_label, signed_label
 from tailaccessor.plot.look import Look

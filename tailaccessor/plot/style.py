@@ -8,7 +8,7 @@ from matplotlib import ticker
 from matplotlib.axes import Axes
 from numpy.typing import NDArray
 
-from tailaccessor.core.arrays import Floats
+from tailaccessor.numerics.arrays import Floats
 
 # Okabe and Ito's colours, which colour-blind readers can tell apart.
 BLUE, VERMILION, GREY, BLACK = "#0072B2", "#D55E00", "#777777", "#222222"
@@ -95,12 +95,10 @@ def frame(ax: Axes, shown: list[Floats], optional: list[Floats]) -> tuple[float,
         low, high = min(low, before[0]), max(high, before[1])
     if rest.size:
         reach = max(high - low, 3 * np.median(np.abs(rest - np.median(core))))
-        low, high = (
-            max(min(low, rest.min()), low - reach / 2),
-            min(max(high, rest.max()), high + reach / 2),
-        )
+        low = max(min(low, rest.min()), low - reach / 2)
+        high = min(max(high, rest.max()), high + reach / 2)
     margin = (high - low) or abs(high) or 1.0
-    ax.set_ylim(*_values(ax, low - 0.06 * margin, high + 0.1 * margin))
+    ax.set_ylim(*_values(ax, float(low - 0.06 * margin), float(high + 0.1 * margin)))
     return ax.get_ylim()
 
 
@@ -136,8 +134,7 @@ def to_edges(ax: Axes, limits: Floats) -> Floats:
     """Limits beyond the vertical range, infinite ones too, as points just outside it."""
     low, high = _heights(ax, [np.array(ax.get_ylim())])
     below, above = _values(ax, 2 * low - high, 2 * high - low)
-    clipped: Floats = np.clip(limits, below, above)
-    return clipped
+    return np.clip(limits, below, above)
 
 
 def band(

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import scipy
 
-from tailaccessor.core.arrays import Floats
+from tailaccessor.numerics.arrays import Floats
 
 
 @dataclass(frozen=True)
@@ -44,8 +44,7 @@ class Arma:
 
     def residuals(self, values: Floats) -> Floats:
         """One-step errors, taking those before the start as 0."""
-        errors: Floats = scipy.signal.lfilter(*self.polynomials, values - self.level)
-        return errors
+        return scipy.signal.lfilter(*self.polynomials, values - self.level)
 
     def padded(self, p: int, q: int) -> "Arma":
         """The same process as one of a higher order."""

@@ -8,8 +8,8 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
+from tailaccessor.backends.base import Series, quantity_label
 from tailaccessor.core.options import check_count, check_share
-from tailaccessor.hosts.base import Series, quantity_label
 from tailaccessor.timeseries import stored
 from tailaccessor.timeseries.arma import Arma
 from tailaccessor.timeseries.forecast import HIGHEST_LEVEL, forecast_quantiles

@@ -5,14 +5,13 @@ from itertools import product
 import numpy as np
 import pandas as pd
 
-from tailaccessor.core import pace
-from tailaccessor.core.arrays import Floats
+from tailaccessor.backends.base import Series
+from tailaccessor.backends.pandas.whole import SeriesBackend
 from tailaccessor.core.options import MIN_VALUES, check_choice, check_count
 from tailaccessor.core.status import warn_user
-from tailaccessor.engine.reducer import Reducer
-from tailaccessor.engine.request import Request
-from tailaccessor.hosts.base import Series
-from tailaccessor.hosts.pandas.whole import SeriesHost
+from tailaccessor.engine.requests.parsing import make_request
+from tailaccessor.numerics import cancellation
+from tailaccessor.numerics.arrays import Floats
 from tailaccessor.timeseries.arma import Arma
 from tailaccessor.timeseries.arma_result import ArmaOrder
 from tailaccessor.timeseries.lag_tables import LagRequest, default_lags, lag_table
@@ -41,7 +40,7 @@ def arma_order(series: Series, max_ar: int, max_ma: int, method: str) -> ArmaOrd
 
     search = Candidates(values, max_ar, acf["estimate"].to_numpy())
     orders = list(product(range(max_ar + 1), range(max_ma + 1)))
-    rows = [search.row(*order) for order in pace.paced(orders)]
+    rows = [search.row(*order) for order in cancellation.tracked(orders)]
     table = pd.DataFrame(rows, pd.MultiIndex.from_tuples(orders, names=["p", "q"]), COLUMNS)
     table = table.sort_values("criterion", kind="stable")
     if not search.students:
@@ -112,8 +111,8 @@ def _cutoff(table: pd.DataFrame) -> int | None:
 
 def _notes(values: Floats, best: Arma, row: Series) -> list[str]:
     notes = []
-    sizes = SeriesHost(pd.Series(np.abs(values - np.median(values))))
-    index = sizes.reduce(Reducer(Request.check("tail_index", {"ci": 0.95, "dependence": "auto"})))
+    sizes = SeriesBackend(pd.Series(np.abs(values - np.median(values))))
+    index = sizes.reduce(make_request("tail_index", {"ci": 0.95, "dependence": "auto"})).result
     if index["estimate"] < 2:
         notes.append(
             f"The tail is too heavy for a covariance: its index is {index['estimate']:.2f} "

@@ -12,19 +12,19 @@ import numpy as np
 import scipy
 
 from tailaccessor.catalog import DEFAULT, WALD, Interval
-from tailaccessor.core import pace
-from tailaccessor.core.arrays import Fields, Floats, Ints
 from tailaccessor.core.options import MIN_VALUES, Options
 from tailaccessor.core.results import ABSENT, Limits, Result
-from tailaccessor.core.sample import Sample
 from tailaccessor.core.status import Status
-from tailaccessor.engine.reducer import Reducer
-from tailaccessor.engine.request import Request
+from tailaccessor.engine import steps
+from tailaccessor.engine.requests.request import Request
 from tailaccessor.engine.segments import Segments
 from tailaccessor.estimators import dependence
 from tailaccessor.estimators.gpd.mean_excess import TailModel, penalized
 from tailaccessor.estimators.quantities.cov import centred
 from tailaccessor.estimators.quantities.means.mean import MeanModel
+from tailaccessor.numerics import cancellation
+from tailaccessor.numerics.arrays import Fields, Floats, Ints
+from tailaccessor.samples.sample import Sample
 
 _VALUES_AT_ONCE = 2**22
 
@@ -113,7 +113,7 @@ class Lagged:
         """The fields of the two-tailed mean of each row of ``products``."""
         variants = (replace(options, tail="auto"),)
         request = Request("mean", self.method.means[interval], interval, variants)
-        return Reducer(request).all_fields(Segments.whole(products))
+        return steps.estimate([request], Segments.whole(products), [None])[0].fields
 
     def plain(self, series: Floats, nlags: int) -> tuple[Floats, Floats]:
         """The mean product at each lag, and the number of pairs behind it."""
@@ -139,7 +139,7 @@ class Lagged:
         of_square = 2 * self.level * self._influence(self.series)
         se = np.zeros(self.nlags + 1)
         for lag in range(self.nlags + 1):
-            pace.check()
+            cancellation.check()
             influence = self._influence(self.products(lag)) - of_square
             twice, reaches = influence[[0, 0]], np.array([0, self.memory + lag])
             se[lag] = np.sqrt(dependence.long_run_sum(twice, twice, reaches).max())
@@ -167,10 +167,8 @@ class Lagged:
             result = replace(result, estimate=estimate * self.taper)
         if self.options.ci is None:
             return result
-        lower, upper = (
-            np.minimum(result.lower, result.estimate),
-            np.maximum(result.upper, result.estimate),
-        )
+        lower = np.minimum(result.lower, result.estimate)
+        upper = np.maximum(result.upper, result.estimate)
         return replace(result, lower=lower, upper=upper)
 
     def autocorrelation(self, limits: CorrelationLimits, partial: bool = False) -> LagResult:
@@ -221,7 +219,7 @@ class Lagged:
         lags = max(min(n // 10, min(_VALUES_AT_ONCE // n, 200) if modelled else 2000), 1)
         draws = []
         for _ in range(min(int(np.ceil(wanted / lags)), 1000)):
-            pace.check()
+            cancellation.check()
             shuffled = rng.permutation(series)
             if modelled:
                 products = np.array([self.products(lag, shuffled) for lag in range(1, lags + 1)])
@@ -229,8 +227,7 @@ class Lagged:
             else:
                 means = self.plain(shuffled, lags)[0][1:]
             draws.append((means - self.level**2) * np.sqrt(1 - np.arange(1, lags + 1) / n))
-        quantiles: Floats = np.quantile(np.concatenate(draws), [(1 - level) / 2, (1 + level) / 2])
-        return quantiles
+        return np.quantile(np.concatenate(draws), [(1 - level) / 2, (1 + level) / 2])
 
     def delta_limits(self, result: LagResult, variance: float, factor: int = 2) -> Limits:
         """From the influence series of M(h) and M(0). The variance of their ratio is
@@ -241,7 +238,7 @@ class Lagged:
         base = self._influence(self.products(0))
         se = np.zeros(len(rho))
         for lag in range(1, len(rho)):
-            pace.check()
+            cancellation.check()
             own = self._influence(self.products(lag))
             first, second = np.vstack([own, base, own]), np.vstack([own, base, base])
             weights = np.array([1, rho[lag] ** 2, -factor * rho[lag]])

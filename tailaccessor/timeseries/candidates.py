@@ -7,7 +7,7 @@ import numpy as np
 import scipy
 from statsmodels.stats.diagnostic import acorr_ljungbox
 
-from tailaccessor.core.arrays import Floats
+from tailaccessor.numerics.arrays import Floats
 from tailaccessor.timeseries.arma import Arma
 from tailaccessor.timeseries.gaussian_arma import first_estimate, fit_gaussian
 from tailaccessor.timeseries.student_arma import StudentArma

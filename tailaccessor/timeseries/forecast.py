@@ -3,11 +3,11 @@
 import numpy as np
 import scipy
 
-from tailaccessor.core.arrays import Floats
 from tailaccessor.core.options import Options
-from tailaccessor.core.sample import Sample
 from tailaccessor.estimators.gpd.distribution import box_cox
 from tailaccessor.estimators.gpd.model import fit_tail
+from tailaccessor.numerics.arrays import Floats
+from tailaccessor.samples.sample import Sample
 from tailaccessor.timeseries.arma import Arma
 
 _DRAWS = 2**17
@@ -33,8 +33,7 @@ def forecast_quantiles(
     for step in range(int((to_come > _NEGLIGIBLE).sum())):
         total += weights[step] * rng.permutation(noise)
         quantiles[step:] = np.quantile(total, levels)
-    result: Floats = path[:, None] + quantiles
-    return result
+    return path[:, None] + quantiles
 
 
 def noise_quantiles(errors: Floats) -> Floats:

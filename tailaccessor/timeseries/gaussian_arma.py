@@ -10,8 +10,8 @@ from statsmodels.tsa.arima.model import ARIMA
 from statsmodels.tsa.innovations.arma_innovations import arma_innovations
 from statsmodels.tsa.statespace.kalman_filter import SOLVE_CHOLESKY
 
-from tailaccessor.core import pace
-from tailaccessor.core.arrays import Floats
+from tailaccessor.numerics import cancellation
+from tailaccessor.numerics.arrays import Floats
 from tailaccessor.timeseries.arma import Arma
 
 _START_RADIUS = 0.999  # the estimator needs a stationary and invertible start
@@ -53,7 +53,7 @@ def fit_gaussian(values: Floats, p: int, q: int, starts: list[Arma]) -> Arma:
         start_params=np.r_[start.ar, start.ma, 1.0],
         minimize_kwargs={
             "method": "L-BFGS-B",
-            "callback": lambda _: pace.check(),
+            "callback": lambda _: cancellation.check(),
             "options": {"ftol": _SETTLED / (1.4 * len(values))},
         },
     )[0]
@@ -66,4 +66,4 @@ def _scored(values: Floats, fit: Arma) -> Arma:
     errors, variances = arma_innovations(values - values.mean(), fit.ar, fit.ma)
     variance = np.mean(errors**2 / variances)
     loglik = -len(values) / 2 * (np.log(2 * np.pi * variance) + 1) - np.log(variances).sum() / 2
-    return replace(fit, level=values.mean(), scale=np.sqrt(variance), loglik=loglik)
+    return replace(fit, level=float(values.mean()), scale=np.sqrt(variance), loglik=loglik)

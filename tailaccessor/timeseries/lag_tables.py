@@ -7,12 +7,12 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
+from tailaccessor.backends.base import Series, Table
+from tailaccessor.backends.pandas.results import present
 from tailaccessor.catalog import DEFAULT, PAPER, STANDARD_FIELDS, WALD, Interval
 from tailaccessor.core.options import Options, check_choice, check_count, check_options
 from tailaccessor.core.status import Status
-from tailaccessor.engine.request import check_interval
-from tailaccessor.hosts.base import Series, Table
-from tailaccessor.hosts.pandas.results import present
+from tailaccessor.engine.requests.parsing import check_interval
 from tailaccessor.timeseries.autocovariance import (
     METHODS,
     CorrelationLimits,

@@ -7,10 +7,10 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from tailaccessor.core.arrays import Floats
-from tailaccessor.hosts.base import Labels, Series
-from tailaccessor.hosts.times import elapsed, time_index
-from tailaccessor.hosts.values import read_column
+from tailaccessor.backends.base import Labels, Series
+from tailaccessor.backends.times import elapsed, time_index
+from tailaccessor.backends.values import read_column
+from tailaccessor.numerics.arrays import Floats
 
 
 def read_series(series: Series) -> Floats:
@@ -48,10 +48,7 @@ def evenly_stepped(index: Labels) -> Labels:
     if isinstance(times, pd.PeriodIndex) and not times.hasnans:  # it may have gaps
         return pd.period_range(end=times[-1], periods=len(times), name=times.name)
     if times is not None and not times.hasnans and (step := step_of(times)):
-        stepped: Labels = (
-            times if isinstance(times, xr.CFTimeIndex) else type(times)(times, freq=step)
-        )
-        return stepped
+        return times if isinstance(times, xr.CFTimeIndex) else type(times)(times, freq=step)
     if index.dtype.kind in "iu" and not index.hasnans and len(index) > 1:
         first, step = int(index[0]), int(index[1]) - int(index[0])
         if step and index.equals(numbers := pd.RangeIndex(first, first + step * len(index), step)):

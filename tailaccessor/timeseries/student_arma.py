@@ -13,8 +13,8 @@ from statsmodels.tsa.statespace.tools import (
     unconstrain_stationary_univariate,
 )
 
-from tailaccessor.core import pace
-from tailaccessor.core.arrays import Floats
+from tailaccessor.numerics import cancellation
+from tailaccessor.numerics.arrays import Floats
 from tailaccessor.timeseries.arma import Arma
 from tailaccessor.timeseries.gaussian_arma import first_estimate
 
@@ -67,8 +67,7 @@ class StudentArma(base.GenericLikelihoodModel):  # type: ignore[misc]
 
     def score(self, params: Floats) -> Floats:
         """The gradient of the log-likelihood."""
-        total: Floats = self.score_obs(params).sum(axis=0)
-        return total
+        return self.score_obs(params).sum(axis=0)
 
     def information(self, params: Floats, reweighted: bool = False) -> Floats:
         """Fisher's, given the past of each value.
@@ -102,8 +101,7 @@ class StudentArma(base.GenericLikelihoodModel):  # type: ignore[misc]
         rows = [scipy.signal.lfilter(ar, ma, np.ones(n))]
         for series, most in zip(past, self.order, strict=True):
             rows += [np.concatenate([np.zeros(lag), series[:-lag]]) for lag in range(1, most + 1)]
-        scaled: Floats = np.array(rows)[:, self.skip :] / fit.scale
-        return scaled
+        return np.array(rows)[:, self.skip :] / fit.scale
 
     def start_from(self, other: Arma, df: float = 4.0) -> Arma:
         """With the coefficients of ``other``, and a level and a scale that suit them."""
@@ -112,7 +110,7 @@ class StudentArma(base.GenericLikelihoodModel):  # type: ignore[misc]
         middle = float(np.median(errors))
         spread = float(np.median(np.abs(errors - middle)) or np.abs(errors - middle).mean())
         gain = (1 + other.ma.sum()) / (1 - other.ar.sum())
-        return replace(other, level=other.level + middle * gain, scale=1.2 * spread, df=df)
+        return replace(other, level=float(other.level + middle * gain), scale=1.2 * spread, df=df)
 
     def maximum(self, start: Arma) -> Arma:
         """The nearest maximum of the likelihood, by statsmodels' trust-region search."""
@@ -219,7 +217,7 @@ class _Unconstrained(base.LikelihoodModel):  # type: ignore[misc]
         return self._last[1:]
 
     def loglike(self, params: Floats) -> float:
-        pace.check()
+        cancellation.check()
         return float(np.nan_to_num(self.model.loglike(self.natural(params)), nan=-1e300))
 
     def score(self, params: Floats) -> Floats:

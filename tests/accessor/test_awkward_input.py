@@ -10,9 +10,9 @@ from pytest import approx
 
 from tailaccessor import HeavyTailAccessor, HeavyTailWarning, heavytail
 from tailaccessor.catalog import REDUCTIONS
-from tests.benchmarks import laws
 from tests.calls import EVERY_METHOD, LEVELS, call
 from tests.checks import assert_same
+from tests.simulation import laws
 
 every_method = pytest.mark.parametrize(("name", "method"), EVERY_METHOD)
 MEANS = list(REDUCTIONS["mean"].methods)
@@ -93,7 +93,7 @@ def test_hiding_an_infinite_mean_warns_once(method, rng):
 @pytest.mark.parametrize("left", [0, 1, 3])
 @pytest.mark.parametrize(
     ("name", "method"),
-    [pair for pair in EVERY_METHOD if "k" in REDUCTIONS[pair[0]].methods[pair[1]].honours],
+    [pair for pair in EVERY_METHOD if "k" in REDUCTIONS[pair[0]].methods[pair[1]].supports],
 )
 def test_a_threshold_that_leaves_too_few(name, method, left, pareto):
     threshold = pareto.nlargest(left + 1).iloc[-1]
@@ -217,9 +217,9 @@ def test_a_thousand_years(rng):
 )
 def test_values_without_a_mean(values, words):
     frame = pd.DataFrame({"size": values, "fine": 1.0})
-    for host in (frame, frame["size"], frame.groupby("fine"), frame.rolling(1)):
+    for backend in (frame, frame["size"], frame.groupby("fine"), frame.rolling(1)):
         with pytest.raises(TypeError, match=f"Column 'size'.*{words}"):
-            host.heavytail.mean()
+            backend.heavytail.mean()
     assert frame.heavytail.mean(numeric_only=True).index.tolist() == ["fine"]
 
 

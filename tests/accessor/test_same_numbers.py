@@ -13,13 +13,13 @@ from hypothesis import strategies as st
 from pytest import approx
 
 import tailaccessor.dask  # noqa: F401
+from tailaccessor.backends.xarray.results import HOLDS_ANY_UNIT
 from tailaccessor.catalog import REDUCTIONS
-from tailaccessor.hosts.xarray.results import HOLDS_ANY_UNIT
 from tests.calls import EVERY_METHOD, call
 from tests.checks import limits, with_warning
 from tests.seeds import generator
 
-HOSTS = {
+BACKENDS = {
     "series": lambda one: one,
     "frame": pd.Series.to_frame,
     "groups": lambda one: one.groupby(one.index % 2),
@@ -32,11 +32,11 @@ TYPES = {
     "Arrow": lambda one: one.astype("float32[pyarrow]"),
     "Decimal": lambda one: pd.Series([Decimal(x) for x in one], dtype=object),
 }
-FEW = [name for name in HOSTS if name != "dask"]  # dask turns objects into text
+FEW = [name for name in BACKENDS if name != "dask"]  # dask turns objects into text
 
 
-def table(name, method, host, **options):
-    result = call(host.heavytail, name, method, **options)
+def table(name, method, backend, **options):
+    result = call(backend.heavytail, name, method, **options)
     result = result.compute(scheduler="sync") if hasattr(result, "compute") else result
     return {field: np.ravel(result[field]) for field in result.keys()}  # noqa: SIM118
 
@@ -45,13 +45,13 @@ def table(name, method, host, **options):
 @pytest.mark.parametrize(("name", "method"), EVERY_METHOD)
 def test_every_type_gives_what_its_copy_in_float64_gives(rng, name, method):
     values = pd.Series((1 + rng.pareto(2, 300)).astype("float32"), dtype=float)
-    capped = "cap" in REDUCTIONS[name].methods[method].honours
+    capped = "cap" in REDUCTIONS[name].methods[method].supports
     options = {"cap": 7.3} if capped else {}
     values = values.clip(upper=float(np.float32(7.3))) if capped else values
     for kind, convert in TYPES.items():
-        host = HOSTS[rng.choice(FEW if kind == "Decimal" else list(HOSTS))]
+        backend = BACKENDS[rng.choice(FEW if kind == "Decimal" else list(BACKENDS))]
         expected, found = (
-            table(name, method, host(one), **options) for one in (values, convert(values))
+            table(name, method, backend(one), **options) for one in (values, convert(values))
         )
         for field, numbers in expected.items():
             assert pd.Series(found[field]).equals(pd.Series(numbers)), (kind, field)
@@ -65,19 +65,21 @@ def test_every_type_gives_what_its_copy_in_float64_gives(rng, name, method):
     st.sampled_from([60, 400]),
     st.sampled_from([1, 1000]),
 )
-def test_no_trusted_interval_of_continuous_values_is_a_point(name, method, stream, host, n, heavy):
+def test_no_trusted_interval_of_continuous_values_is_a_point(
+    name, method, stream, backend, n, heavy
+):
     rng = generator(stream)
     values = pd.Series(rng.pareto(rng.choice([1.2, 3, 20]), n) * rng.choice([10, 100]))
-    weighs = "weights" in REDUCTIONS[name].methods[method].honours and name != "return_period"
+    weighs = "weights" in REDUCTIONS[name].methods[method].supports and name != "return_period"
     options = {"weights": np.where(rng.random(n) < 0.1, heavy, 1)} if weighs else {}
-    found = table(name, method, HOSTS[host](values), **options)
+    found = table(name, method, BACKENDS[backend](values), **options)
     if "lower" in found:
         trusted = np.isin(found["status"].astype(str), ["ok", "0"])
         assert not (trusted & (found["lower"] == found["upper"]) & (found["upper"] != np.inf)).any()
 
 
-@pytest.mark.parametrize("host", ["series", "groups", "array", "dask"])
-def test_single_precision_values_meet_their_cap_floor_and_level(rng, host):
+@pytest.mark.parametrize("backend", ["series", "groups", "array", "dask"])
+def test_single_precision_values_meet_their_cap_floor_and_level(rng, backend):
     values = pd.Series(np.clip(0.2 * rng.standard_t(2, 4000), -0.7, 0.7))
     for name, arguments, options in (
         ("quantile", (0.999,), {"cap": 0.7}),
@@ -86,7 +88,7 @@ def test_single_precision_values_meet_their_cap_floor_and_level(rng, host):
         ("mean", (), {"cap": 0.7, "floor": -0.7}),
     ):
         exact, single = (
-            table(name, None, HOSTS[host](one), arguments=arguments, **options)["upper"]
+            table(name, None, BACKENDS[backend](one), arguments=arguments, **options)["upper"]
             for one in (values, values.astype("float32"))
         )
         assert single.astype(float) == approx(exact.astype(float), rel=1e-3)
@@ -153,7 +155,7 @@ def test_the_advice_on_text_keeps_the_sign(text, value):
     assert eval(code).tolist() == [value, 20]
 
 
-@pytest.mark.parametrize("host", ["series", "array"])
-def test_text_among_weights_is_shown(pareto, host):
+@pytest.mark.parametrize("backend", ["series", "array"])
+def test_text_among_weights_is_shown(pareto, backend):
     with pytest.raises(TypeError, match=r"weights.*'1,200'.*thousands"):
-        HOSTS[host](pareto).heavytail.mean(weights=np.array(["2"] * 2999 + ["1,200"], object))
+        BACKENDS[backend](pareto).heavytail.mean(weights=np.array(["2"] * 2999 + ["1,200"], object))

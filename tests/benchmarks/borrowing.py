@@ -1,11 +1,11 @@
 """Finite intervals: the posterior of one sample, and tails borrowed across groups."""
 
-import laws
 import numpy as np
 import pandas as pd
-import report
-import scenes
 from scipy import stats
+
+from tests.benchmarks import report
+from tests.simulation import laws, scenes
 
 RUNS = 1000
 GROUPS_IN_ALL = 5000  # in each row of the tables of borrowing

@@ -1,12 +1,12 @@
 """False alarms and power of compare(), beside Welch's test."""
 
-import laws
 import numpy as np
-import report
 import xarray as xr
 from scipy import stats
 
 from tailaccessor import heavytail
+from tests.benchmarks import report
+from tests.simulation import laws
 
 RUNS = 2000
 EQUAL, UNEQUAL = (5000, 5000), (9000, 1000)

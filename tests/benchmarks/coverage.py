@@ -1,12 +1,12 @@
 """Coverage and error of the mean: on independent data, under dependence, pooled and capped."""
 
-import laws
 import numpy as np
 import pandas as pd
-import report
 from scipy import stats
 
 from tailaccessor import heavytail
+from tests.benchmarks import report
+from tests.simulation import laws
 
 RUNS = 1000
 

@@ -1,13 +1,12 @@
 """Clusters, covariates and the check of a shared tail, beside Welch's test and tea-tasting."""
 
-import laws
 import numpy as np
 import pandas as pd
-import report
 import tea_tasting
-import trials
 
 import tailaccessor  # noqa: F401
+from tests.benchmarks import report
+from tests.simulation import laws, trials
 
 RUNS, BATCH = 2000, 50
 BY_USER, BEFORE = {"cluster": "user"}, {"covariate": "before"}

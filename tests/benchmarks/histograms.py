@@ -1,22 +1,21 @@
 """Histograms beside linear interpolation in a bucket, and samples with very unequal weights."""
 
-import buckets
-import laws
 import numpy as np
-import report
-import sampled
-from buckets import LAWS, LAYOUTS
 from scipy import stats
+
+from tests.benchmarks import report
+from tests.simulation import buckets, laws, sampled
+from tests.simulation.buckets import LAWS, LAYOUTS
 
 RUNS = 500
 ASKED = {"mean": None, "99% point": 0.99, "99.99% point": 0.9999}
 
 
 def cells(edges, table, truths):
-    host, row = buckets.groups(edges, table), {}
+    backend, row = buckets.groups(edges, table), {}
     for title, truth in truths.items():
         q, options = ASKED[title], {"counts": "n", "ci": 0.95, "progress": False}
-        found = host.mean(**options) if q is None else host.quantile(q, **options)
+        found = backend.mean(**options) if q is None else backend.quantile(q, **options)
         width = (found["upper"] - found["lower"]).median() / truth
         estimates = found["estimate"], buckets.interpolated(edges, table, q)
         errors = (f"{np.median(np.abs(one / truth - 1)):.1%}" for one in estimates)
@@ -55,16 +54,19 @@ def scored(table, truth):
 def unequal_weights(rng):
     for weight, others in ((10, 300), (100, 100), (1000, 100), (1000, 1000)):
         frame, quantile = sampled.errors_kept(rng, RUNS, weight, others)
-        host, options = frame.groupby("run")["value"].heavytail, {"weights": "weights", "ci": 0.95}
+        backend, options = (
+            frame.groupby("run")["value"].heavytail,
+            {"weights": "weights", "ci": 0.95},
+        )
         yield (
             {"weight": f"{weight:,}", "rows with it": f"{others:,}"}
             | {
-                f"q={q}": scored(host.quantile(q, **options), quantile(q))
+                f"q={q}": scored(backend.quantile(q, **options), quantile(q))
                 for q in (0.05, 0.5, 0.9, 0.99, 0.999)
             }
             | {
                 "q=0.99, borrowed": scored(
-                    host.quantile(0.99, borrow=True, **options), quantile(0.99)
+                    backend.quantile(0.99, borrow=True, **options), quantile(0.99)
                 )
             }
         )
@@ -73,9 +75,9 @@ def unequal_weights(rng):
 def totals(rng):
     for name, design in sampled.DESIGNS.items():
         frame, truth = design(rng, RUNS)
-        host = frame.groupby("run")["value"].heavytail
+        backend = frame.groupby("run")["value"].heavytail
         yield {"design": name} | {
-            title: scored(host.sum(weights="weights", ci=0.95, borrow=borrow), truth)
+            title: scored(backend.sum(weights="weights", ci=0.95, borrow=borrow), truth)
             for title, borrow in (("default", False), ("`borrow=True`", True))
         }
 

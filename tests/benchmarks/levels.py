@@ -1,11 +1,11 @@
 """The default intervals of quantiles and their kin; counts; and the test of a moment."""
 
-import extremes
-import laws
 import numpy as np
 import pandas as pd
-import report
 from scipy import special, stats
+
+from tests.benchmarks import report
+from tests.simulation import extremes, laws
 
 RUNS = 1000
 SIZES = (50, 100, 500, 5000)

@@ -1,14 +1,12 @@
 """A tail that is learned once and used on later groups, and alerts beside z-scores."""
 
-import incidents
-import laws
 import numpy as np
 import pandas as pd
-import real_groups
-import report
-import speed
-from incidents import SIZE, WINDOWS, as_log, daily, false_alarms, found
 from scipy import signal
+
+from tests.benchmarks import report, speed
+from tests.simulation import incidents, laws, real_groups
+from tests.simulation.incidents import SIZE, WINDOWS, as_log, daily, false_alarms, found
 
 POPULATIONS = ("EPA web log", "NASA web log", "French motor claims", "Pareto 1.5")
 RUNS = 30

@@ -4,12 +4,13 @@ import sys
 import time
 import warnings
 
-import laws
 import numpy as np
 import pandas as pd
-import report
 import xarray as xr
 from scipy import signal, stats
+
+from tests.benchmarks import report
+from tests.simulation import laws
 
 RNG = np.random.default_rng(0)
 

@@ -1,12 +1,12 @@
 """The tables and examples of the tail-index papers, beside what this library gives."""
 
-import laws
 import numpy as np
 import pandas as pd
-import report
 from scipy import stats
 
 from tailaccessor import heavytail
+from tests.benchmarks import report
+from tests.simulation import laws
 
 RUNS = 1000
 INDICES = (0.5, 1.0, 1.5)

@@ -1,11 +1,11 @@
 """Weights, censoring and layers, beside what ignoring them gives."""
 
-import laws
 import numpy as np
 import pandas as pd
-import recording
-import report
 from scipy import stats
+
+from tests.benchmarks import report
+from tests.simulation import laws, recording
 
 RUNS, N = 500, 2000
 CALLS, GROUPS, SHORT = 20, 50, 300

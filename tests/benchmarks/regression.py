@@ -1,11 +1,11 @@
 """Both studies of paper C in Johansson (2003), and two real populations."""
 
-import laws
 import numpy as np
 import pandas as pd
-import report
 
 from tailaccessor import heavytail
+from tests.benchmarks import report
+from tests.simulation import laws
 
 SLOPE, UNITS, POPULATIONS, SAMPLES = 1.2, 100_000, 10, 30
 SPREADS = {"1": 0, "sqrt(x)": 0.5, "x": 1, "x^2": 2}

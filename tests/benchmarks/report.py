@@ -16,7 +16,7 @@ def page(title, real_data=False):
     warnings.simplefilter("ignore", HeavyTailWarning)
     name = Path(sys.argv[0]).stem
     print(f"# {title}\n")
-    print(f"Made by `python tests/benchmarks/{name}.py > docs/measured/{name}.md`.")
+    print(f"Made by `python -m tests.benchmarks.{name} > docs/measured/{name}.md`.")
     if real_data:
         print("The real data are read from the folder that `TAILACCESSOR_DATA` names.")
 

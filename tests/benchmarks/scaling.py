@@ -7,11 +7,11 @@ from pathlib import Path
 import dask.dataframe as dd
 import numpy as np
 import pandas as pd
-import report
 from dask.distributed import Client, LocalCluster
 
 from tailaccessor import heavytail
 from tailaccessor.datasets import FlatPolynomial
+from tests.benchmarks import report
 
 ROWS_A_FILE = 1_000_000
 LAW = FlatPolynomial(0.6)
@@ -40,7 +40,7 @@ def main(client):
             column = dd.read_parquet(folder, calculate_divisions=True)["bytes"]
             windows = column.resample("10min")
             tail = heavytail(column.partitions[0].resample("10min")).learn_tail()
-            for work, host, options in (
+            for work, backend, options in (
                 ("10-minute windows", windows, {}),
                 ("10-minute windows, `borrow=True`", windows, {"borrow": True}),
                 ("10-minute windows, `smooth=True`", windows, {"smooth": True}),
@@ -52,7 +52,7 @@ def main(client):
                 ("the whole column", column, {}),
             ):
                 started = time.perf_counter()
-                table = heavytail(host).mean(ci=0.95, **options).compute()
+                table = heavytail(backend).mean(ci=0.95, **options).compute()
                 rows.append(
                     {
                         "work": work,
@@ -78,7 +78,7 @@ if __name__ == "__main__":
     report.page("Scaling out")
     settings = {"n_workers": 2, "threads_per_worker": 1, "memory_limit": "1GB"}
     with (
-        LocalCluster(**settings, host="127.0.0.1", dashboard_address=None) as cluster,
+        LocalCluster(**settings, backend="127.0.0.1", dashboard_address=None) as cluster,
         Client(cluster) as client,
     ):
         main(client)

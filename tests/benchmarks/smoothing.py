@@ -2,14 +2,12 @@
 
 from functools import partial
 
-import laws
 import numpy as np
 import pandas as pd
-import real_groups
-import report
-import scenes
-import speed
-from real_groups import JUMPS, errors, labelled, score
+
+from tests.benchmarks import report, speed
+from tests.simulation import laws, real_groups, scenes
+from tests.simulation.real_groups import JUMPS, errors, labelled, score
 
 GROUPS = 3000  # estimated in each scene
 RIVALS = {"capped": "capped", "credibility": "credibility"}
@@ -73,13 +71,15 @@ def jumps(name, population, rng):
 
 def costs(rng):
     windows = speed.traffic(speed.ROWS, speed.WINDOWS).resample("10min")
-    hosts = {f"{speed.WINDOWS:,} windows of about 600": (windows, speed.WINDOWS, 9)}
+    backends = {f"{speed.WINDOWS:,} windows of about 600": (windows, speed.WINDOWS, 9)}
     for count in (10**4, 10**5, 10**6):
         values = pd.Series(laws.PARETO.draw(rng, 20 * count))
-        hosts[f"{count:,} groups of 20"] = values.groupby(values.index // 20), count, 1
-    for name, (host, count, repeats) in hosts.items():
+        backends[f"{count:,} groups of 20"] = values.groupby(values.index // 20), count, 1
+    for name, (backend, count, repeats) in backends.items():
         calls = [
-            lambda one=one, host=host: host.heavytail.mean(ci=0.95, progress=False, **{one: True})
+            lambda one=one, backend=backend: backend.heavytail.mean(
+                ci=0.95, progress=False, **{one: True}
+            )
             for one in OURS
         ]
         borrow, smooth = speed.seconds(*calls, repeats=repeats)

@@ -6,14 +6,14 @@ import logging
 import time
 import warnings
 
-import laws
 import numpy as np
 import pandas as pd
-import report
 from scipy import stats
 
 from tailaccessor import heavytail
 from tailaccessor.catalog import REDUCTIONS
+from tests.benchmarks import report
+from tests.simulation import laws
 
 N, RUNS, PEER_RUNS = 2000, 1000, 100
 # Each with its tail index.

@@ -1,12 +1,12 @@
 """Simulations one to three of paper B in Johansson (2003), which prints only box plots."""
 
-import laws
 import numpy as np
-import report
 from scipy import stats
 
 from tailaccessor import heavytail
 from tailaccessor.datasets import FlatPolynomial
+from tests.benchmarks import report
+from tests.simulation import laws
 
 RUNS = 500
 FRACTIONS = (0.05, 0.15, 0.35, 0.5)

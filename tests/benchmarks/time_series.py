@@ -4,15 +4,15 @@ import time
 import warnings
 from itertools import product
 
-import laws
 import numpy as np
 import pandas as pd
-import report
 from scipy import stats
 from statsmodels.tsa.arima_process import arma_acf
 from statsmodels.tsa.stattools import arma_order_select_ic
 
 from tailaccessor import heavytail
+from tests.benchmarks import report
+from tests.simulation import laws
 
 N, RUNS_A_MODEL = 1000, 20
 SHARED_RUNS = {"GPD(0.35)": 3, "GPD(0.7)": 3, "t(1.5)": 3, "Gaussian": 8}  # statsmodels is slow

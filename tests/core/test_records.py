@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from tailaccessor.core.results import MomentTest, Result
-from tailaccessor.core.sample import Role, Sample
+from tailaccessor.samples.sample import Role, Sample
 
 
 def test_a_misspelt_field_fails():

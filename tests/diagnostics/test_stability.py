@@ -5,7 +5,7 @@ from pytest import approx
 from scipy import stats
 
 from tailaccessor import heavytail
-from tests.benchmarks import laws
+from tests.simulation import laws
 
 
 def test_each_row_is_the_call_at_that_point(pareto):

@@ -7,11 +7,11 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from tailaccessor import heavytail
-from tailaccessor.core import repeats
-from tailaccessor.core.windows import Windows
 from tailaccessor.engine import moving
 from tailaccessor.engine.segments import Segments
 from tailaccessor.estimators.gpd import likelihood_region
+from tailaccessor.samples import repeats
+from tailaccessor.samples.windows import Windows
 
 N = 900
 DRAWS = {
@@ -59,10 +59,10 @@ def test_each_window_is_its_values_alone(draw, seed, call, width, missing):
         np.testing.assert_allclose(shared[last], alone, rtol=1e-8, atol=1e-12)
 
 
-def test_few_windows_are_fitted_on_any_host(pareto, monkeypatch):
+def test_few_windows_are_fitted_on_any_backend(pareto, monkeypatch):
     frame = pd.DataFrame({"v": pareto, "key": pareto.index % 2})
     cube = frame["v"].to_xarray().expand_dims(x=2)
-    hosts = (
+    backends = (
         pareto.expanding(),
         frame.groupby("key")["v"].rolling(800),
         cube.rolling(index=1000, center=True),
@@ -71,11 +71,11 @@ def test_few_windows_are_fitted_on_any_host(pareto, monkeypatch):
     monkeypatch.setattr(
         Segments, "sample", lambda self, rows: fitted.append(len(rows)) or sample(self, rows)
     )
-    shared = [host.heavytail.quantile([0.99, 0.999]) for host in hosts]
+    shared = [backend.heavytail.quantile([0.99, 0.999]) for backend in backends]
     assert sum(fitted) < 0.6 * sum(one.size for one in shared)
     monkeypatch.setattr(moving, "shares_fits", lambda *_: False)
-    for host, result in zip(hosts, shared, strict=True):
-        np.testing.assert_allclose(result, host.heavytail.quantile([0.99, 0.999]), rtol=1e-8)
+    for backend, result in zip(backends, shared, strict=True):
+        np.testing.assert_allclose(result, backend.heavytail.quantile([0.99, 0.999]), rtol=1e-8)
 
 
 WITH_LIMITS = [
@@ -106,7 +106,7 @@ def test_windows_that_share_a_sort_give_all_fields_of_their_own(draw, call, rng,
     monkeypatch.setattr(Windows, "values", property(lambda _: pytest.fail("all were laid out")))
     shared = fields()
     monkeypatch.setattr(Segments, "as_windows", lambda self: self)
-    monkeypatch.setattr(repeats, "_FEWEST_ROWS", np.inf)
+    monkeypatch.setattr(repeats, "_FEWEST_GROUPS", np.inf)
     np.testing.assert_allclose(shared, fields(), rtol=1e-6, atol=1e-9)
 
 

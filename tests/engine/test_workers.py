@@ -9,8 +9,8 @@ import pandas as pd
 import pytest
 from pandas.testing import assert_frame_equal
 
-from tailaccessor.core import pace
 from tailaccessor.engine import progress, segments, workers
+from tailaccessor.numerics import cancellation
 
 
 def test_rolling_memory_is_bounded_by_the_block(rng, monkeypatch):
@@ -60,9 +60,9 @@ def test_an_interrupt_ends_the_other_threads_at_their_next_check(monkeypatch):
         started.set()
         try:
             for _ in range(6000):
-                pace.check()
+                cancellation.check()
                 time.sleep(0.01)
-        except pace.StoppedError:
+        except cancellation.StoppedError:
             ended.set()
 
     with pytest.raises(KeyboardInterrupt):

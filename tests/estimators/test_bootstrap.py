@@ -5,8 +5,8 @@ from pytest import approx
 from scipy import stats
 
 from tailaccessor import heavytail
-from tests.benchmarks import laws
 from tests.checks import assert_interval, limits
+from tests.simulation import laws
 
 
 @pytest.mark.parametrize("interval", ["bootstrap", "subsample"])

@@ -8,9 +8,9 @@ import statsmodels.api as sm
 from scipy import stats
 
 import tailaccessor.dask  # noqa: F401
-from tests.benchmarks import laws, trials
 from tests.checks import assert_interval, assert_same, limits, no_compute
 from tests.seeds import generator
+from tests.simulation import laws, trials
 
 CALLS = {
     "mean": {},
@@ -140,7 +140,7 @@ def test_counts_are_copies_within_their_cluster(rows, rng):
     assert_same(found, repeated.heavytail.mean("value", ci=0.9, cluster="user"), rel=1e-4)
 
 
-def test_every_host_takes_labels_of_text(rows):
+def test_every_backend_takes_labels_of_text(rows):
     rows = rows[["user", "value"]].assign(user="u" + rows["user"].astype(str))
     rows.index = pd.date_range("2020", periods=len(rows), freq="s", name="time")
     options = {"ci": 0.9, "cluster": "user", "dependence": 0}

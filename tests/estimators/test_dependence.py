@@ -6,12 +6,12 @@ from scipy import stats
 
 from tailaccessor import heavytail
 from tailaccessor.core.options import Options
-from tailaccessor.core.sample import Sample
 from tailaccessor.estimators import dependence
 from tailaccessor.estimators.gpd.mean_excess import maximum_likelihood
 from tailaccessor.estimators.quantities.means.mean import MeanModel
-from tests.benchmarks import laws
+from tailaccessor.samples.sample import Sample
 from tests.checks import assert_interval
+from tests.simulation import laws
 
 
 @pytest.mark.slow
@@ -78,13 +78,13 @@ def test_chance_seldom_adds_up(rng):
     assert (table["dependence"] > 3).mean() < 0.01
 
 
-def test_the_cautious_inflation_adds_its_own_error(rng):
-    """Of an MA(1), whose inflation is 2: the excess grows by 4.4 over the number of stretches."""
+def test_the_cautious_design_effect_adds_its_own_error(rng):
+    """Of an MA(1), whose design effect is 2: the excess grows by 4.4 over the number of stretches."""
     noise = rng.normal(size=(500, 301))
     series, lag = noise[:, 1:] + noise[:, :-1], np.full(500, 7)
     plain, cautious = (
         np.mean(kind(lag, lambda rows: series[rows]) - 1)
-        for kind in (dependence.serial_inflation, dependence.cautious_inflation)
+        for kind in (dependence.serial_design_effect, dependence.cautious_design_effect)
     )
     assert cautious / plain == approx(1 + 4.4 * 15 / 300, abs=0.03)
 

@@ -8,12 +8,12 @@ from pytest import approx
 from scipy import stats
 
 import tailaccessor.dask  # noqa: F401
-from tailaccessor.engine import allowance
+from tailaccessor.engine import binning_error
 from tailaccessor.estimators.gpd.buckets import BucketLikelihood
-from tests.benchmarks import buckets, laws
-from tests.benchmarks.buckets import LAWS, LAYOUTS, as_frame, counts, groups
 from tests.checks import limits, no_compute, silently, with_warning
 from tests.seeds import generator
+from tests.simulation import buckets, laws
+from tests.simulation.buckets import LAWS, LAYOUTS, as_frame, counts, groups
 
 LOMAX, COARSE = LAWS["Lomax 2.5"], LAYOUTS["Prometheus"]
 CALLS = {
@@ -79,9 +79,11 @@ def test_coverage_and_width(rng, law, layout, n):
     table = counts(law, edges, n, 80, rng)
     step, noise = {"9%": 0.09, "41%": 0.41, "Prometheus": 1.2}[layout], (5000 / n) ** 0.4
     for q, of_values in ((None, 0.15), (0.99, 0.3), (0.9999, 1.8)):
-        truth, host = law.mean() if q is None else law.ppf(q), groups(edges, table)
+        truth, backend = law.mean() if q is None else law.ppf(q), groups(edges, table)
         found = (
-            host.mean(counts="n", ci=0.95) if q is None else host.quantile(q, counts="n", ci=0.95)
+            backend.mean(counts="n", ci=0.95)
+            if q is None
+            else backend.quantile(q, counts="n", ci=0.95)
         )
         assert laws.coverage(found, truth) >= 0.82
         assert width(found) / truth < np.hypot(of_values * noise, step * (0.4 if q is None else 1))
@@ -107,12 +109,12 @@ def test_each_term_widens_the_interval(monkeypatch, term):
             return width(heavy.mean(counts="n", ci=0.95, smooth=True))
         return width(heavy.quantile(0.9999, counts="n", ci=0.95))
 
-    monkeypatch.setattr(allowance, "_OFF_PAST_THE_END", 0.25 * (term != "information"))
+    monkeypatch.setattr(binning_error, "_OFF_PAST_THE_END", 0.25 * (term != "information"))
     whole = found()
     without = {
-        "places": (allowance, "_by_moving", lambda *given: np.zeros((2, 1))),
+        "places": (binning_error, "_by_moving", lambda *given: np.zeros((2, 1))),
         "information": (BucketLikelihood, "loss", lambda *given: np.ones(1)),
-        "past the end": (allowance, "_OFF_PAST_THE_END", 0),
+        "past the end": (binning_error, "_OFF_PAST_THE_END", 0),
     }
     monkeypatch.setattr(*without[term])
     assert found() < 0.98 * whole
@@ -120,19 +122,19 @@ def test_each_term_widens_the_interval(monkeypatch, term):
 
 def test_the_last_bucket_is_censored(rng):
     law = stats.lomax(2.5, scale=5)  # 6% lie past the last edge
-    host = groups(COARSE, counts(law, COARSE, 200_000, 5, rng))
-    assert host.mean(counts="n").tolist() == approx([law.mean()] * 5, rel=0.05)
-    assert host.quantile(0.999, counts="n").tolist() == approx([law.ppf(0.999)] * 5, rel=0.2)
+    backend = groups(COARSE, counts(law, COARSE, 200_000, 5, rng))
+    assert backend.mean(counts="n").tolist() == approx([law.mean()] * 5, rel=0.05)
+    assert backend.quantile(0.999, counts="n").tolist() == approx([law.ppf(0.999)] * 5, rel=0.2)
 
 
 def test_layouts_may_overlap(rng):
     both = pd.concat(
         as_frame(edges, counts(LOMAX, edges, 50_000, 40, rng)) for edges in (COARSE, LAYOUTS["41%"])
     )
-    host = both.groupby("run")["bucket"].heavytail
+    backend = both.groupby("run")["bucket"].heavytail
     for found, truth in (
-        (host.mean(counts="n", ci=0.95), LOMAX.mean()),
-        (host.quantile(0.999, counts="n", ci=0.95), LOMAX.ppf(0.999)),
+        (backend.mean(counts="n", ci=0.95), LOMAX.mean()),
+        (backend.quantile(0.999, counts="n", ci=0.95), LOMAX.ppf(0.999)),
     ):
         assert laws.coverage(found, truth) > 0.85
         assert found["estimate"].median() == approx(truth, rel=0.05)
@@ -142,23 +144,23 @@ def test_layouts_may_overlap(rng):
 @pytest.mark.parametrize("how", ["borrow", "smooth", "learned"])
 def test_short_histograms_borrow(rng, how):
     edges = LAYOUTS["41%"]
-    host = groups(edges, counts(LOMAX, edges, 200, 150, rng))
-    options = {"borrow": host.learn_tail(counts="n")} if how == "learned" else {how: True}
-    found = host.mean(counts="n", ci=0.95, **options)
+    backend = groups(edges, counts(LOMAX, edges, 200, 150, rng))
+    options = {"borrow": backend.learn_tail(counts="n")} if how == "learned" else {how: True}
+    found = backend.mean(counts="n", ci=0.95, **options)
     assert laws.coverage(found, LOMAX.mean()) > 0.88
-    assert width(found) < 0.7 * width(host.mean(counts="n", ci=0.95, interval="posterior"))
+    assert width(found) < 0.7 * width(backend.mean(counts="n", ci=0.95, interval="posterior"))
     if how != "smooth":
-        found = host.quantile(0.999, counts="n", ci=0.95, **options)
+        found = backend.quantile(0.999, counts="n", ci=0.95, **options)
         assert laws.coverage(found, LOMAX.ppf(0.999)) > 0.8
         assert width(found) < 2.5 * LOMAX.ppf(0.999)
 
 
 @pytest.mark.slow
 @pytest.mark.parametrize("name", ["mean", "quantile"])
-def test_every_host_and_every_way_to_hold_them(name):
-    def found(host, *dim, **options):
+def test_every_backend_and_every_way_to_hold_them(name):
+    def found(backend, *dim, **options):
         with no_compute():
-            call = getattr(host.heavytail, name)
+            call = getattr(backend.heavytail, name)
             result = silently(lambda: call(*CALLS[name], *dim, ci=0.9, **options))
         return np.atleast_2d(limits(result.compute() if hasattr(result, "compute") else result))
 
@@ -169,13 +171,13 @@ def test_every_host_and_every_way_to_hold_them(name):
         assert found(frame.resample("h"), "bucket", counts="n") == approx(expected)
     first = FRAME[FRAME["run"] == 0]
     one_by_one = first["bucket"].repeat(first["n"]).reset_index(drop=True)
-    for host in (
+    for backend in (
         one_by_one,
         one_by_one.astype(object),
         one_by_one.to_frame(),
         dd.from_pandas(one_by_one, 2),
     ):
-        assert found(host) == approx(expected[:1])
+        assert found(backend) == approx(expected[:1])
     assert found(one_by_one.rolling(3000, step=2999))[-1] == approx(expected[0])
 
 

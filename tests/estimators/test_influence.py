@@ -9,8 +9,8 @@ import pytest
 from pytest import approx
 from scipy import stats
 
-from tests.benchmarks import laws
 from tests.seeds import generator
+from tests.simulation import laws
 
 N, LAG, THRESHOLD = 2000, 5, 2.0
 LAW = stats.pareto(2)

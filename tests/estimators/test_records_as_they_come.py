@@ -8,8 +8,8 @@ import xarray as xr
 from pytest import approx
 from scipy import stats
 
-from tests.benchmarks import laws, sampled
 from tests.checks import assert_interval, limits, limits_of, silently, with_warning
+from tests.simulation import laws, sampled
 
 GEV, YEARS = stats.genextreme(-0.1, 100, 30), pd.date_range("1920", periods=100, freq="YS")
 

@@ -5,8 +5,8 @@ from pytest import approx
 from scipy import optimize, stats
 
 from tailaccessor import heavytail
-from tests.benchmarks import extremes, laws
 from tests.checks import assert_interval, limits, silently
+from tests.simulation import extremes, laws
 
 
 def test_the_fit_is_close_to_that_of_interval_censored_data(rng):

@@ -5,8 +5,8 @@ import pandas as pd
 import pytest
 from pytest import approx
 
-from tests.benchmarks import laws
 from tests.seeds import generator
+from tests.simulation import laws
 
 RUNS, N, K = 1500, 2000, 500
 WALD = {"ci": 0.95, "interval": "wald"}

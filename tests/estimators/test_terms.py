@@ -12,9 +12,9 @@ from pytest import approx
 from scipy import special, stats
 
 from tailaccessor.estimators import dependence
-from tests.benchmarks import laws
 from tests.checks import limits, limits_of
 from tests.seeds import generator
+from tests.simulation import laws
 
 N, K = 20_000, 2000
 ONE_SIGMA, TWO_SIGMAS = special.erf(np.array([1, 2]) / np.sqrt(2))
@@ -60,7 +60,7 @@ def arms(table):
 @pytest.fixture
 def fourfold(monkeypatch):
     """Any lag at all makes each variance four times as large."""
-    for name in ("serial_inflation", "cautious_inflation"):
+    for name in ("serial_design_effect", "cautious_design_effect"):
         monkeypatch.setattr(dependence, name, lambda lag, *_: np.where(lag > 0, 4.0, 1.0))
 
 

@@ -5,8 +5,8 @@ from scipy import stats
 
 from tailaccessor import heavytail
 from tests import oracles
-from tests.benchmarks import laws
 from tests.checks import assert_interval
+from tests.simulation import laws
 
 
 def test_threshold_rises_past_a_body_that_does_not_fit(rng):

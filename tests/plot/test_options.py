@@ -110,8 +110,8 @@ def test_each_station_gets_its_curve(rng):
     rain = pd.DataFrame(rng.pareto(5, (2000, 3)) * [1, 5, 0], days, pd.Index([*"abc"], name="site"))
     stacked, levels = rain.stack(), rain.heavytail.return_level("100 years")
     array = stacked.to_xarray()
-    for host in (rain, stacked, stacked.groupby("site"), array, array.resample(time="YS")):
-        ax = host.heavytail.plot.return_level()
+    for backend in (rain, stacked, stacked.groupby("site"), array, array.resample(time="YS")):
+        ax = backend.heavytail.plot.return_level()
         for site in "ab":
             assert line(ax, site).get_xydata()[-1] == approx([100, levels[site]])
         assert "c has no fit (light)" in texts(ax)
@@ -126,9 +126,9 @@ def test_each_station_gets_its_curve(rng):
 
 def test_stations_too_short_for_a_fit_are_pooled_with_a_warning(pareto):
     grid = xr.DataArray(pareto.to_numpy().reshape(10, 300), dims=["time", "cell"])
-    for host in (pareto.groupby(pareto.index // 10), grid):
+    for backend in (pareto.groupby(pareto.index // 10), grid):
         with pytest.warns(match="drawn as one sample"):
-            ax = host.heavytail.plot.return_level(longest=1e4)
+            ax = backend.heavytail.plot.return_level(longest=1e4)
         assert line(ax, "estimate").get_ydata()[-1] == approx(pareto.heavytail.return_level(1e4))
     with pytest.raises(ValueError, match="no fit to draw"):
         grid.heavytail.plot.return_level("time")

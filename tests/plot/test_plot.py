@@ -15,7 +15,7 @@ SINGLE = ["stability", "hill", "mean_excess", "qq", "pp", "survival", "acf", "me
 @pytest.mark.parametrize("kind", ["series", "array", "durations", "windows"])
 def test_each_plot_draws_on_the_given_axes(name, kind, pareto):
     values = pareto[:900].set_axis(pd.date_range("2000", periods=900, freq="min", name="time"))
-    hosts = {
+    backends = {
         "series": values,
         "array": values.to_xarray(),
         "durations": pd.to_timedelta(values, unit="s"),
@@ -23,7 +23,7 @@ def test_each_plot_draws_on_the_given_axes(name, kind, pareto):
     }
     figure, ax = plt.subplots()
     assert (
-        getattr(hosts[kind].heavytail.plot, name)(
+        getattr(backends[kind].heavytail.plot, name)(
             ax=ax, figsize=(7, 3), title="Sizes", color="green", label="mine"
         )
         is ax

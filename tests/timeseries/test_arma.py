@@ -10,7 +10,7 @@ from statsmodels.tsa.arima.model import ARIMA
 from tailaccessor import HeavyTailWarning, heavytail
 from tailaccessor.timeseries import candidates
 from tailaccessor.timeseries.student_arma import StudentArma
-from tests.benchmarks import laws
+from tests.simulation import laws
 
 
 @pytest.fixture

@@ -8,8 +8,8 @@ from statsmodels.tsa import stattools
 
 from tailaccessor import HeavyTailWarning, heavytail
 from tailaccessor.timeseries.autocovariance import durbin_levinson
-from tests.benchmarks import laws
 from tests.checks import assert_interval
+from tests.simulation import laws
 
 
 @pytest.fixture

@@ -6,7 +6,7 @@ from scipy import stats
 from statsmodels.tsa.arima.model import ARIMA
 
 from tailaccessor import heavytail
-from tests.benchmarks import laws
+from tests.simulation import laws
 
 NOISES = {"t 1.6": stats.t(1.6), "skewed": stats.lomax(1.8), "normal": stats.norm()}
 

@@ -3,7 +3,7 @@
 import numpy as np
 import scipy
 
-from tailaccessor.core.arrays import Floats, Ints
+from tailaccessor.numerics.arrays import Floats, Ints
 
 # The logarithm of the statistic is close to normal. Its mean, and the spread that matches its upper
 # 5% and 1% points, are from 20,000 samples of 50 values at each shape.
@@ -20,6 +20,6 @@ def anderson_darling(hazards: Floats, n: Ints, shape: Floats, given_shape: bool)
     terms = (2 * n[:, None] - odd) * np.log(-np.expm1(-rate)) - odd * rate
     statistic = -n - np.nansum(terms, axis=1) / n
     table = _GIVEN_SHAPE if given_shape else _FITTED_SHAPE
-    mean, spread = (np.interp(shape, _SHAPES, row) for row in table)
+    mean, spread = (np.interp(shape, _SHAPES, group) for group in table)
     pvalue: Floats = scipy.special.ndtr((mean - np.log(statistic)) / spread)
     return pvalue

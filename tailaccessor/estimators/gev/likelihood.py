@@ -9,36 +9,36 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from tailaccessor.core.arrays import Bools, Floats, Ints
-from tailaccessor.core.newton import Local
 from tailaccessor.estimators.gpd.distribution import Hazard
 from tailaccessor.estimators.profiling import Terms
+from tailaccessor.numerics.arrays import Bools, Floats, Ints
+from tailaccessor.numerics.newton import Local
 
 PRECISION, LOCATION, SLOPE, SHAPE = 0, 1, 2, -1
 
 
 @dataclass(frozen=True)
 class GevLikelihood:
-    """``design`` holds x, -1 and perhaps minus the covariate, as (row, coefficient, place)."""
+    """``design`` holds x, -1 and perhaps minus the covariate, as (group, coefficient, place)."""
 
     design: Floats
     present: Bools
 
     @classmethod
     def of(cls, values: Floats, covariate: Floats | None = None) -> "GevLikelihood":
-        """Of rows in which NaN marks the missing values."""
+        """Of groups in which NaN marks the missing values."""
         present = ~np.isnan(values)
         columns = [values, -np.ones(values.shape), *([] if covariate is None else [-covariate])]
         return cls(np.where(present[:, None, :], np.stack(columns, axis=1), 0.0), present)
 
-    def hazard(self, rows: Ints, point: Floats) -> Hazard:
+    def hazard(self, groups: Ints, point: Floats) -> Hazard:
         """Of each value. Under the model it has Gumbel's standard distribution."""
-        return Hazard.at(point[:, -1:], np.einsum("ij,ijk->ik", point[:, :-1], self.design[rows]))
+        return Hazard.at(point[:, -1:], np.einsum("ij,ijk->ik", point[:, :-1], self.design[groups]))
 
-    def _terms(self, rows: Ints, point: Floats) -> Terms:
+    def _terms(self, groups: Ints, point: Floats) -> Terms:
         """Of -(1 + shape) h - exp(-h). Where no value is, h and its slopes in the shape are 0."""
-        h, power = self.hazard(rows, point), 1 + point[:, -1:]
-        rate = np.exp(-h.value) * self.present[rows]
+        h, power = self.hazard(groups, point), 1 + point[:, -1:]
+        rate = np.exp(-h.value) * self.present[groups]
         by_h, moved = rate - power, rate * h.by_shape
         return Terms(
             -power * h.value - rate,
@@ -49,16 +49,16 @@ class GevLikelihood:
             by_h * h.by_shape_twice - (moved + 2) * h.by_shape,
         )
 
-    def __call__(self, rows: Ints, point: Floats) -> Local:
+    def __call__(self, groups: Ints, point: Floats) -> Local:
         """The sum of those terms, and n log(1/scale)."""
-        value, gradient, hessian = self._terms(rows, point).summed(self.design[rows])
-        n, precision = self.present[rows].sum(axis=1), point[:, PRECISION]
+        value, gradient, hessian = self._terms(groups, point).summed(self.design[groups])
+        n, precision = self.present[groups].sum(axis=1), point[:, PRECISION]
         gradient[:, PRECISION] += n / precision
         hessian[:, PRECISION, PRECISION] -= n / precision**2
         return Local(value + n * np.log(precision), gradient, hessian)
 
-    def scores(self, rows: Ints, point: Floats) -> Floats:
+    def scores(self, groups: Ints, point: Floats) -> Floats:
         """Each value's part of the gradient."""
-        scores = self._terms(rows, point).scores(self.design[rows])
+        scores = self._terms(groups, point).scores(self.design[groups])
         scores[:, PRECISION] += 1 / point[:, :1]
-        return np.where(self.present[rows, None, :], scores, np.nan)
+        return np.where(self.present[groups, None, :], scores, np.nan)

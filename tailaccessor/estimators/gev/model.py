@@ -1,4 +1,4 @@
-"""The GEV of each row: its fit, whether that can be believed, and its plausible levels."""
+"""The GEV of each group: its fit, whether that can be believed, and its plausible levels."""
 
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -6,11 +6,8 @@ from functools import cached_property
 import numpy as np
 import scipy
 
-from tailaccessor.core.arrays import Bools, Floats, Ints, least_gap
-from tailaccessor.core.newton import Quantity, newton_step
 from tailaccessor.core.options import MIN_EXCESSES, Options
 from tailaccessor.core.results import Result
-from tailaccessor.core.sample import Sample
 from tailaccessor.core.status import Status
 from tailaccessor.estimators import dependence
 from tailaccessor.estimators.covariate import Covariate
@@ -20,6 +17,9 @@ from tailaccessor.estimators.gev.likelihood import LOCATION, PRECISION, SHAPE, S
 from tailaccessor.estimators.gpd.distribution import LEAST_REGULAR, box_cox
 from tailaccessor.estimators.gpd.model import LEVEL_IF_PLACED
 from tailaccessor.estimators.profiling import Fitted
+from tailaccessor.numerics.arrays import Bools, Floats, Ints, least_gap
+from tailaccessor.numerics.newton import Quantity, newton_step
+from tailaccessor.samples.sample import Sample
 
 MIN_MAXIMA = 15  # with fewer, the likelihood of three parameters too often has no peak
 # The likelihood grows without end below a shape of -1, and again as the shape nears n.
@@ -58,7 +58,7 @@ class Gev:
     @property
     def residuals(self) -> Floats:
         """Under the model they have Gumbel's standard distribution."""
-        hazards = self.likelihood.hazard(self.fitted.rows, self.fitted.point).value
+        hazards = self.likelihood.hazard(self.fitted.groups, self.fitted.point).value
         return np.where(self.likelihood.present, hazards, np.nan)
 
     def _unrounded_residuals(self) -> Floats:
@@ -76,7 +76,7 @@ class Gev:
         )
         own = scipy.stats.rankdata(np.nan_to_num(values, nan=np.inf), "ordinal", axis=1)
         shift = ((own - first + 0.5) / (last - first + 1) - 0.5) * (reduced_step * coarse)[:, None]
-        slope = self.likelihood.hazard(self.fitted.rows, point).by_reduced
+        slope = self.likelihood.hazard(self.fitted.groups, point).by_reduced
         unrounded: Floats = self.residuals + shift * slope
         return unrounded
 
@@ -123,17 +123,17 @@ class Gev:
             return dependence.choose_lag(self.sample, options)
         return persistence.choose_lag(self.sample, options, self.correlation)
 
-    def inflation(self, quantity: Quantity, lag: Ints) -> Floats:
+    def design_effect(self, quantity: Quantity, lag: Ints) -> Floats:
         """Of the quantity's variance. About a trend, at least what the correlation implies."""
-        measured = self.regular.inflation(quantity, lag)
+        measured = self.regular.design_effect(quantity, lag)
         if self.correlation is None:
             return measured
-        return np.maximum(measured, persistence.inflation(self.correlation, lag))
+        return np.maximum(measured, persistence.design_effect(self.correlation, lag))
 
     def extreme(self, quantity: Quantity, side: int, z: Floats) -> Floats:
         """The plausible point at which ``side * quantity`` is largest."""
         point = self.regular.extreme(quantity, side, z)
-        gain = side * (quantity(self.fitted.rows, point.T) - self.fitted.at_peak(quantity))
+        gain = side * (quantity(self.fitted.groups, point.T) - self.fitted.at_peak(quantity))
         return np.where((gain < 0)[:, None], self.fitted.point, point)
 
     def in_data_units(self, level: Floats) -> Floats:
@@ -170,9 +170,9 @@ def level_at(variate: Floats, place: Floats | None = None) -> Quantity:
     That scale straightens the level's steep rise with the shape.
     """
 
-    def level(rows: Ints, point: Floats) -> Floats:
-        location = point[LOCATION] + (0.0 if place is None else point[SLOPE] * place[rows])
-        reduced = box_cox(point[SHAPE], variate[rows])
+    def level(groups: Ints, point: Floats) -> Floats:
+        location = point[LOCATION] + (0.0 if place is None else point[SLOPE] * place[groups])
+        reduced = box_cox(point[SHAPE], variate[groups])
         result: Floats = np.arcsinh((location + reduced) / point[PRECISION])
         return result
 
@@ -251,7 +251,7 @@ def _peak(likelihood: GevLikelihood, start: Floats, low: Floats, high: Floats) -
     ridge depends on rounding, so its last point must not be taken for a fit.
     """
     fitted = Fitted.of(likelihood, start, low, high)
-    point, (_, gradient, hessian) = fitted.point, likelihood(fitted.rows, fitted.point)
+    point, (_, gradient, hessian) = fitted.point, likelihood(fitted.groups, fitted.point)
     lost = newton_step(point, gradient, hessian, low, high)[1] > _CONVERGED
     lost |= (point[:, PRECISION] >= _MOST_PRECISION) | (point[:, SHAPE] >= MOST_SHAPE)
     return fitted.replaced(lost, replace(fitted, point=np.nan * point, loglik=np.nan * lost))

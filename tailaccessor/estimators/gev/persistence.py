@@ -6,12 +6,12 @@ So it is read from the ranks of the residuals, and taken to fade geometrically w
 
 import numpy as np
 
-from tailaccessor.core.arrays import Floats, Ints
 from tailaccessor.core.options import Options
-from tailaccessor.core.sample import Sample
 from tailaccessor.estimators import dependence
+from tailaccessor.numerics.arrays import Floats, Ints
+from tailaccessor.samples.sample import Sample
 
-_MOST = 0.9  # nearer to 1, the inflation is mostly noise
+_MOST = 0.9  # nearer to 1, the design effect is mostly noise
 _FADED = 0.05  # the lag ends where the correlation falls below this
 
 
@@ -20,8 +20,7 @@ def correlation(residuals: Floats, n: Ints) -> Floats:
     places = np.argsort(np.argsort(residuals, axis=1, kind="stable"), axis=1)
     ranks = dependence.centre(np.where(np.isnan(residuals), np.nan, places))
     found: Floats = (ranks[:, 1:] * ranks[:, :-1]).sum(axis=1) / (ranks**2).sum(axis=1)
-    corrected: Floats = np.clip(np.nan_to_num(found + (2 + 4 * found) / n), 0.0, _MOST)
-    return corrected
+    return np.clip(np.nan_to_num(found + (2 + 4 * found) / n), 0.0, _MOST)
 
 
 def choose_lag(sample: Sample, options: Options, correlation: Floats) -> Ints:
@@ -32,7 +31,6 @@ def choose_lag(sample: Sample, options: Options, correlation: Floats) -> Ints:
     return np.minimum(np.ceil(lag).astype(np.int64), sample.lengths // 4)
 
 
-def inflation(correlation: Floats, lag: Ints) -> Floats:
+def design_effect(correlation: Floats, lag: Ints) -> Floats:
     """1 + 2 (r + r^2 + ... + r^lag)."""
-    ratio: Floats = 1 + 2 * correlation * (1 - correlation**lag) / (1 - correlation)
-    return ratio
+    return 1 + 2 * correlation * (1 - correlation**lag) / (1 - correlation)

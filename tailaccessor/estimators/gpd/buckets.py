@@ -5,11 +5,11 @@ from dataclasses import dataclass
 import numpy as np
 import scipy
 
-from tailaccessor.core.arrays import Floats, Ints
-from tailaccessor.core.newton import Local
 from tailaccessor.estimators.gpd import distribution, goodness_of_fit
 from tailaccessor.estimators.gpd.distribution import Hazard
 from tailaccessor.estimators.profiling import Fitted
+from tailaccessor.numerics.arrays import Floats, Ints
+from tailaccessor.numerics.newton import Local
 
 LOG_SCALE, SHAPE = 0, 1
 _BOUNDS = np.array([-np.inf, -0.95]), np.array([np.inf, 10.0])
@@ -20,7 +20,7 @@ _NARROWEST = 1e-6  # of its distance; a narrower bucket's probability would be l
 
 @dataclass(frozen=True)
 class BucketLikelihood:
-    """``amounts`` of excesses lie from ``near`` to ``far``. All are (row, bucket), in ``unit``.
+    """``amounts`` of excesses lie from ``near`` to ``far``. All are (group, bucket), in ``unit``.
 
     The buckets descend.
     """
@@ -57,24 +57,24 @@ class BucketLikelihood:
         )
         return np.where(h.value < np.inf, parts, 0.0)  # nothing lies past the end
 
-    def _terms(self, rows: Ints, point: Floats) -> Floats:
+    def _terms(self, groups: Ints, point: Floats) -> Floats:
         """The same of each bucket's log probability, times its amount."""
-        p, *slopes = self._survival(self.near[rows], point) - self._survival(self.far[rows], point)
-        a, b, aa, ab, bb = np.array(slopes) / p
-        terms, amounts = (
-            np.array([np.log(p), a, b, aa - a * a, ab - a * b, bb - b * b]),
-            self.amounts[rows],
+        p, *slopes = self._survival(self.near[groups], point) - self._survival(
+            self.far[groups], point
         )
+        a, b, aa, ab, bb = np.array(slopes) / p
+        terms = np.array([np.log(p), a, b, aa - a * a, ab - a * b, bb - b * b])
+        amounts = self.amounts[groups]
         return np.where(amounts > 0, amounts * terms, 0.0)
 
-    def __call__(self, rows: Ints, point: Floats) -> Local:
+    def __call__(self, groups: Ints, point: Floats) -> Local:
         """The log-likelihood."""
-        value, a, b, aa, ab, bb = self._terms(rows, point).sum(axis=2)
+        value, a, b, aa, ab, bb = self._terms(groups, point).sum(axis=2)
         return Local(value, np.column_stack([a, b]), np.array([[aa, ab], [ab, bb]]).T)
 
-    def scores(self, rows: Ints, point: Floats) -> Floats:
+    def scores(self, groups: Ints, point: Floats) -> Floats:
         """Each bucket's part of the gradient."""
-        return self._terms(rows, point)[1:3].transpose(1, 0, 2)
+        return self._terms(groups, point)[1:3].transpose(1, 0, 2)
 
     def fit(self, shape: float | None = None) -> Fitted:
         """Maximum likelihood, perhaps with a given shape."""
@@ -109,9 +109,9 @@ class BucketLikelihood:
         cells = (self.amounts > 0).sum(axis=1)
         overlap = ((self.far[:, 1:] > self.near[:, :-1]) & (self.amounts[:, 1:] > 0)).any(axis=1)
         deviance = 2 * scipy.special.xlogy(self.amounts, density).sum(axis=1)
-        freedom = cells - 3 + (self.far < np.inf).all(axis=1)  # the empty rest is a cell too
-        few = (cells <= _FEW) & (freedom > 0) & ~overlap
-        return np.where(few, np.fmin(scipy.special.chdtrc(freedom, deviance), smooth), smooth)
+        df = cells - 3 + (self.far < np.inf).all(axis=1)  # the empty rest is a cell too
+        few = (cells <= _FEW) & (df > 0) & ~overlap
+        return np.where(few, np.fmin(scipy.special.chdtrc(df, deviance), smooth), smooth)
 
     def loss(self, fitted: Fitted) -> Floats:
         """At most how many times larger the fit's variances are than those of the exact values.

@@ -5,7 +5,7 @@ from typing import NamedTuple, TypeAlias
 
 import numpy as np
 
-from tailaccessor.core.arrays import Floats
+from tailaccessor.numerics.arrays import Floats
 
 LEAST_REGULAR = -0.5  # below this shape the usual theory of the likelihood fails, for a GEV too
 STEP = 1e-6  # of central differences: it balances their error against rounding

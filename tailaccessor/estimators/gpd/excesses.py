@@ -10,8 +10,8 @@ from typing import Any, NamedTuple, TypeAlias
 import numpy as np
 from numpy.typing import NDArray
 
-from tailaccessor.core.arrays import Bools, Floats, Ints, at_column, to_width
-from tailaccessor.core.top import Top
+from tailaccessor.numerics.arrays import Bools, Floats, Ints, at_column, to_width
+from tailaccessor.samples.top import Top
 
 Sizes: TypeAlias = NDArray[Any]  # counts of excesses: whole numbers, unless they have weights
 
@@ -31,9 +31,9 @@ class ScaleCurve(NamedTuple):
 
 @dataclass(frozen=True)
 class Excesses:
-    """Excesses over each row's threshold: descending, divided by ``unit``, padded with zeros.
+    """Excesses over each group's threshold: descending, divided by ``unit``, padded with zeros.
 
-    The first ``censored`` of a row lie at a cap, and are only known to be at least that large.
+    The first ``censored`` of a group lie at a cap, and are only known to be at least that large.
     """
 
     y: Floats
@@ -43,7 +43,7 @@ class Excesses:
 
     @classmethod
     def over(cls, largest: Floats, threshold: Floats, cap: float | None = None) -> "Excesses":
-        """The excesses of descending rows."""
+        """The excesses of descending groups."""
         beyond = largest > threshold[:, None]
         count = np.einsum("ij->i", beyond, dtype=np.int64)
         most = int(count.max(initial=0))
@@ -54,20 +54,20 @@ class Excesses:
         censored = 0 * count if cap is None else np.minimum((largest >= cap).sum(axis=1), count)
         return cls(y, count, censored, unit)
 
-    def take(self, rows: Ints) -> "Excesses":
-        """The chosen rows; ``rows`` ascends without repeats."""
-        if len(rows) == len(self.count):
+    def take(self, groups: Ints) -> "Excesses":
+        """The chosen groups; ``groups`` ascends without repeats."""
+        if len(groups) == len(self.count):
             return self
-        count = self.count[rows]
-        y = self.y[rows, : _padded(count.max(initial=0))]
-        return Excesses(y, count, self.censored[rows], self.unit[rows])
+        count = self.count[groups]
+        y = self.y[groups, : _padded(int(count.max(initial=0)))]
+        return Excesses(y, count, self.censored[groups], self.unit[groups])
 
-    def replaced(self, rows: Ints, shorter: "Excesses") -> "Excesses":
-        """These excesses, with those of the chosen rows exchanged for fewer."""
+    def replaced(self, groups: Ints, shorter: "Excesses") -> "Excesses":
+        """These excesses, with those of the chosen groups exchanged for fewer."""
         y, count, unit = self.y.copy(), self.count.copy(), self.unit.copy()
         width = shorter.y.shape[1]
-        y[rows, :width], y[rows, width:] = shorter.y, 0.0
-        count[rows], unit[rows] = shorter.count, shorter.unit
+        y[groups, :width], y[groups, width:] = shorter.y, 0.0
+        count[groups], unit[groups] = shorter.count, shorter.unit
         return Excesses(y, count, self.censored, unit)
 
     @cached_property
@@ -76,7 +76,7 @@ class Excesses:
         return self.count - self.censored
 
     @property
-    def evidence(self) -> Sizes:
+    def test_size(self) -> Sizes:
         """How many excesses a fit test has to go by."""
         return self.count
 
@@ -111,8 +111,7 @@ class Excesses:
     @property
     def exact_weights(self) -> Floats:
         """Those of the entries that are not censored, and 0 for the others."""
-        weights: Floats = 1.0 * self.ties * (np.arange(self.y.shape[1]) >= self.censored[:, None])
-        return weights
+        return 1.0 * self.ties * (np.arange(self.y.shape[1]) >= self.censored[:, None])
 
     @property
     def on_top(self) -> Ints:
@@ -150,25 +149,23 @@ class Excesses:
 
     def of_censored(self, terms: Floats, power: int = 1) -> Floats:
         """The sum of a power of that term, over the censored excesses."""
-        total: Floats = self.censored * terms[:, 0] ** power
-        return total
+        return self.censored * terms[:, 0] ** power
 
     def censored_logs(self, position: Floats) -> Floats:
         """The censored excesses' part of S(t)."""
-        logs: Floats = self.censored * position
-        return logs
+        return self.censored * position
 
     def censored_slopes(self, t: Floats) -> tuple[Floats, Floats | float]:
         """Its first two derivatives in position, for each excess that is not censored."""
         return self.censored / self.observed, 0.0
 
     def sums_of_logs(self, positions: Floats) -> tuple[Floats, Floats]:
-        """S(t) and its censored part, as (row, position)."""
+        """S(t) and its censored part, as (group, position)."""
         logs = np.log1p(self.y[:, None, :] * np.expm1(positions)[:, None])
         return logs.sum(axis=2), self.censored[:, None] * positions
 
     def _sum_of_logs(self, terms: Floats) -> Floats:
-        """By row. Logarithms are most of a fit's cost, so one is taken for every _FOLD terms."""
+        """By group. Logarithms are most of a fit's cost, so one is taken for every _FOLD terms."""
         products = terms.reshape(-1)
         for _ in range(_FOLD.bit_length() - 1):
             products = products[::2] * products[1::2]
@@ -177,7 +174,7 @@ class Excesses:
 
     @cached_property
     def distinct(self) -> Ints:
-        """How many different values each row's excesses take."""
+        """How many different values each group's excesses take."""
         changes: Ints = np.einsum("ij->i", self.y[:, :-1] != self.y[:, 1:], dtype=np.int64)
         return changes + (self.y[:, -1] > 0)
 
@@ -230,8 +227,10 @@ class WeightedExcesses(Excesses):
     weights: Floats
     lost: Floats  # the weights of the censored entries, and 0 for the others
     copies: Ints
-    smooth: Bools  # rows whose copies are no ties
-    uneven: Bools  # rows with weights or flags; the others behave as if their copies were laid out
+    smooth: Bools  # groups whose copies are no ties
+    uneven: (
+        Bools  # groups with weights or flags; the others behave as if their copies were laid out
+    )
 
     @classmethod
     def of(cls, top: Top, threshold: Floats, cap: float | None = None) -> "WeightedExcesses":
@@ -255,20 +254,20 @@ class WeightedExcesses(Excesses):
         counts = copies.sum(axis=1), lost.sum(axis=1)
         return cls(y, *counts, plain.unit, weights, lost, copies, smooth, uneven)
 
-    def take(self, rows: Ints) -> "WeightedExcesses":
-        if len(rows) == len(self.count):
+    def take(self, groups: Ints) -> "WeightedExcesses":
+        if len(groups) == len(self.count):
             return self
-        width = max(int(self._entries[rows].max(initial=0)), 1)
+        width = max(int(self._entries[groups].max(initial=0)), 1)
         parts = (getattr(self, one.name) for one in fields(self))
         return WeightedExcesses(
-            *(one[rows, :width] if one.ndim == 2 else one[rows] for one in parts)
+            *(one[groups, :width] if one.ndim == 2 else one[groups] for one in parts)
         )
 
-    def replaced(self, rows: Ints, shorter: Excesses) -> "WeightedExcesses":
+    def replaced(self, groups: Ints, shorter: Excesses) -> "WeightedExcesses":
         parts = {one.name: getattr(self, one.name).copy() for one in fields(self)}
         for name, whole in parts.items():
             part = getattr(shorter, name)
-            whole[rows] = part if part.ndim == 1 else to_width(part, whole.shape[1])
+            whole[groups] = part if part.ndim == 1 else to_width(part, whole.shape[1])
         return WeightedExcesses(**parts)
 
     @cached_property
@@ -278,8 +277,7 @@ class WeightedExcesses(Excesses):
 
     @cached_property
     def observed(self) -> Sizes:
-        observed: Floats = self.exact_weights.sum(axis=1)
-        return observed
+        return self.exact_weights.sum(axis=1)
 
     @cached_property
     def distinct(self) -> Ints:
@@ -289,7 +287,7 @@ class WeightedExcesses(Excesses):
         return distinct
 
     @property
-    def evidence(self) -> Sizes:
+    def test_size(self) -> Sizes:
         return np.where(self.uneven, self.observed, self.count)
 
     @property
@@ -303,8 +301,7 @@ class WeightedExcesses(Excesses):
 
     @cached_property
     def size(self) -> Sizes:
-        size: Floats = self.weights.sum(axis=1)
-        return size
+        return self.weights.sum(axis=1)
 
     @cached_property
     def _any_censored(self) -> bool:
@@ -337,13 +334,11 @@ class WeightedExcesses(Excesses):
     def total_by_rank(self, terms: Floats) -> Floats:
         # An entry spans the ranks from a to b, and 2i - 1 adds up to b^2 - a^2 over them.
         weights = self.exact_weights
-        total: Floats = (weights * (2 * np.cumsum(weights, axis=1) - weights) * terms).sum(axis=1)
-        return total
+        return (weights * (2 * np.cumsum(weights, axis=1) - weights) * terms).sum(axis=1)
 
     @property
     def mean(self) -> Floats:
-        mean: Floats = np.nan_to_num(self.total(self.y) * self.unit / self.size)
-        return mean
+        return np.nan_to_num(self.total(self.y) * self.unit / self.size)
 
     @property
     def ties(self) -> Ints:

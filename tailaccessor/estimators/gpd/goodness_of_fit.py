@@ -3,10 +3,10 @@
 import numpy as np
 import scipy
 
-from tailaccessor.core.arrays import Floats, at_column
-from tailaccessor.core.repeats import once_per_run
 from tailaccessor.estimators.gpd.excesses import Excesses
 from tailaccessor.estimators.gpd.likelihood import Fit
+from tailaccessor.numerics.arrays import Floats, at_column
+from tailaccessor.samples.repeats import once_per_run
 
 # Upper-tail points of Anderson-Darling's A^2 when shape and scale are both estimated,
 # simulated by tests/benchmarks/critical_values.py.
@@ -46,8 +46,7 @@ def anderson_darling_statistic(excesses: Excesses, fit: Fit) -> Floats:
     log_cdf += log_cdf <= 0  # the entries that do not count
     np.log(log_cdf, out=log_cdf)
     log_odds = np.subtract(log_survival, log_cdf, out=log_survival)
-    statistic: Floats = -k - excesses.total_by_rank(log_odds) / k - 2 * excesses.total(log_cdf)
-    return statistic
+    return -k - excesses.total_by_rank(log_odds) / k - 2 * excesses.total(log_cdf)
 
 
 @once_per_run
@@ -61,9 +60,9 @@ def pvalue_of(statistic: Floats, shape: Floats, given_shape: bool = False) -> Fl
     """Of Anderson and Darling's A^2, from the table."""
     # The table is interpolated in the shape, and then in the logit of the level.
     place = np.interp(shape, SHAPES, np.arange(len(SHAPES)))
-    row = np.fmin(place, len(SHAPES) - 2).astype(np.int64)
+    group = np.fmin(place, len(SHAPES) - 2).astype(np.int64)
     table = _CRITICAL_GIVEN_SHAPE if given_shape else CRITICAL
-    critical = table[row] + (place - row)[:, None] * np.diff(table, axis=0)[row]
+    critical = table[group] + (place - group)[:, None] * np.diff(table, axis=0)[group]
     step = np.einsum("ij->i", critical[:, 1:-1] < statistic[:, None], dtype=np.int64)
     left, right = at_column(critical, step), at_column(critical, step + 1)
     logit = np.log(LEVELS / (1 - LEVELS))

@@ -1,6 +1,6 @@
 """How well a fitted tail pins down a function of its shape and scale.
 
-A shape of the row's own is profiled, or has a posterior. A known or pooled shape leaves the
+A shape of the group's own is profiled, or has a posterior. A known or pooled shape leaves the
 scale's error and the pool's, which are added in squares.
 """
 
@@ -10,10 +10,7 @@ from typing import NamedTuple, Protocol, TypeAlias
 
 import numpy as np
 
-from tailaccessor.core.arrays import Floats, Ints
 from tailaccessor.core.options import Options
-from tailaccessor.core.repeats import once_per_run
-from tailaccessor.core.sample import Sample
 from tailaccessor.estimators import dependence
 from tailaccessor.estimators.gpd import distribution, posterior
 from tailaccessor.estimators.gpd.excesses import Excesses
@@ -21,6 +18,9 @@ from tailaccessor.estimators.gpd.likelihood import Fit
 from tailaccessor.estimators.gpd.likelihood_region import likelihood_region
 from tailaccessor.estimators.gpd.model import Tail, fit_tail
 from tailaccessor.estimators.gpd.region import Region
+from tailaccessor.numerics.arrays import Floats, Ints
+from tailaccessor.samples.repeats import once_per_run
+from tailaccessor.samples.sample import Sample
 
 _NEARLY_IRREGULAR = distribution.LEAST_REGULAR + 0.01  # at the bound the information is infinite
 # A cluster's exceedances are worth one at the least, and this much of the way is allowed for. With
@@ -29,7 +29,7 @@ _TOWARDS_THE_MARKS = 0.4
 _LEAST_FOR_SCORES = 0.01  # the scores divide by the shape, and lose their variance below 0
 
 
-# From a tail, the chosen rows, z and their inflation: the plausible shapes and scales.
+# From a tail, the chosen groups, z and their design effect: the plausible shapes and scales.
 RegionOf: TypeAlias = Callable[[Tail, Ints, float, Floats], Region]
 
 
@@ -42,30 +42,30 @@ class TailInterval(NamedTuple):
     fit: Callable[[Sample, Options], Tail] = fit_tail
 
 
-def _profile_region(tail: Tail, rows: Ints, z: float, inflation: Floats) -> Region:
+def _profile_region(tail: Tail, groups: Ints, z: float, design_effect: Floats) -> Region:
     """Where it reaches shapes at which its theory fails, the posterior's region is added.
 
     A fit that ends at the largest value has a sharp peak, from which the profile barely moves.
     """
-    region = likelihood_region(*tail.fit_of(rows), z**2 * inflation / 2)
+    region = likelihood_region(*tail.fit_of(groups), z**2 * design_effect / 2)
     irregular = np.flatnonzero(np.fmin.reduce(region.shape, axis=1) < _NEARLY_IRREGULAR)
     if not irregular.size:
         return region
-    more = _posterior_region(posterior.WEAK, tail, rows[irregular], z, inflation[irregular])
+    more = _posterior_region(posterior.WEAK, tail, groups[irregular], z, design_effect[irregular])
     return region.joined(irregular, more)
 
 
 def _posterior_region(
-    prior: posterior.Prior, tail: Tail, rows: Ints, z: float, inflation: Floats
+    prior: posterior.Prior, tail: Tail, groups: Ints, z: float, design_effect: Floats
 ) -> Region:
-    return _region_under(prior, *tail.fit_of(rows), inflation, z)
+    return _region_under(prior, *tail.fit_of(groups), design_effect, z)
 
 
 @once_per_run
 def _region_under(
-    prior: posterior.Prior, excesses: Excesses, fit: Fit, inflation: Floats, z: float
+    prior: posterior.Prior, excesses: Excesses, fit: Fit, design_effect: Floats, z: float
 ) -> Region:
-    return posterior.under(prior, excesses, fit, inflation).region(z)
+    return posterior.under(prior, excesses, fit, design_effect).region(z)
 
 
 PROFILE = TailInterval(_profile_region)
@@ -77,7 +77,7 @@ POSTERIOR = TailInterval(
 
 
 class TailQuantity(Protocol):
-    """A function of (row, point) arrays of shape and scale, with log(k/n) moved by ``shift``."""
+    """A function of (group, point) arrays of shape and scale, with log(k/n) moved by ``shift``."""
 
     def __call__(self, shape: Floats, scale: Floats, shift: Floats | float = 0.0) -> Floats: ...
 
@@ -86,7 +86,7 @@ def tail_errors(
     interval: TailInterval,
     sample: Sample,
     tail: Tail,
-    rows: Ints,
+    groups: Ints,
     lag: Ints,
     options: Options,
     quantity: TailQuantity,
@@ -94,65 +94,67 @@ def tail_errors(
 ) -> tuple[Floats, Floats, Floats]:
     """How far below and above its estimate a quantity may lie, and its standard error.
 
-    The errors of the fit and of the share of exceedances are added in squares. Only ``rows``
+    The errors of the fit and of the share of exceedances are added in squares. Only ``groups``
     are filled in.
     """
     down, up, by_shape, by_scale, by_share = np.full((5, len(sample)), np.nan)
-    if not rows.size:
+    if not groups.size:
         return down, up, by_shape
-    shape, scale = tail.shape[rows, None], tail.scale[rows, None]
+    shape, scale = tail.shape[groups, None], tail.scale[groups, None]
     centre = quantity(shape, scale)
-    by_shape[rows], by_scale[rows] = (
+    by_shape[groups], by_scale[groups] = (
         part[:, 0] for part in distribution.gradient(quantity, shape, scale)
     )
     above, below = (quantity(shape, scale, side * distribution.STEP) for side in (1, -1))
-    by_share[rows] = (above - below)[:, 0] / (2 * distribution.STEP)
-    # Where the quantity is infinite or 0, the shape's own inflation stands in.
+    by_share[groups] = (above - below)[:, 0] / (2 * distribution.STEP)
+    # Where the quantity is infinite or 0, the shape's own design effect stands in.
     flat = ~(np.abs(by_scale) > 0) | ~np.isfinite(by_shape)
     weights = np.where(flat, [[1.0], [0.0], [0.0]], [by_shape, by_scale, by_share])
-    ratio = inflation(sample, tail, lag, options.ci, *weights)
+    ratio = design_effect(sample, tail, lag, options.ci, *weights)
     widening = np.sqrt(ratio)
     share_se = np.sqrt((1 / tail.share - 1) / sample.binomial_size(tail.count))  # of its logarithm
     se = np.sqrt(variance(tail, tail.shape, by_shape, by_scale) + (by_share * share_se) ** 2)
     z = options.z * widening
     if interval.symmetric:
         return z * se, z * se, widening * se
-    ends = limits(interval, tail, rows, options.z, ratio[rows], quantity, inverse)
-    moved = quantity(shape, scale, (z * share_se)[rows, None] * np.array([-1, 1])) - centre
+    ends = limits(interval, tail, groups, options.z, ratio[groups], quantity, inverse)
+    moved = quantity(shape, scale, (z * share_se)[groups, None] * np.array([-1, 1])) - centre
     gaps = centre[:, 0] - ends[0], ends[1] - centre[:, 0]
     for error, gap, by_count in zip((down, up), gaps, moved.T, strict=True):
         gap = np.maximum(gap, 0.0)  # a posterior may miss the fit
         # An irregular fit's error is far from normal, and the bound at -1 cuts it short.
-        irregular = (tail.shape[rows] < _NEARLY_IRREGULAR) & (tail.shared is None)
-        error[rows] = np.where(irregular, gap + np.abs(by_count), np.hypot(gap, by_count))
+        irregular = (tail.shape[groups] < _NEARLY_IRREGULAR) & (tail.shared is None)
+        error[groups] = np.where(irregular, gap + np.abs(by_count), np.hypot(gap, by_count))
     return down, up, widening * se
 
 
 def limits(
     interval: TailInterval,
     tail: Tail,
-    rows: Ints,
+    groups: Ints,
     z: float,
-    inflation: Floats,
+    design_effect: Floats,
     functional: distribution.Functional,
     inverse: distribution.Functional | None = None,
 ) -> tuple[Floats, Floats]:
-    """Limits for a ``functional`` of (row, point) arrays that grows with shape and scale.
+    """Limits for a ``functional`` of (group, point) arrays that grows with shape and scale.
 
     One with a pole at shape 1 comes with its ``inverse``, which passes smoothly through 0.
     """
     if tail.shared is None:
         region_of = (inverse and interval.given_a_mean) or interval.region
-        region = region_of(tail, rows, z, inflation)
+        region = region_of(tail, groups, z, design_effect)
         if inverse is None:
             return region.extremes(functional(region.shape, region.scale))
         least, most = region.extremes(inverse(region.shape, region.scale))
         return np.where(most > 0, 1 / most, np.inf), np.where(least > 0, 1 / least, np.inf)
 
-    shape, scale = tail.shape[rows, None], tail.scale[rows, None]
-    steps = z * np.sqrt(inflation)[:, None] * np.array([-1, 1])
+    shape, scale = tail.shape[groups, None], tail.scale[groups, None]
+    steps = z * np.sqrt(design_effect)[:, None] * np.array([-1, 1])
     # At a given shape, the log scale has variance (1 + 2 shape)/k.
-    scale_step = steps * np.sqrt(np.maximum(1 + 2 * shape, 1) / tail.excesses.observed[rows, None])
+    scale_step = steps * np.sqrt(
+        np.maximum(1 + 2 * shape, 1) / tail.excesses.observed[groups, None]
+    )
     shape_step = steps * tail.shared.se
     centre = functional(shape, scale)
     error = np.hypot(
@@ -187,7 +189,7 @@ def influence_on_fit(tail: Tail, shape: Floats, reduced: Floats) -> tuple[Floats
     )
 
 
-def inflation(
+def design_effect(
     sample: Sample,
     tail: Tail,
     lag: Ints,
@@ -199,20 +201,19 @@ def inflation(
     """What dependence does to the variance, given derivatives in shape, log scale and log share."""
     weights = [np.full(len(lag), weight) for weight in (by_shape, by_scale, by_share)]
 
-    def influence(rows: Ints) -> Floats:
-        excess = np.maximum(sample.values_of(rows) - tail.threshold[rows, None], 0.0)
+    def influence(groups: Ints) -> Floats:
+        excess = np.maximum(sample.values_of(groups) - tail.threshold[groups, None], 0.0)
         on_shape, on_scale = influence_on_fit(
-            tail, tail.shape[rows, None], excess / tail.scale[rows, None]
+            tail, tail.shape[groups, None], excess / tail.scale[groups, None]
         )
-        for_shape, for_scale, for_share = (weight[rows, None] for weight in weights)
+        for_shape, for_scale, for_share = (weight[groups, None] for weight in weights)
         effect: Floats = (for_shape * on_shape + for_scale * on_scale + for_share) * (excess > 0)
         return effect
 
-    ratio = dependence.inflation(sample, lag, influence, level)
+    ratio = dependence.design_effect(sample, lag, influence, level)
     if sample.clusters is None:
         return ratio
     # A fit to the exceedances of a few clusters follows them closely, and hides how they differ.
     marks = np.sign(np.maximum(sample.values - tail.threshold[:, None], 0.0))
-    of_marks = dependence.inflation(sample, lag, marks.__getitem__, level)
-    widened: Floats = ratio * np.maximum(of_marks / ratio, 1.0) ** _TOWARDS_THE_MARKS
-    return widened
+    of_marks = dependence.design_effect(sample, lag, marks.__getitem__, level)
+    return ratio * np.maximum(of_marks / ratio, 1.0) ** _TOWARDS_THE_MARKS

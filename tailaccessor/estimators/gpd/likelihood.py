@@ -10,10 +10,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from tailaccessor.core.arrays import Floats, Ints
-from tailaccessor.core.repeats import once_per_run
-from tailaccessor.core.solvers import falling_root
 from tailaccessor.estimators.gpd.excesses import Excesses, ScaleCurve, Sizes
+from tailaccessor.numerics.arrays import Bools, Floats, Ints
+from tailaccessor.numerics.solvers import falling_root
+from tailaccessor.samples.repeats import once_per_run
 
 MAX_POSITION = 80.0  # so that a product of eight terms 1 + t y cannot overflow
 REACH = np.exp(MAX_POSITION)  # the largest ratio of two excesses that a fit can express
@@ -32,9 +32,18 @@ class Fit(NamedTuple):
     scale: Floats
     loglik: Floats
 
-    def take(self, rows: Ints) -> "Fit":
-        """That of the chosen rows."""
-        return Fit(*(part[rows] for part in self))
+    def take(self, groups: Ints) -> "Fit":
+        """That of the chosen groups."""
+        return Fit(*(part[groups] for part in self))
+
+
+def is_out_of_reach(excesses: Excesses) -> Bools:
+    """Tell whether the largest excess dwarfs the middle one by more than a fit can express.
+
+    It is then a code such as 1e99, and its group must have no part in the prior of the others.
+    """
+    dwarfed: Bools = (excesses.count > 0) & (excesses.at_rank(excesses.count // 2) < 1 / REACH)
+    return dwarfed
 
 
 def profile_loglik(
@@ -80,8 +89,8 @@ def profile_derivatives(
 def fit_gpd(excesses: Excesses) -> Fit:
     """Maximum likelihood, over shapes of -1 and above."""
 
-    def score(rows: Ints, position: Floats) -> tuple[Floats, Floats]:
-        part = excesses.take(rows)
+    def score(groups: Ints, position: Floats) -> tuple[Floats, Floats]:
+        part = excesses.take(groups)
         curve = part.curve(position)
         first, second = profile_derivatives(part, curve)
         return np.where(curve.t * curve.scale > -1, first, 0.0), second
@@ -106,14 +115,14 @@ def _fit_uniform(excesses: Excesses, to_beat: Floats) -> tuple[Floats, Floats]:
     end = (observed + censored) / observed
     loglik = -observed * np.log(end) + censored * np.log(np.where(censored > 0, 1 - 1 / end, 1.0))
     if excesses.censored_anywhere:
-        # Since log(1 - y/end) <= -y/end, most rows are out of its reach without a search.
+        # Since log(1 - y/end) <= -y/end, most groups are out of its reach without a search.
         lost = excesses.of_censored(excesses.y)
         best_end = np.maximum(lost / observed, 1.0)
         loglik = np.where(censored > 0, -observed * np.log(best_end) - lost / best_end, loglik)
-        rows = np.flatnonzero((censored > 0) & ~(loglik < to_beat))
-        if rows.size:
-            scale, loglik[rows], _ = fit_scale(excesses.take(rows), -1 + 1e-9, end[rows])
-            end[rows] = np.maximum(scale, 1.0)  # at that shape, the scale may fall just short
+        groups = np.flatnonzero((censored > 0) & ~(loglik < to_beat))
+        if groups.size:
+            scale, loglik[groups], _ = fit_scale(excesses.take(groups), -1 + 1e-9, end[groups])
+            end[groups] = np.maximum(scale, 1.0)  # at that shape, the scale may fall just short
     return end, loglik
 
 
@@ -146,8 +155,8 @@ def fit_penalized(excesses: Excesses, plain: Fit) -> tuple[Floats, Floats]:
     distance = np.maximum(1 - plain.shape, _NEAREST_TO_POLE)
     start = plain.position / (1 + 2 * _PENALTY / (excesses.count * distance))
 
-    def score(rows: Ints, position: Floats) -> tuple[Floats, Floats]:
-        part = excesses.take(rows)
+    def score(groups: Ints, position: Floats) -> tuple[Floats, Floats]:
+        part = excesses.take(groups)
         return profile_derivatives(part, part.curve(position), _PENALTY)
 
     position = falling_root(score, start, excesses.min_position, MAX_POSITION)
@@ -186,8 +195,8 @@ def fit_scale(excesses: Excesses, shape: float, start: Floats) -> ScaleFit:
         )
         return total, total - shape * squares
 
-    def log_score(rows: Ints, log_gap: Floats) -> tuple[Floats, Floats]:
-        part, gap = excesses.take(rows), np.exp(log_gap)
+    def log_score(groups: Ints, log_gap: Floats) -> tuple[Floats, Floats]:
+        part, gap = excesses.take(groups), np.exp(log_gap)
         total, information = score(part, floor + gap)
         return np.log(total / part.observed), -information / total * gap / (floor + gap)
 

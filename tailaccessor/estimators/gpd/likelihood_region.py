@@ -6,12 +6,12 @@ Chebyshev nodes and interpolated; at each t the region's two edges then follow i
 
 import numpy as np
 
-from tailaccessor.core.arrays import Floats, Ints
-from tailaccessor.core.repeats import once_per_run
-from tailaccessor.core.solvers import falling_root
 from tailaccessor.estimators.gpd.excesses import Excesses
 from tailaccessor.estimators.gpd.likelihood import MAX_POSITION, Fit, profile_loglik
 from tailaccessor.estimators.gpd.region import Region
+from tailaccessor.numerics.arrays import Floats, Ints
+from tailaccessor.numerics.solvers import falling_root
+from tailaccessor.samples.repeats import once_per_run
 
 # Ten nodes and 40 points round the region give limits to about four digits.
 _NODES = np.cos(np.pi * (np.arange(10) + 0.5) / 10)
@@ -60,16 +60,16 @@ def likelihood_region(
 def position_at_drop(excesses: Excesses, fit: Fit, drop: Floats, direction: int) -> Floats:
     """The position at which the profile likelihood has fallen by ``drop``."""
 
-    def margin(rows: Ints, outward: Floats) -> tuple[Floats, Floats]:
-        part, position = excesses.take(rows), direction * outward
+    def margin(groups: Ints, outward: Floats) -> tuple[Floats, Floats]:
+        part, position = excesses.take(groups), direction * outward
         t, scale, slope, _ = part.curve(position)
         loglik = profile_loglik(part.observed, part.censored_logs(position), position, scale)
         rise = part.observed * (
             part.censored_slopes(t)[0] - (1 + t) * (scale + t * slope + slope / scale)
         )
         # The root of the deviance is nearly straight, which Newton's method likes.
-        root = np.sqrt(np.maximum(fit.loglik[rows] - loglik, 1e-12))
-        return np.sqrt(drop[rows]) - root, direction * rise / (2 * root)
+        root = np.sqrt(np.maximum(fit.loglik[groups] - loglik, 1e-12))
+        return np.sqrt(drop[groups]) - root, direction * rise / (2 * root)
 
     t = np.expm1(fit.position)
     # Start z standard errors out, where that of the shape is (1 + shape)/sqrt(k).

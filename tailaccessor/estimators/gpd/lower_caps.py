@@ -6,14 +6,14 @@ once. So the estimate is the largest that this cap or a lower one gives.
 
 import numpy as np
 
-from tailaccessor.core.arrays import Bools, Floats, Ints, at_column
 from tailaccessor.core.options import Options
 from tailaccessor.core.rules import path_depth
-from tailaccessor.core.sample import Sample
 from tailaccessor.estimators import thresholds
 from tailaccessor.estimators.gpd.mean_excess import TailMean, tail_mean
 from tailaccessor.estimators.gpd.model import fit_top, rank_along_path
 from tailaccessor.estimators.rounding import Grid
+from tailaccessor.numerics.arrays import Bools, Floats, Ints, at_column
+from tailaccessor.samples.sample import Sample
 
 _HOPELESS = 0.3  # standard errors of the tail's sum: changes of fit seldom make up for so much
 _HALVINGS = 24  # of the gap between two values, to find the cap at which a fit changes its kind
@@ -25,7 +25,7 @@ _RISE = 1e-7  # per factor e in the cap, so that rounding cannot tip a level str
 
 
 class _Fits:
-    """Fits of each row's tail under caps of one's choice, and the largest sum that they give.
+    """Fits of each group's tail under caps of one's choice, and the largest sum that they give.
 
     Values and caps are measured from the first threshold.
     """
@@ -42,27 +42,27 @@ class _Fits:
         self.best = self.own.copy()
         self.rule, self.shared = options.rule, own.tail.shared
 
-    def at(self, rows: Ints, cap: Floats) -> tuple[Floats, Floats]:
-        """The sum of the tail, and the kind of its fit. A row may be named several times."""
-        top = self.top.take(rows)
+    def at(self, groups: Ints, cap: Floats) -> tuple[Floats, Floats]:
+        """The sum of the tail, and the kind of its fit. A group may be named several times."""
+        top = self.top.take(groups)
         top = top.with_values(np.minimum(top.values / cap[:, None], 1.0))
-        threshold: Floats = np.zeros(len(rows))
+        threshold: Floats = np.zeros(len(groups))
         if self.rule.along_path:
-            threshold = top.at(rank_along_path(top, self.n[rows], self.rule, 1.0))
-        tail = fit_top(top, threshold, Grid.none(len(rows)), self.rule, 1.0, self.shared)
+            threshold = top.at(rank_along_path(top, self.n[groups], self.rule, 1.0))
+        tail = fit_top(top, threshold, Grid.none(len(groups)), self.rule, 1.0, self.shared)
         mean = tail_mean(tail, 1.0, cap > 0, tail.shape, tail.scale)
         total = cap * (top.total(np.fmax(top.values, 0.0)) + _added(mean))
         return total, _kind(mean)
 
-    def note(self, rows: Ints, cap: Floats, total: Floats) -> None:
-        """Keep each row's largest sum."""
-        np.fmax.at(self.best, rows, total * (1 + _RISE * np.log(self.cap[rows] / cap)))
+    def note(self, groups: Ints, cap: Floats, total: Floats) -> None:
+        """Keep each group's largest sum."""
+        np.fmax.at(self.best, groups, total * (1 + _RISE * np.log(self.cap[groups] / cap)))
 
-    def may_gain(self, rows: Ints, low: Floats, total: Floats, high: Floats) -> Bools:
+    def may_gain(self, groups: Ints, low: Floats, total: Floats, high: Floats) -> Bools:
         """Whether a sum can pass the best so far, as its cap rises from ``low`` to ``high``."""
-        top = self.top.take(rows)
+        top = self.top.take(groups)
         censored = top.total(top.values > low[:, None])
-        may: Bools = total + _STEEPEST * (censored + 1) * (high - low) > self.best[rows]
+        may: Bools = total + _STEEPEST * (censored + 1) * (high - low) > self.best[groups]
         return may
 
 
@@ -74,28 +74,30 @@ def gain_from_lower_caps(sample: Sample, own: TailMean, options: Options) -> Flo
     The sum rises with the cap, except at each value and where the fit changes its kind.
     """
     fits = _Fits(sample, own, options)
-    rows = np.flatnonzero(own.wanted)
-    cap, kind, changes = fits.cap[rows], _kind(own)[rows], []
-    while rows.size:  # from value to value, downward
-        top = fits.top.values[rows]
+    groups = np.flatnonzero(own.wanted)
+    cap, kind, changes = fits.cap[groups], _kind(own)[groups], []
+    while groups.size:  # from value to value, downward
+        top = fits.top.values[groups]
         below = at_column(top, (top >= cap[:, None]).sum(axis=1))
         left = (below > 0) & (below < cap)
-        rows, top, below, cap, kind = rows[left], top[left], below[left], cap[left], kind[left]
-        if not rows.size:
+        groups, top, below, cap, kind = groups[left], top[left], below[left], cap[left], kind[left]
+        if not groups.size:
             break
         just_above = np.minimum(below * (1 + 1e-9), cap)
         # Until some value is censored, the fit is the given cap's, and its sum is no larger.
         some, level = np.flatnonzero(cap <= top[:, 0]), (cap > top[:, 0]) & (kind == 0)
-        fits.note(rows[level], just_above[level], fits.own[rows[level]])
-        tried = np.r_[rows, rows[some]], np.r_[below, just_above[some]]
+        fits.note(groups[level], just_above[level], fits.own[groups[level]])
+        tried = np.r_[groups, groups[some]], np.r_[below, just_above[some]]
         totals, kinds = fits.at(*tried)
         fits.note(*tried, totals)
-        changed = kinds[rows.size :] != kind[some]
-        between = (part[some] for part in (rows, just_above, cap, kind))
-        changes.append([part[changed] for part in (*between, totals[rows.size :])])
-        se = np.sqrt(fits.top.take(rows).total(np.fmax(np.minimum(top, below[:, None]), 0.0) ** 2))
-        left = fits.best[rows] - totals[: rows.size] < _HOPELESS * se
-        rows, cap, kind = rows[left], below[left], kinds[: rows.size][left]
+        changed = kinds[groups.size :] != kind[some]
+        between = (part[some] for part in (groups, just_above, cap, kind))
+        changes.append([part[changed] for part in (*between, totals[groups.size :])])
+        se = np.sqrt(
+            fits.top.take(groups).total(np.fmax(np.minimum(top, below[:, None]), 0.0) ** 2)
+        )
+        left = fits.best[groups] - totals[: groups.size] < _HOPELESS * se
+        groups, cap, kind = groups[left], below[left], kinds[: groups.size][left]
     if changes:
         _bisect(fits, *map(np.concatenate, zip(*changes, strict=True)))
     gain: Floats = (fits.best - fits.own) / sample.n
@@ -103,27 +105,27 @@ def gain_from_lower_caps(sample: Sample, own: TailMean, options: Options) -> Flo
 
 
 def _bisect(
-    fits: _Fits, rows: Ints, low: Floats, high: Floats, kind: Floats, at_low: Floats
+    fits: _Fits, groups: Ints, low: Floats, high: Floats, kind: Floats, at_low: Floats
 ) -> None:
     """Try caps ever nearer to where the fit becomes of the ``kind`` that it has at ``high``.
 
-    For a few rows, all caps that the next halvings may come to are fitted at once.
+    For a few groups, all caps that the next halvings may come to are fitted at once.
     """
     halvings = _HALVINGS
     while halvings:
-        left = fits.may_gain(rows, low, at_low, high)
+        left = fits.may_gain(groups, low, at_low, high)
         low, high, kind, at_low = (part[left] for part in (low, high, kind, at_low))
-        rows = rows[left]
-        if not rows.size:
+        groups = groups[left]
+        if not groups.size:
             return
-        ahead = int(np.clip(np.log2(_AT_ONCE / rows.size + 1), 1, halvings))
+        ahead = int(np.clip(np.log2(_AT_ONCE / groups.size + 1), 1, halvings))
         caps = np.linspace(low, high, 2**ahead + 1, axis=1)
-        inner = fits.at(np.repeat(rows, 2**ahead - 1), caps[:, 1:-1].reshape(-1))
-        totals, kinds = (part.reshape(rows.size, -1) for part in inner)
-        place = np.zeros(rows.size, np.int64)  # that of `low` in `caps`
+        inner = fits.at(np.repeat(groups, 2**ahead - 1), caps[:, 1:-1].reshape(-1))
+        totals, kinds = (part.reshape(groups.size, -1) for part in inner)
+        place = np.zeros(groups.size, np.int64)  # that of `low` in `caps`
         for step in 2 ** np.arange(ahead)[::-1]:
             total, found = (at_column(part, place + step - 1) for part in (totals, kinds))
-            fits.note(rows, at_column(caps, place + step), total)
+            fits.note(groups, at_column(caps, place + step), total)
             place, at_low = place + step * (found != kind), np.where(found != kind, total, at_low)
         low, high, halvings = at_column(caps, place), at_column(caps, place + 1), halvings - ahead
 

@@ -6,15 +6,15 @@ from typing import TypeAlias
 
 import numpy as np
 
-from tailaccessor.core.arrays import Bools, Floats, Ints
 from tailaccessor.core.options import MIN_VALUES, Options
-from tailaccessor.core.sample import Sample
 from tailaccessor.core.status import Status
 from tailaccessor.estimators.gpd import distribution, intervals
 from tailaccessor.estimators.gpd.likelihood import fit_penalized, fit_scale
 from tailaccessor.estimators.gpd.likelihood_region import likelihood_region
 from tailaccessor.estimators.gpd.model import Tail, fit_tail
 from tailaccessor.estimators.gpd.region import Region
+from tailaccessor.numerics.arrays import Bools, Floats, Ints
+from tailaccessor.samples.sample import Sample
 
 _LIGHT_MAX_SHAPE = 0.5  # a light tail is taken to have a variance
 INFLUENCE_MAX_SHAPE = 0.9  # nearer the pole, the error of the shape would drown all else
@@ -24,7 +24,7 @@ INFLUENCE_MAX_SHAPE = 0.9  # nearer the pole, the error of the shape would drown
 class TailMean:
     """A tail whose ``count`` exceedances are each replaced by threshold + ``excess``.
 
-    ``count`` is 0 in the rows that keep their own values.
+    ``count`` is 0 in the groups that keep their own values.
     """
 
     tail: Tail
@@ -72,74 +72,76 @@ class TailMean:
         variance = intervals.variance(self.tail, self.shape, *self.gradient(max_shape))
         return np.where(self.count > 0, variance, 0.0)
 
-    def influence(self, rows: Ints, excess: Floats) -> Floats:
-        """How an exceedance of the chosen rows moves the mean through the fit."""
-        by_shape, by_scale = (part[rows, None] for part in self.gradient(INFLUENCE_MAX_SHAPE))
-        shape = self.shape[rows, None]
+    def influence(self, groups: Ints, excess: Floats) -> Floats:
+        """How an exceedance of the chosen groups moves the mean through the fit."""
+        by_shape, by_scale = (part[groups, None] for part in self.gradient(INFLUENCE_MAX_SHAPE))
+        shape = self.shape[groups, None]
         shape = shape if self.limit is not None else np.minimum(shape, INFLUENCE_MAX_SHAPE)
         on_shape, on_scale = intervals.influence_on_fit(
-            self.tail, shape, excess / self.scale[rows, None]
+            self.tail, shape, excess / self.scale[groups, None]
         )
         return by_shape * on_shape + by_scale * on_scale
 
     def _errors(
-        self, interval: intervals.TailInterval, rows: Ints, z: float, inflation: Floats
+        self, interval: intervals.TailInterval, groups: Ints, z: float, design_effect: Floats
     ) -> tuple[Floats, Floats]:
-        """How far below and above the estimate the mean excess may lie; 0 in the other rows."""
-        down, up = np.zeros((2, len(inflation)))
-        if not rows.size:
+        """How far below and above the estimate the mean excess may lie; 0 in the other groups."""
+        down, up = np.zeros((2, len(design_effect)))
+        if not groups.size:
             return down, up
-        limit = None if self.limit is None else self.limit[rows, None]
+        limit = None if self.limit is None else self.limit[groups, None]
         low, high = intervals.limits(
             interval,
             self.tail,
-            rows,
+            groups,
             z,
-            inflation[rows],
+            design_effect[groups],
             lambda shape, scale: distribution.mean_excess(shape, scale, limit),
             inverse=(lambda shape, scale: (1 - shape) / scale) if limit is None else None,
         )
-        down[rows], up[rows] = (
-            np.fmax(gap, 0.0) for gap in (self.excess[rows] - low, high - self.excess[rows])
+        down[groups], up[groups] = (
+            np.fmax(gap, 0.0) for gap in (self.excess[groups] - low, high - self.excess[groups])
         )
         return down, up
 
-    def posterior_errors(self, z: float, inflation: Floats) -> tuple[Floats, Floats]:
+    def posterior_errors(self, z: float, design_effect: Floats) -> tuple[Floats, Floats]:
         """Of every fitted tail: a light one has often just not shown its large values yet."""
-        return self._errors(intervals.POSTERIOR, np.flatnonzero(~self.tail.bounded), z, inflation)
+        return self._errors(
+            intervals.POSTERIOR, np.flatnonzero(~self.tail.bounded), z, design_effect
+        )
 
-    def profile_errors(self, z: float, inflation: Floats) -> tuple[Floats, Floats]:
+    def profile_errors(self, z: float, design_effect: Floats) -> tuple[Floats, Floats]:
         """Of the tails that are replaced."""
         tail = self.tail
         light = tail.status == Status.LIGHT
 
-        def region(tail: Tail, rows: Ints, z: float, inflation: Floats) -> Region:
-            max_shape = np.where(light[rows], _LIGHT_MAX_SHAPE, np.inf)
-            return likelihood_region(*tail.fit_of(rows), z**2 * inflation / 2, max_shape)
+        def region(tail: Tail, groups: Ints, z: float, design_effect: Floats) -> Region:
+            max_shape = np.where(light[groups], _LIGHT_MAX_SHAPE, np.inf)
+            return likelihood_region(*tail.fit_of(groups), z**2 * design_effect / 2, max_shape)
 
         replaced = np.flatnonzero(self.count > 0)
-        down, up = self._errors(intervals.TailInterval(region), replaced, z, inflation)
+        down, up = self._errors(intervals.TailInterval(region), replaced, z, design_effect)
 
         # A tail that was heavy lower down, and is light only in its last few values, has most
         # often just not shown its large values yet. Allow for the heaviest tail with a variance.
-        rows = np.flatnonzero(
+        groups = np.flatnonzero(
             light & (tail.first_shape > 0) & (self.count > 0) & (self.count < MIN_VALUES)
         )
-        if rows.size and tail.shared is None:
-            excesses, fit = tail.fit_of(rows)
+        if groups.size and tail.shared is None:
+            excesses, fit = tail.fit_of(groups)
             scale = fit_scale(excesses, _LIGHT_MAX_SHAPE, fit.scale).scale * excesses.unit
             scale *= np.exp(
-                z * np.sqrt(inflation[rows] * (1 + 2 * _LIGHT_MAX_SHAPE) / excesses.observed)
+                z * np.sqrt(design_effect[groups] * (1 + 2 * _LIGHT_MAX_SHAPE) / excesses.observed)
             )
-            shape = np.full(rows.size, _LIGHT_MAX_SHAPE)
+            shape = np.full(groups.size, _LIGHT_MAX_SHAPE)
             high = distribution.mean_excess(
-                shape, scale, None if self.limit is None else self.limit[rows]
+                shape, scale, None if self.limit is None else self.limit[groups]
             )
-            up[rows] = np.maximum(up[rows], high - self.excess[rows])
+            up[groups] = np.maximum(up[groups], high - self.excess[groups])
         return down, up
 
 
-# Fits the tail of ``sign * X`` in the wanted rows, and estimates its mean excess.
+# Fits the tail of ``sign * X`` in the wanted groups, and estimates its mean excess.
 TailModel: TypeAlias = Callable[[Sample, Options, int, Bools], TailMean]
 
 
@@ -160,10 +162,10 @@ def penalized(sample: Sample, options: Options, sign: int, wanted: Bools) -> Tai
         return tail_mean(tail, options.cap_of(sign), wanted, shape, tail.scale).finite()
     tail = fit_tail(sample, options, sign, wanted, seek_finite_mean=True)
     shape, scale = tail.shape.copy(), tail.scale
-    rows = np.flatnonzero(~tail.bounded & (shape > 0))
-    if rows.size:
-        shape[rows], scale[rows] = fit_penalized(*tail.fit_of(rows))
-        scale[rows] *= tail.excesses.unit[rows]
+    groups = np.flatnonzero(~tail.bounded & (shape > 0))
+    if groups.size:
+        shape[groups], scale[groups] = fit_penalized(*tail.fit_of(groups))
+        scale[groups] *= tail.excesses.unit[groups]
     return tail_mean(tail, options.cap_of(sign), wanted, shape, scale).finite()
 
 

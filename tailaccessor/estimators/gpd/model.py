@@ -1,23 +1,23 @@
-"""One tail of each row: its threshold, its GPD and whether that can be believed."""
+"""One tail of each group: its threshold, its GPD and whether that can be believed."""
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 
 import numpy as np
 
-from tailaccessor.core.arrays import Bools, Floats, Ints
 from tailaccessor.core.options import MIN_EXCESSES, Options, SharedShape
 from tailaccessor.core.results import ABSENT, Result
 from tailaccessor.core.rules import Rule, path_depth
-from tailaccessor.core.sample import Role, Sample
 from tailaccessor.core.status import Status, first_that_holds
-from tailaccessor.core.top import Top
 from tailaccessor.estimators import rounding, thresholds
 from tailaccessor.estimators.gpd import goodness_of_fit, piles
 from tailaccessor.estimators.gpd.distribution import LEAST_REGULAR
 from tailaccessor.estimators.gpd.excesses import Excesses, excesses_of
 from tailaccessor.estimators.gpd.likelihood import Fit, fit_gpd, fit_scale
 from tailaccessor.estimators.rounding import Grid
+from tailaccessor.numerics.arrays import Bools, Floats, Ints
+from tailaccessor.samples.sample import Role, Sample
+from tailaccessor.samples.top import Top
 
 FEWEST_AFTER_CLIMBING = 15  # with fewer excesses the fit test has no power left
 LEVEL = 0.05  # of the fit test that raises an automatic threshold
@@ -27,7 +27,7 @@ _RULES_OUT = 1.92  # half of chi-square's 95% point; a status must not depend on
 
 @dataclass(frozen=True)
 class Tail:
-    """The upper tail of ``sign * X``. Rows that were not fitted have a NaN shape."""
+    """The upper tail of ``sign * X``. Groups that were not fitted have a NaN shape."""
 
     sign: int
     threshold: Floats
@@ -68,9 +68,9 @@ class Tail:
         fitting = np.where(self.misfit, Status.POOR_FIT, Status.OK)
         return np.where(self.status == Status.INFINITE, fitting, self.status)
 
-    def fit_of(self, rows: Ints) -> tuple[Excesses, Fit]:
-        """The excesses and the fit of the chosen rows."""
-        return self.excesses.take(rows), self.fit.take(rows)
+    def fit_of(self, groups: Ints) -> tuple[Excesses, Fit]:
+        """The excesses and the fit of the chosen groups."""
+        return self.excesses.take(groups), self.fit.take(groups)
 
 
 def fit_tail(
@@ -81,7 +81,7 @@ def fit_tail(
     seek_finite_mean: bool = False,
     climb: bool = True,
 ) -> Tail:
-    """Place the threshold of the ``wanted`` rows, and fit the GPD beyond it."""
+    """Place the threshold of the ``wanted`` groups, and fit the GPD beyond it."""
     threshold, depth = _start(sample, options, sign)
     of_buckets = _has_own_threshold(sample, options, sign)
     if of_buckets.any():
@@ -126,7 +126,7 @@ def fit_top(
 ) -> Tail:
     """Fit the values above ``threshold``, and raise it until the fit test passes if ``rule`` does.
 
-    With ``seek_finite_mean`` it also rises while the shape is above 1. It ``stays`` in some rows.
+    With ``seek_finite_mean`` it also rises while the shape is above 1. It ``stays`` in some groups.
     """
     size, largest, test = len(threshold), grid.spread(top, cap), _test_of(rule)
     excesses = excesses_of(largest, threshold, cap)
@@ -134,35 +134,37 @@ def fit_top(
     fit = Fit(*np.full((4, size), np.nan))
     pvalue, first_shape = np.full((2, size), np.nan)
     suspect = np.zeros(size, dtype=bool)  # some threshold fitted with a shape of 1 or more
-    rows = np.flatnonzero(excesses.distinct >= MIN_EXCESSES)
-    tried = excesses.take(rows)
-    while rows.size:
+    groups = np.flatnonzero(excesses.distinct >= MIN_EXCESSES)
+    tried = excesses.take(groups)
+    while groups.size:
         found = fit_gpd(tried)
         for whole, part in zip(fit, found, strict=True):
-            whole[rows] = part
-        pvalue[rows] = test(tried, found)
+            whole[groups] = part
+        pvalue[groups] = test(tried, found)
         first_shape = np.where(np.isnan(first_shape), fit.shape, first_shape)
-        fits = pvalue[rows] >= LEVEL
-        suspect[rows] |= fits & (found.shape >= 1)
+        fits = pvalue[groups] >= LEVEL
+        suspect[groups] |= fits & (found.shape >= 1)
         unsettled = ~fits | (seek_finite_mean & (found.shape > 1))
         # Higher up, a pile at the top would be all that is left of the tail.
-        moving = rule.climbs & unsettled & (tried.evidence > FEWEST_AFTER_CLIMBING) & ~piled[rows]
+        moving = (
+            rule.climbs & unsettled & (tried.test_size > FEWEST_AFTER_CLIMBING) & ~piled[groups]
+        )
         if not moving.any():
             break
-        rows, k = rows[moving], np.maximum(tried.seen[moving] // 2, FEWEST_AFTER_CLIMBING)
-        k = k if top.censored is None else top.take(rows).rank_leaving(k)
-        upper, own = top.take(rows, int(k.max())), grid.take(rows)
+        groups, k = groups[moving], np.maximum(tried.seen[moving] // 2, FEWEST_AFTER_CLIMBING)
+        k = k if top.censored is None else top.take(groups).rank_leaving(k)
+        upper, own = top.take(groups, int(k.max())), grid.take(groups)
         higher = own.edge(upper.at(k))
         tried = excesses_of(
-            upper if largest is top else largest.take(rows, int(k.max())), higher, cap
+            upper if largest is top else largest.take(groups, int(k.max())), higher, cap
         )
         enough = tried.distinct >= MIN_EXCESSES
         if own.coarse.any():
             enough &= excesses_of(upper, higher).distinct >= rounding.FEWEST_CELLS
         varied = np.flatnonzero(enough)
-        rows, tried = rows[varied], tried.take(varied)
-        threshold[rows] = higher[varied]
-        excesses = excesses.replaced(rows, tried)
+        groups, tried = groups[varied], tried.take(varied)
+        threshold[groups] = higher[varied]
+        excesses = excesses.replaced(groups, tried)
 
     misfit = pvalue < (LEVEL if rule.climbs else LEVEL_IF_PLACED)
     status = first_that_holds(
@@ -188,23 +190,23 @@ def _test_of(rule: Rule) -> Callable[..., Floats]:
 
 def _hold_shape(tail: Tail, shared: SharedShape, rule: Rule, cap: float | None) -> Tail:
     """The same tail with its scale refitted to a given shape, and the test of that fit."""
-    shape, rows = shared.shape, np.flatnonzero(~tail.bounded)
+    shape, groups = shared.shape, np.flatnonzero(~tail.bounded)
     fit = Fit(*(part.copy() for part in tail.fit))
     held = replace(
         tail, fit=fit, status=tail.status.copy(), pvalue=tail.pvalue.copy(), shared=shared
     )
-    if not rows.size:
+    if not groups.size:
         return held
-    excesses, free = tail.fit_of(rows)
-    fit.scale[rows], fit.loglik[rows], _ = fit_scale(excesses, shape, free.scale)
-    fit.shape[rows], fit.position[rows] = shape, np.log1p(shape / fit.scale[rows])
-    held.pvalue[rows] = _test_of(rule)(*held.fit_of(rows), True)
+    excesses, free = tail.fit_of(groups)
+    fit.scale[groups], fit.loglik[groups], _ = fit_scale(excesses, shape, free.scale)
+    fit.shape[groups], fit.position[groups] = shape, np.log1p(shape / fit.scale[groups])
+    held.pvalue[groups] = _test_of(rule)(*held.fit_of(groups), True)
     no_mean = shape >= 1 and cap is None
     # The free fit's test finds misfit at 5%. That of the given shape needs stronger evidence.
     poor = (held.pvalue < LEVEL_IF_PLACED) | tail.misfit & (tail.shape > 0) & (shape > 0)
     fitting = Status.LIGHT if shape <= 0 else Status.OK
-    held.status[rows] = (
-        Status.INFINITE if no_mean else np.where(poor[rows], Status.POOR_FIT, fitting)
+    held.status[groups] = (
+        Status.INFINITE if no_mean else np.where(poor[groups], Status.POOR_FIT, fitting)
     )
     return replace(held, misfit=poor)
 
@@ -228,10 +230,10 @@ def rank_along_path(top: Top, n: Ints, rule: Rule, cap: float | None) -> Ints:
         rank = top.rank_leaving(k)
         upper = top.take(slice(None), int(rank.max()))
         excesses = excesses_of(upper, upper.at(rank), cap)
-        rows = np.flatnonzero(excesses.distinct >= MIN_EXCESSES)
+        groups = np.flatnonzero(excesses.distinct >= MIN_EXCESSES)
         shape = np.full(len(k), np.nan)
-        if rows.size:
-            shape[rows] = fit_gpd(excesses.take(rows)).shape
+        if groups.size:
+            shape[groups] = fit_gpd(excesses.take(groups)).shape
         # The shape's standard error is (1 + shape)/sqrt(k), as far down as its theory holds.
         return shape, (1 + np.maximum(shape, LEAST_REGULAR)) / np.sqrt(excesses.observed)
 
@@ -240,19 +242,19 @@ def rank_along_path(top: Top, n: Ints, rule: Rule, cap: float | None) -> Ints:
 
 def _may_have_no_mean(excesses: Excesses, fit: Fit, suspect: Bools) -> Bools:
     infinite = fit.shape >= 1
-    rows = np.flatnonzero(suspect & ~infinite)
-    if rows.size:
-        at_pole = fit_scale(excesses.take(rows), 1.0, fit.scale[rows])
-        infinite[rows] = fit.loglik[rows] - at_pole.loglik < _RULES_OUT
+    groups = np.flatnonzero(suspect & ~infinite)
+    if groups.size:
+        at_pole = fit_scale(excesses.take(groups), 1.0, fit.scale[groups])
+        infinite[groups] = fit.loglik[groups] - at_pole.loglik < _RULES_OUT
     return infinite
 
 
 def sides(sample: Sample, options: Options) -> list[tuple[int, Bools]]:
-    """The sign of each tail that a mean models, and the rows in which it does."""
+    """The sign of each tail that a mean models, and the groups in which it does."""
     if options.tail == "auto":
         lower = sample.ranked(0, -1) > 0
         upper = (sample.ranked(0) > 0) | ~lower
     else:
         upper = np.full(len(sample), options.tail != "lower")
         lower = np.full(len(sample), options.tail != "upper")
-    return [(sign, rows) for sign, rows in ((1, upper), (-1, lower)) if rows.any()]
+    return [(sign, groups) for sign, groups in ((1, upper), (-1, lower)) if groups.any()]

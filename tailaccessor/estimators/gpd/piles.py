@@ -3,13 +3,13 @@
 import numpy as np
 import scipy
 
-from tailaccessor.core.arrays import Bools, Ints
 from tailaccessor.core.options import MIN_EXCESSES
-from tailaccessor.core.sample import Sample, default_count
-from tailaccessor.core.top import Top
 from tailaccessor.estimators.gpd import distribution
 from tailaccessor.estimators.gpd.excesses import Excesses, excesses_of
 from tailaccessor.estimators.gpd.likelihood import fit_gpd
+from tailaccessor.numerics.arrays import Bools, Ints
+from tailaccessor.samples.sample import Sample, default_count
+from tailaccessor.samples.top import Top
 
 _PILE = 3  # copies of the largest value, over the usual number, that chance seldom gives
 _NEIGHBOURS = 20  # values below the pile, which crowd up to a limit and not to a popular value
@@ -32,9 +32,9 @@ def is_at_limit(excesses: Excesses) -> Bools:
         return limited
     # A pile that holds most of the tail leaves too little to judge it by.
     judged = (2 * excesses.on_top <= excesses.count) & (excesses.distinct > 2 * MIN_EXCESSES)
-    rows = np.flatnonzero(limited & judged)
-    if rows.size:
-        limited[rows] = ~_is_popular(excesses.take(rows))
+    groups = np.flatnonzero(limited & judged)
+    if groups.size:
+        limited[groups] = ~_is_popular(excesses.take(groups))
     return limited
 
 
@@ -50,8 +50,7 @@ def popular_copies(sample: Sample) -> Ints:
     """
     k = default_count(sample.n)
     excesses = excesses_of(sample.top(int(k.max())), sample.ranked(k))
-    copies: Ints = excesses.on_top * (is_piled(excesses) & ~is_at_limit(excesses))
-    return copies
+    return excesses.on_top * (is_piled(excesses) & ~is_at_limit(excesses))
 
 
 def _is_popular(excesses: Excesses) -> Bools:

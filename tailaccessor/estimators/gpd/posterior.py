@@ -1,7 +1,7 @@
 """The posterior of a GPD's shape and scale, under a prior that is flat in the log scale.
 
 At a few shapes the scale is integrated out by Laplace's method, and the results are interpolated
-to a fine grid. Both lie where the row's own likelihood does, so any size is served alike.
+to a fine grid. Both lie where the group's own likelihood does, so any size is served alike.
 """
 
 from collections.abc import Callable
@@ -14,12 +14,12 @@ import scipy
 from numpy.polynomial.chebyshev import chebvander
 from numpy.polynomial.hermite_e import hermegauss
 
-from tailaccessor.core.arrays import Floats, Ints
-from tailaccessor.core.solvers import falling_root
 from tailaccessor.estimators.gpd.excesses import Excesses
 from tailaccessor.estimators.gpd.likelihood import MAX_POSITION, Fit, fit_scale
 from tailaccessor.estimators.gpd.likelihood_region import position_at_drop
 from tailaccessor.estimators.gpd.region import Region
+from tailaccessor.numerics.arrays import Floats, Ints
+from tailaccessor.numerics.solvers import falling_root
 
 _NODES = -np.cos(np.pi * (np.arange(12) + 0.5) / 12)
 _GRID = -np.cos(np.pi * np.arange(81) / 80)  # dense at the ends, where a posterior may pile up
@@ -29,7 +29,7 @@ _INTERPOLATION = np.linalg.solve(
 _OFFSET = 1.5  # log(1.5 + shape) has a standard error of at most 1/sqrt(k), whatever the shape
 _REACH = 5.5  # in standard errors; the likelihood beyond is about 1e-6 of its peak
 _DROP = 11.0  # of the log-likelihood, which leaves out a probability of about 1e-6
-_NARROWEST = 0.005  # range of shapes, for rows whose likelihood peaks far outside the prior
+_NARROWEST = 0.005  # range of shapes, for groups whose likelihood peaks far outside the prior
 _ANGLES = np.linspace(0, 2 * np.pi, 32, endpoint=False)
 _SCORES = np.array([-2.0, 0.0, 2.0])  # normal scores at which the scale's quantiles are kept
 
@@ -53,7 +53,7 @@ WEAK = Prior(lambda shape: (1 + ((shape - 0.25) / 1.2) ** 2) ** -3, -1.0, 5.0)
 
 @dataclass(frozen=True)
 class Posterior:
-    """Arrays of (row, point) along each row's own grid of shapes."""
+    """Arrays of (group, point) along each group's own grid of shapes."""
 
     shape: Floats
     density: Floats  # up to a factor
@@ -72,27 +72,24 @@ class Posterior:
         return np.pad(np.cumsum(shares, axis=1), ((0, 0), (1, 0)))
 
     def below(self, shapes: Floats) -> Floats:
-        """The probability of a shape below each of these, as (row, shape)."""
-        # With the rows laid end to end, one interpolation serves them all.
+        """The probability of a shape below each of these, as (group, shape)."""
+        # With the groups laid end to end, one interpolation serves them all.
         offset = (np.ptp(self.shape) + 1) * np.arange(len(self.shape))[:, None]
         wanted = np.clip(shapes, self.shape[:, :1], self.shape[:, -1:]) + offset
-        found: Floats = np.interp(
-            wanted, (self.shape + offset).reshape(-1), self._cumulative.reshape(-1)
-        )
-        return found
+        return np.interp(wanted, (self.shape + offset).reshape(-1), self._cumulative.reshape(-1))
 
     def at_scores(self, for_shape: Floats, for_scale: Floats) -> tuple[Floats, Floats]:
-        """Shapes and scales, as (row, point), from pairs of independent standard normal scores.
+        """Shapes and scales, as (group, point), from pairs of independent standard normal scores.
 
         The first score picks the shape's quantile, and the second the scale's given that shape.
         """
-        rows, width = self.shape.shape
-        # With 2 added for each row, one interpolation serves all rows.
-        row = np.arange(rows)[:, None]
-        below = self._cumulative + 2 * row
-        wanted = np.clip(scipy.special.ndtr(for_shape), 1e-9, 1 - 1e-9) + 2 * row
-        place = np.interp(wanted, below.reshape(-1), np.arange(rows * width))
-        left = np.minimum(place.astype(np.int64), (row + 1) * width - 2)
+        groups, width = self.shape.shape
+        # With 2 added for each group, one interpolation serves all groups.
+        group = np.arange(groups)[:, None]
+        below = self._cumulative + 2 * group
+        wanted = np.clip(scipy.special.ndtr(for_shape), 1e-9, 1 - 1e-9) + 2 * group
+        place = np.interp(wanted, below.reshape(-1), np.arange(groups * width))
+        left = np.minimum(place.astype(np.int64), (group + 1) * width - 2)
 
         def read(table: Floats) -> Floats:
             first, second = table.take(left), table.take(left + 1)
@@ -106,7 +103,7 @@ class Posterior:
         return shape, np.maximum(np.exp(log_scale), -shape) * self.unit[:, None]
 
     def points(self) -> tuple[Floats, Floats]:
-        """Shapes and scales, as (row, point), whose average under ``QUADRATURE`` is the mean."""
+        """Shapes and scales, as (group, point), whose average under ``QUADRATURE`` is the mean."""
         for_shape, for_scale = np.meshgrid(_HERMITE, _HERMITE)
         return self.at_scores(for_shape.reshape(-1), for_scale.reshape(-1))
 
@@ -118,26 +115,26 @@ class Posterior:
 
 @dataclass(frozen=True)
 class ShapeLikelihood:
-    """Each row's likelihood with the scale integrated out, at a few shapes within ``ends``."""
+    """Each group's likelihood with the scale integrated out, at a few shapes within ``ends``."""
 
     ends: Floats
-    at_nodes: Floats  # as (quantity, row, node): its logarithm, then the log scale at _SCORES
+    at_nodes: Floats  # as (quantity, group, node): its logarithm, then the log scale at _SCORES
     unit: Floats
 
     @classmethod
     def of(
-        cls, excesses: Excesses, fit: Fit, inflation: Floats, least: float, most: float
+        cls, excesses: Excesses, fit: Fit, design_effect: Floats, least: float, most: float
     ) -> "ShapeLikelihood":
-        """For shapes in that range. The log-likelihood is divided by ``inflation``."""
+        """For shapes in that range. The log-likelihood is divided by ``design_effect``."""
         centre = _OFFSET + np.clip(fit.shape, least, most)
-        reach = np.exp(_REACH * np.sqrt(inflation / excesses.observed))
-        low = np.fmax(centre / reach - _OFFSET, _lowest_shape(excesses, fit, inflation, most))
+        reach = np.exp(_REACH * np.sqrt(design_effect / excesses.observed))
+        low = np.fmax(centre / reach - _OFFSET, _lowest_shape(excesses, fit, design_effect, most))
         ends = np.clip([low, centre * reach - _OFFSET], least, most)
         ends[1] = np.maximum(ends[1], ends[0] + _NARROWEST)
         nodes: list[Floats] = []
         near = fit.shape, fit.scale
         for shape in _spaced(ends, _NODES).T[::-1]:  # each scale is the start for the next
-            node, scale = _given_shape(excesses, near, shape, inflation)
+            node, scale = _given_shape(excesses, near, shape, design_effect)
             nodes, near = [node, *nodes], (shape, scale)
         return cls(ends, np.stack(nodes, axis=-1), excesses.unit)
 
@@ -150,7 +147,7 @@ class ShapeLikelihood:
     def flat(self, with_scales: bool = True) -> Posterior:
         """The posterior under a flat prior."""
         nodes = self.at_nodes if with_scales else self.at_nodes[:1]
-        # einsum, unlike a BLAS product, rounds alike whatever the other rows are.
+        # einsum, unlike a BLAS product, rounds alike whatever the other groups are.
         on_grid = np.einsum("aij,jk->aik", nodes, _INTERPOLATION)
         density = np.exp(on_grid[0] - on_grid[0].max(axis=1, keepdims=True))
         return Posterior(_spaced(self.ends, _GRID), density, on_grid[1:], self.unit)
@@ -162,23 +159,23 @@ def average(at_points: Floats) -> Floats:
     return mean
 
 
-def under(prior: Prior, excesses: Excesses, fit: Fit, inflation: Floats) -> Posterior:
-    """The posterior of each row alone."""
-    flat = ShapeLikelihood.of(excesses, fit, inflation, prior.least, prior.most).flat()
+def under(prior: Prior, excesses: Excesses, fit: Fit, design_effect: Floats) -> Posterior:
+    """The posterior of each group alone."""
+    flat = ShapeLikelihood.of(excesses, fit, design_effect, prior.least, prior.most).flat()
     return flat.times(prior.density(flat.shape))
 
 
 def _spaced(ends: Floats, points: Floats) -> Floats:
-    """Points from -1 to 1 as each row's shapes, evenly in log(_OFFSET + shape)."""
+    """Points from -1 to 1 as each group's shapes, evenly in log(_OFFSET + shape)."""
     low, high = ends[:, :, None]
     growth = np.log((_OFFSET + high) / (_OFFSET + low))
     shapes: Floats = np.minimum(low + (_OFFSET + low) * np.expm1(growth * (1 + points) / 2), high)
     return shapes
 
 
-def _lowest_shape(excesses: Excesses, fit: Fit, inflation: Floats, most: float) -> Floats:
+def _lowest_shape(excesses: Excesses, fit: Fit, design_effect: Floats, most: float) -> Floats:
     """Towards bounded tails the likelihood plunges, and no polynomial could follow it down."""
-    drop = _DROP * inflation
+    drop = _DROP * design_effect
     beyond = np.flatnonzero(fit.shape > most)
     if beyond.size:  # then the drop counts from the best shape that is allowed
         allowed = fit_scale(excesses.take(beyond), most, fit.scale[beyond])
@@ -191,7 +188,7 @@ def _lowest_shape(excesses: Excesses, fit: Fit, inflation: Floats, most: float) 
 
 
 def _given_shape(
-    excesses: Excesses, near: tuple[Floats, Floats], shape: Floats, inflation: Floats
+    excesses: Excesses, near: tuple[Floats, Floats], shape: Floats, design_effect: Floats
 ) -> tuple[Floats, Floats]:
     """The log of the likelihood's integral over the log scale, and the log scale at _SCORES.
 
@@ -202,12 +199,12 @@ def _given_shape(
     shape = np.where(np.abs(shape) < 1e-9, 1e-9, shape)
     floor, censored = np.maximum(-shape, 0.0), excesses.censored.any()
 
-    def derivatives(rows: Ints, v: Floats, third: bool = False) -> list[Floats]:
+    def derivatives(groups: Ints, v: Floats, third: bool = False) -> list[Floats]:
         # With r = y/(scale + shape y), and R_j the sum of (1 + shape) r^j, the log-likelihood's
         # derivatives in log scale are R_1 - k, shape R_2 - R_1 and
         # R_1 - 3 shape R_2 + 2 shape^2 R_3. A censored excess has the weight 1.
-        part, xi, gap = excesses.take(rows), shape[rows], np.exp(v)
-        scale = floor[rows] + gap
+        part, xi, gap = excesses.take(groups), shape[groups], np.exp(v)
+        scale = floor[groups] + gap
         ratio = part.y * xi[:, None]
         ratio += scale[:, None]
         np.divide(part.y, ratio, out=ratio)
@@ -218,8 +215,8 @@ def _given_shape(
         sums = [(1 + xi) * total for total in sums]
         if censored:
             sums = [total - xi * part.of_censored(ratio, j + 1) for j, total in enumerate(sums)]
-        r1, r2, *r3 = (total / inflation[rows] for total in sums)
-        d1, d2 = r1 - part.observed / inflation[rows], xi * r2 - r1
+        r1, r2, *r3 = (total / design_effect[groups] for total in sums)
+        d1, d2 = r1 - part.observed / design_effect[groups], xi * r2 - r1
         # The chain rule, with d log scale/dv = share, whose logarithm is the prior's in v.
         share = gap / scale
         change = share * (1 - share)
@@ -231,8 +228,8 @@ def _given_shape(
             )
         return found
 
-    def slope(rows: Ints, v: Floats) -> tuple[Floats, Floats]:
-        first, second = derivatives(rows, v)
+    def slope(groups: Ints, v: Floats) -> tuple[Floats, Floats]:
+        first, second = derivatives(groups, v)
         return first, second
 
     # Along the likelihood's ridge, the scale falls about as 1/(_OFFSET + shape).
@@ -248,5 +245,5 @@ def _given_shape(
     # Cornish and Fisher's quantiles of a density with this third derivative at its peak.
     scores = _SCORES[:, None]
     quantiles = v + spread * (scores + third * spread**3 * (scores**2 + 2) / 6)
-    integral = loglik / inflation + v - np.log(scale) + np.log(spread)
+    integral = loglik / design_effect + v - np.log(scale) + np.log(spread)
     return np.vstack([integral, np.log(floor + np.exp(quantiles))]), scale

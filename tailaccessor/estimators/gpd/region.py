@@ -4,22 +4,22 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from tailaccessor.core.arrays import Bools, Floats, Ints, at_column
-from tailaccessor.core.solvers import parabola_peak
+from tailaccessor.numerics.arrays import Bools, Floats, Ints, at_column
+from tailaccessor.numerics.solvers import parabola_peak
 
 
 @dataclass(frozen=True)
 class Region:
-    """Points round each row's region, in order. ``scale`` is in the data's units."""
+    """Points round each group's region, in order. ``scale`` is in the data's units."""
 
     shape: Floats
     scale: Floats
     smooth: Bools  # false where a bound on the shape, not the data, made the edge
 
-    def joined(self, rows: Ints, other: "Region") -> "Region":
-        """With the points of ``other`` after those of the chosen rows, and NaN in the rest."""
+    def joined(self, groups: Ints, other: "Region") -> "Region":
+        """With the points of ``other`` after those of the chosen groups, and NaN in the rest."""
         more = np.full((2, len(self.shape), other.shape.shape[1]), np.nan)
-        more[:, rows] = other.shape, other.scale
+        more[:, groups] = other.shape, other.scale
         shape, scale = np.concatenate([[self.shape, self.scale], more], axis=2)
         return Region(shape, scale, self.smooth)
 

@@ -4,11 +4,8 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from tailaccessor.core.arrays import Bools, Floats, Ints
-from tailaccessor.core.newton import Local
 from tailaccessor.core.options import Options
 from tailaccessor.core.results import Result
-from tailaccessor.core.sample import Role, Sample
 from tailaccessor.core.status import Status
 from tailaccessor.estimators.covariate import Covariate
 from tailaccessor.estimators.gpd import goodness_of_fit
@@ -18,6 +15,9 @@ from tailaccessor.estimators.gpd.likelihood import fit_gpd
 from tailaccessor.estimators.gpd.model import LEVEL_IF_PLACED, Tail, fit_tail
 from tailaccessor.estimators.periods import are_events
 from tailaccessor.estimators.profiling import Fitted, Terms
+from tailaccessor.numerics.arrays import Bools, Floats, Ints
+from tailaccessor.numerics.newton import Local
+from tailaccessor.samples.sample import Role, Sample
 
 SLOPE, SHAPE = 1, 2  # each line has its level first, and the shape follows that of the scale
 FEWEST_FOR_TREND = 10  # exceedances, for three parameters
@@ -33,21 +33,20 @@ class ScaleLikelihood:
     places: Ints
     present: Bools
 
-    def reduced(self, rows: Ints, point: Floats) -> Floats:
+    def reduced(self, groups: Ints, point: Floats) -> Floats:
         """Each excess over its own scale."""
-        reduced: Floats = self.y[rows] * np.exp(-self._line(rows, point))
-        return reduced
+        return self.y[groups] * np.exp(-self._line(groups, point))
 
-    def _line(self, rows: Ints, point: Floats) -> Floats:
-        line: Floats = np.einsum("ij,ijk->ik", point[:, :-1], self.design[rows])
+    def _line(self, groups: Ints, point: Floats) -> Floats:
+        line: Floats = np.einsum("ij,ijk->ik", point[:, :-1], self.design[groups])
         return line
 
-    def _terms(self, rows: Ints, point: Floats) -> Terms:
+    def _terms(self, groups: Ints, point: Floats) -> Terms:
         """Of -log scale - (1 + shape) h(w), where w = y/scale falls by w as log scale rises."""
-        w, power = self.reduced(rows, point), 1 + point[:, -1:]
+        w, power = self.reduced(groups, point), 1 + point[:, -1:]
         h = Hazard.at(point[:, -1:], w)
         return Terms(
-            -self._line(rows, point) - power * h.value,
+            -self._line(groups, point) - power * h.value,
             power * w * h.by_reduced - 1,
             -power * w * (h.by_reduced + w * h.by_reduced_twice),
             -h.value - power * h.by_shape,
@@ -55,16 +54,16 @@ class ScaleLikelihood:
             -2 * h.by_shape - power * h.by_shape_twice,
         )
 
-    def __call__(self, rows: Ints, point: Floats) -> Local:
+    def __call__(self, groups: Ints, point: Floats) -> Local:
         """The log-likelihood."""
-        return self._terms(rows, point).summed(self.design[rows])
+        return self._terms(groups, point).summed(self.design[groups])
 
-    def scores(self, rows: Ints, point: Floats) -> Floats:
+    def scores(self, groups: Ints, point: Floats) -> Floats:
         """In the places of the values, and 0 for those below the threshold."""
-        scores = np.zeros((len(rows), point.shape[1], self.present.shape[1]))
-        own = self._terms(rows, point).scores(self.design[rows])
-        np.put_along_axis(scores, self.places[rows, None, :], own, axis=2)
-        return np.where(self.present[rows, None, :], scores, np.nan)
+        scores = np.zeros((len(groups), point.shape[1], self.present.shape[1]))
+        own = self._terms(groups, point).scores(self.design[groups])
+        np.put_along_axis(scores, self.places[groups, None, :], own, axis=2)
+        return np.where(self.present[groups, None, :], scores, np.nan)
 
 
 @dataclass(frozen=True)
@@ -76,31 +75,28 @@ class RateLikelihood:
     present: Bools
     exposure: Floats  # the share of the record that each value stands for, times their number
 
-    def _rates(self, rows: Ints, point: Floats) -> Floats:
-        rates: Floats = (
-            np.exp(point[:, :1] + point[:, 1:] * self.covariate[rows]) * self.exposure[rows]
-        )
-        return rates
+    def _rates(self, groups: Ints, point: Floats) -> Floats:
+        return np.exp(point[:, :1] + point[:, 1:] * self.covariate[groups]) * self.exposure[groups]
 
-    def __call__(self, rows: Ints, point: Floats) -> Local:
+    def __call__(self, groups: Ints, point: Floats) -> Local:
         """The sum of the line over the exceedances, less the sum of all rates."""
-        x, rates = self.covariate[rows], self._rates(rows, point)
+        x, rates = self.covariate[groups], self._rates(groups, point)
         moved = rates * x
         sums = rates.sum(axis=1), moved.sum(axis=1), np.einsum("ij,ij->i", moved, x)
         seen = np.column_stack(
-            [self.exceeds[rows].sum(axis=1), np.einsum("ij,ij->i", x, self.exceeds[rows])]
+            [self.exceeds[groups].sum(axis=1), np.einsum("ij,ij->i", x, self.exceeds[groups])]
         )
         hessian = -np.array([sums[:2], sums[1:]]).transpose(2, 0, 1)
         return Local(
             (seen * point).sum(axis=1) - sums[0], seen - np.column_stack(sums[:2]), hessian
         )
 
-    def scores(self, rows: Ints, point: Floats) -> Floats:
+    def scores(self, groups: Ints, point: Floats) -> Floats:
         """Each value's part of the gradient."""
         surprise = np.where(
-            self.present[rows], self.exceeds[rows] - self._rates(rows, point), np.nan
+            self.present[groups], self.exceeds[groups] - self._rates(groups, point), np.nan
         )
-        return np.stack([surprise, surprise * self.covariate[rows]], axis=1)
+        return np.stack([surprise, surprise * self.covariate[groups]], axis=1)
 
 
 @dataclass(frozen=True)
@@ -110,21 +106,19 @@ class JointLikelihood:
     scale: Fitted
     rate: Fitted
 
-    def __call__(self, rows: Ints, point: Floats) -> Local:
+    def __call__(self, groups: Ints, point: Floats) -> Local:
         """The sum of the two."""
-        scale, rate = (
-            self.scale.likelihood(rows, point[:, :3]),
-            self.rate.likelihood(rows, point[:, 3:]),
-        )
-        hessian = np.zeros((len(rows), 5, 5))
+        scale = self.scale.likelihood(groups, point[:, :3])
+        rate = self.rate.likelihood(groups, point[:, 3:])
+        hessian = np.zeros((len(groups), 5, 5))
         hessian[:, :3, :3], hessian[:, 3:, 3:] = scale.hessian, rate.hessian
         return Local(scale.value + rate.value, np.hstack([scale.gradient, rate.gradient]), hessian)
 
-    def scores(self, rows: Ints, point: Floats) -> Floats:
+    def scores(self, groups: Ints, point: Floats) -> Floats:
         """Each value's part of the gradient."""
         parts = (
-            self.scale.likelihood.scores(rows, point[:, :3]),
-            self.rate.likelihood.scores(rows, point[:, 3:]),
+            self.scale.likelihood.scores(groups, point[:, :3]),
+            self.rate.likelihood.scores(groups, point[:, 3:]),
         )
         return np.concatenate(parts, axis=1)
 
@@ -198,16 +192,16 @@ def _exposure(sample: Sample, options: Options) -> Floats:
     exposure = present * 1.0
     if not per_time or Role.SHARED_TIME in sample.columns:
         return exposure
-    rows = np.flatnonzero(are_events(years))
-    if rows.size:
+    groups = np.flatnonzero(are_events(years))
+    if groups.size:
         years = np.where(present, years, np.nan)
-        order = np.argsort(years[rows], axis=1)
-        gaps = np.pad(np.diff(np.take_along_axis(years[rows], order, axis=1)), ((0, 0), (1, 1)))
+        order = np.argsort(years[groups], axis=1)
+        gaps = np.pad(np.diff(np.take_along_axis(years[groups], order, axis=1)), ((0, 0), (1, 1)))
         around = np.zeros(order.shape)
         np.put_along_axis(
             around, order, np.nan_to_num(gaps[:, 1:]) + np.nan_to_num(gaps[:, :-1]), axis=1
         )
-        exposure[rows] = around * (sample.n[rows] / around.sum(axis=1))[:, None]
+        exposure[groups] = around * (sample.n[groups] / around.sum(axis=1))[:, None]
     return exposure
 
 
@@ -226,10 +220,10 @@ def _status(likelihood: ScaleLikelihood, scale: Fitted, tail: Tail) -> Ints:
     """A misfit that the trend explains is none, so the excesses are tested over their scales."""
     shape = scale.point[:, SHAPE]
     status = np.where(np.isnan(shape), Status.TOO_FEW, np.where(shape > 0, Status.OK, Status.LIGHT))
-    rows = np.flatnonzero((tail.status_ignoring_the_mean == Status.POOR_FIT) & ~np.isnan(shape))
-    if rows.size:
-        reduced = -np.sort(-likelihood.reduced(rows, scale.point[rows]))
-        excesses = Excesses.over(reduced, np.zeros(rows.size))
+    groups = np.flatnonzero((tail.status_ignoring_the_mean == Status.POOR_FIT) & ~np.isnan(shape))
+    if groups.size:
+        reduced = -np.sort(-likelihood.reduced(groups, scale.point[groups]))
+        excesses = Excesses.over(reduced, np.zeros(groups.size))
         poor = goodness_of_fit.anderson_darling(excesses, fit_gpd(excesses)) < LEVEL_IF_PLACED
-        status[rows[poor]] = Status.POOR_FIT
+        status[groups[poor]] = Status.POOR_FIT
     return status

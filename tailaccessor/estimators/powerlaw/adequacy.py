@@ -6,13 +6,13 @@ leaves the GPD's shape as it was, so a likelihood ratio between the two finds sh
 
 import numpy as np
 
-from tailaccessor.core.arrays import Bools, Floats, Ints
 from tailaccessor.core.options import MIN_EXCESSES, Options
-from tailaccessor.core.sample import Sample, default_count
 from tailaccessor.estimators import dependence
 from tailaccessor.estimators.gpd.goodness_of_fit import tie_factor
 from tailaccessor.estimators.gpd.likelihood import Fit, fit_gpd, profile_loglik
 from tailaccessor.estimators.powerlaw.log_excesses import LogExcesses
+from tailaccessor.numerics.arrays import Bools, Floats, Ints
+from tailaccessor.samples.sample import Sample, default_count
 
 # Normal scores. Clean data pass one of them 6 times in 1000. A tail that is heavier than Hill's
 # estimate says is the greater danger, so it takes less evidence.
@@ -26,19 +26,17 @@ LEAST_SHAPE = 0.05
 def departure(data: LogExcesses, options: Options) -> Floats:
     """The signed root of the likelihood ratio: above 0 if the GPD has the heavier tail."""
     score = np.zeros(len(data.count))
-    rows = np.flatnonzero((data.plain.distinct >= MIN_EXCESSES) & (data.threshold > 0))
-    if not rows.size:
+    groups = np.flatnonzero((data.plain.distinct >= MIN_EXCESSES) & (data.threshold > 0))
+    if not groups.size:
         return score
-    excesses, hill = data.plain.take(rows), data.hill[rows]
+    excesses, hill = data.plain.take(groups), data.hill[groups]
     fit = fit_gpd(excesses)
-    position, scale = (
-        np.log1p(excesses.unit / data.threshold[rows]),
-        hill * data.threshold[rows] / excesses.unit,
-    )
+    position = np.log1p(excesses.unit / data.threshold[groups])
+    scale = hill * data.threshold[groups] / excesses.unit
     power_law = profile_loglik(excesses.observed, excesses.censored_logs(position), position, scale)
-    deviance = 2 * np.maximum(fit.loglik - power_law, 0.0) / data.rounding_inflation[rows]
-    score[rows] = np.sign(fit.shape - hill) * np.sqrt(deviance)
-    return _allowing_for_copies(score, data, rows, fit, options)
+    deviance = 2 * np.maximum(fit.loglik - power_law, 0.0) / data.rounding_design_effect[groups]
+    score[groups] = np.sign(fit.shape - hill) * np.sqrt(deviance)
+    return _allowing_for_copies(score, data, groups, fit, options)
 
 
 def is_heavier_below(data: LogExcesses, shape: Floats, variance: Floats, options: Options) -> Bools:
@@ -51,45 +49,47 @@ def is_heavier_below(data: LogExcesses, shape: Floats, variance: Floats, options
     if not heavier.any():
         return heavier
     longer = LogExcesses.of_largest(data.sample.take(heavier), options, usual[heavier])
-    rows = np.flatnonzero(longer.plain.distinct >= MIN_EXCESSES)
+    groups = np.flatnonzero(longer.plain.distinct >= MIN_EXCESSES)
     score: Floats = np.zeros(len(longer.count))
-    if rows.size:
-        fit = fit_gpd(excesses := longer.plain.take(rows))
-        shape, variance = shape[heavier][rows], variance[heavier][rows]
+    if groups.size:
+        fit = fit_gpd(excesses := longer.plain.take(groups))
+        shape, variance = shape[heavier][groups], variance[heavier][groups]
         # The two estimates err alike, so that adding their variances is on the safe side.
-        score[rows] = (fit.shape - shape) / np.sqrt((1 + shape) ** 2 / excesses.observed + variance)
-        score = _allowing_for_copies(score, longer, rows, fit, options)
+        score[groups] = (fit.shape - shape) / np.sqrt(
+            (1 + shape) ** 2 / excesses.observed + variance
+        )
+        score = _allowing_for_copies(score, longer, groups, fit, options)
     heavier[heavier] = score > _HEAVIER
     return heavier
 
 
 def _allowing_for_copies(
-    score: Floats, data: LogExcesses, rows: Ints, fit: Fit, options: Options
+    score: Floats, data: LogExcesses, groups: Ints, fit: Fit, options: Options
 ) -> Floats:
     """Repeated and clustered values count for less, which matters only where the score is large."""
     large = np.abs(score) > _HEAVIER
     if large.any():
-        own = np.flatnonzero(large[rows])
-        ties = tie_factor(data.plain.take(rows[own]), fit.take(own))
+        own = np.flatnonzero(large[groups])
+        ties = tie_factor(data.plain.take(groups[own]), fit.take(own))
         clusters = _clustering(data.sample.take(large), options)
         score[large] /= np.sqrt(np.maximum(ties, clusters))
     return score
 
 
-def is_doubtful(score: Floats) -> Bools:
+def rejects_power_law(score: Floats) -> Bools:
     """Whether that score speaks against a power law."""
     return (score > _HEAVIER) | (score < _LIGHTER)
 
 
 def contradicts(data: LogExcesses, shape: Floats, options: Options) -> Bools:
     """Whether Hill's estimate speaks against an accepted shape."""
-    size = data.size / data.rounding_inflation / _clustering(data.sample, options)
-    return is_doubtful(np.sqrt(size) * np.log(data.hill / shape))
+    size = data.size / data.rounding_design_effect / _clustering(data.sample, options)
+    return rejects_power_law(np.sqrt(size) * np.log(data.hill / shape))
 
 
 def _clustering(sample: Sample, options: Options) -> Floats:
     """By what factor the clusters of exceedances lessen their evidence."""
     marks = dependence.marker(sample, 1).centred(sample.values)
-    return dependence.inflation(
+    return dependence.design_effect(
         sample, dependence.choose_lag(sample, options), marks.__getitem__, None
     )

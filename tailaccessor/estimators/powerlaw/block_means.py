@@ -6,11 +6,11 @@ The level that the means must pass is a pure number, so the results depend on th
 import numpy as np
 import scipy
 
-from tailaccessor.core.arrays import Floats, Ints
 from tailaccessor.core.options import MIN_EXCESSES, Options
 from tailaccessor.core.results import Limits, MomentTest, Result
-from tailaccessor.core.sample import Sample
 from tailaccessor.core.status import Status
+from tailaccessor.numerics.arrays import Floats, Ints
+from tailaccessor.samples.sample import Sample
 
 _BLOCK = 5  # as in the paper's simulations
 

@@ -4,12 +4,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from tailaccessor.core.arrays import Floats, Ints
 from tailaccessor.core.options import MIN_EXCESSES, Options
 from tailaccessor.estimators.gpd.distribution import box_cox
 from tailaccessor.estimators.powerlaw.log_excesses import LogExcesses
 from tailaccessor.estimators.powerlaw.model import HillType, PowerLaw
 from tailaccessor.estimators.powerlaw.second_order import MIN_COUNT, SecondOrder, second_order
+from tailaccessor.numerics.arrays import Floats, Ints
 
 
 def hill(excesses: LogExcesses, options: Options) -> PowerLaw:

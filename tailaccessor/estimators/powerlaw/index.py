@@ -6,11 +6,11 @@ from typing import TypeAlias
 
 import numpy as np
 
-from tailaccessor.core.arrays import Floats
 from tailaccessor.core.options import Options
 from tailaccessor.core.results import Limits, Result
 from tailaccessor.core.status import Status
 from tailaccessor.estimators.powerlaw.model import gamma_limits
+from tailaccessor.numerics.arrays import Floats
 
 # Limits for the index, from the shape and the shape's variance.
 IndexLimits: TypeAlias = Callable[[Floats, Floats, Options], Limits]

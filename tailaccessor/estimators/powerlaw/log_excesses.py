@@ -4,16 +4,16 @@ from functools import cached_property
 
 import numpy as np
 
-from tailaccessor.core.arrays import Bools, Floats, Ints
 from tailaccessor.core.options import MIN_EXCESSES, Options
-from tailaccessor.core.sample import Sample
 from tailaccessor.estimators import rounding
 from tailaccessor.estimators.gpd import piles
 from tailaccessor.estimators.gpd.excesses import Excesses, excesses_of
+from tailaccessor.numerics.arrays import Bools, Floats, Ints
+from tailaccessor.samples.sample import Sample
 
 
 class LogExcesses:
-    """log(X/threshold) of each row's exceedances, descending and padded with zeros.
+    """log(X/threshold) of each group's exceedances, descending and padded with zeros.
 
     ``count`` is their number, and ``size`` how many independent, uncensored ones they are worth.
     """
@@ -30,7 +30,7 @@ class LogExcesses:
 
     @classmethod
     def of_largest(cls, sample: Sample, options: Options, k: Ints) -> "LogExcesses":
-        """Over each row's (k + 1)-th largest value."""
+        """Over each group's (k + 1)-th largest value."""
         return cls(sample, options, sample.ranked(k), k)
 
     @cached_property
@@ -52,12 +52,12 @@ class LogExcesses:
         return self.flat | piled
 
     @property
-    def rounding_inflation(self) -> Floats:
+    def rounding_design_effect(self) -> Floats:
         """What coarse rounding does to the variance of Hill's estimate.
 
         Values may have been rounded up or down, so their origin is uncertain by half a step. That
         moves the shape by up to step/(2 threshold) of itself, which counts as two standard errors.
         """
         relative = np.where(self.grid.coarse, self.grid.step / (4 * self.threshold), 0.0)
-        inflation: Floats = 1 + self.size * relative**2
-        return inflation
+        design_effect: Floats = 1 + self.size * relative**2
+        return design_effect

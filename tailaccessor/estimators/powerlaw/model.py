@@ -7,19 +7,19 @@ from functools import partial
 import numpy as np
 import scipy
 
-from tailaccessor.core.arrays import Bools, Floats, Ints, at_column
 from tailaccessor.core.options import MIN_EXCESSES, Options
 from tailaccessor.core.results import Result
 from tailaccessor.core.rules import Path, path_depth
-from tailaccessor.core.sample import Sample, default_count
 from tailaccessor.core.status import Status
-from tailaccessor.core.top import Top
 from tailaccessor.estimators import dependence, thresholds
 from tailaccessor.estimators.gpd.model import fit_tail
 from tailaccessor.estimators.gpd.piles import popular_copies
 from tailaccessor.estimators.powerlaw import adequacy
 from tailaccessor.estimators.powerlaw.log_excesses import LogExcesses
 from tailaccessor.estimators.powerlaw.second_order import MIN_COUNT, SecondOrder, second_order
+from tailaccessor.numerics.arrays import Bools, Floats, Ints, at_column
+from tailaccessor.samples.sample import Sample, default_count
+from tailaccessor.samples.top import Top
 
 _BLOCKS_PER_LAG = 8  # a block misses about lag/length of the dependence
 _FEWEST_BLOCKS = 10  # for the variance of their sums to mean anything
@@ -58,7 +58,7 @@ class HillType:
 
 @dataclass(frozen=True)
 class PowerTail:
-    """A power law fitted above each row's threshold."""
+    """A power law fitted above each group's threshold."""
 
     excesses: LogExcesses
     law: PowerLaw
@@ -87,7 +87,7 @@ class PowerTail:
             status=self.status,
         )
 
-    def inflation(
+    def design_effect(
         self,
         options: Options,
         lag: Ints,
@@ -102,29 +102,35 @@ class PowerTail:
         on_shape = np.full(len(lag), by_shape) * (options.xi is None)
         on_share = np.full(len(lag), by_share)
 
-        def influence(rows: Ints) -> Floats:
-            logs = np.log(np.maximum(data.sample.values[rows] / data.threshold[rows, None], 1.0))
-            effect = on_shape[rows, None] * (logs - data.hill[rows, None]) + on_share[rows, None]
+        def influence(groups: Ints) -> Floats:
+            logs = np.log(
+                np.maximum(data.sample.values[groups] / data.threshold[groups, None], 1.0)
+            )
+            effect = (
+                on_shape[groups, None] * (logs - data.hill[groups, None]) + on_share[groups, None]
+            )
             return np.where(logs > 0, effect, 0 * logs)
 
         if not self.method.block_variance:
-            return dependence.inflation(data.sample, lag, influence, options.ci)
+            return dependence.design_effect(data.sample, lag, influence, options.ci)
         length = options.block or np.minimum(
             _BLOCKS_PER_LAG * lag, data.sample.lengths // _FEWEST_BLOCKS
         )
         length = np.full(len(lag), length)
-        ratio, rows = np.ones(len(lag)), np.flatnonzero(length > 0)
-        if rows.size:
-            series = influence(rows)
+        ratio, groups = np.ones(len(lag)), np.flatnonzero(length > 0)
+        if groups.size:
+            series = influence(groups)
             # Novak leaves the indicator uncentred, which is harmless only in short blocks.
             series = dependence.centre(series) if centred else np.nan_to_num(series)
-            squares = (block_sums(series, length[rows]) ** 2).sum(axis=1)
-            ratio[rows] = squares / (data.count * ((on_shape * data.hill) ** 2 + on_share**2))[rows]
+            squares = (block_sums(series, length[groups]) ** 2).sum(axis=1)
+            ratio[groups] = (
+                squares / (data.count * ((on_shape * data.hill) ** 2 + on_share**2))[groups]
+            )
         return ratio
 
 
 def block_sums(series: Floats, length: Ints) -> Floats:
-    """Each row's sums over consecutive blocks of its own ``length``; the last may be short."""
+    """Each group's sums over consecutive blocks of its own ``length``; the last may be short."""
     block = np.arange(series.shape[1]) // length[:, None]
     width = int(block[:, -1].max()) + 1
     block += width * np.arange(len(series))[:, None]
@@ -154,7 +160,7 @@ def fit_power_tail(sample: Sample, options: Options, method: HillType) -> PowerT
         excesses = top(k)
         # Where the error of rounding passes that of sampling, more values would only add bias.
         usual = sample.rank_leaving(default_count(sample.n))
-        wasted = (excesses.rounding_inflation > 2) & (k > usual)
+        wasted = (excesses.rounding_design_effect > 2) & (k > usual)
         if wasted.any():
             excesses = top(k := np.where(wasted, usual, k))
     law = method.law(excesses, options)
@@ -165,7 +171,7 @@ def fit_power_tail(sample: Sample, options: Options, method: HillType) -> PowerT
         counts = [sample.rank_leaving(count) for count in counts]
         average = np.mean([method.law(top(count), options).shape for count in counts], axis=0)
         law = replace(law, shape=np.where(np.isfinite(average), average, law.shape))
-    of_rounding = (excesses.rounding_inflation - 1) * law.shape**2 * (options.xi is None)
+    of_rounding = (excesses.rounding_design_effect - 1) * law.shape**2 * (options.xi is None)
     law = replace(law, unit_variance=law.unit_variance + of_rounding)
 
     checked = excesses
@@ -175,11 +181,11 @@ def fit_power_tail(sample: Sample, options: Options, method: HillType) -> PowerT
             top(np.minimum(excesses.count, pure)) if (excesses.count > pure).any() else excesses
         )
     departure = adequacy.departure(checked, options)
-    doubtful = adequacy.is_doubtful(departure) | (excesses.hill < adequacy.LEAST_SHAPE)
+    rejected = adequacy.rejects_power_law(departure) | (excesses.hill < adequacy.LEAST_SHAPE)
     if not options.rule.placed:
         variance = law.unit_variance / excesses.size
-        doubtful |= adequacy.is_heavier_below(checked, law.shape, variance, options)
-    status = np.where(doubtful, Status.POOR_FIT, Status.OK)
+        rejected |= adequacy.is_heavier_below(checked, law.shape, variance, options)
+    status = np.where(rejected, Status.POOR_FIT, Status.OK)
     if options.xi is not None:
         status[adequacy.contradicts(excesses, law.shape, options)] = Status.POOR_FIT
     status[excesses.bounded | (law.shape <= 0)] = Status.LIGHT

@@ -7,13 +7,13 @@ so these estimators cannot see past alpha = 2r. They read both tails at once.
 import numpy as np
 import scipy
 
-from tailaccessor.core.arrays import Floats, Ints, at_column
 from tailaccessor.core.options import Options
 from tailaccessor.core.results import Result
-from tailaccessor.core.sample import Sample
 from tailaccessor.core.status import Status
 from tailaccessor.estimators.powerlaw.index import as_index, inverted
 from tailaccessor.estimators.powerlaw.model import block_sums
+from tailaccessor.numerics.arrays import Floats, Ints, at_column
+from tailaccessor.samples.sample import Sample
 
 _SATURATED = 0.9  # Gaussian data give about 0.95 of the bound, and never reach it
 

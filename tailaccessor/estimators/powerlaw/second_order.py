@@ -1,7 +1,7 @@
 """How fast a tail approaches a power law: A(t) = shape * beta * t^rho.
 
 rho follows Fraga Alves, Gomes and de Haan (2003), and beta Gomes and Martins (2002).
-Only the positive values of a row are used.
+Only the positive values of a group are used.
 """
 
 from typing import NamedTuple
@@ -10,9 +10,9 @@ from weakref import WeakKeyDictionary
 import numpy as np
 import scipy
 
-from tailaccessor.core.arrays import Bools, Floats, Ints
-from tailaccessor.core.sample import Sample, default_count, row_median
-from tailaccessor.core.tallied import Counted
+from tailaccessor.numerics.arrays import Bools, Floats, Ints
+from tailaccessor.samples.sample import Sample, default_count, row_median
+from tailaccessor.samples.weighted import Counted
 
 MIN_COUNT = 10  # Hill's estimate then has a standard error of a third of its size
 _MOST_POINTS = 2000  # of the path of counted values, which only chooses between two estimates
@@ -45,7 +45,7 @@ _KNOWN: WeakKeyDictionary[Sample, SecondOrder] = WeakKeyDictionary()
 def second_order(sample: Sample) -> SecondOrder:
     """Estimate rho and beta near the bottom of the positive values, as their authors advise."""
     if sample not in _KNOWN:
-        _KNOWN[sample] = _of_tallies(sample) if isinstance(sample, Counted) else _estimate(sample)
+        _KNOWN[sample] = _of_counted(sample) if isinstance(sample, Counted) else _estimate(sample)
     return _KNOWN[sample]
 
 
@@ -77,7 +77,7 @@ def _estimate(sample: Sample) -> SecondOrder:
     return _with_beta(rho, n, last, spacings, weight, weight.sum(axis=1) / last)
 
 
-def _of_tallies(sample: Counted) -> SecondOrder:
+def _of_counted(sample: Counted) -> SecondOrder:
     """The same, where each entry stands for a number of values that need not be 1, or whole."""
     values = sample.descending
     amounts = sample.masses * sample.n[:, None] * (values > 0)
@@ -98,7 +98,7 @@ def _of_tallies(sample: Counted) -> SecondOrder:
     place = np.arange(int(points.max()) + 1)
     k = first[:, None] + np.minimum(place, points) * steps // np.maximum(points, 1)
     k = np.minimum(k, last[:, None])
-    # The entry that holds the value of rank k; one search serves all rows, once they are offset.
+    # The entry that holds the value of rank k; one search serves all groups, once they are offset.
     offset = np.cumsum(ends[:, -1] + 1)[:, None] - ends[:, -1:] - 1
     entry = np.searchsorted((ends + offset).reshape(-1), k + offset, side="right")
     entry = np.minimum(entry, (np.arange(len(n))[:, None] + 1) * ends.shape[1] - 1)

@@ -10,22 +10,22 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from tailaccessor.core.arrays import Floats, Ints, at_column
 from tailaccessor.core.options import Options
-from tailaccessor.core.solvers import falling_root, maximise
 from tailaccessor.estimators.powerlaw.log_excesses import LogExcesses
 from tailaccessor.estimators.powerlaw.model import HillType, PowerLaw
 from tailaccessor.estimators.powerlaw.second_order import MIN_COUNT, SecondOrder
+from tailaccessor.numerics.arrays import Floats, Ints, at_column
+from tailaccessor.numerics.solvers import falling_root, maximise
 
 
 @dataclass(frozen=True)
 class TwoPowers(PowerLaw):
-    """The fitted law. ``freedom`` is 4 where the gap was fitted and 2 where it was fixed."""
+    """The fitted law. ``df`` is 4 where the gap was fitted and 2 where it was fixed."""
 
     a: Floats
     b: Floats
     weight: Floats
-    freedom: Floats
+    df: Floats
     expanded: bool  # use the first-order expansion of Li, Peng and Yang (2010)
 
     def log_growth(self, log_period: Floats) -> Floats:
@@ -34,11 +34,11 @@ class TwoPowers(PowerLaw):
         if self.expanded:
             return leading + np.log1p((1 - w) / a * np.exp(log_period - b * leading))
 
-        def surplus(rows: Ints, growth: Floats) -> tuple[Floats, Floats]:
-            second = (1 - w[rows]) * np.exp((a - b)[rows] * growth)
-            log_survival = np.log(w[rows] + second) - a[rows] * growth
-            slope = -(a[rows] * w[rows] + b[rows] * second) / (w[rows] + second)
-            return log_survival + log_period[rows], slope
+        def surplus(groups: Ints, growth: Floats) -> tuple[Floats, Floats]:
+            second = (1 - w[groups]) * np.exp((a - b)[groups] * growth)
+            log_survival = np.log(w[groups] + second) - a[groups] * growth
+            slope = -(a[groups] * w[groups] + b[groups] * second) / (w[groups] + second)
+            return log_survival + log_period[groups], slope
 
         return falling_root(surplus, np.nan_to_num(leading), 0.0, 700.0, max_step=5.0)
 
@@ -53,7 +53,7 @@ class TwoPowers(PowerLaw):
     def mean_pivot(self) -> tuple[Floats, Floats]:
         a = np.where(np.abs(self.a - 2) < 1e-4, 2 + 1e-4, self.a)  # 0/0 at 2
         # Peng's variance, with the term of the shape widened by fitting a second power.
-        widening = ((self.b - a + 1) / (self.b - 1)) ** self.freedom
+        widening = ((self.b - a + 1) / (self.b - 1)) ** self.df
         spread = a / (2 - a) * (widening / (a - 1) ** 4 - 1) - (a / (a - 1)) ** 2
         pivot = 1 - 1 / self._tail_mean()
         return pivot, pivot**2 * (a - 1) ** 4 * spread / a**2
@@ -109,13 +109,13 @@ def censored_ml(excesses: LogExcesses, options: Options) -> PowerLaw:
         gap = np.where(free, gap, 1.0)
         first = best_first(gap)[0]
     a, b = first / excesses.hill, (first + gap) / excesses.hill
-    freedom = np.where(free, 4.0, 2.0)
-    unit_variance = (b / (b - a)) ** freedom / a**2
-    return TwoPowers(1 / a, unit_variance, a, b, first * (first + gap - 1) / gap, freedom, expanded)
+    df = np.where(free, 4.0, 2.0)
+    unit_variance = (b / (b - a)) ** df / a**2
+    return TwoPowers(1 / a, unit_variance, a, b, first * (first + gap - 1) / gap, df, expanded)
 
 
 def _first_turn(function: Callable[[Floats], Floats], grid: Floats) -> Floats:
-    """Where each row's function, which falls at first, begins to rise; NaN if it never does."""
+    """Where each group's function, which falls at first, begins to rise; NaN if it never does."""
     rises = np.diff(np.column_stack([function(column) for column in grid.T])) > 0
     around = np.column_stack(
         [at_column(grid, rises.argmax(axis=1) + shift) for shift in (-1, 0, 1)]

@@ -4,12 +4,12 @@ from dataclasses import replace
 
 import numpy as np
 
-from tailaccessor.core.arrays import Floats
 from tailaccessor.core.options import Options
 from tailaccessor.core.results import Result
-from tailaccessor.core.sample import Role, Sample
 from tailaccessor.estimators.gpd.mean_excess import TailModel
 from tailaccessor.estimators.quantities.means.mean import Mean, MeanModel
+from tailaccessor.numerics.arrays import Floats
+from tailaccessor.samples.sample import Role, Sample
 
 
 def centred(sample: Sample, tail_model: TailModel | None) -> Floats:

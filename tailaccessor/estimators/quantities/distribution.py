@@ -1,4 +1,4 @@
-"""The whole distribution of a row: its own values in the body, and a GPD beyond each threshold."""
+"""The whole distribution of a group: its own values in the body, and a GPD beyond each threshold."""
 
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -6,22 +6,22 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from tailaccessor.core.arrays import Bools, Floats, Ints
 from tailaccessor.core.options import Options
 from tailaccessor.core.results import ABSENT, Result
-from tailaccessor.core.sample import Sample
 from tailaccessor.core.status import Status
-from tailaccessor.core.tallied import EXACT_TIE
 from tailaccessor.estimators.gpd.distribution import box_cox, hazard, mean_excess
 from tailaccessor.estimators.gpd.intervals import TailInterval
 from tailaccessor.estimators.periods import years_per_value
 from tailaccessor.estimators.quantities.quantile import is_refuted_somewhere
 from tailaccessor.estimators.rounding import Grid
+from tailaccessor.numerics.arrays import Bools, Floats, Ints
+from tailaccessor.samples.sample import Sample
+from tailaccessor.samples.weighted import EXACT_TIE
 
 
 @dataclass(frozen=True)
 class Observed:
-    """One row's entries, from the largest down."""
+    """One group's entries, from the largest down."""
 
     values: Floats
     copies: Ints
@@ -161,14 +161,14 @@ class Spliced:
                 mean, variance = piece.moments()
                 shares, means = np.append(shares, piece.share), np.append(means, sign * mean)
                 within += piece.share * variance
-        # Rounding must not push the mean of a constant row off its value.
+        # Rounding must not push the mean of a constant group off its value.
         mean = float(np.clip(shares @ means, means.min(), means.max()))
         return mean, within if within == np.inf else within + float(shares @ (means - mean) ** 2)
 
 
 @dataclass(frozen=True, kw_only=True)
 class Parts(Result):
-    """An object for each row."""
+    """An object for each group."""
 
     observed: Any = ABSENT
     piece: Any = ABSENT
@@ -179,19 +179,23 @@ def observed(sample: Sample, options: Options) -> Parts:
     top, years = sample.top(int(sample.n.max())), years_per_value(sample, options)
     censored = np.zeros(top.values.shape, bool) if top.censored is None else top.censored
     tables: Any = top.values, top.each, top.amounts(), sample.masses, censored
-    rows = np.empty(len(sample), object)
-    for row, held in enumerate(sample.held):
-        own: Any = (*(table[row, :held] for table in tables), sample.is_uneven, float(years[row]))
-        rows[row] = Observed(*own)
-    return Parts(observed=rows)
+    groups = np.empty(len(sample), object)
+    for group, held in enumerate(sample.held):
+        own: Any = (
+            *(table[group, :held] for table in tables),
+            sample.is_uneven,
+            float(years[group]),
+        )
+        groups[group] = Observed(*own)
+    return Parts(observed=groups)
 
 
 def piece(interval: TailInterval, sample: Sample, options: Options) -> Parts:
     """The fit on which the quantiles rest."""
-    tail, rows = interval.fit(sample, options), np.empty(len(sample), object)
+    tail, groups = interval.fit(sample, options), np.empty(len(sample), object)
     table = np.c_[tail.threshold, tail.shape, tail.scale, tail.share, *tail.grid]
-    for row, numbers in enumerate(table.tolist()):
-        rows[row] = Piece() if tail.bounded[row] else Piece(*numbers)
+    for group, numbers in enumerate(table.tolist()):
+        groups[group] = Piece() if tail.bounded[group] else Piece(*numbers)
     refuted = is_refuted_somewhere(sample, tail, options) & (tail.status != Status.INFINITE)
     status = np.where(refuted, Status.POOR_FIT, tail.status)
-    return replace(tail.describe().extended(Parts), piece=rows, status=status)
+    return replace(tail.describe().extended(Parts), piece=groups, status=status)

@@ -4,14 +4,14 @@ from dataclasses import replace
 
 import numpy as np
 
-from tailaccessor.core.arrays import Floats, Ints
 from tailaccessor.core.options import Options
 from tailaccessor.core.results import Limits, Result
-from tailaccessor.core.sample import Sample
 from tailaccessor.estimators import dependence, empirical
 from tailaccessor.estimators.gpd import distribution, intervals
 from tailaccessor.estimators.gpd.model import Tail
 from tailaccessor.estimators.quantities.quantile import describe_level
+from tailaccessor.numerics.arrays import Floats, Ints
+from tailaccessor.samples.sample import Sample
 
 
 def exceedance_probability(
@@ -21,12 +21,12 @@ def exceedance_probability(
     tail = interval.fit(sample, options)
     level = tail.grid.edge(options.x)
     beyond = ~tail.bounded & (level > tail.threshold)
-    rows = np.flatnonzero(beyond)
+    groups = np.flatnonzero(beyond)
     observed = empirical.sample_share(sample, options).estimate
-    log_survival = _log_survival(tail, rows, level)
+    log_survival = _log_survival(tail, groups, level)
     estimate = observed.copy()
-    fitted = log_survival(tail.shape[rows, None], tail.scale[rows, None])[:, 0]
-    estimate[rows] = tail.share[rows] * np.exp(fitted)
+    fitted = log_survival(tail.shape[groups, None], tail.scale[groups, None])[:, 0]
+    estimate[groups] = tail.share[groups] * np.exp(fitted)
     result = describe_level(sample, tail, estimate, options.x, options)
     if options.ci is None:
         return result
@@ -35,13 +35,14 @@ def exceedance_probability(
     result = replace(result, dependence=lag)
     size = empirical.effective_size(sample, np.full(len(sample), options.x), lag, options.ci)
     down, up, log_se = intervals.tail_errors(
-        interval, sample, tail, rows, lag, options, log_survival
+        interval, sample, tail, groups, lag, options, log_survival
     )
     se = np.where(beyond, estimate * log_se, np.sqrt(observed * (1 - observed) / size))
     if interval.symmetric:
         return result.with_limits(Limits.symmetric(estimate, se, options.z))
     lower, upper = empirical.share_limits(observed, size, options.ci)
-    lower[rows], upper[rows] = (estimate * np.exp(-down))[rows], (estimate * np.exp(up))[rows]
+    lower[groups] = (estimate * np.exp(-down))[groups]
+    upper[groups] = (estimate * np.exp(up))[groups]
     past_end = np.flatnonzero(beyond & (estimate == 0))
     if past_end.size:  # other shapes in the region may still reach x
         quantity, independent = _log_survival(tail, past_end, level), np.ones(past_end.size)
@@ -51,10 +52,10 @@ def exceedance_probability(
     return result.with_limits(Limits(lower, np.minimum(upper, 1.0)))
 
 
-def _log_survival(tail: Tail, rows: Ints, x: Floats) -> intervals.TailQuantity:
-    """log P(X > x | X > threshold) in the chosen rows."""
+def _log_survival(tail: Tail, groups: Ints, x: Floats) -> intervals.TailQuantity:
+    """log P(X > x | X > threshold) in the chosen groups."""
 
     def quantity(shape: Floats, scale: Floats, shift: Floats | float = 0.0) -> Floats:
-        return shift - distribution.hazard(shape, (x - tail.threshold)[rows, None] / scale)
+        return shift - distribution.hazard(shape, (x - tail.threshold)[groups, None] / scale)
 
     return quantity

@@ -5,13 +5,13 @@ Time is counted in rows, unless ``run`` is a time span. A missing value is no ex
 
 import numpy as np
 
-from tailaccessor.core.arrays import Floats, Ints
 from tailaccessor.core.options import MIN_EXCESSES, Options
 from tailaccessor.core.results import Limits, Result
-from tailaccessor.core.sample import Sample
 from tailaccessor.core.status import Status
 from tailaccessor.estimators import empirical, thresholds
 from tailaccessor.estimators.gpd.model import fit_tail
+from tailaccessor.numerics.arrays import Floats, Ints
+from tailaccessor.samples.sample import Sample
 
 
 def _threshold(sample: Sample, options: Options) -> Floats:
@@ -31,12 +31,12 @@ def _clock(sample: Sample, options: Options) -> Floats:
 
 def _waits(sample: Sample, options: Options, threshold: Floats) -> tuple[Ints, Floats]:
     """The count of exceedances, and the times between them, padded with NaN."""
-    row, place = np.nonzero(sample.values > threshold[:, None])
-    count = np.bincount(row, minlength=len(sample)).astype(np.int64)
-    times = np.full((len(sample), max(count.max(), 2)), np.nan)
-    times[row, np.arange(len(row)) - (np.cumsum(count) - count)[row]] = _clock(sample, options)[
-        row, place
-    ]
+    group, place = np.nonzero(sample.values > threshold[:, None])
+    count = np.bincount(group, minlength=len(sample)).astype(np.int64)
+    times = np.full((len(sample), max(int(count.max()), 2)), np.nan)
+    times[group, np.arange(len(group)) - (np.cumsum(count) - count)[group]] = _clock(
+        sample, options
+    )[group, place]
     return count, np.diff(times, axis=1)
 
 

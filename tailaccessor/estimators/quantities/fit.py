@@ -4,10 +4,8 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from tailaccessor.core.arrays import Floats
 from tailaccessor.core.options import Options
 from tailaccessor.core.results import ABSENT, Limits, Result
-from tailaccessor.core.sample import Role, Sample
 from tailaccessor.estimators import dependence
 from tailaccessor.estimators.gpd import intervals
 from tailaccessor.estimators.gpd.buckets import LOG_SCALE, SHAPE
@@ -15,6 +13,8 @@ from tailaccessor.estimators.gpd.likelihood import standard_errors
 from tailaccessor.estimators.gpd.model import Tail, fit_tail
 from tailaccessor.estimators.histograms import Buckets
 from tailaccessor.estimators.profiling import parameter
+from tailaccessor.numerics.arrays import Floats
+from tailaccessor.samples.sample import Role, Sample
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -74,17 +74,17 @@ def describe_fit(
     """The same, of a tail that is already fitted."""
     shared = tail.shared
     lag = dependence.choose_lag(sample, options)
-    for_shape = intervals.inflation(sample, tail, lag, options.ci, by_shape=1.0, by_scale=0.0)
-    for_scale = intervals.inflation(sample, tail, lag, options.ci, by_shape=0.0, by_scale=1.0)
-    rows = np.flatnonzero(np.isfinite(tail.shape))
+    for_shape = intervals.design_effect(sample, tail, lag, options.ci, by_shape=1.0, by_scale=0.0)
+    for_scale = intervals.design_effect(sample, tail, lag, options.ci, by_shape=0.0, by_scale=1.0)
+    groups = np.flatnonzero(np.isfinite(tail.shape))
     shape_se, log_scale_se = np.full((2, len(sample)), np.nan)
     if shared is not None:
-        shape_se[rows] = shared.se
+        shape_se[groups] = shared.se
         # The log scale's own variance at a given shape, plus what the shape's error moves it by.
         own = np.maximum(1 + 2 * tail.shape, 0.0) / tail.excesses.observed * for_scale
         log_scale_se = np.sqrt(own + (shared.se / (1 + tail.shape)) ** 2)
-    elif rows.size:
-        shape_se[rows], log_scale_se[rows] = standard_errors(*tail.fit_of(rows))
+    elif groups.size:
+        shape_se[groups], log_scale_se[groups] = standard_errors(*tail.fit_of(groups))
         shape_se, log_scale_se = shape_se * np.sqrt(for_shape), log_scale_se * np.sqrt(for_scale)
     result = replace(
         tail.describe().extended(FitResult),
@@ -103,11 +103,11 @@ def describe_fit(
     scale = Limits.symmetric(tail.scale, result.scale_se, z)
     if not interval.symmetric and shared is not None:
         scale = Limits(*(tail.scale * np.exp(side * z * log_scale_se) for side in (-1, 1)))
-    elif not interval.symmetric and rows.size:
-        region = interval.region(tail, rows, z, for_shape[rows])
-        shape.lower[rows], shape.upper[rows] = region.extremes(region.shape)
-        region = interval.region(tail, rows, z, for_scale[rows])
-        scale.lower[rows], scale.upper[rows] = region.extremes(region.scale)
+    elif not interval.symmetric and groups.size:
+        region = interval.region(tail, groups, z, for_shape[groups])
+        shape.lower[groups], shape.upper[groups] = region.extremes(region.shape)
+        region = interval.region(tail, groups, z, for_scale[groups])
+        scale.lower[groups], scale.upper[groups] = region.extremes(region.scale)
     return replace(
         result,
         xi_lower=np.minimum(shape.lower, tail.shape),

@@ -8,16 +8,16 @@ from dataclasses import replace
 
 import numpy as np
 
-from tailaccessor.core.arrays import Floats, Ints
 from tailaccessor.core.options import Options
 from tailaccessor.core.results import Limits, Result
-from tailaccessor.core.sample import Sample
 from tailaccessor.core.status import Status
 from tailaccessor.estimators import dependence
 from tailaccessor.estimators.gpd import distribution, intervals
 from tailaccessor.estimators.gpd.model import Tail
 from tailaccessor.estimators.quantities.quantile import describe_level
 from tailaccessor.estimators.quantities.shortfall import off_the_pole
+from tailaccessor.numerics.arrays import Floats, Ints
+from tailaccessor.samples.sample import Sample
 
 _REACHED = 20  # values past a layer's top, from which the data's own normal limits can be believed
 
@@ -29,15 +29,15 @@ def _payments(sample: Sample, options: Options) -> Sample:
 
 
 def sample_layer(sample: Sample, options: Options) -> Result:
-    """What a row with too few values gets."""
+    """What a group with too few values gets."""
     return Result(estimate=_payments(sample, options).mean_without().mean)
 
 
 class _Beyond:
-    """What an exceedance pays on average, in the chosen rows."""
+    """What an exceedance pays on average, in the chosen groups."""
 
-    def __init__(self, tail: Tail, rows: Ints, options: Options) -> None:
-        start = options.attachment - tail.threshold[rows, None]
+    def __init__(self, tail: Tail, groups: Ints, options: Options) -> None:
+        start = options.attachment - tail.threshold[groups, None]
         self.certain = np.clip(-start, 0.0, options.limit)  # the part below the threshold
         self.start, self.width = np.maximum(start, 0.0), options.limit - self.certain
         self.unlimited = options.limit == np.inf
@@ -63,13 +63,11 @@ def layer(interval: intervals.TailInterval, sample: Sample, options: Options) ->
     unlimited = options.limit == np.inf
     if unlimited and interval.given_a_mean is not None:
         tail = off_the_pole(tail, interval.given_a_mean)
-    rows, payments = np.flatnonzero(~tail.bounded), _payments(sample, options)
-    beyond, count, paid = (
-        _Beyond(tail, rows, options),
-        tail.count * ~tail.bounded,
-        np.zeros(len(sample)),
-    )
-    paid[rows] = beyond(tail.shape[rows, None], tail.scale[rows, None])[:, 0]
+    groups, payments = np.flatnonzero(~tail.bounded), _payments(sample, options)
+    beyond = _Beyond(tail, groups, options)
+    count = tail.count * ~tail.bounded
+    paid = np.zeros(len(sample))
+    paid[groups] = beyond(tail.shape[groups, None], tail.scale[groups, None])[:, 0]
     share = tail.share * ~tail.bounded
     estimate = payments.moments_with((count, 0 * share)).mean + share * paid
     result = (
@@ -89,35 +87,35 @@ def layer(interval: intervals.TailInterval, sample: Sample, options: Options) ->
     lag = dependence.choose_lag(sample, options)
     # The payments in the body cluster, and so may the exceedances that the fit rests on.
     highest = np.where(tail.bounded, np.inf, np.maximum(tail.threshold - options.attachment, 0.0))
-    inflation = np.maximum(
-        dependence.inflation(
+    design_effect = np.maximum(
+        dependence.design_effect(
             sample,
             lag,
-            lambda rows: np.minimum(payments.values[rows], highest[rows, None]),
+            lambda groups: np.minimum(payments.values[groups], highest[groups, None]),
             options.ci,
         ),
-        intervals.inflation(
+        intervals.design_effect(
             sample, tail, lag, options.ci, by_shape=0.0, by_scale=1.0, by_share=1.0
         ),
     )
     ends, tail_se = np.array([paid, paid]), np.zeros(len(sample))
-    if rows.size and not interval.symmetric:
+    if groups.size and not interval.symmetric:
         inverse = beyond.inverse if unlimited else None
-        ends[:, rows] = intervals.limits(
-            interval, tail, rows, options.z, inflation[rows], beyond, inverse
+        ends[:, groups] = intervals.limits(
+            interval, tail, groups, options.z, design_effect[groups], beyond, inverse
         )
     by_shape, by_scale = np.zeros((2, len(sample)))
-    slopes = distribution.gradient(beyond, tail.shape[rows, None], tail.scale[rows, None])
-    by_shape[rows], by_scale[rows] = (slope[:, 0] for slope in slopes)
-    tail_se[rows] = (share * np.sqrt(intervals.variance(tail, tail.shape, by_shape, by_scale)))[
-        rows
+    slopes = distribution.gradient(beyond, tail.shape[groups, None], tail.scale[groups, None])
+    by_shape[groups], by_scale[groups] = (slope[:, 0] for slope in slopes)
+    tail_se[groups] = (share * np.sqrt(intervals.variance(tail, tail.shape, by_shape, by_scale)))[
+        groups
     ]
     # Where the model's payment is infinite, the least plausible one stands in.
     finite = np.where(np.isfinite(paid), paid, np.nan_to_num(ends[0], posinf=0.0))
     moments = payments.moments_with((count, finite))
-    body_se = np.sqrt(moments.variance_of_mean * inflation)
+    body_se = np.sqrt(moments.variance_of_mean * design_effect)
     result = replace(result, dependence=lag)
-    se = np.hypot(body_se, tail_se * np.sqrt(inflation))
+    se = np.hypot(body_se, tail_se * np.sqrt(design_effect))
     if interval.symmetric:
         return result.with_limits(Limits.symmetric(estimate, se, options.z))
 
@@ -130,7 +128,7 @@ def layer(interval: intervals.TailInterval, sample: Sample, options: Options) ->
     upper = centre + np.hypot(share * np.fmax(ends[1] - finite, 0.0), body)
     if unlimited and interval.given_a_mean is None:
         upper[tail.status == Status.INFINITE] = np.inf
-    lower, upper = _with_the_datas_own(lower, upper, sample, payments, inflation, options)
+    lower, upper = _with_the_datas_own(lower, upper, sample, payments, design_effect, options)
     return result.with_limits(Limits(lower, np.clip(upper, estimate, options.limit), se))
 
 
@@ -139,7 +137,7 @@ def _with_the_datas_own(
     upper: Floats,
     sample: Sample,
     payments: Sample,
-    inflation: Floats,
+    design_effect: Floats,
     options: Options,
 ) -> tuple[Floats, Floats]:
     """Where the data run through the layer, the model may only widen their interval."""
@@ -149,7 +147,7 @@ def _with_the_datas_own(
     if not through.any():
         return lower, upper
     plain = payments.moments_with()
-    own = Limits.symmetric(plain.mean, np.sqrt(plain.variance_of_mean * inflation), options.z)
+    own = Limits.symmetric(plain.mean, np.sqrt(plain.variance_of_mean * design_effect), options.z)
     return (
         np.where(through, np.clip(own.lower, 0.0, lower), lower),
         np.where(through, np.maximum(own.upper, upper), upper),

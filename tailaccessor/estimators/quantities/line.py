@@ -11,14 +11,14 @@ from functools import cached_property
 import numpy as np
 import scipy
 
-from tailaccessor.core.arrays import Floats
 from tailaccessor.core.options import Options
 from tailaccessor.core.results import Result
-from tailaccessor.core.sample import Role, Sample
 from tailaccessor.core.status import Status
 from tailaccessor.estimators.quantities.means.mean import Mean
 from tailaccessor.estimators.quantities.slope import Regression
 from tailaccessor.estimators.quantities.total import Noise, unsampled_x, with_noise
+from tailaccessor.numerics.arrays import Floats
+from tailaccessor.samples.sample import Role, Sample
 
 # The largest power that is read from the data. At 2 the spread is in proportion to x. A total stops
 # at 1, where the residuals still add up to 0, so that a line which is wrong biases it little.
@@ -28,13 +28,12 @@ _ROUNDING = 1e-12  # of the largest y: smaller residuals are none
 
 
 def _row_sums(terms: Floats) -> Floats:
-    total: Floats = np.nansum(terms, axis=1, keepdims=True)
-    return total
+    return np.nansum(terms, axis=1, keepdims=True)
 
 
 @dataclass(frozen=True)
 class Line:
-    """Least squares with weights |x|^-power. Each row's own numbers are columns of one entry."""
+    """Least squares with weights |x|^-power. Each group's own numbers are columns of one entry."""
 
     sample: Sample
     power: Floats
@@ -56,8 +55,7 @@ class Line:
     def variances(self) -> Floats:
         """Of each unit's noise, sampled or not, up to a factor."""
         size = np.abs(self.sample.columns[Role.X])
-        relative: Floats = (size / np.fmax.reduce(size, axis=1, keepdims=True)) ** self.power
-        return relative
+        return (size / np.fmax.reduce(size, axis=1, keepdims=True)) ** self.power
 
     @cached_property
     def weights(self) -> Floats:
@@ -183,13 +181,13 @@ def total(mean: Mean, sample: Sample, options: Options, *, heavy_noise: bool = F
 
 
 def plain_slope(sample: Sample, options: Options) -> Regression:
-    """What a row with too few values gets for a slope."""
+    """What a group with too few values gets for a slope."""
     line = Line(sample, np.full((len(sample), 1), options.power or 0.0))
     return Regression(estimate=line.slope[:, 0], intercept=line.value(line.for_height(0.0))[:, 0])
 
 
 def plain_total(sample: Sample, options: Options) -> Regression:
-    """What a row with too few values gets for a total."""
+    """What a group with too few values gets for a total."""
     fit, (count, middle) = plain_slope(sample, options), _unsampled(sample)
     rest = np.where(count > 0, count * (fit.intercept + fit.estimate * middle), 0.0)
     return replace(fit, estimate=np.nansum(sample.values, axis=1) + rest, slope=fit.estimate)

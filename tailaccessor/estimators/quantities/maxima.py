@@ -5,11 +5,8 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from tailaccessor.core.arrays import Floats, Ints
-from tailaccessor.core.newton import Quantity
 from tailaccessor.core.options import Options
 from tailaccessor.core.results import ABSENT, Limits, Result
-from tailaccessor.core.sample import Sample
 from tailaccessor.core.status import Status
 from tailaccessor.estimators import dependence
 from tailaccessor.estimators.covariate import Covariate
@@ -28,6 +25,9 @@ from tailaccessor.estimators.gpd import distribution
 from tailaccessor.estimators.periods import survival_of
 from tailaccessor.estimators.profiling import parameter
 from tailaccessor.estimators.quantities.fit import FitResult
+from tailaccessor.numerics.arrays import Floats, Ints
+from tailaccessor.numerics.newton import Quantity
+from tailaccessor.samples.sample import Sample
 
 _VARIATES = (-3.0, 25.0)  # of probabilities from 2e-9 below to 1e-11 above
 _INVERSIONS = 4  # each about doubles the digits of a probability's limit
@@ -53,10 +53,8 @@ def limits_of(
 ) -> Limits:
     """Of a rising function ``shown`` of the quantity. Without ``z``, only the standard error."""
     fitted = gev.fitted
-    centre, widening = (
-        fitted.at_peak(quantity),
-        np.sqrt(gev.inflation(quantity, lag)),
-    )
+    centre = fitted.at_peak(quantity)
+    widening = np.sqrt(gev.design_effect(quantity, lag))
     slope = (shown(centre + distribution.STEP) - shown(centre - distribution.STEP)) / (
         2 * distribution.STEP
     )
@@ -64,7 +62,9 @@ def limits_of(
     if z is None or symmetric:
         return Limits.symmetric(shown(centre), se, np.nan if z is None else z)
     lower, upper = (gev.extreme(quantity, side, z * widening) for side in (-1, 1))
-    return Limits(shown(quantity(fitted.rows, lower.T)), shown(quantity(fitted.rows, upper.T)), se)
+    return Limits(
+        shown(quantity(fitted.groups, lower.T)), shown(quantity(fitted.groups, upper.T)), se
+    )
 
 
 def fit(symmetric: bool, sample: Sample, options: Options) -> GevResult:
@@ -109,9 +109,9 @@ def quantile(symmetric: bool, sample: Sample, options: Options) -> Result:
     level = level_at(-np.log(-np.log1p(-survival_of(sample, options))), place)
     result = replace(gev.describe(), estimate=gev.in_data_units(gev.fitted.at_peak(level)))
     if options.at is not None:
-        doubt = evidence_of_growth(gev, covariate, options)
-        status = np.where(doubt > GROWS, Status.POOR_FIT, result.status)
-        result = replace(result, doubt=doubt, status=status)
+        log_odds = evidence_of_growth(gev, covariate, options)
+        status = np.where(log_odds > GROWS, Status.POOR_FIT, result.status)
+        result = replace(result, log_odds_against=log_odds, status=status)
     if options.ci is None:
         return result
     lag = gev.choose_lag(options)
@@ -132,7 +132,7 @@ def exceedance_probability(sample: Sample, options: Options) -> Result:
     if options.ci is None:
         return result
     lag = dependence.choose_lag(sample, options)
-    z = options.z * np.sqrt(gev.inflation(level_at(np.clip(variate, *_VARIATES)), lag))
+    z = options.z * np.sqrt(gev.design_effect(level_at(np.clip(variate, *_VARIATES)), lag))
     ends = []
     for side in (-1, 1):
         # Dinkelbach's iteration: the fit with the most extreme level gives x its next variate.
@@ -145,5 +145,4 @@ def exceedance_probability(sample: Sample, options: Options) -> Result:
 
 
 def _survival(variate: Floats) -> Floats:
-    survival: Floats = -np.expm1(-np.exp(-variate))
-    return survival
+    return -np.expm1(-np.exp(-variate))

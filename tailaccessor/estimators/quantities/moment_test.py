@@ -5,10 +5,8 @@ from dataclasses import replace
 import numpy as np
 import scipy
 
-from tailaccessor.core.arrays import Floats
 from tailaccessor.core.options import MIN_EXCESSES, Options
 from tailaccessor.core.results import MomentTest
-from tailaccessor.core.sample import Sample, default_count
 from tailaccessor.core.status import Status
 from tailaccessor.estimators import dependence
 from tailaccessor.estimators.gpd.excesses import Excesses
@@ -17,6 +15,8 @@ from tailaccessor.estimators.gpd.model import fit_tail
 from tailaccessor.estimators.powerlaw.hill import HILL
 from tailaccessor.estimators.powerlaw.log_excesses import LogExcesses
 from tailaccessor.estimators.powerlaw.model import PowerTail, fit_power_tail
+from tailaccessor.numerics.arrays import Floats
+from tailaccessor.samples.sample import Sample, default_count
 
 _CONVINCING = 1.645  # the normal score of a one-sided test at 5%
 _SMALL = 0.1  # a larger p-value claims nothing, and needs no check
@@ -32,13 +32,13 @@ def hill_test(sample: Sample, options: Options) -> MomentTest:
     assert options.order is not None
     tail = fit_power_tail(sample, options, HILL)
     result, lag = tail.describe().extended(MomentTest), dependence.choose_lag(sample, options)
-    inflation = tail.inflation(options, lag, 1.0)
-    size, scaled = tail.excesses.count / inflation, result.xi * options.order
+    design_effect = tail.design_effect(options, lag, 1.0)
+    size, scaled = tail.excesses.count / design_effect, result.xi * options.order
     statistic, pvalue = np.sqrt(size) * (1 - scaled), scipy.special.gammainc(size, size * scaled)
 
-    second = _gpd_score(tail, options, 1 / options.order) / np.sqrt(inflation)
-    doubted = (second < _CONVINCING) | (tail.departure > 0) & (result.status == Status.POOR_FIT)
-    overruled = doubted & (pvalue < _SMALL) & (scipy.special.ndtr(-second) > pvalue)
+    second = _gpd_score(tail, options, 1 / options.order) / np.sqrt(design_effect)
+    distrusted = (second < _CONVINCING) | (tail.departure > 0) & (result.status == Status.POOR_FIT)
+    overruled = distrusted & (pvalue < _SMALL) & (scipy.special.ndtr(-second) > pvalue)
     bounded = result.status == Status.LIGHT  # every moment of a bounded variable exists
     return replace(
         result,
@@ -59,20 +59,20 @@ def _gpd_score(tail: PowerTail, options: Options, shape: float) -> Floats:
         return _root_of_deviance(data.plain, shape)
     k = np.maximum(data.count, np.minimum(3 * data.count // 2, default_count(sample.n)))
     score = _root_of_deviance(LogExcesses.of_largest(sample, options, k).plain, shape)
-    rows = tail.departure > _SUSPICIOUS
-    if rows.any():
-        own = fit_tail(sample.take(rows), options).excesses
-        score[rows] = np.fmin(score[rows], _root_of_deviance(own, shape))
+    groups = tail.departure > _SUSPICIOUS
+    if groups.any():
+        own = fit_tail(sample.take(groups), options).excesses
+        score[groups] = np.fmin(score[groups], _root_of_deviance(own, shape))
     return score
 
 
 def _root_of_deviance(excesses: Excesses, shape: float) -> Floats:
     score = np.full(len(excesses.count), np.nan)
-    rows = np.flatnonzero(excesses.distinct >= MIN_EXCESSES)
-    if rows.size:
-        fit = fit_gpd(part := excesses.take(rows))
+    groups = np.flatnonzero(excesses.distinct >= MIN_EXCESSES)
+    if groups.size:
+        fit = fit_gpd(part := excesses.take(groups))
         deviance = 2 * np.maximum(fit.loglik - fit_scale(part, shape, fit.scale).loglik, 0.0)
         # The fitted shape runs low by this many standard errors, to first order.
         bias = (3 + shape) / (1 + 3 * shape) / np.sqrt(part.count)
-        score[rows] = np.sign(shape - fit.shape) * np.sqrt(deviance) - bias
+        score[groups] = np.sign(shape - fit.shape) * np.sqrt(deviance) - bias
     return score

@@ -6,10 +6,8 @@ from typing import TypeAlias
 
 import numpy as np
 
-from tailaccessor.core.arrays import Bools, Fields, Floats, Ints
 from tailaccessor.core.options import MIN_VALUES, Options
 from tailaccessor.core.results import Limits, Result
-from tailaccessor.core.sample import Role, Sample
 from tailaccessor.core.status import Status
 from tailaccessor.estimators import dependence, empirical
 from tailaccessor.estimators.gpd import distribution, intervals
@@ -19,6 +17,8 @@ from tailaccessor.estimators.powerlaw.model import HillType, PowerTail, fit_powe
 from tailaccessor.estimators.rounding import FEWEST_VALUES, Grid
 from tailaccessor.estimators.runs import Runs
 from tailaccessor.estimators.thresholds import wanted_count
+from tailaccessor.numerics.arrays import Bools, Fields, Floats, Ints
+from tailaccessor.samples.sample import Role, Sample
 
 _WELL_BEYOND = 5  # values expected past a quantile, from which the data can refute the model's
 _SURE = 0.998  # a status must not depend on `ci`
@@ -67,21 +67,21 @@ def gpd_quantile(interval: intervals.TailInterval, sample: Sample, options: Opti
         return result
     log_period = np.log(tail.share / survival)
     beyond = ~tail.bounded & (log_period > 0)
-    rows = np.flatnonzero(beyond)
+    groups = np.flatnonzero(beyond)
     lag = dependence.choose_lag(sample, options)
 
     def height(shape: Floats, scale: Floats, shift: Floats | float = 0.0) -> Floats:
-        return scale * distribution.box_cox(shape, log_period[rows, None] + shift)
+        return scale * distribution.box_cox(shape, log_period[groups, None] + shift)
 
-    errors = intervals.tail_errors(interval, sample, tail, rows, lag, options, height)
+    errors = intervals.tail_errors(interval, sample, tail, groups, lag, options, height)
     result = _with_limits(sample, options, replace(result, dependence=lag), beyond, *errors)
-    # Light rows put such a threshold too far inward for a tail that ends abruptly.
+    # Light groups put such a threshold too far inward for a tail that ends abruptly.
     abrupt = beyond & (seen >= _WELL_BEYOND) & (tail.shape <= -1) & (Role.WEIGHT in sample.columns)
-    doubted = refuted | abrupt | empirical.has_few_heavy_rows(sample)
-    if doubted.any():  # the model may then only widen the data's own limits
+    distrusted = refuted | abrupt | empirical.has_few_large_weights(sample)
+    if distrusted.any():  # the model may then only widen the data's own limits
         low, high = empirical.quantile_limits(sample, survival, lag, options.ci)
-        lower = np.where(doubted, np.minimum(result.lower, low), result.lower)
-        upper = np.where(doubted, np.maximum(result.upper, high), result.upper)
+        lower = np.where(distrusted, np.minimum(result.lower, low), result.lower)
+        upper = np.where(distrusted, np.maximum(result.upper, high), result.upper)
         result = replace(result, lower=lower, upper=upper)
     if interval.symmetric:
         return result
@@ -92,7 +92,7 @@ def gpd_quantile(interval: intervals.TailInterval, sample: Sample, options: Opti
 
 
 def _values_beyond(sample: Sample, survival: Floats) -> Floats | Ints:
-    """Light rows are more than their share."""
+    """Light groups are more than their share."""
     uneven = sample.is_uneven
     return sample.count_beyond(sample.upper_quantile(survival)) if uneven else sample.n * survival
 
@@ -166,12 +166,12 @@ def least_level(sample: Sample, tail: Tail, result: Result, options: Options) ->
     """The threshold, or less if the order statistics leave open whether the quantile passes it."""
     assert options.ci is not None
     least = tail.threshold.copy()
-    rows = result.lower < least
-    if rows.any():
-        part = sample.take(rows)
+    groups = result.lower < least
+    if groups.any():
+        part = sample.take(groups)
         survival = survival_of(part, options)
-        low = empirical.quantile_limits(part, survival, result.dependence[rows], options.ci)[0]
-        least[rows] = np.minimum(least[rows], low)
+        low = empirical.quantile_limits(part, survival, result.dependence[groups], options.ci)[0]
+        least[groups] = np.minimum(least[groups], low)
     return least
 
 
@@ -206,8 +206,8 @@ def _variances(
 ) -> tuple[Floats, Floats]:
     """log quantile = log u + shape log(k/(n s)): the variances of the shape and of shape log k."""
     k, shape = tail.excesses.count, tail.law.shape
-    inflation = tail.inflation(options, lag, log_period, shape, centred)
-    return tail.law.unit_variance / k * inflation, shape**2 * inflation / k
+    design_effect = tail.design_effect(options, lag, log_period, shape, centred)
+    return tail.law.unit_variance / k * design_effect, shape**2 * design_effect / k
 
 
 def skewed_errors(
@@ -253,7 +253,7 @@ def _with_limits(
     up: Floats,
     se: Floats,
 ) -> Result:
-    """The model's errors in the rows ``beyond`` their threshold, order statistics in the rest."""
+    """The model's errors in the groups ``beyond`` their threshold, order statistics in the rest."""
     assert options.ci is not None
     estimate = result.estimate
     lower, upper = estimate - down, estimate + up

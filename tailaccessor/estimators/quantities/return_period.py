@@ -7,8 +7,8 @@ import numpy as np
 
 from tailaccessor.core.options import Options
 from tailaccessor.core.results import Limits, Result
-from tailaccessor.core.sample import Sample
 from tailaccessor.estimators.periods import years_per_value
+from tailaccessor.samples.sample import Sample
 
 
 def return_period(

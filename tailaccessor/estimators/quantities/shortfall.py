@@ -4,10 +4,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from tailaccessor.core.arrays import Floats
 from tailaccessor.core.options import Options
 from tailaccessor.core.results import Limits, Result
-from tailaccessor.core.sample import Sample
 from tailaccessor.core.status import Status
 from tailaccessor.estimators import dependence, empirical
 from tailaccessor.estimators.gpd import distribution, intervals
@@ -16,6 +14,8 @@ from tailaccessor.estimators.gpd.mean_excess import INFLUENCE_MAX_SHAPE
 from tailaccessor.estimators.gpd.model import Tail
 from tailaccessor.estimators.periods import survival_of
 from tailaccessor.estimators.quantities.quantile import least_level
+from tailaccessor.numerics.arrays import Floats
+from tailaccessor.samples.sample import Sample
 
 
 def expected_shortfall(
@@ -28,7 +28,7 @@ def expected_shortfall(
         tail = off_the_pole(tail, interval.given_a_mean)
     survival = survival_of(sample, options)
     k = tail.count * ~tail.bounded
-    rows = np.flatnonzero(k > 0)
+    groups = np.flatnonzero(k > 0)
     share = tail.share * (k > 0)
     log_period = np.log(share / survival)
     beyond = log_period > 0
@@ -38,11 +38,11 @@ def expected_shortfall(
     above = np.maximum(sample.count_beyond(quantile), k)
     below = sample.n - above, quantile
     body = sample.moments_with((k, tail.threshold), below).mean - quantile
-    weight = np.where(beyond, 1.0, share / survival)[rows, None]
+    weight = np.where(beyond, 1.0, share / survival)[groups, None]
 
     def height(shape: Floats, scale: Floats, shift: Floats | float = 0.0) -> Floats:
         """The modelled part, times 1 - shape."""
-        step = np.where(beyond[rows, None], log_period[rows, None] + shift, 0.0)
+        step = np.where(beyond[groups, None], log_period[groups, None] + shift, 0.0)
         return weight * scale * (1 + distribution.box_cox(shape, step))
 
     def modelled(shape: Floats, scale: Floats, shift: Floats | float = 0.0) -> Floats:
@@ -53,19 +53,19 @@ def expected_shortfall(
 
     base = quantile + np.where(beyond, 0.0, body / survival)
     estimate = base.copy()
-    estimate[rows] += modelled(tail.shape[rows, None], tail.scale[rows, None])[:, 0]
+    estimate[groups] += modelled(tail.shape[groups, None], tail.scale[groups, None])[:, 0]
     result = replace(described, estimate=estimate)
     if options.ci is None:
         return result
 
     lag = dependence.choose_lag(sample, options)
     result = replace(result, dependence=lag)
-    errors = intervals.tail_errors(interval, sample, tail, rows, lag, options, modelled, inverse)
+    errors = intervals.tail_errors(interval, sample, tail, groups, lag, options, modelled, inverse)
     beyond_threshold = tail.threshold + distribution.mean_excess(tail.shape, tail.scale)
     replaced = sample.moments_with((k, beyond_threshold), below)
-    inflation = sample.binomial_size(sample.count_beyond(quantile))
-    inflation /= empirical.effective_size(sample, quantile, lag, options.ci)
-    body_se = np.where(beyond, 0.0, np.sqrt(replaced.variance_of_mean * inflation) / survival)
+    design_effect = sample.binomial_size(sample.count_beyond(quantile))
+    design_effect /= empirical.effective_size(sample, quantile, lag, options.ci)
+    body_se = np.where(beyond, 0.0, np.sqrt(replaced.variance_of_mean * design_effect) / survival)
     down, up, se = (
         np.hypot(np.where(k > 0, error, 0.0), times * body_se)
         for error, times in zip(errors, (options.z, options.z, 1.0), strict=True)
@@ -77,9 +77,9 @@ def expected_shortfall(
     endless = np.flatnonzero(np.isinf(estimate))
     if endless.size:  # the region may still hold shapes below 1
         least = intervals.limits(
-            interval, tail, rows, options.z, inflation[rows], modelled, inverse
+            interval, tail, groups, options.z, design_effect[groups], modelled, inverse
         )[0]
-        lower[endless] = base[endless] + least[np.isin(rows, endless)]
+        lower[endless] = base[endless] + least[np.isin(groups, endless)]
         lower[np.isnan(lower) & np.isinf(estimate)] = np.inf
     if interval.given_a_mean is None:
         upper[tail.status == Status.INFINITE] = np.inf
@@ -96,10 +96,10 @@ def sample_shortfall(sample: Sample, options: Options) -> Result:
 
 def off_the_pole(tail: Tail, given_a_mean: intervals.RegionOf) -> Tail:
     """With the posterior's medians where the fit would put the estimate above finite limits."""
-    rows = np.flatnonzero(~tail.bounded & (tail.shape > INFLUENCE_MAX_SHAPE))
+    groups = np.flatnonzero(~tail.bounded & (tail.shape > INFLUENCE_MAX_SHAPE))
     fit = Fit(*(part.copy() for part in tail.fit))
-    if rows.size:
-        centre = given_a_mean(tail, rows, 0.0, np.ones(rows.size))
-        fit.shape[rows] = centre.shape[:, 0]
-        fit.scale[rows] = centre.scale[:, 0] / tail.excesses.unit[rows]
+    if groups.size:
+        centre = given_a_mean(tail, groups, 0.0, np.ones(groups.size))
+        fit.shape[groups] = centre.shape[:, 0]
+        fit.scale[groups] = centre.scale[:, 0] / tail.excesses.unit[groups]
     return replace(tail, fit=fit)

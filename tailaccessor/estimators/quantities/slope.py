@@ -9,11 +9,11 @@ from dataclasses import dataclass, replace
 import numpy as np
 import scipy
 
-from tailaccessor.core.arrays import Floats
 from tailaccessor.core.options import Options
 from tailaccessor.core.results import ABSENT, Limits, Result
-from tailaccessor.core.sample import Role, Sample
 from tailaccessor.estimators.quantities.means.mean import Mean, MeanModel
+from tailaccessor.numerics.arrays import Floats
+from tailaccessor.samples.sample import Role, Sample
 
 _ROUNDING = 1e-12  # relative: ratios that agree this well are equal
 
@@ -60,7 +60,7 @@ def least_squares(sample: Sample, options: Options) -> Regression:
 
 
 def ratio_of_sums(sample: Sample, options: Options) -> Result:
-    """What a row with too few values gets for a slope."""
+    """What a group with too few values gets for a slope."""
     x = np.where(np.isnan(sample.values), 0.0, sample.columns[Role.X])
     return Result(estimate=np.nansum(sample.values, axis=1) / x.sum(axis=1))
 

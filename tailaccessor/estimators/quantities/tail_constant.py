@@ -5,15 +5,15 @@ from dataclasses import replace
 
 import numpy as np
 
-from tailaccessor.core.arrays import Bools, Floats
 from tailaccessor.core.options import Options
 from tailaccessor.core.results import Limits, Result
-from tailaccessor.core.sample import Sample
 from tailaccessor.core.status import Status
 from tailaccessor.estimators import dependence
 from tailaccessor.estimators.powerlaw import adequacy
 from tailaccessor.estimators.powerlaw.log_excesses import LogExcesses
 from tailaccessor.estimators.powerlaw.model import HillType, PowerTail, fit_power_tail
+from tailaccessor.numerics.arrays import Bools, Floats
+from tailaccessor.samples.sample import Sample
 
 
 def tail_constant(
@@ -36,7 +36,7 @@ def tail_constant(
     # The delta method: the errors of the shape and of log(k/n) are independent.
     by_shape = -log_level / shape**2
     variance = (by_shape**2 * tail.law.unit_variance + 1 - share) / tail.excesses.count
-    se = np.sqrt(variance * tail.inflation(options, lag, by_shape, 1.0))
+    se = np.sqrt(variance * tail.design_effect(options, lag, by_shape, 1.0))
     return replace(result, dependence=lag).with_limits(limits(log_constant, se, options.z))
 
 
@@ -48,7 +48,7 @@ def _is_slow(tail: PowerTail, options: Options) -> Bools:
     most = sample.count_beyond(np.zeros(len(sample))) // 2
     k = np.maximum(np.minimum((sample.n**0.75).astype(np.int64), most), tail.excesses.count)
     longer = LogExcesses.of_largest(sample, options, k)
-    return tail.modelled & adequacy.is_doubtful(adequacy.departure(longer, options))
+    return tail.modelled & adequacy.rejects_power_law(adequacy.departure(longer, options))
 
 
 def lognormal_limits(log_constant: Floats, se: Floats, z: float) -> Limits:

@@ -5,10 +5,8 @@ from dataclasses import replace
 import numpy as np
 import scipy
 
-from tailaccessor.core.arrays import Floats, Ints, at_column
 from tailaccessor.core.options import MIN_EXCESSES, Options
 from tailaccessor.core.results import Result
-from tailaccessor.core.sample import Sample, default_count
 from tailaccessor.core.status import Status
 from tailaccessor.estimators import dependence, rounding, thresholds
 from tailaccessor.estimators.gpd.distribution import box_cox
@@ -18,6 +16,8 @@ from tailaccessor.estimators.powerlaw import index
 from tailaccessor.estimators.powerlaw.index import IndexLimits, as_index
 from tailaccessor.estimators.powerlaw.model import HillType, fit_power_tail
 from tailaccessor.estimators.quantities.fit import describe_fit
+from tailaccessor.numerics.arrays import Floats, Ints, at_column
+from tailaccessor.samples.sample import Sample, default_count
 
 _BERRY_ESSEEN = 0.8  # Novak's bound on the constant of the Berry-Esseen inequality
 
@@ -29,7 +29,7 @@ def power_index(method: HillType, limits: IndexLimits, sample: Sample, options: 
     if options.ci is None:
         return result
     lag = dependence.choose_lag(sample, options)
-    variance = tail.law.unit_variance / tail.excesses.size * tail.inflation(options, lag, 1.0)
+    variance = tail.law.unit_variance / tail.excesses.size * tail.design_effect(options, lag, 1.0)
     return replace(result, dependence=lag).with_limits(limits(result.xi, variance, options))
 
 
@@ -43,8 +43,8 @@ def berry_esseen_index(method: HillType, sample: Sample, options: Options) -> Re
     if options.ci is None:
         return result
     lag = dependence.choose_lag(sample, options)
-    inflation = tail.inflation(options, lag, 1.0, centred=False)
-    relative = np.sqrt(tail.law.unit_variance / tail.excesses.count * inflation) / shape
+    design_effect = tail.design_effect(options, lag, 1.0, centred=False)
+    relative = np.sqrt(tail.law.unit_variance / tail.excesses.count * design_effect) / shape
     area = np.maximum((1 - options.ci) / 2 - _BERRY_ESSEEN * relative, 0)
     margin = -scipy.special.ndtri(area) * relative
     high = np.where(margin < 1, shape / (1 - margin), np.inf)
@@ -87,14 +87,14 @@ def pickands(limits: IndexLimits, sample: Sample, options: Options) -> Result:
     slope = box_cox(shape, np.log(2.0) + 0 * shape)
     variance = (2 ** (2 * shape + 1) + 1) / (2 * np.log(2) * slope) ** 2 / k
 
-    def influence(rows: Ints) -> Floats:
+    def influence(groups: Ints) -> Floats:
         # Each order statistic moves with the count of values above it.
-        values, ratio = sample.values[rows], 2 ** shape[rows, None]
+        values, ratio = sample.values[groups], 2 ** shape[groups, None]
         steps = ((outer, ratio), (middle, -(1 + ratio) / 2), (inner, 0.25))
-        return sum((size * (values > level[rows, None]) for level, size in steps), 0 * values)
+        return sum((size * (values > level[groups, None]) for level, size in steps), 0 * values)
 
     lag = dependence.choose_lag(sample, options)
-    variance = variance * dependence.serial_inflation(lag, influence)
+    variance = variance * dependence.serial_design_effect(lag, influence)
     return replace(result, dependence=lag).with_limits(limits(xi, variance, options))
 
 

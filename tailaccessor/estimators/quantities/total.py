@@ -9,13 +9,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from tailaccessor.core.arrays import Floats
 from tailaccessor.core.options import Options
 from tailaccessor.core.results import Limits, Result
-from tailaccessor.core.sample import Role, Sample
 from tailaccessor.estimators.gpd.model import fit_tail
 from tailaccessor.estimators.quantities.quantile import level_at
 from tailaccessor.estimators.quantities.slope import Regression, ratio_of_sums
+from tailaccessor.numerics.arrays import Floats
+from tailaccessor.samples.sample import Role, Sample
 
 
 class Noise(NamedTuple):
@@ -59,11 +59,9 @@ def with_noise(result: Regression, sample: Sample, noise: Noise, options: Option
     sum(residual^2) sum(unsampled variances)/sum(sampled variances).
     """
     assert options.ci is not None
-    estimate, residuals, unsampled = (
-        result.estimate,
-        noise.residuals,
-        ~np.isnan(unsampled_x(sample)),
-    )
+    estimate = result.estimate
+    residuals = noise.residuals
+    unsampled = ~np.isnan(unsampled_x(sample))
     missing = unsampled.sum(axis=1)
     size = np.nansum(noise.variances * unsampled, axis=1)
     size /= np.nansum(noise.variances + 0 * sample.values, axis=1)
@@ -102,8 +100,7 @@ def unsampled_x(sample: Sample) -> Floats:
 
 def _predict(sample: Sample, slope: Floats) -> Floats:
     rest = np.nansum(unsampled_x(sample), axis=1)
-    predicted: Floats = np.nansum(sample.values, axis=1) + np.where(rest != 0, slope * rest, 0.0)
-    return predicted
+    return np.nansum(sample.values, axis=1) + np.where(rest != 0, slope * rest, 0.0)
 
 
 def _largest_jump(residuals: Sample, units: Floats, level: float) -> Floats:

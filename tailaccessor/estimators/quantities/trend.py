@@ -4,10 +4,8 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from tailaccessor.core.arrays import Floats, Ints
 from tailaccessor.core.options import Options
 from tailaccessor.core.results import ABSENT, Limits, Result
-from tailaccessor.core.sample import Sample
 from tailaccessor.core.status import Status
 from tailaccessor.estimators import dependence
 from tailaccessor.estimators.covariate import Covariate
@@ -18,6 +16,8 @@ from tailaccessor.estimators.gpd.trends import SLOPE, fit_trend
 from tailaccessor.estimators.periods import survival_of
 from tailaccessor.estimators.profiling import Fitted, parameter, ratio_pvalue
 from tailaccessor.estimators.quantities.maxima import limits_of
+from tailaccessor.numerics.arrays import Floats, Ints
+from tailaccessor.samples.sample import Sample
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -38,8 +38,8 @@ def tail_trend(sample: Sample, options: Options) -> Trend:
     lag = dependence.lag_about_trend(sample, options, trend.covariate.values)
 
     def slope_of(fitted: Fitted, gain: Floats) -> tuple[Floats, Floats, Floats, Floats]:
-        inflation = fitted.inflation(parameter(SLOPE), lag)
-        limits = fitted.limits(parameter(SLOPE), options.z * np.sqrt(inflation))
+        design_effect = fitted.design_effect(parameter(SLOPE), lag)
+        limits = fitted.limits(parameter(SLOPE), options.z * np.sqrt(design_effect))
         lower = np.where(limits.lower > fitted.low[SLOPE], limits.lower, limits.lower - np.inf)
         upper = np.where(limits.upper < fitted.high[SLOPE], limits.upper, limits.upper + np.inf)
         spread = trend.covariate.spread
@@ -47,7 +47,7 @@ def tail_trend(sample: Sample, options: Options) -> Trend:
             fitted.point[:, SLOPE] / spread,
             lower / spread,
             upper / spread,
-            ratio_pvalue(gain, inflation),
+            ratio_pvalue(gain, design_effect),
         )
 
     estimate, lower, upper, pvalue = slope_of(trend.scale, trend.scale_gain)
@@ -73,7 +73,7 @@ def maxima_trend(sample: Sample, options: Options) -> Trend:
     gev = with_trend(plain, covariate)
     lag = gev.choose_lag(options)
 
-    def slope(_rows: Ints, point: Floats) -> Floats:
+    def slope(_groups: Ints, point: Floats) -> Floats:
         ratio: Floats = point[gev_likelihood.SLOPE] / point[gev_likelihood.PRECISION]
         return ratio
 
@@ -86,7 +86,7 @@ def maxima_trend(sample: Sample, options: Options) -> Trend:
     return replace(
         gev.describe().extended(Trend),
         estimate=unit * gev.fitted.at_peak(slope),
-        pvalue=ratio_pvalue(gain, excess * gev.inflation(slope, lag)),
+        pvalue=ratio_pvalue(gain, excess * gev.design_effect(slope, lag)),
         loglik=gev.loglik,
         dependence=lag,
     ).with_limits(limits)
@@ -99,11 +99,11 @@ def tail_quantile_at(sample: Sample, options: Options) -> Result:
     fitted, place = trend.joint, trend.covariate.place_of(options.at)
     log_survival = np.log(survival_of(sample, options))
 
-    def excess(rows: Ints, point: Floats) -> Floats:
+    def excess(groups: Ints, point: Floats) -> Floats:
         log_scale, slope, shape, log_rate, rate_slope = point
-        log_period = log_rate + rate_slope * place[rows] - log_survival[rows]
+        log_period = log_rate + rate_slope * place[groups] - log_survival[groups]
         straightened: Floats = np.arcsinh(
-            np.exp(log_scale + slope * place[rows]) * box_cox(shape, log_period)
+            np.exp(log_scale + slope * place[groups]) * box_cox(shape, log_period)
         )
         return straightened
 
@@ -117,7 +117,7 @@ def tail_quantile_at(sample: Sample, options: Options) -> Result:
     if options.ci is None:
         return result
     lag = dependence.lag_about_trend(sample, options, trend.covariate.values)
-    limits = fitted.limits(excess, options.z * np.sqrt(fitted.inflation(excess, lag)))
+    limits = fitted.limits(excess, options.z * np.sqrt(fitted.design_effect(excess, lag)))
     return replace(result, dependence=lag).with_limits(
         Limits(level(limits.lower), level(limits.upper))
     )

@@ -7,7 +7,7 @@ from tailaccessor import heavytail
 from tailaccessor.estimators.gpd import goodness_of_fit
 from tailaccessor.estimators.gpd.likelihood import Excesses, fit_gpd
 from tests import oracles
-from tests.benchmarks import laws
+from tests.simulation import laws
 
 
 def test_anderson_darling_statistic(pareto):

@@ -3,7 +3,7 @@ import pytest
 from scipy import stats
 
 from tests import oracles
-from tests.benchmarks import laws
+from tests.simulation import laws
 
 
 @pytest.mark.slow

@@ -4,8 +4,8 @@ import pytest
 from pytest import approx
 from scipy import stats
 
-from tests.benchmarks import laws
 from tests.checks import assert_interval
+from tests.simulation import laws
 
 POSTERIOR = {"ci": 0.95, "interval": "posterior"}
 

@@ -6,13 +6,13 @@ from scipy import stats
 
 from tailaccessor import heavytail
 from tailaccessor.core.options import Options
-from tailaccessor.core.sample import Sample
 from tailaccessor.estimators.powerlaw import adequacy
 from tailaccessor.estimators.powerlaw.log_excesses import LogExcesses
 from tailaccessor.estimators.powerlaw.model import gamma_limits
+from tailaccessor.samples.sample import Sample
 from tests import oracles
-from tests.benchmarks import laws
 from tests.checks import assert_interval, silently, with_warning
+from tests.simulation import laws
 
 
 def test_the_score_is_the_root_of_a_likelihood_ratio(rng):

@@ -3,8 +3,8 @@ from pytest import approx
 from scipy import stats
 
 from tailaccessor import heavytail
-from tests.benchmarks import laws
 from tests.checks import assert_interval
+from tests.simulation import laws
 
 
 def test_block_means_formula_and_printed_medians(rng):

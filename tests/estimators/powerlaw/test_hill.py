@@ -4,12 +4,12 @@ from pytest import approx
 from scipy import stats
 
 from tailaccessor import heavytail
-from tailaccessor.core.sample import Sample
 from tailaccessor.estimators.powerlaw.second_order import second_order
+from tailaccessor.samples.sample import Sample
 from tests import oracles
-from tests.benchmarks import laws
 from tests.checks import limits
 from tests.estimators.powerlaw.samples import FRECHET_GRID, shape
+from tests.simulation import laws
 
 
 def test_hill_references(danish, data):

@@ -4,9 +4,9 @@ from pytest import approx
 from scipy import stats
 
 from tailaccessor import heavytail
-from tests.benchmarks import laws
 from tests.checks import assert_interval
 from tests.estimators.powerlaw.samples import shape
+from tests.simulation import laws
 
 
 def test_moment_growth_formulas(rng):

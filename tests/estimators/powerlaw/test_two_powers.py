@@ -4,9 +4,9 @@ from scipy import stats
 
 from tailaccessor import heavytail
 from tailaccessor.core.options import Options
-from tailaccessor.core.sample import Sample
 from tailaccessor.estimators.powerlaw.model import fit_power_tail
 from tailaccessor.estimators.powerlaw.two_powers import CENSORED_ML
+from tailaccessor.samples.sample import Sample
 from tests.checks import limits
 from tests.estimators.powerlaw.samples import FRECHET_GRID, HALL_GRID
 

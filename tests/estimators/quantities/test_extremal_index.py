@@ -3,8 +3,8 @@ import pandas as pd
 import pytest
 from pytest import approx
 
-from tests.benchmarks import laws
 from tests.checks import assert_interval
+from tests.simulation import laws
 
 
 def test_fort_collins_extremal_index(data):

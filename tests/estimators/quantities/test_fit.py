@@ -4,8 +4,8 @@ from pytest import approx
 from scipy import stats
 
 from tests import oracles
-from tests.benchmarks import laws
 from tests.checks import assert_interval, limits_of
+from tests.simulation import laws
 
 
 def assert_reference(fit, count, scale, scale_se, shape, shape_se, deviance):

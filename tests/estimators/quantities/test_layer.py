@@ -8,8 +8,8 @@ from scipy import integrate, stats
 
 from tailaccessor import heavytail
 from tests import oracles
-from tests.benchmarks import laws, recording
 from tests.checks import assert_interval, limits
+from tests.simulation import laws, recording
 
 
 def test_it_integrates_the_survival_function(pareto):

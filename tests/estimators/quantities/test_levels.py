@@ -6,8 +6,8 @@ from scipy import stats
 
 from tailaccessor import heavytail
 from tests import oracles
-from tests.benchmarks import extremes, laws
 from tests.checks import assert_interval, limits
+from tests.simulation import extremes, laws
 
 
 def test_danish_references(danish):

@@ -6,8 +6,8 @@ import statsmodels.api as sm
 from pytest import approx
 
 import tailaccessor.dask  # noqa: F401
-from tests.benchmarks import laws
 from tests.checks import assert_interval, limits, limits_of, silently, with_warning
+from tests.simulation import laws
 
 LINE = {"y": "y", "x": "x", "intercept": True, "ci": 0.95}
 

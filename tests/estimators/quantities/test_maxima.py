@@ -8,8 +8,8 @@ from pytest import approx
 from scipy import optimize, stats
 
 from tailaccessor import heavytail
-from tests.benchmarks import laws
 from tests.checks import assert_interval, limits, limits_of, silently, with_warning
+from tests.simulation import laws
 
 GEV = {"method": "gev"}
 

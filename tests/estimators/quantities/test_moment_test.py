@@ -5,7 +5,7 @@ from scipy import stats
 
 from tailaccessor import heavytail
 from tests import oracles
-from tests.benchmarks import laws
+from tests.simulation import laws
 
 
 def test_moment_test_level_power_and_units(rng):

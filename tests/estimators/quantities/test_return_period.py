@@ -3,8 +3,8 @@ import pandas as pd
 import pytest
 from pytest import approx
 
-from tests.benchmarks import laws
 from tests.checks import assert_interval, with_warning
+from tests.simulation import laws
 
 
 def test_it_inverts_the_return_level(pareto):

@@ -2,8 +2,8 @@ import numpy as np
 import pytest
 from pytest import approx
 
-from tests.benchmarks import laws
 from tests.checks import assert_interval
+from tests.simulation import laws
 
 
 @pytest.mark.parametrize("method", ["ratio", "hill"])

@@ -3,8 +3,8 @@ import pytest
 from scipy import stats
 
 from tailaccessor import HeavyTailWarning
-from tests.benchmarks import laws
 from tests.checks import assert_interval
+from tests.simulation import laws
 
 
 @pytest.mark.parametrize("theta", [1, 0.5])

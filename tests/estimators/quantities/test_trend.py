@@ -8,8 +8,8 @@ from pytest import approx
 from scipy import optimize, stats
 
 import tailaccessor.dask  # noqa: F401
-from tests.benchmarks import laws
 from tests.checks import assert_interval, assert_same, limits, limits_of, with_warning
+from tests.simulation import laws
 
 DAYS = pd.date_range("2000", periods=3653, name="time")
 YEARS = np.arange(len(DAYS)) / 365.25
@@ -118,12 +118,12 @@ def test_every_way_to_say_it(rng):
         (lazy.groupby("key")["v"], {"on": "year"}),
     ]
 
-    def found(host, options):
+    def found(backend, options):
         slope, level = (
             one.compute(scheduler="sync") if hasattr(one, "compute") else one
             for one in (
-                host.heavytail.trend(**options),
-                host.heavytail.quantile(0.999, at="2008-06", **options),
+                backend.heavytail.trend(**options),
+                backend.heavytail.quantile(0.999, at="2008-06", **options),
             )
         )
         return np.ravel(slope["estimate"]).item(), np.ravel(level).item()

@@ -1,15 +1,25 @@
-"""The mean of each row, with tails borrowed from all rows."""
+"""The mean of each group under an empirical Bayes prior for its tails.
+
+As in ``mean``, every value beyond a threshold u is replaced by u + e before the values are averaged.
+Here the mean excess e comes from ``shrinkage.calibration``. With a share s of the values in the
+tail, the distance to a limit adds three errors in squares:
+
+    t_(n-1) (standard error of the mean of the replaced data),
+    s (the distance to a quantile of the posterior of e),
+    s e (the relative error of the calibration factor, which all groups share).
+
+See step 6 of "Borrowed tails" in docs/methods.md.
+"""
 
 from dataclasses import replace
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 import scipy
 
-from tailaccessor.core.arrays import Bools, Floats
 from tailaccessor.core.options import Options
 from tailaccessor.core.results import Limits, Result
-from tailaccessor.core.sample import Sample
 from tailaccessor.core.status import Status
 from tailaccessor.estimators import dependence
 from tailaccessor.estimators.dependence import Serial
@@ -17,185 +27,182 @@ from tailaccessor.estimators.gpd import distribution
 from tailaccessor.estimators.gpd.mean_excess import TailMean, penalized
 from tailaccessor.estimators.gpd.model import sides
 from tailaccessor.estimators.gpd.posterior import Posterior
-from tailaccessor.estimators.learning import calibration, frozen
-from tailaccessor.estimators.learning.borrowing import FEWEST_EXCESSES, Borrowers, Extremes
-from tailaccessor.estimators.learning.calibration import CalibratedTail, MeanExcesses
-from tailaccessor.estimators.learning.smoothing import Evidence
-from tailaccessor.estimators.learning.stages import Learned
-from tailaccessor.estimators.quantities.means import evidence, mean_limits
-from tailaccessor.estimators.quantities.means.mean import MeanModel, within_bounds
+from tailaccessor.estimators.quantities.means import group_stats, mean_limits
+from tailaccessor.estimators.quantities.means.mean import MeanModel
+from tailaccessor.estimators.shrinkage import calibration, frozen, shape_prior
+from tailaccessor.estimators.shrinkage.borrowing import FEWEST_EXCESSES, Extremes, GroupTails
+from tailaccessor.estimators.shrinkage.calibration import MeanExcesses, MeanPrior
+from tailaccessor.estimators.shrinkage.stages import BlockPrior
+from tailaccessor.estimators.smoothing.group_stats import GroupStats
+from tailaccessor.numerics.arrays import Bools, Floats
+from tailaccessor.samples.sample import Sample
 
 
-def _posterior_limits(sample: Sample, options: Options, inflation: float) -> Limits:
-    serial = Serial(np.zeros(1, np.int64), np.array([inflation]))
+def _posterior_limits(sample: Sample, options: Options, design_effect: float) -> Limits:
+    serial = Serial(np.zeros(1, np.int64), np.array([design_effect]))
     return mean_limits.posterior(MeanModel.fit(penalized, sample, options), options, serial)
 
 
-LEARNING = calibration.learning(_posterior_limits)
+PRIOR_MODEL = calibration.prior_model(_posterior_limits)
 
 
 class _Side(NamedTuple):
-    """One tail. Rows without a modelled tail have 0 in all arrays."""
+    """One tail of a block's groups. Its arrays have 0 where a group has no modelled tail."""
 
     mean: TailMean
-    errors: Floats  # as (down, up), how far the mean excess may lie from the estimate
-    for_smoothing: Floats  # the mean excess as observed and as calibrated, and its standard error
-    doubt: Floats  # the log odds against a frozen tail
+    prior: MeanPrior
+    log_odds: Floats  # against a frozen prior
+    fitted: tuple[MeanExcesses, Posterior] | None  # None if no group is modelled
+
+    def errors(self, z: float) -> Floats:
+        """Return how far the mean excess may lie below and above its estimate, as (2, group)."""
+        errors = np.zeros((2, len(self.log_odds)))
+        if self.fitted is not None:
+            means, prior = self.fitted[0], self.prior
+            calibrated, benchmarked = means.estimates(prior)
+            common = np.abs(prior.factor_limits_at(z)[:, None] - 1) * calibrated
+            common *= np.sqrt(1 - means.share_in_factor(prior))
+            # Benchmarking serves the sum and not the group, so it may only widen the limits.
+            moved = np.maximum(np.array([[1], [-1]]) * (benchmarked - calibrated), 0.0)
+            own = _own_errors(*self.fitted, prior, z)
+            errors[:, means.tails.modelled] = np.hypot(own, common) + moved
+        return errors
+
+    def mean_excesses(self) -> Floats:
+        """Return the observed and the calibrated ones, and their standard error, as (3, group)."""
+        table = np.zeros((3, len(self.log_odds)))
+        if self.fitted is not None:
+            means, se = self.fitted[0], _own_errors(*self.fitted, self.prior, 1.0).mean(axis=0)
+            table[:, means.tails.modelled] = means.observed.mean, means.estimates(self.prior)[0], se
+        return table
 
 
-def _side(
-    sample: Sample, options: Options, learned: Learned, sign: int, wanted: Bools, inflation: Floats
-) -> _Side:
-    shared, means = learned.tails[sign], learned.states.get(sign)
-    if means is None:
-        block = Borrowers.of(Extremes.of(sample, options, sign, inflation), shared, options)
-    else:
-        block = means.block
-    rows, size = block.rows, len(sample)
-    excess, errors, for_smoothing = np.zeros(size), np.zeros((2, size)), np.zeros((3, size))
-    doubt = frozen.doubt_of_the_size(sample, shared) if shared.frozen else np.zeros(size)
-    lent = block.posterior(shared) if rows.size else None
-    tail = block.tail(sample, sign, lent and lent.posterior)
-    if lent is not None:
-        means = means or MeanExcesses.of(block, shared, lent)
-        excess[rows] = means.calibrated(shared)[1]
-        if options.ci is not None:
-            errors[:, rows] = _excess_errors(means, lent.posterior, shared, options.z)
-        if options.joins_rows:
-            se = _own_errors(means, lent.posterior, shared, 1.0).mean(axis=0)
-            for_smoothing[:, rows] = means.observed.mean, means.calibrated(shared)[0], se
-        if shared.frozen:
-            doubt[rows] += np.where(means.is_freak(shared), np.inf, frozen.doubt_of_the_shape(lent))
-        # No sum holds such a mean, and it would grow with every unseen value.
-        tail.status[rows[means.cut_short & (tail.shape[rows] >= 1)]] = Status.INFINITE
-    mean = TailMean(tail, wanted, tail.count * ~tail.bounded, tail.shape, tail.scale, excess, None)
-    return _Side(mean, errors, for_smoothing, doubt)
-
-
-def _own_errors(
-    means: MeanExcesses, posterior: Posterior, shared: CalibratedTail, z: float
-) -> Floats:
+def _own_errors(means: MeanExcesses, posterior: Posterior, prior: MeanPrior, z: float) -> Floats:
+    """Return the distances to the mean excess's posterior quantiles, as (2, modelled group)."""
     region = posterior.region(z)
     ends = region.extremes(distribution.mean_excess(region.shape, region.scale, means.limit))
-    own = shared.factor * np.abs(np.array(ends) - means.modelled)
-    # A row that overrules the model is as uncertain as its sample mean.
-    plain = z * np.sqrt(means.observed.squares * means.block.inflation) / means.observed.size
-    errors: Floats = np.maximum(
-        own, np.maximum(means.own_weight(shared), means.say(shared)) * plain
-    )
-    return errors
+    own = prior.factor * np.abs(np.array(ends) - means.modelled)
+    # As far as a group keeps its observed mean excess, it is as uncertain as that.
+    plain = z * np.sqrt(means.observed.squares * means.tails.design_effect) / means.observed.size
+    kept = np.maximum(means.own_weight(prior), means.share_in_factor(prior))
+    return np.maximum(own, kept * plain)
 
 
-def _excess_errors(
-    means: MeanExcesses, posterior: Posterior, shared: CalibratedTail, z: float
-) -> Floats:
-    """The row's own error and that of the common factor, added in squares."""
-    own, (centre, excess) = _own_errors(means, posterior, shared, z), means.calibrated(shared)
-    common = np.abs(shared.level_at(z)[:, None] - 1) * centre * np.sqrt(1 - means.say(shared))
-    # The last step serves the sum and not the row, so it may only widen the limits.
-    moved = np.maximum(np.array([[1], [-1]]) * (excess - centre), 0.0)
-    errors: Floats = np.hypot(own, common) + moved
-    return errors
+def _fit_side(
+    sample: Sample, options: Options, priors: BlockPrior, sign: int, wanted: Bools, effect: Floats
+) -> _Side:
+    """Fit the tail of ``sign * X`` in the ``wanted`` groups, whose design effect is ``effect``."""
+    prior, means = priors.tails[sign], priors.states.get(sign)
+    if means is None:
+        tails = GroupTails.of(Extremes.of(sample, options, sign, effect), prior, options)
+    else:
+        tails = means.tails
+    groups, excess, fitted = tails.modelled, np.zeros(len(sample)), None
+    log_odds = frozen.conflict_in_size(sample, prior) if prior.frozen else np.zeros(len(sample))
+    posteriors = tails.posteriors(prior) if groups.size else None
+    tail = tails.tail(sample, sign, posteriors and posteriors.shrunk)
+    if posteriors is not None:
+        means = means or MeanExcesses.of(tails, prior, posteriors)
+        excess[groups], fitted = means.estimates(prior)[1], (means, posteriors.shrunk)
+        if prior.frozen:
+            in_shape = shape_prior.log_bayes_factor(posteriors.priors, posteriors.flat)
+            log_odds[groups] += np.where(means.has_outlier(prior), np.inf, in_shape)
+        # Under censoring no observed sum holds such a mean, which grows with every unseen value.
+        tail.status[groups[means.censored & (tail.shape[groups] >= 1)]] = Status.INFINITE
+    mean = TailMean(tail, wanted, tail.count * ~tail.bounded, tail.shape, tail.scale, excess, None)
+    return _Side(mean, prior, log_odds, fitted)
 
 
-def borrowed_mean(learned: Learned, sample: Sample, options: Options) -> Result:
-    """The mean of the data with every exceedance replaced."""
-    tails = sides(sample, options)
-    serial = dependence.of_clipped_values(sample, options, tails)
-    parts = [_side(sample, options, learned, *tail, serial.inflation) for tail in tails]
-    model = MeanModel(sample, [part.mean for part in parts])
-    result = replace(model.describe_tail(), estimate=model.estimate())
-    if learned.tails[1].frozen:
-        result = frozen.with_doubt(result, np.sum([part.doubt for part in parts], axis=0))
-    if options.ci is None and not options.joins_rows:
-        return result
-    inflation = serial.inflation
-    for part in model.parts:
-        inflation = np.maximum(inflation, part.wanted * learned.tails[part.sign].inflation)
-    variance = model.moments().variance_of_mean * inflation
-    if options.joins_rows:
-        result = _with_evidence(result, sample, parts, learned, variance, inflation)
-        if options.warmup:
-            usual = max(shared.inflation for shared in learned.tails.values())
-            result = replace(result, tamed=evidence.tamed_mean(sample, usual))
-    if options.ci is None:
-        return result
-    limits = _limits(sample, parts, learned, result.estimate, variance, inflation, options)
-    return replace(result, dependence=serial.lag).with_limits(limits)
+class _BorrowedMean:
+    """The fitted tails of a block's groups, and the ``result`` that they give without limits."""
 
+    def __init__(self, priors: BlockPrior, sample: Sample, options: Options) -> None:
+        tails = sides(sample, options)
+        self.priors, self.sample = priors, sample
+        self.lag, effect, *_ = dependence.of_clipped_values(sample, options, tails)
+        self.sides = [_fit_side(sample, options, priors, *tail, effect) for tail in tails]
+        for side in self.sides:
+            effect = np.maximum(effect, side.mean.wanted * side.prior.design_effect)
+        self.model, self.design_effect = MeanModel(sample, [one.mean for one in self.sides]), effect
+        self.result = replace(self.model.describe_tail(), estimate=self.model.estimate())
+        if priors.tails[1].frozen:
+            log_odds = np.sum([side.log_odds for side in self.sides], axis=0)
+            self.result = frozen.with_conflict(self.result, log_odds)
 
-def _with_evidence(
-    result: Result,
-    sample: Sample,
-    parts: list[_Side],
-    learned: Learned,
-    variance: Floats,
-    inflation: Floats,
-) -> Evidence:
-    """``variance`` is that of the mean of the replaced data."""
-    plain, centre, se = result.estimate, result.estimate, np.sqrt(variance)
-    shared = dict.fromkeys((-1, 1), np.zeros(len(sample)))
-    for part, _, (observed, calibrated, error), _ in parts:
-        plain = plain + part.sign * part.share * (observed - part.excess)
-        centre = centre + part.sign * part.share * (calibrated - part.excess)
-        se = np.hypot(se, part.share * error)
-        for side, end in zip((-part.sign, part.sign), learned.tails[part.sign].level, strict=True):
-            shared[side] = np.hypot(shared[side], part.share * calibrated * (end - 1))
-    return replace(
-        evidence.of_values(result, sample, inflation, centre),
-        plain=plain,
-        centre=centre,
-        centre_se=se,
-        shared_down=shared[-1],
-        shared_up=shared[1],
-    )
+    @cached_property
+    def body_se(self) -> Floats:
+        """The standard error of the mean of the replaced data, if the fits were exact."""
+        return np.sqrt(self.model.moments().variance_of_mean * self.design_effect)
 
-
-def _limits(
-    sample: Sample,
-    parts: list[_Side],
-    learned: Learned,
-    estimate: Floats,
-    variance: Floats,
-    inflation: Floats,
-    options: Options,
-) -> Limits:
-    """The body's error and each tail's, added in squares."""
-    assert options.ci is not None
-    level = (1 + options.ci) / 2
-    modelled = dict.fromkeys((-1, 1), np.zeros(len(sample), dtype=bool))
-    modelled |= {part.mean.sign: part.mean.wanted for part in parts}
-    body = scipy.special.stdtrit(sample.n - 1, level) * np.sqrt(variance)
-    of_tails = dict.fromkeys((-1, 1), np.zeros(len(sample)))
-    for part, errors, *_ in parts:
-        for side, error in zip((-part.sign, part.sign), errors, strict=True):
-            of_tails[side] = np.hypot(of_tails[side], part.share * error)
-    # From the extreme value on the side that has no tail, up to the estimate.
-    height = estimate - np.where(modelled[-1], sample.ranked(0), -sample.ranked(0, -1))
-    one_tail = (modelled[-1] != modelled[1]) & (height != 0)
-
-    # A row of nearly only zeros has no scale of its own. It may have missed as many values of the
-    # usual size as a Poisson count allows.
-    nonzero = sample.nonzero
-    missed = (scipy.special.gammaincinv(nonzero + 1, level) - nonzero) * (nonzero < FEWEST_EXCESSES)
-    ends = []
-    for side in (-1, 1):
-        error = np.where(
-            one_tail,
-            _added_as_factors(body, of_tails[side], side * height),
-            np.hypot(body, of_tails[side]),
-        )
-        unseen = missed * inflation * learned.tails[side].typical / sample.n
-        ends.append(estimate + side * np.hypot(error, unseen))
-    return Limits(*within_bounds(ends[0], ends[1], options))
+    def with_limits(self, options: Options) -> Result:
+        """Return the result, with the errors of the body and of each tail added in squares."""
+        if options.ci is None:
+            return self.result
+        sample, estimate, level = self.sample, self.result.estimate, (1 + options.ci) / 2
+        modelled = dict.fromkeys((-1, 1), np.zeros(len(sample), dtype=bool))
+        body = scipy.special.stdtrit(sample.n - 1, level) * self.body_se
+        of_tails = dict.fromkeys((-1, 1), np.zeros(len(sample)))
+        for one in self.sides:
+            modelled[one.mean.sign] = one.mean.wanted
+            for side, error in zip(
+                (-one.mean.sign, one.mean.sign), one.errors(options.z), strict=True
+            ):
+                of_tails[side] = np.hypot(of_tails[side], one.mean.share * error)
+        # The height of the estimate above the extreme value on the side that has no tail.
+        height = estimate - np.where(modelled[-1], sample.ranked(0), -sample.ranked(0, -1))
+        one_tail = (modelled[-1] != modelled[1]) & (height != 0)
+        # A group of nearly only zeros has no scale of its own. It may have missed as many values of
+        # the usual size as Garwood's upper limit for a Poisson count allows.
+        count = sample.nonzero
+        missed = (scipy.special.gammaincinv(count + 1, level) - count) * (count < FEWEST_EXCESSES)
+        ends = []
+        for side in (-1, 1):
+            as_factors = _added_as_factors(body, of_tails[side], side * height)
+            error = np.where(one_tail, as_factors, np.hypot(body, of_tails[side]))
+            unseen = missed * self.design_effect * self.priors.tails[side].mean_positive / sample.n
+            ends.append(estimate + side * np.hypot(error, unseen))
+        limits = Limits(*ends).within(options.floor, options.cap)
+        return replace(self.result, dependence=self.lag).with_limits(limits)
 
 
 def _added_as_factors(body: Floats, tail: Floats, height: Floats) -> Floats:
-    """The joint error, if that of log |height| is normal. It points to 0 where height < 0.
+    """Add two errors in squares on the scale of log |height|. They point to 0 where height < 0.
 
     So a limit never passes the extreme value of a side with no tail. The body's error is of first
     order, while the tail's is already a distance to a quantile.
     """
     log_error = np.hypot(body / height, np.log1p(np.maximum(tail / height, -1.0)))
-    error: Floats = height * np.expm1(np.sign(height) * log_error)
-    return error
+    return height * np.expm1(np.sign(height) * log_error)
+
+
+def borrowed_mean(priors: BlockPrior, sample: Sample, options: Options) -> Result:
+    """Estimate each group's mean and, given ``ci``, its limits."""
+    return _BorrowedMean(priors, sample, options).with_limits(options)
+
+
+def stats_for_smoothing(priors: BlockPrior, sample: Sample, options: Options) -> GroupStats:
+    """Return the borrowed mean, with the statistics that smoothing reads of each group.
+
+    Their ``statistic`` is the mean before benchmarking, and the error of the calibration factor is
+    kept apart, since smoothing cannot average it out.
+    """
+    fit = _BorrowedMean(priors, sample, options)
+    plain, mean, se = fit.result.estimate, fit.result.estimate, fit.body_se
+    common = dict.fromkeys((-1, 1), np.zeros(len(sample)))
+    for one in fit.sides:
+        tail, (observed, calibrated, error) = one.mean, one.mean_excesses()
+        plain = plain + tail.sign * tail.share * (observed - tail.excess)
+        mean = mean + tail.sign * tail.share * (calibrated - tail.excess)
+        se = np.hypot(se, tail.share * error)
+        for side, end in zip((-tail.sign, tail.sign), one.prior.factor_limits, strict=True):
+            common[side] = np.hypot(common[side], tail.share * calibrated * (end - 1))
+    stats = group_stats.of_mean(fit.with_limits(options), sample, fit.design_effect, mean)
+    stats = replace(stats, sample_statistic=plain, statistic_se=se)
+    return replace(stats, common_error_down=common[-1], common_error_up=common[1])
+
+
+def stats_for_alerts(priors: BlockPrior, sample: Sample, options: Options) -> GroupStats:
+    """Return the same statistics, and the mean with its few most extreme values winsorized."""
+    design_effect = max(prior.design_effect for prior in priors.tails.values())
+    robust = group_stats.lightly_winsorized_mean(sample, design_effect)
+    return replace(stats_for_smoothing(priors, sample, options), robust_statistic=robust)

@@ -5,12 +5,9 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from tailaccessor.core.arrays import Bools, Floats
 from tailaccessor.core.options import MIN_VALUES, Options
 from tailaccessor.core.results import ABSENT, Result
-from tailaccessor.core.sample import Sample
 from tailaccessor.core.status import Status
-from tailaccessor.core.tallied import without_flags
 from tailaccessor.estimators import thresholds
 from tailaccessor.estimators.gpd import intervals
 from tailaccessor.estimators.gpd.model import sides
@@ -18,6 +15,9 @@ from tailaccessor.estimators.powerlaw.hill import CORRECTED_HILL
 from tailaccessor.estimators.powerlaw.index import as_index, index_of
 from tailaccessor.estimators.powerlaw.model import fit_power_tail
 from tailaccessor.estimators.quantities.shortfall import expected_shortfall
+from tailaccessor.numerics.arrays import Bools, Floats
+from tailaccessor.samples.sample import Sample
+from tailaccessor.samples.weighted import without_flags
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -41,9 +41,9 @@ def describe(
     if len(tails) == 2:
         below = tails[-1] & (~tails[1] | _is_lower(sample, result, options))
     index = np.full(len(sample), np.nan)
-    for sign, rows in ((1, ~below), (-1, below)):
-        if rows.any():
-            index[rows] = _hill_index(sample.take(rows), options, sign)
+    for sign, groups in ((1, ~below), (-1, below)):
+        if groups.any():
+            index[groups] = _hill_index(sample.take(groups), options, sign)
     # Where Hill's estimate cannot be had or believed, the GPD that the mean rests on gives it.
     censored = np.where(
         below, -sample.ranked(0, -1) == options.floor, sample.ranked(0) == options.cap
@@ -83,7 +83,7 @@ def _hill_index(sample: Sample, options: Options, sign: int) -> Floats:
 
 
 def describe_plainly(sample: Sample, options: Options) -> Summary:
-    """The figures that need no model, and so exist for short rows too."""
+    """The figures that need no model, and so exist for short groups too."""
     sample = without_flags(sample, sample.uncapped)
     sizes = sample.like(np.abs(sample.values)) if (sample.ranked(0, -1) > 0).any() else sample
     average, share = sample.mean_without().mean, sizes.share_of_total(percent=1)

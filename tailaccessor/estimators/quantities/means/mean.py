@@ -6,10 +6,8 @@ from typing import TypeAlias
 
 import numpy as np
 
-from tailaccessor.core.arrays import Bools, Fields, Floats, Ints, at_column
 from tailaccessor.core.options import Options
 from tailaccessor.core.results import Limits, Result
-from tailaccessor.core.sample import Moments, Role, Sample
 from tailaccessor.core.status import Status, most_severe
 from tailaccessor.estimators import dependence
 from tailaccessor.estimators.dependence import Serial
@@ -17,6 +15,8 @@ from tailaccessor.estimators.gpd.lower_caps import gain_from_lower_caps
 from tailaccessor.estimators.gpd.mean_excess import TailMean, TailModel
 from tailaccessor.estimators.gpd.model import sides
 from tailaccessor.estimators.runs import Runs
+from tailaccessor.numerics.arrays import Bools, Fields, Floats, Ints, at_column
+from tailaccessor.samples.sample import Moments, Role, Sample
 
 # A tail that could not be fitted keeps its own values, so the other tail's status says more.
 _SEVERITY = (
@@ -30,7 +30,7 @@ _SEVERITY = (
 
 
 def heavier_tail(tails: list[tuple[Bools, Result]]) -> Result:
-    """The more severe status, and the other fields of the heavier tail, among a row's own tails."""
+    """The more severe status, and the other fields of the heavier tail, among a group's own tails."""
     if len(tails) == 1:
         return tails[0][1]
     (has_upper, upper), (has_lower, lower) = tails
@@ -58,7 +58,7 @@ def heavier_tail(tails: list[tuple[Bools, Result]]) -> Result:
 
 @dataclass(frozen=True)
 class MeanModel:
-    """Each row's body as it is, and its tails as fitted."""
+    """Each group's body as it is, and its tails as fitted."""
 
     sample: Sample
     parts: list[TailMean]
@@ -69,7 +69,7 @@ class MeanModel:
         if tail_model is None:
             return cls(sample, [])
         tails = sides(sample, options)
-        return cls(sample, [tail_model(sample, options, sign, rows) for sign, rows in tails])
+        return cls(sample, [tail_model(sample, options, sign, groups) for sign, groups in tails])
 
     def finite(self) -> "MeanModel":
         """The same model with finite stand-ins for infinite mean excesses."""
@@ -92,34 +92,32 @@ class MeanModel:
         ends = {part.sign: (part.count, part.replacement) for part in self.parts}
         return self.sample.moments_with(ends.get(1), ends.get(-1))
 
-    def influence(self, rows: Ints, values: Floats, fixed: bool = False) -> Floats:
-        """Each value's effect on its row's estimate, up to a constant. The fits may be fixed."""
+    def influence(self, groups: Ints, values: Floats, fixed: bool = False) -> Floats:
+        """Each value's effect on its group's estimate, up to a constant. The fits may be fixed."""
         effect = values
         for part in self.finite().parts:
-            excess = part.sign * values - part.tail.threshold[rows, None]
-            replaced = (excess > 0) & (part.count > 0)[rows, None]
-            by_fit = 0.0 if fixed else part.sign * part.influence(rows, np.fmax(excess, 0))
-            moved = part.replacement[rows, None] + by_fit
+            excess = part.sign * values - part.tail.threshold[groups, None]
+            replaced = (excess > 0) & (part.count > 0)[groups, None]
+            by_fit = 0.0 if fixed else part.sign * part.influence(groups, np.fmax(excess, 0))
+            moved = part.replacement[groups, None] + by_fit
             effect = np.where(replaced, moved, effect)
         return effect
 
     def dependence(self, options: Options) -> Serial:
         """What it does to the variance. Clusters often matter less to a fit than to the body."""
-        sample, lag = (
-            self.sample,
-            dependence.choose_lag(self.sample, options, sides(self.sample, options)),
-        )
-        ratio = dependence.inflation(
-            sample, lag, lambda rows: self.influence(rows, sample.values_of(rows)), options.ci
+        sample = self.sample
+        lag = dependence.choose_lag(self.sample, options, sides(self.sample, options))
+        ratio = dependence.design_effect(
+            sample, lag, lambda groups: self.influence(groups, sample.values_of(groups)), options.ci
         )
         if sample.clusters is None:
             return Serial(lag, ratio)
 
-        def through_fits(rows: Ints) -> Floats:
-            values = sample.values_of(rows)
-            return self.influence(rows, values) - self.influence(rows, values, fixed=True)
+        def through_fits(groups: Ints) -> Floats:
+            values = sample.values_of(groups)
+            return self.influence(groups, values) - self.influence(groups, values, fixed=True)
 
-        of_tails = dependence.inflation(sample, lag, through_fits, options.ci)
+        of_tails = dependence.design_effect(sample, lag, through_fits, options.ci)
         return Serial(lag, ratio, of_tails=np.minimum(of_tails, ratio))
 
     def describe_tail(self) -> Result:
@@ -157,18 +155,10 @@ class Mean:
             return result
         if serial is None:
             serial = model.dependence(options)
-        lower, upper, se = self.limits(model, options, serial)
-        lower, upper = np.fmin(lower, estimate), np.fmax(upper, estimate)
-        lower, upper = within_bounds(lower, upper, options)
-        return replace(result, lower=lower, upper=upper, se=se, dependence=serial.lag)
-
-
-def within_bounds(lower: Floats, upper: Floats, options: Options) -> tuple[Floats, Floats]:
-    """The limits of a mean of values that lie between the floor and the cap."""
-    return (
-        lower if options.floor is None else np.maximum(lower, options.floor),
-        upper if options.cap is None else np.minimum(upper, options.cap),
-    )
+        limits = self.limits(model, options, serial).around(estimate)
+        return replace(result, dependence=serial.lag).with_limits(
+            limits.within(options.floor, options.cap)
+        )
 
 
 def total_of(mean: Callable[[Sample, Options], Result], sample: Sample, options: Options) -> Result:
@@ -182,7 +172,7 @@ def total_of(mean: Callable[[Sample, Options], Result], sample: Sample, options:
 
 
 def _with_error_of_the_units(result: Result, sample: Sample, options: Options) -> Result:
-    """The sum of the weights is an estimate too, and so is the number of rows in the clusters.
+    """The sum of the weights is an estimate too, and so is the number of groups in the clusters.
 
     Horvitz and Thompson's variance, sum w (w - 1) y^2, is the mean's own plus
     sum w (w - 1) m (2y - m). Designs that favour large values make that negative, and get nothing.
@@ -191,12 +181,13 @@ def _with_error_of_the_units(result: Result, sample: Sample, options: Options) -
     centre = np.where(np.isfinite(result.estimate), result.estimate, 0.0)[:, None]
     # With equal weights, the y add up to m. Their own sum would bring the tail's noise back in.
     gaps, z = sample.values - sample.mean_without().mean[:, None], options.z
+    variance: Floats
     if sample.clusters is None:
         spread = np.maximum(weights * (weights - 1), 0.0) * sample.columns.get(Role.COUNT, 1.0)
         variance = np.nansum(spread * centre * (centre + 2 * gaps), axis=1)
     else:
         variance = sample.clusters.variance_of_size(weights + 0 * gaps, centre[:, 0], gaps)
-        variance *= dependence.for_few(sample.clusters.count - 1, sample.n, options.ci)
+        variance *= dependence.student_factor(sample.clusters.count - 1, sample.n, options.ci)
     se = np.sqrt(np.maximum(variance, 0.0)) / sample.units
     if "se" in result.fields():
         result = replace(result, se=np.hypot(result.se, se))
@@ -211,5 +202,5 @@ def carried(first: Fields, runs: Runs, options: Options) -> Floats:
 
 
 def sample_mean(sample: Sample, options: Options) -> Result:
-    """What a row with too few values gets."""
+    """What a group with too few values gets."""
     return Result(estimate=sample.mean_without().mean)

@@ -4,15 +4,15 @@ from collections.abc import Callable
 
 import numpy as np
 
-from tailaccessor.core.arrays import Floats, Ints
 from tailaccessor.core.options import Options
 from tailaccessor.core.results import Limits
-from tailaccessor.core.sample import Moments, Sample
 from tailaccessor.core.status import Status
 from tailaccessor.estimators import bootstrap, dependence
 from tailaccessor.estimators.dependence import Serial
 from tailaccessor.estimators.gpd.mean_excess import INFLUENCE_MAX_SHAPE, TailMean, TailModel
 from tailaccessor.estimators.quantities.means.mean import MeanModel
+from tailaccessor.numerics.arrays import Floats, Ints
+from tailaccessor.samples.sample import Moments, Sample
 
 
 def profile(model: MeanModel, options: Options, serial: Serial) -> Limits:
@@ -30,7 +30,7 @@ def wald(model: MeanModel, options: Options, serial: Serial) -> Limits:
     variance = model.moments().variance_of_mean
     for part in model.parts:
         variance += part.share**2 * part.excess_variance()
-    return _symmetric(model, variance, options.z, serial.inflation)
+    return _symmetric(model, variance, options.z, serial.design_effect)
 
 
 def paper(model: MeanModel, options: Options, serial: Serial) -> Limits:
@@ -53,11 +53,11 @@ def paper(model: MeanModel, options: Options, serial: Serial) -> Limits:
         if long_run is None:
             influence = dependence.centre(model.influence(np.arange(len(n)), model.sample.values))
             long_run = dependence.long_run_sum(influence, influence, serial.lag)
-        # The theorem's variance already holds the inflation, which _symmetric will apply.
+        # The theorem's variance already holds the design effect, which _symmetric will apply.
         variance = np.where(
-            (serial.lag > 0) & (long_run > 0), long_run / n**2 / serial.inflation, variance
+            (serial.lag > 0) & (long_run > 0), long_run / n**2 / serial.design_effect, variance
         )
-    return _symmetric(model, variance, options.z, serial.inflation)
+    return _symmetric(model, variance, options.z, serial.design_effect)
 
 
 def resampled(
@@ -87,14 +87,14 @@ def _opened(model: MeanModel, limits: Limits) -> Limits:
     return limits
 
 
-def _symmetric(model: MeanModel, variance: Floats, z: float, inflation: Floats) -> Limits:
-    """Rows without a heavy tail take the sample's own variance."""
+def _symmetric(model: MeanModel, variance: Floats, z: float, design_effect: Floats) -> Limits:
+    """Groups without a heavy tail take the sample's own variance."""
     heavy = np.zeros(len(variance), dtype=bool)
     for part in model.parts:
         variance[(part.count > 0) & (part.shape >= 1) & (part.limit is None)] = np.inf
         heavy |= (part.count > 0) & (part.excess != part.tail.excesses.mean)
     variance = np.where(heavy, variance, model.sample.moments_with().variance_of_mean)
-    limits = Limits.symmetric(model.estimate(), np.sqrt(variance * inflation), z)
+    limits = Limits.symmetric(model.estimate(), np.sqrt(variance * design_effect), z)
     for part in model.parts:  # an infinite standard error bounds neither side
         (limits.lower if part.sign > 0 else limits.upper)[np.isinf(limits.se)] = -part.sign * np.inf
     return _opened(model, limits)
@@ -107,13 +107,13 @@ def _skewed(
     serial: Serial,
 ) -> Limits:
     """The body's normal error and each tail's error, added in squares."""
-    sample, moments, inflation = model.sample, model.moments(), serial.inflation
-    variance, of_tails = inflation * moments.variance_of_mean, inflation
+    sample, moments, design_effect = model.sample, model.moments(), serial.design_effect
+    variance, of_tails = design_effect * moments.variance_of_mean, design_effect
     if serial.of_tails is not None:  # what the fits do not carry goes to the body
         of_tails = serial.of_tails
         for part in model.parts:
             of_fit = part.share**2 * part.excess_variance(INFLUENCE_MAX_SHAPE)
-            variance += (inflation - of_tails) * of_fit
+            variance += (design_effect - of_tails) * of_fit
     squares = dict.fromkeys((-1, 1), z**2 * variance)
     modelled = dict.fromkeys((-1, 1), np.zeros(len(sample), dtype=bool))
     for part in model.parts:
@@ -129,7 +129,7 @@ def _skewed(
         plain = sample.moments_clipped(-side, modelled[-side])
         outward = np.maximum(
             side * moments.mean + np.sqrt(squares[side]),
-            side * plain.mean + z * np.sqrt(inflation * plain.variance_of_mean),
+            side * plain.mean + z * np.sqrt(design_effect * plain.variance_of_mean),
         )
         # A side with no tail of its own cannot take the mean past its most extreme value.
         limits.append(

@@ -5,10 +5,8 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from tailaccessor.core.arrays import Bools, Floats, Ints
 from tailaccessor.core.options import Options
 from tailaccessor.core.results import Limits, Result
-from tailaccessor.core.sample import Moments, Sample
 from tailaccessor.core.status import Status
 from tailaccessor.estimators import dependence, thresholds
 from tailaccessor.estimators.gpd.distribution import STEP
@@ -18,6 +16,8 @@ from tailaccessor.estimators.powerlaw.hill import corrected_hill
 from tailaccessor.estimators.powerlaw.model import HillType, PowerTail, fit_power_tail, gamma_limits
 from tailaccessor.estimators.powerlaw.two_powers import TwoPowers
 from tailaccessor.estimators.quantities.means.mean import heavier_tail
+from tailaccessor.numerics.arrays import Bools, Floats, Ints
+from tailaccessor.samples.sample import Moments, Sample
 
 _SLIGHT = 0.2  # with a smaller shape, a tail that is really lighter has much the same mean
 
@@ -55,7 +55,7 @@ class _Part:
 
 @dataclass(frozen=True)
 class PowerMean:
-    """Each row's body as it is, and its tails as power laws."""
+    """Each group's body as it is, and its tails as power laws."""
 
     n: Ints
     body: Moments
@@ -116,8 +116,10 @@ def power_mean(
         return result
 
     lag = dependence.choose_lag(sample, options, tails)
-    inflation = dependence.serial_inflation(lag, lambda rows: _influence(sample, parts, rows))
-    lower, upper, se = limits(PowerMean(sample.n, body, parts, estimate), inflation, options)
+    design_effect = dependence.serial_design_effect(
+        lag, lambda groups: _influence(sample, parts, groups)
+    )
+    lower, upper, se = limits(PowerMean(sample.n, body, parts, estimate), design_effect, options)
     # An infinite estimate leaves only what the data show without a model.
     plain = sample.moments_without()
     margin = options.z * np.sqrt(plain.variance_of_mean)
@@ -127,43 +129,41 @@ def power_mean(
     return replace(result, lower=lower, upper=upper, se=se, dependence=lag)
 
 
-def skewed_limits(model: PowerMean, inflation: Floats, options: Options) -> Limits:
+def skewed_limits(model: PowerMean, design_effect: Floats, options: Options) -> Limits:
     """The body's normal error and each shape's gamma error, added in squares."""
     assert options.ci is not None
-    squares = dict.fromkeys((-1, 1), options.z**2 * model.replaced_variance * inflation)
+    squares = dict.fromkeys((-1, 1), options.z**2 * model.replaced_variance * design_effect)
     for part in model.parts:
-        ends = gamma_limits(part.pivot, part.unit_variance / part.count * inflation, options.ci)
+        ends = gamma_limits(part.pivot, part.unit_variance / part.count * design_effect, options.ci)
         for side, end in zip((-part.sign, part.sign), ends, strict=True):
             error = part.count / model.n * (part.tail_mean(end) - part.tail_mean(part.pivot))
             squares[side] = squares[side] + error**2
     return Limits(model.estimate - np.sqrt(squares[-1]), model.estimate + np.sqrt(squares[1]))
 
 
-def wald_limits(model: PowerMean, inflation: Floats, options: Options) -> Limits:
+def wald_limits(model: PowerMean, design_effect: Floats, options: Options) -> Limits:
     """From the variance of the influence values."""
     of_fits = np.sum([_fit_variance(part, model.n) for part in model.parts], axis=0)
-    return model.symmetric((model.replaced_variance + of_fits) * inflation, options.z)
+    return model.symmetric((model.replaced_variance + of_fits) * design_effect, options.z)
 
 
-def paper_limits(model: PowerMean, inflation: Floats, options: Options) -> Limits:
+def paper_limits(model: PowerMean, design_effect: Floats, options: Options) -> Limits:
     """From the limiting variance that the method's source prints."""
     variance = np.sum([_printed_variance(part) for part in model.parts], axis=0) / model.n**2
     variance = np.where(model.body.size < model.n, variance, model.body.variance_of_mean)
-    return model.symmetric(variance * inflation, options.z)
+    return model.symmetric(variance * design_effect, options.z)
 
 
-def _influence(sample: Sample, parts: list[_Part], rows: Ints) -> Floats:
+def _influence(sample: Sample, parts: list[_Part], groups: Ints) -> Floats:
     """Peng's, u (1/(1 - H) + (log(X/u) - H)/(1 - H)^2), with Hill's H kept off the pole."""
-    effect = values = sample.values[rows]
+    effect = values = sample.values[groups]
     for part in parts:
         data = part.tail.excesses
-        threshold, hill = data.threshold[rows, None], data.hill[rows, None]
-        logs, gap = (
-            np.log(part.sign * values / threshold),
-            1 - np.minimum(hill, INFLUENCE_MAX_SHAPE),
-        )
+        threshold, hill = data.threshold[groups, None], data.hill[groups, None]
+        logs = np.log(part.sign * values / threshold)
+        gap = 1 - np.minimum(hill, INFLUENCE_MAX_SHAPE)
         moved = part.sign * threshold * (1 / gap + (logs - hill) / gap**2)
-        effect = np.where((logs > 0) & (part.count > 0)[rows, None], moved, effect)
+        effect = np.where((logs > 0) & (part.count > 0)[groups, None], moved, effect)
     return effect
 
 

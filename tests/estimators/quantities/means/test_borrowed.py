@@ -3,8 +3,8 @@ import pandas as pd
 import pytest
 from pytest import approx
 
-from tests.benchmarks import laws, scenes
 from tests.checks import assert_interval, limits
+from tests.simulation import laws, scenes
 
 BORROW = {"ci": 0.95, "borrow": True}
 
@@ -71,13 +71,13 @@ def test_unequal_and_bad_groups_still_add_up(runs):
     assert limits(table[:-2]) == approx(limits(sound), nan_ok=True)
 
 
-@pytest.mark.parametrize("freak", [1e5, 1e9, 1e30, 1e37, 1e50, 1e99, 1e308])
-def test_a_freak_value_stays_with_its_group(freak, rng):
+@pytest.mark.parametrize("outlier", [1e5, 1e9, 1e30, 1e37, 1e50, 1e99, 1e308])
+def test_a_outlier_value_stays_with_its_group(outlier, rng):
     runs = laws.columns(rng.lognormal(size=(50, 300)))
     before = runs.heavytail.mean(**BORROW)
-    runs.iloc[0, 0] = freak
+    runs.iloc[0, 0] = outlier
     after = runs.heavytail.mean(**BORROW)
-    assert after["estimate"][0] == approx(freak / 300, rel=0.01)
+    assert after["estimate"][0] == approx(outlier / 300, rel=0.01)
     assert limits(after[1:]) == approx(limits(before[1:]), rel=0.15)
 
 

@@ -9,9 +9,9 @@ from scipy import integrate, stats
 from tailaccessor import heavytail
 from tailaccessor.datasets import FlatPolynomial
 from tests import oracles
-from tests.benchmarks import laws
 from tests.checks import assert_interval, limits
 from tests.seeds import generator
+from tests.simulation import laws
 
 
 @st.composite

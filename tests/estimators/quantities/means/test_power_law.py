@@ -2,9 +2,9 @@ import pytest
 from pytest import approx
 
 from tailaccessor import heavytail
-from tests.benchmarks import laws
 from tests.checks import assert_interval, limits
 from tests.estimators.powerlaw.samples import FRECHET_GRID
+from tests.simulation import laws
 
 
 def test_peng_vectors():

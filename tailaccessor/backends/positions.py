@@ -1,0 +1,81 @@
+"""Which groups are neighbours, as their labels say."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from tailaccessor.backends.base import Labels
+from tailaccessor.backends.times import as_times, elapsed, time_index
+from tailaccessor.engine.across_groups.postprocess import combine_groups
+from tailaccessor.engine.requests.request import Request
+from tailaccessor.engine.requests.validation import check_time_bins
+from tailaccessor.estimators.smoothing.neighbours import Positions
+from tailaccessor.numerics.arrays import Fields, Floats
+
+
+def combine_parts(request: Request, fields: Fields, labels: Labels) -> Fields:
+    """Run the third step on the joined results of dask's tasks, whose groups have these labels."""
+    check_time_bins(request, time_index(labels) is not None)
+    return combine_groups(request, fields, positions_of(labels))
+
+
+def time_bins(labels: Labels, request: Request) -> Positions | None:
+    """For alerts, places that do not depend on other labels, which may lie on other machines."""
+    if not request.options.alerts:
+        return None
+    times = time_index(labels)
+    check_time_bins(request, times is not None or request.is_partial)  # a task numbers its bins
+    series, position = positions_of(labels)
+    if isinstance(times, pd.DatetimeIndex | pd.TimedeltaIndex | pd.PeriodIndex):
+        position = np.where(times.isna(), np.nan, np.asarray(times.array.view(np.int64)))
+    if isinstance(labels, pd.MultiIndex) and labels.nlevels > 1:
+        others = labels.droplevel(level_along(labels))
+        series = pd.util.hash_pandas_object(others, index=False).to_numpy().view(np.int64)
+    return Positions(series, position)
+
+
+def level_along(labels: Any) -> int:
+    """The last level of times, or else of numbers."""
+    return max(
+        range(labels.nlevels),
+        key=lambda place: (
+            as_times(labels.levels[place]) is not None,
+            not np.isnan(_positions(labels.levels[place])).all(),
+            place,
+        ),
+    )
+
+
+def positions_of(labels: Labels) -> Positions:
+    """Groups lie along one level of their labels. The others name the series."""
+    if not isinstance(labels, pd.MultiIndex):
+        return Positions(np.zeros(len(labels), np.int64), _positions(labels))
+    along = level_along(labels)
+    series = np.zeros(len(labels), np.int64)
+    for place, codes in enumerate(labels.codes):
+        if place != along:
+            series = pd.factorize(series * (len(labels.levels[place]) + 1) + codes)[0]
+    # The code of a missing label is -1.
+    return Positions(
+        series, np.append(_positions(labels.levels[along]), np.nan)[labels.codes[along]]
+    )
+
+
+def _positions(labels: Labels) -> Floats:
+    """NaN for labels without an order, and for missing ones."""
+    times = as_times(labels)
+    if times is not None:
+        return elapsed(times)
+    if isinstance(labels, pd.CategoricalIndex):
+        known = _positions(labels.categories)
+        if labels.ordered and np.isnan(known).all():
+            known = np.arange(len(known), dtype=np.float64)
+        return np.append(known, np.nan)[labels.codes]
+    if isinstance(labels, pd.IntervalIndex):
+        return _positions(labels.left)
+    labels = labels.infer_objects()
+    if labels.dtype.kind not in "iuf":
+        return np.full(len(labels), np.nan)
+    numbers: Floats = labels.to_numpy(np.float64, na_value=np.nan)
+    return np.where(np.isfinite(numbers), numbers, np.nan)

@@ -1,0 +1,83 @@
+"""Limits that allow for not knowing where in its bucket a value lies."""
+
+import numpy as np
+
+from tailaccessor.catalog import Reduction
+from tailaccessor.core.options import Options
+from tailaccessor.core.results import ABSENT, Limits, Result
+from tailaccessor.engine.requests.request import Request
+from tailaccessor.numerics.arrays import Bools, Floats
+from tailaccessor.samples.sample import Role, Sample
+
+_OFF_PAST_THE_END = 0.25  # of a level's distance from the last edge, on a logarithmic scale
+_MOST_LOST = 0.9  # of a positive figure, when the values move
+_AT_A_POINT = 2  # times the binning error, since the errors of several buckets do not average out
+
+
+def with_binning_error(
+    request: Request, result: Result, sample: Sample, options: Options
+) -> Result:
+    """The sample, which holds the buckets' pieces, and the options are as the estimator read them.
+
+    The fit's error grows by the information that the buckets lose. Then all values move within
+    their buckets, and what that does to the data's own figure is a further error. For a level or a
+    share that no model gives, they may move anywhere in them, and the errors simply add.
+    """
+    reduction, columns, estimate = request.reduction, sample.columns, result.estimate
+    if result.lower is ABSENT:
+        return result
+    level = estimate if np.isnan(options.x) else options.x
+    modelled_from = columns[Role.THRESHOLD][:, 0] if Role.THRESHOLD in columns else np.inf
+    anywhere = np.logical_and(reduction.is_pointwise, ~(level > modelled_from))
+    down, up = _by_moving(reduction, sample, options, anywhere)
+    if reduction.is_pointwise and np.isnan(options.x):
+        # Past the last edge, no bucket can show that the tail changes its shape.
+        last = np.where(columns[Role.RIGHT][:, 0] == np.inf, columns[Role.LEFT][:, 0], np.nan)
+        past = _OFF_PAST_THE_END * np.log(np.where(last > 0, np.fmax(estimate / last, 1), 1))
+        down = np.hypot(down, estimate * np.expm1(-past))
+        up = np.hypot(up, estimate * np.expm1(past))
+
+    stretch = np.sqrt(columns[Role.LOSS][:, 0])
+    below, above = estimate - result.lower, result.upper - estimate
+    lower = estimate - np.where(anywhere, below + down, np.hypot(stretch * below, down))
+    upper = estimate + np.where(anywhere, above + up, np.hypot(stretch * above, up))
+    # The errors of a positive figure add as factors, so that its limit stays positive.
+    factors = (
+        stretch * np.log(estimate / result.lower),
+        np.log1p(-np.minimum(down / estimate, _MOST_LOST)),
+    )
+    lower = np.where(~anywhere & (result.lower > 0), estimate * np.exp(-np.hypot(*factors)), lower)
+    lower = np.where(result.lower >= 0, np.maximum(lower, 0.0), lower)
+    known = np.isfinite(estimate)
+    upper = np.where(known, np.minimum(upper, reduction.most), result.upper)
+    se = result.se
+    if se is not ABSENT:
+        se = np.hypot(stretch * se, (down + up) / 2 / options.z)
+    limits = Limits(np.where(known, lower, result.lower), upper, se)
+    return result.widened(down, up).with_limits(limits.within(options.floor, options.cap))
+
+
+def _by_moving(
+    reduction: Reduction, sample: Sample, options: Options, anywhere: Bools
+) -> tuple[Floats, Floats]:
+    """How far the data's own figure falls and rises as the values move."""
+
+    def figure(values: Floats) -> Floats:
+        assert reduction.empirical is not None
+        moved = sample.like(values).limited(options.floor, options.cap)
+        return reduction.empirical(moved, options).estimate
+
+    binning_error = sample.columns[Role.BINNING_ERROR] * (
+        _AT_A_POINT if reduction.is_pointwise else 1
+    )
+    figures = [
+        figure(
+            np.where(
+                anywhere[:, None] & np.isfinite(edge), edge, sample.values + side * binning_error
+            )
+        )
+        for side, edge in ((-1, sample.columns[Role.LEFT]), (1, sample.columns[Role.RIGHT]))
+    ]
+    gaps = np.abs(np.sort(figures, axis=0) - figure(sample.values))
+    down, up = np.where(np.isnan(gaps), 0.0, gaps)
+    return down, up

@@ -1,0 +1,1 @@
+"""What a call asks for: its parsed options, and the checks that raise an error."""

@@ -1,0 +1,193 @@
+"""Two means whose rows come in clusters, or with a covariate. Both need every row.
+
+Each unit, a row or a cluster, gets one number: its effect on its arm's mean. The covariate's
+effects are regressed out of those, as in CUPED (Deng, Xu, Kohavi and Walker 2013).
+"""
+
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, replace
+from typing import Any, NamedTuple
+
+import numpy as np
+import scipy
+from numpy.typing import NDArray
+
+from tailaccessor.core.options import Options
+from tailaccessor.estimators import dependence
+from tailaccessor.estimators.experiments.shared_tail import ReplacedArms, replaced_alone
+from tailaccessor.estimators.gpd.model import sides
+from tailaccessor.numerics import cancellation
+from tailaccessor.numerics.arrays import Floats, Ints
+from tailaccessor.samples.sample import Role, Sample
+
+_NEGLIGIBLE = 1e-10  # a variance, where each function of the covariate has the variance 1
+
+
+@dataclass(frozen=True)
+class Rows:
+    """Those of one arm. They travel through the backends as the entry of a field."""
+
+    values: Floats
+    copies: Ints
+    weights: Floats
+    covariate: Floats | None
+    members: Ints | None  # the place of each row's cluster in ``labels``
+    labels: Any
+    serial: float  # what dependence in time does to the variance
+
+    @classmethod
+    def of_each(cls, sample: Sample, options: Options) -> NDArray[Any]:
+        """An entry for each row of the sample. The clusters' labels are their numbers."""
+        lag = dependence.choose_lag(sample, options, sides(sample, options))
+        serial = dependence.serial_design_effect(lag, dependence.clipped_values(sample))
+        entries = np.empty(len(sample), dtype=object)
+        for group, values in enumerate(sample.values):
+            present = values == values
+            own = {role: column[group, present] for role, column in sample.columns.items()}
+            labels, members, ones = None, None, np.ones(present.sum())
+            if Role.CLUSTER in own:
+                labels, members = np.unique(own[Role.CLUSTER].astype(np.int64), return_inverse=True)
+            copies, weights = own.get(Role.COUNT, ones).astype(np.int64), own.get(Role.WEIGHT, ones)
+            covariate = own[Role.X] if options.covariate else None
+            entries[group] = cls(
+                values[present], copies, weights, covariate, members, labels, serial[group]
+            )
+        return entries
+
+    @property
+    def units(self) -> float:
+        """The number of clusters, or else of rows."""
+        return float(self.copies.sum() if self.members is None else len(self.labels))
+
+    def with_tails_replaced(self) -> Floats:
+        """The values with their tails replaced, which stand in for effects on a modelled mean."""
+        return replaced_alone(self.values, self.copies)
+
+    def sums_of_products(self, columns: Floats) -> tuple[Floats, Floats]:
+        """The columns' means, and the units' effects on them multiplied and added up in pairs."""
+        amounts = self.copies * self.weights
+        means = columns @ amounts / amounts.sum()
+        effects = (columns - means[:, None]) * (self.weights * self.units / amounts.sum())
+        if self.members is None:
+            return means, effects * self.copies @ effects.T
+        effects = np.array([np.bincount(self.members, self.copies * one) for one in effects])
+        # A large cluster pulls the mean towards itself (Bell and McCaffrey 2002).
+        others = 1 - np.bincount(self.members, amounts) / amounts.sum()
+        return means, effects * ((1 - 1 / self.units) / others) @ effects.T
+
+
+def with_labels(entries: NDArray[Any], labels: Any) -> NDArray[Any]:
+    """Entries of ``Rows``, with the label of each cluster in the place of its number."""
+    named = [replace(one, labels=labels.take(one.labels)) for one in entries.reshape(-1)]
+    return np.array(named, dtype=object).reshape(entries.shape)
+
+
+class MeanVariances(NamedTuple):
+    """Two means and their variances. The first two have the arm's, and then the baseline's."""
+
+    means: Floats
+    own: Floats
+    together: Floats  # that of their difference, if the units of both arms vary alike
+    df: Floats
+    balance: Floats  # the p-value for equal covariates
+
+    @classmethod
+    def gather(cls, pairs: Sequence["MeanVariances"]) -> "MeanVariances":
+        """With a last axis along the pairs."""
+        return cls(*(np.stack(parts, axis=-1) for parts in zip(*pairs, strict=True)))
+
+
+def predictors(pair: Sequence[Rows], modelled: bool, fraction: float | None = None) -> list[Floats]:
+    """Each arm's functions of the covariate, as (function, row). Both get the same functions.
+
+    They are the covariate with its tails replaced and its logarithm, or else the covariate itself;
+    and whether it is known. ``fraction`` is as for ``replaced_alone``.
+    """
+    lengths = [len(one.values) for one in pair]
+    given = [one.covariate for one in pair if one.covariate is not None]
+    x = np.concatenate(given) if given else np.full(sum(lengths), np.nan)
+    known, copies = x == x, np.concatenate([one.copies for one in pair])
+    x, functions = x[known], [x[known]]
+    if modelled and x.any():
+        size = np.abs(x)
+        order = np.argsort(size)
+        counted = np.cumsum((copies[known] * (size > 0))[order])
+        median = size[order[np.searchsorted(counted, counted[-1] / 2)]]
+        functions = [
+            replaced_alone(x, copies[known], fraction),
+            np.sign(x) * np.log1p(size / median),
+        ]
+    table = np.zeros((len(functions) + 1, len(known)))
+    table[-1] = known
+    for place, function in enumerate(functions if known.any() else []):
+        if np.ptp(function):  # the average stands in where it is missing
+            centre = np.average(function, weights=copies[known])
+            table[place, known] = (function - centre) / np.ptp(function)
+    table = table[np.ptp(table, axis=1) > 0]
+    return np.split(table / table.std(axis=1, keepdims=True), [lengths[0]], axis=1)
+
+
+def mean_variances(
+    pair: Sequence[Rows], values: Sequence[Floats], terms: Sequence[Floats]
+) -> MeanVariances:
+    """Of the arms' ``values``, less what their ``terms`` predict of them."""
+    columns = [np.vstack(parts) for parts in zip(values, terms, strict=True)]
+    means, products = _moments(pair, columns)
+    units = np.array([one.units for one in pair])
+    pooled = products.sum(axis=0) / (units.sum() - 2)
+
+    # Along these axes the terms are uncorrelated. One that varies only between the arms predicts
+    # nothing within them.
+    variances, axes = np.linalg.eigh(pooled[1:, 1:])
+    gaps = (means[0, 1:] - means[1, 1:]) @ axes
+    scores = gaps**2 / np.maximum(variances, _NEGLIGIBLE) / (1 / units).sum()
+    used = (variances > _NEGLIGIBLE) & (units.sum() - 2 > 2 * len(variances))
+    slopes = axes[:, used] @ (pooled[0, 1:] @ axes[:, used] / variances[used])
+    df, serial = units.sum() - 2 - used.sum(), np.array([one.serial for one in pair])
+    rank = max((variances > _NEGLIGIBLE).sum(), 1)
+    balance = scipy.special.fdtrc(rank, df, scores.sum() / rank / serial.max())
+
+    residual = np.r_[1.0, -slopes]
+    own, together = _variances(products @ residual @ residual, units)
+    # Rows that are taken as independent but for their order in time set the least variance.
+    least = own, together
+    if pair[0].members is not None:
+        apart = [replace(one, members=None) for one in pair]
+        squares = _moments(apart, columns)[1] @ residual @ residual
+        least = _variances(squares, np.array([one.units for one in apart]))
+    own, together = np.maximum(own, serial * least[0]), np.maximum(together, serial * least[1])
+    # The slopes use up degrees of freedom, and their error counts as far as the arms' terms differ.
+    factor = (units.sum() - 2 + scores[used].sum()) / df
+    adjusted = means[:, 0] - (means[:, 1:] - units @ means[:, 1:] / units.sum()) @ slopes
+    return MeanVariances(adjusted, factor * own, factor * together.sum(), df, balance)
+
+
+def of_replaced(
+    pairs: Iterable[Sequence[Rows]], replaced: ReplacedArms
+) -> tuple[MeanVariances, ReplacedArms]:
+    """Of arms that share a tail. The covariate also explains some of the excesses' difference."""
+    spreads, by_excesses = [], {sign: one.copy() for sign, one in replaced.by_excesses.items()}
+    for place, pair in enumerate(pairs):
+        cancellation.check()
+        terms = predictors(pair, modelled=True)
+        spreads.append(
+            mean_variances(pair, [replaced.values(one.values, place) for one in pair], terms)
+        )
+        for tail in replaced.replacements:
+            if len(terms[0]) and replaced.shortage[tail.sign][place]:
+                means = mean_variances(
+                    pair, [tail.excesses(one.values, place) for one in pair], terms
+                ).means
+                by_excesses[tail.sign][place] = means[0] - means[1]
+    return MeanVariances.gather(spreads), replaced._replace(by_excesses=by_excesses)
+
+
+def _moments(pair: Sequence[Rows], columns: Sequence[Floats]) -> tuple[Floats, Floats]:
+    parts = [one.sums_of_products(table) for one, table in zip(pair, columns, strict=True)]
+    return np.array([part[0] for part in parts]), np.array([part[1] for part in parts])
+
+
+def _variances(squares: Floats, units: Floats) -> tuple[Floats, Floats]:
+    """Of each arm's mean: from its own sum of squares, and from those of both."""
+    squares = np.maximum(squares, 0.0)
+    return squares / (units - 1) / units, squares.sum() / (units.sum() - 2) / units

@@ -1,0 +1,268 @@
+"""Two arms of an experiment that share a tail up to its scale.
+
+Both get one threshold. Each excess y is replaced by its regression, over both arms, on
+T = y/(kappa + y), where kappa = scale/shape. T is the GPD's score for the scale and is bounded, so
+the replaced data keep what the excesses say of a difference in scale, and lose their wild part.
+"""
+
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from tailaccessor.core.options import Options
+from tailaccessor.core.status import Status, first_that_holds
+from tailaccessor.estimators import thresholds
+from tailaccessor.estimators.experiments.arms import Arms, WeightedMoments
+from tailaccessor.estimators.gpd import distribution, outliers, posterior
+from tailaccessor.estimators.gpd.excesses import Excesses, excesses_of
+from tailaccessor.estimators.gpd.likelihood import Fit, fit_gpd
+from tailaccessor.estimators.gpd.piles import is_bounded
+from tailaccessor.estimators.shrinkage.borrowing import LOWER_5_PERCENT
+from tailaccessor.numerics.arrays import Bools, Floats, Ints
+from tailaccessor.samples.sample import Sample, default_count
+from tailaccessor.samples.top import Top
+from tailaccessor.samples.weighted import sample_of_top
+
+_LEAST_SHAPE = 0.05  # T is then nearly y itself, as suits a light tail
+_VERY_LARGEST = 30
+_OUTLIERS_IN_BOTH = 4  # more of them, in both arms, are a part of the tail that the arms share
+
+
+@dataclass(frozen=True)
+class Replacement:
+    """What stands in for each value of ``sign * X`` beyond the threshold: intercept + slope T.
+
+    ``kappa`` is NaN in the groups that keep their values.
+    """
+
+    sign: int
+    threshold: Floats
+    kappa: Floats
+    intercept: Floats
+    slope: Floats
+    inlier_max: Floats  # the largest value that is no outlier; what passes it is kept as it is
+
+    def __call__(self, values: Floats, group: int) -> Floats:
+        """Any values of that group."""
+        winsorized = np.minimum(self.sign * values, self.inlier_max[group])
+        y = winsorized - self.threshold[group]
+        residuals = y - self.intercept[group] - self.slope[group] * y / (self.kappa[group] + y)
+        used = (y > 0) & np.isfinite(self.kappa[group])
+        return np.where(used, values - self.sign * residuals, values)
+
+    def excesses(self, values: Floats, group: int) -> Floats:
+        """What stands in for each value's excess, and 0 for the values that have none."""
+        winsorized = self.sign * np.minimum(self.sign * values, self.inlier_max[group])
+        beyond = self.sign * winsorized > self.threshold[group]
+        return np.where(beyond, self.sign * self(winsorized, group) - self.threshold[group], 0.0)
+
+
+class ReplacedArms(NamedTuple):
+    """The moments of two arms once their excesses are replaced."""
+
+    arm: WeightedMoments
+    baseline: WeightedMoments
+    slope_variance: Floats  # what the regressions' own errors add to that of the difference
+    shortage: dict[int, Floats]  # by what share each tail's excesses may be larger than seen
+    by_excesses: dict[int, Floats]  # their part in the difference
+    status: Ints
+    replacements: list[Replacement]
+    at_stake: dict[int, Floats]  # how much of the difference each tail's replacing may have lost
+
+    @property
+    def unseen(self) -> Floats:
+        """How far (down, up) the difference moves if the tails are heavier than seen."""
+        moved = np.array(
+            [sign * self.shortage[sign] * part for sign, part in self.by_excesses.items()]
+        )
+        unseen: Floats = np.hypot.reduce(np.maximum([-moved, moved], 0.0), axis=1)
+        return unseen
+
+    def values(self, values: Floats, group: int) -> Floats:
+        """Any values of that pair of arms, replaced as theirs were."""
+        for replacement in self.replacements:
+            values = replacement(values, group)
+        return values
+
+
+class _Fitted(NamedTuple):
+    """The groups that have a tail, its excesses and its fit."""
+
+    groups: Ints
+    excesses: Excesses
+    fit: Fit
+
+
+def replace_excesses(
+    arm: Arms, baseline: Arms, options: Options, k: Ints | None = None
+) -> ReplacedArms:
+    """The threshold leaves ``k`` excesses in both arms together, unless the user placed it."""
+    if k is None:
+        k = default_count(arm.nonzero + baseline.nonzero)
+        k = thresholds.wanted_count(arm.n + baseline.n, options) if options.rule.placed else k
+    moments, size = [arm.middle, baseline.middle], len(k)
+    slope_variance, (heavy, no_mean) = np.zeros(size), np.zeros((2, size), dtype=bool)
+    design_effect = np.maximum(arm.design_effect, baseline.design_effect)
+    replacements = []
+    at_stake, shortage, by_excesses = (dict[int, Floats]() for _ in range(3))
+    for sign, own in arm.ends.items():
+        ends, cap = (own, baseline.ends[sign]), options.cap_of(sign)
+        both = Top.joined(ends, axis=1)
+        ordered, level = sample_of_top(both), thresholds.placed_level(options, sign)
+        threshold = ordered.ranked(k) if level is None else np.full(size, level)
+        for top in ends:  # every excess must be among the values that were kept
+            threshold = np.maximum(threshold, np.fmin.reduce(top.values, axis=1))
+        threshold[~(arm.wanted[sign] | baseline.wanted[sign])] = np.inf
+        in_one_arm = ordered.count_beyond(np.minimum(*(top.values[:, 0] for top in ends)))
+        inlier_max = _largest_inlier(ordered, np.maximum(in_one_arm, _OUTLIERS_IN_BOTH))
+        kappa, fitted = _fit(ordered, threshold, inlier_max, cap)
+        shortage[sign] = np.zeros(size)
+        if fitted is not None:
+            heavy[fitted.groups] |= fitted.fit.shape > 0
+            if cap is None:
+                no_mean[fitted.groups] |= _has_no_mean(fitted, design_effect)
+            if options.ci is not None:
+                shortage[sign][fitted.groups] = _shortage(fitted, design_effect, options.z)
+
+        # In both.values, an excess of the arm counts 1/n in the difference, and one of the
+        # baseline -1/n.
+        in_arm = np.arange(both.values.shape[1]) < own.values.shape[1]
+        contrast = np.where(in_arm, 1 / arm.n[:, None], -1 / baseline.n[:, None])
+        excesses = both.with_values(
+            np.minimum(both.values, inlier_max[:, None]) - threshold[:, None]
+        )
+        line = _Regression.of(excesses, kappa)
+        replacements.append(
+            Replacement(sign, threshold, kappa, line.intercept, line.slope, inlier_max)
+        )
+        slope_variance += line.variance_of(contrast)
+        at_stake[sign] = line.at_stake(contrast)
+        modelled = np.where(excesses.values > 0, excesses.values - line.residuals, 0.0)
+        by_excesses[sign] = _dot(excesses, contrast, modelled)[:, 0]
+        values = sign * (both.values - line.residuals)
+        for place, columns in enumerate((in_arm, ~in_arm)):
+            moments[place] = moments[place].merge(ends[place].with_values(values[:, columns]))
+    status = first_that_holds((no_mean, Status.INFINITE), (~heavy, Status.LIGHT))
+    return ReplacedArms(
+        moments[0],
+        moments[1],
+        slope_variance,
+        shortage,
+        by_excesses,
+        status,
+        replacements,
+        at_stake,
+    )
+
+
+def replaced_alone(values: Floats, copies: Ints, fraction: float | None = None) -> Floats:
+    """The values of one sample, with its tails replaced in the same way and with no outliers.
+
+    A tail holds that ``fraction`` of the values that are not 0, or else the usual one.
+    """
+    nonzero = np.array([copies @ (values != 0)])
+    k = default_count(nonzero) if fraction is None else np.ceil(fraction * nonzero).astype(np.int64)
+    replaced = values
+    for sign in (1, -1):
+        if (sign * values > 0).any():
+            ordered = sample_of_top(Top(sign * values[None, :], copies[None, :]))
+            threshold = ordered.ranked(np.minimum(k, (ordered.n - 1) // 2))
+            inlier_max = _largest_inlier(ordered, _OUTLIERS_IN_BOTH)
+            kappa, top = _fit(ordered, threshold, inlier_max, None)[0], ordered.top(int(k[0]))
+            line = _Regression.of(
+                top.with_values(np.minimum(top.values, inlier_max) - threshold), kappa
+            )
+            replacement = Replacement(
+                sign, threshold, kappa, line.intercept, line.slope, inlier_max
+            )
+            replaced = replacement(sign * np.minimum(sign * replaced, inlier_max), 0)
+    return replaced
+
+
+def _largest_inlier(ordered: Sample, most: Ints | int) -> Floats:
+    return outliers.largest_inlier(ordered.top(outliers.DEPTH).laid_out(outliers.DEPTH + 1), most)
+
+
+def _fit(
+    ordered: Sample, threshold: Floats, inlier_max: Floats, cap: float | None
+) -> tuple[Floats, _Fitted | None]:
+    """kappa, and the fit that it comes from. The outliers have no part in it."""
+    top = ordered.top(int(ordered.count_beyond(threshold).max()))
+    excesses = excesses_of(top.up_to(inlier_max), threshold, cap)
+    kappa, groups = np.full(len(threshold), np.nan), np.flatnonzero(~is_bounded(excesses))
+    if not groups.size:
+        return kappa, None
+    excesses = excesses.take(groups)
+    fit = fit_gpd(excesses)
+    kappa[groups] = fit.scale * excesses.unit / np.maximum(fit.shape, _LEAST_SHAPE)
+    return kappa, _Fitted(groups, excesses, fit)
+
+
+def _has_no_mean(fitted: _Fitted, design_effect: Floats) -> Bools:
+    """The shape must surely be 1 or more, as for borrowed means.
+
+    Real tails often look so heavy and then end, so Hill's shape of the very largest must agree.
+    """
+    groups, excesses, fit = fitted
+    surely = (
+        fit.shape + LOWER_5_PERCENT * 2 * np.sqrt(design_effect[groups] / excesses.observed) >= 1
+    )
+    largest = excesses.as_top(None).laid_out(_VERY_LARGEST)
+    logs = np.log(np.where(largest > 0, largest, np.nan))
+    no_mean: Bools = surely & (np.nanmean(logs, axis=1) - np.nanmin(logs, axis=1) >= 1)
+    return no_mean
+
+
+def _shortage(fitted: _Fitted, design_effect: Floats, z: float) -> Floats:
+    """By what share the true mean excess may pass the observed one, under the posterior."""
+    groups, excesses, fit = fitted
+    region = posterior.under(posterior.FINITE_MEAN, excesses, fit, design_effect[groups]).region(z)
+    limit = np.where(excesses.censored > 0, excesses.unit, np.inf)[:, None]
+    high = 1 / region.extremes(1 / distribution.mean_excess(region.shape, region.scale, limit))[0]
+    return np.fmax(high / excesses.mean - 1, 0.0)
+
+
+def _dot(top: Top, first: Floats | Bools, second: Floats | Bools, power: int = 1) -> Floats:
+    total: Floats = np.einsum("ij,ij,ij->i", top.amounts(power), first, second)[:, None]
+    return total
+
+
+class _Regression(NamedTuple):
+    """Of the excesses y > 0 on T. The tables have 0 for all other entries."""
+
+    excesses: Top
+    used: Bools
+    score: Floats  # T less its mean
+    residuals: Floats
+    intercept: Floats
+    slope: Floats
+
+    @classmethod
+    def of(cls, excesses: Top, kappa: Floats) -> "_Regression":
+        used = (excesses.values > 0) & np.isfinite(kappa)[:, None]
+        y = np.where(used, excesses.values, 0.0)
+        score, count = np.where(used, y / (kappa[:, None] + y), 0.0), _dot(excesses, used, used)
+        y_mean, score_mean = (
+            np.nan_to_num(_dot(excesses, used, one) / count) for one in (y, score)
+        )
+        y, score = used * (y - y_mean), used * (score - score_mean)
+        slope = np.nan_to_num(_dot(excesses, score, y) / _dot(excesses, score, score))
+        intercept = y_mean - slope * score_mean
+        return cls(excesses, used, score, y - slope * score, intercept[:, 0], slope[:, 0])
+
+    def variance_of(self, contrast: Floats) -> Floats:
+        """The sandwich variance of that contrast of the fitted values."""
+        top = self.excesses
+        pull = sum(
+            np.nan_to_num(_dot(top, contrast, term) / _dot(top, term, term)) * term
+            for term in (self.used * 1.0, self.score)
+        )
+        return _dot(top, pull * self.residuals, pull * self.residuals, 2)[:, 0]
+
+    def at_stake(self, contrast: Floats) -> Floats:
+        """That contrast of the residuals, and two of its standard errors."""
+        terms = contrast * self.residuals
+        size = np.abs(_dot(self.excesses, terms, self.used))
+        most: Floats = size + 2 * np.sqrt(_dot(self.excesses, terms, terms, 2))
+        return most[:, 0]

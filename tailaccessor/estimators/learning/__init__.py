@@ -1,1 +1,0 @@
-"""All that is learned across rows: a pooled shape, and borrowed tails."""

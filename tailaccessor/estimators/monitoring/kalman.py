@@ -1,0 +1,101 @@
+"""One-step forecasts from a local level model, by a bank of Kalman filters (Harrison and Stevens 1976).
+
+    x_t = mu_t + U_t + e_t          Var U_t = a,  Var e_t = f (the given sampling variance)
+    mu_t = mu_(t-1) + D_t           Var D_t = d (the time since the last bin)
+
+One filter runs for each point of a grid of (f, a, d). The forecast is their mixture, weighted by a
+prior and by each filter's discounted Student t likelihood of the earlier bins. Two things make it
+robust. An innovation is clipped before it updates the filters, as in Huber's estimator, so that an
+incident does not become the new normal. And a run of innovations on one side restarts the level,
+as in the run rules of a control chart.
+
+See "Alerts" in docs/methods.md. The grid, its prior and the other constants are modelling choices,
+whose false alarms and power are measured in docs/measured/live.md.
+"""
+
+from itertools import product
+from typing import NamedTuple
+
+import numpy as np
+
+from tailaccessor.numerics import cancellation
+from tailaccessor.numerics.arrays import Floats, Ints
+
+# Each table maps the grid of a parameter to its prior probabilities.
+# f, since the sampling variance is known from the warm-up only:
+_F = {0.35: 0.1, 0.6: 0.15, 1.0: 0.35, 1.5: 0.25, 2.3: 0.15}
+# a, as a multiple of the variance in the warm-up:
+_A = {0: 0.5, 0.1: 0.1, 0.3: 0.1, 0.7: 0.1, 1.5: 0.1, 4: 0.05, 12: 0.01, 60: 1e-3, 600: 1e-4}
+# d, as a multiple of a or of that variance, whichever is larger:
+_D = {0.001: 0.2, 0.01: 0.2, 0.05: 0.2, 0.2: 0.2, 0.7: 0.15, 3: 0.05}
+_GRID = np.array(list(product(_F, _A, _D))).T
+_LOG_PRIOR = np.log(list(product(_F.values(), _A.values(), _D.values()))).sum(axis=1)
+
+# The degrees of freedom of the innovations' Student t.
+DF = 30
+# The level restarts after so many innovations in a row that pass this many standard errors on one
+# side. Independent normal ones do so once in some 40,000 bins.
+RUN_LENGTH, _RUN_SCORE = 6, 1.0
+# An innovation is clipped at this many standard errors, the usual limit of a control chart.
+_MOST_SCORE = 3.0
+# The log-likelihood is discounted by 1/e in so many bins, which is about a day of ten-minute bins.
+_MEMORY = 150
+
+
+class Start(NamedTuple):
+    """The first state of each series, from its warm-up."""
+
+    level: Floats
+    variance: Floats  # from one bin to the next, with the sampling variance in it
+
+
+def forecast(
+    observed: Floats, noise: Floats, steps: Floats, lengths: Ints, start: Start
+) -> tuple[Floats, Floats]:
+    """Return the mean and the standard error of each bin's forecast from the earlier bins.
+
+    ``observed``, its sampling variance ``noise``, and the ``steps`` in time since the bin before
+    have an entry for each bin, with the series laid end to end. ``lengths`` and ``start`` have one
+    for each series.
+    """
+    # The longest series come first, so that those which still run are always a slice.
+    order = np.argsort(-lengths, kind="stable")
+    firsts = (np.cumsum(lengths) - lengths)[order]
+    running = np.searchsorted(-lengths[order], -np.arange(lengths.max(initial=0)), side="left")
+    # The parameters and the states are (series, filter).
+    f, usual = _GRID[0], start.variance[order, None]
+    a = _GRID[1] * usual
+    d = _GRID[2] * np.maximum(a, usual)
+    level, variance = start.level[order, None] + 0 * a, a + usual
+    loglik, run = 0 * a, np.zeros(len(order))
+    mean, se = np.empty((2, len(observed)))
+    for time, count in enumerate(running):
+        cancellation.check()
+        level, variance, loglik, run = level[:count], variance[:count], loglik[:count], run[:count]
+        bins = firsts[:count] + time
+
+        # Predict, and mix the filters.
+        variance = variance + d[:count] * steps[bins, None]
+        about_level = a[:count] + f * noise[bins, None]
+        total = variance + about_level
+        weights = loglik + _LOG_PRIOR
+        weights = np.exp(weights - weights.max(axis=1, keepdims=True))
+        weights /= weights.sum(axis=1, keepdims=True)
+        mean[bins] = centre = (weights * level).sum(axis=1)
+        se[bins] = error = np.sqrt((weights * (total + (level - centre[:, None]) ** 2)).sum(axis=1))
+
+        # Update with the clipped observation.
+        score = (observed[bins] - centre) / error
+        innovation = (centre + error * score.clip(-_MOST_SCORE, _MOST_SCORE))[:, None] - level
+        deviance = np.log(total) + (DF + 1) * np.log1p(innovation**2 / total / (DF - 2))
+        loglik = (1 - 1 / _MEMORY) * loglik - deviance / 2
+        gain = variance / total
+        level, variance = level + gain * innovation, gain * about_level
+
+        # After a lasting change, restart at the median of the last three bins.
+        side = np.sign(score) * (np.abs(score) > _RUN_SCORE)
+        run = side + run * (run * side > 0)
+        if (moved := np.flatnonzero(np.abs(run) == RUN_LENGTH)).size:
+            level[moved] = np.median(observed[bins[moved, None] - np.arange(3)], axis=1)[:, None]
+            variance[moved], run[moved] = about_level[moved], 0
+    return mean, se

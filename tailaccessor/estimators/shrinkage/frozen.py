@@ -1,0 +1,49 @@
+"""A prior that is fitted once and then applied to new groups, with checks for prior-data conflict.
+
+A new group conflicts with the prior if the Bayes factor of the wide density for the shape, against
+the fitted normal part, is above 1000, or if its median is far from those of the earlier groups.
+See "Learned tails" in docs/methods.md.
+"""
+
+from dataclasses import replace
+
+import numpy as np
+
+from tailaccessor.core.options import MIN_VALUES_TO_BORROW
+from tailaccessor.core.results import R
+from tailaccessor.core.status import Status
+from tailaccessor.estimators.shrinkage import shape_prior
+from tailaccessor.estimators.shrinkage.borrowing import AnyShrinkagePrior, ShrinkagePrior
+from tailaccessor.estimators.shrinkage.shape_prior import ShapePrior
+from tailaccessor.numerics.arrays import Floats
+from tailaccessor.samples.sample import Sample
+
+# The log Bayes factor from which there is a conflict. By Markov's inequality, a group that is drawn
+# from the prior passes it at most once in 1000 times.
+CONFLICT = float(np.log(1000))
+
+
+def freeze(prior: AnyShrinkagePrior) -> AnyShrinkagePrior:
+    """Return the prior for groups that had no part in it. Without data, any shape is possible."""
+    if prior.largest_inlier == np.inf:  # no value was seen
+        prior = replace(prior, largest_inlier=-np.inf)
+    shapes = prior.shapes or ShapePrior.given(shape_prior.without_data())
+    return replace(prior, shapes=ShapePrior.fixed(shapes.probabilities), frozen=True)
+
+
+def conflict_in_size(sample: Sample, prior: ShrinkagePrior) -> Floats:
+    """Return inf where a group's median surely lies outside the prior's range, and else 0."""
+    sign, (low, high) = prior.sign, prior.median_range
+    count = sample.count_beyond(np.zeros(len(sample)), sign)
+    # The median's rank has a standard error of sqrt(count)/2, and four of them are allowed for.
+    first = np.maximum(count / 2 - 2 * np.sqrt(count), 0).astype(np.int64)
+    last = np.maximum(count - 1 - first, 0)
+    unusual = (sample.ranked(first, sign) < low) | (sample.ranked(last, sign) > high)
+    return np.where(unusual & (count >= MIN_VALUES_TO_BORROW), np.inf, 0.0)
+
+
+def with_conflict(result: R, log_odds: Floats) -> R:
+    """Mark the groups in conflict as a poor fit, unless the status says why there is no estimate."""
+    refuted = (log_odds > CONFLICT) & np.isfinite(result.estimate)
+    status = np.where(refuted & (result.status != Status.TOO_FEW), Status.POOR_FIT, result.status)
+    return replace(result, status=status, log_odds_against=log_odds)

@@ -1,0 +1,50 @@
+"""The excesses of all groups as one sample, each over its own group's mean excess.
+
+The largest are kept as they are, and the others in narrow bins, so that a summary stays small.
+"""
+
+import numpy as np
+
+from tailaccessor.samples.sample import Sample, default_count
+from tailaccessor.samples.top import Top
+from tailaccessor.samples.weighted import by_kind, sample_of_top
+
+_SPARE = 30  # values kept past the threshold, and so all of a sample that is too short for one
+_VALUE_BINS = 1024  # in a factor of e: the variance within them is a millionth of the whole
+_WEIGHT_BINS = 4
+
+
+def condensed(ratios: Top, total: int) -> Top:
+    """One group that stands for all of these entries, which are among ``total`` values in all."""
+    present = ratios.values > 0
+    values, copies = ratios.values[present], ratios.each[present]
+    weights = np.ones(len(values)) if ratios.weights is None else ratios.weights[present]
+    censored = values < 0 if ratios.censored is None else ratios.censored[present]
+
+    depth = int(default_count(np.array(total))) + _SPARE
+    largest = np.argpartition(-values, min(depth, len(values) - 1))[: depth + 1]
+    largest = largest[np.argsort(-values[largest])]
+    kept = np.zeros(len(values), dtype=bool)
+    kept[largest[np.cumsum(copies[largest]) - copies[largest] <= depth]] = True
+
+    cell = np.floor(_VALUE_BINS * np.log(values)).astype(np.int64)
+    cell -= cell.min(initial=0)
+    cell[kept] = cell.max(initial=0) + 1 + np.arange(kept.sum())
+    if ratios.weights is not None:
+        kind = 2 * np.rint(_WEIGHT_BINS * np.log(weights)).astype(np.int64) + censored
+        cell = np.unique(cell * (np.ptp(kind) + 1) + kind, return_inverse=True)[1]
+    count, weight, amount, flags = (
+        np.bincount(cell, copies * terms) for terms in (1, weights, weights * values, censored)
+    )
+    used = np.flatnonzero(count)[None, :]
+    return Top(
+        amount[used] / weight[used],
+        count[used].astype(np.int64),
+        weight[used] / count[used],
+        flags[used] > 0,
+    )
+
+
+def as_sample(ratios: Top) -> Sample:
+    """Of the simplest kind that holds them."""
+    return next(by_kind(sample_of_top(ratios), np.ones(1, dtype=bool)))[1]

@@ -1,0 +1,164 @@
+"""A robust Fay-Herriot (1979) model of a statistic, in two parts: a level and a log tail ratio.
+
+All is on the nearly logarithmic scale of ``group_stats``. Group i's true statistic is
+theta_i = lambda_i + tau_i. Its level lambda_i is the true value of its body, a winsorized mean, and
+its log tail ratio tau_i is the rest of the way. We observe the body b_i and the statistic y_i:
+
+    b_i = lambda_i + e_i                          Var e_i = v_i
+    y_i = lambda_i + tau_i + beta e_i + f_i       Var f_i = w_i, with f_i independent of e_i
+
+The body is precise, so the level keeps real jumps. The tail is noisy, so it is mostly borrowed. The
+priors are Student's t, so that a group that truly differs keeps its own value:
+
+    lambda_i ~ t_3,  with the mean and variance that the other groups' bodies predict
+    tau_i    ~ t_10, with those that their log tail ratios predict, linear in lambda_i with slope gamma
+
+``neighbours.predict`` makes those predictions. The posterior is computed in two steps. The first
+gives the level's mean L_i and variance V_i from b_i alone. With d_i = lambda_i - L_i, and with
+u_i = tau_i - gamma d_i, the second step then reads
+
+    y_i - beta (b_i - L_i) - L_i = u_i + (1 + gamma - beta) d_i + f_i       (observed)
+    theta_i - L_i                = u_i + (1 + gamma) d_i                    (wanted)
+
+See "Smoothing" in docs/methods.md. The constants that give no other reason were chosen on the first
+two sets of real groups in docs/measured/smoothing.md, which also tests them on a third set.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from tailaccessor.estimators.smoothing.group_stats import (
+    LEAST_TAIL_SHARE,
+    ROUNDING,
+    GroupStats,
+    Scale,
+)
+from tailaccessor.estimators.smoothing.neighbours import Chain, Mixture, Prediction, predict
+from tailaccessor.numerics import cancellation
+from tailaccessor.numerics.arrays import Bools, Floats, Ints
+
+# The sample statistic's weight in y. A borrowed tail is already shrunk towards the other groups, and
+# this undoes a part of that, so that it is not shrunk twice.
+_SAMPLE_WEIGHT = 0.25
+# The priors' degrees of freedom. The level has the heaviest tails that leave it a variance. A log
+# tail ratio is often far off by chance, so its prior gives way less readily.
+_LEVEL_DF, _TAIL_DF = 3, 10
+# This share of w is added to the posterior variance, for differences between the groups in values
+# that are too rare for any of the samples to show.
+_UNSEEN_SHARE = 0.25
+# The estimate of tau may pass both its observed and its predicted value by so many of the prior's
+# standard deviations.
+_MOST_OVERSHOOT = 1.0
+# A log variance that is this far from the typical one, a factor of 20, keeps half of its distance.
+_HALF_KEPT_AT = 3.0
+# v keeps at least this share of its distance from the typical one, since it is well measured.
+_LEAST_KEPT_OF_BODY = 0.25
+
+
+class Posterior(NamedTuple):
+    """The posterior of theta. Each array has an entry for each group, and is on the scale."""
+
+    mean: Floats
+    variance: Floats
+    direct_se: Floats  # the standard error of y, which owes nothing to the other groups
+
+
+def posterior(stats: GroupStats, n: Ints, scale: Scale, chain: Chain) -> Posterior:
+    """Compute the posterior of groups of ``n`` values, which lie in the order of ``chain``."""
+    informs = np.isfinite(stats.statistic_se + stats.body_se)
+    b, y, v, w, beta = _observations(stats, n, scale, informs)
+
+    level, level_variance = student_update(b, v, predict(b, v, informs, chain), _LEVEL_DF)
+
+    observed: Floats = y - beta * (b - level) - level
+    prior = predict(observed, w + (1 - beta) ** 2 * level_variance, informs, chain, level)
+    d_in_wanted, d_in_observed = 1 + prior.slope, 1 + prior.slope - beta
+    log_tail_ratio, variance = student_update(
+        observed,
+        w + d_in_observed**2 * level_variance,
+        prior,
+        _TAIL_DF,
+        extra_variance=d_in_wanted**2 * level_variance,
+        covariance=d_in_wanted * d_in_observed * level_variance,
+    )
+    # Where a few values make the body meaningless, taking out its error could overshoot by far.
+    ends, room = (y - level, prior.mean), _MOST_OVERSHOOT * np.sqrt(prior.variance)
+    log_tail_ratio = np.clip(log_tail_ratio, np.minimum(*ends) - room, np.maximum(*ends) + room)
+    variance += _UNSEEN_SHARE * np.minimum(w, np.median(w))
+    return Posterior(level + log_tail_ratio, variance, np.sqrt(w + beta**2 * v))
+
+
+def _observations(
+    stats: GroupStats, n: Ints, scale: Scale, informs: Bools
+) -> tuple[Floats, Floats, Floats, Floats, float]:
+    """Return b, y, v and w for each group, and their common beta."""
+    # A group of zeros counts as if it had half a value of the usual size. That is the usual
+    # continuity correction for the logarithm of a count.
+    some = stats.nonzero > 0
+    half = np.median((stats.sample_statistic * n / stats.nonzero)[some]) / n / 2
+    given = stats.body, stats.body_se, stats.statistic, stats.statistic_se, stats.sample_statistic
+    body, body_se, statistic, se, of_sample = (np.where(some, one, half) for one in given)
+
+    of_body = _never_zero(scale.variance(body, body_se), n)
+    of_statistic = _never_zero(scale.variance(statistic, se), n)
+    slopes = np.nan_to_num(stats.slope_on_body * scale.unit(body) / scale.unit(statistic), nan=1.0)
+    beta = float(np.median(slopes[informs]))
+    of_tail = np.maximum(of_statistic - beta**2 * of_body, LEAST_TAIL_SHARE * of_statistic)
+    v = _shrunk_variance(of_body * n, informs, _LEAST_KEPT_OF_BODY) / n
+    w = _shrunk_variance(of_tail / v, informs, 0.0) * v
+    y = (1 - _SAMPLE_WEIGHT) * scale.to(statistic) + _SAMPLE_WEIGHT * scale.to(of_sample)
+    return scale.to(body), y, v, w, beta
+
+
+def _never_zero(variance: Floats, n: Ints) -> Floats:
+    """Give a group of equal values the variance of half a value that is quite different."""
+    known = variance > ROUNDING**2
+    usual = np.median((variance * n)[known]) if known.any() else ROUNDING**2
+    return np.where(known, variance, np.minimum(0.5 / n, usual) / n)
+
+
+def _shrunk_variance(variance: Floats, informs: Bools, least_kept: float) -> Floats:
+    """Shrink each log variance towards the median one, unless it is far from that.
+
+    A group that has missed its large values looks both low and precise. Weighing it by its own
+    variance would bias all estimates downward.
+    """
+    usual = np.median(np.log(variance[informs]))
+    distance = np.where(informs, np.log(variance) - usual, 0.0)
+    kept = distance**4 / (distance**4 + _HALF_KEPT_AT**4)
+    shrunk: Floats = np.exp(usual + distance * (least_kept + (1 - least_kept) * kept))
+    return shrunk
+
+
+def student_update(
+    observed: Floats,
+    noise: Floats,
+    prior: Prediction,
+    df: float,
+    extra_variance: Floats | float = 0.0,
+    covariance: Floats | float = 0.0,
+) -> tuple[Floats, Floats]:
+    """Return the posterior mean and variance of u + d, given ``observed`` = u + e.
+
+    u has Student's t with ``df`` degrees of freedom, and the mean and variance of ``prior``. The
+    errors e and d are normal, with the variances ``noise`` and ``extra_variance`` and the given
+    ``covariance``. All arrays have an entry for each group.
+
+    A t is a normal whose variance is multiplied by an inverse gamma variable. Given that factor,
+    the posterior is normal. The factor is integrated out on a grid of its logarithm, which runs
+    from where its prior is negligible to well past what the largest residual needs.
+    """
+    mixture, residual = Mixture(), observed - prior.mean
+    widest = np.log(np.max((residual**2 + noise) / prior.variance, initial=1.0)) + 6
+    for factor in np.exp(np.arange(-2.5, widest, 0.75)):
+        cancellation.check()
+        of_u = prior.variance * factor * (1 - 2 / df)
+        total, log_prior = of_u + noise, -df / 2 * (np.log(factor) + 1 / factor)
+        of_difference = noise + extra_variance - 2 * covariance
+        mixture.add(
+            log_prior - (np.log(total) + residual**2 / total) / 2,
+            observed - (noise - covariance) / total * residual,
+            (of_u * of_difference + extra_variance * noise - covariance**2) / total,
+        )
+    return mixture.mean, mixture.variance
