@@ -3,6 +3,7 @@
 import difflib
 import functools
 import inspect
+import sys
 from collections.abc import Callable, Hashable, Iterable, Mapping, Sequence
 from datetime import timedelta
 from typing import (
@@ -187,6 +188,13 @@ class _Reduction(Protocol[P]):
     ) -> _BoundReduction[P, Plain, Detailed]: ...
 
 
-def reduction(method: Callable[Concatenate[Any, P], Any]) -> _Reduction[P]:
-    """As ``public``, and tell type checkers that ``ci`` decides what it returns."""
-    return cast(_Reduction[P], public(method))
+# Type checkers read the first branch alone. Jedi, which editors complete with, cannot follow its
+# ParamSpec. It cannot evaluate the condition either, and so also finds the keywords in the second.
+if sys.platform != "jedi":
+
+    def reduction(method: Callable[Concatenate[Any, P], Any]) -> _Reduction[P]:
+        """Act as ``public``, and tell type checkers that ``ci`` decides what the method returns."""
+        return cast(_Reduction[P], public(method))
+
+else:
+    reduction = public

@@ -15,6 +15,7 @@ from tailaccessor.engine.block import Estimates
 from tailaccessor.engine.requests.request import Request
 from tailaccessor.engine.requests.validation import check_groups
 from tailaccessor.engine.segments import Segments
+from tailaccessor.estimators.smoothing.neighbours import Positions
 from tailaccessor.numerics.arrays import Fields
 
 
@@ -41,11 +42,11 @@ class Batch:
             check_groups(request, segments)
         priors = [prior or steps.fit_prior(request, segments, in_task) for request in requests]
         estimates = steps.estimate(requests, segments, priors, in_task)
-        positions = lambda: positions_of(self.labels())
-        overlap = segments.overlap
-        alone = segments.is_one_sample
-        pairs = zip(requests, estimates, strict=True)
-        return [steps.postprocess(*pair, positions, overlap, alone) for pair in pairs]
+        whole = self._positions, segments.overlap, segments.is_one_sample
+        return [steps.postprocess(*pair, *whole) for pair in zip(requests, estimates, strict=True)]
+
+    def _positions(self) -> Positions:
+        return positions_of(self.labels())
 
 
 class Input(NamedTuple):

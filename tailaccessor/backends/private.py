@@ -161,11 +161,10 @@ def nested_resample(resampler: Any) -> NestedResample | None:
     selection = vars(resampler).get("_selection")
     # The frame that was grouped; a chosen column has lost the `on` column, but its keys have not.
     source = resampler._groupby._grouper.groupings[0].obj
-    times = (
-        source.index.get_level_values(bins.level or 0)
-        if bins.key is None
-        else pd.Index(source[bins.key])
-    )
+    if bins.key is None:
+        times = source.index.get_level_values(bins.level or 0)
+    else:
+        times = pd.Index(source[bins.key])
     return NestedResample(
         resampler._groupby, {"rule": bins.freq, **rule}, bins.key, times, selection
     )

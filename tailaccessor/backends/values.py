@@ -40,11 +40,8 @@ def is_reducible(dtype: Any) -> bool:
     """Whether values of this dtype have a mean here."""
     if isinstance(dtype, pd.CategoricalDtype):
         return False
-    return (
-        dtype.kind == "m"
-        or is_bool_dtype(dtype)
-        or (is_numeric_dtype(dtype) and not is_complex_dtype(dtype))
-    )
+    real = is_numeric_dtype(dtype) and not is_complex_dtype(dtype)
+    return dtype.kind == "m" or is_bool_dtype(dtype) or real
 
 
 def is_readable(series: Series) -> bool:
@@ -85,13 +82,8 @@ def read_column(series: Series) -> Column:
     if isinstance(dtype, np.dtype) and dtype.kind in "fiub":
         return Column(series.to_numpy(), False, series.name)
     if is_reducible(dtype) or (dtype == np.dtype(object) and are_numbers(series.dropna())):
-        return Column(
-            series.astype("Float64" if dtype.kind in "iub" else dtype).to_numpy(
-                "float64", na_value=np.nan
-            ),
-            False,
-            series.name,
-        )
+        floats = series.astype("Float64" if dtype.kind in "iub" else dtype)
+        return Column(floats.to_numpy("float64", na_value=np.nan), False, series.name)
     raise not_numbers(column_title(series.name), dtype, series.dropna())
 
 

@@ -62,12 +62,8 @@ def backtest(
     """
     last = np.searchsorted(stops, np.arange(len(values)), side="right") - 1
     usable = (last >= 0) & (table["status"] != "too_few").to_numpy()[last]
-    known = pd.DataFrame(
-        {
-            name: np.where(usable, as_floats(table[name])[last], np.nan)
-            for name in ("estimate", "lower", "upper")
-        }
-    )
+    fields = {name: as_floats(table[name])[last] for name in ("estimate", "lower", "upper")}
+    known = pd.DataFrame({name: np.where(usable, one, np.nan) for name, one in fields.items()})
     level = known["estimate"].to_numpy()
     beyond = (values.to_numpy() - level) * (1 if q >= 0.5 else -1)
     judged = ~np.isnan(beyond) & (level > ends[0]) & (level < ends[1])

@@ -36,13 +36,8 @@ def shape(fit: Estimator, sample: Sample, options: Options) -> Result:
 def scale(fit: Estimator, sample: Sample, options: Options) -> Result:
     """The GPD's scale, and scale - shape * threshold, which a true GPD keeps constant."""
     gpd = fit(sample, options).extended(PathPoint)
-    return replace(
-        gpd,
-        estimate=gpd.scale,
-        lower=gpd.scale_lower,
-        upper=gpd.scale_upper,
-        modified_scale=gpd.scale - gpd.xi * gpd.threshold,
-    )
+    result = replace(gpd, estimate=gpd.scale, lower=gpd.scale_lower, upper=gpd.scale_upper)
+    return replace(result, modified_scale=gpd.scale - gpd.xi * gpd.threshold)
 
 
 def mean_excess(fit: Estimator, sample: Sample, options: Options) -> Result:
@@ -74,8 +69,5 @@ def long_run_variance(mean: Estimator, sample: Sample, options: Options) -> Resu
     model = MeanModel.fit(tail_model, sample, options)
     influence = dependence.centre(model.influence(np.arange(len(sample)), sample.values))
     total = dependence.long_run_sum(influence, influence, dependence.choose_lag(sample, options))
-    return replace(
-        model.describe_tail().extended(PathPoint),
-        estimate=total / sample.n,
-        inflation=total / (influence**2).sum(axis=1),
-    )
+    result = model.describe_tail().extended(PathPoint)
+    return replace(result, estimate=total / sample.n, inflation=total / (influence**2).sum(axis=1))

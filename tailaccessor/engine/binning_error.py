@@ -42,10 +42,8 @@ def with_binning_error(
     lower = estimate - np.where(anywhere, below + down, np.hypot(stretch * below, down))
     upper = estimate + np.where(anywhere, above + up, np.hypot(stretch * above, up))
     # The errors of a positive figure add as factors, so that its limit stays positive.
-    factors = (
-        stretch * np.log(estimate / result.lower),
-        np.log1p(-np.minimum(down / estimate, _MOST_LOST)),
-    )
+    of_fit = stretch * np.log(estimate / result.lower)
+    factors = of_fit, np.log1p(-np.minimum(down / estimate, _MOST_LOST))
     lower = np.where(~anywhere & (result.lower > 0), estimate * np.exp(-np.hypot(*factors)), lower)
     lower = np.where(result.lower >= 0, np.maximum(lower, 0.0), lower)
     known = np.isfinite(estimate)
@@ -70,14 +68,10 @@ def _by_moving(
     binning_error = sample.columns[Role.BINNING_ERROR] * (
         _AT_A_POINT if reduction.is_pointwise else 1
     )
-    figures = [
-        figure(
-            np.where(
-                anywhere[:, None] & np.isfinite(edge), edge, sample.values + side * binning_error
-            )
-        )
-        for side, edge in ((-1, sample.columns[Role.LEFT]), (1, sample.columns[Role.RIGHT]))
-    ]
+    figures = []
+    for side, edge in ((-1, sample.columns[Role.LEFT]), (1, sample.columns[Role.RIGHT])):
+        to_edge = anywhere[:, None] & np.isfinite(edge)
+        figures.append(figure(np.where(to_edge, edge, sample.values + side * binning_error)))
     gaps = np.abs(np.sort(figures, axis=0) - figure(sample.values))
     down, up = np.where(np.isnan(gaps), 0.0, gaps)
     return down, up

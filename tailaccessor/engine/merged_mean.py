@@ -70,9 +70,8 @@ class SerialProbe:
     def read(self, values: Floats) -> LaggedProducts:
         """The products of the influence values and of each tail's exceedance marks."""
         floor, cap = self.options.floor, self.options.cap
-        group = np.clip(self.options.as_meant(values), -np.inf if floor is None else floor, cap)[
-            None, :
-        ]
+        floor = -np.inf if floor is None else floor
+        group = np.clip(self.options.as_meant(values), floor, cap)[None, :]
         influence = np.nan_to_num(self.model.influence(np.array([0]), group) - self.centre)
         series = np.vstack([influence, *(marker.centred(group) for marker in self.markers)])
         return LaggedProducts.of(series, self.max_lag)

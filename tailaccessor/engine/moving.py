@@ -18,12 +18,8 @@ def shares_fits(request: Request, segments: Segments) -> bool:
     """Whether the estimate is all that is wanted, and reads the body only by its sum and count."""
     options = request.options
     counted = options.rule.climbs or options.threshold is None
-    plain = (
-        options.cap is None
-        and options.floor is None
-        and options.skipna
-        and np.isnan(options.period)
-    )
+    unlimited = options.cap is None and options.floor is None
+    plain = unlimited and options.skipna and np.isnan(options.period)
     return bool(
         request.method.sharing is not None
         and counted

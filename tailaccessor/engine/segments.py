@@ -150,10 +150,8 @@ def _blocks(lengths: Ints, series: int, room: int) -> Iterator[Ints]:
 
 def _blocks_of_windows(lengths: Ints, series: int, reach: int) -> Iterator[Ints]:
     """Neighbours within one series. Each holds its tail and its absent values."""
-    held = (
-        np.cumsum(default_count(lengths) + 2 * reach + _BLOCK_VALUES // _BLOCK_GROUPS)
-        // _BLOCK_VALUES
-    )
+    each = default_count(lengths) + 2 * reach + _BLOCK_VALUES // _BLOCK_GROUPS
+    held = np.cumsum(each) // _BLOCK_VALUES
     blocks = np.split(np.arange(len(lengths)), np.flatnonzero(np.diff(held)) + 1)
     return (place * len(lengths) + block for place in range(series) for block in blocks)
 
@@ -172,9 +170,8 @@ def any_overlap(starts: Ints, stops: Ints) -> bool:
 def _runs(source: NDArray[Any], series: Ints, starts: Ints, width: int) -> NDArray[Any]:
     """``width`` entries from each start, copied as whole groups; junk past the source's end."""
     last = source.shape[1] - width
-    block: NDArray[Any] = sliding_window_view(source, width, axis=1)[
-        series, np.minimum(starts, last)
-    ]
+    windows = sliding_window_view(source, width, axis=1)
+    block: NDArray[Any] = windows[series, np.minimum(starts, last)]
     late = np.flatnonzero(starts > last)
     column = np.minimum(starts[late, None] + np.arange(width), source.shape[1] - 1)
     block[late] = source[series[late, None], column]

@@ -77,17 +77,11 @@ def plain_name(name: Hashable) -> Any:
 
 def write(content: Content) -> str:
     """Standard JSON, from which every number comes back exactly."""
-    columns = [
-        {"name": column.name, "durations": column.durations}
-        | {
-            SIDES[sign]: {
-                "means": _entries(side.means, _OF_MEANS),
-                "quantiles": _entries(side.quantiles, _OF_QUANTILES),
-            }
-            for sign, side in column.sides.items()
-        }
-        for column in content.columns
-    ]
+    columns = [{"name": one.name, "durations": one.durations} for one in content.columns]
+    for entry, column in zip(columns, content.columns, strict=True):
+        for sign, side in column.sides.items():
+            quantiles = _entries(side.quantiles, _OF_QUANTILES)
+            entry[SIDES[sign]] = {"means": _entries(side.means, _OF_MEANS), "quantiles": quantiles}
     stored = {"format": FORMAT, "version": VERSION, **content._asdict(), "columns": columns}
     return json.dumps(stored | {"checksum": _checksum(stored)}, allow_nan=False)
 

@@ -78,11 +78,8 @@ class Buckets:
         # Neighbours share an edge and a scale. Where layouts overlap, they may have none.
         touch = (left[:, :-1] == right[:, 1:]) & logarithmic[:, :-1] & logarithmic[:, 1:]
         slope = 2 * -np.diff(density) / (width[:, :-1] + width[:, 1:])
-        slope = np.pad(
-            np.where(touch & np.isfinite(slope), slope, np.nan),
-            ((0, 0), (1, 1)),
-            constant_values=np.nan,
-        )
+        slope = np.where(touch & np.isfinite(slope), slope, np.nan)
+        slope = np.pad(slope, ((0, 0), (1, 1)), constant_values=np.nan)
         sides = np.array([slope[:, 1:], slope[:, :-1]])
         mean = np.nansum(sides, axis=0) / np.maximum((sides == sides).sum(axis=0), 1)
         tilt: Floats = np.clip(np.nan_to_num(mean * width), -_STEEPEST, _STEEPEST)
@@ -130,11 +127,9 @@ class Buckets:
 
 
 def _groups(flat: Floats, lengths: Ints, padding: float) -> Floats:
-    return (
-        as_rows(flat * 1.0, lengths, padding)
-        if lengths.any()
-        else np.full((len(lengths), 1), padding * 1.0)
-    )
+    if not lengths.any():
+        return np.full((len(lengths), 1), padding * 1.0)
+    return as_rows(flat * 1.0, lengths, padding)
 
 
 def in_pieces(sample: Sample, options: Options) -> Sample:

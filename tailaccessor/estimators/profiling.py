@@ -149,9 +149,7 @@ class Fitted:
         for _ in range(_ROUNDS):
             if not groups.size:
                 break
-            point[groups] = climb(objective, groups, point[groups], self.low, self.high, gain=1e-6)[
-                0
-            ]
+            point[groups], _ = climb(objective, groups, point[groups], self.low, self.high, 1e-6)
             short = least[groups] - self.likelihood(groups, point[groups]).value
             multiplier[groups] *= np.exp(np.clip(_STIFFNESS * short / z[groups], -2, 2))
             groups = groups[np.abs(short) > _ON_THE_EDGE]

@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from tailaccessor.core.options import MIN_EXCESSES, Options
-from tailaccessor.numerics.arrays import Bools, Floats, Ints, as_rows, least_gap
+from tailaccessor.numerics.arrays import Bools, Floats, Ints, as_rows, from_the_right, least_gap
 from tailaccessor.samples.sample import Role, Sample
 from tailaccessor.samples.top import Top
 
@@ -69,9 +69,7 @@ class Grid(NamedTuple):
         opens = np.diff(values, axis=1, prepend=np.inf) != 0
         closes = np.diff(values, axis=1, append=-np.inf) != 0
         above = np.maximum.accumulate(np.where(opens, ends - copies, 0), axis=1) + 0.5
-        through = np.minimum.accumulate(np.where(closes, ends, ends.max())[:, ::-1], axis=1)[
-            :, ::-1
-        ]
+        through = from_the_right(np.minimum, np.where(closes, ends, ends.max()))
         middle = ends - (copies - 1) / 2
         log_rank = np.log(middle / above) - (copies**2.0 - 1) / (24 * middle**2)  # the mean of them
         moved = values + self.step[groups, None] * (
@@ -80,9 +78,7 @@ class Grid(NamedTuple):
         if cap is not None:
             moved = np.where(values < cap, np.minimum(moved, np.nextafter(cap, -np.inf)), values)
         if part.censored is not None:  # these stay, as far as the order allows
-            moved = np.fmax.accumulate(np.where(part.censored, values, moved)[:, ::-1], axis=1)[
-                :, ::-1
-            ]
+            moved = from_the_right(np.fmax, np.where(part.censored, values, moved))
         spread = top.values.copy()
         spread[groups] = moved
         return top.sharing_weights(groups).with_values(spread)

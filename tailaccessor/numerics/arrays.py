@@ -70,6 +70,16 @@ def product(left: Floats, right: Floats) -> Floats:
     return result.reshape(-1, columns)[:rows]
 
 
+def extent(rows: Floats) -> tuple[Floats, Floats]:
+    """Return the smallest and the largest entry of each row, skipping NaN."""
+    return np.fmin.reduce(rows, axis=1), np.fmax.reduce(rows, axis=1)
+
+
+def from_the_right(operation: np.ufunc, rows: NDArray[T]) -> NDArray[T]:
+    """Accumulate an operation along each row, from its last entry to its first."""
+    return operation.accumulate(rows[:, ::-1], axis=1)[:, ::-1]
+
+
 def least_gap(gaps: Floats) -> Floats:
     """The smallest positive entry of each row, or infinity if it has none."""
     return np.where(gaps > 0, gaps, np.inf).min(axis=1, initial=np.inf)

@@ -10,11 +10,7 @@ from tailaccessor.backends.pandas.results import as_floats
 from tailaccessor.backends.positions import level_along, positions_of
 from tailaccessor.plot import style
 from tailaccessor.plot.look import Look
-from tailaccessor.plot.means import (
-    label_positions,
-    positions,
-    row_names,
-)
+from tailaccessor.plot.means import label_positions, positions, row_names
 
 _MOST_PANELS = 12
 

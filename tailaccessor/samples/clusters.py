@@ -72,9 +72,8 @@ class Clusters:
         centre = self.by_group(self.sums(self.weights * effects)) / total
         effects = self.weights * (effects - centre[group])
         apart = self.by_group(self.sums((effects / (1 - self.weights / total[group])) ** 2))
-        squares = (self.sums(effects) / (1 - amounts / total[self.groups])) ** 2 / apart[
-            self.groups
-        ]
+        others = 1 - amounts / total[self.groups]
+        squares = (self.sums(effects) / others) ** 2 / apart[self.groups]
         ratio = self.by_group(squares)
         # Satterthwaite's: twice the squared sum over its variance.
         df = 2 * ratio**2 / np.abs(self.by_group(squares**2) - ratio**2 / self.count)

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from tailaccessor.numerics.arrays import Bools, Floats, Ints, at_column
+from tailaccessor.numerics.arrays import Bools, Floats, Ints, at_column, from_the_right
 from tailaccessor.samples.sample import default_count
 
 _FAR_HEAVIER = 10.0  # times the weights in the tail, so that missing such a row matters
@@ -33,9 +33,7 @@ def fewest_in_tail(copies: Ints, weights: Floats) -> Ints:
 
     before = np.cumsum(copies * weights, axis=1) - copies * weights
     outer = (copies > 0) & (before < _MOST_IN_TAIL * n[:, None])
-    lightest = np.minimum.accumulate(np.where(copies > 0, weights, np.inf)[:, ::-1], axis=1)[
-        :, ::-1
-    ]
+    lightest = from_the_right(np.minimum, np.where(copies > 0, weights, np.inf))
     mixing = np.where(outer, weights / lightest, 0.0).max(axis=1)
     heavy = np.minimum(typical * mixing, np.where(outer, weights, 0.0).max(axis=1))
     needed = (copies * (outer & (before < _HEAVY_ROWS * heavy[:, None]))).sum(axis=1)

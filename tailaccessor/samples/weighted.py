@@ -7,7 +7,7 @@ from typing import Any, Self
 
 import numpy as np
 
-from tailaccessor.numerics.arrays import Bools, Floats, Ints, as_rows, at_column
+from tailaccessor.numerics.arrays import Bools, Floats, Ints, as_rows, at_column, from_the_right
 from tailaccessor.samples import unequal_weights
 from tailaccessor.samples.sample import Columns, Moments, Replacement, Role, Sample
 from tailaccessor.samples.top import Top
@@ -266,7 +266,7 @@ class Weighted(Counted):
         masses = self.amounts / self.n[:, None]
         if self._handing_on is not None:
             hands_on, above, through = self._handing_on
-            boost = np.cumprod(np.where(hands_on, through / above, 1.0)[:, ::-1], axis=1)[:, ::-1]
+            boost = from_the_right(np.multiply, np.where(hands_on, through / above, 1.0))
             masses[:, : boost.shape[1]] *= boost * ~hands_on
         return masses
 
@@ -292,7 +292,7 @@ class Weighted(Counted):
             top = slice(hands_on.shape[1])
             moved = np.cumsum(change[:, top], axis=1) * hands_on
             by_others = moved * (1 / through - 1 / above)
-            later = np.cumsum(by_others[:, ::-1], axis=1)[:, ::-1] - by_others
+            later = from_the_right(np.add, by_others) - by_others
             change[:, top] += self.amounts[:, top] * (moved / through + later)
         per_copy = (
             change / np.maximum(self.entries.each, 1) if Role.COUNT in self.columns else change
@@ -384,11 +384,8 @@ def by_kind(sample: Sample, groups: Bools) -> Iterator[tuple[Bools, Sample]]:
         yield groups & uneven, sample.take(groups & uneven)
     if (even := groups & ~uneven).any():
         part = sample.take(even)
-        kept: Columns = {
-            role: one
-            for role, one in part.columns.items()
-            if role not in (Role.WEIGHT, Role.CENSORED)
-        }
+        dropped = Role.WEIGHT, Role.CENSORED
+        kept: Columns = {role: one for role, one in part.columns.items() if role not in dropped}
         plain = sample_of(part.values, part.lengths, kept)
         plain.mean_weight, plain.uncapped = part.mean_weight, part.uncapped
         yield even, plain

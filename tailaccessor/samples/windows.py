@@ -11,7 +11,7 @@ from typing import Any, Self, cast
 import numpy as np
 from numpy.typing import NDArray
 
-from tailaccessor.numerics.arrays import Bools, Floats, Ints, T, padded_runs
+from tailaccessor.numerics.arrays import Bools, Floats, Ints, T, from_the_right, padded_runs
 from tailaccessor.samples.sample import Moments, Sample
 from tailaccessor.samples.top import Top
 
@@ -42,7 +42,7 @@ class _Spans:
         def outward(terms: Floats) -> Floats:
             sums = np.zeros((len(terms), terms.shape[1] + 1))
             np.cumsum(np.where(outer, 0.0, terms), axis=1, out=sums[:, 1:])
-            sums[:, :-1] -= np.cumsum(np.where(outer, terms, 0.0)[:, ::-1], axis=1)[:, ::-1]
+            sums[:, :-1] -= from_the_right(np.add, np.where(outer, terms, 0.0))
             return sums
 
         return outward(deviations), outward(deviations * deviations)
@@ -199,10 +199,8 @@ class Windows(Sample):
     @cached_property
     def mirrored(self) -> "Windows":
         counts, column = self.spans.counts[:, None], np.arange(self.spans.ordered.shape[1])
-        back = (
-            np.arange(len(counts))[:, None],
-            np.where(column < counts, counts - 1 - column, column),
-        )
+        reversed_columns = np.where(column < counts, counts - 1 - column, column)
+        back = np.arange(len(counts))[:, None], reversed_columns
         spans = replace(
             self.spans, ordered=-self.spans.ordered[back], origins=self.spans.origins[back]
         )

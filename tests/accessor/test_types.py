@@ -1,6 +1,7 @@
 import inspect
 import re
 
+import jedi
 import pytest
 
 from tailaccessor import HeavyTailAccessor
@@ -39,3 +40,11 @@ def test_mypy_rejects_a_misspelt_option(monkeypatch, tmp_path):
 def test_the_overloads_know_every_option(name):
     options = set(inspect.signature(getattr(HeavyTailAccessor, name)).parameters)
     assert options - {"self", "ci"} <= set(_Options.__annotations__)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("name", ["mean", "describe"])
+def test_an_editor_completes_the_keywords(name):
+    code = f"from tailaccessor import heavytail\nheavytail([1.0]).{name}(thr"
+    completions = jedi.Script(code, project=jedi.Project(ROOT)).complete()
+    assert [one.name for one in completions] == ["threshold="]

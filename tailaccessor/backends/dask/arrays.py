@@ -83,11 +83,8 @@ class ChunkedBatch(Batch):
         firsts, pieces = np.flatnonzero(np.diff(chunk_of, prepend=-1)).tolist(), []
         for first, last in zip(firsts, [*firsts[1:], len(starts)], strict=False):
             low, high = int(starts[first]), int(stops[first:last].max())
-            others = (
-                {}
-                if request.prior_source is PriorSource.WARM_UP
-                else _other_chunks(array, high - low)
-            )
+            warms_up = request.prior_source is PriorSource.WARM_UP
+            others = {} if warms_up else _other_chunks(array, high - low)
             read = _ChunkReader(
                 _part(self.segments, slice(first, last), slice(low, high)), self.roles
             )

@@ -53,11 +53,9 @@ class WithAuxiliary:
         if self.series is None:
             return cast(Backend, backend)
         values = backend.data.iloc[:, 0].rename(self.series[0])
-        return (
-            SeriesBackend(values, backend.auxiliary)
-            if isinstance(backend, FrameBackend)
-            else replace(backend, data=values)
-        )
+        if isinstance(backend, FrameBackend):
+            return SeriesBackend(values, backend.auxiliary)
+        return cast(Backend, replace(backend, data=values))
 
 
 Step: TypeAlias = Paired | WithAuxiliary | None

@@ -1,5 +1,6 @@
 """The resample of a dask Series or DataFrame."""
 
+from itertools import pairwise
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -31,31 +32,22 @@ class BinsBackend(LazyRowsBackend):
         # Bin edges[j] holds the start of partition j.
         sizes = task.sizes(divisions)
         edges = np.repeat(np.arange(len(sizes)), sizes)
-        pieces = [
-            delayed(task.split, nout=3)(part, int(low), int(high))
-            for part, low, high in zip(self.data.to_delayed(), edges, edges[1:], strict=False)
-        ]
+        split, ends = delayed(task.split, nout=3), list(pairwise(edges.tolist()))
+        pieces = [split(part, *own) for part, own in zip(self.data.to_delayed(), ends, strict=True)]
+        spans = list(zip(pieces, ends, strict=True))
         # pandas may begin or end with bins that no time can fall in.
         empty = delayed(_Bins)
         parts = [empty(self.meta, sizes[: edges[0]], 0)]
         for edge in np.unique(edges):
-            rows = [
-                piece[2]
-                for piece, low, high in zip(pieces, edges, edges[1:], strict=False)
-                if low < high == edge
-            ]
-            rows += [piece[0] for piece, low in zip(pieces, edges, strict=False) if low == edge]
+            rows = [piece[2] for piece, (low, high) in spans if low < high == edge]
+            rows += [piece[0] for piece, (low, _) in spans if low == edge]
             parts.append(gather(task.join, rows, int(edge)))
-            parts += [
-                piece[1]
-                for piece, low, high in zip(pieces, edges, edges[1:], strict=False)
-                if edge == low and high > low + 1
-            ]
+            parts += [piece[1] for piece, (low, high) in spans if edge == low < high - 1]
         parts.append(empty(self.meta, sizes[edges[-1] + 1 :], int(edges[-1]) + 1))
         work = Work(request, task.read)
         meta = task.finish([work(_Bins(self.meta, np.zeros(0, np.int64), 0))])
-        ends = None if request.levels else tuple(task.labels[[0, -1]])
-        return Plan(parts, work, task.finish, meta, ends)
+        known = None if request.levels else tuple(task.labels[[0, -1]])
+        return Plan(parts, work, task.finish, meta, known)
 
 
 class _Bins(NamedTuple):
@@ -97,20 +89,14 @@ class _BinTask:
 
     def split(self, part: Any, low: int, high: int) -> tuple[Any, Any, Any]:
         """The rows of bin ``low``, the bins between, and the rows of bin ``high``."""
-        part = (
-            part
-            if part.index.is_monotonic_increasing
-            else part[part.index.notna()].sort_index(kind="stable")
-        )
+        if not part.index.is_monotonic_increasing:
+            part = part[part.index.notna()].sort_index(kind="stable")
         sizes = self.sizes(part.index)
         sizes = np.pad(sizes, (0, max(high + 1 - len(sizes), 0)))
         head, inner = sizes[low], sizes[low + 1 : high]
         foot = head + inner.sum()
-        return (
-            part.iloc[:head].copy(),
-            _Bins(part.iloc[head:foot], inner, low + 1),
-            part.iloc[foot:].copy(),
-        )
+        between = _Bins(part.iloc[head:foot], inner, low + 1)
+        return part.iloc[:head].copy(), between, part.iloc[foot:].copy()
 
     def join(self, parts: list[Any], number: int) -> Any:
         """One bin that spans partitions."""

@@ -44,10 +44,7 @@ class LazyGroupsBackend(LazyRowsBackend):
             source = source[chosen] if unique else source.map_partitions(_select, chosen)
         super().__init__(source, columns, private.dask_grouped_frame(grouped))
         self.keys = [_key_series(grouped.obj, key, own) for key in keys]
-        self.options = {
-            "observed": grouped.observed is not False,
-            "dropna": grouped.dropna is not False,
-        }
+        self.options = {key: getattr(grouped, key) is not False for key in ("observed", "dropna")}
 
     def plan(self, request: Request) -> Plan:
         names = [private.dask_meta(key).name for key in self.keys]
@@ -129,11 +126,10 @@ class _GroupTask:
     def read(self, part: pd.DataFrame, request: Request, observed: bool = True) -> Input:
         """Read one partition's groups."""
         part = part.sort_values(_POSITION)
-        data = (
-            part["values"].rename(self.meta.name)
-            if self.meta.ndim == 1
-            else part.iloc[:, : self.meta.shape[1]].set_axis(self.meta.columns, axis=1)
-        )
+        if self.meta.ndim == 1:
+            data: Any = part["values"].rename(self.meta.name)
+        else:
+            data = part.iloc[:, : self.meta.shape[1]].set_axis(self.meta.columns, axis=1)
         keys = [
             pd.Index(part[key], name=name) for key, name in zip(self.keys, self.names, strict=True)
         ]

@@ -78,9 +78,8 @@ class WholeBackend(LazyBackend):
 
     def _columns(self, request: Request) -> list[Any]:
         """By position where names repeat; by name, dask reads no other column."""
-        places = results.columns_of(self.meta.set_axis(range(self.meta.shape[1]), axis=1), request)[
-            1
-        ]
+        numbered = self.meta.set_axis(range(self.meta.shape[1]), axis=1)
+        places = results.columns_of(numbered, request)[1]
         assert places is not None
         if self.meta.columns.is_unique:
             return [self.data[name] for name in self.meta.columns[places]]

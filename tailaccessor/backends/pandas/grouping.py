@@ -103,9 +103,8 @@ def _of_nested_resample(nested: private.NestedResample) -> Grouping:
     group = np.where(times.isna(), -1, label_of_code[outer.codes])
     order = time_order(as_times(times))
     starts, stops, order = stretches_of_codes(group, np.arange(len(outer.labels)), order)
-    rows = (np.arange(len(group)) if order is None else order)[
-        len(group) - (stops - starts).sum() :
-    ]
+    ungrouped = len(group) - (stops - starts).sum()  # these rows sort first
+    rows = (np.arange(len(group)) if order is None else order)[ungrouped:]
     marks = pd.Series(np.zeros(len(rows), np.int8), index=times[rows])
     if not len(rows):
         labels = pd.MultiIndex.from_arrays([*levels_of(outer.labels[:0]), times[:0]])

@@ -68,12 +68,11 @@ class GroupsBackend(BatchBackend):
         stretches = grouping.stretches(request.reads_order)
         bins = time_bins(grouping.labels, request)
         auxiliary = {**self.auxiliary, **time_column(request, grouping.times, self.data.index)}
-        segments = (
-            Segments(
-                one.values[None, :], *stretches, {**auxiliary, **one.edges}, (one.subject,), bins
-            )
-            for one in columns
-        )
+        batches = []
+        for one in columns:
+            own = {**auxiliary, **one.edges}, (one.subject,), bins
+            segments = Segments(one.values[None, :], *stretches, *own)
+            batches.append(Batch(segments, lambda: grouping.labels))
 
         def label(tables: list[Fields]) -> Table:
             shown = []
@@ -87,7 +86,7 @@ class GroupsBackend(BatchBackend):
             )
             return result if request.shows_fields else private.in_class_of(self.data, result)
 
-        return Input([Batch(one, lambda: grouping.labels) for one in segments], label)
+        return Input(batches, label)
 
     def _as_asked(self, result: Table) -> Table:
         return result if self.as_index else _keys_as_columns(result)

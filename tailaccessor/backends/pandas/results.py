@@ -125,11 +125,8 @@ def label_rows(
     if columns is None:
         return pd.DataFrame(results[0], index=index)
     fields = pd.Index(request.fields) if request.shows_fields else None
-    return side_by_side(
-        [values for result in results for values in result.values()],
-        index,
-        with_level(columns, fields),
-    )
+    arrays = [values for result in results for values in result.values()]
+    return side_by_side(arrays, index, with_level(columns, fields))
 
 
 def join_parts(table: pd.DataFrame, request: Request, name: Hashable) -> Table:

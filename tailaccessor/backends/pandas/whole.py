@@ -140,11 +140,7 @@ def label_series(fields: Fields, request: Request, column: Column) -> Any:
     shown = results.present_column(fields, request, column)
     levels, name = results.level_index(request), column.name
     if levels is not None:
-        return (
-            pd.DataFrame(shown, levels)
-            if request.shows_fields
-            else pd.Series(shown["estimate"], levels, name=name)
-        )
+        return results.label_rows([shown], replace(request, levels=None), levels, None, name)
     scalars = {key: _scalar(values[0]) for key, values in shown.items()}
     return (
         pd.Series(scalars, dtype=object, name=name) if request.shows_fields else scalars["estimate"]
@@ -194,11 +190,9 @@ class FrameBackend(BatchBackend):
     def select(cls, data: pd.DataFrame, columns: Any) -> Backend:
         """The backend of the chosen column or columns."""
         chosen = results.choose_columns(data, columns)
-        return (
-            SeriesBackend(chosen, frame=data)
-            if isinstance(chosen, pd.Series)
-            else cls(chosen, data)
-        )
+        if isinstance(chosen, pd.Series):
+            return SeriesBackend(chosen, frame=data)
+        return cls(chosen, data)
 
     def __post_init__(self) -> None:
         self.in_time_order = time_index(self.data.index) is not None

@@ -90,11 +90,7 @@ class WindowsBackend(BatchBackend):
         own = data.columns if data.ndim == 2 else [data.name]
         labels = result.columns
         depth = native.columns.nlevels
-        kept = (
-            labels
-            if labels.nlevels == depth
-            else labels.droplevel(list(range(depth, labels.nlevels)))
-        )
+        kept = labels.droplevel(list(range(depth, labels.nlevels)))
         for name in native.columns.unique():
             if name not in own:
                 label = (*(name if depth > 1 else [name]), *[""] * (labels.nlevels - depth))

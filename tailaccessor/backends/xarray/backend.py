@@ -175,11 +175,10 @@ class XarrayBackend(BatchBackend):
         if ROWS in fields and self.clusters is not None:
             rows, clusters = fields[ROWS], self.clusters
             meta = np.empty((0,) * rows.ndim, object)
-            fields[ROWS] = (
-                rows.map_blocks(with_labels, clusters, meta=meta)
-                if lazy
-                else with_labels(rows, clusters)
-            )
+            if lazy:
+                fields[ROWS] = rows.map_blocks(with_labels, clusters, meta=meta)
+            else:
+                fields[ROWS] = with_labels(rows, clusters)
         any_unit = (
             subject.durations and results.HOLDS_ANY_UNIT and not lazy and "estimate" in fields
         )
@@ -308,16 +307,13 @@ class XarrayBackend(BatchBackend):
             raise ValueError(f"Lags run along one dimension: name one of {array.dims} with dim=.")
         kept = {dim: array.sizes[dim] for dim in array.dims if dim not in self.cut.dims}
         rows = array.transpose(*kept, ...).values.reshape(math.prod(kept.values()), -1)
-        columns_of_times = {
+        columns = {
             role: one.reshape(rows.shape) for role, one in self._auxiliary_arrays(*kept).items()
         }
-        tables = [
-            table_of_series(
-                self._as_series(array, row),
-                {role: one[place] for role, one in columns_of_times.items()},
-            )
-            for place, row in enumerate(rows)
-        ]
+        tables = []
+        for place, row in enumerate(rows):
+            own = {role: one[place] for role, one in columns.items()}
+            tables.append(table_of_series(self._as_series(array, row), own))
         return results.stack_tables(tables, kept, self.cut, in_data_units)
 
     def pick(self, positions: Any) -> Any:
@@ -358,9 +354,6 @@ def _times_of(data: Any, dim: Hashable) -> "Labels | None":
     """Those of the dimension's index or, if it has none, of its only coordinate of dates."""
     if dim in data.indexes:
         return time_index(data.indexes[dim])
-    dated = [
-        one
-        for one in data.coords.values()
-        if one.dims == (dim,) and one.dtype.kind == "M" and one.chunks is None
-    ]
+    along = (one for one in data.coords.values() if one.dims == (dim,))
+    dated = [one for one in along if one.dtype.kind == "M" and one.chunks is None]
     return pd.DatetimeIndex(dated[0].values) if len(dated) == 1 else None

@@ -117,11 +117,8 @@ def _of_groupby(grouped: Any, dim: Any) -> Cut:
     for one in groupers:
         if one.name in data.dims and one.name not in data.coords:
             continue  # a dimension without labels gets none
-        labels = xr.DataArray(
-            np.zeros(len(one.labels)),
-            {one.name: one.labels.rename(one.name) if one.labels.nlevels == 1 else one.labels},
-            [one.name],
-        )
+        index = one.labels.rename(one.name) if one.labels.nlevels == 1 else one.labels
+        labels = xr.DataArray(np.zeros(len(index)), {one.name: index}, [one.name])
         labels[one.name].attrs.update(one.attrs)
         coords = coords.assign_coords(labels.coords)
     if len(sizes) > 1 and all(name in data.dims and name not in data.coords for name in sizes):

@@ -170,10 +170,8 @@ def label_dataset(
             variables[name].attrs = _attrs(array.attrs, "estimate", request) if keep_attrs else {}
         elif not set(array.dims) & set(cut.dims):  # carried along, as xarray does
             sizes = cut.new_sizes if cut.grouped else cut.spread
-            sizes = {
-                **{dim: size for dim, size in sizes.items() if dim not in array.dims},
-                **array.sizes,
-            }
+            sizes = {dim: size for dim, size in sizes.items() if dim not in array.dims}
+            sizes |= array.sizes
             variables[name] = array.variable.set_dims(sizes).copy(deep=False)
             variables[name].attrs = dict(array.attrs) if keep_attrs else {}
     return outline.assign(variables)
@@ -198,16 +196,10 @@ def along_statistic(results: Mapping[str, Any]) -> Any:
     parts = list(results.values())
     if isinstance(parts[0], xr.Dataset):  # a field that one method lacks is NaN
         names = {name: part[name] for part in parts for name in part.data_vars}
-        parts = [
-            part.assign(
-                {
-                    name: xr.full_like(like, np.nan, float)
-                    for name, like in names.items()
-                    if name not in part
-                }
-            )
-            for part in parts
-        ]
+        for place, part in enumerate(parts):
+            lacking = (name for name in names if name not in part)
+            blanks = {name: xr.full_like(names[name], np.nan, float) for name in lacking}
+            parts[place] = part.assign(blanks)
     labels = pd.Index(list(results), name="statistic", dtype=object)
     if len({tuple(one.dtype.kind == "m" for one in _arrays(part)) for part in parts}) > 1:
         raise TypeError("Durations and numbers cannot share an array: compute them separately.")
@@ -215,11 +207,9 @@ def along_statistic(results: Mapping[str, Any]) -> Any:
 
 
 def _arrays(result: Any) -> list[xr.DataArray]:
-    return (
-        [result[name] for name in sorted(result, key=str)]
-        if isinstance(result, xr.Dataset)
-        else [result]
-    )
+    if isinstance(result, xr.Dataset):
+        return [result[name] for name in sorted(result, key=str)]
+    return [result]
 
 
 def _shared_attrs(attrs: Sequence[dict[Hashable, Any]], context: Any = None) -> dict[Hashable, Any]:

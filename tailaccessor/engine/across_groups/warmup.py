@@ -70,9 +70,8 @@ class WarmUpFitter:
         """Keep the earliest bins of each series."""
         merged: dict[Any, list[_Bin]] = {}
         for key, bins in (pair for summary in summaries for pair in summary.items()):
-            merged[key] = sorted([*merged.get(key, ()), *bins], key=lambda one: one.position)[
-                : self.length
-            ]
+            in_order = sorted([*merged.get(key, ()), *bins], key=lambda one: one.position)
+            merged[key] = in_order[: self.length]
         return merged
 
     def update(self, stage: int, total: BySign, priors: Any) -> BySign:

@@ -15,7 +15,7 @@ from tailaccessor.estimators import periods
 from tailaccessor.estimators.empirical import sample_quantile
 from tailaccessor.estimators.gev.model import has_false_zeros
 from tailaccessor.estimators.gpd.trends import FEWEST_FOR_TREND
-from tailaccessor.numerics.arrays import Fields, Ints
+from tailaccessor.numerics.arrays import Fields, Ints, extent
 from tailaccessor.samples.sample import Role, Sample
 
 _NEARLY_ALL = 0.9
@@ -123,7 +123,7 @@ def _about_the_trend(
         if of_tail and options.on:
             yield from _about_the_number_of_rows(sample)
         return
-    low, high = (end.reduce(sample.columns[Role.X], axis=1) for end in (np.fmin, np.fmax))
+    low, high = extent(sample.columns[Role.X])
     far = (np.maximum(low - options.at, options.at - high) > _FARTHEST * (high - low)) & (count > 0)
     if far.any():
         yield (
@@ -139,7 +139,7 @@ def _about_the_trend(
 
 def _about_the_number_of_rows(sample: Sample) -> Iterator[str]:
     years = sample.columns[Role.X]
-    low, high = (end.reduce(years, axis=1) for end in (np.fmin, np.fmax))
+    low, high = extent(years)
     middle = np.nansum(years, axis=1) / sample.lengths
     # Evenly spread rows have their mean in the middle, with a standard error of 0.29/sqrt(n).
     lopsided = np.abs((middle - low) / (high - low) - 0.5) > 0.02 + 1 / np.sqrt(sample.lengths)

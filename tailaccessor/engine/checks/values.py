@@ -32,11 +32,8 @@ def about_codes(sample: Sample, options: Options) -> Iterator[str]:
         groups = (np.abs(extreme / code - 1) < _SINGLE_PRECISION) & (sign * code > 0)
         if not groups.any():
             continue
-        groups &= (
-            (extreme != options.cap)
-            & (extreme != options.floor)
-            & (not options.censored or sign < 0)
-        )
+        groups &= (extreme != options.cap) & (extreme != options.floor)
+        groups &= not options.censored or sign < 0
         if not groups.any():
             continue
         part, code = sample.take(groups), code[groups]

@@ -57,10 +57,8 @@ class Gap(NamedTuple):
             down, up = (
                 (shrink * down, endless) if alternative == "greater" else (endless, shrink * up)
             )
-        return (
-            np.where(np.isinf(down), -np.inf, self.estimate - down),
-            np.where(np.isinf(up), np.inf, self.estimate + up),
-        )
+        lower = np.where(np.isinf(down), -np.inf, self.estimate - down)
+        return lower, np.where(np.isinf(up), np.inf, self.estimate + up)
 
 
 class Contrast(NamedTuple):
@@ -176,8 +174,4 @@ def _gap(arm: Result, baseline: Result) -> Gap:
     down = np.hypot(arm.estimate - arm.lower, baseline.upper - baseline.estimate)
     up = np.hypot(arm.upper - arm.estimate, baseline.estimate - baseline.lower)
     unknown = np.isnan(arm.lower) | np.isnan(baseline.lower)
-    return Gap(
-        arm.estimate - baseline.estimate,
-        np.where(unknown, np.nan, down),
-        np.where(unknown, np.nan, up),
-    )
+    return Gap(arm.estimate - baseline.estimate, *np.where(unknown, np.nan, [down, up]))

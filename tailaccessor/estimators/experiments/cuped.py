@@ -113,10 +113,8 @@ def predictors(pair: Sequence[Rows], modelled: bool, fraction: float | None = No
         order = np.argsort(size)
         counted = np.cumsum((copies[known] * (size > 0))[order])
         median = size[order[np.searchsorted(counted, counted[-1] / 2)]]
-        functions = [
-            replaced_alone(x, copies[known], fraction),
-            np.sign(x) * np.log1p(size / median),
-        ]
+        logarithm = np.sign(x) * np.log1p(size / median)
+        functions = [replaced_alone(x, copies[known], fraction), logarithm]
     table = np.zeros((len(functions) + 1, len(known)))
     table[-1] = known
     for place, function in enumerate(functions if known.any() else []):

@@ -144,16 +144,8 @@ def replace_excesses(
         for place, columns in enumerate((in_arm, ~in_arm)):
             moments[place] = moments[place].merge(ends[place].with_values(values[:, columns]))
     status = first_that_holds((no_mean, Status.INFINITE), (~heavy, Status.LIGHT))
-    return ReplacedArms(
-        moments[0],
-        moments[1],
-        slope_variance,
-        shortage,
-        by_excesses,
-        status,
-        replacements,
-        at_stake,
-    )
+    of_errors = slope_variance, shortage, by_excesses
+    return ReplacedArms(moments[0], moments[1], *of_errors, status, replacements, at_stake)
 
 
 def replaced_alone(values: Floats, copies: Ints, fraction: float | None = None) -> Floats:

@@ -40,11 +40,9 @@ class TailQuantiles:
             own, places = top.take(slice(group, group + 1)), np.r_[ranks, count]
             amounts = squares = places * 1.0
             if own.weights is not None:
+                running = (np.r_[0, np.cumsum(own.amounts(power))] for power in (1, 2))
                 amounts, squares = (
-                    np.interp(
-                        places, np.r_[0, own.ends[0]], np.r_[0, np.cumsum(own.amounts(power))]
-                    )
-                    for power in (1, 2)
+                    np.interp(places, np.r_[0, own.ends[0]], one) for one in running
                 )
             entries = ranks if own.copies is None else np.searchsorted(own.ends[0], ranks, "right")
             values = own.values[0].take(entries, mode="clip") if count else np.zeros(1)

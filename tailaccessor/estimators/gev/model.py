@@ -1,7 +1,7 @@
 """The GEV of each group: its fit, whether that can be believed, and its plausible levels."""
 
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, partial
 
 import numpy as np
 import scipy
@@ -17,7 +17,7 @@ from tailaccessor.estimators.gev.likelihood import LOCATION, PRECISION, SHAPE, S
 from tailaccessor.estimators.gpd.distribution import LEAST_REGULAR, box_cox
 from tailaccessor.estimators.gpd.model import LEVEL_IF_PLACED
 from tailaccessor.estimators.profiling import Fitted
-from tailaccessor.numerics.arrays import Bools, Floats, Ints, least_gap
+from tailaccessor.numerics.arrays import Bools, Floats, Ints, extent, least_gap
 from tailaccessor.numerics.newton import Quantity, newton_step
 from tailaccessor.samples.sample import Sample
 
@@ -70,11 +70,8 @@ class Gev:
         coarse = (gaps == 0).any(axis=1) & (reduced_step > _COARSE)
         if not coarse.any():
             return self.residuals
-        first, last = (
-            scipy.stats.rankdata(np.nan_to_num(values, nan=np.inf), how, axis=1)
-            for how in ("min", "max")
-        )
-        own = scipy.stats.rankdata(np.nan_to_num(values, nan=np.inf), "ordinal", axis=1)
+        ranks = partial(scipy.stats.rankdata, np.nan_to_num(values, nan=np.inf), axis=1)
+        first, last, own = ranks("min"), ranks("max"), ranks("ordinal")
         shift = ((own - first + 0.5) / (last - first + 1) - 0.5) * (reduced_step * coarse)[:, None]
         slope = self.likelihood.hazard(self.fitted.groups, point).by_reduced
         unrounded: Floats = self.residuals + shift * slope
@@ -233,10 +230,7 @@ def _start(values: Floats, n: Ints, shape: Floats) -> Floats:
     """The standardisation's own location and scale, widened until no value is far out."""
     centre = box_cox(shape, np.array(0.75))
     precision = box_cox(shape, np.array(0.75 + _GAP)) - box_cox(shape, np.array(0.75 - _GAP))
-    ends = (
-        (np.array(-2.5), np.fmin.reduce(values, axis=1)),
-        (np.log(n) + 3, np.fmax.reduce(values, axis=1)),
-    )
+    ends = list(zip((np.array(-2.5), np.log(n) + 3), extent(values), strict=True))
     for variate, value in ends:
         room = (box_cox(shape, variate) - centre) / value
         precision = np.where(room > 0, np.minimum(precision, room), precision)

@@ -5,7 +5,7 @@ import scipy
 
 from tailaccessor.estimators.gpd.excesses import Excesses
 from tailaccessor.estimators.gpd.likelihood import Fit
-from tailaccessor.numerics.arrays import Floats, at_column
+from tailaccessor.numerics.arrays import Floats, at_column, from_the_right
 from tailaccessor.samples.repeats import once_per_run
 
 # Upper-tail points of Anderson-Darling's A^2 when shape and scale are both estimated,
@@ -75,10 +75,8 @@ def kolmogorov_smirnov(excesses: Excesses, fit: Fit, given_shape: bool = False) 
     """The p-value as the thesis takes it, as if the parameters were known, allowing for ties."""
     log_survival, k = _log_survival(excesses, fit), excesses.observed[:, None]
     weights = excesses.exact_weights
-    gap = (
-        np.abs(np.exp(log_survival) - (np.cumsum(weights, axis=1) - weights / 2) / k)
-        + weights / 2 / k
-    )
+    empirical = (np.cumsum(weights, axis=1) - weights / 2) / k
+    gap = np.abs(np.exp(log_survival) - empirical) + weights / 2 / k
     distance = np.where(weights > 0, gap, 0.0).max(axis=1)
     root = np.sqrt(excesses.observed / tie_factor(excesses, fit))
     # Stephens' (1970) correction of the limiting distribution for small k.
@@ -104,7 +102,7 @@ def _log_survival(excesses: Excesses, fit: Fit) -> Floats:
         at_risk = np.cumsum(excesses.weighed(np.ones_like(excesses.y)), axis=1)
         left = at_risk / np.cumsum(excesses.exact_weights, axis=1)
         steps = -np.diff(log_survival, append=0.0) * np.where(np.isfinite(left), left, 0.0)
-        return np.where(observed, np.cumsum(steps[:, ::-1], axis=1)[:, ::-1], 0.0)
+        return np.where(observed, from_the_right(np.add, steps), 0.0)
     at_cap = np.where(excesses.censored > 0, np.exp(log_survival[:, 0]), 0.0)[:, None]
     return np.where(observed, np.log((np.exp(log_survival) - at_cap) / (1 - at_cap)), 0.0)
 

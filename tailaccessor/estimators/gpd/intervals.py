@@ -183,10 +183,8 @@ def influence_on_fit(tail: Tail, shape: Floats, reduced: Floats) -> tuple[Floats
     for_shape, for_scale = distribution.scores(shape, reduced)
     if tail.shared is not None:
         return 0 * for_shape, (1 + 2 * shape) * for_scale
-    return (
-        (1 + shape) * ((1 + shape) * for_shape - for_scale),
-        (1 + shape) * (2 * for_scale - for_shape),
-    )
+    on_shape = (1 + shape) * ((1 + shape) * for_shape - for_scale)
+    return on_shape, (1 + shape) * (2 * for_scale - for_shape)
 
 
 def design_effect(

@@ -218,7 +218,5 @@ def standard_errors(excesses: Excesses, fit: Fit) -> tuple[Floats, Floats]:
     ) ** 2 * var_t + fit.shape**2 / excesses.observed
     var_log_scale = (curve.slope / curve.scale) ** 2 * var_t + 1 / excesses.observed
     regular = fit.shape > -1
-    return (
-        np.where(regular, np.sqrt(var_shape), np.nan),
-        np.where(regular, np.sqrt(var_log_scale), np.nan),
-    )
+    shape_se, log_scale_se = np.where(regular, np.sqrt([var_shape, var_log_scale]), np.nan)
+    return shape_se, log_scale_se

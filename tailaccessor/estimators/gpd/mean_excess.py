@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import TypeAlias
 
 import numpy as np
@@ -60,11 +61,8 @@ class TailMean:
         if self.limit is None:
             by_shape, by_scale = self.excess / (1 - np.minimum(self.shape, max_shape)), self.excess
         else:
-            by_shape, by_scale = distribution.gradient(
-                lambda shape, scale: distribution.mean_excess(shape, scale, self.limit),
-                self.shape,
-                self.scale,
-            )
+            limited = partial(distribution.mean_excess, limit=self.limit)
+            by_shape, by_scale = distribution.gradient(limited, self.shape, self.scale)
         return np.where(self.count > 0, by_shape, 0.0), np.where(self.count > 0, by_scale, 0.0)
 
     def excess_variance(self, max_shape: float = np.inf) -> Floats:

@@ -107,11 +107,8 @@ def _has_own_threshold(sample: Sample, options: Options, sign: int) -> Bools:
     if sign < 0 or Role.THRESHOLD not in sample.columns:
         return np.zeros(len(sample), dtype=bool)
     beyond = sample.count_beyond(sample.columns[Role.THRESHOLD][:, 0])
-    return (
-        (2 * beyond < sample.n)
-        | (options.tail == "upper")
-        | ((options.tail == "auto") & (sample.ranked(0, -1) <= 0))
-    )
+    upper_only = (options.tail == "auto") & (sample.ranked(0, -1) <= 0) | (options.tail == "upper")
+    return (2 * beyond < sample.n) | upper_only
 
 
 def fit_top(

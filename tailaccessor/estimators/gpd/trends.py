@@ -172,12 +172,8 @@ def fit_trend(sample: Sample, options: Options) -> TailTrend:
     start = np.column_stack([flat, flat, np.maximum(tail.shape, 0.0)])
     scale, scale_gain = _with_and_without_slope(excesses, start, [LEAST_REGULAR], [np.inf])
     start = np.column_stack([np.log(tail.count / sample.n) + flat, flat])
-    rate, rate_gain = _with_and_without_slope(
-        RateLikelihood(exceeds, covariate.values, present, _exposure(sample, options)),
-        start,
-        [],
-        [],
-    )
+    counts = RateLikelihood(exceeds, covariate.values, present, _exposure(sample, options))
+    rate, rate_gain = _with_and_without_slope(counts, start, [], [])
     status = _status(excesses, scale, tail)
     return TailTrend(tail, covariate, unit, scale, rate, scale_gain, rate_gain, status)
 

@@ -80,12 +80,8 @@ class PowerTail:
 
     def describe(self) -> Result:
         """The fields that every result shares."""
-        return Result(
-            xi=np.where(self.usable, self.law.shape, np.nan),
-            threshold=self.excesses.threshold,
-            n_tail=self.excesses.count,
-            status=self.status,
-        )
+        xi, data = np.where(self.usable, self.law.shape, np.nan), self.excesses
+        return Result(xi=xi, threshold=data.threshold, n_tail=data.count, status=self.status)
 
     def design_effect(
         self,

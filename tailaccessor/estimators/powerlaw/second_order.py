@@ -65,11 +65,8 @@ def _estimate(sample: Sample) -> SecondOrder:
         np.take_along_axis(np.cumsum(power, axis=1), k - 1, axis=1)
         for power in (logs, logs * logs, logs * logs * logs)
     ]
-    rho = _rho(
-        np.array(sums) / k,
-        np.take_along_axis(logs, np.minimum(k, logs.shape[1] - 1), axis=1),
-        inside,
-    )
+    base = np.take_along_axis(logs, np.minimum(k, logs.shape[1] - 1), axis=1)
+    rho = _rho(np.array(sums) / k, base, inside)
     rank = np.arange(1, logs.shape[1])
     used = rank <= last[:, None]
     spacings = np.where(used, rank * (logs[:, :-1] - logs[:, 1:]), 0.0)

@@ -181,11 +181,8 @@ def observed(sample: Sample, options: Options) -> Parts:
     tables: Any = top.values, top.each, top.amounts(), sample.masses, censored
     groups = np.empty(len(sample), object)
     for group, held in enumerate(sample.held):
-        own: Any = (
-            *(table[group, :held] for table in tables),
-            sample.is_uneven,
-            float(years[group]),
-        )
+        own: Any = (*(table[group, :held] for table in tables), sample.is_uneven)
+        own = (*own, float(years[group]))
         groups[group] = Observed(*own)
     return Parts(observed=groups)
 

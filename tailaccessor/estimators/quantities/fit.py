@@ -1,6 +1,7 @@
 """The fitted GPD itself, as a result."""
 
 from dataclasses import dataclass, replace
+from typing import Self
 
 import numpy as np
 
@@ -31,6 +32,11 @@ class FitResult(Result):
     scale_lower: Floats = ABSENT
     scale_upper: Floats = ABSENT
 
+    def with_parameter_limits(self, shape: Limits, scale: Limits) -> Self:
+        """Return the same fit with the limits of its shape and of its scale."""
+        result = replace(self, xi_lower=shape.lower, xi_upper=shape.upper)
+        return replace(result, scale_lower=scale.lower, scale_upper=scale.upper)
+
 
 def fit(interval: intervals.TailInterval, sample: Sample, options: Options) -> FitResult:
     """Shape and scale with their standard errors and, given ``ci``, their limits."""
@@ -59,13 +65,7 @@ def _of_buckets(
     if not symmetric:
         of_shape = of_shape if shared else fitted.limits(parameter(SHAPE), z)
         of_scale = Limits(*np.exp(fitted.limits(parameter(LOG_SCALE), z)[:2]) * likelihood.unit)
-    return replace(
-        result,
-        xi_lower=of_shape.lower,
-        xi_upper=of_shape.upper,
-        scale_lower=of_scale.lower,
-        scale_upper=of_scale.upper,
-    )
+    return result.with_parameter_limits(of_shape, of_scale)
 
 
 def describe_fit(
@@ -108,10 +108,6 @@ def describe_fit(
         shape.lower[groups], shape.upper[groups] = region.extremes(region.shape)
         region = interval.region(tail, groups, z, for_scale[groups])
         scale.lower[groups], scale.upper[groups] = region.extremes(region.scale)
-    return replace(
-        result,
-        xi_lower=np.minimum(shape.lower, tail.shape),
-        xi_upper=np.maximum(shape.upper, tail.shape),
-        scale_lower=np.minimum(scale.lower, tail.scale),
-        scale_upper=np.maximum(scale.upper, tail.scale),
-    )
+    shape = Limits(np.minimum(shape.lower, tail.shape), np.maximum(shape.upper, tail.shape))
+    scale = Limits(np.minimum(scale.lower, tail.scale), np.maximum(scale.upper, tail.scale))
+    return result.with_parameter_limits(shape, scale)

@@ -107,9 +107,8 @@ def layer(interval: intervals.TailInterval, sample: Sample, options: Options) ->
     by_shape, by_scale = np.zeros((2, len(sample)))
     slopes = distribution.gradient(beyond, tail.shape[groups, None], tail.scale[groups, None])
     by_shape[groups], by_scale[groups] = (slope[:, 0] for slope in slopes)
-    tail_se[groups] = (share * np.sqrt(intervals.variance(tail, tail.shape, by_shape, by_scale)))[
-        groups
-    ]
+    variance = intervals.variance(tail, tail.shape, by_shape, by_scale)
+    tail_se[groups] = (share * np.sqrt(variance))[groups]
     # Where the model's payment is infinite, the least plausible one stands in.
     finite = np.where(np.isfinite(paid), paid, np.nan_to_num(ends[0], posinf=0.0))
     moments = payments.moments_with((count, finite))
@@ -148,7 +147,5 @@ def _with_the_datas_own(
         return lower, upper
     plain = payments.moments_with()
     own = Limits.symmetric(plain.mean, np.sqrt(plain.variance_of_mean * design_effect), options.z)
-    return (
-        np.where(through, np.clip(own.lower, 0.0, lower), lower),
-        np.where(through, np.maximum(own.upper, upper), upper),
-    )
+    lower = np.where(through, np.clip(own.lower, 0.0, lower), lower)
+    return lower, np.where(through, np.maximum(own.upper, upper), upper)

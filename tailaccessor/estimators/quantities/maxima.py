@@ -10,17 +10,9 @@ from tailaccessor.core.results import ABSENT, Limits, Result
 from tailaccessor.core.status import Status
 from tailaccessor.estimators import dependence
 from tailaccessor.estimators.covariate import Covariate
+from tailaccessor.estimators.gev import model
 from tailaccessor.estimators.gev.likelihood import LOCATION, PRECISION, SHAPE
-from tailaccessor.estimators.gev.model import (
-    GROWS,
-    LEAST_SHAPE,
-    MOST_SHAPE,
-    Gev,
-    evidence_of_growth,
-    fit_gev,
-    level_at,
-    with_trend,
-)
+from tailaccessor.estimators.gev.model import Gev, fit_gev, level_at
 from tailaccessor.estimators.gpd import distribution
 from tailaccessor.estimators.periods import survival_of
 from tailaccessor.estimators.profiling import parameter
@@ -58,7 +50,7 @@ def limits_of(
     slope = (shown(centre + distribution.STEP) - shown(centre - distribution.STEP)) / (
         2 * distribution.STEP
     )
-    se = np.where(gev.shape > LEAST_SHAPE, slope * fitted.se(quantity) * widening, np.nan)
+    se = np.where(gev.shape > model.LEAST_SHAPE, slope * fitted.se(quantity) * widening, np.nan)
     if z is None or symmetric:
         return Limits.symmetric(shown(centre), se, np.nan if z is None else z)
     lower, upper = (gev.extreme(quantity, side, z * widening) for side in (-1, 1))
@@ -93,7 +85,7 @@ def fit(symmetric: bool, sample: Sample, options: Options) -> GevResult:
         scale_upper=of_scale.upper,
         xi_se=of_shape.se,
         xi_lower=of_shape.lower,
-        xi_upper=np.where(of_shape.upper >= MOST_SHAPE, np.inf, of_shape.upper),
+        xi_upper=np.where(of_shape.upper >= model.MOST_SHAPE, np.inf, of_shape.upper),
         loglik=gev.loglik,
         gof_pvalue=gev.pvalue,
         dependence=lag,
@@ -105,12 +97,12 @@ def quantile(symmetric: bool, sample: Sample, options: Options) -> Result:
     gev, place = fit_gev(sample, options), None
     if options.at is not None:
         covariate = Covariate.of(sample)
-        gev, place = with_trend(gev, covariate), covariate.place_of(options.at)
+        gev, place = model.with_trend(gev, covariate), covariate.place_of(options.at)
     level = level_at(-np.log(-np.log1p(-survival_of(sample, options))), place)
     result = replace(gev.describe(), estimate=gev.in_data_units(gev.fitted.at_peak(level)))
     if options.at is not None:
-        log_odds = evidence_of_growth(gev, covariate, options)
-        status = np.where(log_odds > GROWS, Status.POOR_FIT, result.status)
+        log_odds = model.evidence_of_growth(gev, covariate, options)
+        status = np.where(log_odds > model.GROWS, Status.POOR_FIT, result.status)
         result = replace(result, log_odds_against=log_odds, status=status)
     if options.ci is None:
         return result

@@ -39,11 +39,8 @@ def describe_level(
     """
     status = tail.status_ignoring_the_mean
     if not options.rule.placed and (cut_off := status == Status.TOO_FEW).any():
-        status = np.where(
-            cut_off & (reach < sample.ranked(0)) & (sample.uncensored >= MIN_VALUES),
-            Status.OK,
-            status,
-        )
+        seen = (reach < sample.ranked(0)) & (sample.uncensored >= MIN_VALUES)
+        status = np.where(cut_off & seen, Status.OK, status)
     return replace(tail.describe(), estimate=estimate, status=status)
 
 

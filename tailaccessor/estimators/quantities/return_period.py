@@ -17,9 +17,6 @@ def return_period(
     """The time between values, over the probability that one of them exceeds the level."""
     chance, step = probability(sample, options), years_per_value(sample, options)
     period = step / chance.estimate
-    limits = Limits(
-        step / np.minimum(chance.upper, 1.0),
-        step / np.maximum(chance.lower, 0.0),
-        period * chance.se / chance.estimate,
-    )
+    lower, upper = step / np.minimum(chance.upper, 1.0), step / np.maximum(chance.lower, 0.0)
+    limits = Limits(lower, upper, period * chance.se / chance.estimate)
     return replace(chance, estimate=period).with_limits(limits)

@@ -43,12 +43,8 @@ def tail_trend(sample: Sample, options: Options) -> Trend:
         lower = np.where(limits.lower > fitted.low[SLOPE], limits.lower, limits.lower - np.inf)
         upper = np.where(limits.upper < fitted.high[SLOPE], limits.upper, limits.upper + np.inf)
         spread = trend.covariate.spread
-        return (
-            fitted.point[:, SLOPE] / spread,
-            lower / spread,
-            upper / spread,
-            ratio_pvalue(gain, design_effect),
-        )
+        estimate = fitted.point[:, SLOPE] / spread
+        return estimate, lower / spread, upper / spread, ratio_pvalue(gain, design_effect)
 
     estimate, lower, upper, pvalue = slope_of(trend.scale, trend.scale_gain)
     rate, rate_lower, rate_upper, rate_pvalue = slope_of(trend.rate, trend.rate_gain)

@@ -37,12 +37,8 @@ def condensed(ratios: Top, total: int) -> Top:
         np.bincount(cell, copies * terms) for terms in (1, weights, weights * values, censored)
     )
     used = np.flatnonzero(count)[None, :]
-    return Top(
-        amount[used] / weight[used],
-        count[used].astype(np.int64),
-        weight[used] / count[used],
-        flags[used] > 0,
-    )
+    count, weight, amount, flags = count[used], weight[used], amount[used], flags[used]
+    return Top(amount / weight, count.astype(np.int64), weight / count, flags > 0)
 
 
 def as_sample(ratios: Top) -> Sample:
