@@ -62,7 +62,7 @@ STANDARD_FIELDS = ("estimate", "lower", "upper", "xi", "threshold", "n", "n_tail
 INTERCEPT_FIELDS = ("intercept", "intercept_lower", "intercept_upper")
 _LEVELS = ("estimate", "lower", "upper", "se", "threshold", *INTERCEPT_FIELDS)
 
-# Every method honours these; the rest only where its entry says so.
+# Every method supports these; the rest only where its entry says so.
 COMMON_OPTIONS = {"ci", "skipna", "numeric_only", "keep_attrs", "progress", "q", "x"}
 COMMON_OPTIONS |= {"period", "record", "attachment", "limit", "covariate"}
 _SAMPLING = ("counts", "weights", "cluster")
@@ -121,7 +121,7 @@ class Borrowing(NamedTuple):
     prior_model: PriorModel
 
     def within(self, wrapper: Wrapper) -> "Borrowing":
-        """For a quantity that is made from this one."""
+        """Return the same borrowing for a quantity that ``wrapper`` makes from this one."""
         return Borrowing(
             lambda priors, *given: wrapper(partial(self.estimator, priors), *given),
             self.prior_model,
@@ -129,7 +129,7 @@ class Borrowing(NamedTuple):
 
 
 class Smoothing(NamedTuple):
-    """What ``smooth=True`` runs. Its two estimators give ``GroupStats``, which are then smoothed."""
+    """The two estimators of ``GroupStats`` that ``smooth=True`` runs, and then smooths."""
 
     borrowing: Borrowing
     when_too_few: Estimator
@@ -151,7 +151,7 @@ class Sharing(NamedTuple):
 
 @dataclass(frozen=True)
 class Method:
-    """An estimator for each interval that the method offers, and the options that it honours."""
+    """An estimator for each interval that the method offers, and the options that it supports."""
 
     estimators: Mapping[Interval, Estimator]  # empty if the method always borrows
     supports: tuple[str, ...]
@@ -213,7 +213,7 @@ def _each(
 
 
 def _alike(estimator: Estimator, *others: Interval) -> dict[Interval, Estimator]:
-    """For a method with one interval, which may go by further names."""
+    """Offer one estimator under each name that its single interval goes by."""
     return dict.fromkeys((DEFAULT, *others), estimator)
 
 
@@ -302,7 +302,7 @@ def _tail_constant(law: HillType, supports: tuple[str, ...]) -> Method:
 
 
 def _growth(over_blocks: bool, over_parts: bool) -> Method:
-    """Only an average over blocks has a spread from which to take limits."""
+    """Build a method of moment growth. Only an average over blocks can give limits."""
     estimator = partial(moment_growth.centred, over_blocks=over_blocks, over_parts=over_parts)
     return Method(
         _alike(estimator, PAPER) if over_blocks else _alike(estimator),
@@ -339,7 +339,7 @@ def _least_squares(through_origin: Estimator, with_line: Callable[..., Result]) 
 
 
 def _within(wrapper: Wrapper, method: Method) -> Method:
-    """For a quantity that is made from the method's own."""
+    """Build the method of a quantity that ``wrapper`` makes from the given method's."""
     borrowing = method.borrowing and method.borrowing.within(wrapper)
     smoothing = method.smoothing and method.smoothing.within(wrapper)
     method = replace(
@@ -353,7 +353,7 @@ def _gev(
     adapt: Callable[[Reduction], Reduction] | None = None,
     *more: str,
 ) -> Method:
-    """All values are in the model, so q chooses no tail, and a short sample has no stand-in."""
+    """Build a GEV method. It models all values, so it has no tail and no fallback."""
 
     def adapted(reduction: Reduction) -> Reduction:
         reduction = replace(reduction, follows_q=False, when_too_few=None)
@@ -385,7 +385,7 @@ def _with_location(reduction: Reduction) -> Reduction:
 
 
 def _hill_index(law: HillType) -> Method:
-    """It knows censored values, and so takes those at a cap as censored."""
+    """Build a Hill-type index, which takes the values at a cap as censored."""
     method = _power_index(law, index.gamma, (*_SERIAL, *_ENDS, *WEIGHTS_AND_FLAGS))
     return replace(method, adapt=lambda reduction: replace(reduction, looks_past_cap=True))
 

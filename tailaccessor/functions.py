@@ -139,7 +139,7 @@ def tail_index(values: ArrayLike, **options: Any) -> Any:
 
 
 def _as_series(values: Any) -> "pd.Series[Any]":
-    """It must refuse single values and tables, which pandas tries before it passes a column."""
+    """Wrap a column. Scalars and tables must raise, since pandas tries those first."""
     if not hasattr(values, "shape") and not isinstance(values, list | tuple):
         values = np.asarray(values)
     if np.ndim(values) != 1:

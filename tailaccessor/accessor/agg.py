@@ -44,7 +44,7 @@ _ABOUT_THE_DATA = (*WEIGHTS_AND_FLAGS, "cap", "floor")
 
 
 class _Calls(MeanMethods[Any, Any], TailMethods[Any, Any], ExtremeMethods[Any, Any]):
-    """Its methods give what they would run, with their defaults filled in."""
+    """An accessor whose methods return what they would run, with their defaults filled in."""
 
     def _reduce(self, name: str, arguments: dict[str, Any], *_: Any, **__: Any) -> Any:
         return name, options_of(arguments)

@@ -79,7 +79,7 @@ class AccessorBase(Generic[Plain, Detailed]):
 
 
 def with_auxiliary(backend: Backend, arguments: Mapping[str, Any]) -> Backend:
-    """With the counts, weights and other columns that are among the arguments."""
+    """Attach the counts, weights and other columns among the arguments to the backend."""
     auxiliary_args = {key: arguments[key] for key in AUXILIARY if arguments.get(key) is not None}
     return backend.with_auxiliary(auxiliary_args) if auxiliary_args else backend
 
@@ -90,7 +90,7 @@ def request_for(name: str, arguments: dict[str, Any], backend: Backend) -> Reque
 
 
 def with_flags(options: dict[str, Any]) -> dict[str, Any]:
-    """Of the columns beside the values, a request knows only that they were given."""
+    """Replace each auxiliary column by a flag, since a request only knows that it was given."""
     return options | {key: True for key in AUXILIARY if options.get(key) is not None}
 
 

@@ -21,7 +21,7 @@ _AMOUNTS = ("threshold", "cap", "floor")
 
 
 def look_of(arguments: Mapping[str, Any]) -> "Look":
-    """From a method's ``locals()``. matplotlib is imported only once something is drawn."""
+    """Read a plot's appearance from a method's ``locals()``, importing matplotlib only now."""
     from tailaccessor.plot.look import Look
 
     return Look.of(**only(arguments, *LOOK))
@@ -62,12 +62,12 @@ def all_in_seconds(series: Series, given: Mapping[str, Any]) -> tuple[Series, di
 
 
 def only(given: Mapping[str, Any], *names: str) -> dict[str, Any]:
-    """Those of the options that are among these."""
+    """Return the given options that have one of these names."""
     return {name: given[name] for name in names if name in given}
 
 
 def one_column(fields: Table, example: str) -> pd.DataFrame:
-    """Those of an estimate, with a row for each group or window."""
+    """Return the fields of a single column's estimate, with a row for each group or window."""
     table = pd.DataFrame(fields)
     if table.columns.nlevels > 1:
         raise TypeError(f"One column can be drawn: name it, as in .heavytail.plot.{example}.")
@@ -90,5 +90,5 @@ class PlotBase:
         return series, {**given, **auxiliary}
 
     def _sample(self, dim: Dim, given: Mapping[str, Any]) -> tuple[Series, dict[str, Any]]:
-        """The same in plain numbers."""
+        """Return the one series to plot in plain numbers, with its options."""
         return all_in_seconds(*self._pooled(dim, given))

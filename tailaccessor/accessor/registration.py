@@ -13,7 +13,7 @@ _NAME = "heavytail"
 
 
 class _Attribute:
-    """For classes that have no official way to register an accessor. It caches nothing."""
+    """An uncached attribute, for classes that have no official way to register an accessor."""
 
     def __get__(self, obj: Any, owner: type) -> Any:
         return HeavyTailAccessor if obj is None else HeavyTailAccessor(obj)

@@ -47,7 +47,7 @@ Quantity = Literal[
 
 
 class SeriesMethods(AccessorBase[Plain, Detailed]):
-    """For a Series or a DataArray. Values with a time index are read in its order."""
+    """The methods of one Series or DataArray. Values with a time index are read in its order."""
 
     @public
     def stability(

@@ -10,7 +10,7 @@ from tailaccessor.catalog import STANDARD_FIELDS
 
 
 def in_rows(results: Mapping[str, Any], name: Any = None) -> Any:
-    """For a whole Series or DataFrame."""
+    """Combine the results of a whole Series or DataFrame, with a row for each reduction."""
     first = next(iter(results.values()))
     if isinstance(first, pd.DataFrame):
         return pd.concat(results)
@@ -20,7 +20,10 @@ def in_rows(results: Mapping[str, Any], name: Any = None) -> Any:
 
 
 def in_columns(results: Mapping[str, Any]) -> Any:
-    """For groups and windows. The labels come after the data's columns, and before any fields."""
+    """Combine the results of groups or windows side by side.
+
+    The reductions' labels come after the data's columns, and before any fields.
+    """
     table, first = pd.concat(results, axis=1), next(iter(results.values()))
     if isinstance(first, pd.Series):
         return table

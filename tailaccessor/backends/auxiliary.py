@@ -1,4 +1,4 @@
-"""The counts, weights, flags and covariates beside the values of a pandas object."""
+"""The auxiliary columns of a pandas object: counts, weights, flags and covariates."""
 
 from collections.abc import Hashable, Mapping
 from typing import Any, TypeAlias
@@ -44,14 +44,14 @@ def without_named(data: Table, auxiliary_args: AuxiliaryArgs) -> Table:
 
 
 def read_auxiliary(auxiliary_args: AuxiliaryArgs, data: Table, frame: Any) -> Columns:
-    """Along the rows of ``data``. Names are those of ``frame``, which has the same rows."""
+    """Read the columns along the rows of ``data``, looking names up in ``frame``."""
     return read_with_clusters(auxiliary_args, data, frame, None)[0]
 
 
 def read_with_clusters(
     auxiliary_args: AuxiliaryArgs, data: Table, frame: Any, sorting: Ints | None
 ) -> tuple[Columns, Any]:
-    """The same, and the label of each cluster's number if there are clusters.
+    """Read the auxiliary columns, and the label of each cluster's number if there are clusters.
 
     ``sorting`` is the order in which pandas has put the rows that the user knows.
     """

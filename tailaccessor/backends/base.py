@@ -42,11 +42,11 @@ class Backend(ABC):
 
     @abstractmethod
     def fit_priors(self, request: Request) -> Any:
-        """Fit the request's prior alone. Return a (subject, prior) for each column, perhaps lazily."""
+        """Fit only the prior, and return (subject, prior) for each column, perhaps lazily."""
 
     @staticmethod
     def combine(results: Mapping[str, Any]) -> Any:
-        """Those of groups or windows stand side by side, under each of the data's columns."""
+        """Combine several results. Those of groups or windows stand side by side in each column."""
         return in_columns(results)
 
     def computed(self, priors: Any) -> Any:
@@ -71,7 +71,7 @@ class Backend(ABC):
 
     @abstractmethod
     def with_auxiliary(self, auxiliary_args: Mapping[str, Any]) -> "Backend":
-        """With the user's counts, weights or flags beside the values."""
+        """Return the backend with the user's counts, weights or flags attached."""
 
     def pairwise(self, request: Request) -> Outcome:
         """Reduce every pair of columns, one beside the other."""
@@ -90,7 +90,7 @@ class Backend(ABC):
             )
 
     def units(self) -> tuple[bool, Any]:
-        """Of one sample: whether its values are durations, and their unit if pint knows it."""
+        """Tell whether one sample's values are durations, and give their unit if pint knows it."""
         return False, None
 
     def auxiliary_values(self) -> Columns:
@@ -102,7 +102,7 @@ class Backend(ABC):
         return self.series()
 
     def records(self, chosen: bool) -> "Backend":
-        """With a row for each station or other series, and not for each of its bins or windows.
+        """Return a backend with a group for each station or other series, not each bin or window.
 
         ``chosen`` says whether the user has named the columns or the dimensions.
         """
@@ -117,7 +117,7 @@ class Backend(ABC):
         return []
 
     def moving(self) -> "tuple[Series, Ints] | None":
-        """Of moving windows: the one series that they slide over, and each window's stop."""
+        """Return the one series that moving windows slide over, and each window's stop."""
         return None
 
     def along(
@@ -143,7 +143,7 @@ class Backend(ABC):
         return table
 
     def to_panels(self, result: Any) -> pd.DataFrame:
-        """The same, for a plot that can show the fields of several series."""
+        """Return a result as a table for a plot that can show several series."""
         return pd.DataFrame(self.to_table(result))
 
     def to_rows(self, result: Any, listed: str | None = None) -> pd.DataFrame:

@@ -21,7 +21,7 @@ def combine_parts(request: Request, fields: Fields, labels: Labels) -> Fields:
 
 
 def time_bins(labels: Labels, request: Request) -> Positions | None:
-    """For alerts, places that do not depend on other labels, which may lie on other machines."""
+    """Return positions for alerts that do not depend on other labels, which may be remote."""
     if not request.options.alerts:
         return None
     times = time_index(labels)

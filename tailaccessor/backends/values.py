@@ -52,7 +52,7 @@ def is_readable(series: Series) -> bool:
 
 
 def are_numbers(objects: Any) -> bool:
-    """Of Python objects, none of them missing. ``fillna(0)`` mixes integers among Decimals."""
+    """Tell whether Python objects are all numbers. ``fillna(0)`` mixes integers among Decimals."""
     kind = infer_dtype(objects)
     mixed = kind in ("mixed", "mixed-integer")
     return kind in _NUMBERS or (mixed and all(isinstance(one, Real | Decimal) for one in objects))
@@ -96,7 +96,7 @@ def are_buckets(series: Series) -> bool:
 
 
 def read_buckets(series: Series) -> Column:
-    """Their edges, and one of those as the value. Which ends are closed plays no part."""
+    """Read the edges of intervals, with one edge as the value. Closedness plays no part."""
     coded = isinstance(series.dtype, pd.CategoricalDtype)
     buckets = pd.IntervalIndex(cast(Any, series.cat.categories if coded else series))
     codes = series.cat.codes.to_numpy() if coded else np.arange(len(series))

@@ -32,7 +32,7 @@ class SharedShape(NamedTuple):
 
 @dataclass(frozen=True)
 class SmoothingOptions:
-    """What ``smooth=True`` reads of a call: the level of its limits, and the range of the values."""
+    """The options of smoothing: the level of its limits, and the range of the values."""
 
     ci: float | None = None
     floor: float | None = None
@@ -321,7 +321,7 @@ def _borrow(name: str, value: Any) -> bool:
 
 
 def _seed(name: str, value: Any) -> int:
-    """One seed for all blocks, so that threads and partitions change no result."""
+    """Return one seed for all blocks, so that threads and partitions change no result."""
     try:
         return int(np.random.default_rng(value).integers(2**63))
     except (TypeError, ValueError) as error:

@@ -61,11 +61,11 @@ class Result:
                 table[name][groups] = values
 
     def extended(self, kind: type[R]) -> R:
-        """The same fields in a record that has more."""
+        """Return the same fields in a record of a kind that has more."""
         return kind(**self.fields())
 
     def widened(self, down: Floats, up: Floats) -> Self:
-        """With further errors added in squares. A limit that is infinite, or absent, stays so."""
+        """Add further errors in squares. A limit that is infinite, or absent, stays so."""
         if self.lower is ABSENT:
             return self
         known = np.isfinite(self.estimate)
@@ -76,7 +76,7 @@ class Result:
         )
 
     def with_limits(self, limits: Limits) -> Self:
-        """The same result with an interval."""
+        """Return the same result with these limits."""
         return replace(self, lower=limits.lower, upper=limits.upper, se=limits.se)
 
 

@@ -1,4 +1,12 @@
-"""The rules that find where a tail begins."""
+"""Rules for choosing the threshold, or the number k of values above it.
+
+Two rules raise the threshold while a goodness-of-fit test rejects the GPD. Two read the path of the
+estimates a_k. That of Reiss and Thomas minimises
+
+    (1/k) sum over i <= k of i^0.3 |a_i - median(a_1, ..., a_k)|,
+
+and that of Novak (1999) looks for a stable stretch. See "The fit" in docs/methods.md.
+"""
 
 from collections.abc import Callable
 from typing import NamedTuple, TypeAlias
@@ -11,12 +19,18 @@ from tailaccessor.samples.sample import Sample, row_median
 # Gives each group's estimate and its standard error from that group's k largest values.
 Path: TypeAlias = Callable[[Ints], tuple[Floats, Floats]]
 
-_RANK_POWER = 0.3  # the weight that Reiss and Thomas recommend
-_PATH_POINTS = 40  # each is a fit, and the criterion is flat near its minimum
-_FIRST_COUNT = 8  # below this, shapes are too wild to have a useful median
-_FEWEST_POINTS = 4  # a tenth of the path: the criterion is 0 at its first point
-_STABLE_POINTS = 16  # on a geometric grid, about three for each doubling of k
-_FEWEST_STABLE = 14  # the most that a sample of the minimum size can offer
+# Reiss and Thomas recommend this power of the rank.
+_RANK_POWER = 0.3
+# Each point costs a fit, and the criterion is flat near its minimum, so 40 are enough.
+_PATH_POINTS = 40
+# With fewer excesses, the shapes vary too much to have a useful median.
+_FIRST_COUNT = 8
+# The criterion is 0 at the first point, so the first tenth of the path cannot be chosen.
+_FEWEST_POINTS = 4
+# On a geometric grid, this gives about three points for each doubling of k.
+_STABLE_POINTS = 16
+# This is (n - 1) // 2 for the smallest sample that is fitted, of 30 values.
+_FEWEST_STABLE = 14
 
 
 class Rule(NamedTuple):

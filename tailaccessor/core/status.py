@@ -36,7 +36,7 @@ STATUS_NAMES = [status.name.lower() for status in Status]
 
 
 def first_that_holds(*cases: tuple[Bools | bool, Status]) -> Ints:
-    """Each group's status: that of the first case which holds for it, and else OK."""
+    """Return the status of the first case that holds for each group, and else OK."""
     status: Ints = np.zeros(1, dtype=np.int64)
     for holds, then in reversed(cases):
         status = np.where(holds, then.value, status)
@@ -44,7 +44,7 @@ def first_that_holds(*cases: tuple[Bools | bool, Status]) -> Ints:
 
 
 def most_severe(first: Ints, second: Ints, mild_to_severe: tuple[Status, ...]) -> Ints:
-    """Of each pair of statuses, the one that comes later in ``mild_to_severe``."""
+    """Return, from each pair of statuses, the one that comes later in ``mild_to_severe``."""
     severity = np.zeros(len(Status), dtype=np.int64)
     severity[list(mild_to_severe)] = np.arange(len(mild_to_severe))
     return np.where(severity[first] >= severity[second], first, second)

@@ -12,6 +12,7 @@ from tailaccessor.numerics.arrays import Floats
 
 _LARGEST = 5  # values that count as the largest
 _WIDER = 1.5  # times a band that holds at each point, so that it holds along the whole curve
+# A curve of fewer points cannot show whether it is level.
 _FEWEST_POINTS = 4
 _CANNOT_TELL = "There are too few values to tell."
 Format = Callable[[float], str]
@@ -25,7 +26,7 @@ def pvalue_text(pvalue: float) -> str:
 
 
 def of_the_fit(fit: Series, level: float) -> str:
-    """By the test that the status rests on."""
+    """Say whether the fit follows the tail, by the test that the status rests on."""
     pvalue = fit["gof_pvalue"]
     if np.isnan(pvalue):
         return "No test can tell, since the values end abruptly."
@@ -109,14 +110,14 @@ def of_the_mean(table: pd.DataFrame, chosen: Series, number: Format) -> str:
 
 
 def of_the_end(fit: Series) -> str:
-    """By the limits of the shape."""
+    """Say whether the levels of maxima come to an end, by the limits of the shape."""
     if fit["xi_upper"] < 0:
         return "Yes, the shape is below 0."
     return "No, the shape is above 0." if fit["xi_lower"] > 0 else "The data leave it open."
 
 
 def of_the_drift(trend: Series, level: float) -> str:
-    """By the test of a straight trend in the location."""
+    """Say whether the maxima drift, by the test of a straight trend in the location."""
     if np.isnan(trend["pvalue"]):
         return _CANNOT_TELL
     way = "rise" if trend["estimate"] > 0 else "fall"

@@ -1,4 +1,8 @@
-"""A moving quantile, judged by the values that came after each window."""
+"""Backtests of a moving quantile against the values that came after each window.
+
+Both are likelihood ratio tests, 2 sum of observed log(observed / expected), with one degree of
+freedom. See "Backtests and checks" in docs/methods.md.
+"""
 
 from typing import NamedTuple
 
@@ -12,7 +16,7 @@ from tailaccessor.numerics.arrays import Bools, Floats, Ints
 
 
 class Backtest(NamedTuple):
-    """For each value, the last window's result before it, and whether the value went beyond it."""
+    """The quantile of the last window before each value, and whether the value passed it."""
 
     table: pd.DataFrame
     breached: Bools
@@ -26,7 +30,7 @@ class Backtest(NamedTuple):
 
     @property
     def count_pvalue(self) -> float:
-        """Of Kupiec's (1995) test that breaches are as frequent as they should be."""
+        """The p-value of Kupiec's (1995) test that breaches are as frequent as they should be."""
         n, hits = self.judged.sum(), self.breached.sum()
         return _ratio_test(np.array([hits, n - hits]), n * np.array([self.chance, 1 - self.chance]))
 
@@ -38,18 +42,18 @@ class Backtest(NamedTuple):
 
     @property
     def pairs_if_independent(self) -> Floats:
-        """The same, as it would be on average."""
+        """The expected counts of the pairs of neighbours, if breaches are independent."""
         pairs = self.pairs
         return np.outer(pairs.sum(axis=1), pairs.sum(axis=0)) / max(int(pairs.sum()), 1)
 
     @property
     def independence_pvalue(self) -> float:
-        """Of Christoffersen's (1998) test that a breach does not change the chance of the next."""
+        """The p-value of Christoffersen's (1998) test that breaches do not cluster."""
         return _ratio_test(self.pairs, self.pairs_if_independent)
 
 
 def _ratio_test(observed: Floats, expected: Floats) -> float:
-    """By the likelihood ratio, with one degree of freedom."""
+    """Return the p-value of the likelihood ratio test with one degree of freedom."""
     return float(scipy.special.chdtrc(1, 2 * scipy.special.kl_div(observed, expected).sum()))
 
 

@@ -11,6 +11,7 @@ from tailaccessor.estimators.gpd.distribution import box_cox, hazard
 from tailaccessor.estimators.quantities.distribution import Observed
 from tailaccessor.numerics.arrays import Floats
 
+# A plot cannot show more points than this, and they would slow it down.
 _MOST_POINTS = 1500
 
 
@@ -79,7 +80,7 @@ def tail_points(fit: Series, data: Observed, sign: int, level: float) -> TailPoi
 
 
 def no_fit(status: str, n: int) -> NoFitError:
-    """With the cause and the cure."""
+    """Return the error for a sample without a fit, which names the cause and the cure."""
     cure = "A fit needs 30 values or 15 block maxima, and 5 different ones in the tail."
     if status == "not_finite":
         cure = "Leave out the infinite ones with .where(np.isfinite), or give a cap."

@@ -17,6 +17,7 @@ from tailaccessor.estimators.quantities.distribution import Observed
 from tailaccessor.numerics.arrays import Floats
 
 _MOST_TOLD_APART = 8  # curves, by their colours
+# So many points give a smooth curve.
 _POINTS = 30
 _BEYOND_THE_RECORD = 10  # times its length, rounded up to a power of ten
 _SHORTEST = 1.05  # values in a period; at 1 the level is the lowest possible one
@@ -41,7 +42,7 @@ def return_points(
     given: Mapping[str, Any],
     longest: float | None,
 ) -> ReturnPoints:
-    """From each threshold's period, or that of the smallest maximum, to ``longest``."""
+    """Return levels for periods from the threshold's, or the least maximum's, to ``longest``."""
 
     def rows(name: str, options: dict[str, Any], warns: bool = False) -> pd.DataFrame:
         request = request_for(name, options)

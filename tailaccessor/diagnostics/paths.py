@@ -64,7 +64,7 @@ def mean_excess(fit: Estimator, sample: Sample, options: Options) -> Result:
 
 
 def long_run_variance(mean: Estimator, sample: Sample, options: Options) -> Result:
-    """Of the mean's influence values up to the lag ``dependence``: n times the mean's variance."""
+    """Return the long-run variance of the mean's influence values, which is n times its own."""
     tail_model = mean.tail_model if isinstance(mean, Mean) else maximum_likelihood
     model = MeanModel.fit(tail_model, sample, options)
     influence = dependence.centre(model.influence(np.arange(len(sample)), sample.values))

@@ -57,7 +57,7 @@ _LONGEST_BLOCK = 200  # bounds the work on long series
 def stability_table(
     series: Series, auxiliary: Columns, of: str, given: Mapping[str, Any], in_time_order: bool
 ) -> pd.DataFrame:
-    """One row of fields for each point of the grid."""
+    """Return a table with one row of fields for each point of the grid."""
     quantity = _QUANTITIES[check_choice("of", of, _QUANTITIES)]
     name = quantity.reduction
     given = {option: value for option, value in given.items() if value is not None}
@@ -115,7 +115,7 @@ def stability_table(
 
 
 def fields_in_data_units(of: str) -> tuple[str, ...]:
-    """Those of that quantity's table."""
+    """Return the fields of that quantity's table that have the data's units."""
     return _QUANTITIES[check_choice("of", of, _QUANTITIES)].in_data_units
 
 

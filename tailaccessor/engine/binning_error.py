@@ -1,4 +1,14 @@
-"""Limits that allow for not knowing where in its bucket a value lies."""
+"""The error of not knowing where in its bucket a value of a histogram lies.
+
+Let d be the distance from an estimate to its limit if the values were exact, L the factor by which
+the buckets raise the fit's variance, and b the change of the sample statistic when all values move
+within their buckets. The distance becomes
+
+    sqrt(L d^2 + b^2),
+
+or d + b for a quantile or a probability below the threshold, where b is a strict bound. For a
+positive figure the lower distance is combined on a log scale. See "Buckets" in docs/methods.md.
+"""
 
 import numpy as np
 
@@ -9,19 +19,21 @@ from tailaccessor.engine.requests.request import Request
 from tailaccessor.numerics.arrays import Bools, Floats
 from tailaccessor.samples.sample import Role, Sample
 
-_OFF_PAST_THE_END = 0.25  # of a level's distance from the last edge, on a logarithmic scale
-_MOST_LOST = 0.9  # of a positive figure, when the values move
-_AT_A_POINT = 2  # times the binning error, since the errors of several buckets do not average out
+# A quantile past the last edge may be off by this share of its distance from that edge, on a log
+# scale. This is a modelling choice, whose coverage docs/measured/histograms.md reports.
+_OFF_PAST_THE_END = 0.25
+# Moving the values takes at most this share of a positive figure, since a logarithm cannot reach 0.
+_MOST_LOST = 0.9
+# A quantile reads one bucket, so the errors of several do not average out and count double.
+_AT_A_POINT = 2
 
 
 def with_binning_error(
     request: Request, result: Result, sample: Sample, options: Options
 ) -> Result:
-    """The sample, which holds the buckets' pieces, and the options are as the estimator read them.
+    """Widen the limits of ``result`` by the binning error.
 
-    The fit's error grows by the information that the buckets lose. Then all values move within
-    their buckets, and what that does to the data's own figure is a further error. For a level or a
-    share that no model gives, they may move anywhere in them, and the errors simply add.
+    ``sample`` holds the pieces of the buckets. It and ``options`` are as the estimator read them.
     """
     reduction, columns, estimate = request.reduction, sample.columns, result.estimate
     if result.lower is ABSENT:
@@ -58,7 +70,7 @@ def with_binning_error(
 def _by_moving(
     reduction: Reduction, sample: Sample, options: Options, anywhere: Bools
 ) -> tuple[Floats, Floats]:
-    """How far the data's own figure falls and rises as the values move."""
+    """Return how far the sample statistic falls and rises when the values move."""
 
     def figure(values: Floats) -> Floats:
         assert reduction.empirical is not None

@@ -1,4 +1,4 @@
-"""The fields of one block of groups: screened, given to the estimator, and turned the user's way."""
+"""Estimation of one block of groups: screen them, run the estimator, and collect its fields."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
@@ -46,7 +46,7 @@ def field_dtype(name: str) -> type[np.generic]:
 
 
 def blank_fields(request: Request, shape: tuple[int, ...]) -> Fields:
-    """Those that the user gets, and those that the warning reads."""
+    """Return empty arrays for the fields that the user gets and that the warning reads."""
     names = {*request.fields_to_estimate, "n", "n_tail", "status"}
     names |= {"trend_pvalue"} & set(request.reduction.fields)
     if request.reduction.follows_q and any(one.tail == "auto" for one in request.variants):
@@ -141,7 +141,7 @@ class _Block:
     prior: FittedPrior | None
 
     def fields(self, options: Options) -> Fields:
-        """Of one variant of the request."""
+        """Return the fields of one variant of the request."""
         if options.tail != "auto" or not self.request.reduction.follows_q:
             return self._of_tail(options)
         upper, lower = (self._of_tail(replace(options, tail=tail)) for tail in ("upper", "lower"))

@@ -123,7 +123,7 @@ def column_of(tail: LearnedTail, name: Hashable) -> ColumnTail:
 
 
 def tails_for(tail: LearnedTail, name: Hashable, of_means: bool) -> dict[int, Any]:
-    """By sign. Where a side was not learned, nothing is known of its shape."""
+    """Return the priors by sign. Where a side was not learned, nothing is known of its shape."""
     sides = dict(column_of(tail, name).sides)
     for sign in SIDES.keys() - sides.keys():
         means, quantiles = sides[-sign]

@@ -27,13 +27,13 @@ class LaggedProducts(NamedTuple):
 
     @classmethod
     def of(cls, series: Floats, max_lag: int) -> "LaggedProducts":
-        """Of one stretch; ``series`` has a group for each series."""
+        """Summarise one stretch. ``series`` has the shape (series, time)."""
         padded = np.pad(series, ((0, 0), (0, 1)))
         ends = series[:, :max_lag].copy(), series[:, -max_lag:].copy()
         return cls(dependence.lagged_products(padded, max_lag).copy(), *ends)
 
     def then(self, later: "LaggedProducts") -> "LaggedProducts":
-        """Of this stretch followed by ``later``."""
+        """Return the summary of this stretch followed by ``later``."""
         max_lag = self.products.shape[1] - 1
         joined, before, after = (
             LaggedProducts.of(series, max_lag).products
@@ -105,7 +105,7 @@ class MergedMean:
         self.request, self.options, self.mean = request, options, means[request.interval]
 
     def summarise(self, values: Floats, total: int) -> Condensed:
-        """One part of ``total`` values."""
+        """Summarise one part of a series that has ``total`` values."""
         return Condensed.of(values, total, self.options)
 
     def merge(self, parts: list[Condensed], total: int) -> Condensed:

@@ -10,7 +10,7 @@ from tailaccessor.engine.segments import Segments
 from tailaccessor.estimators.runs import can_share, find_runs
 from tailaccessor.numerics.arrays import Bools
 
-# Groups of expanding windows, if each is laid out and if not. Either takes about a minute.
+# The most rows of expanding windows, if each is laid out and if not. Either takes about a minute.
 _MOST_EXPANDING, _MOST_BY_RANKS = 50_000, 200_000
 
 

@@ -8,13 +8,14 @@ from typing import Any
 
 from tailaccessor.numerics import cancellation
 
+# A shorter call needs no bar, and ten updates a second look continuous.
 _AFTER_SECONDS = 2.0
 _EVERY_SECONDS = 0.1
 _LOCK = threading.RLock()
 
 
 class _Bar:
-    """It starts again with each pass over the data, and its clock runs on."""
+    """A progress bar that starts again with each pass over the data, while its clock runs on."""
 
     def __init__(self, wanted: bool) -> None:
         self.started, self.bar = time.monotonic(), None

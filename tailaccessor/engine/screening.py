@@ -34,12 +34,12 @@ def screen(sample: Sample, options: Options, min_count: int) -> Ints:
 
 
 def is_mirrored(request: Request, options: Options) -> bool:
-    """One-tailed estimators know the upper tail only; the lower is that of -X."""
+    """Tell whether to negate the values, since one-tailed estimators know only the upper tail."""
     return options.tail == "lower" and not request.reduction.two_tailed
 
 
 def options_as_read(request: Request, options: Options) -> Options:
-    """Those that go with ``sample_as_read``."""
+    """Return the options that go with ``sample_as_read``."""
     options = _mirror(options) if is_mirrored(request, options) else options
     if options.cap is None or not request.reduction.looks_past_cap:
         return options

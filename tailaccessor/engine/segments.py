@@ -53,7 +53,7 @@ class Segments:
     def whole(
         cls, values: NDArray[Any], order: Ints | None = None, columns: Columns | None = None
     ) -> "Segments":
-        """One group for each series."""
+        """Return the segments with one group for each series."""
         return cls(values, np.array([0]), np.array([values.shape[1]]), order, columns or {})
 
     def __len__(self) -> int:
@@ -61,11 +61,11 @@ class Segments:
 
     @property
     def overlap(self) -> float:
-        """In how many stretches the average value lies."""
+        """The number of stretches in which the average value lies."""
         return overlap(self.starts, self.stops, self.values.shape[1])
 
     def as_windows(self) -> "Segments":
-        """To be read as ``Windows``, if these are moving windows with close neighbours."""
+        """Mark the segments to be read as ``Windows``, if they are close moving windows."""
         moves = np.diff(self.starts), np.diff(self.stops)
         if self.columns or len(self.starts) < _FEWEST_WINDOWS or min(map(np.min, moves)) < 0:
             return self
@@ -157,7 +157,7 @@ def _blocks_of_windows(lengths: Ints, series: int, reach: int) -> Iterator[Ints]
 
 
 def overlap(starts: Ints, stops: Ints, length: int) -> float:
-    """In how many stretches the average of ``length`` positions lies; at least 1."""
+    """Return the number of stretches in which the average position lies, or 1 if less."""
     return max(float((stops - starts).sum()) / max(length, 1), 1.0)
 
 
@@ -168,7 +168,7 @@ def any_overlap(starts: Ints, stops: Ints) -> bool:
 
 
 def _runs(source: NDArray[Any], series: Ints, starts: Ints, width: int) -> NDArray[Any]:
-    """``width`` entries from each start, copied as whole groups; junk past the source's end."""
+    """``width`` entries from each start, copied as whole rows; junk past the source's end."""
     last = source.shape[1] - width
     windows = sliding_window_view(source, width, axis=1)
     block: NDArray[Any] = windows[series, np.minimum(starts, last)]

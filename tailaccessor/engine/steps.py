@@ -79,7 +79,7 @@ def postprocess(
 
 
 def messages(request: Request, columns: Sequence[Estimates]) -> list[str]:
-    """Return what the call's one warning must say, given the postprocessed results of each column."""
+    """Return the sentences of the call's one warning, from each column's final results."""
     counts = np.zeros(len(Status), np.int64) + sum(one.status_counts for one in columns)
     warnings = sorted({message for one in columns for message in one.warnings})
     return [*warnings, *results.about_the_statuses(request, counts)]

@@ -43,7 +43,7 @@ _OF_QUANTILES = _COMMON | {"settled": ("settled", bool)}
 
 
 class Side(NamedTuple):
-    """One tail of one column. Means and quantiles learn apart, since their tails begin apart."""
+    """One tail of one column. Means and quantiles have their own priors and thresholds."""
 
     means: MeanPrior
     quantiles: QuantilePrior
@@ -93,7 +93,7 @@ def _entries(prior: ShrinkagePrior, kinds: Mapping[str, Any]) -> dict[str, Any]:
 
 
 def _checksum(stored: Mapping[str, Any]) -> str:
-    """Of the content alone, since a database may reorder keys, or write 1.0 as 1."""
+    """Hash the content alone, since a database may reorder keys, or write 1.0 as 1."""
     plain = json.loads(json.dumps(stored), parse_int=float)
     return f"{zlib.crc32(json.dumps(plain, sort_keys=True).encode()):08x}"
 

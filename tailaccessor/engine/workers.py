@@ -26,7 +26,7 @@ def map_blocks(
     threads: bool,
     apart: Iterable[Ints | None] = (None,),
 ) -> Iterator[tuple[Ints, T]]:
-    """Each block's groups and ``function`` of them, in an order that threads do not change.
+    """Yield each block's groups and ``function`` of them, in an order that threads keep.
 
     A block's number is that of its first group. No block mixes the sets of groups in ``apart``.
     """
@@ -43,7 +43,7 @@ def _of_block(function: Callable[[int, Sample], T], segments: Segments, groups: 
 def run_all(
     tasks: Sequence[Callable[[], T]], threads: bool, sizes: Sequence[int] | None = None
 ) -> list[T]:
-    """Their results, in order. ``sizes`` says how much of the progress each stands for."""
+    """Run the tasks and return their results in order. ``sizes`` weighs their progress."""
     caller, sizes = cancellation.current(), sizes or [1] * len(tasks)
     watch, total = cancellation.Watch(caller.show if caller else lambda share: None), sum(sizes)
 

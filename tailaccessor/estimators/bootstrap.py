@@ -1,9 +1,12 @@
-"""Limits from resamples.
+"""Bootstrap and subsampling intervals.
 
-Those of the sample mean are self-normalised, from resamples of m = sqrt(n) values.
-Each resample gives sqrt(m) (its mean - the sample's)/(its standard deviation). Dividing by the
-standard deviation (Romano and Wolf 1999), not the maximum (Athreya et al. 1998), keeps the
-method valid when the variance turns out to be finite.
+The sample mean gets the m-out-of-n studentised bootstrap, with m = sqrt(n). Each resample gives
+
+    t = sqrt(m) (its mean - the sample mean) / (its standard deviation),
+
+and the limits are the sample mean less the quantiles of t times s / sqrt(n). Dividing by the
+standard deviation (Romano and Wolf 1999), not the maximum (Athreya et al. 1998), keeps the method
+valid when the variance turns out to be finite. See "The mean" in docs/methods.md.
 
 All groups use the same random numbers, so a group gets the limits that it would get alone.
 """
@@ -21,6 +24,7 @@ from tailaccessor.samples.sample import Sample
 
 _ROUNDS, _PER_ROUND = 20, 50  # 1000 resamples, in rounds so that few are held at once
 _REFITS = 500  # a dozen then lie beyond each end of a 95% interval
+# At most so many resampled values, or 8 MB, are held at once.
 _GROUPS_AT_ONCE_VALUES = 2**20
 _BLOCK_PER_LAG = 4  # a block then keeps about 7/8 of the dependent pairs
 
@@ -29,19 +33,19 @@ Resampler: TypeAlias = Callable[[Floats, Ints, Ints, Ints, np.random.Generator],
 
 
 def bootstrap_limits(sample: Sample, options: Options, lag: Ints) -> Limits:
-    """From resamples with replacement; groups with a ``lag`` are resampled in blocks."""
+    """Return limits from resamples with replacement, drawn in blocks where ``lag`` > 0."""
     return _limits(sample, options, lag, _with_replacement, finite_population=False)
 
 
 def subsample_limits(sample: Sample, options: Options, lag: Ints) -> Limits:
-    """From resamples without replacement; groups with a ``lag`` give runs of their series."""
+    """Return limits from resamples without replacement, which are runs where ``lag`` > 0."""
     return _limits(sample, options, lag, _without_replacement, finite_population=True)
 
 
 def percentile_limits(
     estimator: Callable[[Sample], Floats], sample: Sample, options: Options, lag: Ints
 ) -> Limits:
-    """Efron's limits for any estimator, from resamples of n values; in blocks with a ``lag``."""
+    """Return Efron's percentile limits for any estimator, resampling blocks where ``lag`` > 0."""
     assert options.ci is not None
     values = np.where(lag[:, None] > 0, sample.compacted, sample.descending)
     ends = np.empty((2, len(sample)))
@@ -107,7 +111,7 @@ def _with_replacement(
 def _without_replacement(
     values: Floats, n: Ints, size: Ints, block: Ints, rng: np.random.Generator
 ) -> Floats:
-    """Runs of the series itself under dependence, else of a fresh shuffle."""
+    """Draw runs of the series itself under dependence, and otherwise runs of a fresh shuffle."""
     group, place = np.arange(len(n))[:, None, None], np.arange(size.max())
     first = rng.random(_PER_ROUND)[:, None] * n[:, None, None]
     keys = np.where(np.isnan(values), 2.0, rng.random(values.shape[1]))

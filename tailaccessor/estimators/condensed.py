@@ -1,6 +1,8 @@
-"""One sample that is too large to hold: its extremes, and the moments of all between.
+"""A mergeable summary of a sample that is too large to hold in memory.
 
-The summaries of two parts merge into that of the whole.
+It keeps the extreme values, and the count, mean and sum of squares of the rest. These are
+sufficient for the mean of independent values (see "The mean" in docs/methods.md), and the summaries
+of two parts merge into that of the whole.
 """
 
 import numpy as np
@@ -66,21 +68,21 @@ class Condensed(Sample):
         return self.held + self.middle.size.astype(np.int64)
 
     def limited(self, floor: float | None, cap: float | None) -> "Condensed":
-        """The parts were limited as they were read."""
+        """Return the summary as it is, since its parts were clipped when they were read."""
         return self
 
     def count_beyond(self, level: Floats, sign: int = 1) -> Ints:
-        """Exact from the starting threshold outward."""
+        """Count the values beyond ``level``, which is exact from the starting threshold outward."""
         at_end = self.ties[sign > 0] * (self.ranked(0, sign) > level)
         count: Ints = np.maximum(super().count_beyond(level, sign), at_end)
         return count
 
     def mean_without(self, top: Ints | int = 0, bottom: Ints | int = 0) -> Moments:
-        """As for any sample, with the middle merged in."""
+        """Return the count and mean without those extremes, including the summarised middle."""
         return super().mean_without(top, bottom).merge(self.middle)
 
     def moments_without(self, top: Ints | int = 0, bottom: Ints | int = 0) -> Moments:
-        """As for any sample, with the middle merged in."""
+        """Return the moments without those extremes, including the summarised middle."""
         return super().moments_without(top, bottom).merge(self.middle)
 
 

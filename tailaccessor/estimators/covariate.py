@@ -1,4 +1,4 @@
-"""The time or the covariate along which a trend runs."""
+"""The standardised covariate of a trend: (x - mean(x)) / sd(x) within each group."""
 
 from typing import NamedTuple
 
@@ -9,7 +9,7 @@ from tailaccessor.samples.sample import Role, Sample
 
 
 class Covariate(NamedTuple):
-    """With mean 0 and variance 1 over each group's values, and 0 where a value is missing."""
+    """A covariate with mean 0 and variance 1 in each group, and 0 where a value is missing."""
 
     values: Floats
     centre: Floats
@@ -17,7 +17,7 @@ class Covariate(NamedTuple):
 
     @classmethod
     def of(cls, sample: Sample) -> "Covariate":
-        """That which came beside the values."""
+        """Standardise the sample's auxiliary column of times or covariates."""
         given = np.where(np.isnan(sample.values), np.nan, sample.columns[Role.X])
         centre = np.nansum(given, axis=1) / sample.n
         centred = np.nan_to_num(given - centre[:, None])
@@ -26,5 +26,5 @@ class Covariate(NamedTuple):
         return cls(centred / spread[:, None], centre, spread)
 
     def place_of(self, at: float) -> Floats:
-        """``at`` on the same scale."""
+        """Return ``at`` on each group's standardised scale."""
         return (at - self.centre) / self.spread

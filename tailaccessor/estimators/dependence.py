@@ -1,6 +1,12 @@
-"""How much dependence widens an interval: in time (Johansson 2003, paper B), or within clusters.
+"""Design effects: the factor by which dependence in time or in clusters raises a variance.
 
-Missing values keep their places and contribute nothing, so gaps are never closed.
+For the centred influence values e_t of an estimate and the lag m, the design effect in time is
+
+    sum of e_s e_t over |s - t| <= m  /  sum of e_t^2,
+
+or 1 if that is larger. This is the truncated long-run variance of Johansson (2003, paper B). The
+automatic lag is read from the autocorrelations of the exceedances. Missing values keep their places
+and contribute nothing, so gaps are never closed. See "The mean" and "Clusters" in docs/methods.md.
 """
 
 from collections.abc import Callable, Iterator, Sequence
@@ -16,8 +22,10 @@ from tailaccessor.samples.repeats import once_per_run
 from tailaccessor.samples.sample import Role, Sample, default_count
 
 _LAGS_ONE_BY_ONE = 8  # few groups get past these, and those go to the FFT
-_LONG_ENOUGH = 1000  # values; in shorter series, weak correlation cannot be told from chance
-_LAID_OUT = 2**20  # values
+# In series of fewer values, weak correlation cannot be told from chance.
+_LONG_ENOUGH = 1000
+# At most so many values, or 8 MB, are copied at once.
+_LAID_OUT = 2**20
 _USUAL = 0.95  # the level at which clusters count where no limits are at stake
 _WEAK_BUT_REAL = 3.8  # a normal score that independent values pass, at any lag, 2 times in 1000
 
@@ -76,7 +84,7 @@ def choose_lag(
 
 
 def _lag_of(marks: Marker, sample: Sample) -> Ints:
-    """Groups without gaps need only the positions of their few marks."""
+    """Return the automatic lag. Groups without gaps need only the positions of their few marks."""
     n, lag = sample.n, np.zeros(len(sample), dtype=np.int64)
     sparse = (sample.held == sample.lengths) & (marks.share * n <= 2 * default_count(n))
     level, share = np.nextafter(marks.level, -np.inf), marks.share
@@ -122,14 +130,14 @@ def _pairs_at_lags(positions: Ints, most: int) -> Ints:
 
 
 def _histogram(distances: Ints, counted: Bools, most: int) -> Ints:
-    """Of each group's distances from 0 to ``most``."""
+    """Count each group's distances from 0 to ``most``."""
     places = np.flatnonzero(counted & (distances <= most))
     cells = places // distances.shape[1] * (most + 1) + distances.take(places)
     return np.bincount(cells, minlength=len(distances) * (most + 1)).reshape(-1, most + 1)
 
 
 def _slabs(groups: Ints, width: int) -> Iterator[Ints]:
-    """As many groups at a time as can be laid out, which a block of moving windows cannot."""
+    """Yield as many groups at a time as fit in memory, which all moving windows may not."""
     step = max(_LAID_OUT // max(width, 1), 1)
     for start in range(0, len(groups), step):
         cancellation.check()
@@ -137,7 +145,7 @@ def _slabs(groups: Ints, width: int) -> Iterator[Ints]:
 
 
 def lag_about_trend(sample: Sample, options: Options, covariate: Floats) -> Ints:
-    """As ``choose_lag``, without the clustering that a line in the standardised covariate gives.
+    """Choose the lag after taking a line in the standardised covariate out of the exceedances.
 
     The automatic lag is doubled: a slope also feels the slow end of the correlations.
     """
@@ -149,9 +157,11 @@ def lag_about_trend(sample: Sample, options: Options, covariate: Floats) -> Ints
 
 
 def lag_from_products(products: Floats, n: Ints) -> Ints:
-    """How many leading autocorrelations pass 2/sqrt(n), up to sqrt(n); ``products`` from lag 0.
+    """Count the leading autocorrelations that pass 2/sqrt(n), up to the lag sqrt(n).
 
-    Those after them may each be too weak to pass and still add up, as when volatility clusters.
+    ``products`` has the shape (group, lag), from lag 0.
+
+    The later ones may each be too weak to pass and still add up, as when volatility clusters.
     Then the lag is twice that at which their sum stands out most, since they fade slowly.
     """
     correlation, lags = products[:, 1:] / products[:, :1], np.arange(1, products.shape[1])
@@ -168,7 +178,7 @@ def lag_from_products(products: Floats, n: Ints) -> Ints:
 
 
 def _clustering_lag(marks: Floats, n: Ints) -> Ints:
-    """``lag_from_products``. Most short groups stop within a few lags, and need no FFT."""
+    """Return what ``lag_from_products`` would, without an FFT for the groups that stop early."""
     lag, groups = np.zeros(len(n), dtype=np.int64), np.flatnonzero(n < _LONG_ENOUGH)
     short = marks if groups.size == len(n) else marks[groups]
     bar = 2 / np.sqrt(n[groups]) * np.einsum("ij,ij->i", short, short)
@@ -211,7 +221,11 @@ def long_run_sum(first: Floats, second: Floats, lag: Ints) -> Floats:
 def design_effect(
     sample: Sample, lag: Ints, influence: Callable[[Ints], Floats], level: float | None
 ) -> Floats:
-    """The factor on the variance, for limits at that level. Of two causes, the larger counts."""
+    """Return each group's design effect for limits at ``level``.
+
+    ``influence(groups)`` has the shape (group, place). Where there is dependence both in time and
+    in clusters, the larger effect counts.
+    """
     serial = serial_design_effect(lag, influence, int(sample.lengths.max()))
     clusters = sample.clusters
     if clusters is None:
@@ -223,13 +237,13 @@ def design_effect(
 
 
 def student_factor(df: Floats | Ints, n: Ints, level: float | None) -> Floats:
-    """Student's t^2 with so many degrees of freedom, over that of ``n`` single values."""
+    """Return Student's t^2 with ``df`` degrees of freedom, over that of ``n`` single values."""
     few, many = (scipy.special.stdtrit(one, (1 + (level or _USUAL)) / 2) for one in (df, n - 1))
     return (few / many) ** 2
 
 
 def serial_design_effect(lag: Ints, influence: Callable[[Ints], Floats], width: int = 1) -> Floats:
-    """Long-run over plain variance of ``influence(groups)``, which is NaN where data are missing."""
+    """Return the long-run over the plain variance of ``influence(groups)``, which may hold NaN."""
     ratio = np.ones(len(lag))
     for groups in _slabs(np.flatnonzero(lag > 0), width):
         series = centre(influence(groups))
@@ -240,7 +254,7 @@ def serial_design_effect(lag: Ints, influence: Callable[[Ints], Floats], width: 
 
 
 def cautious_design_effect(lag: Ints, influence: Callable[[Ints], Floats]) -> Floats:
-    """As ``serial_design_effect``, allowing for its own error, which a test must do to hold its level.
+    """Return the design effect in time, raised for its own error so that a test holds its level.
 
     It rests on m = n/(2 lag + 1) stretches, and on fewer if some outweigh the rest. A fitted line
     lowers it by 2/m, and Student's t^2 passes z^2 by 2.4/m at 95%. Both apply to its excess over 1.
@@ -261,14 +275,14 @@ def cautious_design_effect(lag: Ints, influence: Callable[[Ints], Floats]) -> Fl
 def of_clipped_values(
     sample: Sample, options: Options, sides: Sequence[tuple[int, Bools]]
 ) -> Serial:
-    """For estimators on which a value's influence is bounded, as it is when tails are shared."""
+    """Return the design effect of an estimator with bounded influence, as with shared tails."""
     lag = choose_lag(sample, options, sides)
     # An estimate that borrows must not depend on `ci`.
     return Serial(lag, design_effect(sample, lag, clipped_values(sample), None))
 
 
 def clipped_values(sample: Sample) -> Callable[[Ints], Floats]:
-    """Those of the chosen groups, cut off at both ends."""
+    """Return a function that gives the chosen groups' values, winsorized at both ends."""
     rank = default_count(sample.n) // 3  # about where a tail's mean lies
     low, high = -sample.ranked(rank, -1), sample.ranked(rank)
     flat = low == high  # nearly all values are equal, so only the extremes vary
@@ -277,7 +291,7 @@ def clipped_values(sample: Sample) -> Callable[[Ints], Floats]:
 
 
 def centre(series: Floats) -> Floats:
-    """Each group less its mean, and 0 where a value is missing."""
+    """Subtract each group's mean, and put 0 where a value is missing."""
     present = ~np.isnan(series)
     mean = np.where(present, series, 0.0).sum(axis=1) / present.sum(axis=1)
     return np.where(present, series - mean[:, None], 0.0)

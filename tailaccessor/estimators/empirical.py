@@ -1,4 +1,12 @@
-"""Quantiles and shares read straight from the data, for where no tail model is needed."""
+"""Sample quantiles and proportions, with distribution-free intervals.
+
+A proportion p among m effective values gets Clopper and Pearson's interval,
+
+    Beta quantile(alpha/2; m p, m - m p + 1)  to  Beta quantile(1 - alpha/2; m p + 1, m - m p).
+
+A quantile's limits are the order statistics at those two proportions (Woodruff's interval). See
+"Quantiles and clusters" in docs/methods.md.
+"""
 
 import numpy as np
 import scipy
@@ -10,12 +18,14 @@ from tailaccessor.estimators.periods import survival_of
 from tailaccessor.numerics.arrays import Bools, Floats, Ints
 from tailaccessor.samples.sample import Sample
 
-_OUTWEIGHS = 2.0  # times the variance of all the rows above
-_FEW_ROWS = 6  # of equal weight, whose range holds their median 97% of the time
+# The row just below the level is counted too if it would at least double the variance.
+_OUTWEIGHS = 2.0
+# The range of six equally weighted rows holds their median with probability 1 - 2^-5, or 97%.
+_FEW_ROWS = 6
 
 
 def effective_size(sample: Sample, level: Floats, lag: Ints, ci: float) -> Floats:
-    """n over the variance design effect of the share above ``level``."""
+    """Return n over the design effect of the share of values above ``level``."""
 
     def above(groups: Ints) -> Floats:
         values = sample.values_of(groups)
@@ -68,12 +78,12 @@ def quantile_limits(
 
 
 def sample_quantile(sample: Sample, options: Options) -> Result:
-    """What a row with too few values gets for a quantile."""
+    """Return the sample quantile, which a group with too few values gets."""
     return Result(estimate=sample.upper_quantile(survival_of(sample, options)))
 
 
 def sample_share(sample: Sample, options: Options) -> Result:
-    """What a row with too few values gets for an exceedance probability."""
+    """Return the share of values above x, which a group with too few values gets."""
     return Result(
         estimate=sample.share_of_top(sample.count_beyond(np.full(len(sample), options.x)))
     )

@@ -1,8 +1,14 @@
-"""Values that are only known to lie in buckets, as a sample that every estimator can read.
+"""Grouped data: values that are only known to lie in buckets.
 
-A bucket's count is cut into pieces, each at the place that it is expected to have. In the tail,
-that follows from the GPD under which the buckets are likeliest, so a fit to the pieces gives that
-GPD again. In the body it follows the neighbouring buckets. A bucket without an end is censored.
+The GPD is fitted to the buckets by maximum likelihood (see ``gpd.buckets``). Each bucket's count is
+then cut into pieces, and the piece with the share s of the bucket (a, b) below it lies at
+
+    x with F(x) = F(a) + s (F(b) - F(a)).
+
+In the tail F is the fitted GPD, so this is the E step of the EM algorithm at its fixed point, and a
+fit to the pieces gives that GPD again. In the body, the log density has the slope that the
+neighbouring buckets suggest. A bucket without an end is censored. Every estimator can read the
+pieces as counted values. See "Buckets" in docs/methods.md.
 """
 
 from dataclasses import dataclass
@@ -21,16 +27,20 @@ from tailaccessor.samples.weighted import sample_of
 
 PIECES = 32  # for each bucket; more would move no result by a tenth of its binning error
 FEWEST_BUCKETS = 3  # two give the scale, and the third a first idea of the shape
+# The threshold starts with one bucket more than a fit needs, so that the fit can be tested.
 _BUCKETS_IN_A_TAIL = 4
-_STEEPEST = 4.0  # change of the log density across a bucket
-# How far a bucket's values may lie from their places together, as a share of its width. The second
-# part counts as far as the bucket is coarse: as it holds much of what lies from it outward.
+# The log density changes by at most this much across a bucket, so that a stray neighbour cannot
+# push all its values to one edge.
+_STEEPEST = 4.0
+# A bucket's values may together lie 0.05 + 0.3 h^2 of its width from their places, where h is its
+# share of the values from it outward. These are modelling choices, whose coverage
+# docs/measured/histograms.md reports.
 _ALWAYS_OFF, _OFF_IF_COARSE = 0.05, 0.3
 
 
 @dataclass(frozen=True)
 class Buckets:
-    """Each group's different buckets that hold values, from the highest down. Padding holds none."""
+    """The distinct buckets that hold values, as (group, bucket), from the highest down."""
 
     left: Floats
     right: Floats
@@ -39,7 +49,7 @@ class Buckets:
 
     @classmethod
     def of(cls, sample: Sample) -> "Buckets":
-        """Equal buckets are joined. A flag for censoring takes away a bucket's end."""
+        """Collect the sample's buckets and join equal ones. A censored bucket has no upper edge."""
         given, ones = sample.columns, np.ones(sample.values.shape)
         counts, weights = (given.get(role, ones) for role in (Role.COUNT, Role.WEIGHT))
         group, place = np.nonzero((sample.values == sample.values) & (counts * weights > 0))
@@ -61,7 +71,7 @@ class Buckets:
 
     @cached_property
     def units(self) -> Floats:
-        """That each bucket stands for."""
+        """The number of units that each bucket stands for: its count times its weight."""
         return self.counts * self.weights
 
     @cached_property
@@ -93,13 +103,13 @@ class Buckets:
         return np.where(self._logarithmic[group, place], spread, left + along * (right - left))
 
     def place_leaving(self, count: Floats | Ints) -> Ints:
-        """That of the highest bucket from which so many values with an end lie upward."""
+        """Return the highest bucket from which ``count`` uncensored values lie upward."""
         enough = np.cumsum(self.counts * (self.right < np.inf), axis=1) >= count[:, None]
         return np.where(enough.any(axis=1), enough.argmax(axis=1), self.number - 1)
 
     @cached_property
     def number(self) -> Ints:
-        """Of buckets in each group."""
+        """The number of buckets in each group."""
         return (self.counts > 0).sum(axis=1)
 
     def take(self, groups: Ints) -> "Buckets":
@@ -109,7 +119,11 @@ class Buckets:
         )
 
     def beyond(self, threshold: Floats) -> tuple[BucketLikelihood, Floats]:
-        """The likelihood of the excesses, and their number. A bucket across it counts in part."""
+        """Return the likelihood of the excesses, and their number.
+
+        A bucket across the threshold counts in part. Sampling weights are scaled to add up to
+        Kish's effective size, (sum w)^2 / sum w^2.
+        """
         near, far = (edge - threshold[:, None] for edge in (self.left, self.right))
         part = np.where(near >= 0, far > 0, np.nan_to_num(far / (far - near)).clip(0, 1))
         counts, units = self.counts * part, self.units * part
@@ -133,7 +147,7 @@ def _groups(flat: Floats, lengths: Ints, padding: float) -> Floats:
 
 
 def in_pieces(sample: Sample, options: Options) -> Sample:
-    """A sample of buckets as one of counted values, each with its bucket beside it."""
+    """Turn a sample of buckets into counted values, with their buckets in auxiliary columns."""
     buckets = Buckets.of(sample)
     has_end = np.isfinite(buckets.right - buckets.left)
     each = np.minimum(buckets.counts, np.where(has_end, PIECES, 1)).astype(np.int64)
@@ -186,7 +200,7 @@ def in_pieces(sample: Sample, options: Options) -> Sample:
 
 
 def _threshold(buckets: Buckets, options: Options) -> Floats:
-    """The user's, or an edge. As for exact values, it rises until the fit passes its test.
+    """Return the user's threshold, or the lowest edge tried at which the fit passes its test.
 
     For a mean, it also rises while the shape is above 1.
     """

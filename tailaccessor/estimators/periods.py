@@ -1,4 +1,8 @@
-"""How many values fall in a time span, and what may be wrong with the record that says so."""
+"""Return periods, and checks of the record of times that they rest on.
+
+If one value stands for the time s, the level with the return period T is exceeded with the
+probability s / T. See docs/extremes.md.
+"""
 
 import numpy as np
 
@@ -6,16 +10,26 @@ from tailaccessor.core.options import Options
 from tailaccessor.numerics.arrays import Bools, Floats
 from tailaccessor.samples.sample import Role, Sample, row_median
 
+# A Julian year, in nanoseconds.
 YEAR = 365.25 * 86_400e9
-_UNEVEN_BLOCKS = 0.12  # by which steps of one kind differ, as February does from March
+# Steps of one kind differ by up to this share, as February (28 days) does from March (31).
+_UNEVEN_BLOCKS = 0.12
+# Maxima lie on a regular grid of blocks if this share of their gaps are whole numbers of blocks.
 _NEARLY_ALL = 0.9
-_MOSTLY_REGULAR = 0.6  # of the steps; business days have 0.8, and random events at most 0.4
-_MOST_HOLES = 5  # more gaps than this are how the data come, and no accident
-_STANDS_OUT = 5  # times the next longest gap; random events seldom leave such a one
-_ALIKE = 0.05  # gaps this close in length recur, as between seasons
-_MATTERS = 0.1  # of the record; less moves a return level by far less than its error
-_IN_RUNS = 0.8  # of repeated times, the share followed by one with as many copies
-_MOSTLY = 0.4  # of the values; a selection of half of each year reaches it, mere faults seldom do
+# Rows are regular if this share of the steps are alike. Business days have 0.8, random events 0.4.
+_MOSTLY_REGULAR = 0.6
+# The remaining limits only decide on warnings. More gaps than this are how the data come.
+_MOST_HOLES = 5
+# A gap stands out at this multiple of the next longest, which random events seldom leave.
+_STANDS_OUT = 5
+# Gaps whose lengths differ by less than this share recur, as they do between seasons.
+_ALIKE = 0.05
+# Gaps of a smaller share of the record move a return level by far less than its error.
+_MATTERS = 0.1
+# A record repeats itself if this share of its repeated times are followed by as many copies.
+_IN_RUNS = 0.8
+# A selection of half of each year misses this share of the values, and mere faults seldom do.
+_MOSTLY = 0.4
 
 
 def survival_of(sample: Sample, options: Options) -> Floats:
@@ -94,7 +108,7 @@ def has_holes(gaps: Floats) -> Bools:
 
 
 def repeats_itself(gaps: Floats) -> bool:
-    """Whether stretches of one row's times come several times, and not just events at one time."""
+    """Tell whether whole stretches of a group's times repeat, and not just single times."""
     copies = np.diff(np.flatnonzero(np.r_[True, gaps[~np.isnan(gaps)] > 0, True]))
     repeated = copies[:-1] > 1
     in_runs = (repeated & (copies[:-1] == copies[1:])).sum()
@@ -104,7 +118,7 @@ def repeats_itself(gaps: Floats) -> bool:
 
 
 def is_mostly_missing(sample: Sample) -> Bools:
-    """Whether many values are missing between a row's first value and its last."""
+    """Whether many values are missing between a group's first value and its last."""
     present = ~np.isnan(sample.values)
     between = present.shape[1] - present.argmax(axis=1) - present[:, ::-1].argmax(axis=1)
     missing: Bools = present.sum(axis=1) < (1 - _MOSTLY) * between

@@ -1,4 +1,12 @@
-"""Maximum likelihood in several parameters, and profile limits for any function of them."""
+"""Maximum likelihood in several parameters, and profile likelihood intervals.
+
+The limits of a function g of the parameters are its least and greatest values over the region
+
+    loglik(parameters) >= maximum - z^2 / 2.
+
+Each is found by the method of multipliers. Points have the shape (group, parameter). See "Block
+maxima" and "Trends" in docs/methods.md.
+"""
 
 from dataclasses import dataclass, replace
 from functools import cached_property, partial
@@ -12,9 +20,12 @@ from tailaccessor.estimators import dependence
 from tailaccessor.numerics.arrays import Bools, Floats, Ints
 from tailaccessor.numerics.newton import Local, Quantity, climb, differentiate, inverse_curvature
 
-_STIFFNESS = 3.0  # of the penalty; a stiffer one needs fewer rounds, and more steps in each
+# A stiffer penalty needs fewer rounds, and more steps in each. The limits do not depend on it.
+_STIFFNESS = 3.0
+# The search usually reaches the edge of the region in a few rounds, and stops after this many.
 _ROUNDS = 12
 _ON_THE_EDGE = 2e-3  # in log-likelihood, which moves a limit by a thousandth of a standard error
+# A first step that is halved so often, to 1/4096, no longer differs from the peak.
 _HALVINGS = 12
 # A fit this near to a bound is put on it. A projected Newton search can otherwise creep towards the
 # bound until it stalls (Bertsekas 1982), and rounding would decide whether it arrives.
@@ -41,7 +52,7 @@ class Terms(NamedTuple):
     by_shape_twice: Floats
 
     def summed(self, design: Floats) -> Local:
-        """With the predictor's coefficients first and the shape last.
+        """Add up the terms, with the predictor's coefficients first and the shape last.
 
         ``design`` is (group, coefficient, place). The terms must be 0 where there is no value.
         """
@@ -56,7 +67,7 @@ class Terms(NamedTuple):
         return Local(self.value.sum(axis=1), gradient, hessian)
 
     def scores(self, design: Floats) -> Floats:
-        """As (group, parameter, place)."""
+        """Return each value's scores, of the shape (group, parameter, place)."""
         return np.concatenate(
             [design * self.by_line[:, None, :], self.by_shape[:, None, :]], axis=1
         )
@@ -81,7 +92,7 @@ class Fitted:
 
     @property
     def groups(self) -> Ints:
-        """All of them."""
+        """The numbers of all groups."""
         return np.arange(len(self.point))
 
     def replaced(self, chosen: Bools, other: "Fitted") -> "Fitted":
@@ -107,7 +118,7 @@ class Fitted:
         return se, moves / se[:, None]
 
     def se(self, quantity: Quantity) -> Floats:
-        """By the delta method."""
+        """Return the quantity's standard error by the delta method."""
         return self._direction(quantity)[0]
 
     def design_effect(self, quantity: Quantity, lag: Ints) -> Floats:
@@ -156,7 +167,7 @@ class Fitted:
         return point
 
     def _towards(self, step: Floats, least: Floats) -> Floats:
-        """As much of the step from the peak as keeps the log-likelihood above ``least``."""
+        """Take as much of the step from the peak as keeps the log-likelihood above ``least``."""
         point, groups = self.point.copy(), np.flatnonzero(np.isfinite(step).all(axis=1))
         for halvings in range(_HALVINGS):
             if not groups.size:
@@ -167,14 +178,14 @@ class Fitted:
         return point
 
     def limits(self, quantity: Quantity, z: Floats) -> Limits:
-        """Profile limits."""
+        """Return the profile likelihood limits of the quantity, for each group's ``z``."""
         return Limits(
             *(quantity(self.groups, self.extreme(quantity, side, z).T) for side in (-1, 1))
         )
 
 
 def parameter(place: int) -> Quantity:
-    """One of the parameters, as a quantity."""
+    """Return the quantity that is the parameter at ``place``."""
     return partial(_parameter, place)
 
 
@@ -184,6 +195,6 @@ def _parameter(place: int, _groups: Ints, point: Floats) -> Floats:
 
 
 def ratio_pvalue(gain: Floats, design_effect: Floats) -> Floats:
-    """Of the likelihood ratio test for one more parameter, which adds ``gain``."""
+    """Return the likelihood ratio test's p-value for one more parameter, which adds ``gain``."""
     pvalue: Floats = scipy.special.chdtrc(1, 2 * np.maximum(gain, 0.0) / design_effect)
     return pvalue

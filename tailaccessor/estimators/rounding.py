@@ -1,8 +1,12 @@
-"""Values that were rounded or counted, and so stand for a cell of one step's width.
+"""Tails of values that were rounded or counted, and so are censored to an interval.
 
-Ties in a coarse grid bias every tail model. So thresholds move to the edge of a cell, where the
-count beyond them is exact, and the copies of each value are spread over its cell. That comes close
-to the likelihood of interval-censored data, and serves every estimator alike.
+Ties on a coarse grid bias every tail model. In standard errors, with the step h and the scale s,
+
+    bias ~ sqrt(k) (distance from the threshold to a cell's edge / s + (h / s)^2 / 6).
+
+Where that passes 1/2, the threshold moves to the edge of a cell, and the copies of each value are
+spread over its cell. That comes close to the likelihood of interval-censored data, and serves every
+estimator alike. See "Ties" in docs/methods.md.
 """
 
 from typing import NamedTuple
@@ -31,7 +35,7 @@ class Grid(NamedTuple):
 
     @classmethod
     def none(cls, size: int) -> "Grid":
-        """For groups that are all taken as recorded."""
+        """Return the grid of groups that are all taken as recorded."""
         return cls(np.zeros(size), np.zeros(size))
 
     @property
@@ -40,7 +44,7 @@ class Grid(NamedTuple):
         return self.step > 0
 
     def take(self, groups: Ints) -> "Grid":
-        """That of the chosen groups."""
+        """Return the grid of the chosen groups."""
         return Grid(self.step[groups], self.anchor[groups])
 
     def edge(self, level: Floats | float) -> Floats:
@@ -49,13 +53,13 @@ class Grid(NamedTuple):
         return np.where(self.coarse, self.anchor + (cell + 0.5) * self.step, level)
 
     def rounded(self, level: Floats) -> Floats:
-        """What would be written down for it."""
+        """Return the value that would be recorded for ``level``."""
         value = self.anchor + np.rint((level - self.anchor) / self.step) * self.step
         digits = 10 ** (4 - np.floor(np.log10(self.step)))  # so that 0.3 is not 0.30000000000000004
         return np.where(self.coarse, np.rint(value * digits) / digits, level)
 
     def spread(self, top: Top, cap: float | None = None) -> Top:
-        """With the survival function falling exponentially within each cell.
+        """Spread tied values so that the survival function falls exponentially in each cell.
 
         The copies of a group's last value may be cut short, so that must lie below the threshold.
         """
@@ -85,7 +89,7 @@ class Grid(NamedTuple):
 
 
 def _in_pieces(top: Top, groups: Bools) -> Top:
-    """With each entry of those groups cut into many, which share its copies."""
+    """Cut each entry of those groups into many, which share its copies."""
     if top.copies is None or top.copies.max() <= 1:
         return top
     pieces = np.clip(top.copies, 1, np.where(groups, _PIECES, 1)[:, None])
@@ -146,7 +150,7 @@ def _from(sample: Sample, level: Floats, sign: int) -> Ints:
 
 
 def _bias(grid: Grid, threshold: Floats, median: Floats, count: Ints) -> Floats:
-    """Roughly, in standard errors: from a threshold off the edge, and from the cells' width."""
+    """Return the approximate bias in standard errors, by the formula at the top of this module."""
     scale = (median - threshold) / np.log(2)
     offset = np.abs(grid.edge(threshold) - threshold)
     bias: Floats = np.sqrt(count) * (offset / scale + (grid.step / scale) ** 2 / 6)
@@ -167,7 +171,7 @@ def _with_enough_cells(sample: Sample, threshold: Floats, sign: int) -> Floats:
 
 
 def _grid_of(sample: Sample, count: Ints, sign: int, cap: float | None) -> Grid:
-    """That of the ``count`` largest values, if they lie on one and do not come to an end."""
+    """Return the grid of the ``count`` largest values, if they lie on one and do not end."""
     entries = sample.top(int(count.max()), sign)
     cut_off = (entries.values == cap) | (False if entries.censored is None else entries.censored)
     gaps = np.where(

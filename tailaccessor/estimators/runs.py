@@ -13,6 +13,7 @@ from tailaccessor.core.options import Options
 from tailaccessor.estimators.thresholds import wanted_count
 from tailaccessor.numerics.arrays import Fields, Floats, Ints
 
+# These three limits affect the speed, and no result.
 _NARROWEST = 200  # values; in shorter windows the tail changes too often
 _FEWEST = 12  # windows about one core, to pay for finding its extremes
 _FRINGE = 8  # a window's width over how far its neighbours may lie from it
@@ -20,7 +21,7 @@ _WATCHED = 3  # values at an end that is not modelled: its status and its warnin
 
 
 class Runs(NamedTuple):
-    """For each window, the first of its run, and how the two differ."""
+    """The first window of each window's run, and how the two differ."""
 
     first: Ints
     n: Ints
@@ -46,7 +47,11 @@ def can_share(starts: Ints, stops: Ints) -> bool:
 
 
 def find_runs(values: Floats, starts: Ints, stops: Ints, options: Options, min_count: int) -> Runs:
-    """Each core has sums of its own, which hold no extreme value that could spoil them."""
+    """Find the runs of windows that have the same tail.
+
+    Each core has running sums of its own, which hold no extreme value that could spoil their
+    precision.
+    """
     counts = np.concatenate([[0], np.cumsum(~np.isnan(values))])
     n = counts[stops] - counts[starts]
     k, opens = wanted_count(n, options), np.ones(len(n), dtype=bool)
@@ -74,7 +79,7 @@ def find_runs(values: Floats, starts: Ints, stops: Ints, options: Options, min_c
 
 
 def _bounds(core: Floats, span: Floats, k: int, options: Options) -> tuple[float, float] | None:
-    """Between these, a value is in the tail of no window about the core."""
+    """Return the range of values that lie in the tail of no window around the core."""
     core = core[core == core]
     if len(core) < max(3 * k + 3, _NARROWEST // 2):
         return None

@@ -1,4 +1,7 @@
-"""Where the tail begins, when the user places it or a rule starts its search."""
+"""The threshold that the user places, or at which a rule starts its search.
+
+By default it leaves k = ceil(n^(2/3)) exceedances. See "The fit" and "Ties" in docs/methods.md.
+"""
 
 import numpy as np
 
@@ -46,7 +49,7 @@ def first_threshold(sample: Sample, options: Options, sign: int = 1) -> tuple[Fl
 
 
 def automatic_rank(sample: Sample, count: Ints, sign: int) -> Ints:
-    """That of the threshold which leaves ``count`` values that are not censored.
+    """Return the rank of the threshold that leaves ``count`` uncensored values above it.
 
     They must come from as many clusters as the tail would hold if each cluster were one value.
     """

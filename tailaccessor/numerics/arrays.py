@@ -11,9 +11,10 @@ Ints: TypeAlias = NDArray[np.int64]
 Bools: TypeAlias = NDArray[np.bool_]
 T = TypeVar("T", bound=np.generic)
 
+# OpenBLAS runs a product of up to 2^18 multiplications on one thread.
 _TILE_PRODUCTS, _TILE_COLUMNS = 2**18, 88
 
-# What the engine hands to a backend: the requested fields by name, with one entry for each row.
+# What the engine hands to a backend: the requested fields by name, with one entry for each group.
 Fields: TypeAlias = dict[str, NDArray[Any]]
 
 
@@ -24,7 +25,7 @@ def nanoseconds(durations: Any) -> Any:
 
 
 def at_column(rows: NDArray[T], column: Ints) -> NDArray[T]:
-    """One entry of each row."""
+    """Return the entry of each row at its own column, clipped to the row."""
     entries: NDArray[T] = rows[
         np.arange(len(rows)), np.minimum(np.maximum(column, 0), rows.shape[1] - 1)
     ]
@@ -32,14 +33,14 @@ def at_column(rows: NDArray[T], column: Ints) -> NDArray[T]:
 
 
 def to_width(rows: NDArray[T], width: int, padding: float = 0) -> NDArray[T]:
-    """Cut or padded on the right."""
+    """Cut or pad the rows on the right."""
     table = np.full((len(rows), width), padding, rows.dtype)
     table[:, : rows.shape[1]] = rows[:, :width]
     return table
 
 
 def as_rows(flat: NDArray[T], lengths: Ints, padding: float) -> NDArray[T]:
-    """Cut into rows of these lengths."""
+    """Cut a flat array into padded rows of these lengths."""
     filled = np.arange(lengths.max()) < lengths[:, None]
     table = np.full(filled.shape, padding, flat.dtype)
     table[filled] = flat
@@ -47,7 +48,7 @@ def as_rows(flat: NDArray[T], lengths: Ints, padding: float) -> NDArray[T]:
 
 
 def padded_runs(series: Floats, starts: Ints, lengths: Ints) -> Floats:
-    """So many values from each start, as rows that are padded with NaN."""
+    """Return ``lengths`` values from each start, as rows that are padded with NaN."""
     first, width = int(starts.min()), max(int(lengths.max()), 1)
     stop = int(starts.max()) + width
     stretch = to_width(series[None, first:stop], stop - first)[0]

@@ -93,7 +93,7 @@ def inverse_curvature(hessian: Floats, held: Bools) -> Floats:
 
 
 def differentiate(quantity: Quantity, rows: Ints, point: Floats) -> Local:
-    """By central differences, which cost little for a function that reads no data."""
+    """Take central differences, which cost little for a function that reads no data."""
     count = point.shape[1]
     axes = np.eye(count)
     pairs = (axes[:, None, :] + axes[None, :, :]).reshape(-1, count)

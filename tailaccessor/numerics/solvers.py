@@ -13,6 +13,7 @@ from tailaccessor.numerics.arrays import Floats, Ints, at_column
 
 _LAST_STEP = 1e-3  # Newton's method leaves about the square of its last step
 _MAX_ROUNDS = 100  # enough to cross the widest range in steps of 1.5; 3 to 6 are usual
+# The golden section keeps the bracket's proportions from one step to the next.
 _GOLDEN = (3 - 5**0.5) / 2
 
 

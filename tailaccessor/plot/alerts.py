@@ -12,6 +12,7 @@ from tailaccessor.plot import style
 from tailaccessor.plot.look import Look
 from tailaccessor.plot.means import label_positions, positions, row_names
 
+# More panels than this no longer fit on a screen.
 _MOST_PANELS = 12
 
 

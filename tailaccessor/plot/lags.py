@@ -15,13 +15,14 @@ from tailaccessor.plot import style
 from tailaccessor.plot.look import Look
 from tailaccessor.plot.means import label_positions, positions
 
+# Criteria further from the best than this are all hopeless, and get the same shade.
 _WORST_SHADED = 30.0
 _MOST_NUMBERED = 80
 _FEWEST_SHOWN, _SHOWN_FOR_A_STEP = 100, 5  # of the values before a forecast
 
 
 def correlogram(table: pd.DataFrame, label: str, level: float, look: Look) -> Axes:
-    """From lag 1, since the 1 at lag 0 would set the scale and say nothing."""
+    """Draw the correlations from lag 1, since the 1 at lag 0 would set the scale."""
     ax, table = look.axes(), table.iloc[1:]
     lags = table.index.to_numpy()
     ax.axhline(0, color=style.GREY, linewidth=0.8)

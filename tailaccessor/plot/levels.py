@@ -13,11 +13,12 @@ from tailaccessor.plot.fits import DOTS
 from tailaccessor.plot.look import Look
 from tailaccessor.plot.means import label_positions, positions, row_names
 
+# The backtests are judged at the conventional level.
 _SIGNIFICANT = 0.05
 
 
 def return_levels(points: ReturnPoints, label: str, entry: str, level: float, look: Look) -> Axes:
-    """Each fitted level against its period, and each large value at the period of its rank."""
+    """Draw each fitted level against its period, and each large value at that of its rank."""
     ax, x, count = look.axes(), points.periods, len(points.labels)
     style.log_axis(ax, "x", x)
     seen = [one.to_numpy() for one in points.observed]
@@ -50,7 +51,7 @@ def return_levels(points: ReturnPoints, label: str, entry: str, level: float, lo
 def breaches(
     values: Series, test: Backtest, label: str, q: float, level: float, plain: bool, look: Look
 ) -> Axes:
-    """Each value beside the quantile of the last window before it. Tests need ``plain`` rows."""
+    """Draw each value with the quantile of the window before it. Tests need ``plain`` rows."""
     ax, index = look.axes((10, 4.6)), values.index
     x, names = positions(index)
     if names is not None:

@@ -38,7 +38,7 @@ class Look:
         return axes
 
     def panel(self, ax: Axes, title: str | None) -> "Look":
-        """The same look, for one of several Axes."""
+        """Return the same look for one of several Axes."""
         return replace(self, ax=ax, title=title, figsize=None)
 
     def named(self, default: str) -> dict[str, Any]:

@@ -14,6 +14,7 @@ from tailaccessor.plot import style
 from tailaccessor.plot.look import Look
 
 _PANELS = {"n": "values", "n_tail": "in the tail", "xi": "tail shape"}
+# More labels than this overlap on an axis.
 _MOST_TICKS = 30
 _FEWEST_IN_A_CURVE = 13
 

@@ -24,7 +24,7 @@ def stability(
     by_threshold: bool,
     look: Look,
 ) -> Axes:
-    """Any table of ``stability()``."""
+    """Draw any table of ``stability()``."""
     ax = look.axes()
     names = {
         "shape": "tail shape xi",

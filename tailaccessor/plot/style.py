@@ -103,7 +103,7 @@ def frame(ax: Axes, shown: list[Floats], optional: list[Floats]) -> tuple[float,
 
 
 def _heights(ax: Axes, parts: list[Floats]) -> Floats:
-    """Of the values that the vertical axis can show, on its own scale."""
+    """Return the heights of the values that the vertical axis can show, on its own scale."""
     values = np.concatenate([np.ravel(part) for part in parts])
     values = values[np.isfinite(values) & ((values > 0) | (ax.get_yscale() != "log"))]
     return np.ravel(ax.yaxis.get_transform().transform(values[:, None]))

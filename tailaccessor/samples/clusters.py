@@ -1,7 +1,12 @@
-"""Values that belong together, such as the orders of one customer.
+"""Cluster-robust variances, for values that belong together, such as one customer's orders.
 
-The clusters are independent of each other. Each adds up the effects of its values on an estimate,
-and the variance is read from those sums (Liang and Zeger 1986).
+The clusters are independent of each other. Let e_i be the centred influence of value i on an
+estimate, and h_c the share of all weight in cluster c. The design effect is
+
+    sum over c of (sum of e_i in c / (1 - h_c))^2  /  sum over i of (e_i / (1 - h_i))^2.
+
+This is the sandwich variance of Liang and Zeger (1986), with the jackknife's correction for
+leverage, over the same for single values. See "Clusters" in docs/methods.md.
 """
 
 from dataclasses import dataclass
@@ -11,12 +16,13 @@ import numpy as np
 
 from tailaccessor.numerics.arrays import Floats, Ints
 
-FEWEST_CLUSTERS = 2  # for any spread between them
+# A variance between clusters needs two of them.
+FEWEST_CLUSTERS = 2
 
 
 @dataclass(frozen=True)
 class Clusters:
-    """Flat arrays over the values that are present. The clusters are numbered through all groups."""
+    """Flat arrays over the values that are present, with the clusters numbered across groups."""
 
     places: Ints  # in the flattened sample
     members: Ints  # each value's cluster
@@ -29,7 +35,7 @@ class Clusters:
     def of(
         cls, values: Floats, labels: Floats, copies: Floats | None, weights: Floats | None
     ) -> "Clusters":
-        """From tables with a group for each sample. The labels are whole numbers from 0."""
+        """Build the clusters from arrays of the shape (group, place), with labels from 0 up."""
         places = np.flatnonzero(values == values)
         codes = labels.take(places).astype(np.int64)
         span = int(codes.max(initial=0)) + 1
@@ -42,19 +48,19 @@ class Clusters:
 
     @cached_property
     def count(self) -> Ints:
-        """How many each group has."""
+        """The number of clusters in each group."""
         return np.bincount(self.groups, minlength=self.size)
 
     def sums(self, terms: Floats) -> Floats:
-        """Over the copies in each cluster."""
+        """Add up a term of each value, with its copies, within each cluster."""
         return np.bincount(self.members, self.copies * terms, len(self.groups)).astype(np.float64)
 
     def by_group(self, terms: Floats) -> Floats:
-        """The sum over each group's clusters."""
+        """Add up a term of each cluster within each group."""
         return np.bincount(self.groups, terms, self.size).astype(np.float64)
 
     def ranked(self, values: Floats, rank: Ints) -> Floats:
-        """Of the clusters' largest values, the one that has ``rank`` before it in its group."""
+        """Rank each group's clusters by their maxima, and return the maximum at ``rank``."""
         largest = np.full(len(self.groups), -np.inf)
         np.maximum.at(largest, self.members, values.take(self.places))
         place = np.cumsum(self.count) - self.count + np.minimum(rank, self.count - 1)
@@ -62,7 +68,9 @@ class Clusters:
         return ranked
 
     def design_effect(self, influence: Floats) -> tuple[Floats, Floats]:
-        """The variance with clusters over that without, and the former's degrees of freedom.
+        """Return each group's design effect and its degrees of freedom.
+
+        ``influence`` has the shape (group, place).
 
         A large cluster pulls the centre towards itself, so as in the jackknife, each is set against
         the centre of the others.
@@ -75,12 +83,12 @@ class Clusters:
         others = 1 - amounts / total[self.groups]
         squares = (self.sums(effects) / others) ** 2 / apart[self.groups]
         ratio = self.by_group(squares)
-        # Satterthwaite's: twice the squared sum over its variance.
+        # Satterthwaite's degrees of freedom are twice the squared sum over its variance.
         df = 2 * ratio**2 / np.abs(self.by_group(squares**2) - ratio**2 / self.count)
         return ratio, np.fmin(df, self.count - 1)
 
     def variance_of_size(self, weights: Floats, mean: Floats, gaps: Floats) -> Floats:
-        """What the clusters' sizes add to the variance of a total, beyond that of its ``mean``.
+        """Return what the clusters' sizes add to the variance of a total, beyond its mean's.
 
         Horvitz and Thompson's formula takes a cluster of weight w as drawn with the chance 1/w, so
         that all its size is uncertain. For the share 1/w, only its difference from the average is.

@@ -10,12 +10,14 @@ from numpy.typing import NDArray
 
 F = TypeVar("F", bound=Callable[..., Any])
 
-_FEWEST_GROUPS = 16  # from which looking for repeats can pay
-_MOST_NEW = 0.8  # of the groups, likewise
+# Looking for repeats pays only with this many groups, of which at most this share are new. These
+# two limits affect the speed, and no result.
+_FEWEST_GROUPS = 16
+_MOST_NEW = 0.8
 
 
 def once_per_run(function: F) -> F:
-    """For a function that treats each group by itself: a group like the one before gets its result.
+    """Make a function that treats each group by itself run once for consecutive equal groups.
 
     Arguments and result are arrays with an entry for each group, or records of those. Anything else
     holds for all groups.

@@ -1,4 +1,7 @@
-"""A batch of samples, one in each group: what every estimator is given."""
+"""A batch of samples, one for each group: what every estimator is given.
+
+Arrays of values have the shape (group, place), and results the shape (group,).
+"""
 
 from collections.abc import Callable, Mapping
 from enum import Enum
@@ -17,7 +20,7 @@ _SORTED_TOGETHER = 256  # groups in one call of sort: enough to hide the cost of
 
 
 class Role(Enum):
-    """What a column beside the values holds."""
+    """What an auxiliary column holds."""
 
     TIME = "nanoseconds since the first time"
     SHARED_TIME = "the same, where each of several series has a value at that time"
@@ -53,7 +56,7 @@ class Moments(NamedTuple):
 
     @classmethod
     def of(cls, values: Floats, amounts: Floats) -> "Moments":
-        """Of values that count by these amounts."""
+        """Return the moments of values that count by these amounts."""
         values, size = np.where(amounts > 0, values, np.nan), amounts.sum(axis=1)
         # Rounding must not push the mean of a constant group off its value.
         low, high = (end.reduce(values, axis=1, initial=np.nan) for end in (np.fmin, np.fmax))
@@ -94,7 +97,7 @@ class Sample:
         self.uncapped = values
 
     def like(self, values: Floats) -> Self:
-        """Other values in the same places."""
+        """Return a sample with other values in the same places."""
         return type(self)(values, self.lengths, self.columns)
 
     def transformed(self, function: Callable[[Floats], Floats]) -> Self:
@@ -104,7 +107,7 @@ class Sample:
         return sample
 
     def values_of(self, groups: Ints) -> Floats:
-        """Those of the chosen groups, in their own order."""
+        """Return the values of the chosen groups, in their own order."""
         return self.values if len(groups) == len(self) else self.values[groups]
 
     def __len__(self) -> int:
@@ -242,11 +245,11 @@ class Sample:
         return Top(np.where(column >= 0, -values, np.nan))
 
     def rank_leaving(self, count: Ints, sign: int = 1) -> Ints:
-        """That of the threshold which leaves ``count`` values that are not censored."""
+        """Return the rank of the threshold that leaves ``count`` uncensored values above it."""
         return count
 
     def fewest_in_tail(self, sign: int = 1) -> Ints:
-        """How many values a tail must hold, to show the groups that weigh most."""
+        """Return how many values a tail must hold to include the rows of large weight."""
         return np.zeros(len(self), np.int64)
 
     def share_of_top(self, count: Ints, sign: int = 1) -> Floats:
@@ -274,7 +277,7 @@ class Sample:
         return (flags[:, 1:] & flags[:, :-1]).view(np.uint8).sum(axis=1, dtype=np.uint32)
 
     def positions_beyond(self, level: Floats, sign: int) -> tuple[Ints, Ints]:
-        """Where those values lie, in rising order and padded with -1; and where each group starts."""
+        """Return the rising positions of those values, padded with -1, and each group's start."""
         places = np.flatnonzero(_are_beyond(self.values, level, sign))
         starts = np.arange(len(self) + 1) * self.values.shape[1]
         return as_rows(places, np.diff(np.searchsorted(places, starts)), -1), starts[:-1]
@@ -291,7 +294,7 @@ class Sample:
         return Moments.of_copies(size, mean)
 
     def moments_without(self, top: Ints | int = 0, bottom: Ints | int = 0) -> Moments:
-        """As ``mean_without``, with the sum of squares."""
+        """Return the count, mean and sum of squares without the ``top`` and ``bottom`` values."""
         size, mean, squares = Sample.mean_without(self, top, bottom)
         for start in range(0, self.descending.shape[1], _SLAB):
             deviation = self.descending[:, start : start + _SLAB] - mean[:, None]
@@ -303,14 +306,14 @@ class Sample:
         return Moments(size, mean, squares)
 
     def moments_by_weight(self, top: Ints | int, bottom: Ints | int) -> tuple[Moments, Moments]:
-        """As ``moments_without``, and again with each value counting by its squared weight."""
+        """Return those moments twice: under the weights, and under the squared weights."""
         moments = self.moments_without(top, bottom)
         return moments, moments
 
     def moments_with(
         self, top: Replacement | None = None, bottom: Replacement | None = None
     ) -> Moments:
-        """Of each group, with so many of its top and of its bottom values replaced."""
+        """Return each group's moments with so many of its top and bottom values replaced."""
         moments = self.moments_without(*(0 if end is None else end[0] for end in (top, bottom)))
         for end in (top, bottom):
             moments = moments if end is None else moments.merge(Moments.of_copies(*end))
@@ -321,7 +324,7 @@ class Sample:
         return self.moments_without(2, 2)
 
     def moments_clipped(self, sign: int, groups: Bools) -> Moments:
-        """Of each group; in ``groups``, with ``sign * X`` cut down to its third largest value."""
+        """Return the moments, with ``sign * X`` winsorized at its third largest in ``groups``."""
         moments, ones = self._middle, np.ones(len(self))
         for rank in (0, 1):
             clipped = sign * self.ranked(np.where(groups, 2, rank), sign)
@@ -340,9 +343,9 @@ def _are_beyond(values: Floats, level: Floats, sign: int) -> Bools:
     return values > edge if sign > 0 else values < edge
 
 
-def _row_sums(groups: Floats, first: Ints | int, last: Ints) -> Floats:
-    """Of each group's entries from ``first`` up to ``last``; junk where there are none."""
-    flat, start = groups.reshape(-1), np.arange(len(groups)) * groups.shape[1]
+def _row_sums(rows: Floats, first: Ints | int, last: Ints) -> Floats:
+    """Add up each row's entries from ``first`` up to ``last``. An empty range gives junk."""
+    flat, start = rows.reshape(-1), np.arange(len(rows)) * rows.shape[1]
     edges = np.column_stack([start + first, start + last]).reshape(-1)
     if (edges[:-1] >= flat.size).any():  # the last group is empty, and must not cut another short
         flat = np.append(flat, 0.0)
@@ -350,9 +353,9 @@ def _row_sums(groups: Floats, first: Ints | int, last: Ints) -> Floats:
     return np.add.reduceat(flat, np.minimum(edges, flat.size - 1))[::2]
 
 
-def row_median(groups: Floats, count: Ints) -> Floats:
-    """The median of each group's ``count`` smallest entries; NaN counts as the largest."""
-    ordered = np.sort(groups, axis=1)
+def row_median(rows: Floats, count: Ints) -> Floats:
+    """The median of each row's ``count`` smallest entries; NaN counts as the largest."""
+    ordered = np.sort(rows, axis=1)
     return (at_column(ordered, (count - 1) // 2) + at_column(ordered, count // 2)) / 2
 
 

@@ -1,4 +1,4 @@
-"""The largest values of each group, with all that is known of them: the one way to read a tail."""
+"""The largest values of each group, with their counts, weights and censoring flags."""
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
@@ -12,9 +12,10 @@ from tailaccessor.numerics.arrays import Bools, Floats, Ints, as_rows, at_column
 
 @dataclass(frozen=True)
 class Top:
-    """Descending values, padded with NaN. A rank counts copies, and 0 is the largest.
+    """Descending values of the shape (group, entry), padded with NaN.
 
-    Plain values have none of the other parts, which keeps them fast. All others have ``copies``.
+    A rank counts copies, and 0 is the largest. Plain values have none of the optional parts, which
+    keeps them fast. All others have ``copies``.
     """
 
     values: Floats
@@ -26,7 +27,7 @@ class Top:
 
     @classmethod
     def joined(cls, tops: Sequence["Top"], axis: int) -> "Top":
-        """One below the other, or side by side and then no longer in order."""
+        """Join more groups (axis 0) or more entries (axis 1), which are then not in order."""
         width = max(top.values.shape[1] for top in tops)
 
         def join(name: str, plain: Callable[[Floats], Any], padding: float = 0) -> Any:
@@ -52,7 +53,7 @@ class Top:
 
     @cached_property
     def each(self) -> Ints:
-        """The copies of each entry, also of plain values."""
+        """The number of copies of each entry, which is 1 for plain values."""
         return (self.values == self.values).astype(np.int64) if self.copies is None else self.copies
 
     def amounts(self, power: int = 1) -> Floats:
@@ -68,11 +69,11 @@ class Top:
         return at_column(self.values, self.entry_of(rank))
 
     def entry_of(self, rank: Ints) -> Ints:
-        """The entry that holds it."""
+        """Return the entry that holds the value of that rank."""
         return rank if self.copies is None else (self.ends <= rank[:, None]).sum(axis=1)
 
     def rank_leaving(self, count: Ints) -> Ints:
-        """That of the threshold which leaves ``count`` values that are not censored."""
+        """Return the rank of the threshold that leaves ``count`` uncensored values above it."""
         if self.censored is None:
             return count
         seen = np.cumsum(self.each * ~self.censored, axis=1)
@@ -87,7 +88,7 @@ class Top:
         return cut_off
 
     def gaps(self, depth: Ints) -> Floats:
-        """From each entry to the next, down to the value of rank ``depth``, and NaN from there."""
+        """Return the gaps between neighbouring entries down to rank ``depth``, and NaN below."""
         return np.where(self.ends[:, :-1] <= depth[:, None], -np.diff(self.values), np.nan)
 
     def take(self, groups: Ints | Bools | slice, depth: int | None = None) -> "Top":
@@ -99,13 +100,13 @@ class Top:
         return Top(*parts)
 
     def first(self, count: Ints) -> "Top":
-        """Exactly so many values of each group, and padding after them."""
+        """Keep exactly ``count`` values of each group, and pad the rest."""
         kept = np.clip(count[:, None] - self.ends + self.each, 0, self.each)
         values = np.where(kept > 0, self.values, np.nan)
         return replace(self, values=values, copies=None if self.copies is None else kept)
 
     def up_to(self, level: Floats) -> "Top":
-        """Without the entries above ``level``."""
+        """Drop the entries above ``level``."""
         above = (self.values > level[:, None]).sum(axis=1, keepdims=True)
         if not above.any():
             return self
@@ -121,7 +122,7 @@ class Top:
         return Top(moved(self.values, np.nan), *columns)
 
     def laid_out(self, count: int) -> Floats:
-        """At most so many of the largest values, with a place for each copy."""
+        """Return at most ``count`` of the largest values, with a column for each copy."""
         if self.copies is None:
             return self.values[:, :count]
         first = self.take(slice(None), count).first(np.full(len(self.values), count))
@@ -129,7 +130,7 @@ class Top:
         return as_rows(values, first.each.sum(axis=1), np.nan)
 
     def sharing_weights(self, groups: Ints) -> "Top":
-        """In those groups, equal values all get their mean weight, so that their order is moot."""
+        """Give equal values of those groups their mean weight, so their order cannot matter."""
         if self.weights is None:
             return self
         opens = np.diff(self.values[groups], prepend=np.inf) != 0
@@ -144,5 +145,5 @@ class Top:
         return replace(self, weights=weights, unshared=self.weights)
 
     def with_values(self, values: Floats) -> "Top":
-        """The same entries, with other values in the same order."""
+        """Return the same entries with other values, which must be in the same order."""
         return replace(self, values=values)

@@ -1,18 +1,33 @@
-"""A tail of light rows alone says nothing of the heavy rows that it happened to miss."""
+"""The least size of the tail under very unequal sampling weights.
+
+Rows with large weights are rare, so a short tail may hold none of them, and its estimated variance
+is then too small. If such a row could lie in the tail, the tail is lengthened until
+
+    sum of the weights in the tail >= 15 * (the weight of such a row).
+
+See "Weights and censoring" in docs/methods.md.
+"""
 
 import numpy as np
 
 from tailaccessor.numerics.arrays import Bools, Floats, Ints, at_column, from_the_right
 from tailaccessor.samples.sample import default_count
 
-_FAR_HEAVIER = 10.0  # times the weights in the tail, so that missing such a row matters
-_THAN_MOST, _MOST = 30.0, 0.7  # or so many times those of that share of its rows
-_HEAVY_ROWS = 15  # whose weight the tail must then hold
-_MOST_IN_TAIL = 0.4  # of all weight
+# These limits are modelling choices, whose coverage docs/measured/histograms.md reports. A missed
+# row matters if its weight is this many times the mean weight in the tail.
+_FAR_HEAVIER = 10.0
+# It also matters if its weight is 30 times that of 70% of the rows in the tail.
+_THAN_MOST, _MOST = 30.0, 0.7
+# The tail must then hold the weight of this many such rows, the fewest that a fit test can use.
+_HEAVY_ROWS = 15
+# The tail never grows past this share of all weight, so that two tails cannot meet.
+_MOST_IN_TAIL = 0.4
 
 
 def fewest_in_tail(copies: Ints, weights: Floats) -> Ints:
-    """How many values a tail needs to show them, or 0 if the usual one does. Extremes come first.
+    """Return the number of values that each tail needs, or 0 where the usual number does.
+
+    Both arguments have the shape (group, entry), with the most extreme values first.
 
     Heavy rows could lie in the tail as far as the weights do not follow from the values. That shows
     in how many times heavier a row is than the lightest one with a less extreme value.
@@ -23,7 +38,7 @@ def fewest_in_tail(copies: Ints, weights: Floats) -> Ints:
     typical = np.einsum("ij,ij->i", weights, in_tail) / in_tail.sum(axis=1)
 
     def is_far_heavier(weight: Floats) -> Bools:
-        """Than the tail's rows on average, or by yet more than most of them."""
+        """Tell whether a row of this weight far outweighs the rows in the tail."""
         light = (in_tail * (weights * _THAN_MOST < weight[:, None])).sum(axis=1)
         far: Bools = (weight > _FAR_HEAVIER * typical) | (light > _MOST * in_tail.sum(axis=1))
         return far

@@ -1,4 +1,9 @@
-"""Samples whose values come with counts, sampling weights or flags for censoring."""
+"""Samples whose values come with counts, sampling weights or flags for censoring.
+
+A weighted mean is Hajek's, sum w y / sum w. Under censoring, the probabilities are those of Kaplan
+and Meier, and variances are those of the infinitesimal jackknife. See "Weights and censoring" in
+docs/methods.md.
+"""
 
 from collections.abc import Callable, Iterator
 from dataclasses import replace
@@ -13,7 +18,8 @@ from tailaccessor.samples.sample import Columns, Moments, Replacement, Role, Sam
 from tailaccessor.samples.top import Top
 
 _WEIGHTING_ROLES = (Role.COUNT, Role.WEIGHT, Role.CENSORED)
-_LAID_OUT_TOGETHER, _MOST_LAID_OUT = 2**20, 10**8  # values
+# Counted values are expanded 8 MB at a time, and a group of over 800 MB is refused.
+_LAID_OUT_TOGETHER, _MOST_LAID_OUT = 2**20, 10**8
 _MOST_COUNTED = 4e18  # about half of the largest int64
 EXACT_TIE = 1 + 1e-12  # rounding must not decide whether masses add up to a given share
 
@@ -26,7 +32,7 @@ def sample_of(values: Floats, lengths: Ints, columns: Columns) -> Sample:
 
 
 def sample_of_top(top: Top) -> Sample:
-    """Those entries as a sample of their own. They need not be in order."""
+    """Return the entries as a sample of their own. They need not be in order."""
     parts: Any = zip(_WEIGHTING_ROLES, (top.copies, top.weights, top.censored), strict=True)
     columns = {role: part for role, part in parts if part is not None}
     return sample_of(top.values, np.full(len(top.values), top.values.shape[1]), columns)
@@ -228,7 +234,7 @@ class Counted(Sample):
         return self._moments_between(top, bottom, 1), self._moments_between(top, bottom, 2)
 
     def _moments_between(self, top: Ints | int, bottom: Ints | int, power: int) -> Moments:
-        """Of the values as they stand, censored or not."""
+        """Return the moments of the values as they were recorded, censored or not."""
         kept = replace(self.entries, copies=self._between(top, bottom))
         return Moments.of(kept.values, kept.amounts(power))
 
@@ -276,9 +282,10 @@ class Weighted(Counted):
         return absent
 
     def _moments_of(self, values: Floats) -> Moments:
-        """Of any function of the descending values, with the squares that give its mean's variance.
+        """Return the mean of a function of the descending values, and n^2 times its variance.
 
-        That is the sum of the squared changes of the mean as each copy's weight grows by itself.
+        The variance is the sum of the squared changes of the mean as each copy's weight grows by
+        itself.
         """
         origin = at_column(values, self.held // 2)
         deviation = values - origin[:, None]
@@ -393,7 +400,7 @@ def by_kind(sample: Sample, groups: Bools) -> Iterator[tuple[Bools, Sample]]:
 
 def laid_out(sample: Sample, groups: Bools) -> Iterator[tuple[Bools, Sample]]:
     """The chosen groups with every copy in a place of its own, a few groups at a time."""
-    counts = np.nan_to_num(sample.columns[Role.COUNT], nan=1.0).clip(0)  # a gap is still a group
+    counts = np.nan_to_num(sample.columns[Role.COUNT], nan=1.0).clip(0)  # a gap keeps its place
     counts *= np.arange(counts.shape[1]) < sample.lengths[:, None]
     chosen, longest = np.flatnonzero(groups), counts[groups].sum(axis=1).max(initial=1)
     if longest > _MOST_LAID_OUT:

@@ -20,7 +20,7 @@ _BEYOND = 2**30  # the place of no value
 
 @dataclass(frozen=True)
 class _Spans:
-    """Tables with a group for each span, from its largest value down. Missing values come last."""
+    """The sorted values of each span, as (span, place), with the missing ones last."""
 
     ordered: Floats
     origins: Ints  # where each of those values lies in the series
@@ -32,7 +32,7 @@ class _Spans:
 
     @cached_property
     def sums(self) -> tuple[Floats, Floats]:
-        """Of the deviations from the centre and of their squares, from there up to each place.
+        """The running sums of the deviations from the centre, and of their squares.
 
         They run outward, so that no extreme value spoils a sum that it has no part in.
         """
@@ -84,7 +84,7 @@ class Windows(Sample):
 
     @cached_property
     def values(self) -> Floats:  # type: ignore[override]
-        """All of them, which the methods that are given such a sample never ask for."""
+        """All values of all windows, which the methods that get such a sample never ask for."""
         return self.values_of(np.arange(len(self)))
 
     def values_of(self, groups: Ints) -> Floats:
@@ -101,11 +101,11 @@ class Windows(Sample):
         return cast(Ints, before)
 
     def _place(self, rank: Ints) -> Ints:
-        """In the span."""
+        """Return the place in the span of each window's value of that rank."""
         return rank + _count(self._present_before <= rank.astype(np.int32)[:, None])
 
     def _at(self, table: NDArray[T], places: Ints) -> NDArray[T]:
-        """From each window's own group of the table."""
+        """Read these places from the row of ``table`` that belongs to each window's span."""
         places = np.clip(places, 0, table.shape[1] - 1)
         found: NDArray[T] = table.take(
             places + table.shape[1] * self.span.reshape(-1, *[1] * (places.ndim - 1))
@@ -124,7 +124,7 @@ class Windows(Sample):
         return np.where(self.held > 0, sign * self._at(self.spans.ordered, place), np.nan)
 
     def _places_of_top(self, count: int, sign: int) -> Ints:
-        """Those of so many values from one end. Past the other end, they are a missing value's."""
+        """Return the places of ``count`` values from one end, padded with a missing value's."""
         before = self._present_before
         if sign < 0:
             before = np.where(self.absent < _BEYOND, self.held[:, None] - before, _BEYOND)

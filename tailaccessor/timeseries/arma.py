@@ -1,4 +1,9 @@
-"""An ARMA process, as plain numbers."""
+"""An ARMA(p, q) process as plain numbers.
+
+    x_t - level = sum of ar_i (x_(t-i) - level) + e_t + sum of ma_j e_(t-j),
+
+where e_t / scale has Student's t distribution. See "Time series" in docs/methods.md.
+"""
 
 from dataclasses import dataclass, replace
 from typing import Any
@@ -27,7 +32,7 @@ class Arma:
 
     @property
     def params(self) -> Floats:
-        """In statsmodels' order: the constant, AR, MA, and then the noise."""
+        """The parameters in statsmodels' order: the constant, AR, MA, and then the noise."""
         return np.concatenate([[self.level], self.ar, self.ma, [self.scale, self.df]])
 
     @property
@@ -43,11 +48,11 @@ class Arma:
         return ArmaProcess(*self.polynomials)
 
     def residuals(self, values: Floats) -> Floats:
-        """One-step errors, taking those before the start as 0."""
+        """Return the one-step errors, taking those before the start as 0."""
         return scipy.signal.lfilter(*self.polynomials, values - self.level)
 
     def padded(self, p: int, q: int) -> "Arma":
-        """The same process as one of a higher order."""
+        """Return the same process as one of a higher order."""
         return replace(
             self,
             ar=np.pad(self.ar, (0, p - len(self.ar))),

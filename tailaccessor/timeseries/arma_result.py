@@ -20,6 +20,7 @@ if TYPE_CHECKING:
     from numpy.typing import NDArray
 
 _ROWS_SHOWN = 6
+# A longer forecast would need gigabytes for its table.
 _MOST_STEPS = 10**8
 _FORMATS: Any = {
     "criterion": "{:.1f}".format,
@@ -82,7 +83,7 @@ class ArmaOrder:
     _acf_method: str = field(default="sample", repr=False)
 
     def __getstate__(self) -> dict[str, Any]:
-        """Without ``results`` and ``model``, which would tie the file to statsmodels' version."""
+        """Leave out ``results`` and ``model``, which would tie the file to statsmodels' version."""
         state = {one.name.lstrip("_"): getattr(self, one.name) for one in fields(self)}
         return state | {"fit": vars(self._fit), "format": stored.FORMAT}
 

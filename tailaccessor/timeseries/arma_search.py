@@ -1,4 +1,7 @@
-"""Fits and ranks every ARMA order up to a maximum."""
+"""Order selection: every ARMA order up to a maximum is fitted, and ranked by its BIC.
+
+The likelihood has Student-t noise (see ``student_arma``, and "Time series" in docs/methods.md).
+"""
 
 from itertools import product
 
@@ -20,6 +23,7 @@ from tailaccessor.timeseries.spacing import read_series, uneven_spacing
 # Of all candidates together. At either limit a search takes a few minutes.
 _MOST_PARAMETERS, _MOST_WORK = 3000, 10**8  # the latter is the parameters times the values
 _ALWAYS_SEARCHED = 252  # parameters, as with orders up to 5 and 5: no smaller grid would do
+# A rule of thumb for the fewest values that can tell the parameters apart.
 _VALUES_PER_PARAMETER = 5
 _ACF_METHODS = ("sample", "pot", "rank")
 

@@ -1,6 +1,8 @@
 """Autocovariance, autocorrelation and partial autocorrelation under heavy tails.
 
-A missing value removes the pairs that hold it, and keeps its place.
+The autocovariance at lag h is the mean of the products (x_t - m) (x_(t+h) - m). Johansson (2003,
+paper B) takes that mean with both tails modelled. A missing value removes the pairs that hold it,
+and keeps its place. See "Time series" in docs/methods.md.
 """
 
 from collections.abc import Callable, Mapping
@@ -26,6 +28,7 @@ from tailaccessor.numerics import cancellation
 from tailaccessor.numerics.arrays import Fields, Floats, Ints
 from tailaccessor.samples.sample import Sample
 
+# At most so many products, or 32 MB, are held at once.
 _VALUES_AT_ONCE = 2**22
 
 
@@ -208,7 +211,7 @@ class Lagged:
         return Limits(rho - widening * result.band_upper, rho - widening * result.band_lower)
 
     def _null_quantiles(self, level: float) -> Floats:
-        """Of the autocovariance of the shuffled series, scaled to n pairs.
+        """Return quantiles of the autocovariance of the shuffled series, scaled to n pairs.
 
         After a shuffle all lags are alike, so each shuffle gives many draws.
         """
@@ -230,7 +233,7 @@ class Lagged:
         return np.quantile(np.concatenate(draws), [(1 - level) / 2, (1 + level) / 2])
 
     def delta_limits(self, result: LagResult, variance: float, factor: int = 2) -> Limits:
-        """From the influence series of M(h) and M(0). The variance of their ratio is
+        """Return the delta method's limits for M(h)/M(0). The variance of that ratio is
 
         (Var M(h) + rho^2 Var M(0) - factor rho Cov)/M(0)^2. The thesis prints a factor of 1.
         """
@@ -251,7 +254,7 @@ class Lagged:
         return Limits.symmetric(rho, se, self.options.z)
 
     def _influence(self, terms: Floats) -> Floats:
-        """Each term's share in the error of their mean, as one row."""
+        """Return each term's share in the error of their mean, as one row."""
         products = Sample(terms[None, :])
         influence = self._model_of(products).influence(np.array([0]), products.values)
         share: Floats = dependence.centre(influence) / products.n[0]

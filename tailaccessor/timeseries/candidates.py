@@ -26,7 +26,7 @@ class Candidates:
         self.students: dict[tuple[int, int], Arma] = {}
 
     def in_data_units(self, p: int, q: int) -> Arma:
-        """That candidate's heavy-tailed fit."""
+        """Return the heavy-tailed fit of that candidate, in the data's units."""
         fit = self.students[p, q]
         return replace(fit, level=self.centre + self.unit * fit.level, scale=self.unit * fit.scale)
 

@@ -1,4 +1,9 @@
-"""Forecasts of an ARMA process whose noise is heavy-tailed, and may be skewed."""
+"""Simulated forecast quantiles of an ARMA process with heavy-tailed, perhaps skewed noise.
+
+    error h steps ahead = sum over j < h of psi_j e_(t+h-j),
+
+where psi is the impulse response. See "Time series" in docs/methods.md.
+"""
 
 import numpy as np
 import scipy
@@ -10,6 +15,7 @@ from tailaccessor.numerics.arrays import Floats
 from tailaccessor.samples.sample import Sample
 from tailaccessor.timeseries.arma import Arma
 
+# So many draws give the 97.5% point's probability to within 0.0004.
 _DRAWS = 2**17
 HIGHEST_LEVEL = 0.9999  # six draws then lie beyond each limit
 _NEGLIGIBLE = 1e-4  # of the weights so far: all later noise together moves no quantile
@@ -18,7 +24,7 @@ _NEGLIGIBLE = 1e-4  # of the weights so far: all later noise together moves no q
 def forecast_quantiles(
     fit: Arma, values: Floats, skip: int, steps: int, levels: list[float]
 ) -> Floats:
-    """Of each of the next values, as (step, level).
+    """Return the quantiles of each of the next values, as (step, level).
 
     The error h steps ahead is the sum over j < h of psi_j times a new noise value, with psi the
     impulse response. Its distribution has no formula, so it is simulated with fixed draws.
@@ -37,7 +43,7 @@ def forecast_quantiles(
 
 
 def noise_quantiles(errors: Floats) -> Floats:
-    """At evenly spaced levels: the residuals' own, and beyond each threshold a fitted GPD's.
+    """Return evenly spaced quantiles of the residuals, with a fitted GPD at each end.
 
     The Student-t of the likelihood would not do, since it makes both tails alike.
     """

@@ -62,7 +62,7 @@ def fit_gaussian(values: Floats, p: int, q: int, starts: list[Arma]) -> Arma:
 
 
 def _scored(values: Floats, fit: Arma) -> Arma:
-    """With the best variance, and the exact log-likelihood there."""
+    """Return the fit with its best variance, and the exact log-likelihood there."""
     errors, variances = arma_innovations(values - values.mean(), fit.ar, fit.ma)
     variance = np.mean(errors**2 / variances)
     loglik = -len(values) / 2 * (np.log(2 * np.pi * variance) + 1) - np.log(variances).sum() / 2

@@ -25,7 +25,7 @@ def up_to_date(state: dict[str, Any]) -> dict[str, Any]:
 
 
 def _from_format_1(state: dict[str, Any]) -> dict[str, Any]:
-    """Its fit was that of the standardised series, and it did not note the largest AR order."""
+    """Migrate format 1, whose fit was in standardised units and lacked the largest AR order."""
     values, fit = state["_series"].to_numpy(), state["_fit"]
     centre = float(np.median(values))
     unit = float(np.abs(values - centre).mean())

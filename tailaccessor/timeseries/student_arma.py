@@ -1,4 +1,10 @@
-"""An ARMA model with Student-t noise, as a statsmodels likelihood model."""
+"""An ARMA model with Student-t noise, as a statsmodels likelihood model.
+
+    loglik = sum over t of log t_df(e_t / scale) - log scale,
+
+where e_t are the one-step errors, conditional on the first values. See "Time series" in
+docs/methods.md.
+"""
 
 from dataclasses import replace
 from typing import Any, ClassVar
@@ -50,14 +56,14 @@ class StudentArma(base.GenericLikelihoodModel):  # type: ignore[misc]
         return fit.residuals(self.values)[self.skip :] / fit.scale
 
     def loglikeobs(self, params: Floats) -> Floats:
-        """Of each value that counts."""
+        """Return the log-likelihood of each value that counts."""
         scale, df = params[-2:]
         constant = np.log(scale * np.sqrt(df)) + scipy.special.betaln(df / 2, 0.5)
         each: Floats = -constant - (df + 1) / 2 * np.log1p(self.errors(params) ** 2 / df)
         return each
 
     def score_obs(self, params: Floats) -> Floats:
-        """With errors z and weights w = (df + 1)/(df + z^2), the score for the location is w z."""
+        """Return the scores. For errors z, that of the location is z (df + 1)/(df + z^2)."""
         (scale, df), z = params[-2:], self.errors(params)
         weights = (df + 1) / (df + z**2)
         for_df = scipy.special.digamma((df + 1) / 2) - scipy.special.digamma(df / 2)
@@ -88,7 +94,7 @@ class StudentArma(base.GenericLikelihoodModel):  # type: ignore[misc]
         return whole
 
     def hessian(self, params: Floats) -> Floats:
-        """Its expected value, which unlike the observed one is never indefinite."""
+        """Return the expected Hessian, which unlike the observed one is never indefinite."""
         return -self.information(params)
 
     def _sensitivities(self, params: Floats) -> Floats:
@@ -104,7 +110,7 @@ class StudentArma(base.GenericLikelihoodModel):  # type: ignore[misc]
         return np.array(rows)[:, self.skip :] / fit.scale
 
     def start_from(self, other: Arma, df: float = 4.0) -> Arma:
-        """With the coefficients of ``other``, and a level and a scale that suit them."""
+        """Return a start with the coefficients of ``other``, and a level and scale to suit them."""
         other = replace(other, level=float(np.median(self.values)))
         errors = other.residuals(self.values)
         middle = float(np.median(errors))
@@ -145,7 +151,7 @@ class StudentArma(base.GenericLikelihoodModel):  # type: ignore[misc]
 
 
 class StudentArmaResults(base.GenericLikelihoodModelResults):  # type: ignore[misc]
-    """As for statsmodels' ARIMA, each value has a residual, also those that the fit is given."""
+    """The results. As in statsmodels' ARIMA, even the first values have residuals."""
 
     @property
     def resid(self) -> Any:

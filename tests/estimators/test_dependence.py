@@ -79,7 +79,7 @@ def test_chance_seldom_adds_up(rng):
 
 
 def test_the_cautious_design_effect_adds_its_own_error(rng):
-    """Of an MA(1), whose design effect is 2: the excess grows by 4.4 over the number of stretches."""
+    """An MA(1) has the design effect 2, whose excess grows by 4.4 over the stretches' number."""
     noise = rng.normal(size=(500, 301))
     series, lag = noise[:, 1:] + noise[:, :-1], np.full(500, 7)
     plain, cautious = (

@@ -59,7 +59,7 @@ class ChunkedBatch(Batch):
     def run(
         self, requests: Sequence[Request], in_task: bool = False, prior: FittedPrior | None = None
     ) -> list[Estimates]:
-        """Return lazy fields, as (kept axes, stretch, variant). The tasks give their own warnings."""
+        """Return lazy fields, as (kept axes, stretch, variant). Each task warns by itself."""
         found = []
         for request in requests:
             packed, names = self._estimate(request.for_a_part), request.for_a_part.fields

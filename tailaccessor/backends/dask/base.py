@@ -36,19 +36,19 @@ class Paired:
     divides: bool
 
     def apply(self, backend: Backend) -> Backend:
-        """To the task's own backend."""
+        """Attach the paired column to the task's own backend."""
         return backend.pair(self.y, self.x, self.divides)
 
 
 @dataclass(frozen=True)
 class WithAuxiliary:
-    """Has each task take its tallies from the columns in which they travelled."""
+    """Lets each task read its auxiliary columns from the frame in which they travelled."""
 
     columns: dict[str, str]
     series: tuple[Hashable] | None  # the name of the values, if they were a Series
 
     def apply(self, backend: Any) -> Backend:
-        """To the task's own backend."""
+        """Attach the auxiliary columns to the task's own backend."""
         backend = backend.with_auxiliary(self.columns)
         if self.series is None:
             return cast(Backend, backend)
@@ -138,7 +138,7 @@ class LazyBackend(Backend):
         return given
 
     def reduce_each(self, requests: Mapping[str, Request]) -> Outcome:
-        """Each result has its own tasks, and dask shares the reading of the data."""
+        """Build each result's own tasks. dask shares the reading of the data between them."""
         results = [self.reduce(request).result for request in requests.values()]
         combine = partial(_combined, self.combine, list(requests))
         meta = combine([private.dask_meta(result) for result in results])

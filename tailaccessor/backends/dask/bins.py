@@ -69,7 +69,7 @@ class _BinTask:
 
     @property
     def labels(self) -> Any:
-        """Of all bins."""
+        """Return the labels of all bins."""
         return self._counts(self.span).index
 
     def sizes(self, times: Any) -> Any:
@@ -99,12 +99,12 @@ class _BinTask:
         return part.iloc[:head].copy(), between, part.iloc[foot:].copy()
 
     def join(self, parts: list[Any], number: int) -> Any:
-        """One bin that spans partitions."""
+        """Join the parts of one bin that spans partitions."""
         rows = pd.concat(parts)
         return _Bins(rows, np.array([len(rows)]), number)
 
     def finish(self, tables: list[Any]) -> Any:
-        """All results, under the bins' own labels."""
+        """Join all results under the bins' own labels."""
         whole = pd.concat([table for table in tables if len(table)] or tables)
         labels = self.labels if len(whole) else self.labels[:0]
         return whole.set_axis(results.with_level(labels, results.level_index(self.request)))

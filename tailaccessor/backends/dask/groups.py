@@ -137,7 +137,7 @@ class _GroupTask:
         return read_part(GroupsBackend.select(grouped, None), self.step, request)
 
     def finish(self, parts: list[Any], blank: pd.DataFrame) -> Any:
-        """Sorted, as in pandas, and with the categories that no row has if they are wanted."""
+        """Sort the results as pandas does, adding the unobserved categories if they are wanted."""
         whole = pd.concat([part for part in parts if len(part)] or parts[:1])
         coded = [isinstance(blank[key].dtype, pd.CategoricalDtype) for key in self.keys]
         if not self.options["observed"] and any(coded):

@@ -19,7 +19,7 @@ from tailaccessor.engine.segments import Subject
 
 
 class Work:
-    """What a task does with its part of the data, which ``read(part, request)`` cuts into batches."""
+    """A task's work on its part of the data, which ``read(part, request)`` cuts into batches."""
 
     def __init__(self, request: Request, read: Callable[[Any, Request], Input]) -> None:
         self.request, self.read = request, read

@@ -36,7 +36,7 @@ def tree(parts: list[Any], merge: Callable[..., Any], *arguments: Any) -> Any:
 
 
 def for_many(shared: Any) -> Any:
-    """The same delayed value, ready to be passed to a task of every partition.
+    """Prepare a delayed value to be passed to a task of every partition.
 
     dask copies the layers behind a value into each task that takes it, so they are made one.
     """

@@ -77,7 +77,7 @@ class WholeBackend(LazyBackend):
         return _gathered([self.data[list(dict.fromkeys(names))]])[0]
 
     def _columns(self, request: Request) -> list[Any]:
-        """By position where names repeat; by name, dask reads no other column."""
+        """Select columns by name, so that dask reads no others, or by position if names repeat."""
         numbered = self.meta.set_axis(range(self.meta.shape[1]), axis=1)
         places = results.columns_of(numbered, request)[1]
         assert places is not None

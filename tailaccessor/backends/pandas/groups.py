@@ -39,7 +39,7 @@ from tailaccessor.samples.sample import Columns
 
 @dataclass
 class GroupsBackend(BatchBackend):
-    """One row for each group or time bin."""
+    """The backend that gives one row of results for each group or time bin."""
 
     grouping: Grouping
     data: Table
@@ -163,7 +163,7 @@ def by_station(backend: Backend) -> Backend:
 
 
 def _keys_as_columns(result: Table) -> pd.DataFrame:
-    """As pandas does for ``as_index=False``: a key gives way to a column of its name."""
+    """Move the keys into columns as ``as_index=False`` does, unless a column has their name."""
     frame = result.to_frame() if isinstance(result, pd.Series) else result
     free = [place for place, name in enumerate(frame.index.names) if name not in frame.columns]
     return (frame.reset_index(level=free) if free else frame).reset_index(drop=True)

@@ -88,7 +88,7 @@ def read_field(column: Series) -> Any:
 
 
 def as_floats(column: Series) -> Floats:
-    """The same, for drawing: durations become seconds."""
+    """Return a column as floats for drawing. Durations become seconds."""
     values: Floats = read_field(column) / (1e9 if column.dtype.kind == "m" else 1.0)
     return values
 
@@ -99,7 +99,7 @@ def level_index(request: Request) -> "Labels | None":
 
 
 def with_level(labels: Labels, level: "Labels | None") -> Labels:
-    """Each label once for every entry of ``level``, which becomes the innermost level."""
+    """Repeat each label for every entry of ``level``, which becomes the innermost level."""
     if level is None:
         return labels
     tiled = level[np.tile(np.arange(len(level)), len(labels))]
@@ -107,7 +107,7 @@ def with_level(labels: Labels, level: "Labels | None") -> Labels:
 
 
 def levels_of(index: Labels) -> list[Labels]:
-    """Each level's values."""
+    """Return the values of each level of the index."""
     return [index.get_level_values(level) for level in range(index.nlevels)]
 
 
@@ -118,7 +118,7 @@ def label_rows(
     columns: "Labels | None",
     name: Hashable,
 ) -> Table:
-    """One row for each group or window, from the presented fields of each column."""
+    """Build the table with one row for each group or window, from the fields of each column."""
     index = with_level(index, level_index(request))
     if columns is None and not request.shows_fields:
         return pd.Series(results[0]["estimate"], index=index, name=name)

@@ -235,13 +235,13 @@ class FrameBackend(BatchBackend):
 
 
 def levels_of_series(index: Labels) -> list[int]:
-    """Those that tell apart stations or members which share their times."""
+    """Return the index levels that tell apart stations or members which share their times."""
     levels = range(index.nlevels) if is_panel(index) else ()
     return [level for level in levels if as_times(index.get_level_values(level)) is None]
 
 
 def whole_backend(data: Table, times: "Labels | None", auxiliary: Columns) -> Backend:
-    """For the rows of bins or windows, whose times may have come from a column."""
+    """Return the backend for the rows of bins or windows, whose times may come from a column."""
     if times is not None and time_index(data.index) is None and as_times(times) is not None:
         data = data.set_axis(times)
     if isinstance(data, pd.Series):
@@ -274,7 +274,7 @@ def reduce_pairs(data: pd.DataFrame, layout: Segments, labels: Labels, request: 
 
 
 def label_frame(fields: Fields, request: Request, read: list[Column], columns: Labels) -> Any:
-    """One entry or row for each column."""
+    """Build a result with one entry or row for each column."""
     units, levels = request.reduction.in_data_units, results.level_index(request)
     durations = [column.durations for column in read]
     shown = results.present(fields, units, any(durations))

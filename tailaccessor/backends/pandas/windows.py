@@ -22,7 +22,7 @@ from tailaccessor.samples.sample import Columns, Role
 
 
 class WindowsBackend(BatchBackend):
-    """One row for each window. The windows are read a block at a time, never all laid out."""
+    """The backend that gives a row for each window. It reads the windows a block at a time."""
 
     def __init__(self, rolling: Any, columns: Any) -> None:
         if rolling.method != "single" or rolling.win_type is not None:

@@ -1,4 +1,4 @@
-"""The counts, weights, flags and covariates beside the values of an xarray object."""
+"""The auxiliary columns of an xarray object: counts, weights, flags and covariates."""
 
 from collections.abc import Hashable
 from typing import Any, cast
@@ -17,7 +17,7 @@ from tailaccessor.samples.sample import Role
 
 
 def aligned(option: str, given: Any, data: Any, reduced: tuple[Hashable, ...]) -> Variable:
-    """With dimensions of ``data``, along the same labels."""
+    """Return the argument with the dimensions of ``data``, along the same labels."""
     if is_name(given):
         names = list(data.variables if isinstance(data, xr.Dataset) else data.coords)
         if given not in names:
@@ -58,7 +58,7 @@ def aligned(option: str, given: Any, data: Any, reduced: tuple[Hashable, ...]) -
 
 
 def numbered_clusters(labels: Variable) -> tuple[Variable, Any]:
-    """Their numbers, and the label of each number. Both are lazy if the labels are."""
+    """Return the clusters' numbers and the label of each. Both are lazy if the labels are."""
     if labels.chunks is None:
         numbers, names = _numbered(labels.values)
         return xr.Variable(labels.dims, numbers), names

@@ -31,7 +31,7 @@ from tailaccessor.samples.sample import Columns, Role
 
 
 class XarrayBackend(BatchBackend):
-    """One sample for each cell of the dimensions that are kept."""
+    """The backend that has one sample for each cell of the dimensions that are kept."""
 
     def __init__(self, obj: Any, dim: Any) -> None:
         self.cut = cut = cut_of(obj, dim)
@@ -120,7 +120,7 @@ class XarrayBackend(BatchBackend):
     def _batch(
         self, variable: Variable, title: str, subject: Subject, cut: Cut, request: Request
     ) -> tuple[Batch, dict[Hashable, int]]:
-        """Flatten the reduced dimensions. Return the cells as a batch, and the sizes of the result."""
+        """Flatten the reduced dimensions, and return the cells' batch and the result's sizes."""
         leading = cut.dims[:1] if cut.windows else () if cut.codes is None else cut.codes.dims
         inner = [dim for dim in cut.dims if dim in variable.dims and dim not in leading]
         inner += [f"window of {dim}" for dim in cut.side_windows]
@@ -236,7 +236,7 @@ class XarrayBackend(BatchBackend):
         return {role: one.reshape(-1) for role, one in self._whole()._auxiliary_arrays().items()}
 
     def _whole(self) -> "XarrayBackend":
-        """Without the groups or windows."""
+        """Return the backend of the same data without the groups or windows."""
         return self._over(None) if self.cut.new_sizes else self
 
     def _over(self, dim: Any) -> "XarrayBackend":
@@ -265,7 +265,7 @@ class XarrayBackend(BatchBackend):
         return [dim for dim in dims if dim != self.time_dim] if len(dims) > 1 else []
 
     def _auxiliary_arrays(self, *first: Hashable) -> Columns:
-        """Laid out as ``_array()`` is, once the dimensions ``first`` are moved to its front."""
+        """Lay the auxiliary columns out like ``_array()``, with the dimensions ``first`` in front."""
         data, order = self.cut.data, time_order(self.times)
         in_order = {} if order is None else {self.time_dim: order}
         return {
@@ -342,7 +342,7 @@ class XarrayBackend(BatchBackend):
 
 
 def _labels_of_cells(coords: Any, sizes: Mapping[Hashable, int]) -> Labels:
-    """Of the cells of a result, flattened. A dimension without labels is numbered."""
+    """Return the labels of a result's cells, flattened. Unlabelled dimensions are numbered."""
     levels: list[Any] = [_times_of(coords, dim) for dim in sizes]
     for place, (dim, size) in enumerate(sizes.items()):
         if levels[place] is None:
@@ -351,7 +351,7 @@ def _labels_of_cells(coords: Any, sizes: Mapping[Hashable, int]) -> Labels:
 
 
 def _times_of(data: Any, dim: Hashable) -> "Labels | None":
-    """Those of the dimension's index or, if it has none, of its only coordinate of dates."""
+    """Return the times of the dimension's index, or else of its only coordinate of dates."""
     if dim in data.indexes:
         return time_index(data.indexes[dim])
     along = (one for one in data.coords.values() if one.dims == (dim,))

@@ -37,7 +37,7 @@ class Cut:
 
     @property
     def side_windows(self) -> dict[Hashable, tuple[int, bool]]:
-        """All windows but the first."""
+        """Return the size and centring of every window but the first."""
         return dict(list(self.windows.items())[1:])
 
     def restricted_to(self, dims: tuple[Hashable, ...]) -> "Cut":

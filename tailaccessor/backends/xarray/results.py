@@ -267,7 +267,7 @@ def compare_along(table: xr.Dataset, dim: Hashable, comparer: Comparer) -> Outco
 def stack_tables(
     tables: list[Table], kept: dict[Hashable, int], cut: Cut, in_data_units: Sequence[str]
 ) -> xr.DataArray | xr.Dataset:
-    """One table for each cell of the ``kept`` dimensions, with the tables' index as a new one."""
+    """Stack a table for each cell of the ``kept`` dimensions, with its index as a new one."""
     index = tables[0].index
     for table in tables[1:]:
         if not table.index.equals(index):

@@ -1,4 +1,4 @@
-"""``learn_tail``: the first step of a call alone, whose priors are frozen into a ``LearnedTail``."""
+"""``learn_tail``: the first step of a call alone, with its priors kept in a ``LearnedTail``."""
 
 import math
 from collections.abc import Mapping, Sequence

@@ -1,6 +1,7 @@
 """Runs the stages of a ``PriorModel`` over all blocks of a call.
 
-Each operation is a method of its own, so that dask can run it as a task. ``fit`` runs them in memory.
+Each operation is a method of its own, so that dask can run it as a task. ``fit`` runs them in
+memory.
 """
 
 from collections.abc import Iterable
@@ -18,9 +19,11 @@ from tailaccessor.engine.workers import map_blocks, run_all
 from tailaccessor.numerics.arrays import Bools
 from tailaccessor.samples.sample import Sample
 
-# Priors or summaries, keyed by the sign of the tail. In a warm-up they are keyed by the series first.
+# Priors or summaries, keyed by the sign of the tail. In a warm-up they are keyed by the series
+# first.
 BySign: TypeAlias = dict[Any, Any]
-# The states of blocks, keyed by the number of the block, that of its part, and the sign of the tail.
+# The states of blocks, keyed by the number of the block, that of its part, and the sign of the
+# tail.
 States: TypeAlias = dict[tuple[int, int, int], Any]
 
 

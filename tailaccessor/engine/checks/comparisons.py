@@ -24,11 +24,11 @@ class ComparisonChecks:
     messages: list[str] = field(default_factory=list)
 
     def name(self, group: int, side: int) -> str:
-        """That of an arm (0) or of its baseline (1)."""
+        """Return the name of an arm (side 0) or of its baseline (side 1)."""
         return _label(self.names[side][group])
 
     def of_the_tails(self, groups: Ints, means: Floats, baselines: Floats) -> None:
-        """In these groups the arms share no tail. The sample means are those of all groups."""
+        """Note that the arms of ``groups`` share no tail. The means are those of all groups."""
         self._add(
             "The arms do not share a tail, so borrow=True may misstate their difference badly "
             "('poor_fit'). The sample mean is {}. Look at the largest values, and leave out "
@@ -52,7 +52,7 @@ class ComparisonChecks:
         )
 
     def of_the_covariate(self, groups: Ints, pvalues: Floats) -> None:
-        """Of the tests that it is the same in both arms."""
+        """Note where a test finds that the covariate differs between the arms."""
         self._add(
             "The covariate differs far beyond chance between {}, so the result may be biased. "
             "Check that the arms were assigned at random, and that the covariate was known before "

@@ -18,6 +18,8 @@ from tailaccessor.estimators.gpd.trends import FEWEST_FOR_TREND
 from tailaccessor.numerics.arrays import Fields, Ints, extent
 from tailaccessor.samples.sample import Role, Sample
 
+# These limits decide only on warnings. If this share of the rows exceed the threshold, the data
+# were probably cut down to their exceedances.
 _NEARLY_ALL = 0.9
 _MANY_MAXIMA = 365  # few records have more years, but any year has that many days
 _NO_FIT = (Status.POOR_FIT, Status.TOO_FEW, Status.AT_BOUND)
@@ -52,7 +54,7 @@ def about_the_call(request: Request, text_dates: bool) -> Iterator[str]:
 def about_the_data(
     request: Request, sample: Sample, options: Options, fields: Fields
 ) -> Iterator[str]:
-    """What a block of rows and its results show."""
+    """Yield a message for each misuse that a block of groups and its results show."""
     if Role.BINNING_ERROR not in sample.columns:  # the pieces of buckets are our own values
         yield from values.about_codes(sample, options)
         if "threshold" in request.method.supports:  # it fits a model to the tail

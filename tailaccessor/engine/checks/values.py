@@ -17,6 +17,7 @@ _CODES = np.sort(
     + [-32768, -32767, 32767, 65535, -(2**31), 2**31 - 1, 2**32 - 1]
     + [sign * fill for sign in (-1, 1) for fill in (1e20, 1e30, 9.96921e36, 3.4028235e38)]
 )
+# A code that was stored as float32 differs from the exact one by less than this share.
 _SINGLE_PRECISION = 1e-7
 _APART = 0.1  # of the code, from the nearest other value; values crowd up to a real limit
 # A pile holds so many values, that share of the tail, and so many times the values beyond it.

@@ -87,7 +87,7 @@ def _choices(given: Mapping[str, Any]) -> tuple[str | None, list[dict[str, Any]]
 def _with_borrowing(
     name: str, given: Mapping[str, Any], learned: LearnedTail | None
 ) -> tuple[dict[str, Any], str]:
-    """Return the options with ``borrow`` as a flag for any prior, and how the user asked for one."""
+    """Return the options with ``borrow`` as a flag for any prior, and that prior's source."""
     smooth, borrow = (
         isinstance(given.get(flag), bool | np.bool_) and given[flag]
         for flag in ("smooth", "borrow")

@@ -9,11 +9,12 @@ import pandas as pd
 
 from tailaccessor.numerics.arrays import Floats
 
+# A Julian year has so many days.
 _DAYS = 365.25
 
 
 def years_of(times: Any) -> Floats:
-    """Of a native index of dates or of durations, with NaN for the missing ones."""
+    """Convert an index of dates or of durations to years, with NaN for the missing ones."""
     if isinstance(times, pd.PeriodIndex):
         times = times.to_timestamp()
     if isinstance(times, pd.DatetimeIndex):

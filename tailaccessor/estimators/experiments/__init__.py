@@ -1,1 +1,1 @@
-"""The difference between two groups, and the size that an experiment needs."""
+"""Two-sample comparisons of means, as in A/B tests."""

@@ -1,4 +1,8 @@
-"""What a comparison with a shared tail keeps of each arm: its extremes, and moments of the rest."""
+"""The statistics that a comparison with a shared tail needs of each arm.
+
+These are the arm's most extreme values, and the count, mean and sum of squares of the rest. They
+are sufficient for ``shared_tail`` at any common threshold. See "Comparisons" in docs/methods.md.
+"""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
@@ -16,7 +20,9 @@ from tailaccessor.numerics.arrays import Bools, Floats, Ints
 from tailaccessor.samples.sample import Moments, Sample
 from tailaccessor.samples.top import Top
 
-_DEPTH = 2  # times an arm's own count of excesses: the most that the common threshold may leave it
+# An arm keeps this multiple of its own number of excesses, since the common threshold may lie
+# lower.
+_DEPTH = 2
 
 
 class WeightedMoments(NamedTuple):
@@ -26,14 +32,14 @@ class WeightedMoments(NamedTuple):
     squared: Moments
 
     def merge(self, top: Top) -> "WeightedMoments":
-        """With these values too."""
+        """Return the moments with the values of ``top`` added."""
         plain = Moments.of(top.values, top.amounts())
         squared = plain if top.weights is None else Moments.of(top.values, top.amounts(2))
         return WeightedMoments(self.plain.merge(plain), self.squared.merge(squared))
 
     @property
     def design_effect(self) -> Floats:
-        """What the weights do to the variance of the mean."""
+        """The effect of the weights on the variance, sum w^2 d^2 / sum w d^2 for deviations d."""
         size, mean, squares = self.squared
         effect = (squares + size * (mean - self.plain.mean) ** 2) / self.plain.squares
         return np.where(self.plain.squares > 0, effect, 1.0)
@@ -41,7 +47,7 @@ class WeightedMoments(NamedTuple):
 
 @dataclass(frozen=True)
 class Arms:
-    """All that a comparison reads of some samples: their extremes, and the moments of the rest."""
+    """The extremes of some samples, and the moments of their other values."""
 
     ends: dict[int, Top]  # the largest values of sign * X
     wanted: dict[int, Bools]
@@ -52,7 +58,7 @@ class Arms:
 
     @classmethod
     def of(cls, sample: Sample, options: Options, depth: Ints) -> "Arms":
-        """With ``depth`` values at each end that may be modelled, as far as there are so many."""
+        """Summarise each group, keeping up to ``depth`` values at each end that may be modelled."""
         tails = sides(sample, options)
         signs = {"upper": [1], "lower": [-1]}.get(options.tail, [1, -1])
         depth, none = np.minimum(depth, sample.n // len(signs)), np.zeros(len(sample), dtype=bool)
@@ -67,7 +73,7 @@ class Arms:
 
     @classmethod
     def gather(cls, entries: Sequence["Arm"]) -> "Arms":
-        """One group for each entry."""
+        """Collect the arms into one batch, with a group for each."""
         groups = [(one.batch, one.group) for one in entries]
         signs = entries[0].batch.ends
         ends = {
@@ -90,7 +96,7 @@ class Arms:
         )
 
     def scaled(self, factor: float) -> "Arms":
-        """Of the same samples times a positive ``factor``."""
+        """Return the summary of the same samples times a positive ``factor``."""
         ends = {sign: top.with_values(factor * top.values) for sign, top in self.ends.items()}
         middle = (
             Moments(n, factor * mean, factor**2 * squares) for n, mean, squares in self.middle
@@ -115,7 +121,7 @@ class ArmResult(Result):
 
 
 def summarise(sample: Sample, options: Options) -> ArmResult:
-    """Of each group alone; the groups are paired later."""
+    """Summarise each group by itself. The groups are paired later."""
     depth = _DEPTH * thresholds.wanted_count(sample.n, options)
     for sign in (1, -1):
         level = thresholds.placed_level(options, sign)

@@ -1,4 +1,14 @@
-"""The difference and ratio of two independent means."""
+"""Intervals and tests for the difference and the ratio of two independent means.
+
+Separately estimated means are combined by the method of variance estimates recovery (Zou and Donner
+2008). If the means m_1 and m_0 have the limits (l_1, u_1) and (l_0, u_0), then
+
+    lower = m_1 - m_0 - sqrt((m_1 - l_1)^2 + (u_0 - m_0)^2)
+    upper = m_1 - m_0 + sqrt((u_1 - m_1)^2 + (m_0 - l_0)^2).
+
+The ratio is treated in the same way on a log scale. Arms that share a tail get Student's t test on
+their replaced values. See "Comparisons" in docs/methods.md.
+"""
 
 from dataclasses import dataclass
 from typing import NamedTuple
@@ -14,7 +24,7 @@ from tailaccessor.estimators.experiments.cuped import MeanVariances
 from tailaccessor.estimators.experiments.shared_tail import ReplacedArms
 from tailaccessor.numerics.arrays import Floats, Ints
 
-# A comparison needs both groups, so one without an estimate outranks any doubt about a fit.
+# A comparison needs both groups, so one without an estimate outranks any problem with a fit.
 _SEVERITY = (
     Status.LIGHT,
     Status.OK,
@@ -30,7 +40,7 @@ _SEVERITY = (
 
 @dataclass(frozen=True, kw_only=True)
 class Comparison(Result):
-    """The difference as the estimate, beside the ratio and the two means."""
+    """The difference as the estimate, with the ratio and the two means."""
 
     ratio: Floats = ABSENT
     ratio_lower: Floats = ABSENT
@@ -48,7 +58,10 @@ class Gap(NamedTuple):
     up: Floats
 
     def limits(self, options: Options, alternative: str) -> tuple[Floats, Floats]:
-        """As in SciPy, a one-sided alternative has one limit, which takes all of the risk."""
+        """Return the limits.
+
+        As in SciPy, a one-sided alternative has one, which takes all the risk.
+        """
         assert options.ci is not None
         down, up = self.down, self.up
         if alternative != "two-sided":
@@ -72,7 +85,7 @@ class Contrast(NamedTuple):
 
 
 def of_separate_means(arm: Result, baseline: Result, z: float) -> Contrast:
-    """Each limit adds in squares the two errors that push it outward (Zou and Donner 2008).
+    """Contrast two separately estimated means by the method of Zou and Donner.
 
     The score takes the error on the side of 0 as z standard errors, so it agrees with the limits.
     """
@@ -84,9 +97,11 @@ def of_separate_means(arm: Result, baseline: Result, z: float) -> Contrast:
 def adjusted(
     means: list[Result], before: MeanVariances, after: MeanVariances, z: float
 ) -> list[Result]:
-    """Separate means, less what a covariate predicts. The spreads are without it and with it.
+    """Subtract from separately estimated means what a covariate predicts.
 
-    It explains only so much of an error: none of what a long limit owes to the tail's shape.
+    ``before`` and ``after`` are the variances without the covariate and with it. Each squared
+    distance to a limit falls only by the variance that the covariate explains, so what a long limit
+    owes to the tail's shape remains.
     """
     results = []
     for mean, shift, whole, left in zip(
@@ -104,7 +119,7 @@ def adjusted(
 
 
 def variances_from_moments(arm: Arms, baseline: Arms, replaced: ReplacedArms) -> MeanVariances:
-    """Where each group is a unit of its own, and has no covariate."""
+    """Return the means and variances of arms whose rows are independent and have no covariate."""
     first, second = replaced.arm.plain, replaced.baseline.plain
     shares = np.array([arm.design_effect / arm.n, baseline.design_effect / baseline.n])
     shares *= replaced.arm.design_effect, replaced.baseline.design_effect
@@ -116,7 +131,7 @@ def variances_from_moments(arm: Arms, baseline: Arms, replaced: ReplacedArms) ->
 
 
 def of_shared_tail(spread: MeanVariances, replaced: ReplacedArms, level: float) -> Contrast:
-    """With Student's limits for the means of the replaced data.
+    """Contrast the means of the replaced values, with Student's limits.
 
     The test takes the variance of both arms together: a small arm's own is too low just when its
     mean is. Limits take the larger of the two, so that they never claim more than the test.
@@ -135,7 +150,7 @@ def of_shared_tail(spread: MeanVariances, replaced: ReplacedArms, level: float) 
 
 
 def comparison(contrast: Contrast, options: Options, alternative: str) -> Comparison:
-    """All fields but the status."""
+    """Return all fields of the result but the status."""
     lower, upper = contrast.difference.limits(options, alternative)
     positive = (contrast.mean > 0) & (contrast.baseline > 0)  # or the ratio has no meaning
     logs = contrast.log_ratio.estimate, *contrast.log_ratio.limits(options, alternative)

@@ -1,7 +1,12 @@
-"""Two means whose rows come in clusters, or with a covariate. Both need every row.
+"""Variance reduction by a covariate (CUPED), and cluster-robust variances, for two means.
 
-Each unit, a row or a cluster, gets one number: its effect on its arm's mean. The covariate's
-effects are regressed out of those, as in CUPED (Deng, Xu, Kohavi and Walker 2013).
+This is an analysis of covariance (Deng, Xu, Kohavi and Walker 2013). With functions x of the
+covariate, and slopes b from the regression of y on x within the arms, each arm's mean becomes
+
+    mean(y) - b . (mean(x) in the arm - mean(x) in both arms).
+
+Its variance is that of the residuals, summed within each unit. A unit is a row or a cluster of
+rows. See "Comparisons" in docs/methods.md.
 """
 
 from collections.abc import Iterable, Sequence
@@ -20,12 +25,13 @@ from tailaccessor.numerics import cancellation
 from tailaccessor.numerics.arrays import Floats, Ints
 from tailaccessor.samples.sample import Role, Sample
 
-_NEGLIGIBLE = 1e-10  # a variance, where each function of the covariate has the variance 1
+# The functions of the covariate have variance 1, so one this small is only rounding error.
+_NEGLIGIBLE = 1e-10
 
 
 @dataclass(frozen=True)
 class Rows:
-    """Those of one arm. They travel through the backends as the entry of a field."""
+    """The rows of one arm. They travel through the backends as the entry of a field."""
 
     values: Floats
     copies: Ints
@@ -37,7 +43,7 @@ class Rows:
 
     @classmethod
     def of_each(cls, sample: Sample, options: Options) -> NDArray[Any]:
-        """An entry for each row of the sample. The clusters' labels are their numbers."""
+        """Return the ``Rows`` of each group, with the clusters' numbers as their labels."""
         lag = dependence.choose_lag(sample, options, sides(sample, options))
         serial = dependence.serial_design_effect(lag, dependence.clipped_values(sample))
         entries = np.empty(len(sample), dtype=object)
@@ -64,7 +70,10 @@ class Rows:
         return replaced_alone(self.values, self.copies)
 
     def sums_of_products(self, columns: Floats) -> tuple[Floats, Floats]:
-        """The columns' means, and the units' effects on them multiplied and added up in pairs."""
+        """Return the means of ``columns``, and the cross products of the units' influences.
+
+        ``columns`` has the shape (variable, row), and the second result (variable, variable).
+        """
         amounts = self.copies * self.weights
         means = columns @ amounts / amounts.sum()
         effects = (columns - means[:, None]) * (self.weights * self.units / amounts.sum())
@@ -77,13 +86,13 @@ class Rows:
 
 
 def with_labels(entries: NDArray[Any], labels: Any) -> NDArray[Any]:
-    """Entries of ``Rows``, with the label of each cluster in the place of its number."""
+    """Return the entries of ``Rows`` with each cluster's label in the place of its number."""
     named = [replace(one, labels=labels.take(one.labels)) for one in entries.reshape(-1)]
     return np.array(named, dtype=object).reshape(entries.shape)
 
 
 class MeanVariances(NamedTuple):
-    """Two means and their variances. The first two have the arm's, and then the baseline's."""
+    """Two means and their variances. ``means`` and ``own`` hold the arm's, then the baseline's."""
 
     means: Floats
     own: Floats
@@ -93,7 +102,7 @@ class MeanVariances(NamedTuple):
 
     @classmethod
     def gather(cls, pairs: Sequence["MeanVariances"]) -> "MeanVariances":
-        """With a last axis along the pairs."""
+        """Stack the results of several pairs along a last axis."""
         return cls(*(np.stack(parts, axis=-1) for parts in zip(*pairs, strict=True)))
 
 
@@ -128,7 +137,10 @@ def predictors(pair: Sequence[Rows], modelled: bool, fraction: float | None = No
 def mean_variances(
     pair: Sequence[Rows], values: Sequence[Floats], terms: Sequence[Floats]
 ) -> MeanVariances:
-    """Of the arms' ``values``, less what their ``terms`` predict of them."""
+    """Return the arms' means of ``values``, adjusted for ``terms``, with their variances.
+
+    For each arm, ``values`` has the shape (row,) and ``terms`` the shape (function, row).
+    """
     columns = [np.vstack(parts) for parts in zip(values, terms, strict=True)]
     means, products = _moments(pair, columns)
     units = np.array([one.units for one in pair])
@@ -163,7 +175,7 @@ def mean_variances(
 def of_replaced(
     pairs: Iterable[Sequence[Rows]], replaced: ReplacedArms
 ) -> tuple[MeanVariances, ReplacedArms]:
-    """Of arms that share a tail. The covariate also explains some of the excesses' difference."""
+    """Return the adjusted means of arms that share a tail, and their adjusted excesses."""
     spreads, by_excesses = [], {sign: one.copy() for sign, one in replaced.by_excesses.items()}
     for place, pair in enumerate(pairs):
         cancellation.check()
@@ -186,6 +198,6 @@ def _moments(pair: Sequence[Rows], columns: Sequence[Floats]) -> tuple[Floats, F
 
 
 def _variances(squares: Floats, units: Floats) -> tuple[Floats, Floats]:
-    """Of each arm's mean: from its own sum of squares, and from those of both."""
+    """Return the variance of each arm's mean, from its own and the pooled sum of squares."""
     squares = np.maximum(squares, 0.0)
     return squares / (units - 1) / units, squares.sum() / (units.sum() - 2) / units

@@ -1,4 +1,13 @@
-"""How many units an arm needs, from a past sample."""
+"""The sample size of a two-sample test with a shared tail, planned from a past sample.
+
+The past sample is compared with itself times 1 + lift. If the replaced values have the variances
+v_1 and v_0 and the difference d, and the arm is r times as large, the baseline needs
+
+    n = (z_alpha sqrt(v_1 + v_0 / r) + z_power sqrt(v_1 / r + v_0))^2 / d^2
+
+units. The tail fraction depends on n, so the formula is iterated. See "Comparisons" in
+docs/methods.md.
+"""
 
 from statistics import NormalDist
 
@@ -12,8 +21,10 @@ from tailaccessor.estimators.experiments.shared_tail import ReplacedArms, replac
 from tailaccessor.numerics.arrays import Floats, Ints
 from tailaccessor.samples.sample import Sample
 
-_ROUNDS = 4  # the size moves the threshold, which moves the size much less
-_FEWEST_EXCESSES = 40  # in both arms, which are copies: a regression needs about 20 different ones
+# The size moves the threshold, which moves the size much less, so a few rounds converge.
+_ROUNDS = 4
+# The two arms are copies of each other, and the regression needs about 20 different excesses.
+_FEWEST_EXCESSES = 40
 # Which values the lift carries across one threshold is partly luck, which could hide all that a
 # covariate gains. So these multiples of the fraction are averaged too. Without a covariate they
 # are not, which keeps the sizes that earlier versions gave.
@@ -21,11 +32,7 @@ _NEARBY = 1.15 ** np.array([-4, -3, -2, -1, 1, 2, 3, 4])
 
 
 def sample_size(sample: Sample, options: Options) -> Result:
-    """The baseline's: (z_alpha se_pooled + z_power se)^2/difference^2, with errors for one unit.
-
-    They are those between the sample and itself with the lift, of the replaced data, at the tail
-    fraction that a test of that size would use.
-    """
+    """Return the number of units that the baseline needs, for each group of past values."""
     plan = options.sample_size
     assert plan is not None
     z_alpha, z_power = map(NormalDist().inv_cdf, (1 - plan.alpha / 2, plan.power))

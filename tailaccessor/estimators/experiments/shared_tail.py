@@ -1,8 +1,12 @@
-"""Two arms of an experiment that share a tail up to its scale.
+"""Variance reduction for two arms whose tails have one GPD shape, and may differ in scale.
 
-Both get one threshold. Each excess y is replaced by its regression, over both arms, on
-T = y/(kappa + y), where kappa = scale/shape. T is the GPD's score for the scale and is bounded, so
-the replaced data keep what the excesses say of a difference in scale, and lose their wild part.
+Both arms get one threshold. Each excess y is replaced by its fitted value in the regression
+
+    y = a + b T + error,   with T = y / (kappa + y) and kappa = scale / shape,
+
+over both arms. T is the GPD's score for the scale and is bounded. So the replaced values keep what
+the excesses say about a difference in scale, and lose most of their variance. See "Comparisons" in
+docs/methods.md.
 """
 
 from dataclasses import dataclass
@@ -24,9 +28,12 @@ from tailaccessor.samples.sample import Sample, default_count
 from tailaccessor.samples.top import Top
 from tailaccessor.samples.weighted import sample_of_top
 
-_LEAST_SHAPE = 0.05  # T is then nearly y itself, as suits a light tail
+# At this shape T is nearly proportional to y, so a light tail keeps its values.
+_LEAST_SHAPE = 0.05
+# Hill's estimate from so many values has a relative error of 1/sqrt(30), under a fifth.
 _VERY_LARGEST = 30
-_OUTLIERS_IN_BOTH = 4  # more of them, in both arms, are a part of the tail that the arms share
+# More outliers than this, in both arms, are taken as a part of the tail that the arms share.
+_OUTLIERS_IN_BOTH = 4
 
 
 @dataclass(frozen=True)
@@ -44,7 +51,7 @@ class Replacement:
     inlier_max: Floats  # the largest value that is no outlier; what passes it is kept as it is
 
     def __call__(self, values: Floats, group: int) -> Floats:
-        """Any values of that group."""
+        """Return these values of one group with their excesses replaced."""
         winsorized = np.minimum(self.sign * values, self.inlier_max[group])
         y = winsorized - self.threshold[group]
         residuals = y - self.intercept[group] - self.slope[group] * y / (self.kappa[group] + y)
@@ -80,7 +87,7 @@ class ReplacedArms(NamedTuple):
         return unseen
 
     def values(self, values: Floats, group: int) -> Floats:
-        """Any values of that pair of arms, replaced as theirs were."""
+        """Return these values with the replacements of that pair of arms applied."""
         for replacement in self.replacements:
             values = replacement(values, group)
         return values
@@ -97,7 +104,10 @@ class _Fitted(NamedTuple):
 def replace_excesses(
     arm: Arms, baseline: Arms, options: Options, k: Ints | None = None
 ) -> ReplacedArms:
-    """The threshold leaves ``k`` excesses in both arms together, unless the user placed it."""
+    """Replace the excesses of each pair of arms, and return the moments of the result.
+
+    The threshold leaves ``k`` excesses in both arms together, unless the user placed it.
+    """
     if k is None:
         k = default_count(arm.nonzero + baseline.nonzero)
         k = thresholds.wanted_count(arm.n + baseline.n, options) if options.rule.placed else k
@@ -149,7 +159,7 @@ def replace_excesses(
 
 
 def replaced_alone(values: Floats, copies: Ints, fraction: float | None = None) -> Floats:
-    """The values of one sample, with its tails replaced in the same way and with no outliers.
+    """Replace the tails of one sample in the same way, after winsorizing its outliers.
 
     A tail holds that ``fraction`` of the values that are not 0, or else the usual one.
     """
@@ -179,7 +189,7 @@ def _largest_inlier(ordered: Sample, most: Ints | int) -> Floats:
 def _fit(
     ordered: Sample, threshold: Floats, inlier_max: Floats, cap: float | None
 ) -> tuple[Floats, _Fitted | None]:
-    """kappa, and the fit that it comes from. The outliers have no part in it."""
+    """Return kappa and the fit that it comes from. The outliers have no part in the fit."""
     top = ordered.top(int(ordered.count_beyond(threshold).max()))
     excesses = excesses_of(top.up_to(inlier_max), threshold, cap)
     kappa, groups = np.full(len(threshold), np.nan), np.flatnonzero(~is_bounded(excesses))
@@ -192,7 +202,7 @@ def _fit(
 
 
 def _has_no_mean(fitted: _Fitted, design_effect: Floats) -> Bools:
-    """The shape must surely be 1 or more, as for borrowed means.
+    """Tell where the shape is 1 or more by a one-sided test at 5%, as for borrowed means.
 
     Real tails often look so heavy and then end, so Hill's shape of the very largest must agree.
     """
@@ -207,7 +217,7 @@ def _has_no_mean(fitted: _Fitted, design_effect: Floats) -> Bools:
 
 
 def _shortage(fitted: _Fitted, design_effect: Floats, z: float) -> Floats:
-    """By what share the true mean excess may pass the observed one, under the posterior."""
+    """Return the share by which the posterior lets the mean excess pass the observed one."""
     groups, excesses, fit = fitted
     region = posterior.under(posterior.FINITE_MEAN, excesses, fit, design_effect[groups]).region(z)
     limit = np.where(excesses.censored > 0, excesses.unit, np.inf)[:, None]
@@ -221,7 +231,7 @@ def _dot(top: Top, first: Floats | Bools, second: Floats | Bools, power: int = 1
 
 
 class _Regression(NamedTuple):
-    """Of the excesses y > 0 on T. The tables have 0 for all other entries."""
+    """The regression of the excesses y > 0 on T. Its (group, entry) arrays are 0 elsewhere."""
 
     excesses: Top
     used: Bools
@@ -253,7 +263,7 @@ class _Regression(NamedTuple):
         return _dot(top, pull * self.residuals, pull * self.residuals, 2)[:, 0]
 
     def at_stake(self, contrast: Floats) -> Floats:
-        """That contrast of the residuals, and two of its standard errors."""
+        """Return the size of that contrast of the residuals, plus two of its standard errors."""
         terms = contrast * self.residuals
         size = np.abs(_dot(self.excesses, terms, self.used))
         most: Floats = size + 2 * np.sqrt(_dot(self.excesses, terms, terms, 2))

@@ -1,8 +1,12 @@
-"""A test of whether two arms share a tail up to its scale.
+"""A test of whether two arms have the same tail up to its scale.
 
-If they do, and one is rescaled, its count among the j largest values of both is binomial for every
-j. The scales are matched well below those values. Real data pile up at popular values, which the
-slightest error in the scale would sort by arm, so the match allows for its own error.
+If they do, and one is rescaled, then for every j
+
+    (its count among the j largest values of both) ~ Binomial(j, its share of all values).
+
+The test takes the least p-value over j. The scales are matched at a quantile well below those
+values. Real data pile up at popular values, which the slightest error in the scale would sort by
+arm, so the match allows for its own error. See "Comparisons" in docs/methods.md.
 """
 
 from dataclasses import dataclass
@@ -14,9 +18,13 @@ from tailaccessor.numerics import cancellation
 from tailaccessor.numerics.arrays import Floats
 from tailaccessor.samples.sample import Sample
 
-_POINTS = 160  # neighbours are then under a tenth apart in rank, up to a few million values
-_ALLOWED = 1.0  # standard errors in each arm's share of values beyond the matching point
-_LEVEL = 0.003  # for the least p-value of a side, which makes about 1% for the whole test
+# With so many quantiles, neighbouring ranks differ by under a tenth, up to a few million values.
+_POINTS = 160
+# Each arm's share of values beyond the matching point may be off by so many standard errors.
+_ALLOWED = 1.0
+# This level for the least p-value of each side gives about 1% for the whole test.
+_LEVEL = 0.003
+# Rescaled values that differ only by rounding count as equal.
 _TIE = 1 - 1e-9
 
 
@@ -31,7 +39,7 @@ class TailQuantiles:
 
     @classmethod
     def of_each(cls, sample: Sample, sign: int) -> list["TailQuantiles"]:
-        """One for each group."""
+        """Return the tail quantiles of each group."""
         counts = sample.count_beyond(np.zeros(len(sample)), sign)
         top, tail_quantiles = sample.top(int(counts.max()), sign), []
         for group, count in enumerate(counts.tolist()):
@@ -46,7 +54,7 @@ class TailQuantiles:
                 )
             entries = ranks if own.copies is None else np.searchsorted(own.ends[0], ranks, "right")
             values = own.values[0].take(entries, mode="clip") if count else np.zeros(1)
-            # Where nothing comes before, the next rung tells how much a value weighs.
+            # Where nothing comes before, the next quantile tells how much a value weighs.
             sizes = (
                 amounts[-1] * np.r_[amounts[1], amounts[1:-1]] / np.r_[squares[1], squares[1:-1]]
             )
@@ -61,7 +69,7 @@ class TailQuantiles:
 
 
 def differ(first: TailQuantiles, second: TailQuantiles, design_effect: float) -> bool:
-    """Whether either has too many of the largest values. Dependence makes them worth less."""
+    """Tell whether either arm has too many of the largest values, allowing for dependence."""
     if min(first.count, second.count) < 2:
         return False
     pairs = (first, second), (second, first)

@@ -1,4 +1,8 @@
-"""Anderson and Darling's test of a fitted GEV."""
+"""Anderson and Darling's test of a fitted GEV.
+
+The statistic A^2 is that of ``gpd.goodness_of_fit``, and its null distribution is simulated. See
+"Block maxima" in docs/methods.md.
+"""
 
 import numpy as np
 import scipy
@@ -20,6 +24,6 @@ def anderson_darling(hazards: Floats, n: Ints, shape: Floats, given_shape: bool)
     terms = (2 * n[:, None] - odd) * np.log(-np.expm1(-rate)) - odd * rate
     statistic = -n - np.nansum(terms, axis=1) / n
     table = _GIVEN_SHAPE if given_shape else _FITTED_SHAPE
-    mean, spread = (np.interp(shape, _SHAPES, group) for group in table)
+    mean, spread = (np.interp(shape, _SHAPES, row) for row in table)
     pvalue: Floats = scipy.special.ndtr((mean - np.log(statistic)) / spread)
     return pvalue

@@ -2,7 +2,7 @@
 
 P(X <= x) = exp(-exp(-h)), where h = log(1 + shape w)/shape and w = (x - location)/scale. The
 parameters are 1/scale, location/scale, perhaps slope/scale, and the shape. w is linear in the first
-ones, which keeps the log-likelihood nearly concave.
+ones, which keeps the log-likelihood nearly concave. See "Block maxima" in docs/methods.md.
 """
 
 from dataclasses import dataclass
@@ -26,17 +26,17 @@ class GevLikelihood:
 
     @classmethod
     def of(cls, values: Floats, covariate: Floats | None = None) -> "GevLikelihood":
-        """Of groups in which NaN marks the missing values."""
+        """Build the likelihood of (group, place) values, in which NaN marks the missing ones."""
         present = ~np.isnan(values)
         columns = [values, -np.ones(values.shape), *([] if covariate is None else [-covariate])]
         return cls(np.where(present[:, None, :], np.stack(columns, axis=1), 0.0), present)
 
     def hazard(self, groups: Ints, point: Floats) -> Hazard:
-        """Of each value. Under the model it has Gumbel's standard distribution."""
+        """Return each value's h, which has Gumbel's standard distribution under the model."""
         return Hazard.at(point[:, -1:], np.einsum("ij,ijk->ik", point[:, :-1], self.design[groups]))
 
     def _terms(self, groups: Ints, point: Floats) -> Terms:
-        """Of -(1 + shape) h - exp(-h). Where no value is, h and its slopes in the shape are 0."""
+        """Return each value's term -(1 + shape) h - exp(-h), and 0 where there is no value."""
         h, power = self.hazard(groups, point), 1 + point[:, -1:]
         rate = np.exp(-h.value) * self.present[groups]
         by_h, moved = rate - power, rate * h.by_shape

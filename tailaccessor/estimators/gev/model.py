@@ -1,4 +1,10 @@
-"""The GEV of each group: its fit, whether that can be believed, and its plausible levels."""
+"""The generalised extreme value distribution (GEV) of block maxima: its fit and its status.
+
+    P(X <= x) = exp(-(1 + shape (x - location) / scale)^(-1/shape)).
+
+It is fitted by maximum likelihood, with Newton's method from a fit of three quantiles. See "Block
+maxima" in docs/methods.md.
+"""
 
 from dataclasses import dataclass, replace
 from functools import cached_property, partial
@@ -29,14 +35,15 @@ _MOST_PRECISION = 1e6  # over the spread of the values; a fit that gets there ha
 # at 1e-9, and one that stalls on a ridge promises far more.
 _CONVERGED = 1e-4
 _COARSE = 0.1  # of the scale: a finer step does not move the test of the fit
-_PILE = 3  # times the usual number of copies
+# Zeros are piled if they have this multiple of the usual number of copies, as in ``gpd.piles``.
+_PILE = 3
 GROWS = 2.5  # a gain of log-likelihood that maxima which only shift give once in 100 times
 _GAP = 1.25  # between the Gumbel variates of the three quantiles that give a start
 
 
 @dataclass(frozen=True)
 class Gev:
-    """The fit is to (values - centre)/spread."""
+    """A GEV that is fitted to (values - centre)/spread in each group."""
 
     sample: Sample
     centre: Floats
@@ -47,22 +54,22 @@ class Gev:
 
     @property
     def shape(self) -> Floats:
-        """By maximum likelihood."""
+        """The maximum likelihood shape."""
         return self.fitted.point[:, SHAPE]
 
     @property
     def loglik(self) -> Floats:
-        """In the data's units."""
+        """The log-likelihood of the values in the data's units."""
         return self.fitted.loglik - self.sample.n * np.log(self.spread)
 
     @property
     def residuals(self) -> Floats:
-        """Under the model they have Gumbel's standard distribution."""
+        """The residuals, which have Gumbel's standard distribution under the model."""
         hazards = self.likelihood.hazard(self.fitted.groups, self.fitted.point).value
         return np.where(self.likelihood.present, hazards, np.nan)
 
     def _unrounded_residuals(self) -> Floats:
-        """With the copies of a coarsely rounded value spread evenly over its step."""
+        """Return the residuals with each coarsely rounded value spread evenly over its step."""
         values, point = self.sample.values, self.fitted.point
         gaps = -np.diff(self.sample.descending)
         step = least_gap(gaps)
@@ -79,7 +86,7 @@ class Gev:
 
     @cached_property
     def pvalue(self) -> Floats:
-        """Of the test of the fit. A fit that ends at the largest value has none."""
+        """The p-value of the test of the fit. A fit that ends at the largest value has none."""
         fitted = self.fitted
         given = bool(fitted.low[SHAPE] == fitted.high[SHAPE])
         pvalue = anderson_darling(self._unrounded_residuals(), self.sample.n, self.shape, given)
@@ -115,13 +122,13 @@ class Gev:
         return fitted.replaced(irregular, Fitted.of(self.likelihood, start, low, fitted.high))
 
     def choose_lag(self, options: Options) -> Ints:
-        """Up to which the limits allow for dependence."""
+        """Return the lag up to which the limits allow for dependence."""
         if self.correlation is None:
             return dependence.choose_lag(self.sample, options)
         return persistence.choose_lag(self.sample, options, self.correlation)
 
     def design_effect(self, quantity: Quantity, lag: Ints) -> Floats:
-        """Of the quantity's variance. About a trend, at least what the correlation implies."""
+        """Return the quantity's design effect. About a trend, it is at least that of an AR(1)."""
         measured = self.regular.design_effect(quantity, lag)
         if self.correlation is None:
             return measured
@@ -134,7 +141,7 @@ class Gev:
         return np.where((gain < 0)[:, None], self.fitted.point, point)
 
     def in_data_units(self, level: Floats) -> Floats:
-        """From the scale of ``level_at``."""
+        """Turn a level on the scale of ``level_at`` into the data's units."""
         return self.centre + self.spread * np.sinh(level)
 
 
@@ -150,7 +157,7 @@ def has_false_zeros(sample: Sample) -> Bools:
     return false
 
 
-def evidence_of_growth(gev: Gev, covariate: Covariate, options: Options) -> Floats:
+def log_likelihood_ratio_of_growth(gev: Gev, covariate: Covariate, options: Options) -> Floats:
     """How much better maxima that all grow by a factor fit than those of ``gev``, which shift."""
     point = gev.fitted.point
     location = gev.centre + gev.spread * point[:, LOCATION] / point[:, PRECISION]
@@ -205,7 +212,7 @@ def fit_gev(sample: Sample, options: Options) -> Gev:
 
 
 def with_trend(gev: Gev, covariate: Covariate) -> Gev:
-    """The same values, with a location that is a straight line in the covariate."""
+    """Refit the GEV with a location that is a straight line in the covariate."""
     plain = gev.fitted
     values = (gev.sample.values - gev.centre[:, None]) / gev.spread[:, None]
     likelihood = GevLikelihood.of(values, covariate.values)

@@ -1,7 +1,11 @@
-"""How correlated the maxima are about their trend.
+"""The serial correlation of block maxima about their trend, as an AR(1).
 
-A slope feels the correlation of all values, and a short record has too few exceedances to show it.
-So it is read from the ranks of the residuals, and taken to fade geometrically with the lag.
+A slope's variance depends on the correlation of all values, and a short record has too few
+exceedances to show it. So the correlation r is read from the ranks of the residuals, and
+
+    design effect = 1 + 2 (r + r^2 + ... + r^lag).
+
+See "Trends" in docs/methods.md.
 """
 
 import numpy as np
@@ -16,7 +20,7 @@ _FADED = 0.05  # the lag ends where the correlation falls below this
 
 
 def correlation(residuals: Floats, n: Ints) -> Floats:
-    """Spearman's at lag 1, from 0 up. A fitted line lowers it by about (2 + 4 r)/n."""
+    """Return Spearman's correlation at lag 1, plus the (2 + 4 r)/n that a fitted line takes."""
     places = np.argsort(np.argsort(residuals, axis=1, kind="stable"), axis=1)
     ranks = dependence.centre(np.where(np.isnan(residuals), np.nan, places))
     found: Floats = (ranks[:, 1:] * ranks[:, :-1]).sum(axis=1) / (ranks**2).sum(axis=1)

@@ -1,1 +1,1 @@
-"""The generalised Pareto model of a tail."""
+"""Peaks over threshold: the generalised Pareto distribution (GPD) as a model of a tail."""

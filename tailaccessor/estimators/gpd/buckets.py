@@ -1,4 +1,11 @@
-"""The likelihood of the GPD for excesses that are only known to lie in buckets."""
+"""The likelihood of the GPD for interval-censored excesses.
+
+With n_j excesses between a_j and b_j, and S the GPD's survival function,
+
+    loglik = sum of n_j log(S(a_j) - S(b_j)).
+
+A point is (log scale, shape). See "Buckets" in docs/methods.md.
+"""
 
 from dataclasses import dataclass
 
@@ -12,8 +19,11 @@ from tailaccessor.numerics.arrays import Floats, Ints
 from tailaccessor.numerics.newton import Local
 
 LOG_SCALE, SHAPE = 0, 1
+# The shape stays above -1, where the likelihood has no peak, and below 10, which no real tail has.
 _BOUNDS = np.array([-np.inf, -0.95]), np.array([np.inf, 10.0])
-_FEW = 8  # buckets
+# Up to so many buckets, Anderson and Darling's test has little power and the deviance is tested
+# too.
+_FEW = 8
 _MOST_LOSS = 4.0  # a fit that ends in the last bucket has no information to compare
 _NARROWEST = 1e-6  # of its distance; a narrower bucket's probability would be lost in rounding
 
@@ -32,7 +42,7 @@ class BucketLikelihood:
 
     @classmethod
     def of(cls, near: Floats, far: Floats, amounts: Floats) -> "BucketLikelihood":
-        """From distances in the data's units. A bucket without an amount may hold anything."""
+        """Build it from distances in the data's units. Empty buckets may have any edges."""
         near, far = np.where(amounts > 0, near, 0.0), np.where(amounts > 0, far, 0.0)
         middle = np.where(far < np.inf, (near + far) / 2, near)
         logs = np.log(np.where(middle > 0, middle, 1.0))
@@ -41,7 +51,7 @@ class BucketLikelihood:
         return cls(near, np.maximum(far, near + _NARROWEST * (1 + near)), amounts, unit)
 
     def _survival(self, edge: Floats, point: Floats) -> Floats:
-        """With its derivatives in the log scale and the shape: none, each, and the three second."""
+        """Return S at ``edge``, its two first derivatives and its three second ones, stacked."""
         w = edge * np.exp(-point[:, :1])
         h = Hazard.at(point[:, 1:], w)
         by_scale = -w * h.by_reduced
@@ -58,7 +68,7 @@ class BucketLikelihood:
         return np.where(h.value < np.inf, parts, 0.0)  # nothing lies past the end
 
     def _terms(self, groups: Ints, point: Floats) -> Floats:
-        """The same of each bucket's log probability, times its amount."""
+        """Return each bucket's term of the log-likelihood and its derivatives, stacked."""
         p, *slopes = self._survival(self.near[groups], point) - self._survival(
             self.far[groups], point
         )
@@ -85,7 +95,7 @@ class BucketLikelihood:
         return Fitted.of(self, start, low, high)
 
     def pvalue(self, fitted: Fitted) -> Floats:
-        """Of Anderson and Darling's test, with the values spread in their buckets as the fit says.
+        """Return the p-value of Anderson and Darling's test, with the buckets filled by the fit.
 
         That has little power on a few buckets, where the likelihood ratio test takes over.
         """
@@ -114,7 +124,7 @@ class BucketLikelihood:
         return np.where(few, np.fmin(scipy.special.chdtrc(df, deviance), smooth), smooth)
 
     def loss(self, fitted: Fitted) -> Floats:
-        """At most how many times larger the fit's variances are than those of the exact values.
+        """Return a bound on the factor by which bucketing raises the variances of the fit.
 
         The information that is lost is the variance of the scores within the buckets.
         """

@@ -1,4 +1,9 @@
-"""Formulas of the generalised Pareto distribution itself, continuous through shape 0."""
+"""Formulas of the generalised Pareto distribution, continuous through shape 0.
+
+    P(Y > y) = exp(-h),   with the cumulative hazard h = log(1 + shape y / scale) / shape.
+
+See "The fit" in docs/methods.md.
+"""
 
 from collections.abc import Callable
 from typing import NamedTuple, TypeAlias

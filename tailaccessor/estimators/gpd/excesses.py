@@ -1,6 +1,8 @@
 """The excesses over a threshold, and the sums over them that a GPD's likelihood needs.
 
-With t = shape/scale these are S(t), the sum of log(1 + t y), and the same over the censored ones.
+With t = shape/scale these are S(t) = sum of w log(1 + t y), and the same sum over the censored
+excesses. The weights w are 1 for plain values. A ``position`` is log(1 + t). See ``likelihood``,
+and "The fit" and "Weights and censoring" in docs/methods.md.
 """
 
 from dataclasses import dataclass, fields
@@ -15,7 +17,8 @@ from tailaccessor.samples.top import Top
 
 Sizes: TypeAlias = NDArray[Any]  # counts of excesses: whole numbers, unless they have weights
 
-_FOLD = 8  # terms that share one logarithm
+# So many terms are multiplied before one logarithm is taken. It affects only the speed.
+_FOLD = 8
 _SERIES_BELOW = 0.01  # |t| under which S(t)/t and its derivatives lose digits
 _POWERS = np.arange(1, 11)  # ten terms of the series are exact to rounding there
 
@@ -43,7 +46,7 @@ class Excesses:
 
     @classmethod
     def over(cls, largest: Floats, threshold: Floats, cap: float | None = None) -> "Excesses":
-        """The excesses of descending groups."""
+        """Return the excesses of ``largest``, which is (group, entry) and descends."""
         beyond = largest > threshold[:, None]
         count = np.einsum("ij->i", beyond, dtype=np.int64)
         most = int(count.max(initial=0))
@@ -105,12 +108,15 @@ class Excesses:
         return np.zeros((len(self.count), 1), dtype=bool)
 
     def as_top(self, limit: Floats | None) -> Top:
-        """In the data's units, and with the weights of the likelihood. A cap censors nothing."""
+        """Return the excesses in the data's units, with their weights.
+
+        A cap censors none of them.
+        """
         return Top(np.where(self.y > 0, self.y * self.unit[:, None], np.nan))
 
     @property
     def exact_weights(self) -> Floats:
-        """Those of the entries that are not censored, and 0 for the others."""
+        """The weights of the uncensored entries, and 0 for the others."""
         return 1.0 * self.ties * (np.arange(self.y.shape[1]) >= self.censored[:, None])
 
     @property
@@ -126,7 +132,7 @@ class Excesses:
 
     @property
     def mean(self) -> Floats:
-        """Of the excesses as they were recorded, in the data's units."""
+        """The mean of the excesses as they were recorded, in the data's units."""
         return self.total(self.y) * self.unit / np.maximum(self.count, 1)
 
     @property
@@ -156,7 +162,7 @@ class Excesses:
         return self.censored * position
 
     def censored_slopes(self, t: Floats) -> tuple[Floats, Floats | float]:
-        """Its first two derivatives in position, for each excess that is not censored."""
+        """Return that part's first two derivatives in position, per uncensored excess."""
         return self.censored / self.observed, 0.0
 
     def sums_of_logs(self, positions: Floats) -> tuple[Floats, Floats]:
@@ -165,7 +171,7 @@ class Excesses:
         return logs.sum(axis=2), self.censored[:, None] * positions
 
     def _sum_of_logs(self, terms: Floats) -> Floats:
-        """By group. Logarithms are most of a fit's cost, so one is taken for every _FOLD terms."""
+        """Add up each group's logarithms, taking one for every _FOLD terms since they are slow."""
         products = terms.reshape(-1)
         for _ in range(_FOLD.bit_length() - 1):
             products = products[::2] * products[1::2]
@@ -180,7 +186,7 @@ class Excesses:
 
     @property
     def min_position(self) -> Floats:
-        """Below this, a bounded tail would end within rounding of its largest value."""
+        """The position at which a bounded tail ends within rounding of its largest value."""
         lowest: Floats = np.maximum(-2 * np.log(self.count) - 4, -30.0)
         return lowest
 
@@ -234,7 +240,7 @@ class WeightedExcesses(Excesses):
 
     @classmethod
     def of(cls, top: Top, threshold: Floats, cap: float | None = None) -> "WeightedExcesses":
-        """Those of the entries of ``top``."""
+        """Return the excesses of the entries of ``top``."""
         plain = Excesses.over(top.values, threshold)
         width = min(plain.y.shape[1], top.values.shape[1])
         y = plain.y[:, :width]
@@ -281,7 +287,7 @@ class WeightedExcesses(Excesses):
 
     @cached_property
     def distinct(self) -> Ints:
-        """Among the excesses that are not censored."""
+        """The number of distinct values among the uncensored excesses."""
         fresh = (np.diff(self.y, prepend=np.inf) != 0) | (np.diff(self.lost > 0, prepend=False))
         distinct: Ints = (fresh & (self.weights > self.lost * self.uneven[:, None])).sum(axis=1)
         return distinct
@@ -380,7 +386,7 @@ class WeightedExcesses(Excesses):
 
 
 def excesses_of(top: Top, threshold: Floats, cap: float | None = None) -> Excesses:
-    """Those of the entries of ``top``. Values from ``cap`` up are censored."""
+    """Return the excesses of the entries of ``top``. Values from ``cap`` up are censored."""
     if top.copies is None:
         return Excesses.over(top.values, threshold, cap)
     return WeightedExcesses.of(top, threshold, cap)

@@ -1,4 +1,12 @@
-"""Tests of whether excesses follow the GPD that was fitted to them."""
+"""Anderson-Darling and Kolmogorov-Smirnov tests of a fitted GPD.
+
+With the excesses in rising order and F the fitted distribution function,
+
+    A^2 = -k - (1/k) sum of (2i - 1) (log F(y_i) + log(1 - F(y_(k+1-i)))).
+
+Its critical values allow for the estimated parameters, and it is divided by the number of ties that
+rounding or repetition explains. See "The fit" in docs/methods.md.
+"""
 
 import numpy as np
 import scipy
@@ -40,7 +48,7 @@ _ROUNDING_SLACK, _REPETITION_SLACK = 2, 3
 
 
 def anderson_darling_statistic(excesses: Excesses, fit: Fit) -> Floats:
-    """A^2 = -k - mean of (2i - 1) (log F(y_i) + log(1 - F(y_(k+1-i)))), without censored ones."""
+    """Return each group's A^2, from its uncensored excesses."""
     log_survival, k = _log_survival(excesses, fit), excesses.observed
     log_cdf = 1 - np.exp(log_survival)
     log_cdf += log_cdf <= 0  # the entries that do not count
@@ -57,12 +65,12 @@ def anderson_darling(excesses: Excesses, fit: Fit, given_shape: bool = False) ->
 
 
 def pvalue_of(statistic: Floats, shape: Floats, given_shape: bool = False) -> Floats:
-    """Of Anderson and Darling's A^2, from the table."""
+    """Return the p-value of Anderson and Darling's A^2, from the table of critical values."""
     # The table is interpolated in the shape, and then in the logit of the level.
     place = np.interp(shape, SHAPES, np.arange(len(SHAPES)))
-    group = np.fmin(place, len(SHAPES) - 2).astype(np.int64)
+    row = np.fmin(place, len(SHAPES) - 2).astype(np.int64)
     table = _CRITICAL_GIVEN_SHAPE if given_shape else CRITICAL
-    critical = table[group] + (place - group)[:, None] * np.diff(table, axis=0)[group]
+    critical = table[row] + (place - row)[:, None] * np.diff(table, axis=0)[row]
     step = np.einsum("ij->i", critical[:, 1:-1] < statistic[:, None], dtype=np.int64)
     left, right = at_column(critical, step), at_column(critical, step + 1)
     logit = np.log(LEVELS / (1 - LEVELS))
@@ -72,7 +80,7 @@ def pvalue_of(statistic: Floats, shape: Floats, given_shape: bool = False) -> Fl
 
 
 def kolmogorov_smirnov(excesses: Excesses, fit: Fit, given_shape: bool = False) -> Floats:
-    """The p-value as the thesis takes it, as if the parameters were known, allowing for ties."""
+    """Return the p-value as if the parameters were known (Johansson 2003), allowing for ties."""
     log_survival, k = _log_survival(excesses, fit), excesses.observed[:, None]
     weights = excesses.exact_weights
     empirical = (np.cumsum(weights, axis=1) - weights / 2) / k
@@ -85,7 +93,7 @@ def kolmogorov_smirnov(excesses: Excesses, fit: Fit, given_shape: bool = False) 
 
 
 def _log_survival(excesses: Excesses, fit: Fit) -> Floats:
-    """Of each excess given that it is not censored; 0 for the censored ones and the padding."""
+    """Return each excess's log survival given that it is not censored, and 0 for the others."""
     shape = np.where(np.abs(fit.shape) < 1e-6, 1e-6, fit.shape)
     # A uniform fit ends on the largest value, which must not count as impossible.
     slope = np.where(fit.shape > -1, shape, 0.5 / excesses.count - 1) / fit.scale
@@ -110,7 +118,7 @@ def _log_survival(excesses: Excesses, fit: Fit) -> Floats:
 def tie_factor(excesses: Excesses, fit: Fit) -> Floats:
     """How many copies of itself the average excess has, as far as the copies can be explained.
 
-    Values that come in m copies carry the evidence of one, and multiply A^2 by m. Rounding
+    Values that come in m copies carry the information of one, and multiply A^2 by m. Rounding
     explains the copies that the fit expects in the gap below a value, and repetition a few times
     the usual number. One very popular value is explained by neither, and counts as misfit.
     """

@@ -1,7 +1,12 @@
-"""How well a fitted tail pins down a function of its shape and scale.
+"""Confidence limits for a function of a fitted tail, such as a quantile.
 
-A shape of the group's own is profiled, or has a posterior. A known or pooled shape leaves the
-scale's error and the pool's, which are added in squares.
+The function g depends on the shape, the scale and the share p of exceedances. With d the distance
+to its profile likelihood or posterior limit at fixed p, the distance to a limit is
+
+    sqrt(d^2 + (the change of g when log p moves by z sqrt(D (1 - p) / (n p)))^2),
+
+where D is the design effect. A known or pooled shape leaves the error of the scale and that of the
+pooled shape, which add in squares. See "Quantiles and clusters" in docs/methods.md.
 """
 
 from collections.abc import Callable
@@ -43,7 +48,7 @@ class TailInterval(NamedTuple):
 
 
 def _profile_region(tail: Tail, groups: Ints, z: float, design_effect: Floats) -> Region:
-    """Where it reaches shapes at which its theory fails, the posterior's region is added.
+    """Return the likelihood region, with the posterior's added where it reaches shape -1/2.
 
     A fit that ends at the largest value has a sharp peak, from which the profile barely moves.
     """

@@ -1,9 +1,13 @@
-"""The likelihood of the generalised Pareto distribution, and its maxima.
+"""Maximum likelihood for the generalised Pareto distribution.
 
-With t = shape/scale, the likelihood sees the excesses y only through S(t) = sum log(1 + t y),
-and at fixed t its best scale is S/(k t). Every fit is therefore a search in one variable.
-Excesses are divided by their largest, so that t > -1, and the search runs over
-``position = log(1 + t)``, in which the likelihood is close to a parabola.
+With t = shape/scale and S(t) = sum log(1 + t y) over k excesses y, the best scale at fixed t is b =
+S / (k t). That leaves the profile log-likelihood
+
+    -k (log b + t b + 1),
+
+so every fit is a search in one variable (Grimshaw's reduction). Excesses are divided by their
+largest, so that t > -1, and the search runs over ``position = log(1 + t)``, in which the likelihood
+is close to a parabola. See "The fit" in docs/methods.md.
 """
 
 from typing import NamedTuple
@@ -20,7 +24,8 @@ REACH = np.exp(MAX_POSITION)  # the largest ratio of two excesses that a fit can
 _SCANNED_UP_TO = 14  # so few excesses often give a likelihood with two peaks
 # Positions to scan: dense where shapes from -1 to 1 fall, and sparse beyond.
 _SCAN = np.array([-4, -2.5, -1.5, -0.7, 0.1, 0.8, 1.6, 2.5, 3.5, 5, 7, 9, 12, 16, 22])
-_PENALTY = 2.0  # the mean excess has 1 - shape below the line, and its square has it twice
+# The penalty 2 log(1 - shape) cancels the pole of the squared mean excess, scale^2 / (1 - shape)^2.
+_PENALTY = 2.0
 _NEAREST_TO_POLE = 0.15  # keeps the first step sound for shapes near 1 and past it; only a start
 
 
@@ -33,7 +38,7 @@ class Fit(NamedTuple):
     loglik: Floats
 
     def take(self, groups: Ints) -> "Fit":
-        """That of the chosen groups."""
+        """Return the fits of the chosen groups."""
         return Fit(*(part[groups] for part in self))
 
 
@@ -87,7 +92,7 @@ def profile_derivatives(
 
 @once_per_run
 def fit_gpd(excesses: Excesses) -> Fit:
-    """Maximum likelihood, over shapes of -1 and above."""
+    """Fit each group by maximum likelihood, over shapes of -1 and above."""
 
     def score(groups: Ints, position: Floats) -> tuple[Floats, Floats]:
         part = excesses.take(groups)
@@ -166,7 +171,7 @@ def fit_penalized(excesses: Excesses, plain: Fit) -> tuple[Floats, Floats]:
 
 
 def _penalized_scale(t: Floats, best: Floats, weight: Floats) -> Floats:
-    """From the smaller root of (plain - shape)(1 - shape) = weight * shape^2."""
+    """Return the scale at the smaller root of (plain - shape)(1 - shape) = weight * shape^2."""
     plain = t * best
     return 2 * best / (1 + plain + np.sqrt((1 - plain) ** 2 + 4 * weight * plain))
 
@@ -208,7 +213,7 @@ def fit_scale(excesses: Excesses, shape: float, start: Floats) -> ScaleFit:
 
 
 def standard_errors(excesses: Excesses, fit: Fit) -> tuple[Floats, Floats]:
-    """Of the shape and the log scale, from the observed information."""
+    """Return the standard errors of the shape and the log scale, from the observed information."""
     curve = excesses.curve(fit.position)
     first, second = profile_derivatives(excesses, curve)
     var_t = (1 + curve.t) ** 2 / (excesses.observed * (first - second))

@@ -1,7 +1,12 @@
-"""Profile-likelihood limits for any function of a GPD's shape and scale.
+"""Profile likelihood limits for any function of a GPD's shape and scale.
 
-The limits are the function's extremes over the likelihood region. S(t) is evaluated at a few
-Chebyshev nodes and interpolated; at each t the region's two edges then follow in closed form.
+The limits are the function's extremes over the region loglik >= maximum - z^2 / 2. S(t) is
+evaluated at a few Chebyshev nodes and interpolated (see ``likelihood``). At each t, the region's
+two edges are the best scale times the roots w of
+
+    k (log w + 1/w - 1) = profile loglik(t) - (maximum - z^2 / 2).
+
+See "The mean" in docs/methods.md.
 """
 
 import numpy as np

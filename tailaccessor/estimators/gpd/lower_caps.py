@@ -1,7 +1,12 @@
-"""A capped mean must not fall as the cap rises, but its fit can make it do so.
+"""A monotone estimate of the capped mean E min(X, cap).
 
 When the cap passes a value, that value stops being censored, and the fitted tail gets lighter at
-once. So the estimate is the largest that this cap or a lower one gives.
+once. So the plain estimate m(cap) can fall as the cap rises, which the true mean cannot. The
+estimate is therefore the running maximum,
+
+    max of m(c) over all c <= cap.
+
+See ``cap`` under "The mean" in docs/methods.md.
 """
 
 import numpy as np
@@ -15,9 +20,14 @@ from tailaccessor.estimators.rounding import Grid
 from tailaccessor.numerics.arrays import Bools, Floats, Ints, at_column
 from tailaccessor.samples.sample import Sample
 
-_HOPELESS = 0.3  # standard errors of the tail's sum: changes of fit seldom make up for so much
-_HALVINGS = 24  # of the gap between two values, to find the cap at which a fit changes its kind
-_AT_ONCE = 100  # fits that take hardly longer than one
+# The search stops once a lower cap's sum is so many standard errors below the best one. Changes of
+# fit seldom make up for so much.
+_HOPELESS = 0.3
+# The gap between two values is halved so often, to 6e-8 of it, to find where a fit changes its
+# kind.
+_HALVINGS = 24
+# So many fits take hardly longer than one. This affects only the speed.
+_AT_ONCE = 100
 # A sum rises with the cap by the number of values that the fit expects beyond it. This is the most
 # of those, for each one that is censored and one more.
 _STEEPEST = 3.0
@@ -67,7 +77,7 @@ class _Fits:
 
 
 def gain_from_lower_caps(sample: Sample, own: TailMean, options: Options) -> Floats:
-    """By how much the mean under some lower cap passes that under the given one, or 0.
+    """Return how far the mean under some lower cap passes that under the given one, or 0.
 
     For the lower tail, the cap is the floor and the mean is that of -X.
 
@@ -136,5 +146,5 @@ def _added(mean: TailMean) -> Floats:
 
 
 def _kind(mean: TailMean) -> Floats:
-    """It changes when the threshold does, and when the fit gives way to the values themselves."""
+    """Return a number that changes with the threshold, and when the values replace the fit."""
     return np.where(mean.tail.shape > 0, mean.count, 0.0)

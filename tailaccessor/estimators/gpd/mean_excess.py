@@ -1,4 +1,9 @@
-"""What one tail contributes to a mean: its mean excess, and how uncertain that is."""
+"""The mean excess of a fitted tail, which is its part in a mean, and the error of that.
+
+It is E(Y) = scale / (1 - shape), or E min(Y, cap - threshold) under a cap. By default the fit
+maximises loglik + 2 log(1 - shape), which keeps it away from the pole at shape 1. See "The mean" in
+docs/methods.md.
+"""
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
@@ -17,7 +22,8 @@ from tailaccessor.estimators.gpd.region import Region
 from tailaccessor.numerics.arrays import Bools, Floats, Ints
 from tailaccessor.samples.sample import Sample
 
-_LIGHT_MAX_SHAPE = 0.5  # a light tail is taken to have a variance
+# A light tail is taken to have a variance, which a GPD has below this shape.
+_LIGHT_MAX_SHAPE = 0.5
 INFLUENCE_MAX_SHAPE = 0.9  # nearer the pole, the error of the shape would drown all else
 
 
@@ -52,12 +58,12 @@ class TailMean:
         return self.tail.share * (self.count > 0)
 
     def finite(self) -> "TailMean":
-        """The same, with the observed mean excess wherever the fitted one is infinite."""
+        """Put the observed mean excess wherever the fitted one is infinite."""
         excess = np.where(np.isinf(self.excess), self.tail.excesses.mean, self.excess)
         return replace(self, excess=excess)
 
     def gradient(self, max_shape: float = np.inf) -> tuple[Floats, Floats]:
-        """Of the mean excess, in the shape and the log scale; 0 for a tail that is not modelled."""
+        """Return the mean excess's derivatives in shape and log scale, or 0 if not modelled."""
         if self.limit is None:
             by_shape, by_scale = self.excess / (1 - np.minimum(self.shape, max_shape)), self.excess
         else:
@@ -103,13 +109,16 @@ class TailMean:
         return down, up
 
     def posterior_errors(self, z: float, design_effect: Floats) -> tuple[Floats, Floats]:
-        """Of every fitted tail: a light one has often just not shown its large values yet."""
+        """Return the distances to the posterior limits of the mean excess.
+
+        Light tails get them too, since they have often just not shown their large values yet.
+        """
         return self._errors(
             intervals.POSTERIOR, np.flatnonzero(~self.tail.bounded), z, design_effect
         )
 
     def profile_errors(self, z: float, design_effect: Floats) -> tuple[Floats, Floats]:
-        """Of the tails that are replaced."""
+        """Return the distances to the profile likelihood limits of the replaced tails."""
         tail = self.tail
         light = tail.status == Status.LIGHT
 

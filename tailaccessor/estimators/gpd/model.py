@@ -1,4 +1,12 @@
-"""One tail of each group: its threshold, its GPD and whether that can be believed."""
+"""The peaks-over-threshold model of one tail: its threshold, its fit and its status.
+
+The excesses y = X - u over the threshold u follow a generalised Pareto distribution,
+
+    P(Y > y) = (1 + shape y / scale)^(-1/shape),
+
+fitted by maximum likelihood. An automatic threshold starts at n^(2/3) exceedances, and halves their
+number while a goodness-of-fit test rejects the fit. See "The fit" in docs/methods.md.
+"""
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
@@ -20,7 +28,8 @@ from tailaccessor.samples.sample import Role, Sample
 from tailaccessor.samples.top import Top
 
 FEWEST_AFTER_CLIMBING = 15  # with fewer excesses the fit test has no power left
-LEVEL = 0.05  # of the fit test that raises an automatic threshold
+# The test that raises an automatic threshold has the conventional level.
+LEVEL = 0.05
 LEVEL_IF_PLACED = 0.01  # the user's own threshold is questioned only on strong evidence
 _RULES_OUT = 1.92  # half of chi-square's 95% point; a status must not depend on `ci`
 
@@ -64,7 +73,7 @@ class Tail:
 
     @property
     def status_ignoring_the_mean(self) -> Ints:
-        """That of a quantity which exists even when the mean does not."""
+        """The status of a quantity that exists even when the mean does not."""
         fitting = np.where(self.misfit, Status.POOR_FIT, Status.OK)
         return np.where(self.status == Status.INFINITE, fitting, self.status)
 
@@ -103,7 +112,7 @@ def fit_tail(
 
 
 def _has_own_threshold(sample: Sample, options: Options, sign: int) -> Bools:
-    """Buckets have found theirs, among their edges. It serves unless the two tails would meet."""
+    """Tell which groups use the threshold that was chosen among their buckets' edges."""
     if sign < 0 or Role.THRESHOLD not in sample.columns:
         return np.zeros(len(sample), dtype=bool)
     beyond = sample.count_beyond(sample.columns[Role.THRESHOLD][:, 0])
@@ -186,7 +195,7 @@ def _test_of(rule: Rule) -> Callable[..., Floats]:
 
 
 def _hold_shape(tail: Tail, shared: SharedShape, rule: Rule, cap: float | None) -> Tail:
-    """The same tail with its scale refitted to a given shape, and the test of that fit."""
+    """Refit the scale with the shape held at a given value, and test that fit."""
     shape, groups = shared.shape, np.flatnonzero(~tail.bounded)
     fit = Fit(*(part.copy() for part in tail.fit))
     held = replace(
@@ -220,7 +229,7 @@ def _start(sample: Sample, options: Options, sign: int) -> tuple[Floats, Ints]:
 
 
 def rank_along_path(top: Top, n: Ints, rule: Rule, cap: float | None) -> Ints:
-    """That of the threshold which ``rule`` reads from the shapes, of ``n`` uncensored values."""
+    """Return the rank of the threshold that ``rule`` reads from the path of the fitted shapes."""
     assert rule.along_path is not None
 
     def path(k: Ints) -> tuple[Floats, Floats]:

@@ -1,21 +1,30 @@
-"""Values so far beyond the others that no tail of those foresees them, such as a test order.
+"""A test for outliers in a heavy tail, such as a test order among real ones.
 
-A fit would bend to such a value, so it is judged without one. In a power law, the logarithmic gaps
-between the largest values, times their ranks, are independent and exponential with one mean.
+A fit would bend to such a value, so it is judged without one. In a power law, the scaled spacings
+g_j = j log(X_j / X_(j+1)) of the largest values are independent and exponential with one mean
+(Renyi's representation). So if m spacings below g_j add up to G,
+
+    P(a spacing of g_j or more) = (1 + g_j / G)^-m.
+
+See "Outliers" in docs/methods.md.
 """
 
 import numpy as np
 
 from tailaccessor.numerics.arrays import Floats, Ints
 
-DEPTH = 60  # the largest values that are read
-OUTLIER_PVALUE = 1e-3  # the chance that sound data have so large a value
+# So many of the largest values are read: up to 30 outliers, and 30 spacings to compare them with.
+DEPTH = 60
+# Sound data are taken to have an outlier with this chance. It is a convention.
+OUTLIER_PVALUE = 1e-3
 _LEAST_STEP = np.log(10)  # a value that is nearer to the next does little harm
 _LEAST_SHAPE = 0.25  # a few fixed prices have no gaps, but may well have a rare higher one
 
 
 def largest_inlier(largest: Floats, most: Ints | int) -> Floats:
-    """Of each group of descending values, the largest that is no outlier.
+    """Return each group's largest value that is no outlier.
+
+    ``largest`` has the shape (group, rank), and descends.
 
     Up to ``most`` outliers are looked for, among the values above 0.
     """

@@ -1,4 +1,8 @@
-"""Copies of the largest value: a limit that the data cannot pass, or just a popular value."""
+"""Ties at the largest value: a limit that censors the data, or just a popular value.
+
+A likelihood ratio of the spacings below the ties tells the two apart. ``_is_popular`` gives its
+formula. See "The fit" in docs/methods.md.
+"""
 
 import numpy as np
 import scipy
@@ -39,7 +43,7 @@ def is_at_limit(excesses: Excesses) -> Bools:
 
 
 def is_bounded(excesses: Excesses) -> Bools:
-    """At a limit, or with few distinct values: no model beats the data."""
+    """Tell which tails are at a limit or have few distinct values, and so need no model."""
     return is_at_limit(excesses) | (excesses.distinct < MIN_EXCESSES)
 
 

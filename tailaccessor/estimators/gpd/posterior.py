@@ -1,7 +1,10 @@
-"""The posterior of a GPD's shape and scale, under a prior that is flat in the log scale.
+"""The Bayesian posterior of a GPD's shape and scale, under a prior that is flat in log scale.
 
-At a few shapes the scale is integrated out by Laplace's method, and the results are interpolated
-to a fine grid. Both lie where the group's own likelihood does, so any size is served alike.
+    p(shape | y) is proportional to prior(shape) * integral of L(shape, scale)^(1/D) d log scale,
+
+where D is the design effect. The integral is taken by Laplace's method at a few shapes, and
+interpolated to a fine grid. Both lie where the group's own likelihood does, so any sample size is
+served alike. See "The posterior interval" in docs/methods.md.
 """
 
 from collections.abc import Callable
@@ -21,6 +24,8 @@ from tailaccessor.estimators.gpd.region import Region
 from tailaccessor.numerics.arrays import Floats, Ints
 from tailaccessor.numerics.solvers import falling_root
 
+# Chebyshev nodes make polynomial interpolation stable. The tests compare the limits from these
+# grids with a direct numerical integral.
 _NODES = -np.cos(np.pi * (np.arange(12) + 0.5) / 12)
 _GRID = -np.cos(np.pi * np.arange(81) / 80)  # dense at the ends, where a posterior may pile up
 _INTERPOLATION = np.linalg.solve(
@@ -30,9 +35,11 @@ _OFFSET = 1.5  # log(1.5 + shape) has a standard error of at most 1/sqrt(k), wha
 _REACH = 5.5  # in standard errors; the likelihood beyond is about 1e-6 of its peak
 _DROP = 11.0  # of the log-likelihood, which leaves out a probability of about 1e-6
 _NARROWEST = 0.005  # range of shapes, for groups whose likelihood peaks far outside the prior
+# A function's extremes over a circle of normal scores are read at so many points.
 _ANGLES = np.linspace(0, 2 * np.pi, 32, endpoint=False)
 _SCORES = np.array([-2.0, 0.0, 2.0])  # normal scores at which the scale's quantiles are kept
 
+# Gauss-Hermite quadrature with five nodes is exact for polynomials up to degree 9.
 _HERMITE, _WEIGHTS = hermegauss(5)
 QUADRATURE = np.outer(_WEIGHTS, _WEIGHTS).reshape(-1) / _WEIGHTS.sum() ** 2
 
@@ -61,7 +68,7 @@ class Posterior:
     unit: Floats
 
     def times(self, prior: Floats) -> "Posterior":
-        """Under a prior that has these densities at ``shape``."""
+        """Return the posterior under a prior that has these densities at ``shape``."""
         return Posterior(self.shape, self.density * prior, self.log_scales, self.unit)
 
     @cached_property
@@ -125,7 +132,7 @@ class ShapeLikelihood:
     def of(
         cls, excesses: Excesses, fit: Fit, design_effect: Floats, least: float, most: float
     ) -> "ShapeLikelihood":
-        """For shapes in that range. The log-likelihood is divided by ``design_effect``."""
+        """Integrate the scale out for shapes in that range, with the log-likelihood over D."""
         centre = _OFFSET + np.clip(fit.shape, least, most)
         reach = np.exp(_REACH * np.sqrt(design_effect / excesses.observed))
         low = np.fmax(centre / reach - _OFFSET, _lowest_shape(excesses, fit, design_effect, most))
@@ -139,7 +146,7 @@ class ShapeLikelihood:
         return cls(ends, np.stack(nodes, axis=-1), excesses.unit)
 
     def plus(self, term: Callable[[Floats, Floats], Floats]) -> "ShapeLikelihood":
-        """With a function of the shapes and their median scales added to its logarithm."""
+        """Add a function of the shapes and their median scales to the log-likelihood."""
         loglik, *log_scales = self.at_nodes
         loglik = loglik + term(_spaced(self.ends, _NODES), np.exp(log_scales[1]))
         return ShapeLikelihood(self.ends, np.array([loglik, *log_scales]), self.unit)
@@ -174,7 +181,7 @@ def _spaced(ends: Floats, points: Floats) -> Floats:
 
 
 def _lowest_shape(excesses: Excesses, fit: Fit, design_effect: Floats, most: float) -> Floats:
-    """Towards bounded tails the likelihood plunges, and no polynomial could follow it down."""
+    """Return the grid's lowest shape. Below it the likelihood plunges too fast to interpolate."""
     drop = _DROP * design_effect
     beyond = np.flatnonzero(fit.shape > most)
     if beyond.size:  # then the drop counts from the best shape that is allowed

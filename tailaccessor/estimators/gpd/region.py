@@ -1,4 +1,8 @@
-"""The edge of a set of plausible shapes and scales, and a function's extremes along it."""
+"""The boundary of a confidence region for the shape and scale, and a function's extremes on it.
+
+The extremes are the function's confidence limits. They are refined by a parabola through the best
+point and its neighbours. See ``likelihood_region`` and ``posterior`` for the regions.
+"""
 
 from dataclasses import dataclass
 
@@ -17,7 +21,7 @@ class Region:
     smooth: Bools  # false where a bound on the shape, not the data, made the edge
 
     def joined(self, groups: Ints, other: "Region") -> "Region":
-        """With the points of ``other`` after those of the chosen groups, and NaN in the rest."""
+        """Append the points of ``other`` to those of the chosen groups, and NaN to the rest."""
         more = np.full((2, len(self.shape), other.shape.shape[1]), np.nan)
         more[:, groups] = other.shape, other.scale
         shape, scale = np.concatenate([[self.shape, self.scale], more], axis=2)

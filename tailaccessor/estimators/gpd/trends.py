@@ -1,4 +1,10 @@
-"""A tail whose log scale, and whose log rate of exceedances, are straight lines in a covariate."""
+"""A non-stationary peaks-over-threshold model, with trends in a covariate x.
+
+    log scale = a_0 + a_1 x,    log(rate of exceedances) = b_0 + b_1 x.
+
+The shape is constant. The excesses have a GPD likelihood and the exceedances a Poisson one, and
+each slope has a likelihood ratio test. See "Trends" in docs/methods.md.
+"""
 
 from dataclasses import dataclass, replace
 
@@ -20,13 +26,15 @@ from tailaccessor.numerics.newton import Local
 from tailaccessor.samples.sample import Role, Sample
 
 SLOPE, SHAPE = 1, 2  # each line has its level first, and the shape follows that of the scale
-FEWEST_FOR_TREND = 10  # exceedances, for three parameters
-_STEEPEST = 20.0  # in a standard deviation of the covariate: all exceedances lie at one end
+# Three parameters need at least about three exceedances each.
+FEWEST_FOR_TREND = 10
+# At this slope per standard deviation of the covariate, all exceedances lie at one end.
+_STEEPEST = 20.0
 
 
 @dataclass(frozen=True)
 class ScaleLikelihood:
-    """Of the excesses ``y``, which stood at ``places`` among the values. Padding is 0."""
+    """The likelihood of the excesses ``y``, which stood at ``places`` among the values."""
 
     y: Floats
     design: Floats
@@ -34,7 +42,7 @@ class ScaleLikelihood:
     present: Bools
 
     def reduced(self, groups: Ints, point: Floats) -> Floats:
-        """Each excess over its own scale."""
+        """Return each excess over its own scale."""
         return self.y[groups] * np.exp(-self._line(groups, point))
 
     def _line(self, groups: Ints, point: Floats) -> Floats:
@@ -42,7 +50,7 @@ class ScaleLikelihood:
         return line
 
     def _terms(self, groups: Ints, point: Floats) -> Terms:
-        """Of -log scale - (1 + shape) h(w), where w = y/scale falls by w as log scale rises."""
+        """Return each log density, -log scale - (1 + shape) h(y/scale), with its derivatives."""
         w, power = self.reduced(groups, point), 1 + point[:, -1:]
         h = Hazard.at(point[:, -1:], w)
         return Terms(
@@ -59,7 +67,7 @@ class ScaleLikelihood:
         return self._terms(groups, point).summed(self.design[groups])
 
     def scores(self, groups: Ints, point: Floats) -> Floats:
-        """In the places of the values, and 0 for those below the threshold."""
+        """Return the scores in the places of the values, with 0 for those below the threshold."""
         scores = np.zeros((len(groups), point.shape[1], self.present.shape[1]))
         own = self._terms(groups, point).scores(self.design[groups])
         np.put_along_axis(scores, self.places[groups, None, :], own, axis=2)
@@ -68,7 +76,7 @@ class ScaleLikelihood:
 
 @dataclass(frozen=True)
 class RateLikelihood:
-    """Poisson's, of which values exceed. It overstates a small share's variance by that share."""
+    """The Poisson likelihood of the exceedances, which overstates the variance by their share."""
 
     exceeds: Bools
     covariate: Floats
@@ -101,7 +109,7 @@ class RateLikelihood:
 
 @dataclass(frozen=True)
 class JointLikelihood:
-    """Of the scale's three parameters, and then the rate's two."""
+    """The likelihood of the three parameters of the excesses, followed by the two of the rate."""
 
     scale: Fitted
     rate: Fitted
@@ -125,7 +133,7 @@ class JointLikelihood:
 
 @dataclass(frozen=True)
 class TailTrend:
-    """Both fits, each with what its slope adds to the log-likelihood. Scales are in ``unit``."""
+    """The fits of the scale and the rate, and what each slope adds to the log-likelihood."""
 
     tail: Tail
     covariate: Covariate
@@ -142,7 +150,7 @@ class TailTrend:
 
     @property
     def joint(self) -> Fitted:
-        """Both as one."""
+        """The two fits as one, with five parameters."""
         scale, rate = self.scale, self.rate
         return Fitted(
             JointLikelihood(scale, rate),
@@ -154,7 +162,7 @@ class TailTrend:
 
 
 def fit_trend(sample: Sample, options: Options) -> TailTrend:
-    """At the threshold that the fit without a trend chooses."""
+    """Fit both trends, at the threshold that the fit without a trend chooses."""
     tail, covariate = fit_tail(sample, options), Covariate.of(sample)
     present, exceeds = ~np.isnan(sample.values), sample.values > tail.threshold[:, None]
     places = np.argsort(~exceeds, axis=1, kind="stable")[:, : max(exceeds.sum(axis=1).max(), 1)]
@@ -179,7 +187,7 @@ def fit_trend(sample: Sample, options: Options) -> TailTrend:
 
 
 def _exposure(sample: Sample, options: Options) -> Floats:
-    """1 for each value. But an event stands for the time around it, so that its rate is per year.
+    """Return each value's exposure: 1, or for an event the time around it.
 
     A level that is asked for by a share or a number of values stays one of the values.
     """
@@ -213,7 +221,7 @@ def _with_and_without_slope(
 
 
 def _status(likelihood: ScaleLikelihood, scale: Fitted, tail: Tail) -> Ints:
-    """A misfit that the trend explains is none, so the excesses are tested over their scales."""
+    """Return the status. The excesses are tested over their own scales, so a trend is no misfit."""
     shape = scale.point[:, SHAPE]
     status = np.where(np.isnan(shape), Status.TOO_FEW, np.where(shape > 0, Status.OK, Status.LIGHT))
     groups = np.flatnonzero((tail.status_ignoring_the_mean == Status.POOR_FIT) & ~np.isnan(shape))

@@ -1,11 +1,12 @@
 """A control chart for any statistic of time bins, on the residuals of one-step forecasts.
 
-As in ``smoothing.model``, the statistic y_t on a nearly logarithmic scale is a precise body b_t plus
-a noisy log tail ratio r_t = y_t - b_t. ``kalman.forecast`` is applied twice:
+As in ``smoothing.model``, the statistic y_t on a nearly logarithmic scale is a precise body b_t
+plus a noisy log tail ratio r_t = y_t - b_t. ``kalman.forecast`` is applied twice:
 
 1. It forecasts r_t as R_t with the standard error S_t, and r_t is shrunk towards that. The bin's
    estimate is x_t = b_t + R_t + k_t (r_t - R_t), where the weight k_t rises to 1 as r_t moves far
-   from R_t. So the body shows a change of all values, and the ratio one of the largest values alone.
+   from R_t. So the body shows a change of all values, and the ratio one of the largest values
+   alone.
 2. It forecasts x_t - R_t, which gives x_t the expected value m_t and the standard error s_t. The
    p-value is that of (x_t - m_t)/s_t under Student's t, scaled to the variance 1.
 
@@ -140,7 +141,7 @@ def judge_bins(
 
 
 def _scale(stats: GroupStats, series: _Series) -> Scale:
-    """Bend the scale where the statistic may change its sign, or else at half a value among zeros."""
+    """Bend the scale where the statistic may change sign, or else at half a value among zeros."""
     below = stats.negative_part
     above = np.maximum(stats.sample_statistic + below, 0.0)
     rarer = np.minimum(series.usual(below), series.usual(above))

@@ -1,4 +1,4 @@
-"""One-step forecasts from a local level model, by a bank of Kalman filters (Harrison and Stevens 1976).
+"""Forecasts from a local level model, by a bank of Kalman filters (Harrison and Stevens 1976).
 
     x_t = mu_t + U_t + e_t          Var U_t = a,  Var e_t = f (the given sampling variance)
     mu_t = mu_(t-1) + D_t           Var D_t = d (the time since the last bin)

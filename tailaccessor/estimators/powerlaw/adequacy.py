@@ -1,7 +1,11 @@
-"""Whether excesses follow a power law from 0, as all Hill-type methods assume.
+"""A likelihood ratio test of the power law that all Hill-type estimators assume.
 
-A power law above u is the GPD whose scale is shape * u. Shifting the data breaks that tie and
-leaves the GPD's shape as it was, so a likelihood ratio between the two finds shifted data.
+A power law above u is the GPD with scale = shape * u. Shifting the data breaks that tie and leaves
+the GPD's shape as it was, so the signed root of the likelihood ratio,
+
+    sign(GPD's shape - Hill's) sqrt(2 (loglik of the GPD - loglik of the power law)),
+
+finds shifted data. See "Power-law tails" in docs/methods.md.
 """
 
 import numpy as np
@@ -88,7 +92,7 @@ def contradicts(data: LogExcesses, shape: Floats, options: Options) -> Bools:
 
 
 def _clustering(sample: Sample, options: Options) -> Floats:
-    """By what factor the clusters of exceedances lessen their evidence."""
+    """Return the design effect of the exceedances, which is above 1 if they cluster."""
     marks = dependence.marker(sample, 1).centred(sample.values)
     return dependence.design_effect(
         sample, dependence.choose_lag(sample, options), marks.__getitem__, None

@@ -1,6 +1,8 @@
 """The tail index from the share of large block means (Fialova, Jureckova and Picek 2004).
 
-The level that the means must pass is a pure number, so the results depend on the data's units.
+    index = -log(share of the N block means above a) / log a,   a = N^((1 - delta)/max_index).
+
+The level a is a pure number, so the results depend on the data's units.
 """
 
 import numpy as np
@@ -49,7 +51,7 @@ def block_means_index(sample: Sample, options: Options) -> Result:
 
 
 def block_means_test(sample: Sample, options: Options) -> MomentTest:
-    """The paper's section 6, against x^order P(X > x) >= 1."""
+    """Test against x^order P(X > x) >= 1, as in section 6 of the paper."""
     assert options.order is not None
     delta = options.delta or 0.5
     blocks, level, count = _count_large_means(sample, options.block or _BLOCK, delta, options.order)

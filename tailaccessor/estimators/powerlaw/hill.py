@@ -1,4 +1,7 @@
-"""Hill's estimator and its relatives."""
+"""Hill's (1975) estimator of the shape, H = mean of log(X_i / u), and its relatives.
+
+Each function names its source. Their formulas are under "Power-law tails" in docs/methods.md.
+"""
 
 from dataclasses import dataclass
 
@@ -82,7 +85,7 @@ def gomes_martins(excesses: LogExcesses, options: Options) -> PowerLaw:
 
 
 def _half_optimal(second: SecondOrder) -> Ints:
-    """At the optimal k the bias is as large as the noise, and intervals would miss."""
+    """Halve the optimal k, at which the bias is as large as the noise and intervals would miss."""
     return np.maximum(second.optimal_count() // 2, MIN_COUNT)
 
 

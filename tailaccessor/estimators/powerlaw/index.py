@@ -1,4 +1,7 @@
-"""From a shape and its variance to the tail index and its limits."""
+"""The tail index alpha = 1/shape, and its limits from the shape's estimate and variance.
+
+See "Power-law tails" in docs/methods.md.
+"""
 
 from collections.abc import Callable
 from dataclasses import replace
@@ -22,7 +25,7 @@ def index_of(shape: Floats) -> Floats:
 
 
 def as_index(result: Result) -> Result:
-    """With the index that belongs to ``result.xi`` as its estimate."""
+    """Return the result with the index 1/``result.xi`` as its estimate."""
     unfitted = np.isnan(result.xi) & (result.status == Status.LIGHT)
     return replace(result, estimate=np.where(unfitted, np.inf, index_of(result.xi)))
 
@@ -34,18 +37,18 @@ def inverted(shape: Floats, low: Floats, high: Floats) -> Limits:
 
 
 def gamma(shape: Floats, variance: Floats, options: Options) -> Limits:
-    """For estimators that give only shapes above 0."""
+    """Treat the shape as a gamma variable, for estimators that give only shapes above 0."""
     assert options.ci is not None
     return inverted(shape, *gamma_limits(shape, variance, options.ci))
 
 
 def normal(shape: Floats, variance: Floats, options: Options) -> Limits:
-    """Symmetric in the shape."""
+    """Return limits that are symmetric in the shape."""
     margin = options.z * np.sqrt(variance)
     return inverted(shape, shape - margin, shape + margin)
 
 
 def wald(shape: Floats, variance: Floats, options: Options) -> Limits:
-    """Symmetric in the index itself."""
+    """Return limits that are symmetric in the index itself."""
     se = np.where(shape > 0, np.sqrt(variance) / shape**2, np.nan)
     return Limits.symmetric(index_of(shape), se, options.z)

@@ -1,4 +1,7 @@
-"""What Hill-type methods read: the logarithms of the values over a positive threshold."""
+"""The log-excesses L_i = log(X_i / u) over a threshold u > 0, whose mean is Hill's estimate.
+
+See "Power-law tails" in docs/methods.md.
+"""
 
 from functools import cached_property
 
@@ -30,22 +33,22 @@ class LogExcesses:
 
     @classmethod
     def of_largest(cls, sample: Sample, options: Options, k: Ints) -> "LogExcesses":
-        """Over each group's (k + 1)-th largest value."""
+        """Return the log-excesses over each group's (k + 1)-th largest value."""
         return cls(sample, options, sample.ranked(k), k)
 
     @cached_property
     def plain(self) -> Excesses:
-        """The same values as differences from the threshold."""
+        """The plain excesses X - threshold of the same values."""
         return excesses_of(self.top, self.threshold)
 
     @cached_property
     def flat(self) -> Bools:
-        """Too few distinct values for any tail to be read."""
+        """Whether a group has too few distinct values for any tail to be fitted."""
         return self.plain.distinct < MIN_EXCESSES
 
     @cached_property
     def bounded(self) -> Bools:
-        """Flat, or piled at a limit."""
+        """Whether a group has too few distinct values, or is piled at a limit."""
         piled = piles.is_piled(self.plain)
         if piled.any():
             piled[piled] = piles.popular_copies(self.sample.take(piled)) == 0

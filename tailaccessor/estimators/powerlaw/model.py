@@ -1,4 +1,10 @@
-"""The footing of all Hill-type methods: a threshold, the law above it, and its status."""
+"""The power-law tail that all Hill-type estimators share: its threshold, fit and status.
+
+    P(X > x | X > u) = (x / u)^(-1/shape),   for a threshold u > 0.
+
+For an exact power law, Hill's estimate from k exceedances is the shape times a Gamma(k) variable
+over k, which gives the skewed limits. See "Power-law tails" in docs/methods.md.
+"""
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
@@ -68,14 +74,14 @@ class PowerTail:
 
     @property
     def usable(self) -> Bools:
-        """Where a law could be fitted."""
+        """Whether a law could be fitted in each group."""
         return ~self.excesses.flat & np.isin(
             self.status, (Status.OK, Status.POOR_FIT, Status.LIGHT)
         )
 
     @property
     def modelled(self) -> Bools:
-        """Where that law takes the place of the data."""
+        """Whether the law takes the place of the data in each group."""
         return np.isin(self.status, (Status.OK, Status.POOR_FIT))
 
     def describe(self) -> Result:
@@ -214,7 +220,7 @@ def _count_by_rule(sample: Sample, options: Options, method: HillType) -> Ints:
 
 
 def _hill_path(top: Top, as_index: bool) -> Path:
-    """From running sums, so that each k costs next to nothing."""
+    """Return Hill's estimate as a function of k, from running sums."""
     logs, amounts = np.log(top.values), top.amounts()
     exact = amounts if top.censored is None else amounts * ~top.censored
     running = [np.cumsum(terms, axis=1) for terms in (amounts * logs, amounts, exact)]

@@ -75,7 +75,7 @@ def _estimate(sample: Sample) -> SecondOrder:
 
 
 def _of_counted(sample: Counted) -> SecondOrder:
-    """The same, where each entry stands for a number of values that need not be 1, or whole."""
+    """Estimate rho and beta where each entry stands for any amount of values."""
     values = sample.descending
     amounts = sample.masses * sample.n[:, None] * (values > 0)
     ends = np.cumsum(amounts, axis=1).round(8)  # whole ranks must stay whole
@@ -118,9 +118,10 @@ def _mean_power(power: Floats, k: Ints) -> Floats:
 def _with_beta(
     rho: Floats, n: Ints, last: Ints, spacings: Floats, weight: Floats, mean_weight: Floats
 ) -> SecondOrder:
-    """With spacings U_i, weights q_i = (i/k)^-rho and D_j the mean of q^j U, beta is
+    """Estimate beta by the formula of Gomes and Martins (2002).
 
-    (k/n)^rho (mean(q) D_0 - D_1)/(mean(q) D_1 - D_2).
+    With spacings U_i, weights q_i = (i/k)^-rho and D_j the mean of q^j U, it is (k/n)^rho (mean(q)
+    D_0 - D_1)/(mean(q) D_1 - D_2).
     """
     plain = spacings.sum(axis=1)
     spacings *= weight
@@ -130,7 +131,7 @@ def _with_beta(
 
 
 def _rho(means: Floats, base: Floats, inside: Bools) -> Floats:
-    """Of the two tuning parameters, the one whose path over the range of k is steadier.
+    """Estimate rho with the one of two tuning parameters whose path over k is steadier.
 
     ``means`` are of the first three powers of the k largest logarithms; ``base`` is the next.
     """

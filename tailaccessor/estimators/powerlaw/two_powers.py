@@ -115,7 +115,7 @@ def censored_ml(excesses: LogExcesses, options: Options) -> PowerLaw:
 
 
 def _first_turn(function: Callable[[Floats], Floats], grid: Floats) -> Floats:
-    """Where each group's function, which falls at first, begins to rise; NaN if it never does."""
+    """Find where each group's function stops falling, or NaN if it never does."""
     rises = np.diff(np.column_stack([function(column) for column in grid.T])) > 0
     around = np.column_stack(
         [at_column(grid, rises.argmax(axis=1) + shift) for shift in (-1, 0, 1)]

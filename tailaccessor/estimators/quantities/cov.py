@@ -24,12 +24,12 @@ def _products(sample: Sample, tail_model: TailModel | None) -> Sample:
 
 
 def covariance(mean: Mean, sample: Sample, options: Options) -> Result:
-    """Of the values with the column x, where ``mean`` takes every average."""
+    """Return the covariance of the values with the column x, with ``mean`` for every average."""
     return mean(_products(sample, mean.tail_model), options)
 
 
 def sample_covariance(sample: Sample, options: Options) -> Result:
-    """With the divisor n - 1, as in pandas."""
+    """Return the sample covariance, with the divisor n - 1 as in pandas."""
     return Result(estimate=_products(sample, None).mean_without().mean * sample.n / (sample.n - 1))
 
 

@@ -1,4 +1,10 @@
-"""The whole distribution of a group: its own values in the body, and a GPD beyond each threshold."""
+"""A spliced distribution: the empirical one in the body, and a GPD beyond each threshold.
+
+    P(X > x) = p (1 + shape (x - u) / scale)^(-1/shape)   beyond the upper threshold u,
+
+where p is the share of values above u. Its variance is that of a mixture, in which a tail has the
+variance scale^2 / ((1 - shape)^2 (1 - 2 shape)). See "The whole distribution" in docs/methods.md.
+"""
 
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -21,7 +27,7 @@ from tailaccessor.samples.weighted import EXACT_TIE
 
 @dataclass(frozen=True)
 class Observed:
-    """One group's entries, from the largest down."""
+    """The entries of one group, from the largest down."""
 
     values: Floats
     copies: Ints
@@ -48,7 +54,7 @@ class Observed:
         return -self.values
 
     def entries_above(self, level: Floats | float) -> Ints:
-        """How many lie above each level."""
+        """Count the entries above each level."""
         return np.searchsorted(self._rising, -level)
 
     def holds(self, level: Floats) -> Bools:
@@ -57,16 +63,16 @@ class Observed:
         return held
 
     def entry_of(self, rank: Ints) -> Ints:
-        """The one that holds the value with ``rank`` values before it."""
+        """Return the entry that holds the value with ``rank`` values before it."""
         return np.searchsorted(self.ends[:-1], rank, side="right")
 
     def value_at(self, survival: Floats) -> Floats:
-        """The smallest one with at most that share above it."""
+        """Return the smallest value with at most that share above it."""
         above = self.share_of_top[1:-1]
         return self.values[np.searchsorted(above, survival * EXACT_TIE, side="right")]
 
     def upper_quantile(self, survival: Floats) -> Floats:
-        """As ``Sample.upper_quantile``, at many levels."""
+        """Return what ``Sample.upper_quantile`` does, at many levels of one group."""
         if self.is_uneven:
             return self.value_at(survival)
         place = np.nan_to_num(survival).clip(0, 1) * (self.ends[-1] - 1)
@@ -88,7 +94,7 @@ class Piece(NamedTuple):
 
     @property
     def grid(self) -> Grid:
-        """For any number of levels."""
+        """The grid of rounded values, which broadcasts against any array of levels."""
         return Grid(np.array(self.step), np.array(self.anchor))
 
     def survival(self, level: Floats) -> Floats:
@@ -97,7 +103,7 @@ class Piece(NamedTuple):
         return self.share * np.exp(-hazard(np.array(self.shape), reduced))
 
     def level(self, survival: Floats) -> Floats:
-        """The inverse of that."""
+        """Return the level in the tail that is passed with this probability."""
         height = box_cox(np.array(self.shape), np.log(self.share / survival))
         return self.threshold + self.scale * height
 
@@ -110,7 +116,7 @@ class Piece(NamedTuple):
 
 @dataclass(frozen=True)
 class Spliced:
-    """Its answers are those of ``quantile``, ``exceedance_probability`` and ``layer``."""
+    """One group's distribution, which agrees with its quantiles, probabilities and layers."""
 
     data: Observed
     upper: Piece
@@ -138,7 +144,7 @@ class Spliced:
         return np.where((below >= 0) & (above >= 0), levels, np.nan)
 
     def draw(self, below: Floats) -> Floats:
-        """From uniform numbers, values as they would be recorded: none lies between two others."""
+        """Turn uniform numbers into values as they would be recorded, with no interpolation."""
         above = 1 - below
         return self._with_tails(self.data.value_at(above), below, above, rounds=True)
 

@@ -1,4 +1,11 @@
-"""The probability of passing a level, from the GPD and the data below it."""
+"""The probability of passing a level x.
+
+Beyond the threshold u, which a share p of the values exceed, the GPD gives
+
+    P(X > x) = p (1 + shape (x - u) / scale)^(-1/shape).
+
+Below it, this is the sample's own share. See "Quantiles and clusters" in docs/methods.md.
+"""
 
 from dataclasses import replace
 

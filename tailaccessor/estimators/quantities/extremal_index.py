@@ -1,6 +1,11 @@
-"""Clusters of exceedances: the extremal index, and one peak for each cluster.
+"""The extremal index, which is one over the mean size of a cluster of exceedances.
 
-Time is counted in rows, unless ``run`` is a time span. A missing value is no exceedance.
+The intervals estimator of Ferro and Segers (2003) reads the waits T between exceedances,
+
+    theta = 2 mean(T - 1)^2 / mean((T - 1) (T - 2)),
+
+and the runs estimator counts the clusters. Time is counted in rows, unless ``run`` is a time span.
+A missing value is no exceedance.
 """
 
 import numpy as np
@@ -82,7 +87,7 @@ def runs(sample: Sample, options: Options) -> Result:
 
 
 def cluster_peaks(sample: Sample, options: Options) -> Ints:
-    """The position of each cluster's largest value, in a sample of one row.
+    """The position of each cluster's largest value, in a sample of one group.
 
     Without ``run``, the longest waits part the clusters, as many as the extremal index implies.
     """

@@ -1,4 +1,8 @@
-"""The fitted GPD itself, as a result."""
+"""The shape and scale of the fitted GPD, with their standard errors and limits.
+
+The standard errors come from the observed information, times the root of the design effect. See
+``gpd.model`` for the model, and "The fit" in docs/methods.md.
+"""
 
 from dataclasses import dataclass, replace
 from typing import Self
@@ -49,7 +53,7 @@ def fit(interval: intervals.TailInterval, sample: Sample, options: Options) -> F
 def _of_buckets(
     pieces: FitResult, symmetric: bool, buckets: Buckets, options: Options
 ) -> FitResult:
-    """The exact fit, which that to their pieces only comes near."""
+    """Return the exact fit to the buckets, which the fit to their pieces only comes near."""
     likelihood, shared = buckets.beyond(pieces.threshold)[0], options.shared_shape(1)
     fitted = likelihood.fit(shared and shared.shape)
     scale, shape = np.exp(fitted.point[:, LOG_SCALE]) * likelihood.unit, fitted.point[:, SHAPE]
@@ -71,7 +75,7 @@ def _of_buckets(
 def describe_fit(
     interval: intervals.TailInterval, tail: Tail, sample: Sample, options: Options
 ) -> FitResult:
-    """The same, of a tail that is already fitted."""
+    """Return the parameters of a tail that is already fitted, with their errors."""
     shared = tail.shared
     lag = dependence.choose_lag(sample, options)
     for_shape = intervals.design_effect(sample, tail, lag, options.ci, by_shape=1.0, by_scale=0.0)

@@ -1,7 +1,8 @@
 """The mean payment of an insurance layer, E min(max(X - attachment, 0), limit).
 
 It is the integral of the survival function over the layer: the data's up to the threshold, and the
-GPD's beyond. No fit depends on the layer, so adjacent layers add up.
+GPD's beyond. No fit depends on the layer, so adjacent layers add up. See "Weights and censoring" in
+docs/methods.md.
 """
 
 from dataclasses import replace
@@ -29,7 +30,7 @@ def _payments(sample: Sample, options: Options) -> Sample:
 
 
 def sample_layer(sample: Sample, options: Options) -> Result:
-    """What a group with too few values gets."""
+    """Return the mean of the observed payments, which a group with too few values gets."""
     return Result(estimate=_payments(sample, options).mean_without().mean)
 
 
@@ -51,7 +52,7 @@ class _Beyond:
         return paid
 
     def inverse(self, shape: Floats, scale: Floats) -> Floats:
-        """One over that, continued through the pole at shape 1."""
+        """Return one over the mean payment, continued through the pole at shape 1."""
         reached = np.exp(-distribution.hazard(shape, self.start / scale))
         paid = self.certain * (1 - shape) + reached * np.maximum(scale + shape * self.start, 0.0)
         return np.where(shape < 1, (1 - shape) / paid, 1 - shape)
@@ -139,7 +140,7 @@ def _with_the_datas_own(
     design_effect: Floats,
     options: Options,
 ) -> tuple[Floats, Floats]:
-    """Where the data run through the layer, the model may only widen their interval."""
+    """Widen the limits to the payments' normal interval, where enough values pass the layer."""
     through = (
         sample.count_beyond(np.full(len(sample), options.attachment + options.limit)) >= _REACHED
     )

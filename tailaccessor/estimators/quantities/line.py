@@ -2,7 +2,8 @@
 
 Weighted least squares estimates any s a + t b by a sum of c_i y_i. That is the plain mean of the
 pseudo-values (the estimate) + n c_i residual_i, which are as heavy-tailed as the noise. So their
-mean is taken with modelled tails instead, as that of y/x is without an intercept.
+mean is taken with modelled tails instead, as that of y/x is without an intercept. See "Slope and
+total" in docs/methods.md.
 """
 
 from dataclasses import dataclass, replace
@@ -40,11 +41,12 @@ class Line:
 
     @classmethod
     def fit(cls, sample: Sample, options: Options, most: float = _MOST_POWER) -> "Line":
-        """Without ``power``, it is read from how the residuals grow, if x is positive."""
+        """Fit the line. Without ``power``, that is read from how the residuals grow with x > 0."""
         line = cls(sample, np.full((len(sample), 1), options.power or 0.0))
         positive = np.fmin.reduce(sample.columns[Role.X], axis=1, keepdims=True) > 0
         for _ in range(_ROUNDS if options.power is None else 0):
-            # Logarithms tame the tails, and log |residual| rises by power/2 for each unit of log x.
+            # Logarithms shorten the tails, and log |residual| rises by power/2 for each unit of log
+            # x.
             sizes = np.log(np.abs(np.where(line.residuals == 0, np.nan, line.residuals)))
             logs = Sample(sizes, sample.lengths, {Role.X: np.log(sample.columns[Role.X])})
             growth = np.nan_to_num(cls(logs, 0 * line.power).slope)
@@ -53,13 +55,13 @@ class Line:
 
     @cached_property
     def variances(self) -> Floats:
-        """Of each unit's noise, sampled or not, up to a factor."""
+        """The variance of each unit's noise, sampled or not, up to a factor."""
         size = np.abs(self.sample.columns[Role.X])
         return (size / np.fmax.reduce(size, axis=1, keepdims=True)) ** self.power
 
     @cached_property
     def weights(self) -> Floats:
-        """They add up to 1, and are NaN without a y."""
+        """The weights of least squares, which add up to 1 and are NaN where y is missing."""
         weights = 1 / self.variances + 0 * self.sample.values
         return weights / _row_sums(weights)
 
@@ -70,7 +72,7 @@ class Line:
 
     @cached_property
     def offsets(self) -> Floats:
-        """Of x from its centre; NaN if x is constant, when there is no line."""
+        """The distance of x from its weighted mean, or NaN if x is constant."""
         x = self.sample.columns[Role.X] + 0 * self.sample.values
         varies = np.fmax.reduce(x, axis=1) > np.fmin.reduce(x, axis=1)
         return np.where(varies[:, None], x - self.centre, np.nan)
@@ -91,7 +93,7 @@ class Line:
 
     @property
     def slope(self) -> Floats:
-        """That of least squares."""
+        """The least-squares slope."""
         return self.value(self.for_slope)
 
     def less_line(self, values: Floats) -> Floats:
@@ -101,7 +103,7 @@ class Line:
 
     @cached_property
     def residuals(self) -> Floats:
-        """Each from the line through the other units, since a unit draws its own line to it."""
+        """The leave-one-out residuals, which a unit cannot shrink by pulling the line to it."""
         leverage = self.weights + self.for_slope * self.offsets
         plain = self.less_line(self.sample.values)
         exact = _ROUNDING * np.fmax.reduce(np.abs(self.sample.values), axis=1, keepdims=True)
@@ -181,13 +183,13 @@ def total(mean: Mean, sample: Sample, options: Options, *, heavy_noise: bool = F
 
 
 def plain_slope(sample: Sample, options: Options) -> Regression:
-    """What a group with too few values gets for a slope."""
+    """Return the least-squares slope, which a group with too few values gets."""
     line = Line(sample, np.full((len(sample), 1), options.power or 0.0))
     return Regression(estimate=line.slope[:, 0], intercept=line.value(line.for_height(0.0))[:, 0])
 
 
 def plain_total(sample: Sample, options: Options) -> Regression:
-    """What a group with too few values gets for a total."""
+    """Return the total by least squares, which a group with too few values gets."""
     fit, (count, middle) = plain_slope(sample, options), _unsampled(sample)
     rest = np.where(count > 0, count * (fit.intercept + fit.estimate * middle), 0.0)
     return replace(fit, estimate=np.nansum(sample.values, axis=1) + rest, slope=fit.estimate)

@@ -1,4 +1,9 @@
-"""What follows from a GEV of block maxima: its parameters, levels and probabilities."""
+"""Parameters, return levels and probabilities from a GEV of block maxima.
+
+    q-quantile = location + scale ((-log q)^-shape - 1) / shape.
+
+The limits come from the profile likelihood. See "Block maxima" in docs/methods.md.
+"""
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
@@ -21,7 +26,8 @@ from tailaccessor.numerics.arrays import Floats, Ints
 from tailaccessor.numerics.newton import Quantity
 from tailaccessor.samples.sample import Sample
 
-_VARIATES = (-3.0, 25.0)  # of probabilities from 2e-9 below to 1e-11 above
+# These Gumbel variates span the probabilities from 2e-9 below a level to 1e-11 above it.
+_VARIATES = (-3.0, 25.0)
 _INVERSIONS = 4  # each about doubles the digits of a probability's limit
 
 
@@ -43,7 +49,10 @@ def limits_of(
     z: Floats | float | None,
     symmetric: bool = False,
 ) -> Limits:
-    """Of a rising function ``shown`` of the quantity. Without ``z``, only the standard error."""
+    """Return the limits of a rising function ``shown`` of the quantity.
+
+    Without ``z``, only the standard error is computed.
+    """
     fitted = gev.fitted
     centre = fitted.at_peak(quantity)
     widening = np.sqrt(gev.design_effect(quantity, lag))
@@ -101,7 +110,7 @@ def quantile(symmetric: bool, sample: Sample, options: Options) -> Result:
     level = level_at(-np.log(-np.log1p(-survival_of(sample, options))), place)
     result = replace(gev.describe(), estimate=gev.in_data_units(gev.fitted.at_peak(level)))
     if options.at is not None:
-        log_odds = model.evidence_of_growth(gev, covariate, options)
+        log_odds = model.log_likelihood_ratio_of_growth(gev, covariate, options)
         status = np.where(log_odds > model.GROWS, Status.POOR_FIT, result.status)
         result = replace(result, log_odds_against=log_odds, status=status)
     if options.ci is None:

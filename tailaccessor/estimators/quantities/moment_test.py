@@ -1,4 +1,8 @@
-"""A test of whether a moment exists that does not depend on the data's units."""
+"""A test of whether a moment exists, which does not depend on the data's units.
+
+The null hypothesis is index <= order. At equality, k * Hill * order is a Gamma(k) variable. See
+"Power-law tails" in docs/methods.md.
+"""
 
 from dataclasses import replace
 
@@ -20,11 +24,13 @@ from tailaccessor.samples.sample import Sample, default_count
 
 _CONVINCING = 1.645  # the normal score of a one-sided test at 5%
 _SMALL = 0.1  # a larger p-value claims nothing, and needs no check
-_SUSPICIOUS = 0.75  # a departure from a power law that only calls for a second look
+# From this normal score of a departure from a power law, the GPD is fitted at its own threshold
+# too.
+_SUSPICIOUS = 0.75
 
 
 def hill_test(sample: Sample, options: Options) -> MomentTest:
-    """Against alpha <= order. At equality, k * Hill * order is a Gamma(k) variable.
+    """Return the result of Hill's exact gamma test, checked against a GPD.
 
     A shift makes any tail look light to Hill's estimate. So its evidence for a moment stands only
     if a GPD, which no shift can move, finds the moment too. Otherwise the GPD's evidence is given.

@@ -1,4 +1,12 @@
-"""Quantiles: from the fitted tail beyond its threshold, and from the data below it."""
+"""Extreme quantiles, from the fitted tail beyond its threshold and from the data below it.
+
+If a share p of the values exceed the threshold u, the q-quantile is
+
+    u + scale ((p / (1 - q))^shape - 1) / shape   under a GPD, and
+    u (p / (1 - q))^shape                        under a power law (Weissman 1978).
+
+See "Quantiles and clusters" in docs/methods.md.
+"""
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
@@ -21,7 +29,8 @@ from tailaccessor.numerics.arrays import Bools, Fields, Floats, Ints
 from tailaccessor.samples.sample import Role, Sample
 
 _WELL_BEYOND = 5  # values expected past a quantile, from which the data can refute the model's
-_SURE = 0.998  # a status must not depend on `ci`
+# The data refute a model at this level. It is fixed, since a status must not depend on `ci`.
+_SURE = 0.998
 
 # From a tail, log_period and the lag: the errors down and up and the standard error, each as a
 # share of the quantile.
@@ -72,7 +81,7 @@ def gpd_quantile(interval: intervals.TailInterval, sample: Sample, options: Opti
 
     errors = intervals.tail_errors(interval, sample, tail, groups, lag, options, height)
     result = _with_limits(sample, options, replace(result, dependence=lag), beyond, *errors)
-    # Light groups put such a threshold too far inward for a tail that ends abruptly.
+    # Rows of small weight put such a threshold too far inward for a tail that ends abruptly.
     abrupt = beyond & (seen >= _WELL_BEYOND) & (tail.shape <= -1) & (Role.WEIGHT in sample.columns)
     distrusted = refuted | abrupt | empirical.has_few_large_weights(sample)
     if distrusted.any():  # the model may then only widen the data's own limits
@@ -89,7 +98,7 @@ def gpd_quantile(interval: intervals.TailInterval, sample: Sample, options: Opti
 
 
 def _values_beyond(sample: Sample, survival: Floats) -> Floats | Ints:
-    """Light groups are more than their share."""
+    """Count the rows beyond the quantile, which may be many if their weights are small."""
     uneven = sample.is_uneven
     return sample.count_beyond(sample.upper_quantile(survival)) if uneven else sample.n * survival
 
@@ -121,7 +130,7 @@ def _is_refuted(
 
 
 def is_refuted_somewhere(sample: Sample, tail: Tail, options: Options) -> Bools:
-    """The same, for any quantile that halves the tail's share again and again."""
+    """Tell whether the data refute the quantile at 1/2, 1/4, 1/8, ... of the tail's share."""
     refuted = np.zeros(len(sample), dtype=bool)
     for halvings in range(1, int(np.log2(max(tail.count.max() / _WELL_BEYOND, 1))) + 1):
         survival = tail.share / 2**halvings
@@ -145,7 +154,7 @@ def first_of_run(sample: Sample, options: Options) -> Result:
 
 
 def carried(first: Fields, runs: Runs, options: Options) -> Floats:
-    """Within a run of windows, only the share of the tail changes."""
+    """Update the quantile along a run of windows, in which only the tail's share changes."""
     sign, survival = (1, 1 - options.q) if options.tail == "upper" else (-1, options.q)
 
     def level(n: Ints) -> Floats:
@@ -173,7 +182,7 @@ def least_level(sample: Sample, tail: Tail, result: Result, options: Options) ->
 
 
 def covering_rounded(result: Result, grid: Grid) -> Result:
-    """With limits that hold a level of rounded data both before and after its rounding."""
+    """Widen the limits to hold a level of rounded data both before and after rounding."""
     lower = np.minimum(result.lower, grid.rounded(result.lower))
     return replace(result, lower=lower, upper=np.maximum(result.upper, grid.rounded(result.upper)))
 
@@ -210,7 +219,7 @@ def _variances(
 def skewed_errors(
     tail: PowerTail, log_period: Floats, lag: Ints, options: Options
 ) -> tuple[Floats, Floats, Floats]:
-    """In the logarithm, with the shape as a gamma variable."""
+    """Return errors that add on a log scale, with the shape as a gamma variable."""
     assert options.ci is not None
     of_shape, of_share = _variances(tail, log_period, lag, options)
     down, up = (
@@ -223,7 +232,7 @@ def skewed_errors(
 def wald_errors(
     tail: PowerTail, log_period: Floats, lag: Ints, options: Options
 ) -> tuple[Floats, Floats, Floats]:
-    """The same to either side."""
+    """Return the delta method's errors, which are the same to either side."""
     of_shape, of_share = _variances(tail, log_period, lag, options)
     se = np.sqrt(log_period**2 * of_shape + of_share)
     return options.z * se, options.z * se, se

@@ -1,4 +1,4 @@
-"""How long one waits for a value above a level, on average."""
+"""The return period of a level x: (time between values) / P(X > x). See docs/extremes.md."""
 
 from collections.abc import Callable
 from dataclasses import replace

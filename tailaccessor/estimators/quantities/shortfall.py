@@ -1,4 +1,11 @@
-"""The expected shortfall, from the GPD and the data below it."""
+"""The expected shortfall E[X | X > x_q], where x_q is the q-quantile.
+
+Beyond the threshold u, the GPD gives
+
+    shortfall = x_q + (scale + shape (x_q - u)) / (1 - shape).
+
+Below it, the data between x_q and u are added. See "Quantiles and clusters" in docs/methods.md.
+"""
 
 from dataclasses import replace
 
@@ -95,7 +102,7 @@ def sample_shortfall(sample: Sample, options: Options) -> Result:
 
 
 def off_the_pole(tail: Tail, given_a_mean: intervals.RegionOf) -> Tail:
-    """With the posterior's medians where the fit would put the estimate above finite limits."""
+    """Put the posterior's medians in place of fits whose estimate would pass finite limits."""
     groups = np.flatnonzero(~tail.bounded & (tail.shape > INFLUENCE_MAX_SHAPE))
     fit = Fit(*(part.copy() for part in tail.fit))
     if groups.size:

@@ -1,7 +1,7 @@
 """Regression through the origin (Johansson 2003, paper C).
 
 In y = slope * x + noise, the slope is the mean of the ratios y/x. Samples hold y as their
-values and x as a column.
+values and x as a column. See "Slope and total" in docs/methods.md.
 """
 
 from dataclasses import dataclass, replace
@@ -45,7 +45,7 @@ def slope(mean: Mean, sample: Sample, options: Options) -> Regression:
 
 
 def least_squares(sample: Sample, options: Options) -> Regression:
-    """With weights |x|^-power, and normal limits from a variance that allows unequal spreads."""
+    """Fit the slope with weights |x|^-power, with heteroscedasticity-robust limits."""
     ratios = _ratios(sample)
     weights = _weights(ratios.values, ratios.columns[Role.X], options)
     weights /= weights.sum(axis=1, keepdims=True)
@@ -60,7 +60,7 @@ def least_squares(sample: Sample, options: Options) -> Regression:
 
 
 def ratio_of_sums(sample: Sample, options: Options) -> Result:
-    """What a group with too few values gets for a slope."""
+    """Return sum(y)/sum(x), which a group with too few values gets for a slope."""
     x = np.where(np.isnan(sample.values), 0.0, sample.columns[Role.X])
     return Result(estimate=np.nansum(sample.values, axis=1) / x.sum(axis=1))
 
@@ -70,7 +70,7 @@ def _ratios(sample: Sample) -> Sample:
 
 
 def _weights(ratios: Floats, x: Floats, options: Options) -> Floats:
-    """One over the variance of y/x, if the variance of y grows like |x|^power; 0 without a y."""
+    """Return one over the variance of y/x if that of y grows like |x|^power, and 0 without a y."""
     size = np.where(np.isnan(ratios), np.nan, np.abs(x))
     size /= np.fmax.reduce(size, axis=1)[:, None]
     power = 1.0 if options.power is None else options.power

@@ -41,8 +41,9 @@ def tail_constant(
 
 
 def _is_slow(tail: PowerTail, options: Options) -> Bools:
-    """Whether the tail nears its power too slowly for the constant, which is far more sensitive to
-    that than the index. Only a longer stretch of the tail can show it: n^(3/4) values.
+    """Tell whether the tail nears its power too slowly for the constant to be believed.
+
+    The constant is far more sensitive to that than the index, so n^(3/4) values are tested.
     """
     sample = tail.excesses.sample
     most = sample.count_beyond(np.zeros(len(sample))) // 2
@@ -52,10 +53,10 @@ def _is_slow(tail: PowerTail, options: Options) -> Bools:
 
 
 def lognormal_limits(log_constant: Floats, se: Floats, z: float) -> Limits:
-    """Symmetric in the logarithm."""
+    """Return limits that are symmetric in the logarithm."""
     return Limits(np.exp(log_constant - z * se), np.exp(log_constant + z * se))
 
 
 def wald_limits(log_constant: Floats, se: Floats, z: float) -> Limits:
-    """Symmetric in the constant itself."""
+    """Return limits that are symmetric in the constant itself."""
     return Limits.symmetric(np.exp(log_constant), np.exp(log_constant) * se, z)

@@ -1,4 +1,8 @@
-"""The tail index from the largest values: Hill-type methods, Pickands' and the GPD's."""
+"""The tail index alpha in P(X > x) ~ C x^-alpha, from the largest values.
+
+It is one over the shape of a Hill-type estimator, of Pickands' or of the GPD. See "Power-law tails"
+in docs/methods.md.
+"""
 
 from dataclasses import replace
 
@@ -34,7 +38,7 @@ def power_index(method: HillType, limits: IndexLimits, sample: Sample, options: 
 
 
 def berry_esseen_index(method: HillType, sample: Sample, options: Options) -> Result:
-    """With Novak's non-asymptotic interval, less its terms in the unknown bias.
+    """Return the index with Novak's (1999) non-asymptotic interval, less its terms in the bias.
 
     With r the shape's relative error, the normal tail area is cut by 0.8 r before it is inverted.
     """

@@ -1,6 +1,9 @@
 """The total of a population in which only a sample has y (Johansson 2003, paper C).
 
-The unsampled units are the rows whose value is missing. Every row has an x.
+    total = sum of the sampled y + slope * sum of the unsampled x.
+
+The unsampled units are the rows whose value is missing. Every row has an x. See "Slope and total"
+in docs/methods.md.
 """
 
 from collections.abc import Callable
@@ -55,7 +58,7 @@ def total(
 def with_noise(result: Regression, sample: Sample, noise: Noise, options: Options) -> Regression:
     """Widen the limits of the expected total by the noise of the unsampled units.
 
-    Theirs is like that of the sampled ones, so its variance is
+    Their noise is like that of the sampled ones, so its variance is
     sum(residual^2) sum(unsampled variances)/sum(sampled variances).
     """
     assert options.ci is not None
@@ -89,7 +92,7 @@ def expansion(sample: Sample, options: Options) -> Result:
 
 
 def total_by_ratio(sample: Sample, options: Options) -> Result:
-    """What a row with too few values gets for a total."""
+    """Return the ratio estimator of the total, which a group with too few values gets."""
     return Result(estimate=_predict(sample, ratio_of_sums(sample, options).estimate))
 
 

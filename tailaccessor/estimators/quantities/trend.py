@@ -1,4 +1,8 @@
-"""Whether the extremes change with time or a covariate, and the level at one point of it."""
+"""Trends in the extremes, with likelihood ratio tests, and the level at one point of a trend.
+
+The models are those of ``gpd.trends``, and a GEV with location = a + b x. See "Trends" in
+docs/methods.md.
+"""
 
 from dataclasses import dataclass, replace
 

@@ -210,7 +210,7 @@ class GroupTails:
         return shape_prior.log_marginal(self.likelihood.flat(with_scales=False), ~self.has_outlier)
 
     def posteriors(self, prior: ShrinkagePrior, alone: Bools | None = None) -> Posteriors:
-        """Apply Bayes' rule. The groups that stand ``alone`` get the wide density as their prior."""
+        """Apply Bayes' rule. Groups that stand ``alone`` get the wide density as their prior."""
         assert prior.shapes is not None
         flat = self.likelihood.flat()
         priors = prior.shapes.leave_one_out(flat, ~self.has_outlier)

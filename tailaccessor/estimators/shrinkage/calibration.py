@@ -2,7 +2,8 @@
 
 A GPD fits real tails only roughly, and its error would not average out over the groups. So the
 posterior is held to the data. Let m_i = exp E[log E min(Y, L)] be the geometric posterior mean of
-group i's mean excess, limited at the largest inlier L, and let o_i be the observed mean excess. Then
+group i's mean excess, limited at the largest inlier L, and let o_i be the observed mean excess.
+Then
 
     calibrated_i  = p_i o_i + (1 - p_i) c m_i
     benchmarked_i = p_i o_i + (1 - p_i) c m_i r (1 + t m_i u_i)
@@ -42,12 +43,12 @@ from tailaccessor.numerics.arrays import Bools, Floats
 from tailaccessor.samples.sample import Moments, Sample
 from tailaccessor.samples.top import Top
 
-# If the GPD holds, the number of excesses that it expects beyond the largest one is exponential with
-# mean 1. Under truncation it is taken to have this mean: a modelling choice, whose results are in
-# docs/measured/borrowing.md.
+# If the GPD holds, the number of excesses that it expects beyond the largest one is exponential
+# with mean 1. Under truncation it is taken to have this mean: a modelling choice, whose results are
+# in docs/measured/borrowing.md.
 _MEAN_IF_TRUNCATED = 4.0
-# The grid for the share of truncated tails, and the log of its Beta(1, 4) prior. That prior is worth
-# three groups whose tails are not truncated.
+# The grid for the share of truncated tails, and the log of its Beta(1, 4) prior. That prior is
+# worth three groups whose tails are not truncated.
 _SHARES = np.linspace(0.01, 0.99, 50)
 _LOG_SHARE_PRIOR = 3 * np.log1p(-_SHARES)
 # p stays below 1, so that c is defined even if every tail is truncated.
@@ -120,12 +121,12 @@ class MeanExcesses:
 
     @cached_property
     def log_bayes_factor(self) -> Floats:
-        """For truncation against none: the log ratio of the two exponential densities."""
+        """The log Bayes factor for truncation: the log ratio of two exponential densities."""
         ratio: Floats = self.expected_beyond * (1 - 1 / _MEAN_IF_TRUNCATED)
         return ratio - math.log(_MEAN_IF_TRUNCATED)
 
     def has_outlier(self, prior: ShrinkagePrior) -> Bools:
-        """Test each group's largest value, with Bonferroni's correction for the number of groups."""
+        """Test each group's largest value, with Bonferroni's correction over the groups."""
         pvalue = self.expected_by_others * max(prior.n_groups, 1)
         return self.tails.has_outlier | (pvalue < OUTLIER_PVALUE)
 

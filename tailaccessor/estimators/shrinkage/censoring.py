@@ -1,8 +1,12 @@
-"""The bias that censoring gives a likelihood of the shape, once the scale is integrated out.
+"""A first-order bias correction for the marginal likelihood of the shape under censoring.
 
 A prior that is flat in the log scale is exact while the data look alike at every scale. A limit
-that censors does not move with the scale, and each group then leans a little towards heavy tails.
-One group would never show that, but the leanings of many groups add up.
+that censors does not move with the scale, so each group leans a little towards heavy tails, and the
+leanings of many groups add up. With I the information, the correction c satisfies
+
+    dc/d shape = d/d log scale of I(shape, log scale) / I(log scale, log scale).
+
+See "Weights and censoring" in docs/methods.md.
 """
 
 import numpy as np
@@ -13,7 +17,7 @@ from tailaccessor.numerics.arrays import Floats
 
 
 def correction(excesses: Excesses, room: Floats | None, shapes: Floats, scales: Floats) -> Floats:
-    """What to add to the log-likelihoods at rising ``shapes`` and their best ``scales``.
+    """Return the term to add to the log-likelihoods at rising ``shapes`` and their best ``scales``.
 
     All three are (group, shape), and a cap lies ``room`` above each threshold. The correction's
     slope is the derivative in the log scale of rho = I(shape, log scale)/I(log scale, log scale).

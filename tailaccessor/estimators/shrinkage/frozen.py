@@ -43,7 +43,7 @@ def conflict_in_size(sample: Sample, prior: ShrinkagePrior) -> Floats:
 
 
 def with_conflict(result: R, log_odds: Floats) -> R:
-    """Mark the groups in conflict as a poor fit, unless the status says why there is no estimate."""
+    """Mark the groups in conflict as a poor fit, unless their status says they have no estimate."""
     refuted = (log_odds > CONFLICT) & np.isfinite(result.estimate)
     status = np.where(refuted & (result.status != Status.TOO_FEW), Status.POOR_FIT, result.status)
     return replace(result, status=status, log_odds_against=log_odds)

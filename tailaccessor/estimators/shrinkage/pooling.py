@@ -1,7 +1,12 @@
-"""One shape for many groups, each with its own scale, and a test of whether they share it.
+"""Complete pooling: one GPD shape for all groups, each with its own scale.
 
-Each group's likelihood is profiled on a grid of shapes, less half the log of its information for
-the log scale (Cox and Reid 1987). The sums over groups merge across blocks.
+The shape maximises the sum of the adjusted profile likelihoods (Cox and Reid 1987),
+
+    sum over i of (l_i(shape, best scale) - log(I_i) / 2) / D_i,
+
+where I_i is group i's information for the log scale and D_i its design effect. A likelihood ratio
+test with one degree of freedom fewer than there are groups checks that they share the shape. The
+sums are kept on a grid of shapes, so they merge across blocks. See "The mean" in docs/methods.md.
 """
 
 from collections.abc import Callable
@@ -23,14 +28,16 @@ from tailaccessor.numerics.arrays import Bools, Floats, Ints, at_column
 from tailaccessor.numerics.solvers import parabola_peak
 from tailaccessor.samples.sample import Sample
 
-# Dense where shapes are usual, and on to where no real tail lies.
+# The grid is dense where shapes are usual, and reaches beyond any real tail.
 _SHAPES = np.r_[np.arange(-0.5, 1.55, 0.1), 1.7, 1.9, 2.2, 2.6, 3.1, 3.7, 4.5, 6.0]
-_BARTLETT = 1.5  # a group's deviance averages about 1 + 1.5/k, which many groups would add up
-# Groups of the evidence: the estimate's log-likelihood, the test's, the latter's sum of group maxima,
-# the counts of groups and of excesses, and the sum of the excesses over their groups' scales.
+# Bartlett's correction: a group's deviance averages about 1 + 1.5/k, which many groups add up.
+_BARTLETT = 1.5
+# The rows of the summary: the log-likelihood for the estimate, that for the test, the sum of the
+# groups' own maxima of the latter, the numbers of groups and of excesses, and the sum of the
+# excesses over their groups' scales.
 _FOR_ESTIMATE, _FOR_TEST, _OWN_BEST, _GROUPS, _EXCESSES, _REDUCED = range(6)
-# Nearer to the pole than this shape, a mean rests on values far beyond all that were seen. There
-# the modelled excesses may add up to a quarter more than the observed ones, and no further.
+# Above the first shape, a mean rests on values far beyond all that were seen. There the modelled
+# excesses may add up to at most a quarter more than the observed ones. Both are modelling choices.
 _NEAR_POLE, _MOST_OF_OBSERVED = 0.8, 1.25
 
 
@@ -42,7 +49,7 @@ class PooledPrior(TailPrior):
 
 
 def _summarise(sample: Sample, prior: PooledPrior, options: Options) -> tuple[None, Floats] | None:
-    """What the groups say of each shape, as (quantity, shape) summed over groups."""
+    """Return the summary of these groups, of the shape (row of the summary, point of the grid)."""
     sign = prior.sign
     wanted = dict(sides(sample, options)).get(sign)
     if wanted is None:
@@ -75,7 +82,7 @@ def _summarise(sample: Sample, prior: PooledPrior, options: Options) -> tuple[No
 
 
 def _profiles(tail: Tail, groups: Ints, options: Options) -> tuple[Floats, Floats]:
-    """At each shape: every group's log-likelihood, and the sum of all excesses over their scales."""
+    """Return the adjusted profile likelihoods, and the sum of excess/scale, at each shape."""
     excesses, fit = tail.fit_of(groups)
     (profiles, scales), scale = np.empty((2, len(groups), len(_SHAPES))), fit.scale
     totals, reduced = excesses.total(excesses.y), np.empty(len(_SHAPES))
@@ -140,6 +147,6 @@ def at_pooled_shapes(
     sample: Sample,
     options: Options,
 ) -> Result:
-    """Any estimator that takes a known shape can take a pooled one."""
+    """Run an estimator that takes a known shape at the pooled shapes."""
     shapes = {sign: prior.pooled for sign, prior in priors.tails.items()}
     return estimator(sample, replace(options, xi=shapes))

@@ -1,8 +1,8 @@
 """Borrowed tails for quantiles, and for the other quantities that rest on the GPD alone.
 
 The model is that of ``borrowing``. A mean is then calibrated to the data, which corrects a GPD that
-fits badly. Nothing corrects a quantile in that way, and many groups would give a biased shape narrow
-limits. So the common tail fraction is chosen by Lepski's (1990) method. Among the fractions
+fits badly. Nothing corrects a quantile in that way, and many groups would give a biased shape
+narrow limits. So the common tail fraction is chosen by Lepski's (1990) method. Among the fractions
 f, f/2, f/4 and so on, it is the largest f_j whose average shape satisfies
 
     |xi(f_j) - xi(f_l)| <= sqrt(2.5^2 Var xi(f_l) + 0.03^2)   for every smaller fraction f_l.
@@ -89,7 +89,7 @@ PRIOR_MODEL = PriorModel(QuantilePrior, (borrowing.FIRST_PASS, _LEPSKI), cached=
 
 @dataclass(frozen=True, kw_only=True)
 class _BorrowedTail(Tail):
-    """A tail that keeps the parts of its posterior, since each quantity has its own design effect."""
+    """A tail that keeps its posterior's parts, since each quantity has its own design effect."""
 
     tails: GroupTails
     posteriors: Posteriors

@@ -1,6 +1,8 @@
-"""The excesses of all groups as one sample, each over its own group's mean excess.
+"""The standardised excesses of all groups, as one compact sample.
 
-The largest are kept as they are, and the others in narrow bins, so that a summary stays small.
+Each excess is divided by the mean excess of its own group: r_ij = y_ij / e_i. The mean of these
+ratios calibrates the borrowed means (see ``calibration``). The largest ratios are kept exactly and
+the others in narrow bins, so that the summary stays small however long the data are.
 """
 
 import numpy as np
@@ -9,13 +11,16 @@ from tailaccessor.samples.sample import Sample, default_count
 from tailaccessor.samples.top import Top
 from tailaccessor.samples.weighted import by_kind, sample_of_top
 
-_SPARE = 30  # values kept past the threshold, and so all of a sample that is too short for one
-_VALUE_BINS = 1024  # in a factor of e: the variance within them is a millionth of the whole
+# So many values past the threshold are kept too. That is all of a sample too short to be fitted.
+_SPARE = 30
+# With so many bins in each factor of e, the variance within them is a millionth of the whole.
+_VALUE_BINS = 1024
+# Sampling weights only enter sums, so four bins in each factor of e keep their spread.
 _WEIGHT_BINS = 4
 
 
 def condensed(ratios: Top, total: int) -> Top:
-    """One group that stands for all of these entries, which are among ``total`` values in all."""
+    """Merge the entries into one binned group. They are a part of ``total`` values in all."""
     present = ratios.values > 0
     values, copies = ratios.values[present], ratios.each[present]
     weights = np.ones(len(values)) if ratios.weights is None else ratios.weights[present]
@@ -42,5 +47,5 @@ def condensed(ratios: Top, total: int) -> Top:
 
 
 def as_sample(ratios: Top) -> Sample:
-    """Of the simplest kind that holds them."""
+    """Return the ratios as the simplest kind of sample that can hold them."""
     return next(by_kind(sample_of_top(ratios), np.ones(1, dtype=bool)))[1]

@@ -28,8 +28,8 @@ from tailaccessor.numerics.arrays import Bools, Floats, Ints, product
 LEAST, MOST, _STEP = LEAST_REGULAR, 2.5, 0.025
 _SHAPES = np.linspace(LEAST, MOST, round((MOST - LEAST) / _STEP) + 1)
 _EDGES = np.append(_SHAPES, MOST + _STEP) - _STEP / 2
-# The grid of tau runs from shapes that are alike to shapes that have little to lend each other. That
-# of mu stops two of the largest tau below the end of the shapes.
+# The grid of tau runs from shapes that are alike to shapes that have little to lend each other.
+# That of mu stops two of the largest tau below the end of the shapes.
 _TAUS = np.array([0.03, 0.06, 0.1, 0.15, 0.22, 0.32, 0.45])
 _MUS = _SHAPES[_SHAPES <= 1.6]
 # The weight of the wide part is a modelling choice, measured in docs/measured/borrowing.md.
@@ -38,8 +38,8 @@ _WIDE_PART = _CONTAMINATION * WEAK.density(_SHAPES) / WEAK.density(_SHAPES).sum(
 # So many marginal likelihoods are multiplied before a logarithm is taken, which saves most of the
 # time. The wide part keeps each of them far enough from 0 that the product cannot underflow.
 _FOLD = 16
-# Candidates below this share of the best weight are dropped. Leaving one group out changes the ratio
-# of two weights by far less.
+# Candidates below this share of the best weight are dropped. Leaving one group out changes the
+# ratio of two weights by far less.
 _NEGLIGIBLE = 1e-9
 
 
@@ -141,8 +141,9 @@ def log_bayes_factor(priors: Floats, flat: Posterior) -> Floats:
 def _binned(flat: Posterior) -> Floats:
     """Integrate each group's normalised likelihood over the cells of the grid, as (group, xi).
 
-    A short group's own points lie further apart than the grid's. Binning the points themselves would
-    leave gaps, at the same places in every group, and the prior would settle between the gaps.
+    A short group's own points lie further apart than the grid's. Binning the points themselves
+    would leave gaps, at the same places in every group, and the prior would settle between the
+    gaps.
     """
     return np.diff(flat.below(_EDGES), axis=1)
 

@@ -1,7 +1,8 @@
 """Benchmarking of smoothed means, so that they add up to the data's sum (Rao and Molina 2015).
 
 Smoothing on a logarithmic scale biases a mean downward. Two corrections follow it, where m_i is the
-posterior mean on the scale, x_i the same in the data's units, and s_i the group's share of all units:
+posterior mean on the scale, x_i the same in the data's units, and s_i the group's share of all
+units:
 
 1. A common shift makes the relative differences from the sample means average 0, weighted by n_i.
 2. m_i then moves by k s_i V_i dx_i/dm_i, where V_i is its posterior variance, and k is such that

@@ -1,9 +1,9 @@
 """What smoothing and alerts know of a group, and the scale on which they model it.
 
-Neither reads the group's values. They take any statistic, such as a mean, that comes with a standard
-error and with a precise measure of the group's level, which is called its body. In small area
-estimation, these would be the direct estimates. The scale is arcsinh(x/c) (Burbidge, Magee and Robb
-1988), which is a logarithm far from 0 and a straight line near it.
+Neither reads the group's values. They take any statistic, such as a mean, that comes with a
+standard error and with a precise measure of the group's level, which is called its body. In small
+area estimation, these would be the direct estimates. The scale is arcsinh(x/c) (Burbidge, Magee and
+Robb 1988), which is a logarithm far from 0 and a straight line near it.
 """
 
 from dataclasses import dataclass, fields, replace
@@ -78,5 +78,5 @@ class Scale(NamedTuple):
         return np.hypot(x, self.bend)
 
     def variance(self, x: Floats, se: Floats) -> Floats:
-        """Return the variance of g(x) as for a lognormal x, which stays modest where se is large."""
+        """Return the variance of g(x) as for a lognormal x, which a large se raises little."""
         return np.log1p((se / self.unit(x)) ** 2)

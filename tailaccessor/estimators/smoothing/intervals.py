@@ -22,15 +22,15 @@ from tailaccessor.numerics.arrays import Bools, Floats, Ints
 
 # With fewer groups than this, the variance between them cannot be estimated, and none is smoothed.
 FEWEST_GROUPS = 5
-# The limits' degrees of freedom, which allow for the variances being estimates themselves. They were
-# chosen for the coverage in docs/measured/smoothing.md.
+# The limits' degrees of freedom, which allow for the variances being estimates themselves. They
+# were chosen for the coverage in docs/measured/smoothing.md.
 _INTERVAL_DF = 10
 # A group that is this many times larger or smaller than the median one holds a code such as 1e99.
 # Double precision could not add it to the others, so it is left alone.
 _OUT_OF_REACH = 1e15
 
-# What ties a smoothed statistic to the data as a whole. It returns the estimates on the scale twice:
-# with their common bias removed, and as they are to be reported.
+# What ties a smoothed statistic to the data as a whole. It returns the estimates on the scale
+# twice: with their common bias removed, and as they are to be reported.
 Benchmark: TypeAlias = Callable[[model.Posterior, GroupStats, Ints, Scale], tuple[Floats, Floats]]
 
 

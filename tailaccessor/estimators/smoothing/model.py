@@ -11,7 +11,7 @@ The body is precise, so the level keeps real jumps. The tail is noisy, so it is 
 priors are Student's t, so that a group that truly differs keeps its own value:
 
     lambda_i ~ t_3,  with the mean and variance that the other groups' bodies predict
-    tau_i    ~ t_10, with those that their log tail ratios predict, linear in lambda_i with slope gamma
+    tau_i    ~ t_10, with those that their log tail ratios predict, and slope gamma in lambda_i
 
 ``neighbours.predict`` makes those predictions. The posterior is computed in two steps. The first
 gives the level's mean L_i and variance V_i from b_i alone. With d_i = lambda_i - L_i, and with
@@ -38,8 +38,8 @@ from tailaccessor.estimators.smoothing.neighbours import Chain, Mixture, Predict
 from tailaccessor.numerics import cancellation
 from tailaccessor.numerics.arrays import Bools, Floats, Ints
 
-# The sample statistic's weight in y. A borrowed tail is already shrunk towards the other groups, and
-# this undoes a part of that, so that it is not shrunk twice.
+# The sample statistic's weight in y. A borrowed tail is already shrunk towards the other groups,
+# and this undoes a part of that, so that it is not shrunk twice.
 _SAMPLE_WEIGHT = 0.25
 # The priors' degrees of freedom. The level has the heaviest tails that leave it a variance. A log
 # tail ratio is often far off by chance, so its prior gives way less readily.

@@ -12,8 +12,8 @@ For the observed value x_i of a group at the position t_i in the series s,
 - e_i is the sampling error, whose variance is known.
 
 The prediction of x_i - e_i from all other groups is the best linear unbiased one. It is averaged
-over a grid of (sigma, kappa, rho, length), with the marginal likelihoods as weights. The AR(1) has a
-tridiagonal precision matrix (Rue and Held 2005), so time and memory are linear in the number of
+over a grid of (sigma, kappa, rho, length), with the marginal likelihoods as weights. The AR(1) has
+a tridiagonal precision matrix (Rue and Held 2005), so time and memory are linear in the number of
 groups. See step 3 of "Smoothing" in docs/methods.md. The grid and the priors were chosen on the
 first two sets of real groups in docs/measured/smoothing.md.
 """
@@ -33,7 +33,8 @@ from tailaccessor.numerics.arrays import Bools, Floats, Ints
 # no correlation, and this prior probability. The others share the rest equally.
 _CORRELATIONS = ((0.85, 3.0), (0.85, 20.0), (0.98, 60.0))
 _UNCORRELATED, _PRIOR_OF_UNCORRELATED = (1e-9, 1.0), 0.3
-# The geometric grid of sigma has so many points, and spans at most this ratio, so that it stays fine.
+# The geometric grid of sigma has so many points, and spans at most this ratio, so that it stays
+# fine.
 _SIGMAS, _WIDEST_RATIO = 8, 1e3
 # The least sigma, in typical standard errors. It is above 0 because groups that look alike may
 # still differ in values that are too rare to be seen.
@@ -214,7 +215,8 @@ def predict(
     columns = [observed, np.ones(len(noise))]
     if covariate is not None:
         columns.append(covariate - np.median(covariate[informs]))
-    # The median and its MAD keep outliers out of the first fit, and that keeps jumps out of the second.
+    # The median and its MAD keep outliers out of the first fit, and that keeps jumps out of the
+    # second.
     variance = (np.median(np.abs(observed[informs])) / scipy.special.ndtri(0.75)) ** 2
     found = Prediction(0 * observed, np.full(len(noise), variance))
     working_noise = noise + ~informs * _UNINFORMATIVE * (variance + typical + observed**2)

@@ -1,8 +1,8 @@
 """The mean of each group under an empirical Bayes prior for its tails.
 
-As in ``mean``, every value beyond a threshold u is replaced by u + e before the values are averaged.
-Here the mean excess e comes from ``shrinkage.calibration``. With a share s of the values in the
-tail, the distance to a limit adds three errors in squares:
+As in ``mean``, every value beyond a threshold u is replaced by u + e before the values are
+averaged. Here the mean excess e comes from ``shrinkage.calibration``. With a share s of the values
+in the tail, the distance to a limit adds three errors in squares:
 
     t_(n-1) (standard error of the mean of the replaced data),
     s (the distance to a quantile of the posterior of e),

@@ -1,4 +1,4 @@
-"""The first look at a heavy-tailed variable."""
+"""A summary of a heavy-tailed variable, which puts estimates of other modules in one table."""
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
@@ -22,7 +22,7 @@ from tailaccessor.samples.weighted import without_flags
 
 @dataclass(frozen=True, kw_only=True)
 class Summary(Result):
-    """A mean, beside the plain figures."""
+    """A modelled mean, with the sample mean, the tail index and the share of the top 1%."""
 
     sample_mean: Floats = ABSENT
     tail_index: Floats = ABSENT
@@ -32,7 +32,7 @@ class Summary(Result):
 def describe(
     mean: Callable[[Sample, Options], Result], sample: Sample, options: Options
 ) -> Summary:
-    """The default mean and the default index of the heavier tail, beside the plain figures."""
+    """Return the default mean, the default index of the heavier tail, and the plain figures."""
     result = replace(describe_plainly(sample, options), **mean(sample, options).fields())
     tails = dict(sides(sample, options))
     result = _with_the_unseen_part(result, sample)
@@ -54,7 +54,7 @@ def describe(
 
 
 def _with_the_unseen_part(result: Summary, sample: Sample) -> Summary:
-    """Where values are censored, the share of the top is that of the real ones, by the model."""
+    """Take the share of the top 1% from the model in groups that have censored values."""
     cut_short = sample.uncensored < sample.n
     if not cut_short.any():
         return result

@@ -1,9 +1,9 @@
 """The statistics that smoothing and alerts read of a group's mean: chiefly, its winsorized mean.
 
 The body of a group is its mean with the largest fifth of its values of each sign winsorized. Its
-variance is that of its influence function (Hampel 1974). For a cap q with a share s above it and the
-density f, that function is min(X, q) + (s/f) 1{X > q}, up to a constant. The second term is there
-because the cap is estimated too.
+variance is that of its influence function (Hampel 1974). For a cap q with a share s above it and
+the density f, that function is min(X, q) + (s/f) 1{X > q}, up to a constant. The second term is
+there because the cap is estimated too.
 """
 
 from collections.abc import Mapping

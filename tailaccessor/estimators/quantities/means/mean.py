@@ -1,4 +1,12 @@
-"""The mean with modelled tails (Johansson 2003), and the sample mean beside it."""
+"""The peaks-over-threshold mean of Johansson (2003), and the sample mean.
+
+Each of the k values above the threshold u is replaced by u + e, where e is the mean excess of the
+fitted GPD:
+
+    mean = (sum of the values up to u + k (u + e)) / n.
+
+A lower tail is treated in the same way. See "The mean" in docs/methods.md.
+"""
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
@@ -30,7 +38,7 @@ _SEVERITY = (
 
 
 def heavier_tail(tails: list[tuple[Bools, Result]]) -> Result:
-    """The more severe status, and the other fields of the heavier tail, among a group's own tails."""
+    """Combine a group's tails: the more severe status, and the heavier tail's other fields."""
     if len(tails) == 1:
         return tails[0][1]
     (has_upper, upper), (has_lower, lower) = tails
@@ -72,7 +80,7 @@ class MeanModel:
         return cls(sample, [tail_model(sample, options, sign, groups) for sign, groups in tails])
 
     def finite(self) -> "MeanModel":
-        """The same model with finite stand-ins for infinite mean excesses."""
+        """Return the model with finite stand-ins for infinite mean excesses."""
         return MeanModel(self.sample, [part.finite() for part in self.parts])
 
     @property
@@ -104,7 +112,7 @@ class MeanModel:
         return effect
 
     def dependence(self, options: Options) -> Serial:
-        """What it does to the variance. Clusters often matter less to a fit than to the body."""
+        """Return the design effects of the mean and of its fits, which clusters affect less."""
         sample = self.sample
         lag = dependence.choose_lag(self.sample, options, sides(self.sample, options))
         ratio = dependence.design_effect(
@@ -172,10 +180,10 @@ def total_of(mean: Callable[[Sample, Options], Result], sample: Sample, options:
 
 
 def _with_error_of_the_units(result: Result, sample: Sample, options: Options) -> Result:
-    """The sum of the weights is an estimate too, and so is the number of groups in the clusters.
+    """Add the error of the number of units: the sum of the weights, or of the clusters' sizes.
 
-    Horvitz and Thompson's variance, sum w (w - 1) y^2, is the mean's own plus
-    sum w (w - 1) m (2y - m). Designs that favour large values make that negative, and get nothing.
+    Horvitz and Thompson's variance, sum w (w - 1) y^2, is the mean's own plus sum w (w - 1) m (2y -
+    m). Designs that favour large values make that negative, and get nothing.
     """
     weights = sample.columns.get(Role.WEIGHT, sample.mean_weight[:, None])
     centre = np.where(np.isfinite(result.estimate), result.estimate, 0.0)[:, None]
@@ -195,12 +203,12 @@ def _with_error_of_the_units(result: Result, sample: Sample, options: Options) -
 
 
 def carried(first: Fields, runs: Runs, options: Options) -> Floats:
-    """Within a run of windows, only the sum and the count of the body change."""
+    """Update the mean along a run of windows, in which only the body's sum and count change."""
     mean = first["estimate"]
     change = (runs.gained - (mean - runs.centre) * (runs.n - first["n"])) / runs.n
     return np.where(np.isinf(mean), mean, mean + change)
 
 
 def sample_mean(sample: Sample, options: Options) -> Result:
-    """What a group with too few values gets."""
+    """Return the sample mean, which a group with too few values gets."""
     return Result(estimate=sample.mean_without().mean)

@@ -1,4 +1,12 @@
-"""The intervals of a mean whose tails are modelled by a GPD."""
+"""Confidence intervals for a mean whose tails are modelled by a GPD.
+
+Let v be the variance of the mean of the replaced data, p the share of exceedances, and e' a profile
+likelihood or posterior limit of the mean excess e. The distance to a limit is
+
+    sqrt(z^2 v + p^2 (e' - e)^2).
+
+The other intervals are symmetric, or come from resamples. See "The mean" in docs/methods.md.
+"""
 
 from collections.abc import Callable
 
@@ -16,17 +24,17 @@ from tailaccessor.samples.sample import Moments, Sample
 
 
 def profile(model: MeanModel, options: Options, serial: Serial) -> Limits:
-    """With the profile likelihood's errors for each mean excess."""
+    """Return limits from the profile likelihood of each mean excess."""
     return _opened(model, _skewed(model.finite(), TailMean.profile_errors, options.z, serial))
 
 
 def posterior(model: MeanModel, options: Options, serial: Serial) -> Limits:
-    """With the posterior's errors, which assume that the mean exists and so are finite."""
+    """Return limits from the posterior, which are finite since it assumes that the mean exists."""
     return _skewed(model.finite(), TailMean.posterior_errors, options.z, serial)
 
 
 def wald(model: MeanModel, options: Options, serial: Serial) -> Limits:
-    """From the delta method: the variance of the replaced data, plus p^2 that of the excess."""
+    """Return the delta method's limits, from v + p^2 times the variance of the mean excess."""
     variance = model.moments().variance_of_mean
     for part in model.parts:
         variance += part.share**2 * part.excess_variance()
@@ -34,7 +42,9 @@ def wald(model: MeanModel, options: Options, serial: Serial) -> Limits:
 
 
 def paper(model: MeanModel, options: Options, serial: Serial) -> Limits:
-    """From the variance that Johansson (2003) prints. With p = k/n and mean excess e, it is
+    """Return limits from the variance that Johansson (2003) prints.
+
+    With p = k/n and the mean excess e, it is
 
     [Var(X 1{X <= u}) + p (1 - p) (u + e)^2 + p scale^2 (1 + shape)^2/(1 - shape)^4]/n.
 
@@ -71,7 +81,7 @@ def resampled(
 
 
 def refitted(tail_model: TailModel, model: MeanModel, options: Options, serial: Serial) -> Limits:
-    """From the modelled means of resamples, as Johansson (2003) suggests."""
+    """Return percentile limits from the modelled means of resamples (Johansson 2003)."""
 
     def estimator(resamples: Sample) -> Floats:
         return MeanModel.fit(tail_model, resamples, options).estimate()
@@ -80,7 +90,7 @@ def refitted(tail_model: TailModel, model: MeanModel, options: Options, serial: 
 
 
 def _opened(model: MeanModel, limits: Limits) -> Limits:
-    """With no limit on a side whose tail may have no mean."""
+    """Remove the limit on each side whose tail may have no mean."""
     for part in model.parts:
         infinite = part.tail.status == Status.INFINITE
         (limits.upper if part.sign > 0 else limits.lower)[infinite] = part.sign * np.inf

@@ -1,4 +1,10 @@
-"""Means whose tails are power laws: Peng's (2001), the bias-reduced and the corrected Hill."""
+"""Means with power-law tails: Peng's (2001), the bias-reduced one, and the corrected Hill.
+
+    mean = (sum of the values up to u + k u / (1 - shape)) / n.
+
+The last two add a second-order term to the tail's mean (Brahimi, Meraghni, Necir and Yahia 2012).
+See "Power-law tails" in docs/methods.md.
+"""
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
@@ -43,7 +49,7 @@ class _Part:
         )
 
     def describe(self) -> Result:
-        """Its share of the fields."""
+        """Return the fields that describe this tail."""
         own = self.tail.describe()
         return replace(
             own,
@@ -64,7 +70,7 @@ class PowerMean:
 
     @property
     def replaced_variance(self) -> Floats:
-        """That of the mean of the data with each exceedance replaced by its tail's mean."""
+        """The variance of the mean, with each exceedance replaced by its tail's mean."""
         moments = self.body
         for part in self.parts:
             value = part.sign * part.tail_mean(part.pivot)
@@ -142,20 +148,20 @@ def skewed_limits(model: PowerMean, design_effect: Floats, options: Options) -> 
 
 
 def wald_limits(model: PowerMean, design_effect: Floats, options: Options) -> Limits:
-    """From the variance of the influence values."""
+    """Return symmetric limits from the variance of the influence values."""
     of_fits = np.sum([_fit_variance(part, model.n) for part in model.parts], axis=0)
     return model.symmetric((model.replaced_variance + of_fits) * design_effect, options.z)
 
 
 def paper_limits(model: PowerMean, design_effect: Floats, options: Options) -> Limits:
-    """From the limiting variance that the method's source prints."""
+    """Return symmetric limits from the limiting variance that the method's source prints."""
     variance = np.sum([_printed_variance(part) for part in model.parts], axis=0) / model.n**2
     variance = np.where(model.body.size < model.n, variance, model.body.variance_of_mean)
     return model.symmetric(variance * design_effect, options.z)
 
 
 def _influence(sample: Sample, parts: list[_Part], groups: Ints) -> Floats:
-    """Peng's, u (1/(1 - H) + (log(X/u) - H)/(1 - H)^2), with Hill's H kept off the pole."""
+    """Return Peng's influence values, u (1/(1 - H) + (log(X/u) - H)/(1 - H)^2), with H < 1."""
     effect = values = sample.values[groups]
     for part in parts:
         data = part.tail.excesses
