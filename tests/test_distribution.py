@@ -78,6 +78,16 @@ def test_it_scales_and_mirrors(factor, rng):
 
 
 @pytest.mark.parametrize("sign", [1, -1])
+def test_the_moments_are_those_of_the_body_and_scipys_gpd(sign):
+    values = stats.genpareto(0.3).ppf((np.arange(2000) + 0.5) / 2000)
+    model = heavytail(sign * values).distribution()
+    threshold, shape, scale, share = model.tails[["threshold", "xi", "scale", "share"]].iloc[0]
+    tail, body = stats.genpareto(shape, sign * threshold, scale), values[values <= sign * threshold]
+    first, second = ((body**power).sum() / 2000 + share * tail.moment(power) for power in (1, 2))
+    assert (model.mean(), model.var()) == approx((sign * first, second - first**2))
+
+
+@pytest.mark.parametrize("sign", [1, -1])
 def test_counts_are_drawn_as_whole_numbers(sign, rng):
     model = heavytail(sign * rng.poisson(3, 5000)).distribution()
     draws, x = model.rvs(200_000, rng), sign * np.array([2, 7, 7.5, 8])

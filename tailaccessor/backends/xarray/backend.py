@@ -265,7 +265,7 @@ class XarrayBackend(BatchBackend):
         return [dim for dim in dims if dim != self.time_dim] if len(dims) > 1 else []
 
     def _auxiliary_arrays(self, *first: Hashable) -> Columns:
-        """Lay the auxiliary columns out like ``_array()``, with the dimensions ``first`` in front."""
+        """Lay the auxiliary columns out like ``_array()``, with ``first`` moved to the front."""
         data, order = self.cut.data, time_order(self.times)
         in_order = {} if order is None else {self.time_dim: order}
         return {

@@ -61,7 +61,7 @@ def test_light_tails_may_differ(rng):
     "outliers", [[2e6], [1e99], [1e5, 5e5, 2e6], [2e6 + step for step in range(12)]]
 )
 @pytest.mark.parametrize("sign", [1, -1])
-def test_a_outlier_stays_with_its_own_arm(outliers, sign, rng):
+def test_an_outlier_stays_with_its_own_arm(outliers, sign, rng):
     control, new = sign * sparse(rng), sign * np.r_[sparse(rng), outliers]
     named = f"{sign * max(outliers):,.0f}" if max(outliers) < 1e15 else "1e.99"
     found = with_warning(f"{named} in 'new'", lambda: compare(control, new))
@@ -69,14 +69,14 @@ def test_a_outlier_stays_with_its_own_arm(outliers, sign, rng):
     assert found["mean"] == pytest.approx(new.mean(), rel=0.02)
 
 
-def test_a_outlier_among_fixed_prices(rng):
+def test_an_outlier_among_fixed_prices(rng):
     control, new = rng.choice([0, 10, 20, 30, 40], (2, 5000), p=[0.97, 0.01, 0.01, 0.005, 0.005])
     found = compare(control, np.r_[new, 1e6])
     assert found["baseline"] == pytest.approx(control.mean())
 
 
 @pytest.mark.parametrize(("groups", "size"), [(2, 10_000), (5, 1000), (40, 100)])
-def test_a_outlier_leaves_the_other_borrowed_means_alone(groups, size, rng):
+def test_an_outlier_leaves_the_other_borrowed_means_alone(groups, size, rng):
     values, labels = pd.Series(sparse(rng, groups * size)), np.arange(groups * size) // size
     clean = values.groupby(labels).heavytail.mean(ci=0.95, borrow=True)[:-1]
     values.iloc[-1] = 1e7
