@@ -67,7 +67,7 @@ COMMON_OPTIONS = {"ci", "skipna", "numeric_only", "keep_attrs", "progress", "q",
 COMMON_OPTIONS |= {"period", "record", "attachment", "limit", "covariate"}
 _SAMPLING = ("counts", "weights", "cluster")
 WEIGHTS_AND_FLAGS = (*_SAMPLING, "censored")
-AUXILIARY = (*WEIGHTS_AND_FLAGS, "covariate", "on")  # options that give a column beside the values
+AUXILIARY = (*WEIGHTS_AND_FLAGS, "covariate", "on")  # options that give an auxiliary column
 _ENDS = ("cap", "floor")
 _PLACING = ("threshold", "k", "tail_fraction", "tail")
 _SERIAL = (*_PLACING, "dependence")
@@ -85,7 +85,7 @@ class Interval:
     name: str
     gives_se: bool = False
     needs_every_value: bool = False  # summaries of the parts of a sample will not do
-    excludes: tuple[tuple[str, str], ...] = ()  # options that it cannot honour, and why
+    excludes: tuple[tuple[str, str], ...] = ()  # options that it does not support, and why
     reads_ranks: bool = False  # as for a method
     with_borrowing: bool = False  # borrowed tails have one interval, which goes by these names
 

@@ -155,7 +155,7 @@ def test_other_kinds_of_values(pareto):
     assert buckets.distribution().ppf(LEVELS) == approx(buckets.quantile(LEVELS).to_numpy())
 
 
-def test_refusals(pareto):
+def test_bad_calls_are_refused(pareto):
     for backend in (pareto.to_frame(), pareto.groupby(pareto > 2), pareto.rolling(100)):
         with pytest.raises(TypeError, match="one Series"):
             backend.heavytail.distribution()

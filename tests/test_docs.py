@@ -84,6 +84,26 @@ def test_a_page_names_the_intervals_of_its_own_method(name):
     assert set(re.findall(r'"(\w+)"', entry)) == offered
 
 
+def test_the_architecture_names_only_files_that_exist():
+    named = re.findall(
+        r"`([\w/]+(?:\.py|/))`", (ROOT / "docs" / "architecture.md").read_text("utf-8")
+    )
+    paths = [one for top in ("tailaccessor", "tests", "docs") for one in (ROOT / top).rglob("*")]
+    known = [f"{one.as_posix()}{'/' * one.is_dir()}" for one in [*paths, ROOT / "tests"]]
+    assert named
+    assert not [name for name in named if not any(one.endswith(f"/{name}") for one in known)]
+
+
+def test_the_source_points_only_to_pages_and_sections_that_exist():
+    source = " ".join(one.read_text("utf-8") for one in (ROOT / "tailaccessor").rglob("*.py"))
+    source = " ".join(source.replace("#", " ").split())
+    assert all((ROOT / page).exists() for page in re.findall(r"docs/[\w/]+\.md", source))
+    sections = re.findall(r'"([^"]+)"(?: and "([^"]+)")? in docs/methods', source)
+    headings = re.findall(r"^#+ (.*)", (ROOT / "docs" / "methods.md").read_text("utf-8"), re.M)
+    assert sections
+    assert {name for pair in sections for name in pair if name} <= set(headings)
+
+
 def test_quickstart():
     printed = subprocess.check_output([sys.executable, ROOT / "docs" / "quickstart.py"], text=True)
     ours, usual = map(int, re.findall(r"held the truth in +(\d+)%", printed))

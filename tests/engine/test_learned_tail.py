@@ -200,6 +200,6 @@ def test_a_cap_may_be_lowered_but_not_lifted():
         (lambda: SIZE[:0].groupby(FRAME["key"]).heavytail.learn_tail(), "No tail can be learned"),
     ],
 )
-def test_refusals(call, why):
+def test_bad_calls_are_refused(call, why):
     with pytest.raises(ValueError, match=why):
         call()

@@ -225,7 +225,7 @@ def test_one_bad_histogram_spoils_no_other():
         (lambda: FRAME["bucket"].heavytail.acf(), "Buckets serve the mean"),
     ],
 )
-def test_refusals(call, why):
+def test_bad_calls_are_refused(call, why):
     with pytest.raises((TypeError, ValueError), match=why):
         call()
 

@@ -55,7 +55,7 @@ _REDUCTIONS = """mean() mean(ci=0.95) pot_mean(ci=0.9) describe() fit() fit(ci=0
     tail_index(ci=0.9) tail_constant(ci=0.9) moment_test(1) quantile(0.999)
     quantile([0.5,0.999],ci=0.9) return_level(2000,ci=0.9) expected_shortfall(0.99,ci=0.9)
     exceedance_probability([2,40],ci=0.9) extremal_index(ci=0.9)""".split()  # noqa: SIM905
-_HOSTS = [
+_OBJECTS = [
     "numbers",
     "frame.groupby('arm')['size']",
     "frame.groupby('arm', as_index=False)['size']",
@@ -132,7 +132,7 @@ CALLS = [
     *(f"{data}.heavytail.{call}" for data in ("sizes", "bursts", "waits") for call in _REDUCTIONS
       if (data, call[:10]) != ("waits", "exceedance")),
     *(f"awkward.heavytail.{call}" for call in _REDUCTIONS),
-    *(f"{host}.heavytail.{call}" for host in _HOSTS
+    *(f"{obj}.heavytail.{call}" for obj in _OBJECTS
       for call in ("mean()", "mean(ci=0.95)", "quantile([0.9, 0.999])")),
     *(f"cube.heavytail.{call}" for call in (
         "mean('time', ci=0.9, keep_attrs=True)", "tail_index('time', keep_attrs=True)",

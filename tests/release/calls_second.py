@@ -63,7 +63,7 @@ _BORROWERS = [
     "cube.chunk(time=700).resample(time='1D')",
     "lazy_log.groupby('group')['size']",
 ]
-_TALLIES = [
+_AUXILIARY = [
     ("size", "weights='weight'"),
     ("size", "counts='count'"),
     ("paid", "censored='stopped'"),
@@ -83,7 +83,7 @@ CALLS = [
     )),
     *(f"sizes.heavytail.{start}ci=0.9, interval='posterior')" for start in _MEANS + _LEVELS),
     *(f"{data}.heavytail.mean(ci=0.9, interval='posterior')" for data in ("bursts", "awkward")),
-    *(f"log.heavytail.{start}dim={column!r}, ci=0.9, {tallies})" for column, tallies in _TALLIES
+    *(f"log.heavytail.{start}dim={column!r}, ci=0.9, {option})" for column, option in _AUXILIARY
       for start in ("mean(", "sum(", "describe(", "fit(", "tail_index(", *_LEVELS[:3], _LEVELS[5])),
     *(f"log.heavytail.{call}" for call in (
         "quantile(0.999, 'whole', ci=0.9, counts='count')", "mean('size', cap=20, counts='count')",

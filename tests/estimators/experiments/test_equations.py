@@ -58,9 +58,12 @@ def test_it_is_students_test_of_the_replaced_values(ci, rng):
 @pytest.mark.parametrize("ratio", [1.0, 3.0])
 def test_the_sample_size_solves_its_formula(ratio, rng):
     past = quantiles_of(stats.lomax(2.5), 5000, rng)
-    size = pd.Series(past).heavytail.sample_size(0.1, ratio=ratio, power=0.9, dependence=0)
-    k = int(2 * len(past) * ((1 + ratio) * size) ** (-1 / 3))
-    arm, baseline = np.split(replace_excesses(np.r_[1.1 * past, past], k)[0], 2)
-    v1, v0 = arm.var(ddof=1), baseline.var(ddof=1)
-    reach = 1.96 * np.sqrt(v1 + v0 / ratio) + stats.norm.ppf(0.9) * np.sqrt(v1 / ratio + v0)
-    assert size == approx((reach / (arm.mean() - baseline.mean())) ** 2, rel=0.01)
+    found = pd.Series(past).heavytail.sample_size(0.1, ratio=ratio, power=0.9, dependence=0)
+    size, (z_alpha, z_power) = len(past), stats.norm.ppf([0.975, 0.9])
+    for _ in range(4):
+        k = int(2 * len(past) * ((1 + ratio) * size) ** (-1 / 3))
+        arm, baseline = np.split(replace_excesses(np.r_[1.1 * past, past], k)[0], 2)
+        v1, v0 = arm.var(ddof=1), baseline.var(ddof=1)
+        reach = z_alpha * np.sqrt(v1 + v0 / ratio) + z_power * np.sqrt(v1 / ratio + v0)
+        size = (reach / (arm.mean() - baseline.mean())) ** 2
+    assert found == approx(size, rel=0.01)
