@@ -65,15 +65,15 @@ class TailDistribution:
         self._spliced, self.tails, self._units = spliced, tails, units
 
     def cdf(self, x: Any) -> Any:
-        """The probability of a value of at most ``x``."""
+        """Return the probability of a value of at most ``x``."""
         return self._shares(x)[0][()]
 
     def sf(self, x: Any) -> Any:
-        """The probability of a value above ``x``, as ``exceedance_probability`` gives it."""
+        """Return the probability of a value above ``x``, as ``exceedance_probability`` gives it."""
         return self._shares(x)[1][()]
 
     def ppf(self, q: Any) -> Any:
-        """The level with a share ``q`` below it, as ``quantile`` gives it.
+        """Return the level with a share ``q`` below it, as ``quantile`` gives it.
 
         Like pandas' quantile, it may lie between two values that can occur.
         """
@@ -81,7 +81,7 @@ class TailDistribution:
         return self._level(below, 1 - below)
 
     def isf(self, q: Any) -> Any:
-        """The level with a share ``q`` above it. It keeps the digits of a tiny ``q``."""
+        """Return the level with a share ``q`` above it. It keeps the digits of a tiny ``q``."""
         above = _probabilities(q)
         return self._level(1 - above, above)
 
@@ -101,7 +101,7 @@ class TailDistribution:
             return self._in_units(self._spliced.draw(uniform))
 
     def mean(self) -> Any:
-        """The mean, which is infinite for a shape of 1 or more.
+        """Return the mean, which is infinite for a shape of 1 or more.
 
         For values that are never negative it is ``layer(0)``. It differs from the accessor's
         ``mean()``, which draws a shape near 1 towards lighter tails.
@@ -114,26 +114,26 @@ class TailDistribution:
         return self._in_units(self._moments()[0])
 
     def std(self) -> Any:
-        """The standard deviation, which is infinite for a shape of 1/2 or more."""
+        """Return the standard deviation, which is infinite for a shape of 1/2 or more."""
         return self._in_units(self._moments()[1] ** 0.5)
 
     def var(self) -> Any:
-        """The square of ``std``."""
+        """Return the square of ``std``."""
         if self._units.durations:
             raise TypeError("Durations have no square. Use std(), or convert them to seconds.")
         return self.std() ** 2
 
     def median(self) -> Any:
-        """The level with half of the values below it."""
+        """Return the level with half of the values below it."""
         return self.ppf(0.5)
 
     def interval(self, confidence: Any) -> tuple[Any, Any]:
-        """The range that holds this share of the values, with equal shares on both sides."""
+        """Return the range that holds this share of the values, with equal shares on both sides."""
         outside = (1 - _probabilities(confidence)) / 2
         return self.ppf(outside), self.isf(outside)
 
     def support(self) -> tuple[Any, Any]:
-        """The lowest and the highest possible value."""
+        """Return the lowest and the highest possible value."""
         return self.interval(1)
 
     def _shares(self, x: Any) -> tuple[Floats, Floats]:
@@ -241,7 +241,7 @@ def fit_distribution(
 
 
 def _sides(tail: str, data: Observed, given: Mapping[str, Any]) -> dict[str, dict[str, Any]]:
-    """The tails to fit, each with the options that concern it."""
+    """Return the tails to fit, each with the options that concern it."""
     if tail in _SIGNS:
         return {tail: dict(given)}
     sides = {

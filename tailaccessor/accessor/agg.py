@@ -106,7 +106,7 @@ class AggMethods(AccessorBase[Plain, Detailed]):
 
 
 def _calls(entries: Any, options: Mapping[str, Any]) -> dict[str, tuple[str, dict[str, Any]]]:
-    """Each entry's reduction and arguments, by its label."""
+    """Return each entry's reduction and arguments, by its label."""
     if not isinstance(entries, list | tuple) or not entries:
         raise TypeError(
             f"agg() takes a list of names, as in ['mean', 'tail_index'], not {entries!r}."

@@ -85,7 +85,7 @@ def with_auxiliary(backend: Backend, arguments: Mapping[str, Any]) -> Backend:
 
 
 def request_for(name: str, arguments: dict[str, Any], backend: Backend) -> Request:
-    """The checked call."""
+    """Return the checked call."""
     return make_request(name, with_flags(options_of(arguments)), backend.in_time_order)
 
 
@@ -95,7 +95,7 @@ def with_flags(options: dict[str, Any]) -> dict[str, Any]:
 
 
 def options_of(arguments: dict[str, Any], *others: str) -> dict[str, Any]:
-    """A method's ``locals()`` without what is not an option."""
+    """Return a method's ``locals()`` without what is not an option."""
     return {
         name: value for name, value in arguments.items() if name not in ("self", "dim", *others)
     }

@@ -181,7 +181,7 @@ def fill_in_options(method: F) -> F:
 
 
 def _offered(name: str) -> str | None:
-    """The entry for ``interval``, with those that the catalog lists for this method."""
+    """Return the entry for ``interval``, with those that the catalog lists for this method."""
     if (reduction := REDUCTIONS.get(_ESTIMATED_AS.get(name, name))) is None:
         return None
     offers = [{one.name for one in method.estimators} for method in reduction.methods.values()]

@@ -31,7 +31,7 @@ _OF_A_PATH = (*_OF_THE_DATA, "ci", "dependence")
 
 
 def fit_points(series: Series, given: dict[str, Any]) -> TailPoints:
-    """The fit, and the values beside it."""
+    """Return the fit, and the values that it was fitted to."""
     accessor = TailMethods[Any, Any](series)
     fit = accessor.fit(**given)
     read = accessor._reduce("observations", only(given, *_OF_THE_DATA))
@@ -40,12 +40,12 @@ def fit_points(series: Series, given: dict[str, Any]) -> TailPoints:
 
 
 def mean_excess_path(series: Series, given: dict[str, Any]) -> pd.DataFrame:
-    """The observed mean excess at each threshold."""
+    """Return the observed mean excess at each threshold."""
     return path_of(series, "mean_excess", only(given, *_OF_THE_DATA, "ci"))
 
 
 def hill_paths(series: Series, given: dict[str, Any]) -> tuple[pd.DataFrame, pd.DataFrame, Series]:
-    """The corrected and the plain estimate at each threshold, and the usual corrected one."""
+    """Return the corrected and the plain estimate at each threshold, and the usual one."""
     return (
         path_of(series, "tail_index", given),
         path_of(series, "tail_index", given | {"method": "hill", "dependence": 0}),
@@ -54,12 +54,12 @@ def hill_paths(series: Series, given: dict[str, Any]) -> tuple[pd.DataFrame, pd.
 
 
 def path_of(series: Series, of: Any, options: dict[str, Any]) -> pd.DataFrame:
-    """The table of ``stability``."""
+    """Return the table of ``stability``."""
     return pd.DataFrame(SeriesMethods[Any, Any](series).stability(of, **options))
 
 
 def chosen_threshold(series: Series, of: str, given: dict[str, Any]) -> Series:
-    """The fields of the estimate that a table's quantity would get by default."""
+    """Return the fields of the estimate that a table's quantity would get by default."""
     given = {option: value for option, value in given.items() if value is not None}
     backend = with_auxiliary(backend_of(series), given)
     request = replace(request_for(reduction_of(of), given, backend), only=STANDARD_FIELDS)

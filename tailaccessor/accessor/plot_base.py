@@ -28,19 +28,19 @@ def look_of(arguments: Mapping[str, Any]) -> "Look":
 
 
 def entry_for(borrow: Borrow) -> str:
-    """The estimate's name in a legend."""
+    """Return the estimate's name in a legend."""
     return "estimate with a borrowed tail" if borrow else "estimate"
 
 
 def limited(label: str, cap: Any, floor: Any) -> str:
-    """The values' name, with any cap or floor."""
+    """Return the values' name, with any cap or floor."""
     ends = {"capped at": cap, "with a floor of": floor}
     named = (f"{words} {seconds(end):,.10g}" for words, end in ends.items() if end is not None)
     return ", ".join([label, *named])
 
 
 def seconds(amount: Any) -> Any:
-    """An option in the units of ``in_seconds``."""
+    """Return an option in the units of ``in_seconds``."""
     if isinstance(amount, tuple):
         return tuple(map(seconds, amount))
     is_span = isinstance(amount, timedelta | np.timedelta64)
@@ -48,7 +48,7 @@ def seconds(amount: Any) -> Any:
 
 
 def in_seconds(series: Series) -> Series:
-    """The values as floats; durations become seconds, which matplotlib can draw."""
+    """Return the values as floats; durations become seconds, which matplotlib can draw."""
     values, durations, *_ = read_column(series)
     result = pd.Series(values / (1e9 if durations else 1.0), series.index, name=series.name)
     result.attrs = {**series.attrs, **({"units": "s"} if durations else {})}
@@ -56,7 +56,7 @@ def in_seconds(series: Series) -> Series:
 
 
 def all_in_seconds(series: Series, given: Mapping[str, Any]) -> tuple[Series, dict[str, Any]]:
-    """The values, and the options that are in their units."""
+    """Return the values, and the options that are in their units."""
     amounts = {name: seconds(amount) for name, amount in only(given, *_AMOUNTS).items()}
     return in_seconds(series), {**given, **amounts}
 
@@ -81,7 +81,7 @@ class PlotBase:
         self._obj = obj
 
     def _pooled(self, dim: Dim, given: Mapping[str, Any]) -> tuple[Series, dict[str, Any]]:
-        """The values of all groups as one Series, and the options as they go with that."""
+        """Return the values of all groups as one Series, and the options as they go with that."""
         backend = with_auxiliary(backend_of(self._obj, dim), given)
         series, columns = backend.all_values(), backend.auxiliary_values()
         auxiliary = {

@@ -27,17 +27,17 @@ AuxiliaryArgs: TypeAlias = Mapping[str, Any]  # what the user gave, by the optio
 
 
 def is_name(given: Any) -> bool:
-    """Whether it names a column or a variable, and does not hold the numbers itself."""
+    """Tell whether the argument names a column or a variable, and does not hold numbers."""
     return is_hashable(given) and not isinstance(given, range) and not hasattr(given, "dtype")
 
 
 def names_in(auxiliary_args: AuxiliaryArgs) -> list[Hashable]:
-    """The columns that are used up, and so are not reduced themselves."""
+    """Return the columns that are used up, and so are not reduced themselves."""
     return [given for given in auxiliary_args.values() if is_name(given)]
 
 
 def without_named(data: Table, auxiliary_args: AuxiliaryArgs) -> Table:
-    """The columns that are left to reduce."""
+    """Return the columns that are left to reduce."""
     if isinstance(data, pd.Series):
         return data
     return data.loc[:, ~data.columns.isin(names_in(auxiliary_args))]
@@ -98,7 +98,7 @@ def _aligned(option: str, given: Any, data: Table, frame: Any, sorting: Ints | N
 
 
 def numbered(labels: Any) -> tuple[Floats, Any]:
-    """Each label's number, which is NaN if it is missing, and the label of each number."""
+    """Return each label's number, which is NaN if it is missing, and the label of each number."""
     try:
         codes, names = pd.factorize(labels)
     except TypeError as error:

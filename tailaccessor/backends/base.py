@@ -54,7 +54,7 @@ class Backend(ABC):
         return priors
 
     def has_text_dates(self) -> bool:
-        """Whether the values would be in time order, if their labels had been parsed."""
+        """Tell whether the values would be in time order, if their labels had been parsed."""
         return False
 
     def compare(self, request: Request, comparer: Comparer) -> Outcome:
@@ -64,7 +64,7 @@ class Backend(ABC):
         )
 
     def pair(self, y: Hashable, x: Hashable, divides: bool) -> "Backend":
-        """The column ``y``, with ``x`` beside it, which must not be 0 if the method ``divides``."""
+        """Select ``y`` and pair it with ``x``, which must not be 0 if the method ``divides``."""
         _refuse(
             "This method", "a DataFrame or its groups", 'df.heavytail.slope(y="tax", x="income")'
         )
@@ -78,7 +78,7 @@ class Backend(ABC):
         _refuse("cov()", "a pandas DataFrame or its groups", 'df[["a", "b"]].heavytail.cov()')
 
     def series(self) -> Series:
-        """The values as one Series, in time order."""
+        """Return the values as one Series, in time order."""
         _refuse("This method", "one Series or DataArray in memory", 'df["x"].heavytail.acf(10)')
 
     def check_one_sample(self, what: str) -> None:
@@ -94,11 +94,11 @@ class Backend(ABC):
         return False, None
 
     def auxiliary_values(self) -> Columns:
-        """The counts, weights and flags of ``all_values()``, in its order."""
+        """Return the counts, weights and flags of ``all_values()``, in its order."""
         return {}
 
     def all_values(self) -> Series:
-        """The values of all groups or windows together, for drawing."""
+        """Return the values of all groups or windows together, for drawing."""
         return self.series()
 
     def records(self, chosen: bool) -> "Backend":
@@ -109,11 +109,11 @@ class Backend(ABC):
         return self
 
     def has_times(self) -> bool:
-        """Whether the values have times that a span can be measured against."""
+        """Tell whether the values have times that a span can be measured against."""
         return self.in_time_order
 
     def pooled_names(self) -> list[Hashable]:
-        """What tells apart the series that form one sample together."""
+        """Return what tells apart the series that form one sample together."""
         return []
 
     def moving(self) -> "tuple[Series, Ints] | None":
@@ -126,19 +126,19 @@ class Backend(ABC):
         lagged: bool = False,
         in_data_units: tuple[str, ...] = (),
     ) -> Any:
-        """A table of the series, in this backend's own kind of container."""
+        """Return a table of the series, in this backend's own kind of container."""
         return table_of_series(self.series(), self.auxiliary_values())
 
     def pick(self, positions: Any) -> Any:
-        """The values at these positions of ``series()``, with their labels."""
+        """Return the values at these positions of ``series()``, with their labels."""
         return self.series().iloc[positions]
 
     def label(self) -> str:
-        """What the values are called on an axis."""
+        """Return what the values are called on an axis."""
         return quantity_label(self.data)
 
     def to_table(self, result: Any) -> Table:
-        """A result of ``reduce`` as a pandas object in memory, for drawing."""
+        """Return a result of ``reduce`` as a pandas object in memory, for drawing."""
         table: Table = result
         return table
 
@@ -157,7 +157,7 @@ class Backend(ABC):
 
 
 def quantity_label(values: Any) -> str:
-    """The name of a Series or DataArray for an axis, with its units if it has any."""
+    """Return the name of a Series or DataArray for an axis, with its units if it has any."""
     if not hasattr(type(values), "dtype"):  # several columns or variables
         return "value"
     attrs = getattr(values, "attrs", {})

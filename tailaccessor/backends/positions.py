@@ -36,7 +36,7 @@ def time_bins(labels: Labels, request: Request) -> Positions | None:
 
 
 def level_along(labels: Any) -> int:
-    """The last level of times, or else of numbers."""
+    """Return the last level of times, or else of numbers."""
     return max(
         range(labels.nlevels),
         key=lambda place: (

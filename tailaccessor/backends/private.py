@@ -54,17 +54,17 @@ def _without_fallback(function: Callable[P, T]) -> Callable[P, T]:
 
 
 def grouped_data(grouped: Any) -> Any:
-    """The columns that a GroupBy or Resampler reduces; binned by time, they are sorted by it."""
+    """Return the columns that a GroupBy or Resampler reduces, in its own order of rows."""
     return grouped._obj_with_exclusions
 
 
 def grouper(grouped: Any) -> Any:
-    """What ``groupby`` needs to group other values in the same way."""
+    """Return what ``groupby`` needs to group other values in the same way."""
     return grouped._grouper
 
 
 def time_bins(grouped: Any) -> tuple[Any, Ints] | None:
-    """The labels and sizes of time bins, without a pass over the rows; None for other groups."""
+    """Return the labels and sizes of time bins without reading the rows, or else None."""
     bins = grouped._grouper
     if not _is_binned(grouped) or bins.binlabels.hasnans or not len(bins.bins):
         return None
@@ -72,7 +72,7 @@ def time_bins(grouped: Any) -> tuple[Any, Ints] | None:
 
 
 def binned_times(grouped: Any) -> Any:
-    """The times that a Resampler or GroupBy bins its rows by, in the order of its rows."""
+    """Return the times that a Resampler or GroupBy bins its rows by, in the order of its rows."""
     if isinstance(grouped, Resampler):
         return grouped.ax
     data = grouped.obj
@@ -92,7 +92,7 @@ def binned_times(grouped: Any) -> Any:
 
 @_without_fallback
 def frame_and_sorting(grouped: Any, data: Any) -> tuple[Any, Ints | None]:
-    """The widest frame with the rows of ``data``, and the order that time bins gave those rows."""
+    """Return the widest frame with the rows of ``data``, and the time bins' order of them."""
     if grouped is None:
         return data, None
     if isinstance(grouped, Resampler) and _is_within_groups(grouped):
@@ -126,7 +126,7 @@ def _remembering(select: Callable[[Any, Any], Any]) -> Any:
 
 
 def in_class_of(data: Any, result: Any) -> Any:
-    """The result in the data's own subclass of Series or DataFrame, as pandas would give it."""
+    """Return the result in the data's own subclass of Series or DataFrame, as pandas does."""
     if type(data) in (pd.Series, pd.DataFrame):
         return result
     return (data._constructor if result.ndim == data.ndim else data._constructor_expanddim)(result)
@@ -153,7 +153,7 @@ class NestedResample(NamedTuple):
 
 @_without_fallback
 def nested_resample(resampler: Any) -> NestedResample | None:
-    """The parts of ``groupby().resample()``, or None for any other grouped object."""
+    """Return the parts of ``groupby().resample()``, or None for any other grouped object."""
     if not (isinstance(resampler, Resampler) and _is_within_groups(resampler)):
         return None
     bins = resampler._timegrouper
@@ -180,7 +180,7 @@ class WindowSource(NamedTuple):
 
 @_without_fallback
 def window_source(rolling: Any) -> WindowSource:
-    """The columns that ``rolling`` reduces, without its ``on`` column."""
+    """Return the columns that ``rolling`` reduces, without its ``on`` column."""
     data = rolling._selected_obj
     if data.ndim == 2 and rolling.on is not None and not isinstance(rolling.on, pd.Index):
         data = data.drop(columns=rolling.on, errors="ignore")
@@ -192,7 +192,7 @@ def window_source(rolling: Any) -> WindowSource:
 
 @_without_fallback
 def window_bounds(rolling: Any) -> tuple[Ints, Ints, int, Any]:
-    """Each window's start and stop, ``min_periods``, and a result with the native labels."""
+    """Return each window's start and stop, ``min_periods``, and a result with the native labels."""
     found = [(np.zeros(0, np.int64), np.zeros(0, np.int64), 0)]
 
     def capture(values: Any, starts: Ints, stops: Ints, min_periods: int) -> Any:
@@ -217,7 +217,7 @@ class XarrayGroups(NamedTuple):
 
 @_without_fallback
 def xarray_groups(grouped: Any) -> tuple[Any, list[XarrayGroups]]:
-    """The object that was grouped, and its groupers."""
+    """Return the object that was grouped, and its groupers."""
     resampled = grouped._dim if isinstance(grouped, XarrayResample) else None
     data, groups = grouped._original_obj, []
     for one in grouped.groupers:
@@ -233,13 +233,16 @@ def xarray_groups(grouped: Any) -> tuple[Any, list[XarrayGroups]]:
 
 @_without_fallback
 def dask_selection(grouped: Any) -> Any:
-    """The columns chosen from a dask GroupBy, or None."""
+    """Return the columns chosen from a dask GroupBy, or None."""
     return grouped._slice
 
 
 @_without_fallback
 def dask_grouped_frame(grouped: Any) -> Any:
-    """The frame that was grouped. A GroupBy with chosen columns keeps only a projection of it."""
+    """Return the frame that was grouped.
+
+    A GroupBy with chosen columns keeps only a projection of it.
+    """
     projection = grouped.obj.expr
     if grouped._slice is None or type(projection).__name__ != "Projection":
         return grouped.obj
@@ -248,13 +251,13 @@ def dask_grouped_frame(grouped: Any) -> Any:
 
 @_without_fallback
 def dask_meta(collection: Any) -> Any:
-    """The empty pandas object that has a dask collection's labels and dtypes."""
+    """Return the empty pandas object that has a dask collection's labels and dtypes."""
     return collection._meta
 
 
 @_without_fallback
 def dask_collection(expression: Any) -> Any:
-    """The dask Series behind a grouping key, which GroupBy keeps as a bare expression."""
+    """Return the dask Series behind a grouping key, which GroupBy keeps as a bare expression."""
     import dask.dataframe as dd
 
     return sys.modules[dd.Series.__module__].new_collection(expression)
@@ -262,13 +265,13 @@ def dask_collection(expression: Any) -> Any:
 
 @_without_fallback
 def dask_same(first: Any, second: Any) -> bool:
-    """Whether two collections are one computation."""
+    """Tell whether two collections are one computation."""
     return bool(first._name == second._name)
 
 
 @_without_fallback
 def dask_aligned(first: Any, second: Any) -> bool:
-    """Whether two collections have the same rows in each partition, as far as dask can tell."""
+    """Tell whether dask knows two collections to have the same rows in each partition."""
     return bool(
         sys.modules[type(first).__module__].expr.are_co_aligned(first.expr, second.expr)
     ) or (first.known_divisions and first.divisions == second.divisions)

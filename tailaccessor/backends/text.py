@@ -37,7 +37,7 @@ _STYLES = (
 
 
 def text_advice(values: Any) -> tuple[Any, str]:
-    """A value that stands in the way, if there is any value, and how to convert the column."""
+    """Describe a value that is no number, if there is one, and how to convert the column."""
     examined = list(np.asarray(values, dtype=object)[:: len(values) // _EXAMINED + 1])
     awkward = pd.Series([one for one in examined if isinstance(one, str) and not _parses(one)])
     if awkward.empty:

@@ -20,7 +20,7 @@ _DATE = re.compile(r"\s*(\d{4}[-/](0\d|1[0-2])\b|\d\d?[-/. ](\d\d?|[A-Za-z]{3})[
 
 
 def as_times(labels: Labels) -> "Labels | None":
-    """The labels as a native index of times, or None if they are no times."""
+    """Return the labels as a native index of times, or None if they are no times."""
     if isinstance(labels, pd.DatetimeIndex | pd.TimedeltaIndex | pd.PeriodIndex | xr.CFTimeIndex):
         return labels
     if isinstance(labels, pd.CategoricalIndex):
@@ -53,7 +53,7 @@ def _parsed(labels: Any, kind: str) -> "Labels | None":
 
 
 def time_index(index: Labels) -> "Labels | None":
-    """The index as times, or else the innermost level that holds any."""
+    """Return the index as times, or else the innermost level that holds any."""
     if not isinstance(index, pd.MultiIndex):
         return as_times(index)
     for level in reversed(range(index.nlevels)):
@@ -63,7 +63,7 @@ def time_index(index: Labels) -> "Labels | None":
 
 
 def has_text_dates(index: Labels) -> bool:
-    """Whether the index, or one of its levels, holds dates that were never parsed."""
+    """Tell whether the index, or one of its levels, holds dates that were never parsed."""
     return any(
         level.dtype.kind in "OUT"
         and len(level)
@@ -73,7 +73,7 @@ def has_text_dates(index: Labels) -> bool:
 
 
 def is_panel(index: Labels) -> bool:
-    """Whether the index crosses times with other labels, as stacked members or stations do."""
+    """Tell whether the index crosses times with other labels, as stacked members or stations do."""
     if not isinstance(index, pd.MultiIndex) or not len(index):
         return False
     timed = [place for place, level in enumerate(index.levels) if as_times(level) is not None]
@@ -84,7 +84,7 @@ def is_panel(index: Labels) -> bool:
 
 
 def time_order(times: "Labels | None") -> Ints | None:
-    """The stable order that sorts ``times``, or None if they are sorted."""
+    """Return the stable order that sorts ``times``, or None if they are sorted."""
     if times is None or times.is_monotonic_increasing:
         return None
     return np.argsort(elapsed(times), kind="stable")
@@ -111,7 +111,7 @@ def _year_factor(times: Labels, request: Request) -> float:
 
 
 def time_column(request: Request, times: "Labels | None", index: "Labels | None" = None) -> Columns:
-    """The times as columns beside the values, if the request reads them."""
+    """Return the times as auxiliary columns, if the request reads them."""
     if times is not None and (native := as_times(times)) is not None:
         check_years(request)
         columns = {Role.X: years_of(native)} if request.needs_years else {}

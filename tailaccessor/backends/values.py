@@ -37,7 +37,7 @@ class Column(NamedTuple):
 
 
 def is_reducible(dtype: Any) -> bool:
-    """Whether values of this dtype have a mean here."""
+    """Tell whether values of this dtype have a mean here."""
     if isinstance(dtype, pd.CategoricalDtype):
         return False
     real = is_numeric_dtype(dtype) and not is_complex_dtype(dtype)
@@ -45,7 +45,7 @@ def is_reducible(dtype: Any) -> bool:
 
 
 def is_readable(series: Series) -> bool:
-    """Whether it holds numbers or durations, perhaps as Python objects."""
+    """Tell whether the column holds numbers or durations, perhaps as Python objects."""
     if series.dtype != np.dtype(object):
         return is_reducible(series.dtype)
     return bool(series.notna().any()) and are_numbers(series.dropna())
@@ -59,17 +59,17 @@ def are_numbers(objects: Any) -> bool:
 
 
 def has_units(dtype: Any) -> bool:
-    """Whether it is one of pint-pandas' types."""
+    """Tell whether the dtype is one of pint-pandas' types."""
     return hasattr(dtype, "ureg") and hasattr(dtype, "units")
 
 
 def column_title(name: Any) -> str:
-    """How an error refers to a Series."""
+    """Return how an error refers to a Series."""
     return "The data" if name is None else f"Column {name!r}"
 
 
 def read_column(series: Series) -> Column:
-    """The values of a Series, or a TypeError that says how to convert them."""
+    """Return the values of a Series, or a TypeError that says how to convert them."""
     dtype: Any = series.dtype
     if isinstance(dtype, pd.SparseDtype):
         return read_column(pd.Series(series.to_numpy(), name=series.name))
@@ -88,7 +88,7 @@ def read_column(series: Series) -> Column:
 
 
 def are_buckets(series: Series) -> bool:
-    """Whether it holds pandas' Intervals, perhaps as the categories that ``pd.cut`` gives."""
+    """Tell whether the column holds Intervals, perhaps as the categories of ``pd.cut``."""
     dtype = series.dtype
     dtype = dtype.categories.dtype if isinstance(dtype, pd.CategoricalDtype) else dtype
     as_objects = dtype == np.dtype(object) and infer_dtype(series.dropna()) == "interval"
@@ -110,7 +110,7 @@ def read_buckets(series: Series) -> Column:
 
 
 def not_numbers(title: str, dtype: Any, values: Any) -> TypeError:
-    """The error for ``values`` that have no mean."""
+    """Return the error for ``values`` that have no mean."""
     example, cure = text_advice(values)
     if dtype.kind == "c":
         cure = "Take abs() or the real part first"
@@ -147,7 +147,7 @@ def to_durations(values: Floats, unit: str = "ns") -> NDArray[np.timedelta64]:
 
 
 def from_result(values: NDArray[Any]) -> Floats:
-    """A field as floats again, undoing ``to_durations``."""
+    """Return a field as floats again, undoing ``to_durations``."""
     if values.dtype.kind != "m":
         return values
     numbers: Floats = nanoseconds(values)

@@ -133,11 +133,11 @@ class Options:
         return AUTO if unplaced else PLACED
 
     def cap_of(self, sign: int) -> float | None:
-        """The value at which ``sign * X`` is cut off, if there is one."""
+        """Return the value at which ``sign * X`` is cut off, if there is one."""
         return self.cap if sign > 0 else None if self.floor is None else -self.floor
 
     def as_meant(self, values: Floats) -> Floats:
-        """The values, with those that stand for one of the call's amounts set to it.
+        """Return the values, with those that stand for one of the call's amounts set to it.
 
         Single precision cannot hold 0.7, and a request that never ended may be stored as inf.
         """
@@ -152,7 +152,7 @@ class Options:
         return values
 
     def shared_shape(self, sign: int) -> SharedShape | None:
-        """The shape that the upper (+1) or lower (-1) tail is held to, if any."""
+        """Return the shape that the upper (+1) or lower (-1) tail is held to, if any."""
         if isinstance(self.xi, dict):
             shared: SharedShape = self.xi[sign]
             return shared
@@ -223,7 +223,7 @@ def _positive(name: str, value: Any) -> float:
 
 
 def check_share(example: float) -> Callable[[str, Any], float]:
-    """A check that an option lies strictly between 0 and 1."""
+    """Return a check that an option lies strictly between 0 and 1."""
 
     def check(name: str, value: Any) -> float:
         advice = f"{name} must lie strictly between 0 and 1, as in {name}={example}, not {value!r}."
@@ -237,7 +237,7 @@ def check_share(example: float) -> Callable[[str, Any], float]:
 
 
 def _amount(name: str, value: Any) -> float:
-    """A quantity in the data's units: a number or a duration."""
+    """Return a quantity in the data's units: a number or a duration."""
     if isinstance(value, np.timedelta64):
         value = value.astype("m8[s]") if value.dtype in ("m8[Y]", "m8[M]") else value
         return _finite(name, float(nanoseconds(value)))

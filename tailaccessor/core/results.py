@@ -51,7 +51,7 @@ class Result:
     log_odds_against: Floats = ABSENT  # the model; only the warning reads them
 
     def fields(self) -> Fields:
-        """The fields that were set, by name."""
+        """Return the fields that were set, by name."""
         return {name: values for name, values in vars(self).items() if values is not ABSENT}
 
     def write_into(self, table: Fields, groups: Bools | Ints) -> None:

@@ -46,12 +46,12 @@ class Rule(NamedTuple):
 
 
 def path_depth(sample: Sample, sign: int = 1) -> Ints:
-    """The deepest rank that a rule reads of a path."""
+    """Return the deepest rank that a rule reads of a path."""
     return sample.rank_leaving(np.maximum(sample.n // 2, _FEWEST_STABLE), sign)
 
 
 def _reiss_thomas(path: Path, n: Ints) -> Ints:
-    """The k that minimises the mean of i^0.3 |estimate(i) - median| over i <= k.
+    """Return the k that minimises the mean of i^0.3 |estimate(i) - median| over i <= k.
 
     The path is read at 40 values of k up to n/2. The criterion is 0 at the first, so k is
     sought from n/20 on.
@@ -70,7 +70,7 @@ def _reiss_thomas(path: Path, n: Ints) -> Ints:
 
 
 def _stable_count(path: Path, n: Ints) -> Ints:
-    """The middle of the stable range, which runs from half this k to twice it.
+    """Return the middle of the stable range, which runs from half this k to twice it.
 
     The range ends at the last k whose shape lies within two standard errors of the shape at
     every smaller k.

@@ -35,7 +35,7 @@ def of_the_fit(fit: Series, level: float) -> str:
 
 
 def of_the_largest(points: TailPoints) -> str:
-    """Whether they lie in the band."""
+    """Tell whether the values lie in the band."""
     top = points.exceedances.head(_LARGEST)
     more, less = (top["value"] > top["quantile_upper"]), (top["value"] < top["quantile_lower"])
     for outside, how in ((more.sum(), "more"), (less.sum(), "less")):
@@ -46,7 +46,7 @@ def of_the_largest(points: TailPoints) -> str:
 
 
 def fitted_mean_excess(points: TailPoints, thresholds: Floats) -> Floats:
-    """What the fit implies at thresholds of ``sign * X``, for values that stop where these do."""
+    """Return the fit's mean excess at these thresholds, for values that end as these do."""
     fit, shape = points.fit, np.array(points.fit["xi"])
     scale = fit["scale"] + shape * (thresholds - points.sign * fit["threshold"])
     with np.errstate(all="ignore"):
@@ -55,7 +55,7 @@ def fitted_mean_excess(points: TailPoints, thresholds: Floats) -> Floats:
 
 
 def of_the_mean_excess(table: pd.DataFrame, points: TailPoints) -> str:
-    """Whether the fit's line stays in the band beyond the threshold."""
+    """Say whether the fit's line stays in the band beyond the threshold."""
     if points.fit["xi"] >= 0.5 and points.cut_off == np.inf:
         return "The tail is too heavy for this plot to tell."
     table = table[points.sign * (table["threshold"] - points.fit["threshold"]) >= 0]
@@ -70,7 +70,7 @@ def of_the_mean_excess(table: pd.DataFrame, points: TailPoints) -> str:
 
 
 def of_the_shape(table: pd.DataFrame, number: Format) -> str:
-    """The lowest threshold whose estimate stays in the band of the higher ones."""
+    """Return the lowest threshold whose estimate stays in the band of the higher ones."""
     table = _with_limits(table).sort_values("n_tail", ascending=False)
     if len(table) < _FEWEST_POINTS:
         return _CANNOT_TELL
@@ -82,7 +82,7 @@ def of_the_shape(table: pd.DataFrame, number: Format) -> str:
 
 
 def of_the_index(table: pd.DataFrame, shapes: pd.DataFrame, chosen: Series) -> str:
-    """Whether the usual estimate stays in the band of the higher thresholds, and of the shape."""
+    """Say whether the usual estimate stays in the bands of higher thresholds and the shape."""
     if chosen["status"] == "not_positive":
         return "It needs a threshold above 0."
     table, shapes = (
@@ -98,7 +98,7 @@ def of_the_index(table: pd.DataFrame, shapes: pd.DataFrame, chosen: Series) -> s
 
 
 def of_the_mean(table: pd.DataFrame, chosen: Series, number: Format) -> str:
-    """Whether the estimates stay within the usual one's error, on its shorter side."""
+    """Say whether the estimates stay within the usual one's error, on its shorter side."""
     estimates = table["estimate"][table["n_tail"] > 0].dropna()
     error = min(chosen["estimate"] - chosen["lower"], chosen["upper"] - chosen["estimate"])
     if len(estimates) < _FEWEST_POINTS or np.isnan(error):

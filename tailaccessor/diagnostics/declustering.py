@@ -18,7 +18,7 @@ from tailaccessor.samples.sample import Sample
 
 
 def peak_positions(series: Series, given: Mapping[str, Any]) -> Ints:
-    """Where each cluster of exceedances has its most extreme value."""
+    """Return where each cluster of exceedances has its most extreme value."""
     request = make_request("extremal_index", {**given, "method": "runs"})
     values = read_for(request, series).values.astype(np.float64)
     if np.isnan(values).all():

@@ -88,7 +88,7 @@ def no_fit(status: str, n: int) -> NoFitError:
 
 
 def ranked(data: Observed, count: int) -> pd.DataFrame:
-    """The exact ones of the ``count`` largest values, thinned to what the eye can tell apart.
+    """Thin the exact ones among the ``count`` largest values to what the eye can tell apart.
 
     Each has the share of the values from it up, and how many plain values those are worth.
     """

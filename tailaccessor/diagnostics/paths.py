@@ -28,20 +28,20 @@ class PathPoint(FitResult):
 
 
 def shape(fit: Estimator, sample: Sample, options: Options) -> Result:
-    """The GPD's shape."""
+    """Return the GPD's shape."""
     gpd = fit(sample, options).extended(PathPoint)
     return replace(gpd, estimate=gpd.xi, lower=gpd.xi_lower, upper=gpd.xi_upper)
 
 
 def scale(fit: Estimator, sample: Sample, options: Options) -> Result:
-    """The GPD's scale, and scale - shape * threshold, which a true GPD keeps constant."""
+    """Return the GPD's scale, and scale - shape * threshold, which a true GPD keeps constant."""
     gpd = fit(sample, options).extended(PathPoint)
     result = replace(gpd, estimate=gpd.scale, lower=gpd.scale_lower, upper=gpd.scale_upper)
     return replace(result, modified_scale=gpd.scale - gpd.xi * gpd.threshold)
 
 
 def mean_excess(fit: Estimator, sample: Sample, options: Options) -> Result:
-    """The observed mean excess with normal limits, which are too narrow for shapes above 1/2."""
+    """Return the observed mean excess with normal limits, too narrow for shapes above 1/2."""
     threshold = thresholds.first_threshold(sample, options)[0]
     count = sample.count_beyond(threshold)
     body = sample.n - count

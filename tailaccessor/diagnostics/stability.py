@@ -120,7 +120,7 @@ def fields_in_data_units(of: str) -> tuple[str, ...]:
 
 
 def reduction_of(of: str) -> str:
-    """The estimate whose options that quantity's table takes."""
+    """Return the estimate whose options that quantity's table takes."""
     return _QUANTITIES[of].reduction
 
 

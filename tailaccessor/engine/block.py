@@ -194,7 +194,7 @@ class _Block:
 
 
 def _where_q_lies(sample: Sample, q: float, upper: Fields, lower: Fields) -> Fields:
-    """The lower tail's fields in the groups where q lies beyond its threshold."""
+    """Return the lower tail's fields in the groups where q lies beyond its threshold."""
     count = lower["n_tail"]
     usable = ~np.isin(lower["status"], (Status.TOO_FEW, Status.NOT_POSITIVE))
     if Role.CENSORED in sample.columns:  # a censored value in that tail may not belong there

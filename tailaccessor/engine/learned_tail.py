@@ -103,12 +103,12 @@ class LearnedTail:
 
 
 def has_names(tail: LearnedTail) -> bool:
-    """Whether columns of different names get different tails."""
+    """Tell whether columns of different names get different tails."""
     return len(tail._content.columns) > 1
 
 
 def column_of(tail: LearnedTail, name: Hashable) -> ColumnTail:
-    """The tails that serve the data of that name."""
+    """Return the tails that serve the data of that name."""
     columns, wanted = tail._content.columns, plain_name(name)
     for column in columns:
         if column.name == wanted or (len(columns) == 1 and None in (wanted, column.name)):
@@ -135,7 +135,7 @@ def tails_for(tail: LearnedTail, name: Hashable, of_means: bool) -> dict[int, An
 
 
 def fitted_to(tail: LearnedTail, options: Options, two_tailed: bool) -> Options:
-    """The call's options, once they are known to suit the way in which the tail was learned."""
+    """Return the call's options, after checking that they suit how the tail was learned."""
     content = tail._content
     if options.rule.placed:
         raise ValueError(

@@ -68,7 +68,7 @@ class SerialProbe:
         return cls(model, options, markers, centre, max(int(reach[0]), 1))
 
     def read(self, values: Floats) -> LaggedProducts:
-        """The products of the influence values and of each tail's exceedance marks."""
+        """Return the products of the influence values and of each tail's exceedance marks."""
         floor, cap = self.options.floor, self.options.cap
         floor = -np.inf if floor is None else floor
         group = np.clip(self.options.as_meant(values), floor, cap)[None, :]
@@ -77,7 +77,7 @@ class SerialProbe:
         return LaggedProducts.of(series, self.max_lag)
 
     def conclude(self, whole: LaggedProducts) -> Serial:
-        """The lag and the design effect, as the whole series in memory would give them."""
+        """Return the lag and the design effect, as the whole series in memory would give them."""
         influence, marks = whole.products[0], whole.products[1:]
         lag = self.max_lag
         if self.options.dependence == "auto":
@@ -114,14 +114,14 @@ class MergedMean:
             return Condensed.merge(parts, total, self.options)
 
     def prepare(self, summary: Condensed) -> SerialProbe | None:
-        """What measures the dependence, if the sample can be modelled."""
+        """Return what measures the dependence, if the sample can be modelled."""
         if summary.n[0] < MIN_VALUES or not np.isfinite(summary.extremes).all():
             return None
         with np.errstate(all="ignore"):
             return SerialProbe.prepare(self.mean, summary, self.options)
 
     def finish(self, summary: Condensed, serial: Serial | None = None) -> Estimates:
-        """The fields, and what must be said of them."""
+        """Return the fields, and what must be said of them."""
 
         def estimator(sample: Sample, options: Options) -> Result:
             return self.mean.result(self.mean.fit(sample, options), options, serial)

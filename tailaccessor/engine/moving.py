@@ -15,7 +15,7 @@ _MOST_EXPANDING, _MOST_BY_RANKS = 50_000, 200_000
 
 
 def shares_fits(request: Request, segments: Segments) -> bool:
-    """Whether the estimate is all that is wanted, and reads the body only by its sum and count."""
+    """Tell whether only the estimate is wanted, and it reads just the body's sum and count."""
     options = request.options
     counted = options.rule.climbs or options.threshold is None
     unlimited = options.cap is None and options.floor is None

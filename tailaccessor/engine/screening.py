@@ -16,7 +16,7 @@ from tailaccessor.samples.weighted import by_kind, laid_out, sample_of, without_
 
 
 def screen(sample: Sample, options: Options, min_count: int) -> Ints:
-    """The status of groups that cannot be modelled, and OK for the rest."""
+    """Return the status of groups that cannot be modelled, and OK for the rest."""
     status = np.where(sample.n < max(options.min_values, min_count), Status.TOO_FEW, Status.OK)
     if Role.LOSS in sample.columns:
         status[np.isnan(sample.columns[Role.LOSS][:, 0])] = Status.TOO_FEW
@@ -69,12 +69,15 @@ def _mirror(options: Options) -> Options:
 
 
 def parts_of(request: Request, sample: Sample, groups: Bools) -> Iterator[tuple[Bools, Sample]]:
-    """The chosen groups, as the samples that an estimator is given."""
+    """Return the chosen groups, as the samples that an estimator is given."""
     return laid_out(sample, groups) if request.lays_out_counts else by_kind(sample, groups)
 
 
 def prepared(request: Request, sample: Sample) -> Sample:
-    """The values as the user means them. One whose covariate is missing is missing itself."""
+    """Return the values as the user means them.
+
+    One whose covariate is missing is missing itself.
+    """
     if Role.LEFT in sample.columns:
         return histograms.in_pieces(sample, request.options)
     if request.reads_ranks_alone and not sample.columns:  # it has no amounts either

@@ -86,7 +86,7 @@ class Segments:
         return (groups[block] for block in _blocks(lengths[groups % len(lengths)], 1, room))
 
     def by_series(self) -> Iterator[tuple[tuple[int, int], Ints]]:
-        """The groups that follow each other in time, under a key that other machines share."""
+        """Return the groups that follow each other in time, keyed alike on all machines."""
         count = len(self.starts)
         names = np.zeros(count, np.int64) if self.time_bins is None else self.time_bins.series
         order = np.argsort(names, kind="stable")
@@ -96,7 +96,7 @@ class Segments:
                 yield (series, key), series * count + stretches
 
     def sample(self, groups: Ints) -> Sample:
-        """The chosen groups, padded with NaN."""
+        """Return the chosen groups, padded with NaN."""
         series, stretch = np.divmod(groups, len(self.starts))
         starts = self.starts[stretch]
         lengths = self.stops[stretch] - starts
@@ -162,7 +162,7 @@ def overlap(starts: Ints, stops: Ints, length: int) -> float:
 
 
 def any_overlap(starts: Ints, stops: Ints) -> bool:
-    """Whether some position lies in two stretches."""
+    """Tell whether some position lies in two stretches."""
     filled = stops > starts
     return bool((np.sort(starts[filled])[1:] < np.sort(stops[filled])[:-1]).any())
 

@@ -67,7 +67,7 @@ class Content(NamedTuple):
 
 
 def plain_name(name: Hashable) -> Any:
-    """A column's label in a form that JSON keeps, and that is equal for equal labels."""
+    """Return a column's label in a form that JSON keeps, and that is equal for equal labels."""
     if isinstance(name, tuple | list):
         return tuple(map(plain_name, name))
     if isinstance(name, int | np.integer):
@@ -99,7 +99,7 @@ def _checksum(stored: Mapping[str, Any]) -> str:
 
 
 def read(text: str | bytes) -> Content:
-    """The content again, or an error that says what is wrong with the text."""
+    """Return the content again, or an error that says what is wrong with the text."""
     if not isinstance(text, str | bytes | bytearray):
         raise TypeError(
             f"from_json() takes the text that to_json() gave, not a {type(text).__name__}. For a "

@@ -120,7 +120,7 @@ def _without_replacement(
 
 
 def _pivots(draws: Floats, size: Ints) -> Floats:
-    """The t statistic of the first ``size`` places of each draw."""
+    """Return the t statistic of the first ``size`` places of each draw."""
     m = size[:, None]
     used = np.arange(draws.shape[2]) < m[:, :, None]
     mean = (draws * used).sum(axis=2) / m

@@ -47,12 +47,12 @@ class Marker(NamedTuple):
     share: Floats
 
     def flags(self, values: Floats) -> Bools:
-        """Whether each value is marked."""
+        """Tell whether each value is marked."""
         edge = self.sign * self.level[:, None]
         return values >= edge if self.sign > 0 else values <= edge
 
     def centred(self, values: Floats) -> Floats:
-        """The indicator less its mean, and 0 where a value is missing."""
+        """Return the indicator less its mean, and 0 where a value is missing."""
         marks = np.subtract(self.flags(values), self.share[:, None])
         np.copyto(marks, 0.0, where=values != values)  # NaN
         return marks
@@ -67,14 +67,14 @@ def marker(sample: Sample, sign: int) -> Marker:
 
 
 def given_lag(sample: Sample, options: Options) -> Ints:
-    """The user's lag, up to n/4: as it nears n, the long-run sum of centred values falls to 0."""
+    """Return the user's lag up to n/4, since the long-run sum falls to 0 as it nears n."""
     return np.minimum(int(options.dependence or 0), sample.lengths // 4)
 
 
 def choose_lag(
     sample: Sample, options: Options, sides: Sequence[tuple[int, Bools | bool]] = ((1, True),)
 ) -> Ints:
-    """The user's lag or, for "auto", how far the exceedances of either tail cluster."""
+    """Return the user's lag or, for "auto", how far the exceedances of either tail cluster."""
     if Role.BINNING_ERROR in sample.columns:  # a histogram keeps no order
         return np.zeros(len(sample), np.int64)
     if options.dependence != "auto":
@@ -117,7 +117,7 @@ def _products_of_marks(positions: Ints, starts: Ints, n: Ints) -> Floats:
 
 @once_per_run
 def _pairs_at_lags(positions: Ints, most: int) -> Ints:
-    """How many pairs of each group's positions lie 0, 1 and so on up to ``most`` apart."""
+    """Return how many pairs of each group's positions lie 0, 1 and so on up to ``most`` apart."""
     pairs = np.zeros((len(positions), most + 1), np.int64)
     for step in range(positions.shape[1]):
         cancellation.check()
@@ -213,7 +213,7 @@ def _window_sums(second: Floats, lag: Ints) -> Floats:
 
 
 def long_run_sum(first: Floats, second: Floats, lag: Ints) -> Floats:
-    """The sum of first[s] * second[t] over all |s - t| <= lag."""
+    """Return the sum of first[s] * second[t] over all |s - t| <= lag."""
     total: Floats = np.einsum("ij,ij->i", first, _window_sums(second, lag))
     return total
 

@@ -40,7 +40,7 @@ def effective_size(sample: Sample, level: Floats, lag: Ints, ci: float) -> Float
 
 
 def has_few_large_weights(sample: Sample) -> Bools:
-    """Whether a handful of rows have nearly all the weight."""
+    """Tell whether a handful of rows have nearly all the weight."""
     return sample.binomial_size(0 * sample.n) < _FEW_ROWS
 
 
@@ -55,7 +55,7 @@ def share_limits(share: Floats, size: Floats, level: float) -> tuple[Floats, Flo
 def quantile_limits(
     sample: Sample, survival: Floats, lag: Ints, level: float, *, by_weight: bool = False
 ) -> tuple[Floats, Floats]:
-    """The order statistics between which the quantile lies.
+    """Return the order statistics between which the quantile lies.
 
     Where it may well lie beyond the last of them, there is no limit, unless values pile up there.
     With ``by_weight``, a log that favours large values counts as the longer plain one that it is.

@@ -96,7 +96,7 @@ class Buckets:
         return tilt
 
     def in_the_body(self, group: Ints, place: Ints, share: Floats) -> Floats:
-        """The value with that share of its bucket below it."""
+        """Return the value with that share of its bucket below it."""
         left, right, tilt = (one[group, place] for one in (self.left, self.right, self._tilt))
         along = np.where(tilt == 0, share, np.log1p(share * np.expm1(tilt)) / tilt)
         spread = left * (right / left) ** along
@@ -113,7 +113,7 @@ class Buckets:
         return (self.counts > 0).sum(axis=1)
 
     def take(self, groups: Ints) -> "Buckets":
-        """The chosen groups."""
+        """Return the chosen groups."""
         return Buckets(
             self.left[groups], self.right[groups], self.counts[groups], self.weights[groups]
         )

@@ -44,7 +44,7 @@ def survival_of(sample: Sample, options: Options) -> Floats:
 
 
 def years_per_value(sample: Sample, options: Options) -> Floats:
-    """The unit of a return period; without times or a record it is one value."""
+    """Return the unit of a return period; without times or a record it is one value."""
     if options.record is not None:
         return options.record / sample.n / YEAR
     if sample.times is None:
@@ -54,7 +54,10 @@ def years_per_value(sample: Sample, options: Options) -> Floats:
 
 
 def _step(sample: Sample, options: Options) -> Floats:
-    """The time that one value stands for. A block without a row makes no other block longer."""
+    """Return the time that one value stands for.
+
+    A block without a row makes no other block longer.
+    """
     step = usual_step(sample)
     if not options.of_maxima:
         return step
@@ -71,7 +74,7 @@ def _step(sample: Sample, options: Options) -> Floats:
 
 
 def are_events(times: Floats) -> Bools:
-    """Whether the rows come when something happens, and not at regular steps with some left out."""
+    """Tell whether the rows are events, and not regular steps with some left out."""
     gaps = np.diff(np.sort(times), append=np.nan)
     count = (gaps == gaps).sum(axis=1)
     regular = np.abs(gaps / row_median(gaps, count)[:, None] - 1) < _UNEVEN_BLOCKS
@@ -80,7 +83,7 @@ def are_events(times: Floats) -> Bools:
 
 
 def usual_step(sample: Sample) -> Floats:
-    """The time from the first row to the last, over the number of steps between them.
+    """Return the time from the first row to the last, over the number of steps between them.
 
     A row with a missing value still marks a time at which there was one. Series that share their
     times make the record longer, and not denser.
@@ -98,7 +101,7 @@ def usual_step(sample: Sample) -> Floats:
 
 
 def has_holes(gaps: Floats) -> Bools:
-    """Whether a few of the gaps between sorted times are far longer than all others."""
+    """Tell whether a few of the gaps between sorted times are far longer than all others."""
     longest = -np.sort(-np.nan_to_num(gaps))[:, : _MOST_HOLES + 1]
     holes, following = longest[:, :-1], longest[:, 1:]
     recurring = (holes > (1 - _ALIKE) * holes[:, :1]) & (np.arange(holes.shape[1]) > 0)
@@ -118,7 +121,7 @@ def repeats_itself(gaps: Floats) -> bool:
 
 
 def is_mostly_missing(sample: Sample) -> Bools:
-    """Whether many values are missing between a group's first value and its last."""
+    """Tell whether many values are missing between a group's first value and its last."""
     present = ~np.isnan(sample.values)
     between = present.shape[1] - present.argmax(axis=1) - present[:, ::-1].argmax(axis=1)
     missing: Bools = present.sum(axis=1) < (1 - _MOSTLY) * between

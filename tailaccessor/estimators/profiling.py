@@ -38,7 +38,7 @@ class Likelihood(Protocol):
     def __call__(self, groups: Ints, point: Floats) -> Local: ...
 
     def scores(self, groups: Ints, point: Floats) -> Floats:
-        """Each value's part of the gradient, as (group, parameter, place); NaN where none is."""
+        """Return each value's scores as (group, parameter, place), with NaN where none is."""
 
 
 class Terms(NamedTuple):
@@ -101,7 +101,7 @@ class Fitted:
         return replace(self, point=point, loglik=np.where(chosen, other.loglik, self.loglik))
 
     def at_peak(self, quantity: Quantity) -> Floats:
-        """The quantity's estimate."""
+        """Return the quantity's estimate."""
         return quantity(self.groups, self.point.T)
 
     @cached_property
@@ -111,7 +111,7 @@ class Fitted:
         return inverse_curvature(self.likelihood(self.groups, self.point).hessian, held)
 
     def _direction(self, quantity: Quantity) -> tuple[Floats, Floats]:
-        """The quantity's standard error, and the change of parameters that adds one such."""
+        """Return the quantity's standard error, and the change of parameters that adds one such."""
         slopes = differentiate(quantity, self.groups, self.point).gradient
         moves = np.einsum("ijk,ik->ij", self.covariance, slopes)
         se = np.sqrt(np.einsum("ij,ij->i", moves, slopes))
@@ -132,7 +132,7 @@ class Fitted:
         return dependence.cautious_design_effect(lag, influence)
 
     def extreme(self, quantity: Quantity, side: int, z: Floats) -> Floats:
-        """The point at which ``side * quantity`` is largest, within z^2/2 of the peak's height.
+        """Find where ``side * quantity`` is largest, within z^2/2 of the peak's height.
 
         This is the method of multipliers with an exponential penalty. It is quickest for a
         quantity on a scale on which its error is about normal.

@@ -48,7 +48,7 @@ class Grid(NamedTuple):
         return Grid(self.step[groups], self.anchor[groups])
 
     def edge(self, level: Floats | float) -> Floats:
-        """The level that a value must pass before rounding, to be recorded above ``level``."""
+        """Return what a value must pass before rounding, to be recorded above ``level``."""
         cell = np.floor((level - self.anchor) / self.step + _OFF_GRID)
         return np.where(self.coarse, self.anchor + (cell + 0.5) * self.step, level)
 
@@ -145,7 +145,7 @@ def unround(
 
 
 def _from(sample: Sample, level: Floats, sign: int) -> Ints:
-    """How many values lie at that level or beyond."""
+    """Return how many values lie at that level or beyond."""
     return sample.count_beyond(np.nextafter(level, -np.inf), sign)
 
 

@@ -40,7 +40,7 @@ def _have_neighbours(starts: Ints, stops: Ints) -> Ints:
 
 
 def can_share(starts: Ints, stops: Ints) -> bool:
-    """Whether these are moving windows, and most of them have close neighbours."""
+    """Tell whether these are moving windows, and most of them have close neighbours."""
     if len(starts) <= 10 * _FEWEST or (np.diff(starts) < 0).any() or (np.diff(stops) < 0).any():
         return False
     return 2 * len(_have_neighbours(starts, stops)) > len(starts)

@@ -14,7 +14,10 @@ _MOST_OF_THE_REST = 0.2  # the default tail of a sample of 125; a larger share i
 
 
 def placed_level(options: Options, sign: int) -> float | None:
-    """The user's threshold as a level of ``sign * X``. One number marks both tails: -u and u."""
+    """Return the user's threshold as a level of ``sign * X``.
+
+    One number marks both tails: -u and u.
+    """
     if isinstance(options.threshold, tuple):
         return sign * options.threshold[1 if sign > 0 else 0]
     if isinstance(options.threshold, float):
@@ -24,7 +27,7 @@ def placed_level(options: Options, sign: int) -> float | None:
 
 
 def wanted_count(n: Ints, options: Options) -> Ints:
-    """The number of exceedances that ``k`` or ``tail_fraction`` asks for, else the default."""
+    """Return the number of exceedances that the options ask for, or else the default."""
     if options.k is not None:
         return np.full(len(n), options.k)
     if options.tail_fraction is not None:
@@ -33,7 +36,7 @@ def wanted_count(n: Ints, options: Options) -> Ints:
 
 
 def first_threshold(sample: Sample, options: Options, sign: int = 1) -> tuple[Floats, Ints]:
-    """The placed or starting threshold of ``sign * X``, and at most how many values exceed it."""
+    """Return the placed or starting threshold, and at most how many values exceed it."""
     level = placed_level(options, sign)
     if level is not None:
         threshold = np.full(len(sample), level)
@@ -63,7 +66,7 @@ def automatic_rank(sample: Sample, count: Ints, sign: int) -> Ints:
 
 
 def count_above_pile(sample: Sample, sign: int = 1) -> Ints:
-    """The default count, taken from the values above the median if most values equal it.
+    """Return the default count, taken from the values above the median if most values equal it.
 
     Otherwise the "tail" of mostly zero data would be a large part of the other values.
     """

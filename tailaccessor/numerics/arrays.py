@@ -82,5 +82,5 @@ def from_the_right(operation: np.ufunc, rows: NDArray[T]) -> NDArray[T]:
 
 
 def least_gap(gaps: Floats) -> Floats:
-    """The smallest positive entry of each row, or infinity if it has none."""
+    """Return the smallest positive entry of each row, or infinity if it has none."""
     return np.where(gaps > 0, gaps, np.inf).min(axis=1, initial=np.inf)

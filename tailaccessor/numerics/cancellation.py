@@ -43,7 +43,7 @@ _THREAD = _Thread()
 
 
 def current() -> Watch | None:
-    """The watch over this thread, if it has one."""
+    """Return the watch over this thread, if it has one."""
     return _THREAD.watch
 
 
@@ -66,7 +66,7 @@ def check() -> None:
 
 
 def tracked(items: Collection[T]) -> Iterator[T]:
-    """The items, each of which is an equal part of what this thread has left to do."""
+    """Return the items, each of which is an equal part of what this thread has left to do."""
     watch, share = _THREAD.watch, _THREAD.left / max(len(items), 1)
     for item in items:
         _THREAD.left = share

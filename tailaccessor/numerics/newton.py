@@ -37,7 +37,7 @@ def climb(
     gain: float = 1e-9,
     snap: float = 0.0,
 ) -> tuple[Floats, Floats]:
-    """The nearest peak within the bounds, and its height; NaN where the start has no height.
+    """Return the nearest peak within the bounds, and its height; NaN where the start has no height.
 
     A row stops once a full step promises less than ``gain``. A parameter within ``snap`` of a
     bound, relative to the bound's size, is put on it.
@@ -78,7 +78,7 @@ def newton_step(
 
 
 def inverse_curvature(hessian: Floats, held: Bools) -> Floats:
-    """The inverse of -hessian in the parameters that are not held.
+    """Return the inverse of -hessian in the parameters that are not held.
 
     Curvatures of the wrong sign are turned round, so that a step always leads uphill.
     """

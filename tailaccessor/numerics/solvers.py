@@ -24,7 +24,7 @@ def falling_root(
     high: Floats | float,
     max_step: float = 1.5,
 ) -> Floats:
-    """Where each row's function falls through zero, or the bound that it runs into.
+    """Return where each row's function falls through zero, or the bound that it runs into.
 
     ``function(rows, x)`` gives the value and the slope. Newton steps are kept inside the
     bracket found so far, and rows leave the search as they converge.
@@ -56,7 +56,7 @@ def falling_root(
 
 
 def maximise(function: Callable[[Floats], Floats], grid: Floats, steps: int = 12) -> Floats:
-    """The maximum of each row's function: a scan of ``grid``, golden section, then a parabola."""
+    """Maximise each row's function by a scan of ``grid``, golden section, then a parabola."""
     heights = np.column_stack([function(column) for column in grid.T])
     heights = np.where(np.isnan(heights), -np.inf, heights)
     best = heights.argmax(axis=1)
@@ -80,7 +80,7 @@ def maximise(function: Callable[[Floats], Floats], grid: Floats, steps: int = 12
 def parabola_peak(
     left: Floats | float, right: Floats | float, at_left: Floats, at_right: Floats
 ) -> tuple[Floats, Floats]:
-    """The place and height of the vertex of the parabola through (0, 0) and two more points."""
+    """Return the place and height of the peak of a parabola through (0, 0) and two points."""
     curvature = (at_right / right - at_left / left) / (right - left)
     slope = at_right / right - curvature * right
     return -slope / (2 * curvature), -(slope**2) / (4 * curvature)

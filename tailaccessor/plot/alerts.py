@@ -17,7 +17,7 @@ _MOST_PANELS = 12
 
 
 def draw(table: pd.DataFrame, label: str, look: Look) -> Any:
-    """A panel for each series, one above the other."""
+    """Draw a panel for each series, one above the other."""
     index = table.index
     if not isinstance(index, pd.MultiIndex):
         return _panel(table, label, look)

@@ -22,7 +22,7 @@ def draw(
     level: float,
     look: Look,
 ) -> Axes:
-    """A point and a bar for each row of a result of ``compare``, from the top down."""
+    """Draw a point and a bar for each row of a result of ``compare``, from the top down."""
     ax = look.axes((6.4, min(1.6 + 0.35 * len(table), 14)))
     names = ("ratio", "ratio_lower", "ratio_upper") if relative else ("estimate", "lower", "upper")
     estimate, lower, upper = (as_floats(table[name]) - relative for name in names)

@@ -20,17 +20,17 @@ DOTS: dict[str, Any] = {
 
 
 def fit_label(points: TailPoints) -> str:
-    """The fit's entry in a legend."""
+    """Return the fit's entry in a legend."""
     return f"fitted {'GEV' if points.of_maxima else 'tail'}, shape {points.fit['xi']:.2f}"
 
 
 def signed_label(points: TailPoints, label: str) -> str:
-    """The name of the values on an axis."""
+    """Return the name of the values on an axis."""
     return style.text(label if points.sign > 0 else f"{label} (lower tail)")
 
 
 def survival(points: TailPoints, label: str, look: Look) -> Axes:
-    """The share of values from each level up."""
+    """Draw the share of values from each level up."""
     ax = look.axes()
     data = points.everything
     threshold = data["value"].min() if points.of_maxima else points.sign * points.fit["threshold"]
@@ -86,7 +86,7 @@ def pp(points: TailPoints, label: str, look: Look) -> Axes:
 
 
 def in_order(series: Series, label: str, look: Look) -> Axes:
-    """The values against their times."""
+    """Draw the values against their times."""
     ax, (x, names) = look.axes(), positions(series.index)
     ax.plot(x, series.to_numpy(), ".-", linewidth=0.6, **look.named("data"))
     ax.set_ylabel(style.text(label))

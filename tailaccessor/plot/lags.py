@@ -52,7 +52,7 @@ def arma_order(
     kind: str,
     look: Look,
 ) -> NDArray[Any]:
-    """The two correlograms, and how far each candidate lies behind the best."""
+    """Draw the two correlograms, and how far each candidate lies behind the best."""
     axes = look.grid(1, 3, (13.5, 4))
     first, second, third = axes.flat
     panel = look.panel(first, "Autocorrelation")
@@ -91,7 +91,7 @@ def arma_order(
 def forecast(
     series: Series, ahead: pd.DataFrame, label: str, level: float | None, look: Look
 ) -> Axes:
-    """The whole series, in a frame about its end and the forecast."""
+    """Draw the whole series, in a frame about its end and the forecast."""
     ax, n = look.axes((10, 4.2)), len(series)
     index = series.index.append(ahead.index)
     x = index.to_numpy(np.float64) if index.dtype.kind in "iu" else positions(index)[0]

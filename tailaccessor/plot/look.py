@@ -25,7 +25,7 @@ class Look:
         return cls(**{name: value for name, value in given.items() if value is not None})
 
     def axes(self, size: tuple[float, float] = (6.4, 4.2)) -> Axes:
-        """The user's Axes, or new ones."""
+        """Return the user's Axes, or new ones."""
         return style.axes(self._resized(), self.figsize or size)
 
     def grid(
@@ -42,7 +42,7 @@ class Look:
         return replace(self, ax=ax, title=title, figsize=None)
 
     def named(self, default: str) -> dict[str, Any]:
-        """The colour and the legend's entry of the main curve."""
+        """Return the colour and the legend's entry of the main curve."""
         return {"color": self.color, "label": default if self.label is None else self.label}
 
     def finish(self, ax: Axes, *notes: str) -> Axes:

@@ -30,7 +30,7 @@ def draw(
     what: str = "mean",
     entry: str = "estimate",
 ) -> Any:
-    """A curve with a band along an ordered axis, and points with bars for named groups."""
+    """Draw a curve with a band along an ordered axis, and points with bars for named groups."""
     if panels:
         size, heights = (10, 4 + 1.2 * len(panels)), [3.2] + [1] * len(panels)
         axes = look.grid(1 + len(panels), 1, size, height_ratios=heights)
@@ -128,12 +128,12 @@ def draw(
 
 
 def row_names(index: Labels) -> list[str]:
-    """The groups' labels as text."""
+    """Return the groups' labels as text."""
     return [", ".join(map(str, key)) if isinstance(key, tuple) else str(key) for key in index]
 
 
 def positions(index: Labels) -> tuple[Any, list[str] | None]:
-    """Where each row is drawn, and the rows' names if they are not points of a scale."""
+    """Return where each row is drawn, and the rows' names if they are not points of a scale."""
     index = _native(index)
     if isinstance(index, pd.PeriodIndex):
         index = index.to_timestamp()

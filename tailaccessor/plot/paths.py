@@ -43,7 +43,7 @@ def stability(
 def hill(
     corrected: pd.DataFrame, plain: pd.DataFrame, chosen: Series, level: float, look: Look
 ) -> Axes:
-    """The corrected and the plain Hill estimate."""
+    """Draw the corrected and the plain Hill estimate."""
     ax = look.axes()
     _path(look, ax, corrected, "corrected Hill", chosen, level, plain["estimate"].to_numpy())
     ax.plot(
@@ -88,7 +88,7 @@ def _path(
 def mean_excess(
     table: pd.DataFrame, points: TailPoints, label: str, level: float, look: Look
 ) -> Axes:
-    """The observed mean excess, and the line that the fit implies."""
+    """Draw the observed mean excess, and the line that the fit implies."""
     ax, fit = look.axes(), points.fit
     x, estimate, lower, upper = (
         table[field].to_numpy() for field in ("threshold", "estimate", "lower", "upper")

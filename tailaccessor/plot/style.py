@@ -18,7 +18,7 @@ _FLATTENS = 8  # times the size that five in six points of a curve stay below
 
 
 def axes(ax: Axes | None, size: tuple[float, float] = (6.4, 4.2)) -> Axes:
-    """The user's Axes or a new one, with a light grid."""
+    """Return the user's Axes or a new one, with a light grid."""
     ax = plt.subplots(figsize=size, layout="constrained")[1] if ax is None else ax
     ax.grid(visible=True, color="0.92", linewidth=0.8)
     ax.set_axisbelow(True)
@@ -43,7 +43,7 @@ def grid(
 
 
 def log_axis(ax: Axes, which: str, values: Floats) -> None:
-    """A logarithmic axis with plain numbers, if ``values`` are positive and span enough."""
+    """Use a logarithmic axis with plain numbers, if ``values`` are positive and span enough."""
     values = values[np.isfinite(values)]
     if not values.size or values.min() <= 0 or values.max() < 8 * values.min():
         return
@@ -67,7 +67,7 @@ def number(value: float) -> str:
 
 
 def make_room(ax: Axes, curve: Floats) -> None:
-    """A logarithmic vertical axis, if a few peaks would flatten the rest of the curve."""
+    """Use a logarithmic vertical axis, if a few peaks would flatten the rest of the curve."""
     curve = curve[np.isfinite(curve)]
     if ax.has_data() or ax.get_yscale() != "linear" or not curve.any():
         return
@@ -161,7 +161,7 @@ def percent(level: float) -> str:
 
 
 def interval(level: float) -> str:
-    """A band's entry in a legend."""
+    """Return a band's entry in a legend."""
     return f"{percent(level)} confidence interval"
 
 
@@ -174,13 +174,13 @@ def with_own_sign(ax: Axes, which: str, sign: int) -> None:
 
 
 def mark_threshold(ax: Axes, x: float, threshold: float, count: int) -> None:
-    """A dashed line at the chosen threshold."""
+    """Draw a dashed line at the chosen threshold."""
     label = f"threshold {number(threshold)} ({count:,} beyond)"
     ax.axvline(x, color=BLACK, linestyle="--", linewidth=1, label=label)
 
 
 def inches(ax: Axes) -> float:
-    """The width of the plot."""
+    """Return the width of the plot."""
     return float(ax.bbox.width / ax.figure.dpi)
 
 
@@ -224,5 +224,5 @@ def legend(ax: Axes, title: str | None = None, notes: tuple[str, ...] = ()) -> N
 
 
 def text(label: object) -> str:
-    """A user's label, kept from being read as mathematics."""
+    """Return a user's label, kept from being read as mathematics."""
     return str(label).replace("$", r"\$")

@@ -51,7 +51,7 @@ class Moments(NamedTuple):
 
     @classmethod
     def of_copies(cls, size: Ints | Floats, value: Floats) -> "Moments":
-        """The moments of ``size`` copies of ``value``."""
+        """Return the moments of ``size`` copies of ``value``."""
         return cls(size * 1.0, np.where(size > 0, value, 0.0), np.zeros(len(size)))
 
     @classmethod
@@ -64,7 +64,7 @@ class Moments(NamedTuple):
         return cls(size, mean, np.nansum(amounts * (values - mean[:, None]) ** 2, axis=1))
 
     def merge(self, other: "Moments") -> "Moments":
-        """The moments of both sets of values together."""
+        """Return the moments of both sets of values together."""
         size = self.size + other.size
         share = other.size / np.where(size > 0, size, 1)
         gap = other.mean - self.mean
@@ -101,7 +101,7 @@ class Sample:
         return type(self)(values, self.lengths, self.columns)
 
     def transformed(self, function: Callable[[Floats], Floats]) -> Self:
-        """The sample of a function that never falls, in the order that is already known."""
+        """Return the sample of a function that never falls, in the order that is already known."""
         sample = self.like(function(self.values))
         sample.descending, sample.held = function(self.descending), self.held
         return sample
@@ -209,7 +209,7 @@ class Sample:
         return self.columns.get(Role.TIME, self.columns.get(Role.SHARED_TIME))
 
     def limited(self, floor: float | None, cap: float | None) -> "Sample":
-        """The sample of X, raised to ``floor`` and cut down to ``cap``."""
+        """Return the sample of X, raised to ``floor`` and cut down to ``cap``."""
         if floor is None and cap is None:
             return self
         limited = self.transformed(lambda values: np.clip(values, floor, cap))
@@ -217,7 +217,7 @@ class Sample:
         return limited
 
     def take(self, groups: Bools) -> Self:
-        """The chosen groups, still sorted if they were."""
+        """Return the chosen groups, still sorted if they were."""
         if groups.all():
             return self
         columns = {role: column[groups] for role, column in self.columns.items()}
@@ -229,7 +229,7 @@ class Sample:
         return part
 
     def ranked(self, rank: Ints | int, sign: int = 1) -> Floats:
-        """The value of ``sign * X`` that has ``rank`` values before it: 0 is the largest."""
+        """Return the value of ``sign * X`` that has ``rank`` values before it: 0 is the largest."""
         if isinstance(rank, int) and rank == 0 and sign > 0:  # the commonest question
             return self.descending[:, 0].copy()
         column = np.minimum(rank, self.held - 1)
@@ -237,7 +237,7 @@ class Sample:
         return sign * self.descending[np.arange(len(self)), column]
 
     def top(self, depth: int, sign: int = 1) -> Top:
-        """The largest values of ``sign * X``, down to the rank ``depth``."""
+        """Return the largest values of ``sign * X``, down to the rank ``depth``."""
         if sign > 0:
             return Top(self.descending[:, : depth + 1])
         column = self.held[:, None] - 1 - np.arange(min(depth + 1, self.descending.shape[1]))
@@ -253,26 +253,26 @@ class Sample:
         return np.zeros(len(self), np.int64)
 
     def share_of_top(self, count: Ints, sign: int = 1) -> Floats:
-        """What part of the distribution the ``count`` largest values of ``sign * X`` stand for."""
+        """Return the probability of the ``count`` largest values of ``sign * X``."""
         return count / self.n
 
     def binomial_size(self, count: Ints) -> Floats:
-        """The number of independent values that would give that share as precisely."""
+        """Return the number of independent values that would give that share as precisely."""
         return self.n * 1.0
 
     def upper_quantile(self, survival: Floats) -> Floats:
-        """The value with a share ``survival`` above it, interpolated as NumPy does."""
+        """Return the value with a share ``survival`` above it, interpolated as NumPy does."""
         place = np.clip(np.nan_to_num(survival), 0, 1) * (self.n - 1)
         rank = place.astype(np.int64)
         above, below = self.ranked(rank), self.ranked(rank + 1)
         return np.where(np.isnan(survival), np.nan, above + (place - rank) * (below - above))
 
     def count_beyond(self, level: Floats, sign: int = 1) -> Ints:
-        """How many values of ``sign * X`` lie strictly above ``level``."""
+        """Return how many values of ``sign * X`` lie strictly above ``level``."""
         return _are_beyond(self.descending, level, sign).sum(axis=1)
 
     def neighbours_beyond(self, level: Floats, sign: int) -> Ints:
-        """How many of those values come right after another one."""
+        """Return how many of those values come right after another one."""
         flags = _are_beyond(self.values, level, sign)
         return (flags[:, 1:] & flags[:, :-1]).view(np.uint8).sum(axis=1, dtype=np.uint32)
 
@@ -333,7 +333,7 @@ class Sample:
         return moments
 
     def share_of_total(self, percent: int) -> Floats:
-        """What part of each group's sum lies in that percentage of its largest values."""
+        """Return what part of each group's sum lies in that percentage of its largest values."""
         top = self.mean_without(0, self.n - (percent * self.n + 99) // 100)
         return top.size * top.mean / (self.n * self.mean_without().mean)
 
@@ -354,7 +354,7 @@ def _row_sums(rows: Floats, first: Ints | int, last: Ints) -> Floats:
 
 
 def row_median(rows: Floats, count: Ints) -> Floats:
-    """The median of each row's ``count`` smallest entries; NaN counts as the largest."""
+    """Return the median of each row's ``count`` smallest entries; NaN counts as the largest."""
     ordered = np.sort(rows, axis=1)
     return (at_column(ordered, (count - 1) // 2) + at_column(ordered, count // 2)) / 2
 

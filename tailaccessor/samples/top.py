@@ -57,15 +57,15 @@ class Top:
         return (self.values == self.values).astype(np.int64) if self.copies is None else self.copies
 
     def amounts(self, power: int = 1) -> Floats:
-        """Each entry's copies, times that power of their weight."""
+        """Return each entry's copies, times that power of their weight."""
         return self.each * (1.0 if self.weights is None else self.weights**power)
 
     def total(self, terms: Any) -> Any:
-        """The sum of a term over all copies."""
+        """Return the sum of a term over all copies."""
         return (terms if self.copies is None else terms * self.copies).sum(axis=1)
 
     def at(self, rank: Ints) -> Floats:
-        """The value of that rank."""
+        """Return the value of that rank."""
         return at_column(self.values, self.entry_of(rank))
 
     def entry_of(self, rank: Ints) -> Ints:
@@ -81,7 +81,7 @@ class Top:
         return rank
 
     def is_cut_off(self, cap: float | None = None) -> Bools:
-        """Whether the largest value is censored below any cap, so that the end is never seen."""
+        """Tell whether the largest value is censored below any cap, which hides the end."""
         if self.censored is None:
             return np.zeros(len(self.values), dtype=bool)
         cut_off: Bools = self.censored[:, 0] & (self.values[:, 0] != cap)
@@ -92,7 +92,7 @@ class Top:
         return np.where(self.ends[:, :-1] <= depth[:, None], -np.diff(self.values), np.nan)
 
     def take(self, groups: Ints | Bools | slice, depth: int | None = None) -> "Top":
-        """The chosen groups, perhaps only down to the rank ``depth``."""
+        """Return the chosen groups, perhaps only down to the rank ``depth``."""
         columns = slice(None if depth is None else depth + 1)
         parts: list[Any] = [self.values, self.copies, self.weights, self.censored, self.unshared]
         parts = [None if part is None else part[groups, columns] for part in parts]

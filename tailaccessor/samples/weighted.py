@@ -25,7 +25,7 @@ EXACT_TIE = 1 + 1e-12  # rounding must not decide whether masses add up to a giv
 
 
 def sample_of(values: Floats, lengths: Ints, columns: Columns) -> Sample:
-    """The kind of sample that its columns call for."""
+    """Return the kind of sample that its columns call for."""
     if Role.WEIGHT in columns or Role.CENSORED in columns:
         return Weighted(values, lengths, columns)
     return (Counted if Role.COUNT in columns else Sample)(values, lengths, columns)
@@ -176,7 +176,7 @@ class Counted(Sample):
         return sample
 
     def _column(self, rank: Ints | int) -> Ints:
-        """The entry that holds the value of that rank."""
+        """Return the entry that holds the value of that rank."""
         if Role.COUNT not in self.columns:
             return np.broadcast_to(rank, len(self))
         return (self.ends <= np.reshape(rank, (-1, 1))).sum(axis=1)
@@ -210,7 +210,7 @@ class Counted(Sample):
         return count if sign > 0 else self.n - count
 
     def _between(self, top: Ints | int, bottom: Ints | int) -> Ints:
-        """Each entry's copies that are not among the ``top`` or the ``bottom`` values."""
+        """Return each entry's copies that are not among the ``top`` or the ``bottom`` values."""
         first, last = np.reshape(top, (-1, 1)), (self.n - bottom)[:, None]
         kept = np.minimum(self.ends, last) - np.maximum(self.ends - self.entries.each, first)
         between: Ints = np.maximum(kept, 0, out=kept)
@@ -376,7 +376,7 @@ class Weighted(Counted):
 
 
 def by_kind(sample: Sample, groups: Bools) -> Iterator[tuple[Bools, Sample]]:
-    """The chosen groups, with those apart whose weights are all equal and none censored.
+    """Return the chosen groups, with those apart whose weights are all equal and none censored.
 
     Those are then estimated exactly as if they had neither.
     """
@@ -399,7 +399,7 @@ def by_kind(sample: Sample, groups: Bools) -> Iterator[tuple[Bools, Sample]]:
 
 
 def laid_out(sample: Sample, groups: Bools) -> Iterator[tuple[Bools, Sample]]:
-    """The chosen groups with every copy in a place of its own, a few groups at a time."""
+    """Return the chosen groups with every copy in a place of its own, a few groups at a time."""
     counts = np.nan_to_num(sample.columns[Role.COUNT], nan=1.0).clip(0)  # a gap keeps its place
     counts *= np.arange(counts.shape[1]) < sample.lengths[:, None]
     chosen, longest = np.flatnonzero(groups), counts[groups].sum(axis=1).max(initial=1)

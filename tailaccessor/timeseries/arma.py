@@ -27,7 +27,7 @@ class Arma:
 
     @classmethod
     def from_params(cls, params: Floats, p: int) -> "Arma":
-        """The inverse of ``params``."""
+        """Return the inverse of ``params``."""
         return cls(params[1 : 1 + p], params[1 + p : -2], params[0], params[-2], params[-1])
 
     @property

@@ -106,7 +106,7 @@ def _check_search(values: Floats, max_ar: int, max_ma: int) -> None:
 
 
 def _cutoff(table: pd.DataFrame) -> int | None:
-    """The last lag that differs from 0 before three in a row that do not."""
+    """Return the last lag that differs from 0 before three in a row that do not."""
     differs = ~((table["lower"] <= 0) & (table["upper"] >= 0)).to_numpy()  # or is unknown
     return next(
         (lag for lag in range(len(differs) - 3) if not differs[lag + 1 : lag + 4].any()), None

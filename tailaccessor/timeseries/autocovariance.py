@@ -113,13 +113,13 @@ class Lagged:
         return np.append(series[: len(series) - lag] * series[lag:], np.full(lag, np.nan))
 
     def mean_of(self, products: Floats, interval: Interval, options: Options) -> Fields:
-        """The fields of the two-tailed mean of each row of ``products``."""
+        """Return the fields of the two-tailed mean of each row of ``products``."""
         variants = (replace(options, tail="auto"),)
         request = Request("mean", self.method.means[interval], interval, variants)
         return steps.estimate([request], Segments.whole(products), [None])[0].fields
 
     def plain(self, series: Floats, nlags: int) -> tuple[Floats, Floats]:
-        """The mean product at each lag, and the number of pairs behind it."""
+        """Return the mean product at each lag, and the number of pairs behind it."""
         rows = np.array([np.nan_to_num(series), ~np.isnan(series)])
         sums, pairs = dependence.lagged_products(rows, nlags)
         return np.where(pairs > 0.5, sums / np.rint(pairs), np.nan), np.rint(pairs)
@@ -131,7 +131,7 @@ class Lagged:
         return 1 - shrink * (not self.method.modelled)
 
     def autocovariance(self, interval: Interval = DEFAULT) -> LagResult:
-        """The mean product, less the square of any mean that is left in the series."""
+        """Return the mean product, less the square of any mean that is left in the series."""
         if self.method.centred:
             return self.mean_products(interval)
         result = replace(self, options=replace(self.options, ci=None)).mean_products()
@@ -150,7 +150,7 @@ class Lagged:
         return result.with_limits(Limits.symmetric(result.estimate, se, self.options.z))
 
     def mean_products(self, interval: Interval = DEFAULT) -> LagResult:
-        """The estimate and the status of each lag, with limits if ``ci`` is set."""
+        """Return the estimate and the status of each lag, with limits if ``ci`` is set."""
         estimate, pairs = self.plain(self.series, self.nlags)
         status = np.where(pairs > 0, Status.OK, Status.EMPTY)
         result = LagResult(status=status, n=pairs.astype(np.int64))
@@ -175,7 +175,7 @@ class Lagged:
         return replace(result, lower=lower, upper=upper)
 
     def autocorrelation(self, limits: CorrelationLimits, partial: bool = False) -> LagResult:
-        """The ratio to lag 0, or the partial autocorrelation that follows from it."""
+        """Return the ratio to lag 0, or the partial autocorrelation that follows from it."""
         result = replace(self, options=replace(self.options, ci=None)).mean_products()
         variance = result.estimate[0]
         rho = result.estimate / variance
@@ -198,11 +198,11 @@ class Lagged:
         return result.with_limits(limits(self, result, variance))
 
     def band_limits(self, result: LagResult, variance: float) -> Limits:
-        """The band of independent values, turned round the estimate."""
+        """Return the band of independent values, turned round the estimate."""
         return Limits(result.estimate - result.band_upper, result.estimate - result.band_lower)
 
     def bartlett_limits(self, result: LagResult, variance: float) -> Limits:
-        """The band times sqrt(1 + 2 sum of the earlier rho^2), since those add to the noise."""
+        """Widen the band by Bartlett's factor, sqrt(1 + 2 sum of the earlier rho^2)."""
         if not self.method.centred:  # the formula is for correlations
             return self.delta_limits(result, variance)
         rho = result.estimate

@@ -31,7 +31,7 @@ class Candidates:
         return replace(fit, level=self.centre + self.unit * fit.level, scale=self.unit * fit.scale)
 
     def row(self, p: int, q: int) -> list[Any]:
-        """A candidate's row of the table. One that fails is marked, and spoils no other."""
+        """Return a candidate's row of the table. One that fails is marked, and spoils no other."""
         try:
             with np.errstate(all="ignore"):
                 return self._fit(p, q)

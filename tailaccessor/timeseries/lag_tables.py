@@ -82,7 +82,7 @@ def default_lags(n: int) -> int:
 
 
 def lag_table(request: LagRequest, series: Series, nlags: int | None) -> tuple[Table, list[str]]:
-    """The table from lag 0, and what the user must be told of it."""
+    """Return the table from lag 0, and what the user must be told of it."""
     values, kind, options = read_series(series), _KINDS[request.name], request.options
     if len(values) < 2:
         raise ValueError(f"{request.name}() needs at least 2 values, not {len(values)}.")

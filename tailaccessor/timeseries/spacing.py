@@ -14,7 +14,7 @@ from tailaccessor.numerics.arrays import Floats
 
 
 def read_series(series: Series) -> Floats:
-    """The values as floats; durations become seconds."""
+    """Return the values as floats; durations become seconds."""
     values, durations, *_ = read_column(series)
     values = values / 1e9 if durations else values.astype(np.float64)
     if np.isinf(values).any():
@@ -26,7 +26,7 @@ def read_series(series: Series) -> Floats:
 
 
 def uneven_spacing(series: Series) -> str | None:
-    """What to tell the user if the time index has no regular step."""
+    """Return what to tell the user if the time index has no regular step."""
     times = time_index(series.index)
     if times is None or len(times) < 3:
         return None
@@ -43,7 +43,7 @@ def uneven_spacing(series: Series) -> str | None:
 
 
 def evenly_stepped(index: Labels) -> Labels:
-    """An index that ends as this one does and can be continued, or else the rows' numbers."""
+    """Return an index that ends as this one does and can be continued, or else row numbers."""
     times: Any = time_index(index)
     if isinstance(times, pd.PeriodIndex) and not times.hasnans:  # it may have gaps
         return pd.period_range(end=times[-1], periods=len(times), name=times.name)
@@ -57,7 +57,7 @@ def evenly_stepped(index: Labels) -> Labels:
 
 
 def continued(index: Any, steps: int) -> Labels:
-    """The next labels of an index that ``evenly_stepped`` gave."""
+    """Return the next labels of an index that ``evenly_stepped`` gave."""
     if isinstance(index, pd.RangeIndex):
         first = index[-1] + index.step
         return pd.RangeIndex(first, first + steps * index.step, index.step, name=index.name)
@@ -74,7 +74,7 @@ def continued(index: Any, steps: int) -> Labels:
 
 
 def step_of(times: Any) -> Any:
-    """The frequency of an index that has one, stated or not."""
+    """Return the frequency of an index that has one, stated or not."""
     return times.freq or (
         None if isinstance(times, xr.CFTimeIndex) else type(times)(times, freq="infer").freq
     )

@@ -12,7 +12,7 @@ FORMAT = 3
 
 
 def up_to_date(state: dict[str, Any]) -> dict[str, Any]:
-    """The state in today's format."""
+    """Return the state in today's format."""
     found = state.get("format", 2 if "_skip" in state else 1)
     if found > FORMAT:
         raise ValueError(

@@ -51,7 +51,7 @@ class StudentArma(base.GenericLikelihoodModel):  # type: ignore[misc]
         self.df_model, self.df_resid = len(lags), self.nobs - len(self.data.xnames)
 
     def errors(self, params: Floats) -> Floats:
-        """The one-step errors that count, over the scale."""
+        """Return the one-step errors that count, over the scale."""
         fit = Arma.from_params(params, self.order[0])
         return fit.residuals(self.values)[self.skip :] / fit.scale
 
@@ -72,7 +72,7 @@ class StudentArma(base.GenericLikelihoodModel):  # type: ignore[misc]
         return np.vstack([located, (weights * z**2 - 1) / scale, for_df]).T
 
     def score(self, params: Floats) -> Floats:
-        """The gradient of the log-likelihood."""
+        """Return the gradient of the log-likelihood."""
         return self.score_obs(params).sum(axis=0)
 
     def information(self, params: Floats, reweighted: bool = False) -> Floats:
@@ -119,7 +119,7 @@ class StudentArma(base.GenericLikelihoodModel):  # type: ignore[misc]
         return replace(other, level=float(other.level + middle * gain), scale=1.2 * spread, df=df)
 
     def maximum(self, start: Arma) -> Arma:
-        """The nearest maximum of the likelihood, by statsmodels' trust-region search."""
+        """Return the nearest maximum of the likelihood, by statsmodels' trust-region search."""
         search = _Unconstrained(self, start)
         found = search.fit(
             search.start,

@@ -207,3 +207,10 @@ def test_durations():
     assert served(waits, tail=tail)["upper"].total_seconds() == approx(served(V)["upper"], rel=1e-5)
     with pytest.raises(TypeError, match="learned from durations, but these data are numbers"):
         V.heavytail.mean(borrow=tail)
+
+
+def test_a_dask_frame_learns_with_a_column_of_weights():
+    found = LAZY[["v", "r", "w"]].heavytail.learn_tail(weights="w", dependence=0)
+    expected = FRAME[["v", "r", "w"]].heavytail.learn_tail(weights="w", dependence=0)
+    bins = FRAME["v"].resample("h")
+    assert flat(served(bins, tail=found)) == approx(flat(served(bins, tail=expected)))

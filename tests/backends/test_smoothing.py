@@ -100,6 +100,15 @@ def test_several_series():
     assert limits(swapped.swaplevel().sort_index()) == approx(expected, rel=1e-5)
 
 
+def test_rolling_windows_that_do_not_overlap_are_smoothed_like_bins():
+    # The first window ends on the first row, so a missing value in front aligns the others.
+    values = pd.Series(np.r_[np.nan, FRAME["v"]])
+    found = smoothed(values.rolling(EACH, step=EACH), ci=0.9).iloc[1:]
+    expected = smoothed(FRAME["v"].resample("h"), ci=0.9)
+    assert list(found) == list(expected)
+    assert limits(found) == approx(limits(expected))
+
+
 def test_each_series_keeps_its_own_level_and_course(rng):
     course = np.linspace(-1, 1, 30)
     truth = np.exp([course, 5 - course, 0 * course - 5])

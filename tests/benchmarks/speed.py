@@ -56,11 +56,11 @@ def traffic(rows, windows):
     return pd.Series(sizes(rows), pd.DatetimeIndex(times))
 
 
-def row(work, ours, auxiliary, theirs):
+def row(work, ours, rival, theirs):
     return {
         "work": work,
         "our ms": 1000 * ours,
-        "beside": auxiliary,
+        "beside": rival,
         "its ms": 1000 * theirs,
         "ratio": ours / theirs,
     }
@@ -133,9 +133,9 @@ def growth():
         (_, small), (values, large) = make(1_500_000), make(15_000_000)
         times = seconds(
             *(
-                lambda h=backend, m=method: m(h())
+                lambda h=grouped, m=method: m(h())
                 for method in (lambda h: h.heavytail.mean(), lambda h: h.median())
-                for backend in (small, large)
+                for grouped in (small, large)
             ),
             repeats=5,
         )
@@ -255,21 +255,21 @@ def slower_calls():
         ("windows, `learn_tail()`", logs, bins, "learn_tail", {}),
         ("windows, `alerts()`", logs, bins, "alerts", {}),
     ]
-    for title, backend in (("`rolling(1000)`", rolling), ("`expanding()`", expanding)):
+    for title, grouped in (("`rolling(1000)`", rolling), ("`expanding()`", expanding)):
         for kind, data in (("", plain), (" with times", timed)):
             calls.append(
-                (f"{title}{kind}, `quantile(0.99)`", data, backend, "quantile", {"q": 0.99, **ci})
+                (f"{title}{kind}, `quantile(0.99)`", data, grouped, "quantile", {"q": 0.99, **ci})
             )
-            calls.append((f"{title}{kind}, `mean()`", data, backend, "mean", ci))
+            calls.append((f"{title}{kind}, `mean()`", data, grouped, "mean", ci))
     calls.append(("`expanding()` of dependent values, `mean()`", dependent, expanding, "mean", ci))
-    for title, data, backend, name, options in calls:
+    for title, data, grouped, name, options in calls:
 
-        def ours(series, backend=backend, name=name, options=options):
-            return lambda: getattr(backend(series).heavytail, name)(progress=False, **options)
+        def ours(series, grouped=grouped, name=name, options=options):
+            return lambda: getattr(grouped(series).heavytail, name)(progress=False, **options)
 
         small, large, median = seconds(
             *map(ours, data),
-            lambda backend=backend, data=data: backend(data[1]).median(),
+            lambda grouped=grouped, data=data: grouped(data[1]).median(),
             repeats=1 if data is dependent else 9,
         )
         yield {
@@ -336,9 +336,9 @@ def main():
             importing("pandas, xarray"),
         ),
     ]
-    for work, function, auxiliary, other in pairs:
+    for work, function, rival, other in pairs:
         times = seconds(function, other)
-        rows.append(row(work, times[0], auxiliary, times[1]))
+        rows.append(row(work, times[0], rival, times[1]))
     report.section(
         "Beside pandas and xarray", f"The best of several turns, on: {hardware()}.", rows
     )

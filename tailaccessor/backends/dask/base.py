@@ -67,7 +67,7 @@ def read_part(backend: Backend, step: Step, request: Request) -> Input:
 
 
 def as_collection(result: Any, meta: Any, divisions: tuple[Any, Any] | None = None) -> Any:
-    """A delayed pandas result as a dask one, of one partition."""
+    """Return a delayed pandas result as a dask one, of one partition."""
     with dask.config.set(_KEEP_OBJECTS):
         if isinstance(meta, pd.Series | pd.DataFrame):
             return dd.from_delayed(

@@ -73,7 +73,7 @@ class _BinTask:
         return self._counts(self.span).index
 
     def sizes(self, times: Any) -> Any:
-        """How many of the sorted ``times`` lie in each bin, up to the last one that has any."""
+        """Count the sorted ``times`` in each bin, up to the last one that has any."""
         sizes = self._counts(self.span[:1].append(times)).to_numpy().copy()
         sizes[np.flatnonzero(sizes)[0]] -= 1
         return sizes
@@ -88,7 +88,7 @@ class _BinTask:
         return read_part(backend, self.step, request)
 
     def split(self, part: Any, low: int, high: int) -> tuple[Any, Any, Any]:
-        """The rows of bin ``low``, the bins between, and the rows of bin ``high``."""
+        """Return the rows of bin ``low``, the bins between, and the rows of bin ``high``."""
         if not part.index.is_monotonic_increasing:
             part = part[part.index.notna()].sort_index(kind="stable")
         sizes = self.sizes(part.index)

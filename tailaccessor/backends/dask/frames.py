@@ -16,7 +16,7 @@ GROUPBY, RESAMPLER = type(_TINY.groupby("key")), type(_TINY.resample("1D"))
 
 
 def dask_backend(obj: Any, columns: Any) -> Backend:
-    """The backend of a dask Series or DataFrame, or of its groupby or resample."""
+    """Return the backend of a dask Series or DataFrame, or of its groupby or resample."""
     if isinstance(obj, dd.Series | dd.DataFrame):
         return WholeBackend(obj, columns)
     if isinstance(obj, GROUPBY):

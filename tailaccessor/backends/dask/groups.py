@@ -71,7 +71,7 @@ def _from_expression(key: Any) -> Any:
 
 
 def _as_column(source: Any, key: Any) -> Any:
-    """The name of a Series that is one of the frame's own columns."""
+    """Return the name of a Series that is one of the frame's own columns."""
     named = isinstance(key, dd.Series) and source.ndim == 2 and key.name in source.columns
     return key.name if named and private.dask_same(key, source[key.name]) else key
 
@@ -148,7 +148,7 @@ class _GroupTask:
         )
 
     def _with_unobserved(self, parts: list[Any], blank: pd.DataFrame, coded: list[bool]) -> Any:
-        """Every combination of the keys' values and categories, which only the parts know."""
+        """Return every combination of the keys' values and categories, from the parts."""
         dtypes = []
         for place in range(len(self.keys)):
             levels = [part.index.get_level_values(place) for part in parts]

@@ -25,7 +25,7 @@ from tailaccessor.numerics.arrays import Floats
 
 
 def merged_mean(column: Any, request: Request) -> Any:
-    """The delayed fields of the mean of ``column``, and what must be said of them."""
+    """Return the delayed fields of the mean of ``column``, and what must be said of them."""
     mean = MergedMean(request)
     total = gather(sum, _each(column, len))
     summary = tree(_each(column, partial(_summarise, mean), total), mean.merge, total)

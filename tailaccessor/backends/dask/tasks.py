@@ -15,7 +15,7 @@ delayed = partial(dask.delayed, pure=True)
 
 
 def gather(function: Callable[..., Any], parts: list[Any], *arguments: Any) -> Any:
-    """The delayed ``function(parts, *arguments)``.
+    """Return the delayed ``function(parts, *arguments)``.
 
     The parts are passed one by one. For each list, dask would optimise the whole graph behind it,
     which takes a time that is quadratic in the number of partitions.

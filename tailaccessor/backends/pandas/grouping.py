@@ -33,7 +33,7 @@ class Grouping:
     _sorted: list[tuple[bool, Any]] = field(default_factory=list, init=False)  # for agg()
 
     def stretches(self, by_time: bool) -> tuple[Ints, Ints, Ints | None]:
-        """Each group's start and stop, and the order of the rows in which these hold."""
+        """Return each group's start and stop, and the order of the rows in which these hold."""
         if self.sizes is not None:
             stops = np.cumsum(self.sizes) + len(self.data) - self.sizes.sum()
             return stops - self.sizes, stops, None
@@ -118,7 +118,7 @@ def _of_nested_resample(nested: private.NestedResample) -> Grouping:
 
 
 def by_iteration(grouped: Any) -> Grouping:
-    """The public route, at some microseconds a group."""
+    """Find the groups by pandas' public route, at some microseconds a group."""
     counts, sizes = grouped.count(), grouped.size()
     if isinstance(sizes, pd.DataFrame):  # as_index=False
         names = list(sizes.columns[:-1])

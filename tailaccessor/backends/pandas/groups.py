@@ -50,7 +50,7 @@ class GroupsBackend(BatchBackend):
 
     @classmethod
     def select(cls, grouped: Any, columns: Any) -> "GroupsBackend":
-        """The backend of the chosen columns of ``grouped``."""
+        """Return the backend of the chosen columns of ``grouped``."""
         grouping = grouping_of(grouped)
         data = results.choose_columns(grouping.data, columns)
         return cls(grouping, data, vars(grouped).get("as_index", True), grouped=grouped)

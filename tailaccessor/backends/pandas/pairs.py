@@ -39,7 +39,7 @@ def compare_rows(table: pd.DataFrame, comparer: Comparer) -> Outcome:
 
 
 def pair_rows(labels: Labels, comparer: Comparer) -> tuple[Ints, Ints]:
-    """The rows that are no baseline, and the row of each one's baseline, or -1 if there is none."""
+    """Return the rows that are no baseline, and the row of each one's baseline, or -1."""
     level = None if comparer.level is None else level_number(list(labels.names), comparer.level)
     if level is None or not isinstance(labels, pd.MultiIndex):
         place = baseline_position(labels, comparer.baseline)
@@ -55,7 +55,7 @@ def pair_rows(labels: Labels, comparer: Comparer) -> tuple[Ints, Ints]:
 
 
 def level_number(keys: list[Hashable], level: Hashable) -> int:
-    """Which of the grouping's keys holds the arms."""
+    """Return which of the grouping's keys holds the arms."""
     if level in keys:
         return keys.index(level)
     if isinstance(level, int) and -len(keys) <= level < len(keys):
@@ -66,7 +66,7 @@ def level_number(keys: list[Hashable], level: Hashable) -> int:
 
 
 def baseline_position(labels: Labels, baseline: Any) -> int:
-    """Where the group ``baseline`` stands; the first group if it is None."""
+    """Return where the group ``baseline`` stands; the first group if it is None."""
     if baseline is None or not len(labels):
         return 0
     found: Any = np.arange(len(labels))[labels.get_loc(baseline)] if baseline in labels else []

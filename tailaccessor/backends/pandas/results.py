@@ -26,7 +26,7 @@ _STATUS = pd.CategoricalDtype(STATUS_NAMES)
 
 
 def choose_columns(data: Table, columns: Any) -> Table:
-    """The columns that the first positional argument names."""
+    """Return the columns that the first positional argument names."""
     if columns is None:
         return data
     if isinstance(data, pd.Series):
@@ -42,7 +42,7 @@ def choose_columns(data: Table, columns: Any) -> Table:
 
 
 def columns_of(data: Table, request: Request) -> tuple[list[Series], "Labels | None"]:
-    """The columns to reduce and their labels; a Series has no column labels."""
+    """Return the columns to reduce and their labels; a Series has no column labels."""
     if isinstance(data, pd.Series):
         return [data], None
     if request.options.numeric_only:
@@ -80,7 +80,7 @@ def present_column(fields: Fields, request: Request, column: Column) -> dict[str
 
 
 def read_field(column: Series) -> Any:
-    """A presented field as numbers again."""
+    """Return a presented field as numbers again."""
     if has_units(column.dtype):
         return read_column(column).values
     coded = isinstance(column.dtype, pd.CategoricalDtype)
@@ -94,7 +94,7 @@ def as_floats(column: Series) -> Floats:
 
 
 def level_index(request: Request) -> "Labels | None":
-    """The listed values of ``q``, ``x`` or ``period``."""
+    """Return the listed values of ``q``, ``x`` or ``period``."""
     return None if request.levels is None else pd.Index(request.levels[1], name=request.levels[0])
 
 
@@ -130,7 +130,7 @@ def label_rows(
 
 
 def join_parts(table: pd.DataFrame, request: Request, name: Hashable) -> Table:
-    """The user's result, from the joined tables that ``request.for_a_part`` gave."""
+    """Return the user's result, from the joined tables that ``request.for_a_part`` gave."""
     names, shown = request.fields_to_estimate, []
     for first in range(0, table.shape[1], len(names)):
         own = table.iloc[:, first : first + len(names)].set_axis(list(names), axis=1)
@@ -143,7 +143,7 @@ def join_parts(table: pd.DataFrame, request: Request, name: Hashable) -> Table:
 
 
 def side_by_side(arrays: list[Any], index: Labels, columns: Labels) -> pd.DataFrame:
-    """A DataFrame whose column labels may repeat."""
+    """Return a DataFrame whose column labels may repeat."""
     frame = pd.DataFrame(dict(enumerate(arrays)), index=index)
     frame.columns = columns
     return frame

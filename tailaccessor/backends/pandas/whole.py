@@ -40,7 +40,7 @@ from tailaccessor.samples.sample import Columns, Role
 
 
 def read_for(request: Request, series: Series, buckets: bool = False) -> Column:
-    """The values of a Series, once the options are known to be in its units.
+    """Return the values of a Series, once the options are known to be in its units.
 
     With ``buckets``, the caller passes their edges on.
     """
@@ -56,7 +56,7 @@ def read_for(request: Request, series: Series, buckets: bool = False) -> Column:
 def read_pair(
     frame: pd.DataFrame, y: Hashable, x: Hashable, divides: bool
 ) -> tuple[Series, Columns]:
-    """The column ``y``, and the values of ``x``."""
+    """Return the column ``y``, and the values of ``x``."""
     pair = [results.choose_columns(frame, name) for name in (y, x)]
     if not (isinstance(pair[0], pd.Series) and isinstance(pair[1], pd.Series)):
         raise ValueError("y and x must each name exactly one column.")
@@ -97,7 +97,7 @@ class SeriesBackend(BatchBackend):
 
     @classmethod
     def select(cls, data: Series, columns: Any) -> "SeriesBackend":
-        """The backend of a Series, which has no columns to choose."""
+        """Return the backend of a Series, which has no columns to choose."""
         results.choose_columns(data, columns)
         return cls(data)
 
@@ -136,7 +136,7 @@ class SeriesBackend(BatchBackend):
 
 
 def label_series(fields: Fields, request: Request, column: Column) -> Any:
-    """A number or a Series of fields; with listed levels, one row for each."""
+    """Return a number or a Series of fields; with listed levels, one row for each."""
     shown = results.present_column(fields, request, column)
     levels, name = results.level_index(request), column.name
     if levels is not None:
@@ -188,7 +188,7 @@ class FrameBackend(BatchBackend):
 
     @classmethod
     def select(cls, data: pd.DataFrame, columns: Any) -> Backend:
-        """The backend of the chosen column or columns."""
+        """Return the backend of the chosen column or columns."""
         chosen = results.choose_columns(data, columns)
         if isinstance(chosen, pd.Series):
             return SeriesBackend(chosen, frame=data)
@@ -250,7 +250,7 @@ def whole_backend(data: Table, times: "Labels | None", auxiliary: Columns) -> Ba
 
 
 def reduce_pairs(data: pd.DataFrame, layout: Segments, labels: Labels, request: Request) -> Outcome:
-    """A square table for each stretch of ``layout``; with fields, a row for each pair."""
+    """Return a square table for each stretch of ``layout``; with fields, a row for each pair."""
     series, columns = results.columns_of(data, request)
     assert columns is not None
     read = [read_for(request, one) for one in series]

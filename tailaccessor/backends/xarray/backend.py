@@ -68,7 +68,7 @@ class XarrayBackend(BatchBackend):
         return self
 
     def _time_column(self, request: Request, flattened: Mapping[Hashable, int]) -> Columns:
-        """The time of each value, once the reduced dimensions are flattened in that order."""
+        """Return each value's time, once the reduced dimensions are flattened in that order."""
         clock = self.clock if self.time_dim in flattened else None
         columns = time_column(request, clock, self.index)
         if not columns or math.prod(flattened.values()) == flattened[self.time_dim]:

@@ -41,7 +41,7 @@ class Cut:
         return dict(list(self.windows.items())[1:])
 
     def restricted_to(self, dims: tuple[Hashable, ...]) -> "Cut":
-        """The cut of a variable that may lack some of the windows' or the coarsened dimensions."""
+        """Return the cut of a variable that may lack some of the windows' dimensions."""
         if self.windows:
             own = {dim: window for dim, window in self.windows.items() if dim in dims}
             full, size = (
@@ -70,7 +70,7 @@ class Cut:
 
 
 def cut_of(obj: Any, dim: Any) -> Cut:
-    """The cut that ``obj.mean(dim)`` makes."""
+    """Return the cut that ``obj.mean(dim)`` makes."""
     if isinstance(obj, private.XarrayGroupBy):
         return _of_groupby(obj, dim)
     if isinstance(obj, private.XarrayRolling | private.XarrayCoarsen):

@@ -29,13 +29,13 @@ _SPREADS = ("se", "scale", "scale_se", "scale_lower", "scale_upper", "loc_se", "
 
 
 def keeps_attrs(keep_attrs: bool | None, whole: bool) -> bool:
-    """Whether the native ``.mean()`` would; its default has changed between versions."""
+    """Tell whether the native ``.mean()`` would keep the attributes, which varies by version."""
     probe = xr.DataArray([0.0], dims="x", attrs={"kept": True})
     return bool((probe if whole else probe.coarsen(x=1)).mean(keep_attrs=keep_attrs).attrs)
 
 
 def level_sizes(request: Request) -> dict[Hashable, int]:
-    """The dimension that a list of ``q``, ``x`` or ``period`` adds."""
+    """Return the dimension that a list of ``q``, ``x`` or ``period`` adds."""
     if request.levels is None:
         return {}
     option = request.levels[0]
@@ -43,7 +43,7 @@ def level_sizes(request: Request) -> dict[Hashable, int]:
 
 
 def dim_order(own_dims: tuple[Hashable, ...], cut: Cut, request: Request) -> list[Hashable]:
-    """The leading dimensions of a result, as xarray orders them."""
+    """Return the leading dimensions of a result, as xarray orders them."""
     new = list(cut.new_sizes)
     if cut.grouped and isinstance(cut.data, xr.Dataset):
         return [*level_sizes(request), *new]
@@ -63,7 +63,7 @@ def present(
     in_data_units: Sequence[str],
     unit: str = "ns",
 ) -> Variable:
-    """A field in the dtype that users get."""
+    """Return a field in the dtype that users get."""
     variable = xr.Variable(dims, values)
     if durations and name in in_data_units:
         variable = _elementwise(partial(_durations, unit, name), variable, f"m8[{unit}]")
@@ -96,7 +96,7 @@ def _without(attrs: Mapping[Hashable, Any], *keys: str) -> dict[Hashable, Any]:
 
 
 def _attrs(attrs: Mapping[Hashable, Any], name: str, request: Request) -> dict[Hashable, Any]:
-    """The source's attributes that are true of the field ``name``."""
+    """Return the source's attributes that are true of the field ``name``."""
     reduction = request.reduction
     if name not in reduction.in_data_units:
         return {} if request.shows_fields else _without(attrs, "units", "standard_name")
@@ -138,7 +138,7 @@ def _with_fields(outline: xr.Dataset, fields: dict[str, Variable]) -> xr.Dataset
 def label_array(
     cut: Cut, request: Request, source: xr.DataArray, keep_attrs: bool, fields: dict[str, Variable]
 ) -> xr.DataArray | xr.Dataset:
-    """A DataArray like that of ``.mean()``, or a Dataset with a variable for each field."""
+    """Return a DataArray like that of ``.mean()``, or a Dataset with a variable for each field."""
     for name, variable in fields.items():
         variable.attrs.update(_attrs(source.attrs, name, request) if keep_attrs else {})
     outline = _outline(cut, request, keep_attrs)
@@ -152,7 +152,7 @@ def label_array(
 def label_dataset(
     reduced: dict[Hashable, dict[str, Variable]], cut: Cut, request: Request, keep_attrs: bool
 ) -> xr.Dataset:
-    """A Dataset like that of ``.mean()``, or one of fields along a new dimension "variable"."""
+    """Return a Dataset like that of ``.mean()``, or one of fields along "variable"."""
     data, outline = cut.data, _outline(cut, request, keep_attrs)
     outline.attrs = dict(data.attrs) if keep_attrs else {}
     if request.shows_fields:
@@ -289,7 +289,7 @@ def stack_tables(
 
 
 def to_table(result: xr.DataArray | xr.Dataset) -> Table:
-    """A result along one dimension, as pandas would have given it."""
+    """Return a result along one dimension, as pandas would have given it."""
     result = result.squeeze(
         [dim for dim in result.dims if result.sizes[dim] == 1][: len(result.dims) - 1]
     )

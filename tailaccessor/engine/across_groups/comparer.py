@@ -49,7 +49,7 @@ class Comparer:
         )
 
     def about_the_keys(self, keys: list[Hashable]) -> list[str]:
-        """What to tell the user, if the data are grouped by these keys."""
+        """Return what to tell the user, if the data are grouped by these keys."""
         if len(keys) < 2 or self.level is not None or self.baseline is not None:
             return []
         return [

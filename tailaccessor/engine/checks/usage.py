@@ -29,7 +29,7 @@ _FARTHEST = 3  # times the range of the covariate, beyond its ends
 
 
 def about_the_call(request: Request, text_dates: bool) -> Iterator[str]:
-    """What the options and the labels show."""
+    """Return what the options and the labels show."""
     options = request.options
     if request.reduction.beyond_q:
         lower = options.tail == "lower"

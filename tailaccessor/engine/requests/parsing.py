@@ -66,7 +66,7 @@ def _parsed(given: dict[str, Any]) -> dict[str, Any]:
 
 
 def _choices(given: Mapping[str, Any]) -> tuple[str | None, list[dict[str, Any]]]:
-    """The listed option that labels the results, and what each variant takes from the lists."""
+    """Return the listed option that labels the results, and each variant's list entries."""
     lists = [key for key in (*_LISTABLE, "at", "limit") if np.ndim(given.get(key, 0)) == 1]
     if not lists:
         return None, [{}]
@@ -111,7 +111,7 @@ def _with_borrowing(
 
 
 def check_interval(name: Any) -> Interval:
-    """The catalog's entry for what the user typed; None stands for the default."""
+    """Return the catalog's entry for what the user typed; None stands for the default."""
     return DEFAULT if name is None else INTERVALS[check_choice("interval", name, INTERVALS)]
 
 

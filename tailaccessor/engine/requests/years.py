@@ -26,7 +26,7 @@ def years_of(times: Any) -> Floats:
 
 
 def year_or_number(at: Any) -> Any:
-    """A number as it is, and a time as a year."""
+    """Return a number as it is, and a time as a year."""
     if isinstance(at, datetime.timedelta | np.timedelta64):
         return float(years_of(pd.TimedeltaIndex([at]))[0])
     if isinstance(at, numbers.Real):
@@ -48,6 +48,6 @@ def _in_years(durations: Any) -> Floats:
 
 
 def _in_own_calendar(time: Any) -> float:
-    """A cftime date, whose year may have 360 days."""
+    """Return a cftime date, whose year may have 360 days."""
     first = time.replace(month=1, day=1, hour=0, minute=0, second=0, microsecond=0)
     return float(time.year + (time - first) / (first.replace(year=time.year + 1) - first))

@@ -171,7 +171,7 @@ def comparison(contrast: Contrast, options: Options, alternative: str) -> Compar
 
 
 def graver(first: Ints, second: Ints) -> Ints:
-    """The status of a comparison, from those of its arms."""
+    """Return the status of a comparison, from those of its arms."""
     return most_severe(first, second, _SEVERITY)
 
 

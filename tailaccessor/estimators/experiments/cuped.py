@@ -66,7 +66,7 @@ class Rows:
         return float(self.copies.sum() if self.members is None else len(self.labels))
 
     def with_tails_replaced(self) -> Floats:
-        """The values with their tails replaced, which stand in for effects on a modelled mean."""
+        """Return the values with their tails replaced, as stand-ins for influence values."""
         return replaced_alone(self.values, self.copies)
 
     def sums_of_products(self, columns: Floats) -> tuple[Floats, Floats]:
@@ -107,7 +107,9 @@ class MeanVariances(NamedTuple):
 
 
 def predictors(pair: Sequence[Rows], modelled: bool, fraction: float | None = None) -> list[Floats]:
-    """Each arm's functions of the covariate, as (function, row). Both get the same functions.
+    """Return each arm's functions of the covariate, as (function, row).
+
+    Both get the same functions.
 
     They are the covariate with its tails replaced and its logarithm, or else the covariate itself;
     and whether it is known. ``fraction`` is as for ``replaced_alone``.

@@ -42,7 +42,7 @@ def sample_size(sample: Sample, options: Options) -> Result:
     rows = list(Rows.of_each(sample, options)) if options.cluster or options.covariate else []
 
     def at(fraction: Floats) -> tuple[Floats, Ints]:
-        """The difference, and the variances of the lifted arm and of the baseline."""
+        """Return the difference, and the variances of the lifted arm and of the baseline."""
         k = np.maximum(2 * fraction * past.nonzero, _FEWEST_EXCESSES).astype(np.int64)
         replaced = replace_excesses(lifted, past, options, k)
         arm, baseline = replaced.arm.plain, replaced.baseline.plain
@@ -71,7 +71,7 @@ def sample_size(sample: Sample, options: Options) -> Result:
 def _of_one_unit(
     rows: list[Rows], replaced: ReplacedArms, factor: float, fractions: Floats
 ) -> Floats:
-    """The variances of the lifted arms, and of the baselines."""
+    """Return the variances of the lifted arms, and of the baselines."""
     variances = []
     for place, one in enumerate(rows):
         terms = predictors([one], True, fractions[place])[0]

@@ -59,7 +59,7 @@ class Replacement:
         return np.where(used, values - self.sign * residuals, values)
 
     def excesses(self, values: Floats, group: int) -> Floats:
-        """What stands in for each value's excess, and 0 for the values that have none."""
+        """Return what stands in for each value's excess, and 0 for the values that have none."""
         winsorized = self.sign * np.minimum(self.sign * values, self.inlier_max[group])
         beyond = self.sign * winsorized > self.threshold[group]
         return np.where(beyond, self.sign * self(winsorized, group) - self.threshold[group], 0.0)
@@ -254,7 +254,7 @@ class _Regression(NamedTuple):
         return cls(excesses, used, score, y - slope * score, intercept[:, 0], slope[:, 0])
 
     def variance_of(self, contrast: Floats) -> Floats:
-        """The sandwich variance of that contrast of the fitted values."""
+        """Return the sandwich variance of that contrast of the fitted values."""
         top = self.excesses
         pull = sum(
             np.nan_to_num(_dot(top, contrast, term) / _dot(top, term, term)) * term

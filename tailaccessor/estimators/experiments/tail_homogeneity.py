@@ -62,7 +62,7 @@ class TailQuantiles:
         return tail_quantiles
 
     def matching_point(self, share: float, side: int, design_effect: float) -> float:
-        """The most (1) or the least (-1) that the value with that share above it may be."""
+        """Return the most (1) or the least (-1) that the value with that share above it may be."""
         error = np.sqrt(design_effect * share / np.interp(share, self.shares, self.sizes))
         point = np.searchsorted(self.shares, share - side * _ALLOWED * error) - (side > 0)
         return float(self.values.take(point, mode="clip"))

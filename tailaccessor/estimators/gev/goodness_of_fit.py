@@ -17,7 +17,7 @@ _GIVEN_SHAPE = (-0.78, -0.97, -1.06, -1.02, -0.92), (0.53, 0.49, 0.47, 0.49, 0.5
 
 
 def anderson_darling(hazards: Floats, n: Ints, shape: Floats, given_shape: bool) -> Floats:
-    """The p-value, from each value's fitted hazard, with NaN for the missing ones."""
+    """Return the p-value, from each value's fitted hazard, with NaN for the missing ones."""
     rate = np.exp(-np.sort(hazards, axis=1))
     odd = 2 * np.arange(hazards.shape[1]) + 1
     # A^2 = -n - mean of (2i - 1) log F + (2n - 2i + 1) log(1 - F), where log F = -rate.

@@ -50,7 +50,7 @@ class GevLikelihood:
         )
 
     def __call__(self, groups: Ints, point: Floats) -> Local:
-        """The sum of those terms, and n log(1/scale)."""
+        """Return the sum of those terms, and n log(1/scale)."""
         value, gradient, hessian = self._terms(groups, point).summed(self.design[groups])
         n, precision = self.present[groups].sum(axis=1), point[:, PRECISION]
         gradient[:, PRECISION] += n / precision
@@ -58,7 +58,7 @@ class GevLikelihood:
         return Local(value + n * np.log(precision), gradient, hessian)
 
     def scores(self, groups: Ints, point: Floats) -> Floats:
-        """Each value's part of the gradient."""
+        """Return each value's part of the gradient."""
         scores = self._terms(groups, point).scores(self.design[groups])
         scores[:, PRECISION] += 1 / point[:, :1]
         return np.where(self.present[groups, None, :], scores, np.nan)

@@ -93,7 +93,7 @@ class Gev:
         return np.where(self.shape > LEAST_SHAPE, pvalue, np.nan)
 
     def describe(self) -> Result:
-        """The fields that every result shares."""
+        """Return the fields that every result shares."""
         status = np.select(
             [
                 np.isnan(self.shape),
@@ -135,7 +135,7 @@ class Gev:
         return np.maximum(measured, persistence.design_effect(self.correlation, lag))
 
     def extreme(self, quantity: Quantity, side: int, z: Floats) -> Floats:
-        """The plausible point at which ``side * quantity`` is largest."""
+        """Return the plausible point at which ``side * quantity`` is largest."""
         point = self.regular.extreme(quantity, side, z)
         gain = side * (quantity(self.fitted.groups, point.T) - self.fitted.at_peak(quantity))
         return np.where((gain < 0)[:, None], self.fitted.point, point)
@@ -146,7 +146,7 @@ class Gev:
 
 
 def has_false_zeros(sample: Sample) -> Bools:
-    """Whether zeros stand apart from positive maxima, or pile up, as dry or missing years do."""
+    """Tell whether zeros stand apart from positive maxima or pile up, as dry years do."""
     positive = sample.count_beyond(np.zeros(len(sample)))
     zeros, least = sample.n - sample.nonzero, sample.ranked(positive - 1)
     spread = sample.ranked(positive // 4) - sample.ranked(3 * positive // 4)
@@ -158,7 +158,7 @@ def has_false_zeros(sample: Sample) -> Bools:
 
 
 def log_likelihood_ratio_of_growth(gev: Gev, covariate: Covariate, options: Options) -> Floats:
-    """How much better maxima that all grow by a factor fit than those of ``gev``, which shift."""
+    """Return how much better maxima that grow by a factor fit than the shift of ``gev``."""
     point = gev.fitted.point
     location = gev.centre + gev.spread * point[:, LOCATION] / point[:, PRECISION]
     growth = gev.spread * point[:, SLOPE] / point[:, PRECISION] / location
@@ -169,7 +169,7 @@ def log_likelihood_ratio_of_growth(gev: Gev, covariate: Covariate, options: Opti
 
 
 def level_at(variate: Floats, place: Floats | None = None) -> Quantity:
-    """The level with P(X <= level) = exp(-exp(-variate)), as the arcsinh of a standardised value.
+    """Return arcsinh of the standardised level with P(X <= level) = exp(-exp(-variate)).
 
     That scale straightens the level's steep rise with the shape.
     """
@@ -184,7 +184,7 @@ def level_at(variate: Floats, place: Floats | None = None) -> Quantity:
 
 
 def fit_gev(sample: Sample, options: Options) -> Gev:
-    """The peak of the likelihood nearest to a fit of three quantiles."""
+    """Return the peak of the likelihood nearest to a fit of three quantiles."""
     low, centre, high = (
         sample.upper_quantile(np.full(len(sample), -np.expm1(-np.exp(-variate))))
         for variate in 0.75 + _GAP * np.array([-1, 0, 1])
@@ -234,7 +234,7 @@ def with_trend(gev: Gev, covariate: Covariate) -> Gev:
 
 
 def _start(values: Floats, n: Ints, shape: Floats) -> Floats:
-    """The standardisation's own location and scale, widened until no value is far out."""
+    """Return the standardisation's own location and scale, widened until no value is far out."""
     centre = box_cox(shape, np.array(0.75))
     precision = box_cox(shape, np.array(0.75 + _GAP)) - box_cox(shape, np.array(0.75 - _GAP))
     ends = list(zip((np.array(-2.5), np.log(n) + 3), extent(values), strict=True))

@@ -28,7 +28,7 @@ def correlation(residuals: Floats, n: Ints) -> Floats:
 
 
 def choose_lag(sample: Sample, options: Options, correlation: Floats) -> Ints:
-    """The user's or, for "auto", 0 unless the correlation passes its standard error."""
+    """Return the user's lag or, for "auto", 0 unless the correlation passes its error."""
     if options.dependence != "auto":
         return dependence.given_lag(sample, options)
     lag = np.where(correlation > sample.n**-0.5, np.log(_FADED) / np.log(correlation), 0)

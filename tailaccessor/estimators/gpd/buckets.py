@@ -78,12 +78,12 @@ class BucketLikelihood:
         return np.where(amounts > 0, amounts * terms, 0.0)
 
     def __call__(self, groups: Ints, point: Floats) -> Local:
-        """The log-likelihood."""
+        """Return the log-likelihood."""
         value, a, b, aa, ab, bb = self._terms(groups, point).sum(axis=2)
         return Local(value, np.column_stack([a, b]), np.array([[aa, ab], [ab, bb]]).T)
 
     def scores(self, groups: Ints, point: Floats) -> Floats:
-        """Each bucket's part of the gradient."""
+        """Return each bucket's part of the gradient."""
         return self._terms(groups, point)[1:3].transpose(1, 0, 2)
 
     def fit(self, shape: float | None = None) -> Fitted:

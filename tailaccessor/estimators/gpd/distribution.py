@@ -61,7 +61,7 @@ def mean_excess(shape: Floats, scale: Floats, limit: Floats | None = None) -> Fl
 
 
 def scores(shape: Floats, reduced: Floats) -> tuple[Floats, Floats]:
-    """An excess's scores for the shape and for the log scale; ``shape`` is not near 0."""
+    """Return an excess's scores for the shape and for the log scale; ``shape`` is not near 0."""
     ratio = reduced / (1 + shape * reduced)
     return (hazard(shape, reduced) - (1 + shape) * ratio) / shape, (1 + shape) * ratio - 1
 

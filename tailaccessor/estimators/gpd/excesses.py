@@ -58,7 +58,7 @@ class Excesses:
         return cls(y, count, censored, unit)
 
     def take(self, groups: Ints) -> "Excesses":
-        """The chosen groups; ``groups`` ascends without repeats."""
+        """Return the chosen groups; ``groups`` ascends without repeats."""
         if len(groups) == len(self.count):
             return self
         count = self.count[groups]
@@ -104,7 +104,7 @@ class Excesses:
         return False
 
     def cut_short(self, limit: Floats | None) -> Bools:
-        """The entries that are censored short of the cap, which is ``limit`` away."""
+        """Return the entries that are censored short of the cap, which is ``limit`` away."""
         return np.zeros((len(self.count), 1), dtype=bool)
 
     def as_top(self, limit: Floats | None) -> Top:
@@ -126,7 +126,7 @@ class Excesses:
         return copies
 
     def total_by_rank(self, terms: Floats) -> Floats:
-        """The sum of (2i - 1) times the term of the i-th largest excess that is not censored."""
+        """Add up (2i - 1) times the term of the i-th largest uncensored excess."""
         total: Floats = np.einsum("ij,j->i", terms, 2.0 * np.arange(terms.shape[1]) + 1)
         return total - 2 * self.censored * terms.sum(axis=1) if self.censored.any() else total
 
@@ -141,24 +141,24 @@ class Excesses:
         return (self.y > 0).astype(np.int64)
 
     def at_rank(self, rank: Ints) -> Floats:
-        """The excess with so many before it."""
+        """Return the excess with so many before it."""
         return at_column(self.y, rank)
 
     def weighed(self, terms: Floats) -> Floats:
-        """Each entry's term times its weight."""
+        """Return each entry's term times its weight."""
         return terms
 
     def total(self, terms: Floats) -> Floats:
-        """The sum of a term that is 0 in the padding."""
+        """Return the sum of a term that is 0 in the padding."""
         total: Floats = np.einsum("ij->i", self.weighed(terms))
         return total
 
     def of_censored(self, terms: Floats, power: int = 1) -> Floats:
-        """The sum of a power of that term, over the censored excesses."""
+        """Return the sum of a power of that term, over the censored excesses."""
         return self.censored * terms[:, 0] ** power
 
     def censored_logs(self, position: Floats) -> Floats:
-        """The censored excesses' part of S(t)."""
+        """Return the censored excesses' part of S(t)."""
         return self.censored * position
 
     def censored_slopes(self, t: Floats) -> tuple[Floats, Floats | float]:

@@ -59,7 +59,7 @@ def anderson_darling_statistic(excesses: Excesses, fit: Fit) -> Floats:
 
 @once_per_run
 def anderson_darling(excesses: Excesses, fit: Fit, given_shape: bool = False) -> Floats:
-    """The p-value, allowing for the estimated parameters and for ties."""
+    """Return the p-value, allowing for the estimated parameters and for ties."""
     statistic = np.maximum(anderson_darling_statistic(excesses, fit), 1e-6)
     return pvalue_of(statistic / tie_factor(excesses, fit), fit.shape, given_shape)
 
@@ -116,7 +116,7 @@ def _log_survival(excesses: Excesses, fit: Fit) -> Floats:
 
 
 def tie_factor(excesses: Excesses, fit: Fit) -> Floats:
-    """How many copies of itself the average excess has, as far as the copies can be explained.
+    """Return the average excess's number of copies, as far as those can be explained.
 
     Values that come in m copies carry the information of one, and multiply A^2 by m. Rounding
     explains the copies that the fit expects in the gap below a value, and repetition a few times

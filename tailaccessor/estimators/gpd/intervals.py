@@ -97,7 +97,7 @@ def tail_errors(
     quantity: TailQuantity,
     inverse: distribution.Functional | None = None,
 ) -> tuple[Floats, Floats, Floats]:
-    """How far below and above its estimate a quantity may lie, and its standard error.
+    """Return how far below and above its estimate a quantity may lie, and its standard error.
 
     The errors of the fit and of the share of exceedances are added in squares. Only ``groups``
     are filled in.
@@ -171,7 +171,7 @@ def limits(
 
 
 def variance(tail: Tail, shape: Floats, by_shape: Floats, by_scale: Floats) -> Floats:
-    """The delta method's variance, given derivatives in the shape and the log scale."""
+    """Return the delta method's variance, given derivatives in the shape and the log scale."""
     k = tail.excesses.observed
     shape = np.maximum(shape, _NEARLY_IRREGULAR)
     if tail.shared is None:
@@ -183,7 +183,7 @@ def variance(tail: Tail, shape: Floats, by_shape: Floats, by_scale: Floats) -> F
 
 
 def influence_on_fit(tail: Tail, shape: Floats, reduced: Floats) -> tuple[Floats, Floats]:
-    """How an excess moves the fitted shape and log scale: inverse information times scores."""
+    """Return an excess's influence on shape and log scale: inverse information times scores."""
     shape = np.maximum(shape, _LEAST_FOR_SCORES)
     for_shape, for_scale = distribution.scores(shape, reduced)
     if tail.shared is not None:
@@ -201,7 +201,7 @@ def design_effect(
     by_scale: Floats | float,
     by_share: Floats | float = 0.0,
 ) -> Floats:
-    """What dependence does to the variance, given derivatives in shape, log scale and log share."""
+    """Return the design effect, given derivatives in the shape, log scale and log share."""
     weights = [np.full(len(lag), weight) for weight in (by_shape, by_scale, by_share)]
 
     def influence(groups: Ints) -> Floats:

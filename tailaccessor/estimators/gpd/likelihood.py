@@ -54,7 +54,7 @@ def is_out_of_reach(excesses: Excesses) -> Bools:
 def profile_loglik(
     observed: Sizes, censored_logs: Floats, position: Floats, scale: Floats
 ) -> Floats:
-    """The log-likelihood at ``position``, given the best ``scale`` there."""
+    """Return the log-likelihood at ``position``, given the best ``scale`` there."""
     return -observed * (np.log(scale) + np.expm1(position) * scale + 1) + censored_logs
 
 
@@ -115,7 +115,7 @@ def fit_gpd(excesses: Excesses) -> Fit:
 
 
 def _fit_uniform(excesses: Excesses, to_beat: Floats) -> tuple[Floats, Floats]:
-    """The end and the log-likelihood at shape -1. It ends past any censored values."""
+    """Return the end and the log-likelihood at shape -1. It ends past any censored values."""
     observed, censored = excesses.observed, excesses.censored
     end = (observed + censored) / observed
     loglik = -observed * np.log(end) + censored * np.log(np.where(censored > 0, 1 - 1 / end, 1.0))

@@ -53,7 +53,10 @@ class _Fits:
         self.rule, self.shared = options.rule, own.tail.shared
 
     def at(self, groups: Ints, cap: Floats) -> tuple[Floats, Floats]:
-        """The sum of the tail, and the kind of its fit. A group may be named several times."""
+        """Return the sum of the tail, and the kind of its fit.
+
+        A group may be named several times.
+        """
         top = self.top.take(groups)
         top = top.with_values(np.minimum(top.values / cap[:, None], 1.0))
         threshold: Floats = np.zeros(len(groups))
@@ -69,7 +72,7 @@ class _Fits:
         np.fmax.at(self.best, groups, total * (1 + _RISE * np.log(self.cap[groups] / cap)))
 
     def may_gain(self, groups: Ints, low: Floats, total: Floats, high: Floats) -> Bools:
-        """Whether a sum can pass the best so far, as its cap rises from ``low`` to ``high``."""
+        """Tell whether a sum can pass the best, as its cap rises from ``low`` to ``high``."""
         top = self.top.take(groups)
         censored = top.total(top.values > low[:, None])
         may: Bools = total + _STEEPEST * (censored + 1) * (high - low) > self.best[groups]
@@ -141,7 +144,7 @@ def _bisect(
 
 
 def _added(mean: TailMean) -> Floats:
-    """What the model adds to the sum of the values."""
+    """Return what the model adds to the sum of the values."""
     return np.where(mean.count > 0, mean.count * (mean.excess - mean.tail.excesses.mean), 0.0)
 
 

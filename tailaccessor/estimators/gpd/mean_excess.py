@@ -72,12 +72,12 @@ class TailMean:
         return np.where(self.count > 0, by_shape, 0.0), np.where(self.count > 0, by_scale, 0.0)
 
     def excess_variance(self, max_shape: float = np.inf) -> Floats:
-        """The delta method's variance of the mean excess."""
+        """Return the delta method's variance of the mean excess."""
         variance = intervals.variance(self.tail, self.shape, *self.gradient(max_shape))
         return np.where(self.count > 0, variance, 0.0)
 
     def influence(self, groups: Ints, excess: Floats) -> Floats:
-        """How an exceedance of the chosen groups moves the mean through the fit."""
+        """Return how an exceedance of the chosen groups moves the mean through the fit."""
         by_shape, by_scale = (part[groups, None] for part in self.gradient(INFLUENCE_MAX_SHAPE))
         shape = self.shape[groups, None]
         shape = shape if self.limit is not None else np.minimum(shape, INFLUENCE_MAX_SHAPE)
@@ -89,7 +89,7 @@ class TailMean:
     def _errors(
         self, interval: intervals.TailInterval, groups: Ints, z: float, design_effect: Floats
     ) -> tuple[Floats, Floats]:
-        """How far below and above the estimate the mean excess may lie; 0 in the other groups."""
+        """Return how far below and above its estimate the mean excess may lie, or else 0."""
         down, up = np.zeros((2, len(design_effect)))
         if not groups.size:
             return down, up
@@ -153,13 +153,13 @@ TailModel: TypeAlias = Callable[[Sample, Options, int, Bools], TailMean]
 
 
 def maximum_likelihood(sample: Sample, options: Options, sign: int, wanted: Bools) -> TailMean:
-    """The mean excess of the plain fit, which is infinite from a shape of 1."""
+    """Return the mean excess of the plain fit, which is infinite from a shape of 1."""
     tail = fit_tail(sample, options, sign, wanted)
     return tail_mean(tail, options.cap_of(sign), wanted, tail.shape, tail.scale)
 
 
 def penalized(sample: Sample, options: Options, sign: int, wanted: Bools) -> TailMean:
-    """The mean excess of a fit that is kept off the pole at shape 1."""
+    """Return the mean excess of a fit that is kept off the pole at shape 1."""
     if options.cap_of(sign) is not None:  # there is no pole
         return maximum_likelihood(sample, options, sign, wanted)
     shared = options.shared_shape(sign)
@@ -179,7 +179,7 @@ def penalized(sample: Sample, options: Options, sign: int, wanted: Bools) -> Tai
 def tail_mean(
     tail: Tail, cap: float | None, wanted: Bools, shape: Floats, scale: Floats
 ) -> TailMean:
-    """The mean excess at this shape and scale."""
+    """Return the mean excess at this shape and scale."""
     limit = None if cap is None else cap - tail.threshold
     # A light tail keeps its own mean, unless some of its values were not seen in full.
     unseen = tail.excesses.cut_short(limit).any(axis=1)

@@ -67,7 +67,7 @@ class Tail:
         return self.fit.scale * self.excesses.unit
 
     def describe(self) -> Result:
-        """The fields that every result shares."""
+        """Return the fields that every result shares."""
         threshold = self.sign * self.threshold
         return Result(xi=self.shape, threshold=threshold, n_tail=self.count, status=self.status)
 
@@ -78,7 +78,7 @@ class Tail:
         return np.where(self.status == Status.INFINITE, fitting, self.status)
 
     def fit_of(self, groups: Ints) -> tuple[Excesses, Fit]:
-        """The excesses and the fit of the chosen groups."""
+        """Return the excesses and the fit of the chosen groups."""
         return self.excesses.take(groups), self.fit.take(groups)
 
 
@@ -256,7 +256,7 @@ def _may_have_no_mean(excesses: Excesses, fit: Fit, suspect: Bools) -> Bools:
 
 
 def sides(sample: Sample, options: Options) -> list[tuple[int, Bools]]:
-    """The sign of each tail that a mean models, and the groups in which it does."""
+    """Return the sign of each tail that a mean models, and the groups in which it does."""
     if options.tail == "auto":
         lower = sample.ranked(0, -1) > 0
         upper = (sample.ranked(0) > 0) | ~lower

@@ -22,7 +22,7 @@ _FOREIGN = 0.02  # values that the rest of the tail expects from the pile up
 
 
 def is_piled(excesses: Excesses) -> Bools:
-    """Whether the largest value repeats far more than others do."""
+    """Tell whether the largest value repeats far more than others do."""
     pile = excesses.on_top
     usual = (excesses.count - pile) / np.maximum(excesses.distinct - 1, 1)
     piled: Bools = (pile >= _PILE * usual) & (pile >= _PILE) & (excesses.censored == 0)
@@ -30,7 +30,7 @@ def is_piled(excesses: Excesses) -> Bools:
 
 
 def is_at_limit(excesses: Excesses) -> Bools:
-    """Whether the values pile up at a limit, as claims do at a policy's."""
+    """Tell whether the values pile up at a limit, as claims do at a policy's."""
     limited = is_piled(excesses)
     if not limited.any():
         return limited
@@ -48,7 +48,7 @@ def is_bounded(excesses: Excesses) -> Bools:
 
 
 def popular_copies(sample: Sample) -> Ints:
-    """The copies of the largest value where it is piled but no limit, and else 0.
+    """Return the copies of the largest value where it is piled but no limit, and else 0.
 
     It reads the default tail, for methods whose own may be too short or too long to tell.
     """
@@ -58,7 +58,7 @@ def popular_copies(sample: Sample) -> Ints:
 
 
 def _is_popular(excesses: Excesses) -> Bools:
-    """Whether the pile lies where the tail's single largest value would.
+    """Tell whether the pile lies where the tail's single largest value would.
 
     Below a limit that holds m values, the gaps in -log survival are exponential with rates m,
     m + 1, ...; below a popular value the rates are 1, 2, ... Over r gaps that add up to g, the log

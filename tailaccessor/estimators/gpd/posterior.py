@@ -79,7 +79,7 @@ class Posterior:
         return np.pad(np.cumsum(shares, axis=1), ((0, 0), (1, 0)))
 
     def below(self, shapes: Floats) -> Floats:
-        """The probability of a shape below each of these, as (group, shape)."""
+        """Return the probability of a shape below each of these, as (group, shape)."""
         # With the groups laid end to end, one interpolation serves them all.
         offset = (np.ptp(self.shape) + 1) * np.arange(len(self.shape))[:, None]
         wanted = np.clip(shapes, self.shape[:, :1], self.shape[:, -1:]) + offset
@@ -115,7 +115,10 @@ class Posterior:
         return self.at_scores(for_shape.reshape(-1), for_scale.reshape(-1))
 
     def region(self, z: float) -> Region:
-        """A circle of scores. A function's extremes on it are, to first order, its quantiles."""
+        """Return a circle of scores.
+
+        A function's extremes on it are, to first order, its quantiles.
+        """
         shape, scale = self.at_scores(z * np.cos(_ANGLES), z * np.sin(_ANGLES))
         return Region(shape, scale, np.ones(shape.shape, dtype=bool))
 
@@ -152,7 +155,7 @@ class ShapeLikelihood:
         return ShapeLikelihood(self.ends, np.array([loglik, *log_scales]), self.unit)
 
     def flat(self, with_scales: bool = True) -> Posterior:
-        """The posterior under a flat prior."""
+        """Return the posterior under a flat prior."""
         nodes = self.at_nodes if with_scales else self.at_nodes[:1]
         # einsum, unlike a BLAS product, rounds alike whatever the other groups are.
         on_grid = np.einsum("aij,jk->aik", nodes, _INTERPOLATION)
@@ -161,13 +164,13 @@ class ShapeLikelihood:
 
 
 def average(at_points: Floats) -> Floats:
-    """The posterior mean of a function, from its values at ``Posterior.points``."""
+    """Return the posterior mean of a function, from its values at ``Posterior.points``."""
     mean: Floats = np.einsum("ij,j->i", at_points, QUADRATURE)
     return mean
 
 
 def under(prior: Prior, excesses: Excesses, fit: Fit, design_effect: Floats) -> Posterior:
-    """The posterior of each group alone."""
+    """Return the posterior of each group alone."""
     flat = ShapeLikelihood.of(excesses, fit, design_effect, prior.least, prior.most).flat()
     return flat.times(prior.density(flat.shape))
 
@@ -197,7 +200,7 @@ def _lowest_shape(excesses: Excesses, fit: Fit, design_effect: Floats, most: flo
 def _given_shape(
     excesses: Excesses, near: tuple[Floats, Floats], shape: Floats, design_effect: Floats
 ) -> tuple[Floats, Floats]:
-    """The log of the likelihood's integral over the log scale, and the log scale at _SCORES.
+    """Return the log of the likelihood's integral over the log scale, and the log scale at _SCORES.
 
     The best scale comes with them. ``near`` is another shape and its best scale.
     The scale must pass ``floor`` = max(-shape, 0), so the variable is v = log(scale - floor), in

@@ -28,7 +28,7 @@ class Region:
         return Region(shape, scale, self.smooth)
 
     def extremes(self, values: Floats) -> tuple[Floats, Floats]:
-        """The least and greatest of a function, given its ``values`` at the points."""
+        """Return the least and greatest of a function, given its ``values`` at the points."""
         values = np.where(np.isnan(self.shape), np.nan, values)  # padding is no point
         return -self._peak(-values), self._peak(values)
 

@@ -63,7 +63,7 @@ class ScaleLikelihood:
         )
 
     def __call__(self, groups: Ints, point: Floats) -> Local:
-        """The log-likelihood."""
+        """Return the log-likelihood."""
         return self._terms(groups, point).summed(self.design[groups])
 
     def scores(self, groups: Ints, point: Floats) -> Floats:
@@ -87,7 +87,7 @@ class RateLikelihood:
         return np.exp(point[:, :1] + point[:, 1:] * self.covariate[groups]) * self.exposure[groups]
 
     def __call__(self, groups: Ints, point: Floats) -> Local:
-        """The sum of the line over the exceedances, less the sum of all rates."""
+        """Return the sum of the line over the exceedances, less the sum of all rates."""
         x, rates = self.covariate[groups], self._rates(groups, point)
         moved = rates * x
         sums = rates.sum(axis=1), moved.sum(axis=1), np.einsum("ij,ij->i", moved, x)
@@ -100,7 +100,7 @@ class RateLikelihood:
         )
 
     def scores(self, groups: Ints, point: Floats) -> Floats:
-        """Each value's part of the gradient."""
+        """Return each value's part of the gradient."""
         surprise = np.where(
             self.present[groups], self.exceeds[groups] - self._rates(groups, point), np.nan
         )
@@ -115,7 +115,7 @@ class JointLikelihood:
     rate: Fitted
 
     def __call__(self, groups: Ints, point: Floats) -> Local:
-        """The sum of the two."""
+        """Return the sum of the two log-likelihoods."""
         scale = self.scale.likelihood(groups, point[:, :3])
         rate = self.rate.likelihood(groups, point[:, 3:])
         hessian = np.zeros((len(groups), 5, 5))
@@ -123,7 +123,7 @@ class JointLikelihood:
         return Local(scale.value + rate.value, np.hstack([scale.gradient, rate.gradient]), hessian)
 
     def scores(self, groups: Ints, point: Floats) -> Floats:
-        """Each value's part of the gradient."""
+        """Return each value's part of the gradient."""
         parts = (
             self.scale.likelihood.scores(groups, point[:, :3]),
             self.rate.likelihood.scores(groups, point[:, 3:]),
@@ -145,7 +145,7 @@ class TailTrend:
     status: Ints
 
     def describe(self) -> Result:
-        """The fields that every result shares."""
+        """Return the fields that every result shares."""
         return replace(self.tail.describe(), xi=self.scale.point[:, SHAPE], status=self.status)
 
     @property

@@ -28,7 +28,7 @@ LEAST_SHAPE = 0.05
 
 
 def departure(data: LogExcesses, options: Options) -> Floats:
-    """The signed root of the likelihood ratio: above 0 if the GPD has the heavier tail."""
+    """Return the signed root of the likelihood ratio: above 0 if the GPD has the heavier tail."""
     score = np.zeros(len(data.count))
     groups = np.flatnonzero((data.plain.distinct >= MIN_EXCESSES) & (data.threshold > 0))
     if not groups.size:
@@ -44,7 +44,7 @@ def departure(data: LogExcesses, options: Options) -> Floats:
 
 
 def is_heavier_below(data: LogExcesses, shape: Floats, variance: Floats, options: Options) -> Bools:
-    """Whether a GPD on its usual number of values finds a heavier tail than ``shape``.
+    """Tell whether a GPD on its usual number of values finds a heavier tail than ``shape``.
 
     A large shift makes the automatic k so small that ``departure`` has nothing to go by.
     """
@@ -81,12 +81,12 @@ def _allowing_for_copies(
 
 
 def rejects_power_law(score: Floats) -> Bools:
-    """Whether that score speaks against a power law."""
+    """Tell whether that score speaks against a power law."""
     return (score > _HEAVIER) | (score < _LIGHTER)
 
 
 def contradicts(data: LogExcesses, shape: Floats, options: Options) -> Bools:
-    """Whether Hill's estimate speaks against an accepted shape."""
+    """Tell whether Hill's estimate speaks against an accepted shape."""
     size = data.size / data.rounding_design_effect / _clustering(data.sample, options)
     return rejects_power_law(np.sqrt(size) * np.log(data.hill / shape))
 

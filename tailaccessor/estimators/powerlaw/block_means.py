@@ -20,7 +20,7 @@ _BLOCK = 5  # as in the paper's simulations
 def _count_large_means(
     sample: Sample, block: int, delta: float, max_index: float
 ) -> tuple[Ints, Floats, Ints]:
-    """The number of blocks, the level, and how many of the blocks' means pass it."""
+    """Return the number of blocks, the level, and how many of the blocks' means pass it."""
     values = sample.compacted
     whole = values.shape[1] // block
     means = values[:, : whole * block].reshape(len(values), whole, block).mean(axis=2)

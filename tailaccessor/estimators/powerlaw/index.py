@@ -31,7 +31,7 @@ def as_index(result: Result) -> Result:
 
 
 def inverted(shape: Floats, low: Floats, high: Floats) -> Limits:
-    """The limits of the index that belong to those of the shape."""
+    """Return the limits of the index that belong to those of the shape."""
     lower, upper = (np.where(np.isnan(shape), np.nan, index_of(end)) for end in (high, low))
     return Limits(lower, upper)
 

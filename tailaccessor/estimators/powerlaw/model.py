@@ -47,7 +47,7 @@ class PowerLaw:
         return np.where(shape < 1, 1 / (1 - shape), np.inf)
 
     def mean_pivot(self) -> tuple[Floats, Floats]:
-        """The shape that the tail's mean is taken at, and k times its variance."""
+        """Return the shape that the tail's mean is taken at, and k times its variance."""
         return self.shape, self.unit_variance
 
 
@@ -85,7 +85,7 @@ class PowerTail:
         return np.isin(self.status, (Status.OK, Status.POOR_FIT))
 
     def describe(self) -> Result:
-        """The fields that every result shares."""
+        """Return the fields that every result shares."""
         xi, data = np.where(self.usable, self.law.shape, np.nan), self.excesses
         return Result(xi=xi, threshold=data.threshold, n_tail=data.count, status=self.status)
 
@@ -97,7 +97,7 @@ class PowerTail:
         by_share: Floats | float = 0.0,
         centred: bool = True,
     ) -> Floats:
-        """What dependence does to the variance of by_shape * shape + by_share * log(k/n)."""
+        """Return what dependence does to the variance of by_shape * shape + by_share * log(k/n)."""
         data = self.excesses
         if options.thin is not None:
             return np.ones(len(lag))
@@ -132,7 +132,7 @@ class PowerTail:
 
 
 def block_sums(series: Floats, length: Ints) -> Floats:
-    """Each group's sums over consecutive blocks of its own ``length``; the last may be short."""
+    """Add up each group over consecutive blocks of its own ``length``. The last may be short."""
     block = np.arange(series.shape[1]) // length[:, None]
     width = int(block[:, -1].max()) + 1
     block += width * np.arange(len(series))[:, None]
@@ -200,7 +200,7 @@ def fit_power_tail(sample: Sample, options: Options, method: HillType) -> PowerT
 
 
 def _among_uneven(sample: Sample, k: Ints) -> Ints:
-    """The rank for a tail of k values, but no deeper in the distribution than k/n."""
+    """Return the rank for a tail of k values, but no deeper in the distribution than k/n."""
     within = sample.count_beyond(sample.upper_quantile(k / sample.n))
     return sample.rank_leaving(np.maximum(np.minimum(k, within), MIN_COUNT))
 

@@ -26,7 +26,7 @@ class SecondOrder(NamedTuple):
     n: Ints
 
     def optimal_count(self) -> Ints:
-        """The k that minimises the mean squared error of Hill's estimator."""
+        """Return the k that minimises the mean squared error of Hill's estimator."""
         rho, beta, n = self
         # k^(1 - 2 rho) = (1 - rho)^2 n^(-2 rho)/(-2 rho beta^2)
         log_k = np.log((1 - rho) ** 2 / (-2 * rho * beta**2)) - 2 * rho * np.log(n)
@@ -110,7 +110,7 @@ def _of_counted(sample: Counted) -> SecondOrder:
 
 
 def _mean_power(power: Floats, k: Ints) -> Floats:
-    """The mean of (i/k)^power over i from 1 to k, by Euler and Maclaurin's formula."""
+    """Return the mean of (i/k)^power over i from 1 to k, by Euler and Maclaurin's formula."""
     mean: Floats = 1 / (power + 1) + 1 / (2 * k) + power / (12 * k**2.0)
     return mean + scipy.special.zetac(-power) * k ** (-power - 1) + k ** (-power - 1)
 

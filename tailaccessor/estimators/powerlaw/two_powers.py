@@ -60,7 +60,7 @@ class TwoPowers(PowerLaw):
 
 
 def censored_ml(excesses: LogExcesses, options: Options) -> PowerLaw:
-    """The fit with a gap from 0.5 to 4 if that lies inside its bounds, else with a gap of 1.
+    """Return the fit with a gap from 0.5 to 4 if that lies inside its bounds, else with a gap of 1.
 
     ``form="lpy"`` takes the paper's wider search. Its expansion diverges as the gap closes, so a
     fit on that bound gives way to the first root of the likelihood equations, if they have one.
@@ -71,7 +71,7 @@ def censored_ml(excesses: LogExcesses, options: Options) -> PowerLaw:
     padding = times.shape[1] - k
 
     def best_first(gap: Floats) -> tuple[Floats, Floats, Floats]:
-        """The best ``first`` at this gap, the mean log-likelihood there, and its place in 0..1."""
+        """Return the best ``first`` at this gap, its mean log-likelihood, and its place."""
         decay = -np.expm1(-gap[:, None] * times) / gap[:, None]
 
         # The density of T = log-excess/Hill is exp(-A T) (A + B - A B + B^2 (A - 1) decay),

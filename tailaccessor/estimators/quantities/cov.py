@@ -13,7 +13,7 @@ from tailaccessor.samples.sample import Role, Sample
 
 
 def centred(sample: Sample, tail_model: TailModel | None) -> Floats:
-    """The values less their mean, with both tails modelled in the given way or not at all."""
+    """Subtract the mean, with both tails modelled in the given way or not at all."""
     model = MeanModel.fit(tail_model, sample, Options(tail="auto"))
     return sample.values - model.estimate()[:, None]
 
@@ -34,7 +34,7 @@ def sample_covariance(sample: Sample, options: Options) -> Result:
 
 
 def sample_covariance_with_limits(mean: Mean, sample: Sample, options: Options) -> Result:
-    """The sample covariance, with the limits that ``mean`` gives its products."""
+    """Return the sample covariance, with the limits that ``mean`` gives its products."""
     plain = sample_covariance(sample, options)
     if options.ci is None:
         return plain

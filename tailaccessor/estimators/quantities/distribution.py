@@ -58,7 +58,7 @@ class Observed:
         return np.searchsorted(self._rising, -level)
 
     def holds(self, level: Floats) -> Bools:
-        """Whether each level is one of the values."""
+        """Tell whether each level is one of the values."""
         held: Bools = self.values.take(self.entries_above(level), mode="clip") == level
         return held
 
@@ -98,7 +98,7 @@ class Piece(NamedTuple):
         return Grid(np.array(self.step), np.array(self.anchor))
 
     def survival(self, level: Floats) -> Floats:
-        """The probability beyond a level that lies in the tail."""
+        """Return the probability beyond a level that lies in the tail."""
         reduced = (level - self.threshold) / self.scale
         return self.share * np.exp(-hazard(np.array(self.shape), reduced))
 
@@ -108,7 +108,7 @@ class Piece(NamedTuple):
         return self.threshold + self.scale * height
 
     def moments(self) -> tuple[float, float]:
-        """The mean and the variance of the values that it stands for."""
+        """Return the mean and the variance of the values that it stands for."""
         excess = float(mean_excess(np.array(self.shape), np.array(self.scale)))
         variance = excess**2 / (1 - 2 * self.shape) if self.shape < 0.5 else np.inf
         return self.threshold + excess, variance
@@ -139,7 +139,7 @@ class Spliced:
         return np.where((np.abs(x) < 2**24) & self.data.holds(single), single, x)
 
     def quantile(self, below: Floats, above: Floats) -> Floats:
-        """The level with these shares on its two sides."""
+        """Return the level with these shares on its two sides."""
         levels = self._with_tails(self.data.upper_quantile(above), below, above, rounds=False)
         return np.where((below >= 0) & (above >= 0), levels, np.nan)
 
@@ -181,7 +181,7 @@ class Parts(Result):
 
 
 def observed(sample: Sample, options: Options) -> Parts:
-    """The values as the estimators read them."""
+    """Return the values as the estimators read them."""
     top, years = sample.top(int(sample.n.max())), years_per_value(sample, options)
     censored = np.zeros(top.values.shape, bool) if top.censored is None else top.censored
     tables: Any = top.values, top.each, top.amounts(), sample.masses, censored
@@ -194,7 +194,7 @@ def observed(sample: Sample, options: Options) -> Parts:
 
 
 def piece(interval: TailInterval, sample: Sample, options: Options) -> Parts:
-    """The fit on which the quantiles rest."""
+    """Return the fit on which the quantiles rest."""
     tail, groups = interval.fit(sample, options), np.empty(len(sample), object)
     table = np.c_[tail.threshold, tail.shape, tail.scale, tail.share, *tail.grid]
     for group, numbers in enumerate(table.tolist()):

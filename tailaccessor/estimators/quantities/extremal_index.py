@@ -27,7 +27,7 @@ def _threshold(sample: Sample, options: Options) -> Floats:
 
 
 def _clock(sample: Sample, options: Options) -> Floats:
-    """The time of each value, in the units of ``run``."""
+    """Return the time of each value, in the units of ``run``."""
     if "run" not in options.durations:
         return np.broadcast_to(np.arange(float(sample.values.shape[1])), sample.values.shape)
     assert sample.times is not None
@@ -35,7 +35,7 @@ def _clock(sample: Sample, options: Options) -> Floats:
 
 
 def _waits(sample: Sample, options: Options, threshold: Floats) -> tuple[Ints, Floats]:
-    """The count of exceedances, and the times between them, padded with NaN."""
+    """Return the count of exceedances, and the times between them, padded with NaN."""
     group, place = np.nonzero(sample.values > threshold[:, None])
     count = np.bincount(group, minlength=len(sample)).astype(np.int64)
     times = np.full((len(sample), max(int(count.max()), 2)), np.nan)
@@ -87,7 +87,7 @@ def runs(sample: Sample, options: Options) -> Result:
 
 
 def cluster_peaks(sample: Sample, options: Options) -> Ints:
-    """The position of each cluster's largest value, in a sample of one group.
+    """Return the position of each cluster's largest value, in a sample of one group.
 
     Without ``run``, the longest waits part the clusters, as many as the extremal index implies.
     """

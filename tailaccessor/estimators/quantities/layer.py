@@ -44,7 +44,7 @@ class _Beyond:
         self.unlimited = options.limit == np.inf
 
     def __call__(self, shape: Floats, scale: Floats) -> Floats:
-        """The chance to reach the layer, times the mean excess from there on."""
+        """Return the chance to reach the layer, times the mean excess from there on."""
         reached = np.exp(-distribution.hazard(shape, self.start / scale))
         width = None if self.unlimited else self.width
         excess = distribution.mean_excess(shape, scale + shape * self.start, width)
@@ -59,7 +59,7 @@ class _Beyond:
 
 
 def layer(interval: intervals.TailInterval, sample: Sample, options: Options) -> Result:
-    """The mean of the payments, with that of every exceedance replaced by the model's."""
+    """Return the mean of the payments, with that of every exceedance replaced by the model's."""
     tail = fitted = interval.fit(sample, options)
     unlimited = options.limit == np.inf
     if unlimited and interval.given_a_mean is not None:

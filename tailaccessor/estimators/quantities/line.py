@@ -83,11 +83,11 @@ class Line:
         return self.weights * self.offsets / _row_sums(self.weights * self.offsets**2)
 
     def for_height(self, x: Floats | float) -> Floats:
-        """The c of the line's height at ``x``."""
+        """Return the c of the line's height at ``x``."""
         return self.weights + (x - self.centre) * self.for_slope
 
     def value(self, c: Floats) -> Floats:
-        """The sum of c y."""
+        """Return the sum of c y."""
         defined = ~np.isnan(c).all(axis=1, keepdims=True)
         return np.where(defined, _row_sums(c * self.sample.values), np.nan)
 
@@ -97,7 +97,7 @@ class Line:
         return self.value(self.for_slope)
 
     def less_line(self, values: Floats) -> Floats:
-        """What is left of any values after their own weighted regression on x."""
+        """Return what is left of any values after their own weighted regression on x."""
         slope = _row_sums(self.for_slope * values)
         return values - _row_sums(self.weights * values) - slope * self.offsets
 
@@ -110,7 +110,7 @@ class Line:
         return np.where(np.abs(plain) < exact, 0.0, plain / (1 - leverage))
 
     def estimate(self, mean: Mean, c: Floats, options: Options) -> Result:
-        """The modelled mean of the pseudo-values of ``c``."""
+        """Return the modelled mean of the pseudo-values of ``c``."""
         n = self.sample.n[:, None]
         terms = n * c * self.residuals
         terms = np.where(np.isnan(self.sample.values), np.nan, np.nan_to_num(terms))
@@ -126,7 +126,7 @@ class Line:
         )
 
     def curvature_pvalue(self) -> Floats:
-        """Whether the mean of the residuals bends with the rank of x."""
+        """Tell whether the mean of the residuals bends with the rank of x."""
         x = np.where(np.isnan(self.sample.values), np.inf, self.sample.columns[Role.X])
         bend = self.less_line(scipy.stats.rankdata(x, axis=1) ** 2)
         terms = self.weights * bend * self.less_line(self.sample.values) * (self.residuals != 0)
@@ -149,7 +149,7 @@ def _regression(main: Result, intercept: Result, line: Line) -> Regression:
 
 
 def slope(mean: Mean, sample: Sample, options: Options) -> Regression:
-    """The slope and the intercept."""
+    """Return the slope and the intercept."""
     line = Line.fit(sample, options)
     found = line.estimate(mean, line.for_slope, options)
     if options.ci is None:
@@ -158,7 +158,7 @@ def slope(mean: Mean, sample: Sample, options: Options) -> Regression:
 
 
 def total(mean: Mean, sample: Sample, options: Options, *, heavy_noise: bool = False) -> Regression:
-    """The sampled y, plus the line's height at the mean unsampled x for each unsampled unit."""
+    """Return the sampled y, plus the line's height at the mean unsampled x for each other unit."""
     line, (count, middle) = Line.fit(sample, options, _MOST_FOR_TOTALS), _unsampled(sample)
     height = line.estimate(mean, line.for_height(middle[:, None]), options)
     sampled = np.nansum(sample.values, axis=1)
@@ -196,7 +196,7 @@ def plain_total(sample: Sample, options: Options) -> Regression:
 
 
 def _unsampled(sample: Sample) -> tuple[Floats, Floats]:
-    """How many units have no y, and their mean x."""
+    """Return how many units have no y, and their mean x."""
     x = unsampled_x(sample)
     count = (~np.isnan(x)).sum(axis=1)
     return count, np.nansum(x, axis=1) / np.maximum(count, 1)

@@ -55,7 +55,7 @@ def hill_test(sample: Sample, options: Options) -> MomentTest:
 
 
 def _gpd_score(tail: PowerTail, options: Options, shape: float) -> Floats:
-    """The GPD's evidence for a smaller shape, as a normal score.
+    """Return the GPD's evidence for a smaller shape, as a normal score.
 
     A GPD has two parameters, so it gets half as many values again, up to its usual number. Where
     Hill's may reach into the body of shifted data, the GPD must also agree at its own threshold.

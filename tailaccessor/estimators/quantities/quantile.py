@@ -42,7 +42,7 @@ RelativeErrors: TypeAlias = Callable[
 def describe_level(
     sample: Sample, tail: Tail, estimate: Floats, reach: Floats | float, options: Options
 ) -> Result:
-    """The result of a quantity that exists even when the mean does not.
+    """Return the result of a quantity that exists even when the mean does not.
 
     It reads the values up to ``reach``, and so needs no tail if censoring begins only past that.
     """
@@ -61,7 +61,7 @@ def level_at(sample: Sample, tail: Tail, survival: Floats) -> Floats:
 
 
 def gpd_quantile(interval: intervals.TailInterval, sample: Sample, options: Options) -> Result:
-    """The quantile of the fitted GPD."""
+    """Return the quantile of the fitted GPD."""
     tail = interval.fit(sample, options)
     survival = survival_of(sample, options)
     estimate = level_at(sample, tail, survival)
@@ -111,7 +111,7 @@ def _is_refuted(
     seen: Floats | Ints,
     options: Options,
 ) -> Bools:
-    """Whether a modelled quantile lies outside the limits that the values beyond it give."""
+    """Tell whether a modelled quantile lies outside the limits that the values beyond it give."""
     refuted: Bools = ~tail.bounded & (tail.share > survival) & (seen >= _WELL_BEYOND)
     if refuted.any() and not sample.is_uneven:  # most lie within two standard errors
         above, below = (
@@ -145,7 +145,7 @@ class _WithScale(Result):
 
 
 def first_of_run(sample: Sample, options: Options) -> Result:
-    """The quantile and its tail's scale, which is NaN if the fit may have read the body."""
+    """Return the quantile and its tail's scale, which is NaN if the fit may have read the body."""
     tail, k = fit_tail(sample, options), wanted_count(sample.n, options)
     varied = (sample.top(int(k.max())).gaps(k) > 0).sum(axis=1) >= FEWEST_VALUES
     estimate = level_at(sample, tail, survival_of(sample, options))
@@ -169,7 +169,7 @@ def carried(first: Fields, runs: Runs, options: Options) -> Floats:
 
 
 def least_level(sample: Sample, tail: Tail, result: Result, options: Options) -> Floats:
-    """The threshold, or less if the order statistics leave open whether the quantile passes it."""
+    """Return the threshold, or less if the order statistics let the quantile lie below it."""
     assert options.ci is not None
     least = tail.threshold.copy()
     groups = result.lower < least
@@ -259,7 +259,7 @@ def _with_limits(
     up: Floats,
     se: Floats,
 ) -> Result:
-    """The model's errors in the groups ``beyond`` their threshold, order statistics in the rest."""
+    """Use the model's errors in the groups ``beyond``, and order statistics in the rest."""
     assert options.ci is not None
     estimate = result.estimate
     lower, upper = estimate - down, estimate + up

@@ -14,7 +14,7 @@ from tailaccessor.samples.sample import Sample
 def return_period(
     probability: Callable[[Sample, Options], Result], sample: Sample, options: Options
 ) -> Result:
-    """The time between values, over the probability that one of them exceeds the level."""
+    """Return the time between values, over the probability that one of them exceeds the level."""
     chance, step = probability(sample, options), years_per_value(sample, options)
     period = step / chance.estimate
     lower, upper = step / np.minimum(chance.upper, 1.0), step / np.maximum(chance.lower, 0.0)

@@ -48,7 +48,7 @@ def expected_shortfall(
     weight = np.where(beyond, 1.0, share / survival)[groups, None]
 
     def height(shape: Floats, scale: Floats, shift: Floats | float = 0.0) -> Floats:
-        """The modelled part, times 1 - shape."""
+        """Return the modelled part, times 1 - shape."""
         step = np.where(beyond[groups, None], log_period[groups, None] + shift, 0.0)
         return weight * scale * (1 + distribution.box_cox(shape, step))
 
@@ -94,7 +94,7 @@ def expected_shortfall(
 
 
 def sample_shortfall(sample: Sample, options: Options) -> Result:
-    """The mean of the values from the sample's own quantile up."""
+    """Return the mean of the values from the sample's own quantile up."""
     survival = survival_of(sample, options)
     quantile = sample.upper_quantile(survival)
     below = sample.n - sample.count_beyond(quantile), quantile

@@ -30,7 +30,7 @@ class Regression(Result):
 
 
 def slope(mean: Mean, sample: Sample, options: Options) -> Regression:
-    """The mean of y/x with modelled tails."""
+    """Return the mean of y/x with modelled tails."""
     ratios = _ratios(sample)
     model = mean.fit(ratios, options)
     result = replace(
@@ -79,7 +79,7 @@ def _weights(ratios: Floats, x: Floats, options: Options) -> Floats:
 
 
 def _weighted_estimate(model: MeanModel, options: Options) -> Floats:
-    """The paper's weighted body.
+    """Return the paper's weighted body.
 
     The tails' shares take the same weights. The paper leaves them unweighted, which is biased:
     the precise units that dominate the body are those that seldom reach a tail.
@@ -95,7 +95,7 @@ def _weighted_estimate(model: MeanModel, options: Options) -> Floats:
 
 
 def _trend_pvalue(ratios: Sample) -> Floats:
-    """Whether the mean of y/x moves with the rank of x.
+    """Tell whether the mean of y/x moves with the rank of x.
 
     A rank correlation would not do: skewed noise whose spread moves with x moves the median of
     y/x and leaves its mean alone.

@@ -27,7 +27,7 @@ _BERRY_ESSEEN = 0.8  # Novak's bound on the constant of the Berry-Esseen inequal
 
 
 def power_index(method: HillType, limits: IndexLimits, sample: Sample, options: Options) -> Result:
-    """The index by a Hill-type method."""
+    """Return the index by a Hill-type method."""
     tail = fit_power_tail(sample, options, method)
     result = as_index(tail.describe())
     if options.ci is None:
@@ -57,7 +57,7 @@ def berry_esseen_index(method: HillType, sample: Sample, options: Options) -> Re
 
 
 def gpd_index(interval: TailInterval, sample: Sample, options: Options) -> Result:
-    """The index from the GPD's maximum likelihood shape."""
+    """Return the index from the GPD's maximum likelihood shape."""
     tail = fit_tail(sample, options)
     gpd = describe_fit(interval, tail, sample, options)
     result = as_index(replace(gpd, status=tail.status_ignoring_the_mean))

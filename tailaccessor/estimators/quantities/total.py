@@ -36,7 +36,7 @@ def total(
     *,
     heavy_noise: bool = False,
 ) -> Regression:
-    """The sampled y plus the slope times the unsampled x."""
+    """Return the sampled y plus the slope times the unsampled x."""
     fit = slope(sample, options)
     estimate = _predict(sample, fit.estimate)
     result = replace(fit, estimate=estimate, slope=fit.estimate)
@@ -97,7 +97,7 @@ def total_by_ratio(sample: Sample, options: Options) -> Result:
 
 
 def unsampled_x(sample: Sample) -> Floats:
-    """The x of the units whose y is missing, and NaN elsewhere."""
+    """Return the x of the units whose y is missing, and NaN elsewhere."""
     return np.where(np.isnan(sample.values), sample.columns[Role.X], np.nan)
 
 
@@ -107,6 +107,6 @@ def _predict(sample: Sample, slope: Floats) -> Floats:
 
 
 def _largest_jump(residuals: Sample, units: Floats, level: float) -> Floats:
-    """What the largest of ``units`` new residuals passes with probability (1 - level)/2."""
+    """Return what the largest of ``units`` new residuals passes with probability (1 - level)/2."""
     survival = (1 - level) / 2 / np.maximum(units, 1)
     return np.maximum(level_at(residuals, fit_tail(residuals, Options()), survival), 0.0)

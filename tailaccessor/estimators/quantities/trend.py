@@ -37,7 +37,7 @@ class Trend(Result):
 
 
 def tail_trend(sample: Sample, options: Options) -> Trend:
-    """The slopes of the log scale and of the log rate, each with a likelihood ratio test."""
+    """Return the slopes of the log scale and of the log rate, each with a likelihood ratio test."""
     trend = fit_trend(sample, options)
     lag = dependence.lag_about_trend(sample, options, trend.covariate.values)
 
@@ -68,7 +68,7 @@ def tail_trend(sample: Sample, options: Options) -> Trend:
 
 
 def maxima_trend(sample: Sample, options: Options) -> Trend:
-    """The slope of a GEV's location."""
+    """Return the slope of a GEV's location."""
     plain, covariate = fit_gev(sample, options), Covariate.of(sample)
     gev = with_trend(plain, covariate)
     lag = gev.choose_lag(options)
@@ -93,7 +93,7 @@ def maxima_trend(sample: Sample, options: Options) -> Trend:
 
 
 def tail_quantile_at(sample: Sample, options: Options) -> Result:
-    """The GPD's quantile, with the scale and the rate that the trends give at ``options.at``."""
+    """Return the GPD's quantile, with the scale and rate of the trends at ``options.at``."""
     assert options.at is not None
     trend = fit_trend(sample, options)
     fitted, place = trend.joint, trend.covariate.place_of(options.at)

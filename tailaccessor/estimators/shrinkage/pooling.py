@@ -98,7 +98,7 @@ def _profiles(tail: Tail, groups: Ints, options: Options) -> tuple[Floats, Float
 
 
 def _group_maxima(profiles: Floats) -> Floats:
-    """The top of the parabola through each group's best node and its neighbours."""
+    """Return the top of the parabola through each group's best node and its neighbours."""
     best = profiles.argmax(axis=1)
     middle = np.clip(best, 1, len(_SHAPES) - 2)
     left, right = (_SHAPES[middle + shift] - _SHAPES[middle] for shift in (-1, 1))
@@ -108,7 +108,7 @@ def _group_maxima(profiles: Floats) -> Floats:
 
 
 def _peak(loglik: Floats) -> tuple[float, float, float]:
-    """The best shape, the log-likelihood and the information, from a quartic through 5 nodes."""
+    """Return the best shape, log-likelihood and information, by a quartic through 5 nodes."""
     best = int(loglik.argmax())
     near = slice(first := min(max(best - 2, 0), len(_SHAPES) - 5), first + 5)
     curve = polynomial.polyfit(_SHAPES[near] - _SHAPES[best], loglik[near], 4)

@@ -73,7 +73,7 @@ def _is_lower(sample: Sample, mean: Result, options: Options) -> Bools:
 
 
 def _hill_index(sample: Sample, options: Options, sign: int) -> Floats:
-    """The default index of ``sign * X``, or NaN where its status is not sound."""
+    """Return the default index of ``sign * X``, or NaN where its status is not sound."""
     level = thresholds.placed_level(options, sign)
     threshold = options.threshold if level is None else level
     upper = replace(options, tail="upper", threshold=threshold, models_ties=True)
@@ -83,7 +83,7 @@ def _hill_index(sample: Sample, options: Options, sign: int) -> Floats:
 
 
 def describe_plainly(sample: Sample, options: Options) -> Summary:
-    """The figures that need no model, and so exist for short groups too."""
+    """Return the figures that need no model, and so exist for short groups too."""
     sample = without_flags(sample, sample.uncapped)
     sizes = sample.like(np.abs(sample.values)) if (sample.ranked(0, -1) > 0).any() else sample
     average, share = sample.mean_without().mean, sizes.share_of_total(percent=1)

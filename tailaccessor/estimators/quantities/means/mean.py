@@ -90,18 +90,21 @@ class MeanModel:
         return counts.get(1, 0), counts.get(-1, 0)
 
     def estimate(self) -> Floats:
-        """The mean of the data with every exceedance replaced."""
+        """Return the mean of the data with every exceedance replaced."""
         body = self.sample.mean_without(*self.trimmed).mean
         shifts = [part.share * (part.replacement - body) for part in self.parts]
         return sum(shifts, body)
 
     def moments(self) -> Moments:
-        """The moments of the data with every exceedance replaced."""
+        """Return the moments of the data with every exceedance replaced."""
         ends = {part.sign: (part.count, part.replacement) for part in self.parts}
         return self.sample.moments_with(ends.get(1), ends.get(-1))
 
     def influence(self, groups: Ints, values: Floats, fixed: bool = False) -> Floats:
-        """Each value's effect on its group's estimate, up to a constant. The fits may be fixed."""
+        """Return each value's effect on its group's estimate, up to a constant.
+
+        The fits may be fixed.
+        """
         effect = values
         for part in self.finite().parts:
             excess = part.sign * values - part.tail.threshold[groups, None]
@@ -129,7 +132,7 @@ class MeanModel:
         return Serial(lag, ratio, of_tails=np.minimum(of_tails, ratio))
 
     def describe_tail(self) -> Result:
-        """The status, and the shape, threshold and exceedances of the heavier tail."""
+        """Return the status, and the shape, threshold and exceedances of the heavier tail."""
         if not self.parts:
             return Result(status=np.full(len(self.sample), Status.OK))
         return heavier_tail([(part.wanted, part.tail.describe()) for part in self.parts])
@@ -170,7 +173,7 @@ class Mean:
 
 
 def total_of(mean: Callable[[Sample, Options], Result], sample: Sample, options: Options) -> Result:
-    """The mean, times the number of units that the values stand for."""
+    """Return the mean, times the number of units that the values stand for."""
     result = mean(sample, options)
     if options.ci is not None and (options.weights or options.cluster):
         result = _with_error_of_the_units(result, sample, options)

@@ -76,7 +76,10 @@ def resampled(
     options: Options,
     serial: Serial,
 ) -> Limits:
-    """The sample mean's own ``limits``. The model only says where the mean may be infinite."""
+    """Return the sample mean's own ``limits``.
+
+    The model only says where the mean may be infinite.
+    """
     return _opened(model, limits(model.sample, options, serial.lag))
 
 
@@ -116,7 +119,7 @@ def _skewed(
     z: float,
     serial: Serial,
 ) -> Limits:
-    """The body's normal error and each tail's error, added in squares."""
+    """Return the body's normal error and each tail's error, added in squares."""
     sample, moments, design_effect = model.sample, model.moments(), serial.design_effect
     variance, of_tails = design_effect * moments.variance_of_mean, design_effect
     if serial.of_tails is not None:  # what the fits do not carry goes to the body

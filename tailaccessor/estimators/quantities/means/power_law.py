@@ -107,7 +107,7 @@ def power_mean(
     sample: Sample,
     options: Options,
 ) -> Result:
-    """The body's sum plus each tail's share times its fitted mean."""
+    """Return the body's sum plus each tail's share times its fitted mean."""
     tails = sides(sample, options)
     parts = [_fit_part(sample, options, method, sign, wanted) for sign, wanted in tails]
     counts = {part.sign: part.count for part in parts}
@@ -136,7 +136,7 @@ def power_mean(
 
 
 def skewed_limits(model: PowerMean, design_effect: Floats, options: Options) -> Limits:
-    """The body's normal error and each shape's gamma error, added in squares."""
+    """Return the body's normal error and each shape's gamma error, added in squares."""
     assert options.ci is not None
     squares = dict.fromkeys((-1, 1), options.z**2 * model.replaced_variance * design_effect)
     for part in model.parts:
@@ -174,7 +174,7 @@ def _influence(sample: Sample, parts: list[_Part], groups: Ints) -> Floats:
 
 
 def _fit_variance(part: _Part, n: Ints) -> Floats:
-    """What the fit adds to the variance of the replaced data."""
+    """Return what the fit adds to the variance of the replaced data."""
     slope = (part.tail_mean(part.pivot + STEP) - part.tail_mean(part.pivot - STEP)) / (2 * STEP)
     unit_variance, data = part.unit_variance, part.tail.excesses
     if part.tail.method.observed_variance:
