@@ -84,10 +84,20 @@ class Fitted:
     high: Floats
 
     @classmethod
-    def of(cls, likelihood: Likelihood, start: Floats, low: Floats, high: Floats) -> "Fitted":
-        """Search from ``start``. A parameter whose bounds are equal is held there."""
-        start = np.clip(start, low, high)
-        peak = climb(likelihood, np.arange(len(start)), start, low, high, snap=_AT_BOUND)
+    def of(
+        cls,
+        likelihood: Likelihood,
+        start: Floats,
+        low: Floats,
+        high: Floats,
+        converged: float = np.inf,
+    ) -> "Fitted":
+        """Search from ``start``. A parameter whose bounds are equal is held there.
+
+        A group has no peak if a further step would still promise more than ``converged``.
+        """
+        groups, start = np.arange(len(start)), np.clip(start, low, high)
+        peak = climb(likelihood, groups, start, low, high, snap=_AT_BOUND, converged=converged)
         return cls(likelihood, *peak, low, high)
 
     @property

@@ -36,21 +36,22 @@ def climb(
     high: Floats,
     gain: float = 1e-9,
     snap: float = 0.0,
+    converged: float = np.inf,
 ) -> tuple[Floats, Floats]:
     """Return the nearest peak within the bounds, and its height; NaN where the start has no height.
 
     A row stops once a full step promises less than ``gain``. A parameter within ``snap`` of a
-    bound, relative to the bound's size, is put on it.
+    bound, relative to the bound's size, is put on it. A row whose search ends where a step still
+    promises more than ``converged`` has found no peak, and gets NaN.
     """
     point = start.copy()
     value, gradient, hessian = objective(rows, point)
     value, length = np.where(np.isfinite(value), value, np.nan), np.ones(len(rows))
     step, going = np.zeros(point.shape), np.flatnonzero(np.isfinite(value))
-    moved, gradient, hessian = going, gradient[going], hessian[going]
     promise = np.zeros(len(rows))
+    step[going], promise[going] = _step(point[going], gradient[going], hessian[going], low, high)
     for _ in range(_MAX_ROUNDS):
         cancellation.check()
-        step[moved], promise[moved] = newton_step(point[moved], gradient, hessian, low, high)
         going = going[(promise[going] > gain) & (length[going] > _SHORTEST)]
         if not going.size:
             break
@@ -61,11 +62,13 @@ def climb(
         better = there.value > value[going]
         moved, gradient, hessian = going[better], there.gradient[better], there.hessian[better]
         point[moved], value[moved] = trial[better], there.value[better]
+        step[moved], promise[moved] = _step(point[moved], gradient, hessian, low, high)
         length[going] = np.where(better, np.minimum(4 * length[going], 1.0), length[going] / 3)
+    value[promise > converged] = np.nan
     return np.where(np.isnan(value)[:, None], np.nan, point), value
 
 
-def newton_step(
+def _step(
     point: Floats, gradient: Floats, hessian: Floats, low: Floats, high: Floats
 ) -> tuple[Floats, Floats]:
     """Return Newton's step, and the gain that it promises, which is 0 at a peak.

@@ -196,7 +196,7 @@ class Request:
 
     @property
     def reads_times(self) -> bool:
-        """Whether each value's time should come beside it, if there is one."""
+        """Whether the times, if there are any, should come as an auxiliary column."""
         return (
             bool(self.needs_times)
             or any(other.reads_times for other in self.companions)

@@ -24,7 +24,7 @@ from tailaccessor.estimators.gpd.distribution import LEAST_REGULAR, box_cox
 from tailaccessor.estimators.gpd.model import LEVEL_IF_PLACED
 from tailaccessor.estimators.profiling import Fitted
 from tailaccessor.numerics.arrays import Bools, Floats, Ints, extent, least_gap
-from tailaccessor.numerics.newton import Quantity, newton_step
+from tailaccessor.numerics.newton import Quantity
 from tailaccessor.samples.sample import Sample
 
 MIN_MAXIMA = 15  # with fewer, the likelihood of three parameters too often has no peak
@@ -251,8 +251,7 @@ def _peak(likelihood: GevLikelihood, start: Floats, low: Floats, high: Floats) -
     rises as the distribution's lower end closes in on that value. Where a search stalls on that
     ridge depends on rounding, so its last point must not be taken for a fit.
     """
-    fitted = Fitted.of(likelihood, start, low, high)
-    point, (_, gradient, hessian) = fitted.point, likelihood(fitted.groups, fitted.point)
-    lost = newton_step(point, gradient, hessian, low, high)[1] > _CONVERGED
-    lost |= (point[:, PRECISION] >= _MOST_PRECISION) | (point[:, SHAPE] >= MOST_SHAPE)
+    fitted = Fitted.of(likelihood, start, low, high, _CONVERGED)
+    point = fitted.point
+    lost = (point[:, PRECISION] >= _MOST_PRECISION) | (point[:, SHAPE] >= MOST_SHAPE)
     return fitted.replaced(lost, replace(fitted, point=np.nan * point, loglik=np.nan * lost))

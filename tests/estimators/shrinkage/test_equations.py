@@ -8,6 +8,7 @@ from scipy import special, stats
 from tailaccessor.engine import steps
 from tailaccessor.engine.requests.parsing import make_request
 from tailaccessor.engine.segments import Segments
+from tailaccessor.estimators.shrinkage import pooling
 from tailaccessor.estimators.shrinkage.borrowing import Extremes, GroupTails
 from tailaccessor.estimators.shrinkage.calibration import MeanExcesses
 from tailaccessor.estimators.shrinkage.stages import BlockPrior
@@ -144,3 +145,10 @@ def test_the_limits_add_their_errors(scene):
             logs = body / height, np.log(1 + side * len(y) / len(x) * tail / height)
             expected = x.min() + height * np.exp(side * np.hypot(*logs))
             assert (result.lower, result.upper)[end][i] == approx(expected)
+
+
+def test_pooling_finds_the_peak_of_a_profile_between_its_grid_points():
+    peaks, heights = np.array([[0.03], [0.77], [1.83]]), np.array([[-1.0], [2.0], [0.5]])
+    profiles = heights - 40 * (pooling._SHAPES - peaks) ** 2
+    assert pooling._group_maxima(profiles) == approx(heights[:, 0])
+    assert pooling._peak(profiles[1]) == approx((0.77, 2.0, 80.0), abs=1e-3)

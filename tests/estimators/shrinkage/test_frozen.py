@@ -137,7 +137,7 @@ def test_a_contradiction_shows_in_the_status_and_in_a_warning(rng, name, new):
     assert result["status"].iloc[0] == "poor_fit"
 
 
-def test_a_outlier_or_a_new_side_marks_its_own_group_alone(rng):
+def test_an_outlier_or_a_new_side_marks_its_own_group_alone(rng):
     values = PARETO.draw(rng, (5, 300))
     before = columns(values).heavytail.mean(ci=0.95, borrow=TAIL)
     values[0, 0], values[1, :100], values[2, 0] = 1e30, -values[1, :100], -1

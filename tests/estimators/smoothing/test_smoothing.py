@@ -89,8 +89,8 @@ def test_a_real_jump_is_kept_and_spares_its_neighbours(rng):
     table = errors(real_groups.day(LOGNORMAL, 3), rng, 12)
     assert table.loc[JUMPS, "smooth"].median() > -0.1
     assert score(table.loc[JUMPS], "smooth")["coverage"] >= 0.8
-    auxiliary = table.loc[[jump + side for jump in JUMPS for side in (-1, 1)]]
-    assert abs(auxiliary["smooth"].median()) < 0.04
+    at_jumps = table.loc[[jump + side for jump in JUMPS for side in (-1, 1)]]
+    assert abs(at_jumps["smooth"].median()) < 0.04
     assert score(table.drop(JUMPS), "smooth")["median"] < 0.45
 
 
@@ -150,7 +150,7 @@ def test_units_signs_the_order_of_groups_and_the_level_do_not_matter(runs):
 
 
 @pytest.mark.parametrize("outlier", [1e5, 1e9, 1e30, 1e99, 1e308, -1e9, np.inf])
-def test_a_outlier_value_stays_with_its_group(outlier, runs):
+def test_an_outlier_value_stays_with_its_group(outlier, runs):
     before = runs.heavytail.mean(**SMOOTH)
     runs.iloc[0, 20] = outlier
     after = runs.heavytail.mean(**SMOOTH)

@@ -72,7 +72,7 @@ def test_unequal_and_bad_groups_still_add_up(runs):
 
 
 @pytest.mark.parametrize("outlier", [1e5, 1e9, 1e30, 1e37, 1e50, 1e99, 1e308])
-def test_a_outlier_value_stays_with_its_group(outlier, rng):
+def test_an_outlier_value_stays_with_its_group(outlier, rng):
     runs = laws.columns(rng.lognormal(size=(50, 300)))
     before = runs.heavytail.mean(**BORROW)
     runs.iloc[0, 0] = outlier

@@ -1,4 +1,4 @@
-"""The weights and the errors of a histogram, against plain versions of their equations."""
+"""The weights, the test and the errors of a histogram, against their plain equations."""
 
 import numpy as np
 import pytest
@@ -9,6 +9,8 @@ from tailaccessor.core.results import Result
 from tailaccessor.engine.binning_error import with_binning_error
 from tailaccessor.engine.requests.parsing import make_request
 from tailaccessor.estimators import histograms
+from tailaccessor.estimators.gpd import goodness_of_fit
+from tailaccessor.estimators.gpd.buckets import BucketLikelihood
 from tailaccessor.samples.sample import Role, Sample
 
 EDGES = np.r_[0, 2.0 ** np.arange(-2, 8)]
@@ -65,3 +67,18 @@ def test_the_binning_error_and_the_lost_information_widen_a_mean(lower):
     assert found.lower == approx([as_factors if lower > 0 else 2 - np.hypot(1.5 * 3, moved)])
     assert found.upper == approx([2 + np.hypot(1.5, moved)])
     assert found.se == approx([np.hypot(1.5 * 0.3, moved / stats.norm.ppf(0.95))])
+
+
+def test_the_fit_is_tested_by_anderson_and_darlings_integral():
+    edges = np.r_[0, 1.2 ** np.arange(-14, 24)]
+    counts = -np.diff(stats.genpareto.sf(edges, 0.3)) * 3000 * (1 + np.sin(np.arange(38) / 2) / 12)
+    likelihood = BucketLikelihood.of(*(one[None, ::-1] for one in (edges[:-1], edges[1:], counts)))
+    fitted = likelihood.fit()
+    log_scale, shape = fitted.point[0]
+    at_edges = stats.genpareto.cdf(edges, shape, 0, np.exp(log_scale) * likelihood.unit[0])
+    u = (np.arange(100_000) + 0.5) / 100_000
+    empirical = np.interp(u, at_edges, np.r_[0, np.cumsum(counts)] / counts.sum())
+    statistic = counts.sum() * np.mean((empirical - u) ** 2 / (u * (1 - u)))
+    expected = goodness_of_fit.pvalue_of(np.r_[statistic], np.r_[shape])
+    assert 0.001 < expected[0] < 0.9
+    assert likelihood.pvalue(fitted) == approx(expected, rel=0.05)
