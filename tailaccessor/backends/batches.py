@@ -42,8 +42,10 @@ class Batch:
             check_groups(request, segments)
         priors = [prior or steps.fit_prior(request, segments, in_task) for request in requests]
         estimates = steps.estimate(requests, segments, priors, in_task)
-        whole = self._positions, segments.overlap, segments.is_one_sample
-        return [steps.postprocess(*pair, *whole) for pair in zip(requests, estimates, strict=True)]
+        return [
+            steps.postprocess(*pair, self._positions, segments.overlap, segments.is_one_sample)
+            for pair in zip(requests, estimates, strict=True)
+        ]
 
     def _positions(self) -> Positions:
         return positions_of(self.labels())
