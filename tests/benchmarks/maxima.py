@@ -16,7 +16,8 @@ RNG = np.random.default_rng(0)
 
 
 def cell(table, truth):
-    width = np.median(table["upper"] - table["lower"]) / truth
+    """The rare run whose likelihood has no peak counts as a miss, and has no width."""
+    width = (table["upper"] - table["lower"]).median() / truth
     return f"{laws.coverage(table, truth):.2f} ({width:.2g})"
 
 
