@@ -24,16 +24,17 @@ def test_coverage_of_each_rule(rule, rng):
 
 
 def test_reiss_thomas_minimises_its_criterion(rng):
-    values = stats.invweibull(1.5).rvs(1000, random_state=rng)
-    path = np.array([1 / oracles.log_excesses(values, k).mean() for k in range(1, 500)])
-    criterion = np.array(
-        [
+    """The rule reads the path at 40 points only, so it comes near the minimum in most samples."""
+    ratios = []
+    for values in stats.invweibull(1.5).rvs((7, 1000), random_state=rng):
+        path = np.array([1 / oracles.log_excesses(values, k).mean() for k in range(1, 500)])
+        criterion = [
             np.mean(np.arange(8, k + 1) ** 0.3 * np.abs(path[7:k] - np.median(path[7:k])))
             for k in range(45, 500)
         ]
-    )
-    chosen = heavytail(values).tail_index(method="hill", threshold="reiss_thomas", ci=0.9)["n_tail"]
-    assert criterion[chosen - 45] < 1.25 * criterion.min()
+        found = heavytail(values).tail_index(method="hill", threshold="reiss_thomas", ci=0.9)
+        ratios.append(criterion[found["n_tail"] - 45] / min(criterion))
+    assert np.median(ratios) < 1.2
 
 
 def test_stability_rule_stops_where_the_power_law_does(rng):

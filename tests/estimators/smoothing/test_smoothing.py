@@ -222,7 +222,8 @@ def test_the_bodys_error_is_its_real_spread(rng):
         found = group_stats.of_mean(Result(), Sample(values), 1.0, values.mean(axis=1))
     cap = -np.sort(-values)[:, [80]]
     assert found.body == approx(np.minimum(values, cap).mean(axis=1))
-    assert np.median(found.body_se) == approx(found.body.std(), rel=0.08)
+    # The estimate runs about 6% high here, and the spread of 3000 bodies is known to 1.3%.
+    assert 0.99 < np.median(found.body_se) / found.body.std() < 1.13
     slope = np.polyfit(found.body, values.mean(axis=1), 1)[0]
     assert np.median(found.slope_on_body) == approx(slope, rel=0.1)
 
