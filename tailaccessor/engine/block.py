@@ -131,7 +131,7 @@ def estimate_sample(
 
 @dataclass(frozen=True)
 class _Block:
-    """Some groups, and what is to be done with them."""
+    """One block of groups, with the request, the estimator and the prior that apply to it."""
 
     request: Request
     sample: Sample

@@ -37,13 +37,13 @@ def check_expanding(request: Request, segments: Segments) -> None:
     by_ranks = request.reads_ranks_alone and segments.as_windows().reach and not request.reads_order
     most = _MOST_BY_RANKS if by_ranks else _MOST_EXPANDING
     if (segments.stops - segments.starts).sum() > most * (most + 1) // 2:
-        groups = segments.values.shape[1]
+        rows = segments.values.shape[1]
         # Windows that far apart are laid out, whatever the call.
-        step = 10 ** int(np.ceil(np.log10(2 * (groups / _MOST_EXPANDING) ** 2)))
+        step = 10 ** int(np.ceil(np.log10(2 * (rows / _MOST_EXPANDING) ** 2)))
         raise ValueError(
             f"These expanding windows would take many minutes, since each reads all values before "
             f"it. This call takes up to {most:,} rows. Skip some windows with step, as in "
-            f".rolling({groups}, min_periods=30, step={step}), which gives the same windows."
+            f".rolling({rows}, min_periods=30, step={step}), which gives the same windows."
         )
 
 

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from tailaccessor.numerics.arrays import Floats
+from tailaccessor.numerics.arrays import Floats, extent
 from tailaccessor.samples.sample import Role, Sample
 
 
@@ -21,8 +21,8 @@ class Covariate(NamedTuple):
         given = np.where(np.isnan(sample.values), np.nan, sample.columns[Role.X])
         centre = np.nansum(given, axis=1) / sample.n
         centred = np.nan_to_num(given - centre[:, None])
-        varies = np.fmax.reduce(given, axis=1) > np.fmin.reduce(given, axis=1)
-        spread = np.where(varies, np.sqrt((centred**2).sum(axis=1) / sample.n), np.nan)
+        low, high = extent(given)
+        spread = np.where(high > low, np.sqrt((centred**2).sum(axis=1) / sample.n), np.nan)
         return cls(centred / spread[:, None], centre, spread)
 
     def place_of(self, at: float) -> Floats:

@@ -7,7 +7,7 @@ probability s / T. See docs/extremes.md.
 import numpy as np
 
 from tailaccessor.core.options import Options
-from tailaccessor.numerics.arrays import Bools, Floats
+from tailaccessor.numerics.arrays import Bools, Floats, extent
 from tailaccessor.samples.sample import Role, Sample, row_median
 
 # A Julian year, in nanoseconds.
@@ -90,13 +90,13 @@ def usual_step(sample: Sample) -> Floats:
     """
     times = sample.times
     assert times is not None
-    span = np.fmax.reduce(times, axis=1) - np.fmin.reduce(times, axis=1)
+    first, last = extent(times)
     if Role.SHARED_TIME in sample.columns:
         steps = (np.diff(np.sort(times)) > 0).sum(axis=1)
     else:
         copies = np.nan_to_num(sample.columns.get(Role.COUNT, 1.0), nan=1.0)
         steps = (~np.isnan(times) * copies).sum(axis=1) - 1
-    step: Floats = span / steps
+    step: Floats = (last - first) / steps
     return step
 
 

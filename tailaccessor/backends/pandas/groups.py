@@ -2,7 +2,7 @@
 
 from collections.abc import Hashable, Mapping
 from dataclasses import dataclass, field, replace
-from typing import Any, cast
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -14,13 +14,14 @@ from tailaccessor.backends.auxiliary import (
     read_with_clusters,
     without_named,
 )
-from tailaccessor.backends.base import Backend, Outcome, Series, Table
+from tailaccessor.backends.base import Backend, Outcome, Table
 from tailaccessor.backends.batches import Batch, BatchBackend, Input
 from tailaccessor.backends.pandas import results
 from tailaccessor.backends.pandas.grouping import Grouping, grouping_of
 from tailaccessor.backends.pandas.pairs import compare_rows, pair_rows
 from tailaccessor.backends.pandas.whole import (
     SeriesBackend,
+    SplitBackend,
     levels_of_series,
     read_for,
     read_pair,
@@ -38,7 +39,7 @@ from tailaccessor.samples.sample import Columns
 
 
 @dataclass
-class GroupsBackend(BatchBackend):
+class GroupsBackend(SplitBackend):
     """The backend that gives one row of results for each group or time bin."""
 
     grouping: Grouping
@@ -127,14 +128,6 @@ class GroupsBackend(BatchBackend):
             return super().pairwise(request)
         layout = Segments(np.zeros((1, 0)), *self.grouping.stretches(request.reads_order))
         return reduce_pairs(self.data, layout, self.grouping.labels, request)
-
-    def all_values(self) -> Series:
-        return (
-            SeriesBackend(self.data).series() if isinstance(self.data, pd.Series) else self.series()
-        )
-
-    def auxiliary_values(self) -> Columns:
-        return SeriesBackend(cast(Series, self.data), self.auxiliary).auxiliary_values()
 
     def records(self, chosen: bool) -> Backend:
         labels = self.grouping.labels

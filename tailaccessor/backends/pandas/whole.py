@@ -5,7 +5,7 @@ from collections.abc import Hashable
 from dataclasses import dataclass, field, replace
 from functools import partial
 from itertools import combinations_with_replacement
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 import pandas as pd
@@ -293,3 +293,18 @@ def label_frame(fields: Fields, request: Request, read: list[Column], columns: L
         table = pd.DataFrame(shown["estimate"].reshape(-1, len(levels)).T, levels, columns)
         return table.infer_objects()
     return results.label_rows([shown], request, columns, None, None)
+
+
+class SplitBackend(BatchBackend):
+    """The base of groups and windows, which also give plots their values as a whole."""
+
+    data: Table
+    auxiliary: Columns
+
+    def all_values(self) -> Series:
+        return (
+            SeriesBackend(self.data).series() if isinstance(self.data, pd.Series) else self.series()
+        )
+
+    def auxiliary_values(self) -> Columns:
+        return SeriesBackend(cast(Series, self.data), self.auxiliary).auxiliary_values()

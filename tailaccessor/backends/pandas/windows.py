@@ -1,6 +1,6 @@
 """Rolling and Expanding objects, grouped or not."""
 
-from typing import Any, cast
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -9,19 +9,19 @@ from pandas.api.typing import Expanding
 from tailaccessor.backends import private
 from tailaccessor.backends.auxiliary import AuxiliaryArgs, read_auxiliary, without_named
 from tailaccessor.backends.base import Backend, Series, Table
-from tailaccessor.backends.batches import Batch, BatchBackend, Input
+from tailaccessor.backends.batches import Batch, Input
 from tailaccessor.backends.pandas import results
-from tailaccessor.backends.pandas.whole import SeriesBackend, read_for, whole_backend
+from tailaccessor.backends.pandas.whole import SplitBackend, read_for, whole_backend
 from tailaccessor.backends.times import has_text_dates, time_column, time_index
 from tailaccessor.core.status import warn_user
 from tailaccessor.engine.moving import check_expanding
 from tailaccessor.engine.requests.request import Request
 from tailaccessor.engine.segments import Segments
 from tailaccessor.numerics.arrays import Fields, Floats, Ints
-from tailaccessor.samples.sample import Columns, Role
+from tailaccessor.samples.sample import Role
 
 
-class WindowsBackend(BatchBackend):
+class WindowsBackend(SplitBackend):
     """The backend that gives a row for each window. It reads the windows a block at a time."""
 
     def __init__(self, rolling: Any, columns: Any) -> None:
@@ -65,14 +65,6 @@ class WindowsBackend(BatchBackend):
         self.auxiliary = dict(read_auxiliary(auxiliary_args, self.data, self.rolling.obj))
         self.data = without_named(self.data, auxiliary_args)
         return self
-
-    def all_values(self) -> Series:
-        return (
-            SeriesBackend(self.data).series() if isinstance(self.data, pd.Series) else self.series()
-        )
-
-    def auxiliary_values(self) -> Columns:
-        return SeriesBackend(cast(Series, self.data), self.auxiliary).auxiliary_values()
 
     def records(self, chosen: bool) -> Backend:
         if self.source.order is not None:

@@ -80,8 +80,8 @@ def _choices(given: Mapping[str, Any]) -> tuple[str | None, list[dict[str, Any]]
         )
     if not lengths[0]:
         raise ValueError(f"{lists[0]} is empty: give at least one value.")
-    groups = zip(*(given[key] for key in lists), strict=True)
-    return lists[0], [dict(zip(lists, group, strict=True)) for group in groups]
+    rows = zip(*(given[key] for key in lists), strict=True)
+    return lists[0], [dict(zip(lists, row, strict=True)) for row in rows]
 
 
 def _with_borrowing(
@@ -116,7 +116,10 @@ def check_interval(name: Any) -> Interval:
 
 
 def _in_the_tail_of_q(variants: list[Options]) -> list[Options]:
-    """A small q leaves the choice to each group. A known shape can be that of one tail only."""
+    """Choose each variant's tail from its q.
+
+    A q below 1/2 leaves the choice to each group. A known shape can be that of one tail only.
+    """
     upper_only = isinstance(variants[0].xi, float) and any(one.q > 0.5 for one in variants)
     return [
         replace(one, tail="auto" if one.q < 0.5 and not upper_only else "upper") for one in variants

@@ -158,7 +158,7 @@ def has_false_zeros(sample: Sample) -> Bools:
 
 
 def log_likelihood_ratio_of_growth(gev: Gev, covariate: Covariate, options: Options) -> Floats:
-    """Return how much better maxima that grow by a factor fit than the shift of ``gev``."""
+    """Return the log-likelihood of maxima that grow by a factor, less that of ``gev``'s shift."""
     point = gev.fitted.point
     location = gev.centre + gev.spread * point[:, LOCATION] / point[:, PRECISION]
     growth = gev.spread * point[:, SLOPE] / point[:, PRECISION] / location

@@ -34,7 +34,7 @@ _EDGE = np.where(np.arange(len(_LOOP)) < len(_ARC), 1.0, -1.0)
 def likelihood_region(
     excesses: Excesses, fit: Fit, drop: Floats, max_shape: Floats | float = np.inf
 ) -> Region:
-    """Return where the log-likelihood is within ``drop`` of its maximum."""
+    """Return the region in which the log-likelihood is within ``drop`` of its maximum."""
     low, high = (position_at_drop(excesses, fit, drop, direction) for direction in (-1, 1))
     centre, half = (high + low) / 2, (high - low) / 2
     at_nodes = np.column_stack([excesses.best_scale(centre + half * node) for node in _NODES])

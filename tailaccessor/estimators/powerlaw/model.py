@@ -97,7 +97,7 @@ class PowerTail:
         by_share: Floats | float = 0.0,
         centred: bool = True,
     ) -> Floats:
-        """Return what dependence does to the variance of by_shape * shape + by_share * log(k/n)."""
+        """Return the design effect of by_shape * shape + by_share * log(k/n)."""
         data = self.excesses
         if options.thin is not None:
             return np.ones(len(lag))

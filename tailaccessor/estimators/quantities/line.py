@@ -18,7 +18,7 @@ from tailaccessor.core.status import Status
 from tailaccessor.estimators.quantities.means.mean import Mean
 from tailaccessor.estimators.quantities.slope import Regression
 from tailaccessor.estimators.quantities.total import Noise, unsampled_x, with_noise
-from tailaccessor.numerics.arrays import Floats
+from tailaccessor.numerics.arrays import Floats, extent
 from tailaccessor.samples.sample import Role, Sample
 
 # The largest power that is read from the data. At 2 the spread is in proportion to x. A total stops
@@ -74,8 +74,8 @@ class Line:
     def offsets(self) -> Floats:
         """The distance of x from its weighted mean, or NaN if x is constant."""
         x = self.sample.columns[Role.X] + 0 * self.sample.values
-        varies = np.fmax.reduce(x, axis=1) > np.fmin.reduce(x, axis=1)
-        return np.where(varies[:, None], x - self.centre, np.nan)
+        low, high = extent(x)
+        return np.where((high > low)[:, None], x - self.centre, np.nan)
 
     @cached_property
     def for_slope(self) -> Floats:
@@ -97,7 +97,7 @@ class Line:
         return self.value(self.for_slope)
 
     def less_line(self, values: Floats) -> Floats:
-        """Return what is left of any values after their own weighted regression on x."""
+        """Return the residuals of any values from their own weighted regression on x."""
         slope = _row_sums(self.for_slope * values)
         return values - _row_sums(self.weights * values) - slope * self.offsets
 

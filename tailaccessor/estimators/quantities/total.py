@@ -107,6 +107,6 @@ def _predict(sample: Sample, slope: Floats) -> Floats:
 
 
 def _largest_jump(residuals: Sample, units: Floats, level: float) -> Floats:
-    """Return what the largest of ``units`` new residuals passes with probability (1 - level)/2."""
+    """Return the (1 + level)/2 quantile of the largest of ``units`` new residuals."""
     survival = (1 - level) / 2 / np.maximum(units, 1)
     return np.maximum(level_at(residuals, fit_tail(residuals, Options()), survival), 0.0)
