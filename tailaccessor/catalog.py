@@ -4,7 +4,6 @@ Entries bind the estimators' parameters and declare what they can do, so that no
 to ask for a name.
 """
 
-import math
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, replace
 from functools import partial
@@ -12,7 +11,7 @@ from typing import NamedTuple, TypeAlias, TypeVar
 
 from tailaccessor.core.options import MIN_VALUES, Options
 from tailaccessor.core.results import Result
-from tailaccessor.estimators import bootstrap, empirical
+from tailaccessor.estimators import bootstrap, distribution_free, empirical
 from tailaccessor.estimators.experiments import arms, sample_size
 from tailaccessor.estimators.gev.model import MIN_MAXIMA
 from tailaccessor.estimators.gpd import intervals, mean_excess
@@ -51,6 +50,7 @@ from tailaccessor.estimators.shrinkage import quantiles
 from tailaccessor.estimators.shrinkage.stages import BlockPrior, PriorModel
 from tailaccessor.estimators.smoothing import benchmarking
 from tailaccessor.estimators.smoothing.intervals import Benchmark
+from tailaccessor.numerics.arrays import Bools, Floats
 from tailaccessor.samples.sample import Sample
 
 Estimator: TypeAlias = Callable[[Sample, Options], Result]
@@ -60,11 +60,11 @@ T = TypeVar("T")
 
 STANDARD_FIELDS = ("estimate", "lower", "upper", "xi", "threshold", "n", "n_tail", "status")
 INTERCEPT_FIELDS = ("intercept", "intercept_lower", "intercept_upper")
-_LEVELS = ("estimate", "lower", "upper", "se", "threshold", *INTERCEPT_FIELDS)
+_LEVELS = ("estimate", "lower", "upper", "empirical", "se", "threshold", *INTERCEPT_FIELDS)
 
 # Every method supports these; the rest only where its entry says so.
 COMMON_OPTIONS = {"ci", "skipna", "numeric_only", "keep_attrs", "progress", "q", "x"}
-COMMON_OPTIONS |= {"period", "record", "attachment", "limit", "covariate"}
+COMMON_OPTIONS |= {"period", "record", "attachment", "limit", "covariate", "empirical"}
 _SAMPLING = ("counts", "weights", "cluster")
 WEIGHTS_AND_FLAGS = (*_SAMPLING, "censored")
 AUXILIARY = (*WEIGHTS_AND_FLAGS, "covariate", "on")  # options that give an auxiliary column
@@ -141,6 +141,20 @@ class Smoothing(NamedTuple):
         return Smoothing(self.borrowing.within(wrapper), short, self.benchmark)
 
 
+class DistributionFree(NamedTuple):
+    """What the data say of a quantity without a model. The final check holds estimates to it."""
+
+    limits: Estimator  # the sample's own figure, with limits at ``ci``
+    range: Estimator  # the least and the most that the quantity can be, as its limits
+    # Which estimates could lie outside the limits. It only saves time.
+    quick_test: Callable[[Sample, Options, Floats], Bools] | None = None
+    slope: int = 0  # the sign of its change as q, x or the period grows, in the upper tail
+
+    def within(self, wrapper: Wrapper) -> "DistributionFree":
+        """Return the limits and the range of a quantity that ``wrapper`` makes from this one."""
+        return DistributionFree(partial(wrapper, self.limits), partial(wrapper, self.range))
+
+
 class Sharing(NamedTuple):
     """How moving windows with the same tail share one fit."""
 
@@ -199,8 +213,8 @@ class Reduction:
     limit_fields: tuple[str, ...] = ()  # those that only `ci` brings
     # The quantity without a model. It shows how much the buckets of a histogram leave open.
     empirical: Estimator | None = None
+    distribution_free: DistributionFree | None = None
     is_pointwise: bool = False  # it reads the distribution at one point, as a quantile does
-    most: float = math.inf  # that it can be
     when_too_few: Estimator | None = None
     when_too_few_with_intercept: Estimator | None = None
 
@@ -364,7 +378,7 @@ def _gev(
 
 
 def _at_a_point(reduction: Reduction) -> Reduction:
-    return replace(reduction, reads_covariate=True, when_too_few=None)
+    return replace(reduction, reads_covariate=True, when_too_few=None, distribution_free=None)
 
 
 def _with_location(reduction: Reduction) -> Reduction:
@@ -409,6 +423,10 @@ _OBSERVATIONS = Reduction(
     always_fields=True,
     fixed_fields=True,
 )
+_FREE_MEAN = DistributionFree(
+    distribution_free.mean, distribution_free.range_of_mean, distribution_free.may_refute_mean
+)
+_FREE_SHARE = DistributionFree(distribution_free.share, distribution_free.range_of_share, slope=-1)
 _IS_SYMMETRIC = {DEFAULT: False, WALD: True}
 _GEV_LEVELS = _each(maxima.quantile, _IS_SYMMETRIC)
 _PROBABILITY = Reduction(
@@ -420,7 +438,7 @@ _PROBABILITY = Reduction(
     looks_past_cap=True,
     empirical=empirical.sample_share,
     is_pointwise=True,
-    most=1.0,
+    distribution_free=_FREE_SHARE,
     when_too_few=empirical.sample_share,
 )
 _MEAN = Reduction(
@@ -452,6 +470,7 @@ _MEAN = Reduction(
     },
     two_tailed=True,
     empirical=mean.sample_mean,
+    distribution_free=_FREE_MEAN,
     when_too_few=mean.sample_mean,
 )
 _QUANTILE = Reduction(
@@ -470,6 +489,12 @@ _QUANTILE = Reduction(
     },
     looks_past_cap=True,
     empirical=empirical.sample_quantile,
+    distribution_free=DistributionFree(
+        distribution_free.quantile,
+        distribution_free.range_of_level,
+        distribution_free.may_refute_quantile,
+        slope=1,
+    ),
     is_pointwise=True,
     when_too_few=empirical.sample_quantile,
 )
@@ -484,6 +509,9 @@ REDUCTIONS = {
         },
         is_total=True,
         empirical=partial(mean.total_of, mean.sample_mean),
+        distribution_free=_FREE_MEAN.within(mean.total_of)._replace(
+            quick_test=distribution_free.may_refute_total
+        ),
         when_too_few=partial(mean.total_of, mean.sample_mean),
     ),
     # compare() is built on "mean". With borrow=True it needs these summaries of the arms instead.
@@ -497,6 +525,7 @@ REDUCTIONS = {
         two_tailed=True,
         always_fields=True,
         fixed_fields=True,
+        empirical=mean.sample_mean,
         when_too_few=mean.sample_mean,
     ),
     "alerts": Reduction(
@@ -509,11 +538,12 @@ REDUCTIONS = {
             )
         },
         fields=("estimate", "expected", "lower", "upper", "pvalue", "alert", "n", "status"),
-        in_data_units=("estimate", "expected", "lower", "upper"),
+        in_data_units=("estimate", "expected", "lower", "upper", "empirical"),
         two_tailed=True,
         always_fields=True,
         fixed_fields=True,
         empirical=mean.sample_mean,
+        distribution_free=_FREE_MEAN,
         when_too_few=group_stats.of_short_mean,
     ),
     "sample_size": Reduction(
@@ -555,6 +585,7 @@ REDUCTIONS = {
         fixed_fields=True,
         skips_other_columns=True,
         empirical=mean.sample_mean,
+        distribution_free=_FREE_MEAN,
         when_too_few=describe.describe_plainly,
     ),
     "tail_index": Reduction(
@@ -602,7 +633,10 @@ REDUCTIONS = {
         {"gpd": _gpd_level(shortfall.expected_shortfall, reads_ranks=True)},
         beyond_q=True,
         looks_past_cap=True,
-        empirical=shortfall.sample_shortfall,
+        empirical=empirical.sample_shortfall,
+        distribution_free=DistributionFree(
+            distribution_free.shortfall, distribution_free.range_of_level, slope=1
+        ),
     ),
     "exceedance_probability": _PROBABILITY,
     "return_period": replace(
@@ -612,7 +646,7 @@ REDUCTIONS = {
             for name, method in _PROBABILITY.methods.items()
         },
         in_years=True,
-        most=math.inf,
+        distribution_free=_FREE_SHARE.within(return_period.return_period)._replace(slope=1),
         empirical=partial(return_period.return_period, empirical.sample_share),
         when_too_few=partial(return_period.return_period, empirical.sample_share),
     ),
@@ -642,8 +676,11 @@ REDUCTIONS = {
     "layer": Reduction(
         {"gpd": _gpd_level(layer.layer)},
         looks_past_cap=True,
-        empirical=layer.sample_layer,
-        when_too_few=layer.sample_layer,
+        empirical=empirical.sample_layer,
+        distribution_free=DistributionFree(
+            distribution_free.layer, distribution_free.range_of_layer
+        ),
+        when_too_few=empirical.sample_layer,
     ),
     # distribution() and the plots read the fitted tail, and the values as the estimators see them.
     # The plot of return levels also needs their rate in time.

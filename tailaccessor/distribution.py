@@ -75,7 +75,8 @@ class TailDistribution:
     def ppf(self, q: Any) -> Any:
         """Return the level with a share ``q`` below it, as ``quantile`` gives it.
 
-        Like pandas' quantile, it may lie between two values that can occur.
+        Like pandas' quantile, it may lie between two values. For counts and coarsely rounded data
+        it is a value that can occur, so that it inverts ``cdf`` as in SciPy.
         """
         below = _probabilities(q)
         return self._level(below, 1 - below)
@@ -191,9 +192,10 @@ class TailDistribution:
 
 def _probabilities(q: Any) -> Floats:
     shares: Floats = np.asarray(q, np.float64)
-    if ((shares < 0) | (shares > 1)).any():
+    outside = (shares < 0) | (shares > 1)
+    if outside.any():
         warn_user("A probability lies between 0 and 1, such as 0.995, and any other gives NaN.")
-    return shares
+    return np.where(outside, np.nan, shares)
 
 
 def fit_distribution(

@@ -40,7 +40,7 @@ _NAMES = (
     "layer",
     "extremal_index",
 )
-_ABOUT_THE_DATA = (*WEIGHTS_AND_FLAGS, "cap", "floor")
+_ABOUT_THE_DATA = (*WEIGHTS_AND_FLAGS, "cap", "floor", "empirical")
 
 
 class _Calls(MeanMethods[Any, Any], TailMethods[Any, Any], ExtremeMethods[Any, Any]):

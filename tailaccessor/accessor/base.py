@@ -121,8 +121,8 @@ def public(method: F) -> F:
     return cast(F, checked)
 
 
-class _Options(TypedDict, total=False):
-    """The keywords of all reductions, but for ``ci``.
+class _OtherOptions(TypedDict, total=False):
+    """The keywords of all reductions, but for ``ci`` and ``empirical``.
 
     A ParamSpec cannot be told that ``ci`` is given, so the overloads that need to know list these.
     """
@@ -166,6 +166,10 @@ class _Options(TypedDict, total=False):
     progress: bool
 
 
+class _Options(_OtherOptions, total=False):
+    empirical: bool
+
+
 class _BoundReduction(Protocol[P, Plain, Detailed]):
     @overload
     def __call__(
@@ -178,6 +182,10 @@ class _BoundReduction(Protocol[P, Plain, Detailed]):
     ) -> Any: ...
     @overload
     def __call__(self, *args: Any, ci: float, **kwargs: Unpack[_Options]) -> Detailed: ...
+    @overload
+    def __call__(
+        self, *args: Any, empirical: Literal[True], **kwargs: Unpack[_OtherOptions]
+    ) -> Detailed: ...
     @overload
     def __call__(self, *args: P.args, **kwargs: P.kwargs) -> Plain: ...
 

@@ -39,6 +39,10 @@ _OPTION_ENTRIES = {
         As ``borrow``, and each group also learns its level from the others. If the labels are
         times or numbers, near groups count for more. This gives the smallest errors. The intervals
         are right on average over the groups, and the results must not be fed to a later test.""",
+    "empirical": """bool, default False
+        Add the field ``empirical``, which is what pandas would give in place of the estimate, with
+        any weights, counts, cap and floor. Without ``ci``, the fields are then ``estimate``,
+        ``empirical``, ``n`` and ``status``.""",
     "dependence": """int or "auto", optional
         The number of steps over which the values are correlated, up to a quarter of their number.
         They then count as fewer values. Default: "auto" if a time index or a time dimension
@@ -99,7 +103,7 @@ _OPTION_ENTRIES = {
     "rng": """int or numpy.random.Generator, optional
         Seeds the resampling. The default is a fixed seed, so that results repeat.""",
     "progress": """bool, default True
-        Show a progress bar once the work has lasted two seconds.""",
+        Show a progress bar in a terminal or a notebook, once the work has lasted two seconds.""",
     "ax": """matplotlib.axes.Axes, optional
         Where to draw. Default: a new figure.""",
     "figsize": """(float, float), optional

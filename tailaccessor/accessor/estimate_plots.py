@@ -1,6 +1,5 @@
 """Plots of estimates with their intervals."""
 
-import contextlib
 from collections.abc import Hashable, Sequence
 from functools import partial
 from typing import TYPE_CHECKING, Any, Literal
@@ -89,6 +88,7 @@ class EstimatePlots(PlotBase):
         interval: Interval = "profile",
         borrow: Borrow = False,
         smooth: bool = False,
+        empirical: bool = True,
         dependence: Dependence = None,
         xi: Shape = None,
         cap: Amount | None = None,
@@ -124,6 +124,8 @@ class EstimatePlots(PlotBase):
             Draw the estimate less the sample mean, to see where the model matters.
         method : str, default "penalized"
             As for ``mean``.
+        empirical : bool, default True
+            Draw the sample means as faint points.
         ci : float, default 0.95
             The confidence level.
         {options}
@@ -152,20 +154,12 @@ class EstimatePlots(PlotBase):
         if backend.is_one_series and not smooth and (not borrow or isinstance(borrow, LearnedTail)):
             obj, given = self._as_read(dim, given, backend.in_time_order)
             backend, dim = backend_of(obj), None
+        given["empirical"] = empirical or difference
         accessor = MeanMethods[Any, Any](obj)
         table = one_column(backend.to_table(accessor.mean(dim, **given)), "mean('bytes')")
-        plain = None
-        with contextlib.suppress(TypeError):  # buckets have no sample mean
-            means_as_given = accessor.mean(
-                dim, method="sample", cluster=given["cluster"], **only(given, *_OF_THE_DATA)
-            )
-            plain = pd.Series(backend.to_table(means_as_given))
-            # To the sample mean of a DataFrame, the flags for censoring are one more column.
-            plain = plain if len(plain) == len(table) else plain[table.index]
         named = limited(backend.label(), cap, floor)
         return means.draw(
             table,
-            plain,
             named,
             ci,
             names,
@@ -199,6 +193,7 @@ class EstimatePlots(PlotBase):
         warmup: int = 24,
         borrow: LearnedTail | None = None,
         alternative: Alternative = "two-sided",
+        empirical: bool = False,
         tail: Tails = "auto",
         dependence: Dependence = None,
         cap: Amount | None = None,
@@ -228,6 +223,8 @@ class EstimatePlots(PlotBase):
             As for ``alerts``.
         borrow : LearnedTail, optional
             As for ``alerts``.
+        empirical : bool, default False
+            Draw the sample means as faint points.
         {options}
 
         Returns
@@ -269,6 +266,7 @@ class EstimatePlots(PlotBase):
         ci: float = 0.95,
         interval: Interval = "profile",
         borrow: bool = False,
+        empirical: bool = True,
         dependence: Dependence = None,
         xi: Shape = None,
         cap: Amount | None = None,
@@ -301,6 +299,8 @@ class EstimatePlots(PlotBase):
             As for ``compare``.
         borrow : bool, default False
             Assume that each group and its baseline have the same tail, but for its scale.
+        empirical : bool, default True
+            Mark the plain difference.
         relative : bool, default False
             Draw the change in percent, which suits groups of different scales.
         ci : float, default 0.95
@@ -329,12 +329,11 @@ class EstimatePlots(PlotBase):
         table = one_column(backend.to_table(accessor.compare(dim, **given)), "compare('revenue')")
         look = look_of({**locals(), "label": entry_for(borrow) if label is None else label})
         same = only(given, "baseline", "level", *_OF_THE_DATA)
-        tables = (
-            table,
-            pd.DataFrame(backend.to_table(accessor.compare(dim, method="sample", **same))),
-        )
+        plain = None
+        if empirical:  # the field lacks the plain ratio
+            plain = pd.DataFrame(backend.to_table(accessor.compare(dim, method="sample", **same)))
         named = limited(backend.label(), cap, floor)
-        return differences.draw(*tables, named, baseline, relative, ci, look)
+        return differences.draw(table, plain, named, baseline, relative, ci, look)
 
     @public
     def quantile(
@@ -352,6 +351,7 @@ class EstimatePlots(PlotBase):
         ci: float = 0.95,
         interval: Interval = "profile",
         borrow: Borrow = False,
+        empirical: bool = False,
         dependence: Dependence = None,
         xi: Shape = None,
         cap: Amount | None = None,
@@ -391,6 +391,8 @@ class EstimatePlots(PlotBase):
             The share of values below the quantile, such as 0.01 for the worst 1% of returns.
         method, tail : str, optional
             As for ``quantile``.
+        empirical : bool, default False
+            Draw the sample quantiles as faint points.
         ci : float, default 0.95
             The confidence level.
         {options}
@@ -425,7 +427,7 @@ class EstimatePlots(PlotBase):
         if moving is None:
             what = f"{style.percent(q)} quantile"
             drawn: Axes = means.draw(
-                table, None, backend.label(), ci, [], look, what=what, entry=entry_for(borrow)
+                table, backend.label(), ci, [], look, what=what, entry=entry_for(borrow)
             )
             return drawn
         values = in_seconds(moving[0])

@@ -52,6 +52,7 @@ class ExperimentMethods(AccessorBase[Plain, Detailed]):
         ci: float = 0.95,
         interval: Interval = "profile",
         borrow: bool = False,
+        empirical: bool = False,
         dependence: Dependence = None,
         xi: Shape = None,
         cap: Amount | None = None,

@@ -94,6 +94,7 @@ class LiveMethods(AccessorBase[Plain, Detailed]):
         warmup: int = 24,
         borrow: LearnedTail | None = None,
         alternative: Alternative = "two-sided",
+        empirical: bool = False,
         tail: Tails = "auto",
         dependence: Dependence = None,
         cap: Amount | None = None,

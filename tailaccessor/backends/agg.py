@@ -6,8 +6,6 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from tailaccessor.catalog import STANDARD_FIELDS
-
 
 def in_rows(results: Mapping[str, Any], name: Any = None) -> Any:
     """Combine the results of a whole Series or DataFrame, with a row for each reduction."""
@@ -27,7 +25,7 @@ def in_columns(results: Mapping[str, Any]) -> Any:
     table, first = pd.concat(results, axis=1), next(iter(results.values()))
     if isinstance(first, pd.Series):
         return table
-    with_fields = set(STANDARD_FIELDS) <= set(first.columns.get_level_values(-1))
+    with_fields = {"estimate", "n", "status"} <= set(first.columns.get_level_values(-1))
     depth = first.columns.nlevels - with_fields  # of the data's own columns
     if not depth:
         return table

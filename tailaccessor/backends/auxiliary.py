@@ -65,6 +65,23 @@ def read_with_clusters(
     return columns, labels
 
 
+def check_one_column(option: str, given: Any, rows: int | None = None) -> None:
+    """Raise if the user has given several columns, or a list of their names."""
+    names = (
+        isinstance(given, list)
+        and len(given) != rows
+        and all(isinstance(one, str) for one in given)
+    )
+    if (names and given) or isinstance(given, pd.DataFrame):
+        cure = "Choose one"
+        if option == "covariate":
+            cure = "Choose the one that predicts best, or combine them into one prediction first"
+        raise ValueError(
+            f"One {option} column is taken, not a list of them or a DataFrame. {cure}, and pass "
+            f"it as in {option}={next(iter(given), 'name')!r}."
+        )
+
+
 def _aligned(option: str, given: Any, data: Table, frame: Any, sorting: Ints | None) -> Any:
     if is_name(given):
         if given in data.index.names and given not in getattr(frame, "columns", ()):
@@ -77,6 +94,7 @@ def _aligned(option: str, given: Any, data: Table, frame: Any, sorting: Ints | N
         if given not in frame.columns or frame[given].ndim != 1:
             raise KeyError(f"{option}={given!r} must name one column of {list(frame.columns)}.")
         return frame[given]
+    check_one_column(option, given, len(data))
     labelled = isinstance(given, pd.Series) and given.index.is_unique
     if labelled and len(given) != len(data) and data.index.isin(given.index).all():
         return given.reindex(data.index)

@@ -42,10 +42,9 @@ class Batch:
             check_groups(request, segments)
         priors = [prior or steps.fit_prior(request, segments, in_task) for request in requests]
         estimates = steps.estimate(requests, segments, priors, in_task)
-        return [
-            steps.postprocess(*pair, self._positions, segments.overlap, segments.is_one_sample)
-            for pair in zip(requests, estimates, strict=True)
-        ]
+        durations = all(subject.durations for subject in segments.subjects)
+        layout = self._positions, segments.overlap, segments.is_one_sample, durations
+        return [steps.postprocess(*pair, *layout) for pair in zip(requests, estimates, strict=True)]
 
     def _positions(self) -> Positions:
         return positions_of(self.labels())

@@ -7,6 +7,7 @@ import pandas as pd
 
 from tailaccessor.backends.base import Labels
 from tailaccessor.backends.times import as_times, elapsed, time_index
+from tailaccessor.core.status import warn_user
 from tailaccessor.engine.across_groups.postprocess import combine_groups
 from tailaccessor.engine.requests.request import Request
 from tailaccessor.engine.requests.validation import check_time_bins
@@ -17,7 +18,9 @@ from tailaccessor.numerics.arrays import Fields, Floats
 def combine_parts(request: Request, fields: Fields, labels: Labels) -> Fields:
     """Run the third step on the joined results of dask's tasks, whose groups have these labels."""
     check_time_bins(request, time_index(labels) is not None)
-    return combine_groups(request, fields, positions_of(labels))
+    fields, warnings = combine_groups(request, fields, positions_of(labels))
+    warn_user(*warnings)
+    return fields
 
 
 def time_bins(labels: Labels, request: Request) -> Positions | None:

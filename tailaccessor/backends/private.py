@@ -79,7 +79,9 @@ def binned_times(grouped: Any) -> Any:
     if _is_binned(grouped):  # then the rows have been sorted by time
         if isinstance(grouped.keys, pd.Grouper):
             return grouped.keys._grouper  # type: ignore[attr-defined]
-        return _FORGOTTEN.get(grouped._grouper, [pd.RangeIndex(len(data))])[0]
+        if grouped._grouper in _FORGOTTEN:
+            return _FORGOTTEN[grouped._grouper][0]
+        return data.index if _made_the_bins(data.index, grouped) else pd.RangeIndex(len(data))
     for place, key in enumerate(grouped.keys if isinstance(grouped.keys, list) else []):
         if isinstance(key, pd.Grouper) and vars(key).get("freq") and vars(key)["key"] is not None:
             # A chosen column has lost the frame, which its keys still hold, sorted by time.
@@ -88,6 +90,25 @@ def binned_times(grouped: Any) -> Any:
             order = grouping.grouping_vector.indexer
             return times if order is None else times[np.argsort(order)]
     return None
+
+
+def _made_the_bins(index: Any, grouped: Any) -> bool:
+    """Tell whether the index runs through the time bins, and so is what they were cut from.
+
+    A pickled column has nothing else to go by, and its bins may have come from ``on``.
+    """
+    labels, ends = grouped._grouper.binlabels, grouped._grouper.bins
+    if type(index) is not type(labels) or index.hasnans or not index.is_monotonic_increasing:
+        return False
+    if getattr(index, "tz", None) != getattr(labels, "tz", None):
+        return False
+    # A bin is labelled by one of its ends, so its rows lie between the labels on its two sides.
+    places = np.searchsorted(ends, np.arange(len(index)), side="right")
+    earlier, later = places > 0, places < len(labels) - 1
+    return bool(
+        (index[earlier] >= labels[places[earlier] - 1]).all()
+        and (index[later] <= labels[places[later] + 1]).all()
+    )
 
 
 @_without_fallback

@@ -3,7 +3,7 @@
 from collections.abc import Hashable
 from decimal import Decimal
 from numbers import Real
-from typing import Any, NamedTuple, cast
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -13,11 +13,12 @@ from pandas.api.types import infer_dtype, is_bool_dtype, is_complex_dtype, is_nu
 from tailaccessor.backends.base import Series
 from tailaccessor.backends.text import text_advice
 from tailaccessor.engine.segments import Subject
-from tailaccessor.numerics.arrays import Floats, nanoseconds
+from tailaccessor.numerics.arrays import Bools, Floats, nanoseconds
 from tailaccessor.samples.sample import Columns, Role
 
 _NUMBERS = {"integer", "floating", "mixed-integer-float", "decimal", "boolean", "empty"}
 _UNITS = {"ns": 1.0, "us": 1e3, "ms": 1e6, "s": 1e9}
+_LOWEST_LABEL = 1e-3  # what pd.cut takes off its first edge, at the default precision
 _LONGEST = np.iinfo(np.int64).max
 
 
@@ -91,22 +92,45 @@ def are_buckets(series: Series) -> bool:
     """Tell whether the column holds Intervals, perhaps as the categories of ``pd.cut``."""
     dtype = series.dtype
     dtype = dtype.categories.dtype if isinstance(dtype, pd.CategoricalDtype) else dtype
-    as_objects = dtype == np.dtype(object) and infer_dtype(series.dropna()) == "interval"
+    as_objects = dtype == np.dtype(object) and _are_intervals(series.dropna())
     return isinstance(dtype, pd.IntervalDtype) or as_objects
+
+
+def _are_intervals(objects: Series) -> bool:
+    return len(objects) > 0 and all(isinstance(one, pd.Interval) for one in objects)
 
 
 def read_buckets(series: Series) -> Column:
     """Read the edges of intervals, with one edge as the value. Closedness plays no part."""
     coded = isinstance(series.dtype, pd.CategoricalDtype)
-    buckets = pd.IntervalIndex(cast(Any, series.cat.categories if coded else series))
+    buckets: Any = series.cat.categories if coded else series
+    if buckets.dtype == np.dtype(object):  # pandas' own array holds one kind of closedness only
+        buckets = [
+            pd.Interval(one.left, one.right) if isinstance(one, pd.Interval) else np.nan
+            for one in buckets
+        ]
+    buckets = pd.IntervalIndex(buckets)
     codes = series.cat.codes.to_numpy() if coded else np.arange(len(series))
     left, right = (
         read_column(pd.Series(edge, name=series.name)) for edge in (buckets.left, buckets.right)
     )
-    low, high = (np.append(edge.values.astype(np.float64), np.nan)[codes] for edge in (left, right))
-    # As in Prometheus, a first bucket that has no lower edge starts at 0.
-    low = np.where((low == -np.inf) & (high >= 0), 0.0, low)
+    low, high = (np.append(edge.values.astype(np.float64), np.nan) for edge in (left, right))
+    low, high = np.where(_starts_at_zero(low, high), 0.0, low)[codes], high[codes]
     return left._replace(values=low, edges={Role.LEFT: low, Role.RIGHT: high})
+
+
+def _starts_at_zero(low: Floats, high: Floats) -> Bools:
+    """Tell which buckets reach below 0 only by their label.
+
+    The first bucket of Prometheus has no lower edge. ``pd.cut(include_lowest=True)`` writes 0 as
+    -0.001, or with more zeros. A native histogram counts its zeros in a tiny bucket around 0.
+    """
+    is_first = (low == np.fmin.reduce(low, initial=np.inf)) & (low < 0)
+    size = np.where(is_first & (low > -np.inf), -low, 1.0)
+    one_digit = np.isclose(np.log10(size), np.rint(np.log10(size)), rtol=0, atol=1e-9)
+    nominal = (size <= _LOWEST_LABEL) & (one_digit | (size == high))
+    starts: Bools = (high >= 0) & ((low == -np.inf) | (nominal & (high > 0)))
+    return starts
 
 
 def not_numbers(title: str, dtype: Any, values: Any) -> TypeError:

@@ -103,6 +103,7 @@ class Options:
     form: str | None = None
     power: float | None = None
     intercept: bool = False
+    empirical: bool = False
     smoothing: SmoothingOptions | None = None
     alerts: AlertOptions | None = None
     sample_size: SampleSizeOptions | None = None
@@ -112,6 +113,10 @@ class Options:
     fewest: int = MIN_VALUES  # values that the method can model
     of_maxima: bool = False  # each value is that of one block of time
     stores_prior: bool = False  # in learn_tail, whose prior must serve other data at any `ci`
+    serial_range: tuple[float, float] = (
+        1.0,
+        math.inf,
+    )  # of the final check's serial design effect
 
     @property
     def min_values(self) -> int:
@@ -364,6 +369,7 @@ _CHECKS: dict[str, Callable[[str, Any], Any]] = {
     "form": lambda name, value: check_choice(name, value, ("exact", "lpy")),
     "power": _finite,
     "intercept": _flag,
+    "empirical": _flag,
     "lift": _lift,
     "ratio": _positive,
     "alpha": check_share(0.05),

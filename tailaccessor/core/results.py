@@ -49,6 +49,7 @@ class Result:
     status: Ints = ABSENT
     dependence: Ints = ABSENT
     log_odds_against: Floats = ABSENT  # the model; only the warning reads them
+    plain_if_refuted: Floats = ABSENT  # the sample's own figure, which the warning shows
 
     def fields(self) -> Fields:
         """Return the fields that were set, by name."""
@@ -59,6 +60,10 @@ class Result:
         for name, values in self.fields().items():
             if name in table:
                 table[name][groups] = values
+
+    def take(self, groups: Bools) -> Self:
+        """Return the result of the chosen groups."""
+        return replace(self, **{name: values[groups] for name, values in self.fields().items()})
 
     def extended(self, kind: type[R]) -> R:
         """Return the same fields in a record of a kind that has more."""

@@ -1,7 +1,8 @@
 """Backtests of a moving quantile against the values that came after each window.
 
-Both are likelihood ratio tests, 2 sum of observed log(observed / expected), with one degree of
-freedom. See "Backtests and checks" in docs/methods.md.
+The number of breaches gets the exact binomial test. Their independence gets a likelihood ratio
+test, 2 sum of observed log(observed / expected), with one degree of freedom. See "Backtests and
+checks" in docs/methods.md.
 """
 
 from typing import NamedTuple
@@ -12,6 +13,7 @@ import scipy
 
 from tailaccessor.backends.base import Series
 from tailaccessor.backends.pandas.results import as_floats
+from tailaccessor.backends.times import time_index, time_order
 from tailaccessor.numerics.arrays import Bools, Floats, Ints
 
 
@@ -30,9 +32,12 @@ class Backtest(NamedTuple):
 
     @property
     def count_pvalue(self) -> float:
-        """The p-value of Kupiec's (1995) test that breaches are as frequent as they should be."""
-        n, hits = self.judged.sum(), self.breached.sum()
-        return _ratio_test(np.array([hits, n - hits]), n * np.array([self.chance, 1 - self.chance]))
+        """The p-value of Kupiec's (1995) test that breaches are as frequent as they should be.
+
+        It is exact, since his chi-square approximation rejects too often if few are due.
+        """
+        n, hits = int(self.judged.sum()), int(self.breached.sum())
+        return float(scipy.stats.binomtest(hits, n, self.chance).pvalue) if n else 1.0
 
     @property
     def pairs(self) -> Floats:
@@ -49,12 +54,8 @@ class Backtest(NamedTuple):
     @property
     def independence_pvalue(self) -> float:
         """The p-value of Christoffersen's (1998) test that breaches do not cluster."""
-        return _ratio_test(self.pairs, self.pairs_if_independent)
-
-
-def _ratio_test(observed: Floats, expected: Floats) -> float:
-    """Return the p-value of the likelihood ratio test with one degree of freedom."""
-    return float(scipy.special.chdtrc(1, 2 * scipy.special.kl_div(observed, expected).sum()))
+        deviance = 2 * scipy.special.kl_div(self.pairs, self.pairs_if_independent).sum()
+        return float(scipy.special.chdtrc(1, deviance))
 
 
 def backtest(
@@ -64,9 +65,15 @@ def backtest(
 
     Values that stop at one of the ``ends`` cannot show whether they went beyond a level past it.
     """
+    if time_order(time_index(values.index)) is not None:
+        raise ValueError(
+            "The times do not run forward, so a backtest would judge values by later ones. Sort "
+            "them first, as in .sort_index().rolling(500)."
+        )
     last = np.searchsorted(stops, np.arange(len(values)), side="right") - 1
     usable = (last >= 0) & (table["status"] != "too_few").to_numpy()[last]
-    fields = {name: as_floats(table[name])[last] for name in ("estimate", "lower", "upper")}
+    names = table.columns.intersection(["estimate", "lower", "upper", "empirical"])
+    fields = {name: as_floats(table[name])[last] for name in names}
     known = pd.DataFrame({name: np.where(usable, one, np.nan) for name, one in fields.items()})
     level = known["estimate"].to_numpy()
     beyond = (values.to_numpy() - level) * (1 if q >= 0.5 else -1)

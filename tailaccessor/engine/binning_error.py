@@ -10,12 +10,15 @@ or d + b for a quantile or a probability below the threshold, where b is a stric
 positive figure the lower distance is combined on a log scale. See "Buckets" in docs/methods.md.
 """
 
+from dataclasses import replace
+
 import numpy as np
 
 from tailaccessor.catalog import Reduction
 from tailaccessor.core.options import Options
 from tailaccessor.core.results import ABSENT, Limits, Result
 from tailaccessor.engine.requests.request import Request
+from tailaccessor.estimators.distribution_free import at_edges, is_at_an_edge
 from tailaccessor.numerics.arrays import Bools, Floats
 from tailaccessor.samples.sample import Role, Sample
 
@@ -26,6 +29,8 @@ _OFF_PAST_THE_END = 0.25
 _MOST_LOST = 0.9
 # A quantile reads one bucket, so the errors of several do not average out and count double.
 _AT_A_POINT = 2
+# Rounding moves a value by 1/2 on average, which the error of any wider bucket allows for.
+_FEW_NUMBERS = 10
 
 
 def with_binning_error(
@@ -41,6 +46,7 @@ def with_binning_error(
     level = estimate if np.isnan(options.x) else options.x
     modelled_from = columns[Role.THRESHOLD][:, 0] if Role.THRESHOLD in columns else np.inf
     anywhere = np.logical_and(reduction.is_pointwise, ~(level > modelled_from))
+    anywhere |= is_at_an_edge(sample, options.x)
     down, up = _by_moving(reduction, sample, options, anywhere)
     if reduction.is_pointwise and np.isnan(options.x):
         # Past the last edge, no bucket can show that the tail changes its shape.
@@ -58,8 +64,12 @@ def with_binning_error(
     factors = of_fit, np.log1p(-np.minimum(down / estimate, _MOST_LOST))
     lower = np.where(~anywhere & (result.lower > 0), estimate * np.exp(-np.hypot(*factors)), lower)
     lower = np.where(result.lower >= 0, np.maximum(lower, 0.0), lower)
+    if (whole := may_be_whole_numbers(reduction, sample, options)).any():
+        less, more = _by_rounding(reduction, sample, options)
+        lower = np.where(whole, np.minimum(lower, result.lower - less), lower)
+        upper = np.where(whole, np.maximum(upper, result.upper + more), upper)
     known = np.isfinite(estimate)
-    upper = np.where(known, np.minimum(upper, reduction.most), result.upper)
+    upper = np.where(known, upper, result.upper)
     se = result.se
     if se is not ABSENT:
         se = np.hypot(stretch * se, (down + up) / 2 / options.z)
@@ -67,23 +77,47 @@ def with_binning_error(
     return result.widened(down, up).with_limits(limits.within(options.floor, options.cap))
 
 
+def may_be_whole_numbers(reduction: Reduction, sample: Sample, options: Options) -> Bools:
+    """Tell where all edges are whole numbers, and whole values would pass the binning error."""
+    edges = np.hstack([sample.columns[Role.LEFT], sample.columns[Role.RIGHT]])
+    whole: Bools = ~(edges % 1 > 0).any(axis=1) & (sample.n > 0)
+    whole &= (sample.columns[Role.RIGHT] - sample.columns[Role.LEFT] <= _FEW_NUMBERS).any(axis=1)
+    if whole.any():
+        part, anywhere = sample.take(whole), np.zeros(whole.sum(), dtype=bool)
+        allowed = np.max(_by_moving(reduction, part, options, anywhere), axis=0)
+        whole[whole] = np.max(_by_rounding(reduction, part, options), axis=0) > allowed
+    return whole
+
+
+def _by_rounding(reduction: Reduction, sample: Sample, options: Options) -> tuple[Floats, Floats]:
+    """Return how far the sample statistic falls and rises if the values are whole numbers."""
+    lowest, highest = (at_edges(sample, side).values for side in (-1, 1))
+    moved = (step(sample.values).clip(lowest, highest) for step in (np.floor, np.ceil))
+    return _changes(reduction, sample, options, list(moved))
+
+
 def _by_moving(
     reduction: Reduction, sample: Sample, options: Options, anywhere: Bools
 ) -> tuple[Floats, Floats]:
     """Return how far the sample statistic falls and rises when the values move."""
+    error = sample.columns[Role.BINNING_ERROR] * (_AT_A_POINT if reduction.is_pointwise else 1)
+    moved = [
+        np.where(anywhere[:, None], at_edges(sample, side).values, sample.values + side * error)
+        for side in (-1, 1)
+    ]
+    return _changes(reduction, sample, options, moved)
+
+
+def _changes(
+    reduction: Reduction, sample: Sample, options: Options, moved: list[Floats]
+) -> tuple[Floats, Floats]:
+    """Return how far the sample statistic falls and rises with these lower and higher values."""
 
     def figure(values: Floats) -> Floats:
         assert reduction.empirical is not None
-        moved = sample.like(values).limited(options.floor, options.cap)
-        return reduction.empirical(moved, options).estimate
+        limited = sample.like(values).limited(options.floor, options.cap)
+        return reduction.empirical(limited, replace(options, ci=None)).estimate
 
-    binning_error = sample.columns[Role.BINNING_ERROR] * (
-        _AT_A_POINT if reduction.is_pointwise else 1
-    )
-    figures = []
-    for side, edge in ((-1, sample.columns[Role.LEFT]), (1, sample.columns[Role.RIGHT])):
-        to_edge = anywhere[:, None] & np.isfinite(edge)
-        figures.append(figure(np.where(to_edge, edge, sample.values + side * binning_error)))
-    gaps = np.abs(np.sort(figures, axis=0) - figure(sample.values))
+    gaps = np.abs(np.sort([figure(values) for values in moved], axis=0) - figure(sample.values))
     down, up = np.where(np.isnan(gaps), 0.0, gaps)
     return down, up

@@ -10,10 +10,11 @@ import numpy as np
 from tailaccessor.catalog import Estimator
 from tailaccessor.core.options import Options
 from tailaccessor.core.status import Status
-from tailaccessor.engine import screening
+from tailaccessor.engine import bucket_edges, final_check, screening
 from tailaccessor.engine.across_groups.prior_fitting import FittedPrior
 from tailaccessor.engine.binning_error import with_binning_error
 from tailaccessor.engine.checks import usage
+from tailaccessor.engine.plain_figures import plain_figures
 from tailaccessor.engine.requests.request import Request
 from tailaccessor.engine.segments import Segments
 from tailaccessor.engine.workers import map_blocks
@@ -47,7 +48,7 @@ def field_dtype(name: str) -> type[np.generic]:
 
 def blank_fields(request: Request, shape: tuple[int, ...]) -> Fields:
     """Return empty arrays for the fields that the user gets and that the warning reads."""
-    names = {*request.fields_to_estimate, "n", "n_tail", "status"}
+    names = {*request.fields_to_estimate, "n", "n_tail", "status", "plain_if_refuted"}
     names |= {"trend_pvalue"} & set(request.reduction.fields)
     if request.reduction.follows_q and any(one.tail == "auto" for one in request.variants):
         names.add("threshold")  # to see in which tail q lies
@@ -124,6 +125,9 @@ def estimate_sample(
     warnings = set[str]()
     for options in cancellation.tracked(request.variants):
         tables.append(block.fields(options))
+        if Role.LEFT in sample.columns:
+            tables[-1], of_edges = bucket_edges.checked(request, sample, options, tables[-1])
+            warnings.update(of_edges)
         warnings.update(usage.about_the_data(request, sample, options, tables[-1]))
     fields = {name: np.column_stack([one[name] for one in tables]).ravel() for name in tables[0]}
     return Estimates(fields, frozenset(warnings))
@@ -157,13 +161,16 @@ class _Block:
         # The sign of each tail as the estimator sees it, and as it was learned.
         signs = {1: 1, -1: -1} if request.reduction.two_tailed else {1: -1 if mirrored else 1}
 
+        options = replace(options, serial_range=self._serial_range(signs))
+
+        too_few = status == Status.TOO_FEW
         parts = screening.parts_of(request, sample, status == Status.OK)
         for place, (groups, part) in enumerate(parts):
             result = self._estimator_of(place, signs)(part, options)
             if Role.BINNING_ERROR in part.columns:
                 result = with_binning_error(request, result, part, options)
-            result.write_into(fields, groups)
-        too_few = status == Status.TOO_FEW
+            too_few[groups] = result.status == Status.TOO_FEW
+            final_check.checked(request, result, part, options).write_into(fields, groups)
         if too_few.any():
             for name in {"estimate", "lower", "upper", "se"} & fields.keys():
                 fields[name][too_few] = np.nan
@@ -172,6 +179,8 @@ class _Block:
             if request.when_too_few is not None:
                 for groups, part in screening.parts_of(request, sample, speak):
                     request.when_too_few(part, options).write_into(fields, groups)
+        if "empirical" in fields:
+            fields["empirical"] = plain_figures(request, self.sample, given, self.min_count)
         if "arm_rows" in fields:
             fields["arm_rows"] = Rows.of_each(sample, options)
         if "shape_pvalue" in fields and self.prior is not None:
@@ -180,7 +189,19 @@ class _Block:
         signed = (
             _MIRRORS.keys() & request.reduction.in_data_units & fields.keys() if mirrored else ()
         )
+        if "estimate" in signed:
+            fields["plain_if_refuted"] *= -1
         return fields | {name: 0.0 - fields[_MIRRORS[name]] for name in signed}
+
+    def _serial_range(self, signs: dict[int, int]) -> tuple[float, float]:
+        """Return the range of the design effect in time that the final check allows for.
+
+        A burst makes its group look dependent, which must not excuse it. So a group that borrows
+        counts as no more dependent than the groups are on average.
+        """
+        if self.prior is None or not self.request.options.borrow:
+            return self.request.options.serial_range
+        return 1.0, max(self.prior.tails[sign].design_effect for sign in signs.values())
 
     def _estimator_of(self, part: int, signs: dict[int, int]) -> Estimator:
         if self.prior is None:

@@ -73,7 +73,8 @@ class LearnedTail:
         Raises
         ------
         ValueError
-            If the text is damaged, or was written in a newer format.
+            If the text is damaged, is longer than 67 million characters, or was written in a newer
+            format.
         """
         return cls(text)
 

@@ -1,6 +1,6 @@
 """The mean of a series that is read in parts, from extremes and lagged products that merge."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
@@ -13,7 +13,7 @@ from tailaccessor.estimators import dependence
 from tailaccessor.estimators.condensed import Condensed
 from tailaccessor.estimators.dependence import Serial
 from tailaccessor.estimators.gpd.model import sides
-from tailaccessor.estimators.quantities.means.mean import Mean, MeanModel
+from tailaccessor.estimators.quantities.means.mean import Mean, MeanModel, serial_effect_on_fits
 from tailaccessor.numerics.arrays import Floats
 from tailaccessor.samples.sample import Sample
 
@@ -54,6 +54,7 @@ class SerialProbe:
     options: Options
     markers: list[dependence.Marker]
     centre: float  # the mean influence value
+    of_fits: float  # the mean of its part through the fits
     max_lag: int
 
     @classmethod
@@ -62,28 +63,35 @@ class SerialProbe:
         model = mean.fit(sample, options)
         held = model.influence(np.array([0]), sample.extremes[None, :]).sum()
         centre = (held + sample.middle.size[0] * sample.middle.mean[0]) / sample.n[0]
+        of_fits = model.through_fits(np.array([0]), sample.extremes[None, :]).sum() / sample.n[0]
         markers = [dependence.marker(sample, sign) for sign, _ in sides(sample, options)]
         auto = options.dependence == "auto"
         reach = np.sqrt(sample.n) if auto else dependence.given_lag(sample, options)
-        return cls(model, options, markers, centre, max(int(reach[0]), 1))
+        return cls(model, options, markers, centre, of_fits, max(int(reach[0]), 1))
 
     def read(self, values: Floats) -> LaggedProducts:
-        """Return the products of the influence values and of each tail's exceedance marks."""
+        """Return the products of the influences, of their parts in the fits, and of the marks."""
         floor, cap = self.options.floor, self.options.cap
         floor = -np.inf if floor is None else floor
         group = np.clip(self.options.as_meant(values), floor, cap)[None, :]
         influence = np.nan_to_num(self.model.influence(np.array([0]), group) - self.centre)
-        series = np.vstack([influence, *(marker.centred(group) for marker in self.markers)])
+        in_fits = np.nan_to_num(self.model.through_fits(np.array([0]), group) - self.of_fits)
+        series = np.vstack(
+            [influence, in_fits, *(marker.centred(group) for marker in self.markers)]
+        )
         return LaggedProducts.of(series, self.max_lag)
 
     def conclude(self, whole: LaggedProducts) -> Serial:
         """Return the lag and the design effect, as the whole series in memory would give them."""
-        influence, marks = whole.products[0], whole.products[1:]
+        influences, marks = whole.products[:2], whole.products[2:]
         lag = self.max_lag
         if self.options.dependence == "auto":
             lag = int(dependence.lag_from_products(marks, self.model.sample.n).max())
-        ratio = 1 + 2 * influence[1 : lag + 1].sum() / influence[0]
-        return Serial(np.array([lag]), np.fmax([ratio], 1.0), ratio * influence[:1])
+        with np.errstate(all="ignore"):
+            ratios = 1 + 2 * influences[:, 1 : lag + 1].sum(axis=1) / influences[:, 0]
+        effect, of_fits = np.fmax(ratios, 1.0)[:, None]
+        of_tails = serial_effect_on_fits(effect, of_fits)
+        return Serial(np.array([lag]), effect, ratios[0] * influences[0, :1], of_tails)
 
 
 class MergedMean:
@@ -126,5 +134,8 @@ class MergedMean:
         def estimator(sample: Sample, options: Options) -> Result:
             return self.mean.result(self.mean.fit(sample, options), options, serial)
 
+        # A summary keeps no order, so the final check takes the mean's design effect as it is.
+        effect = 1.0 if serial is None else float(serial.design_effect[0])
+        options = replace(self.options, dependence=0, serial_range=(effect, effect))
         with np.errstate(all="ignore"):
-            return estimate_sample(self.request, summary, estimator)
+            return estimate_sample(replace(self.request, variants=(options,)), summary, estimator)

@@ -34,7 +34,8 @@ def check_expanding(request: Request, segments: Segments) -> None:
     """Raise if these expanding windows would take many minutes, for their work grows so fast."""
     if shares_fits(request, segments):
         return
-    by_ranks = request.reads_ranks_alone and segments.as_windows().reach and not request.reads_order
+    serial = request.reads_order and request.shows_fields
+    by_ranks = request.reads_ranks_alone and segments.as_windows().reach and not serial
     most = _MOST_BY_RANKS if by_ranks else _MOST_EXPANDING
     if (segments.stops - segments.starts).sum() > most * (most + 1) // 2:
         rows = segments.values.shape[1]
@@ -57,7 +58,7 @@ def estimate_windows(request: Request, segments: Segments, threads: bool) -> Est
             _of_one(replace(request, variants=(one,)), own, threads) for one in request.variants
         ]
     shape, fields = (-1, len(request.variants), len(segments.starts)), {}
-    for name in ("estimate", "n", "n_tail", "status"):
+    for name in ("estimate", "n", "n_tail", "status", "plain_if_refuted"):
         fields[name] = np.reshape([one.fields[name] for one in parts], shape).swapaxes(1, 2).ravel()
     return Estimates(fields, frozenset().union(*(one.warnings for one in parts)))
 

@@ -1,9 +1,10 @@
 """One progress bar for each call, which appears once the call has lasted two seconds."""
 
+import sys
 import threading
 import time
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from typing import Any
 
 from tailaccessor.numerics import cancellation
@@ -11,6 +12,10 @@ from tailaccessor.numerics import cancellation
 # A shorter call needs no bar, and ten updates a second look continuous.
 _AFTER_SECONDS = 2.0
 _EVERY_SECONDS = 0.1
+# The modules whose streams show in a notebook: Jupyter's and Colab's, JupyterLite's and marimo's.
+_NOTEBOOKS = ("ipykernel", "pyodide_kernel", "marimo")
+# What a stream raises if it is missing, closed or cut off. A bar must never stop the work.
+_OF_A_LOST_STREAM = (AttributeError, ValueError, OSError)
 _LOCK = threading.RLock()
 
 
@@ -19,7 +24,7 @@ class _Bar:
 
     def __init__(self, wanted: bool) -> None:
         self.started, self.bar = time.monotonic(), None
-        self.due = self.started + _AFTER_SECONDS if wanted else float("inf")
+        self.due = self.started + _AFTER_SECONDS if wanted and _is_watched() else float("inf")
 
     def show(self, share: float) -> None:
         if time.monotonic() < self.due:
@@ -27,7 +32,8 @@ class _Bar:
         with _LOCK:
             if time.monotonic() >= self.due:  # and not closed by now
                 self.due = time.monotonic() + _EVERY_SECONDS
-                self._draw(share)
+                with suppress(*_OF_A_LOST_STREAM):
+                    self._draw(share)
 
     def _draw(self, share: float) -> None:
         from tqdm import tqdm
@@ -46,7 +52,18 @@ class _Bar:
         with _LOCK:
             self.due, bar = float("inf"), self.bar
             if bar is not None:
-                bar.close()
+                with suppress(*_OF_A_LOST_STREAM):
+                    bar.close()
+
+
+def _is_watched() -> bool:
+    """Tell whether stderr leads to a terminal or a notebook, and not to a log or a pipe."""
+    if type(sys.stderr).__module__.startswith(_NOTEBOOKS):
+        return True
+    try:
+        return sys.stderr.isatty()
+    except _OF_A_LOST_STREAM:
+        return False
 
 
 @contextmanager

@@ -10,7 +10,7 @@ from collections.abc import Callable, Sequence
 import numpy as np
 
 from tailaccessor.core.status import Status
-from tailaccessor.engine import learned_tail, moving
+from tailaccessor.engine import final_check, learned_tail, moving
 from tailaccessor.engine.across_groups.postprocess import combine_groups
 from tailaccessor.engine.across_groups.prior_fitting import FittedPrior
 from tailaccessor.engine.across_groups.warmup import fitter_of
@@ -62,19 +62,23 @@ def postprocess(
     positions: Callable[[], Positions],
     overlap: float = 1.0,
     is_one_sample: bool = False,
+    durations: bool = False,
 ) -> Estimates:
     """Return the fields that the user gets, with the warnings about all groups added.
 
     ``positions`` says which groups are neighbours, and is called only if that matters. The average
-    value lies in ``overlap`` groups.
+    value lies in ``overlap`` groups, and the values may be ``durations``.
     """
     fields, warnings, _ = estimates
     if is_one_sample:
         validation.check_threshold_left_a_tail(request.options, fields)
+    fields = final_check.in_order(request, fields)
     warnings = warnings | set(results.about_the_fit(request, fields, overlap))
+    warnings |= set(results.about_the_refuted(request, fields, durations))
     counts = np.bincount(fields["status"], minlength=len(Status))
     if request.combines_groups:
-        fields = combine_groups(request, fields, positions())
+        fields, of_combining = combine_groups(request, fields, positions())
+        warnings |= of_combining
     return Estimates({name: fields[name] for name in request.fields}, warnings, counts)
 
 

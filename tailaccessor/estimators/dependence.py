@@ -27,6 +27,8 @@ _LONG_ENOUGH = 1000
 # At most so many values, or 8 MB, are copied at once.
 _LAID_OUT = 2**20
 _USUAL = 0.95  # the level at which clusters count where no limits are at stake
+# A likelihood that is tempered down to so many excesses is biased by about 0.05 in its shape.
+_FEWEST_KEPT = 15
 _WEAK_BUT_REAL = 3.8  # a normal score that independent values pass, at any lag, 2 times in 1000
 
 
@@ -36,7 +38,12 @@ class Serial(NamedTuple):
     lag: Ints
     design_effect: Floats
     long_run_sum: Floats | None = None  # of the influence values, if the data are not at hand
-    of_tails: Floats | None = None  # the design effect of the fits alone, if that is less
+    of_tails: Floats | None = None  # the design effect of the fits alone, which may be less
+
+    @property
+    def for_fits(self) -> Floats:
+        """The design effect that tempers the likelihoods of the tails."""
+        return self.design_effect if self.of_tails is None else self.of_tails
 
 
 class Marker(NamedTuple):
@@ -219,14 +226,18 @@ def long_run_sum(first: Floats, second: Floats, lag: Ints) -> Floats:
 
 
 def design_effect(
-    sample: Sample, lag: Ints, influence: Callable[[Ints], Floats], level: float | None
+    sample: Sample,
+    lag: Ints,
+    influence: Callable[[Ints], Floats],
+    level: float | None,
+    serial_range: tuple[float, float] = (1.0, np.inf),
 ) -> Floats:
     """Return each group's design effect for limits at ``level``.
 
     ``influence(groups)`` has the shape (group, place). Where there is dependence both in time and
-    in clusters, the larger effect counts.
+    in clusters, the larger effect counts. That in time is kept within ``serial_range``.
     """
-    serial = serial_design_effect(lag, influence, int(sample.lengths.max()))
+    serial = serial_design_effect(lag, influence, int(sample.lengths.max())).clip(*serial_range)
     clusters = sample.clusters
     if clusters is None:
         return serial
@@ -275,10 +286,23 @@ def cautious_design_effect(lag: Ints, influence: Callable[[Ints], Floats]) -> Fl
 def of_clipped_values(
     sample: Sample, options: Options, sides: Sequence[tuple[int, Bools]]
 ) -> Serial:
-    """Return the design effect of an estimator with bounded influence, as with shared tails."""
+    """Return the design effect of an estimator with bounded influence, as with shared tails.
+
+    With few clusters it is mostly about their levels, and says little of a tail's shape. Tempered
+    by it, a likelihood would keep so few excesses that it favours heavy tails. It then gets only
+    the design effect of which exceedances are the larger ones.
+    """
     lag = choose_lag(sample, options, sides)
     # An estimate that borrows must not depend on `ci`.
-    return Serial(lag, design_effect(sample, lag, clipped_values(sample), None))
+    effect = design_effect(sample, lag, clipped_values(sample), None)
+    if sample.clusters is None:
+        return Serial(lag, effect)
+    k, own = default_count(sample.n), np.ones(len(sample))
+    for sign, groups in sides:
+        outer, inner = (sign * sample.values > sample.ranked(r, sign)[:, None] for r in (k // 2, k))
+        larger = outer - inner * (outer.sum(axis=1) / inner.sum(axis=1))[:, None]
+        own = np.fmax(own, groups * sample.clusters.design_effect(larger)[0])
+    return Serial(lag, effect, of_tails=np.minimum(effect, np.maximum(own, k / _FEWEST_KEPT)))
 
 
 def clipped_values(sample: Sample) -> Callable[[Ints], Floats]:

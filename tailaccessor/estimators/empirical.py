@@ -24,7 +24,13 @@ _OUTWEIGHS = 2.0
 _FEW_ROWS = 6
 
 
-def effective_size(sample: Sample, level: Floats, lag: Ints, ci: float) -> Floats:
+def effective_size(
+    sample: Sample,
+    level: Floats,
+    lag: Ints,
+    ci: float,
+    serial_range: tuple[float, float] = (1.0, np.inf),
+) -> Floats:
     """Return n over the design effect of the share of values above ``level``."""
 
     def above(groups: Ints) -> Floats:
@@ -36,7 +42,7 @@ def effective_size(sample: Sample, level: Floats, lag: Ints, ci: float) -> Float
     if sample.is_uneven:  # a heavy row just below the level shows that one could have been above
         with_next = sample.binomial_size(np.minimum(count + 1, sample.n))
         size = np.where(with_next < size / _OUTWEIGHS, with_next, size)
-    return size / dependence.design_effect(sample, lag, above, ci)
+    return size / dependence.design_effect(sample, lag, above, ci, serial_range)
 
 
 def has_few_large_weights(sample: Sample) -> Bools:
@@ -67,6 +73,8 @@ def quantile_limits(
     for side, share, inside in ((-1, commoner, survival), (1, rarer, 1 - survival)):
         unseen = np.maximum(sample.n, worth) * np.log(inside) > np.log((1 - level) / 2)
         single = sample.ranked(0, side) > sample.ranked(1, side)
+        if side > 0:  # nothing but zeros is no sign of a limit
+            single |= (sample.ranked(0) == 0) & (sample.ranked(0, -1) == 0)
         ends.append(np.where(unseen & single, side * np.inf, sample.upper_quantile(share)))
     if (few := has_few_large_weights(sample)).any():  # their values cannot be limits themselves
         ends = [
@@ -87,3 +95,23 @@ def sample_share(sample: Sample, options: Options) -> Result:
     return Result(
         estimate=sample.share_of_top(sample.count_beyond(np.full(len(sample), options.x)))
     )
+
+
+def sample_shortfall(sample: Sample, options: Options) -> Result:
+    """Return the mean of the values from the sample's own quantile up."""
+    survival = survival_of(sample, options)
+    quantile = sample.upper_quantile(survival)
+    below = sample.n - sample.count_beyond(quantile), quantile
+    return Result(estimate=quantile + (sample.moments_with(None, below).mean - quantile) / survival)
+
+
+def layer_payments(sample: Sample, options: Options) -> Sample:
+    """Return the sample of what a layer pays for each value."""
+    return sample.transformed(
+        lambda values: np.clip(values - options.attachment, 0.0, options.limit)
+    )
+
+
+def sample_layer(sample: Sample, options: Options) -> Result:
+    """Return the mean of the observed payments, which a group with too few values gets."""
+    return Result(estimate=layer_payments(sample, options).mean_without().mean)

@@ -169,7 +169,9 @@ def in_pieces(sample: Sample, options: Options) -> Sample:
     )
     in_tail = (left >= threshold[group]) & np.isfinite(scale)
     values = np.where(in_tail & np.isfinite(modelled), modelled, values)
-    values = np.where(has_end[group, place], np.clip(values, left, right), left)
+    # The values of a bucket without an end lie just past the edge that it has.
+    at_edge = np.where(right < np.inf, right, np.nextafter(left, np.inf))
+    values = np.where(has_end[group, place], np.clip(values, left, right), at_edge)
 
     enough = (likelihood.amounts > 0).sum(axis=1) >= FEWEST_BUCKETS
     loss = np.where(enough, np.nan_to_num(likelihood.loss(fitted), nan=1.0), np.nan)
@@ -208,8 +210,11 @@ def _threshold(buckets: Buckets, options: Options) -> Floats:
     if level is not None:
         return np.full(len(buckets.left), level)
     n = buckets.counts.sum(axis=1).astype(np.int64)
-    place = buckets.place_leaving(thresholds.wanted_count(n, options))
-    place = np.minimum(np.maximum(place, _BUCKETS_IN_A_TAIL - 1), buckets.number - 1)
+    unseen = (buckets.counts * (buckets.right == np.inf)).sum(axis=1).astype(np.int64)
+    fewest = thresholds.fewest_before_open_bucket(unseen, n) * (not options.rule.placed)
+    place = buckets.place_leaving(np.maximum(thresholds.wanted_count(n, options), fewest))
+    lowest = np.maximum(np.isfinite(buckets.left).sum(axis=1) - 1, 0)
+    place = np.minimum(np.maximum(place, _BUCKETS_IN_A_TAIL - 1), lowest)
     groups = np.flatnonzero((place >= FEWEST_BUCKETS) & options.rule.climbs)
     while groups.size:
         part = buckets.take(groups)
@@ -219,10 +224,48 @@ def _threshold(buckets: Buckets, options: Options) -> Floats:
         rises = (likelihood.pvalue(fitted) < LEVEL) | no_mean
         # It moves by a bucket at least, and must leave enough values that have an end.
         highest = np.maximum(
-            part.place_leaving(0 * count + FEWEST_AFTER_CLIMBING), FEWEST_BUCKETS - 1
+            part.place_leaving(np.maximum(fewest[groups], FEWEST_AFTER_CLIMBING)),
+            FEWEST_BUCKETS - 1,
         )
         higher = np.maximum(np.minimum(part.place_leaving(count // 2), place[groups] - 1), highest)
         rises &= higher < place[groups]
         groups = groups[rises]
         place[groups] = higher[rises]
+    if options.cap is not None:  # beyond a cap, no excess would be left that is not censored
+        capped = (buckets.left >= options.cap).sum(axis=1)
+        place = np.where(place < capped, np.minimum(capped + FEWEST_BUCKETS - 1, lowest), place)
     return at_column(buckets.left, place)
+
+
+def at_midpoints(pieces: Sample) -> Sample:
+    """Return the values at the middles of their buckets, or at the one edge that a bucket has."""
+    middle = (pieces.columns[Role.LEFT] + pieces.columns[Role.RIGHT]) / 2
+    moved = pieces.like(np.where(np.isfinite(middle), middle, pieces.values))
+    moved.mean_weight = pieces.mean_weight
+    return moved
+
+
+def interpolated_quantile(pieces: Sample, q: float) -> Floats:
+    """Return the quantile of values that are spread evenly over their buckets."""
+    buckets = Buckets.of(pieces)
+    left = np.where(buckets.left > -np.inf, buckets.left, buckets.right)
+    right = np.where(buckets.right < np.inf, buckets.right, buckets.left)
+    edges = np.sort(np.hstack([left, right]), axis=1)
+    wanted = q * buckets.units.sum(axis=1)
+
+    def units_below(level: Floats, of_points: np.ufunc) -> Floats:
+        part = ((level[:, None] - left) / (right - left)).clip(0, 1)
+        part = np.where(right > left, part, of_points(left, level[:, None]))
+        units: Floats = (buckets.units * part).sum(axis=1)
+        return units
+
+    # Buckets may overlap, so the two edges around the quantile are found by bisection.
+    low, high = np.zeros(len(left), np.int64), 2 * buckets.number - 1
+    for _ in range(edges.shape[1].bit_length()):
+        middle = (low + high + 1) // 2
+        is_below = units_below(at_column(edges, middle), np.less_equal) < wanted
+        low, high = np.where(is_below, middle, low), np.where(is_below, high, middle)
+    start, stop = at_column(edges, low), at_column(edges, high)
+    before, through = units_below(start, np.less_equal), units_below(stop, np.less)
+    along = np.nan_to_num((wanted - before) / (through - before)).clip(0, 1)
+    return start + along * (stop - start)

@@ -5,12 +5,16 @@ By default it leaves k = ceil(n^(2/3)) exceedances. See "The fit" and "Ties" in 
 
 import numpy as np
 
-from tailaccessor.core.options import Options
+from tailaccessor.core.options import MIN_VALUES, Options
 from tailaccessor.numerics.arrays import Floats, Ints
 from tailaccessor.samples.sample import Sample, default_count
 
 _FEWEST_ABOVE_PILE = 15  # with fewer excesses, the noise is worse than the bias
 _MOST_OF_THE_REST = 0.2  # the default tail of a sample of 125; a larger share is hardly a tail
+
+# The tail of a histogram holds so many values in closed buckets for each that lies past the last
+# edge. With fewer, the shape that is extended there would hang on the last bucket or two.
+_SEEN_FOR_EACH_UNSEEN = 2
 
 
 def placed_level(options: Options, sign: int) -> float | None:
@@ -81,3 +85,12 @@ def count_above_pile(sample: Sample, sign: int = 1) -> Ints:
     return np.where(
         (2 * pile > sample.n) & (k > _MOST_OF_THE_REST * above), np.minimum(k, fewer), k
     )
+
+
+def fewest_before_open_bucket(unseen: Ints, n: Ints) -> Ints:
+    """Return how many values in closed buckets a tail needs, if ``unseen`` lie past the last edge.
+
+    A few of those fit into the usual tail, and need no more.
+    """
+    needed: Ints = np.minimum(_SEEN_FOR_EACH_UNSEEN * unseen, (n - 1) // 2 - unseen)
+    return needed * (unseen >= MIN_VALUES)

@@ -47,7 +47,8 @@ def _panel(table: pd.DataFrame, label: str, look: Look) -> Axes:
     )
     alert, judged = table["alert"].to_numpy(bool), ~np.isnan(expected)
     style.make_room(ax, estimate)
-    style.frame(ax, [estimate, expected], [lower, upper])
+    plain = [as_floats(table["empirical"])] if "empirical" in table else []
+    style.frame(ax, [estimate, expected], [lower, upper, *plain])
 
     band = style.to_edges(ax, lower), style.to_edges(ax, upper)
     shade: dict[str, Any] = {"color": look.color, "alpha": style.BAND_ALPHA, "linewidth": 0}
@@ -60,6 +61,8 @@ def _panel(table: pd.DataFrame, label: str, look: Look) -> Axes:
         **look.named("estimate"),
     )
     ax.fill_between(x, *band, step="mid", label="normal range", **shade)
+    for points in plain:  # not in the colour of the alerts
+        style.faint_points(ax, x, points, "sample mean", style.BLACK)
     for chosen, marker, color, entry in (
         (~judged & np.isfinite(estimate), ".", style.GREY, "not judged"),
         (alert, "o", style.VERMILION, "alert"),

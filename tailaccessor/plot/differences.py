@@ -15,7 +15,7 @@ from tailaccessor.plot.means import row_names
 
 def draw(
     table: pd.DataFrame,
-    of_samples: pd.DataFrame,
+    of_samples: pd.DataFrame | None,
     label: str,
     baseline: Hashable,
     relative: bool,
@@ -26,7 +26,7 @@ def draw(
     ax = look.axes((6.4, min(1.6 + 0.35 * len(table), 14)))
     names = ("ratio", "ratio_lower", "ratio_upper") if relative else ("estimate", "lower", "upper")
     estimate, lower, upper = (as_floats(table[name]) - relative for name in names)
-    plain = as_floats(of_samples[names[0]]) - relative
+    plain = np.zeros(0) if of_samples is None else as_floats(of_samples[names[0]]) - relative
     shown = np.concatenate([[0.0], estimate, lower, upper, plain])
     shown = shown[np.isfinite(shown)]
     margin = 0.08 * (np.ptp(shown) or 1.0)
@@ -39,7 +39,8 @@ def draw(
     bars = style.interval(level)
     ax.hlines(y, *ends, color=look.color, alpha=0.5, linewidth=2.5, label=bars)
     name = f"plain {'change' if relative else 'difference'}"
-    ax.plot(plain, y, "x", color=style.BLACK, zorder=4, label=name)
+    if plain.size:
+        ax.plot(plain, y, "x", color=style.BLACK, zorder=4, label=name)
     name = "infinite bound"
     for limits, edge, marker in ((lower, left, "<"), (upper, right, ">")):
         endless = y[np.isinf(limits)]

@@ -7,7 +7,7 @@ import pandas as pd
 from matplotlib import dates, ticker
 from matplotlib.axes import Axes
 
-from tailaccessor.backends.base import Labels, Series
+from tailaccessor.backends.base import Labels
 from tailaccessor.backends.pandas.results import as_floats
 from tailaccessor.backends.times import as_times
 from tailaccessor.plot import style
@@ -21,7 +21,6 @@ _FEWEST_IN_A_CURVE = 13
 
 def draw(
     table: pd.DataFrame,
-    plain: "Series | None",
     label: str,
     level: float,
     panels: list[str],
@@ -40,8 +39,8 @@ def draw(
         main, below = look.axes((10, 4.2)), []
     x, names = positions(table.index)
     estimate, lower, upper = (as_floats(table[name]) for name in ("estimate", "lower", "upper"))
-    sample = np.full(len(table), np.nan) if plain is None else as_floats(plain)
-    sample_label = "_nolegend_" if plain is None else f"sample {what}"
+    sample = as_floats(table["empirical"]) if "empirical" in table else np.full(len(table), np.nan)
+    sample_label = f"sample {what}" if "empirical" in table else "_nolegend_"
 
     unmodelled = (table["status"] == "too_few") & np.isnan(lower)  # these have a sample mean only
     if not unmodelled[table["n"] > 0].all():
@@ -60,13 +59,13 @@ def draw(
             zorder=3,
             **look.named(entry),
         )
-        main.plot(
-            x, sample, ".", color=style.VERMILION, markersize=3.5, label=sample_label, zorder=2.5
-        )
+        style.faint_points(main, x, sample, sample_label)
         style.band(main, x, lower, upper, level, look.color, step="mid")
     else:
         main.plot(x, estimate, "o", zorder=3, **look.named(entry))
-        main.plot(x + 0.15, sample, "x", color=style.VERMILION, label=sample_label)
+        main.plot(
+            x + 0.15, sample, "x", color=style.VERMILION, alpha=style.FAINT, label=sample_label
+        )
         low, high = (style.to_edges(main, limits) for limits in (lower, upper))
         main.vlines(
             x,

@@ -13,7 +13,7 @@ from tailaccessor.numerics.arrays import Floats
 # Okabe and Ito's colours, which colour-blind readers can tell apart.
 BLUE, VERMILION, GREY, BLACK = "#0072B2", "#D55E00", "#777777", "#222222"
 PALETTE = (BLUE, VERMILION, "#009E73", "#CC79A7", "#E69F00", "#56B4E9", BLACK, GREY)
-BAND_ALPHA = 0.2
+BAND_ALPHA, FAINT = 0.2, 0.55
 _FLATTENS = 8  # times the size that five in six points of a curve stay below
 
 
@@ -153,6 +153,21 @@ def band(
         **look,
     )
     open_ends(ax, x, lower, upper, color)
+
+
+def faint_points(ax: Axes, x: Any, y: Floats, label: str, color: Any = VERMILION) -> None:
+    """Draw the samples' own figures beside the estimates."""
+    ax.plot(
+        x,
+        y,
+        ".",
+        color=color,
+        markersize=4,
+        markeredgewidth=0.3,
+        alpha=FAINT,
+        label=label,
+        zorder=2.5,
+    )
 
 
 def percent(level: float) -> str:

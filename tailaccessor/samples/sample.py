@@ -3,7 +3,7 @@
 Arrays of values have the shape (group, place), and results the shape (group,).
 """
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from enum import Enum
 from functools import cached_property
 from typing import NamedTuple, Self, TypeAlias
@@ -267,6 +267,10 @@ class Sample:
         above, below = self.ranked(rank), self.ranked(rank + 1)
         return np.where(np.isnan(survival), np.nan, above + (place - rank) * (below - above))
 
+    def value_below(self, survival: Floats) -> Floats:
+        """Return the smallest of the values that has at most a share ``survival`` above it."""
+        return self.ranked((np.nan_to_num(survival).clip(0, 1) * self.n).astype(np.int64))
+
     def count_beyond(self, level: Floats, sign: int = 1) -> Ints:
         """Return how many values of ``sign * X`` lie strictly above ``level``."""
         return _are_beyond(self.descending, level, sign).sum(axis=1)
@@ -318,6 +322,20 @@ class Sample:
         for end in (top, bottom):
             moments = moments if end is None else moments.merge(Moments.of_copies(*end))
         return moments
+
+    def winsorized_moments(self, ranks: list[Ints], sign: int) -> Iterator[Moments]:
+        """Yield the moments with ``sign * X`` winsorized at each of these rising ranks."""
+        deepest = ranks[-1]
+        body = self.moments_without(*((deepest, 0) if sign > 0 else (0, deepest)))
+        top = self.top(int(deepest.max()), sign).first(deepest)
+        # They are measured from the lowest cap, so that a large offset costs no digits.
+        origin, size = self.ranked(deepest, sign), np.maximum(deepest, 1)
+        excesses = np.fmax(top.values - origin[:, None], 0.0)
+        for rank in ranks:
+            np.minimum(excesses, (self.ranked(rank, sign) - origin)[:, None], out=excesses)
+            mean = top.total(excesses) / size
+            squares = np.maximum(top.total(excesses * excesses) - size * mean**2, 0.0)
+            yield body.merge(Moments(deepest * 1.0, sign * (origin + mean), squares))
 
     @cached_property
     def _middle(self) -> Moments:

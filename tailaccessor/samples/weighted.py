@@ -350,6 +350,8 @@ class Weighted(Counted):
         value = at_column(self.descending, np.minimum(above, self.held - 1))
         return np.where(np.isnan(survival), np.nan, value)
 
+    value_below = upper_quantile
+
     def mean_without(self, top: Ints | int = 0, bottom: Ints | int = 0) -> Moments:
         kept = self.masses * ~(self._is_top(top) | self._is_top(bottom, -1))
         size, mean, squares = self._mean_under(kept, top, bottom)
@@ -363,6 +365,11 @@ class Weighted(Counted):
             if end is not None:
                 values = np.where(self._is_top(end[0], sign), end[1][:, None], values)
         return self._moments_of(values)
+
+    def winsorized_moments(self, ranks: list[Ints], sign: int) -> Iterator[Moments]:
+        for rank in ranks:
+            cap = self.ranked(rank, sign)[:, None]
+            yield self._moments_of(sign * np.minimum(sign * self.descending, cap))
 
     def moments_clipped(self, sign: int, groups: Bools) -> Moments:
         edge = sign * np.where(groups, self.ranked(2, sign), np.inf)[:, None]

@@ -11,7 +11,13 @@ import dask.dataframe as dd
 import pandas as pd
 
 from tailaccessor.backends import private
-from tailaccessor.backends.auxiliary import AuxiliaryArgs, is_name, read_auxiliary, without_named
+from tailaccessor.backends.auxiliary import (
+    AuxiliaryArgs,
+    check_one_column,
+    is_name,
+    read_auxiliary,
+    without_named,
+)
 from tailaccessor.backends.base import Backend, Outcome, Table
 from tailaccessor.backends.batches import BatchBackend, Input
 from tailaccessor.backends.dask.priors import Work, fit_priors, run
@@ -130,6 +136,7 @@ class LazyBackend(Backend):
             meta = private.dask_meta(self.frame)
             read_auxiliary({option: given}, meta, meta)  # for its errors
             return self.frame[given] if given in getattr(meta, "columns", ()) else self.data.index
+        check_one_column(option, given)
         if not isinstance(given, dd.Series) or not private.dask_aligned(self.data, given):
             raise TypeError(
                 f"On dask data, {option} must be a column's name, or a dask Series from the "

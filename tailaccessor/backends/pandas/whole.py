@@ -164,7 +164,8 @@ def _register_with_yaml() -> None:
     """PyYAML, if the user has imported it, dumps no subclass of str unless it is told how."""
     yaml: Any = sys.modules.get("yaml")
     if hasattr(yaml, "SafeDumper"):
-        for dumper in (yaml.representer.SafeRepresenter, yaml.SafeDumper):
+        bases = yaml.representer.SafeRepresenter, yaml.representer.Representer
+        for dumper in (*bases, yaml.SafeDumper, yaml.Dumper):
             dumper.add_representer(_Status, lambda own, text: own.represent_str(str(text)))
 
 

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from tailaccessor.backends.auxiliary import ROLES, is_name, numbered
+from tailaccessor.backends.auxiliary import ROLES, check_one_column, is_name, numbered
 from tailaccessor.backends.text import text_advice
 from tailaccessor.backends.times import as_times
 from tailaccessor.backends.values import are_numbers
@@ -18,6 +18,8 @@ from tailaccessor.samples.sample import Role
 
 def aligned(option: str, given: Any, data: Any, reduced: tuple[Hashable, ...]) -> Variable:
     """Return the argument with the dimensions of ``data``, along the same labels."""
+    if ROLES[option] is not Role.CLUSTER:  # its labels may be a list of text
+        check_one_column(option, given)
     if is_name(given):
         names = list(data.variables if isinstance(data, xr.Dataset) else data.coords)
         if given not in names:

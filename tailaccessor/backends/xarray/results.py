@@ -258,7 +258,7 @@ def compare_along(table: xr.Dataset, dim: Hashable, comparer: Comparer) -> Outco
         name: present(output.data, output.dims, name, durations, IN_DATA_UNITS)
         for name, output in zip(names, outputs, strict=True)
     }
-    for name in IN_DATA_UNITS:
+    for name in fields.keys() & IN_DATA_UNITS:
         differs = () if name in ("mean", "baseline") else ("standard_name",)
         fields[name].attrs = _without(table["estimate"].attrs, *differs)
     return Outcome(arms.coords.to_dataset().assign(fields), warnings)

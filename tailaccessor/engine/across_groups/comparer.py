@@ -23,7 +23,8 @@ from tailaccessor.numerics.arrays import Fields
 
 _LIMITS = ("estimate", "lower", "upper")
 _SUMMARY, ROWS = "arm_summary", "arm_rows"
-IN_DATA_UNITS = (*_LIMITS, "mean", "baseline")
+_MOST_RAISED = 3.09  # of an arm's own standard errors: the level of the final check, on one side
+IN_DATA_UNITS = (*_LIMITS, "empirical", "mean", "baseline")
 
 
 class Comparer:
@@ -40,10 +41,12 @@ class Comparer:
         self.reads = (
             *(("estimate", _SUMMARY) if options.borrow else _LIMITS),
             *([ROWS] if options.cluster or options.covariate else []),
+            *(["empirical"] if options.empirical else []),
             *("n", "status"),
         )
         self.fields = (
             *_LIMITS,
+            *(["empirical"] if options.empirical else []),
             *("ratio", "ratio_lower", "ratio_upper", "mean", "baseline", "n", "status"),
             *(["pvalue"] if options.borrow or alternative is not None else []),
         )
@@ -69,6 +72,8 @@ class Comparer:
         with np.errstate(all="ignore"):
             fields = {name: one.copy() for name, one in self._separately(means).fields().items()}
             fields |= {"n": arm["n"], "status": compare.graver(arm["status"], baseline["status"])}
+            if options.empirical:
+                fields["empirical"] = arm["empirical"] - baseline["empirical"]
             if options.borrow:
                 self._share_tails(arm, baseline, fields, checks)
             elif options.covariate:
@@ -126,10 +131,19 @@ class Comparer:
         contrast = compare.of_shared_tail(spread, replaced, options.ci)
         compare.comparison(contrast, options, self.alternative).write_into(fields, groups)
 
-        differ = np.zeros(len(groups), dtype=bool)
         design_effect = (first.n * first.design_effect + second.n * second.design_effect) / (
             first.n + second.n
         )
+        # The final check: each arm's own values may refute its mean under the shared tail.
+        entries = [[pairs[group][side] for group in groups] for side in (0, 1)]
+        shared = np.array([replaced.arm.plain.mean, replaced.baseline.plain.mean])
+        plain = np.array([side["estimate"][groups] for side in (arm, baseline)])
+        least, most = np.array([[one.limits for one in side] for side in entries]).transpose(
+            2, 0, 1
+        )
+        differ = ((shared < least) | (shared > most)).any(axis=0)
+        raised = (shared - plain) / np.array([[one.sample_se for one in side] for side in entries])
+        doubtful = np.zeros(len(groups), dtype=bool)
         for one in replaced.replacements:
             # Tails may differ without harm, if replacing their values has changed next to nothing.
             for place in np.flatnonzero(replaced.at_stake[one.sign] > np.sqrt(spread.together)):
@@ -140,6 +154,11 @@ class Comparer:
             checks.of_outliers(
                 groups, np.where(largest > one.inlier_max, one.sign * largest, np.nan)
             )
+            # A value that is only suspect is shared, which must not decide the other arm's mean.
+            spills = (largest > one.ordinary_max) & (one.sign * raised[::-1] > _MOST_RAISED)
+            spills &= one.inlier_max > one.ordinary_max
+            checks.of_spilling(groups, np.where(spills, one.sign * largest, np.nan), shared, plain)
+            doubtful |= spills.any(axis=0)
         checks.of_the_tails(groups[differ], arm["estimate"], baseline["estimate"])
         # Tails that differ can look heavier together than either is, so this comes first.
-        fields["status"][groups] = np.where(differ, Status.POOR_FIT, replaced.status)
+        fields["status"][groups] = np.where(differ | doubtful, Status.POOR_FIT, replaced.status)

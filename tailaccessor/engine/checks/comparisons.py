@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
+from tailaccessor.engine.checks.results import amount_text
 from tailaccessor.estimators.experiments.cuped import Rows
 from tailaccessor.numerics.arrays import Floats, Ints
 
@@ -51,6 +52,23 @@ class ComparisonChecks:
             ),
         )
 
+    def of_spilling(self, groups: Ints, values: Floats, shared: Floats, plain: Floats) -> None:
+        """Note the ``values`` that move the other arm's mean from ``plain`` to ``shared``.
+
+        All three have a row for the arms and one for the baselines.
+        """
+        self._add(
+            "Since the arms share a tail, a very large value in one moves the mean of the other "
+            "('poor_fit'): {}. If it is an error or a test, remove it, or limit the values with "
+            "cap=. Otherwise leave out borrow=True.",
+            (
+                f"{self._amount(values[side, place])} in {self.name(groups[place], side)} takes "
+                f"{self.name(groups[place], 1 - side)} from {self._amount(plain[1 - side, place])} "
+                f"to {self._amount(shared[1 - side, place])}"
+                for side, place in np.argwhere(values == values)
+            ),
+        )
+
     def of_the_covariate(self, groups: Ints, pvalues: Floats) -> None:
         """Note where a test finds that the covariate differs between the arms."""
         self._add(
@@ -70,8 +88,7 @@ class ComparisonChecks:
             self.messages.append(message.format("; ".join(found[:_SHOWN]) + more))
 
     def _amount(self, value: float) -> str:
-        value, unit = (value / 1e9, " s") if self.durations else (value, "")
-        return (f"{value:,.0f}" if 1000 <= abs(value) < 1e15 else f"{value:.4g}") + unit
+        return amount_text(value, self.durations)
 
 
 def check_clusters(arms: NDArray[Any], baselines: NDArray[Any], checks: ComparisonChecks) -> None:

@@ -48,6 +48,32 @@ def about_the_fit(request: Request, fields: Fields, overlap: float) -> Iterator[
         )
 
 
+def about_the_refuted(request: Request, fields: Fields, durations: bool) -> Iterator[str]:
+    """Show the plain answer, where an estimate stays although the final check has refuted it."""
+    refuted = np.flatnonzero(~np.isnan(fields["plain_if_refuted"]))
+    if not refuted.size:
+        return
+    estimate, plain = (fields[name][refuted] for name in ("estimate", "plain_if_refuted"))
+    with np.errstate(all="ignore"):
+        worst = np.nan_to_num(np.abs(estimate - plain) / (np.abs(estimate) + np.abs(plain)), nan=1)
+    durations &= "estimate" in request.reduction.in_data_units
+    modelled, own = (amount_text(one[worst.argmax()], durations) for one in (estimate, plain))
+    total = len(fields["status"])
+    which = "this estimate" if total == 1 else f"{refuted.size:,} of these {total:,} estimates"
+    cure = "Look at the largest values"
+    cure += "" if request.chooses_model else ", or try the default method and threshold"
+    yield (
+        f"The data refute {which} ('poor_fit'). {'At worst, the' if refuted.size > 1 else 'The'} "
+        f"model gives {modelled}, where the values themselves give {own}. {cure}."
+    )
+
+
+def amount_text(value: float, is_duration: bool) -> str:
+    """Write an amount for a message. Durations come as nanoseconds."""
+    value, unit = (value / 1e9, " s") if is_duration else (value, "")
+    return (f"{value:,.0f}" if 1000 <= abs(value) < 1e15 else f"{value:.4g}") + unit
+
+
 def _about_a_learned_tail(log_odds: Floats, overlap: float) -> Iterator[str]:
     """Short groups may each say too little against the prior, and still say enough together."""
     cure = (

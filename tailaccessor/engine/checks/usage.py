@@ -62,6 +62,8 @@ def about_the_data(
         if request.reduction.looks_past_cap and not request.method.of_maxima:
             yield from values.about_piles(sample, options)
     long = sample.n >= options.fewest
+    if options.sample_size and long.any():
+        yield from values.about_outliers(sample.take(long).limited(None, options.cap))
     in_years = request.reduction.in_years or "period" in options.durations
     if sample.times is not None and (in_years or not np.isnan(options.period)) and long.any():
         yield from (_about_the_record if in_years else _about_the_period)(

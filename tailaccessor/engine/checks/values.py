@@ -5,6 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from tailaccessor.core.options import Options
+from tailaccessor.estimators.gpd import outliers
 from tailaccessor.numerics.arrays import least_gap
 from tailaccessor.samples.sample import Role, Sample, default_count
 
@@ -22,6 +23,7 @@ _SINGLE_PRECISION = 1e-7
 _APART = 0.1  # of the code, from the nearest other value; values crowd up to a real limit
 # A pile holds so many values, that share of the tail, and so many times the values beyond it.
 _PILE_COPIES, _PILE_SHARE, _CLIFF = 25, 0.2, 4
+_LEFT_BY_OUTLIERS = 0.1  # of the variance, once they are winsorized
 _COPIES_IN_A_BUCKET, _FINEST_BUCKET = 10, 0.015  # finer ones harm only huge counts
 
 
@@ -47,6 +49,22 @@ def about_codes(sample: Sample, options: Options) -> Iterator[str]:
             yield (
                 f"The value {found:.10g} stands apart from all others, and looks like a code for a "
                 "missing value. If it is one, replace it with NaN."
+            )
+
+
+def about_outliers(sample: Sample) -> Iterator[str]:
+    """Name a suspect value that holds most of the variance, on which a sample size rests."""
+    whole = sample.moments_with().squares
+    for sign in (1, -1):
+        largest = sample.top(outliers.DEPTH, sign).laid_out(outliers.DEPTH + 1)
+        ordinary = outliers.largest_inlier(largest, outliers.DEPTH, loosely=True)
+        suspect = sample.count_beyond(ordinary, sign), sign * ordinary
+        rest = sample.moments_with(*((suspect, None) if sign > 0 else (None, suspect))).squares
+        for found in largest[rest < _LEFT_BY_OUTLIERS * whole, 0][:1]:
+            yield (
+                f"The value {sign * found:.10g} lies far beyond all others, and decides the sample "
+                "size almost alone. If it is an error or a test, remove it, or limit the values "
+                "with cap=."
             )
 
 

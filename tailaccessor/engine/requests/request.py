@@ -67,6 +67,12 @@ class Request:
         return next(fitting, None)
 
     @property
+    def chooses_model(self) -> bool:
+        """Whether the user has left the method, the threshold and the shape to us."""
+        is_default = self.method_name == next(iter(self.reduction.methods))
+        return is_default and self.options.rule.usual and self.options.xi is None
+
+    @property
     def estimator(self) -> Estimator:
         """The chosen method, bound to the chosen interval."""
         estimators = (
@@ -139,7 +145,8 @@ class Request:
     @property
     def shows_fields(self) -> bool:
         """Whether the user gets fields, or the estimate alone."""
-        return self.options.ci is not None or self.reduction.always_fields or bool(self.only)
+        asked = self.options.ci is not None or self.options.empirical
+        return asked or self.reduction.always_fields or bool(self.only)
 
     @property
     def hides_status(self) -> bool:
@@ -152,6 +159,10 @@ class Request:
         if self.only or not self.shows_fields:
             return self.only or ("estimate",)
         options, names = self.options, self.reduction.fields
+        if options.empirical:
+            if options.ci is None and not self.reduction.always_fields:
+                return "estimate", "empirical", "n", "status"
+            names = with_empirical(names)
         if options.ci is not None:
             names += self.reduction.limit_fields
         if options.intercept:
@@ -168,7 +179,8 @@ class Request:
     def reads_order(self) -> bool:
         """Whether the order of the values can change what the user gets."""
         options = self.options
-        informed = options.borrow or self.prior_model is not None
+        # An estimate depends on it if it has a prior, or if the final check may replace it.
+        informed = options.borrow or self.prior_model is not None or self.reduction.is_pointwise
         serial = bool(options.dependence) and (self.shows_fields or informed)
         serial |= any(other.reads_order for other in self.companions)
         return serial or self.method.reads_order or bool(options.thin or options.block)
@@ -217,6 +229,12 @@ class Request:
         """Whether a trend runs along the times, for want of ``on``."""
         own = self.reduction.reads_covariate and not self.options.on
         return own or any(other.needs_years for other in self.companions)
+
+
+def with_empirical(names: tuple[str, ...]) -> tuple[str, ...]:
+    """Return the names of fields, with "empirical" after the estimate and its limits."""
+    place = names.index("upper" if "upper" in names else "estimate") + 1
+    return *names[:place], "empirical", *names[place:]
 
 
 @cache

@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 
 from tailaccessor.core.options import Options
 from tailaccessor.core.results import ABSENT, Result
-from tailaccessor.estimators import dependence, thresholds
+from tailaccessor.estimators import dependence, distribution_free, thresholds
 from tailaccessor.estimators.experiments.tail_homogeneity import TailQuantiles
 from tailaccessor.estimators.gpd.model import sides
 from tailaccessor.numerics.arrays import Bools, Floats, Ints
@@ -111,6 +111,8 @@ class Arm:
     batch: Arms
     group: int
     tail_quantiles: dict[int, TailQuantiles]  # of the tails that some group of the batch has
+    limits: tuple[float, float]  # the arm's own values refute a mean outside these
+    sample_se: float
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -131,8 +133,16 @@ def summarise(sample: Sample, options: Options) -> ArmResult:
     tail_quantiles = {
         sign: TailQuantiles.of_each(sample, sign) for sign, _ in sides(sample, options)
     }
+    own = distribution_free.mean(sample, replace(options, ci=distribution_free.LEVEL))
+    se = np.sqrt(sample.moments_with().variance_of_mean * batch.design_effect)
     arms = [
-        Arm(batch, group, {sign: each[group] for sign, each in tail_quantiles.items()})
+        Arm(
+            batch,
+            group,
+            {sign: each[group] for sign, each in tail_quantiles.items()},
+            (own.lower[group], own.upper[group]),
+            se[group],
+        )
         for group in range(len(sample))
     ]
-    return ArmResult(estimate=sample.mean_without().mean, arm_summary=np.array(arms, dtype=object))
+    return ArmResult(estimate=own.estimate, arm_summary=np.array(arms, dtype=object))

@@ -27,6 +27,8 @@ from tailaccessor.samples.sample import Role, Sample
 
 # The functions of the covariate have variance 1, so one this small is only rounding error.
 _NEGLIGIBLE = 1e-10
+# Huber (1981) calls a leverage above this risky. Below it, the usual variance holds its level.
+_HIGH_LEVERAGE = 0.2
 
 
 @dataclass(frozen=True)
@@ -74,15 +76,28 @@ class Rows:
 
         ``columns`` has the shape (variable, row), and the second result (variable, variable).
         """
+        means, effects = self.influences(columns)
+        if self.members is None:
+            return means, effects * self.copies @ effects.T
+        # A large cluster pulls the mean towards itself (Bell and McCaffrey 2002).
+        return means, effects * ((1 - 1 / self.units) / (1 - self.shares)) @ effects.T
+
+    def influences(self, columns: Floats) -> tuple[Floats, Floats]:
+        """Return the means of ``columns``, and each unit's influence on them."""
         amounts = self.copies * self.weights
         means = columns @ amounts / amounts.sum()
         effects = (columns - means[:, None]) * (self.weights * self.units / amounts.sum())
         if self.members is None:
-            return means, effects * self.copies @ effects.T
-        effects = np.array([np.bincount(self.members, self.copies * one) for one in effects])
-        # A large cluster pulls the mean towards itself (Bell and McCaffrey 2002).
-        others = 1 - np.bincount(self.members, amounts) / amounts.sum()
-        return means, effects * ((1 - 1 / self.units) / others) @ effects.T
+            return means, effects
+        return means, np.array([np.bincount(self.members, self.copies * one) for one in effects])
+
+    @property
+    def shares(self) -> Floats:
+        """Each cluster's share of the arm's weight."""
+        assert self.members is not None
+        amounts = self.copies * self.weights
+        shares: Floats = np.bincount(self.members, amounts) / amounts.sum()
+        return shares
 
 
 def with_labels(entries: NDArray[Any], labels: Any) -> NDArray[Any]:
@@ -137,11 +152,15 @@ def predictors(pair: Sequence[Rows], modelled: bool, fraction: float | None = No
 
 
 def mean_variances(
-    pair: Sequence[Rows], values: Sequence[Floats], terms: Sequence[Floats]
+    pair: Sequence[Rows],
+    values: Sequence[Floats],
+    terms: Sequence[Floats],
+    inliers: Sequence[Floats] | None = None,
 ) -> MeanVariances:
     """Return the arms' means of ``values``, adjusted for ``terms``, with their variances.
 
-    For each arm, ``values`` has the shape (row,) and ``terms`` the shape (function, row).
+    For each arm, ``values`` has the shape (row,) and ``terms`` the shape (function, row). The
+    slopes are fitted to ``inliers``, which are the values with their outliers winsorized.
     """
     columns = [np.vstack(parts) for parts in zip(values, terms, strict=True)]
     means, products = _moments(pair, columns)
@@ -154,7 +173,11 @@ def mean_variances(
     gaps = (means[0, 1:] - means[1, 1:]) @ axes
     scores = gaps**2 / np.maximum(variances, _NEGLIGIBLE) / (1 / units).sum()
     used = (variances > _NEGLIGIBLE) & (units.sum() - 2 > 2 * len(variances))
-    slopes = axes[:, used] @ (pooled[0, 1:] @ axes[:, used] / variances[used])
+    covariances = pooled[0, 1:]
+    if inliers is not None and not all(map(np.array_equal, inliers, values)):
+        winsorized = [np.vstack(parts) for parts in zip(inliers, terms, strict=True)]
+        covariances = _moments(pair, winsorized)[1].sum(axis=0)[0, 1:] / (units.sum() - 2)
+    slopes = axes[:, used] @ (covariances @ axes[:, used] / variances[used])
     df, serial = units.sum() - 2 - used.sum(), np.array([one.serial for one in pair])
     rank = max((variances > _NEGLIGIBLE).sum(), 1)
     balance = scipy.special.fdtrc(rank, df, scores.sum() / rank / serial.max())
@@ -171,7 +194,45 @@ def mean_variances(
     # The slopes use up degrees of freedom, and their error counts as far as the arms' terms differ.
     factor = (units.sum() - 2 + scores[used].sum()) / df
     adjusted = means[:, 0] - (means[:, 1:] - units @ means[:, 1:] / units.sum()) @ slopes
-    return MeanVariances(adjusted, factor * own, factor * together.sum(), df, balance)
+    own, together = factor * own, factor * together.sum()
+    if pair[0].members is not None:
+        whitening = axes[:, used] / np.sqrt(variances[used] * (units.sum() - 2))
+        gap = (means[0, 1:] - means[1, 1:]) @ whitening
+        if (found := _jackknife(pair, columns, residual, whitening, gap)) is not None:
+            by_jackknife, df = found[0], min(df, found[1])
+            own, together = np.maximum(own, by_jackknife), max(together, by_jackknife.sum())
+    return MeanVariances(adjusted, own, together, df, balance)
+
+
+def _jackknife(
+    pair: Sequence[Rows],
+    columns: Sequence[Floats],
+    residual: Floats,
+    whitening: Floats,
+    gap: Floats,
+) -> tuple[Floats, float] | None:
+    """Return each arm's jackknife variance and their degrees of freedom, if a leverage is high.
+
+    Such a cluster bends its arm's mean and the regression towards itself, so its residual hides its
+    error. Leaving it out divides that residual by 1 - leverage (MacKinnon and White 1985).
+    ``whitening`` makes the terms orthonormal, and ``gap`` is their difference between the arms.
+    """
+    variances, sizes, highest = [], [], 0.0
+    for sign, rows, table in zip((1, -1), pair, columns, strict=True):
+        others = 1 - rows.shares
+        effects = rows.influences(table)[1] * np.sqrt((1 - 1 / rows.units) / others)
+        x = whitening.T @ effects[1:]
+        leverage = np.minimum((x**2).sum(axis=0), 1 - _NEGLIGIBLE)
+        # A cluster moves the difference through its arm's mean, and through the slopes.
+        pull = sign / rows.units / np.sqrt(others) - gap @ x
+        variances.append(((residual @ effects / (1 - leverage) * pull) ** 2).sum())
+        sizes.append(rows.shares * np.abs(pull) * rows.units)
+        highest = max(highest, (leverage + rows.shares - 1 / rows.units).max())
+    if highest <= _HIGH_LEVERAGE:
+        return None
+    # Satterthwaite's, for variances in proportion to the clusters' sizes, as if rows were alike.
+    size = np.concatenate(sizes)
+    return np.array(variances), float(size.sum() ** 2 / (size @ size))
 
 
 def of_replaced(
@@ -182,9 +243,9 @@ def of_replaced(
     for place, pair in enumerate(pairs):
         cancellation.check()
         terms = predictors(pair, modelled=True)
-        spreads.append(
-            mean_variances(pair, [replaced.values(one.values, place) for one in pair], terms)
-        )
+        values = [replaced.values(one.values, place) for one in pair]
+        inliers = [replaced.values(replaced.winsorized(one.values, place), place) for one in pair]
+        spreads.append(mean_variances(pair, values, terms, inliers))
         for tail in replaced.replacements:
             if len(terms[0]) and replaced.shortage[tail.sign][place]:
                 means = mean_variances(

@@ -15,6 +15,7 @@ from typing import NamedTuple
 import numpy as np
 
 from tailaccessor.core.options import Options
+from tailaccessor.core.results import ABSENT
 from tailaccessor.core.status import Status, first_that_holds
 from tailaccessor.estimators import thresholds
 from tailaccessor.estimators.experiments.arms import Arms, WeightedMoments
@@ -49,6 +50,7 @@ class Replacement:
     intercept: Floats
     slope: Floats
     inlier_max: Floats  # the largest value that is no outlier; what passes it is kept as it is
+    ordinary_max: Floats = ABSENT  # the largest value that is not even suspect
 
     def __call__(self, values: Floats, group: int) -> Floats:
         """Return these values of one group with their excesses replaced."""
@@ -85,6 +87,12 @@ class ReplacedArms(NamedTuple):
         )
         unseen: Floats = np.hypot.reduce(np.maximum([-moved, moved], 0.0), axis=1)
         return unseen
+
+    def winsorized(self, values: Floats, group: int) -> Floats:
+        """Return these values with the outliers of that pair of arms set to the next value."""
+        for one in self.replacements:
+            values = one.sign * np.minimum(one.sign * values, one.inlier_max[group])
+        return values
 
     def values(self, values: Floats, group: int) -> Floats:
         """Return these values with the replacements of that pair of arms applied."""
@@ -126,6 +134,7 @@ def replace_excesses(
         threshold[~(arm.wanted[sign] | baseline.wanted[sign])] = np.inf
         in_one_arm = ordered.count_beyond(np.minimum(*(top.values[:, 0] for top in ends)))
         inlier_max = _largest_inlier(ordered, np.maximum(in_one_arm, _OUTLIERS_IN_BOTH))
+        ordinary_max = _largest_inlier(ordered, in_one_arm, loosely=True)
         kappa, fitted = _fit(ordered, threshold, inlier_max, cap)
         shortage[sign] = np.zeros(size)
         if fitted is not None:
@@ -144,7 +153,9 @@ def replace_excesses(
         )
         line = _Regression.of(excesses, kappa)
         replacements.append(
-            Replacement(sign, threshold, kappa, line.intercept, line.slope, inlier_max)
+            Replacement(
+                sign, threshold, kappa, line.intercept, line.slope, inlier_max, ordinary_max
+            )
         )
         slope_variance += line.variance_of(contrast)
         at_stake[sign] = line.at_stake(contrast)
@@ -182,8 +193,9 @@ def replaced_alone(values: Floats, copies: Ints, fraction: float | None = None) 
     return replaced
 
 
-def _largest_inlier(ordered: Sample, most: Ints | int) -> Floats:
-    return outliers.largest_inlier(ordered.top(outliers.DEPTH).laid_out(outliers.DEPTH + 1), most)
+def _largest_inlier(ordered: Sample, most: Ints | int, loosely: bool = False) -> Floats:
+    largest = ordered.top(outliers.DEPTH).laid_out(outliers.DEPTH + 1)
+    return outliers.largest_inlier(largest, most, loosely)
 
 
 def _fit(

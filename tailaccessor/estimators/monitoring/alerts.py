@@ -124,6 +124,9 @@ def judge_bins(
     expected += usual_ratio
     # A high body times the usual ratio could pass all that the bin's own values show.
     x = x.clip(np.minimum(expected, direct.min(axis=0)), np.maximum(expected, direct.max(axis=0)))
+    # An estimate that the bin's own values refute gives way to the one under the learned tail.
+    refuted = ~zeros & ((x < scale.to(stats.least)) | (x > scale.to(stats.most)))
+    x = np.where(refuted, direct[0], x)
 
     pvalue, down, up = _t_test(x - expected, se, options)
     lower, upper = scale.back(expected - down), scale.back(expected + up)

@@ -138,9 +138,19 @@ class Spliced:
         single = x.astype(np.float32).astype(np.float64)
         return np.where((np.abs(x) < 2**24) & self.data.holds(single), single, x)
 
+    @cached_property
+    def is_discrete(self) -> bool:
+        """Whether the values lie on a coarse grid, or are whole numbers that mostly repeat."""
+        values = self.data.values
+        repeat = 2 * (np.count_nonzero(np.diff(values)) + 1) <= self.data.ends[-1]
+        return bool(self.upper.step or self.lower.step or (repeat and (values % 1 == 0).all()))
+
     def quantile(self, below: Floats, above: Floats) -> Floats:
         """Return the level with these shares on its two sides."""
-        levels = self._with_tails(self.data.upper_quantile(above), below, above, rounds=False)
+        if self.is_discrete:
+            levels = self._with_tails(self.data.value_at(above), below, above, rounds=True)
+        else:
+            levels = self._with_tails(self.data.upper_quantile(above), below, above, rounds=False)
         return np.where((below >= 0) & (above >= 0), levels, np.nan)
 
     def draw(self, below: Floats) -> Floats:
@@ -149,7 +159,8 @@ class Spliced:
         return self._with_tails(self.data.value_at(above), below, above, rounds=True)
 
     def _with_tails(self, body: Floats, below: Floats, above: Floats, rounds: bool) -> Floats:
-        levels = np.asarray(body)
+        # Interpolation must not carry a level in the body past a threshold.
+        levels = np.asarray(np.clip(body, -self.lower.threshold, self.upper.threshold))
         for sign, piece, survival in ((-1, self.lower, below), (1, self.upper, above)):
             beyond = survival < piece.share
             fitted = piece.level(np.asarray(survival)[beyond])

@@ -4,7 +4,8 @@ Beyond the threshold u, which a share p of the values exceed, the GPD gives
 
     P(X > x) = p (1 + shape (x - u) / scale)^(-1/shape).
 
-Below it, this is the sample's own share. See "Quantiles and clusters" in docs/methods.md.
+Below it, and at an edge of a histogram, this is the sample's own share. See "Quantiles and
+clusters" in docs/methods.md.
 """
 
 from dataclasses import replace
@@ -14,6 +15,7 @@ import numpy as np
 from tailaccessor.core.options import Options
 from tailaccessor.core.results import Limits, Result
 from tailaccessor.estimators import dependence, empirical
+from tailaccessor.estimators.distribution_free import is_at_an_edge
 from tailaccessor.estimators.gpd import distribution, intervals
 from tailaccessor.estimators.gpd.model import Tail
 from tailaccessor.estimators.quantities.quantile import describe_level
@@ -27,7 +29,7 @@ def exceedance_probability(
     """P(X > x)."""
     tail = interval.fit(sample, options)
     level = tail.grid.edge(options.x)
-    beyond = ~tail.bounded & (level > tail.threshold)
+    beyond = ~tail.bounded & (level > tail.threshold) & ~is_at_an_edge(sample, options.x)
     groups = np.flatnonzero(beyond)
     observed = empirical.sample_share(sample, options).estimate
     log_survival = _log_survival(tail, groups, level)

@@ -12,7 +12,7 @@ import numpy as np
 from tailaccessor.core.options import Options
 from tailaccessor.core.results import Limits, Result
 from tailaccessor.core.status import Status
-from tailaccessor.estimators import dependence
+from tailaccessor.estimators import dependence, empirical
 from tailaccessor.estimators.gpd import distribution, intervals
 from tailaccessor.estimators.gpd.model import Tail
 from tailaccessor.estimators.quantities.quantile import describe_level
@@ -21,17 +21,6 @@ from tailaccessor.numerics.arrays import Floats, Ints
 from tailaccessor.samples.sample import Sample
 
 _REACHED = 20  # values past a layer's top, from which the data's own normal limits can be believed
-
-
-def _payments(sample: Sample, options: Options) -> Sample:
-    return sample.transformed(
-        lambda values: np.clip(values - options.attachment, 0.0, options.limit)
-    )
-
-
-def sample_layer(sample: Sample, options: Options) -> Result:
-    """Return the mean of the observed payments, which a group with too few values gets."""
-    return Result(estimate=_payments(sample, options).mean_without().mean)
 
 
 class _Beyond:
@@ -64,7 +53,7 @@ def layer(interval: intervals.TailInterval, sample: Sample, options: Options) ->
     unlimited = options.limit == np.inf
     if unlimited and interval.given_a_mean is not None:
         tail = off_the_pole(tail, interval.given_a_mean)
-    groups, payments = np.flatnonzero(~tail.bounded), _payments(sample, options)
+    groups, payments = np.flatnonzero(~tail.bounded), empirical.layer_payments(sample, options)
     beyond = _Beyond(tail, groups, options)
     count = tail.count * ~tail.bounded
     paid = np.zeros(len(sample))

@@ -17,7 +17,7 @@ import numpy as np
 from tailaccessor.core.options import MIN_VALUES, Options
 from tailaccessor.core.results import Limits, Result
 from tailaccessor.core.status import Status
-from tailaccessor.estimators import dependence, empirical
+from tailaccessor.estimators import dependence, distribution_free, empirical
 from tailaccessor.estimators.gpd import distribution, intervals
 from tailaccessor.estimators.gpd.model import Tail, fit_tail
 from tailaccessor.estimators.periods import survival_of
@@ -28,9 +28,7 @@ from tailaccessor.estimators.thresholds import wanted_count
 from tailaccessor.numerics.arrays import Bools, Fields, Floats, Ints
 from tailaccessor.samples.sample import Role, Sample
 
-_WELL_BEYOND = 5  # values expected past a quantile, from which the data can refute the model's
-# The data refute a model at this level. It is fixed, since a status must not depend on `ci`.
-_SURE = 0.998
+_WELL_BEYOND = 5  # values past a quantile, from which order statistics give it limits
 
 # From a tail, log_period and the lag: the errors down and up and the standard error, each as a
 # share of the quantile.
@@ -57,7 +55,10 @@ def level_at(sample: Sample, tail: Tail, survival: Floats) -> Floats:
     """threshold + scale ((k/(n survival))^shape - 1)/shape, or the sample's own quantile."""
     log_period = np.log(tail.share / survival)
     fitted = tail.threshold + tail.scale * distribution.box_cox(tail.shape, log_period)
-    return np.where(~tail.bounded & (log_period > 0), fitted, sample.upper_quantile(survival))
+    # Interpolation must not carry a level in the body past the threshold, where the model starts.
+    own = sample.upper_quantile(survival)
+    modelled = np.where(log_period > 0, fitted, np.minimum(own, tail.threshold))
+    return np.where(tail.bounded, own, modelled)
 
 
 def gpd_quantile(interval: intervals.TailInterval, sample: Sample, options: Options) -> Result:
@@ -66,9 +67,6 @@ def gpd_quantile(interval: intervals.TailInterval, sample: Sample, options: Opti
     survival = survival_of(sample, options)
     estimate = level_at(sample, tail, survival)
     result = describe_level(sample, tail, estimate, estimate, options)
-    seen = _values_beyond(sample, survival)
-    refuted = _is_refuted(sample, tail, estimate, survival, seen, options)
-    result = replace(result, status=np.where(refuted, Status.POOR_FIT, result.status))
     if options.ci is None:
         return result
     log_period = np.log(tail.share / survival)
@@ -82,8 +80,10 @@ def gpd_quantile(interval: intervals.TailInterval, sample: Sample, options: Opti
     errors = intervals.tail_errors(interval, sample, tail, groups, lag, options, height)
     result = _with_limits(sample, options, replace(result, dependence=lag), beyond, *errors)
     # Rows of small weight put such a threshold too far inward for a tail that ends abruptly.
-    abrupt = beyond & (seen >= _WELL_BEYOND) & (tail.shape <= -1) & (Role.WEIGHT in sample.columns)
-    distrusted = refuted | abrupt | empirical.has_few_large_weights(sample)
+    abrupt = beyond & (tail.shape <= -1) & (Role.WEIGHT in sample.columns)
+    if abrupt.any():
+        abrupt &= sample.count_beyond(sample.upper_quantile(survival)) >= _WELL_BEYOND
+    distrusted = abrupt | empirical.has_few_large_weights(sample)
     if distrusted.any():  # the model may then only widen the data's own limits
         low, high = empirical.quantile_limits(sample, survival, lag, options.ci)
         lower = np.where(distrusted, np.minimum(result.lower, low), result.lower)
@@ -97,45 +97,16 @@ def gpd_quantile(interval: intervals.TailInterval, sample: Sample, options: Opti
     return covering_rounded(replace(result, lower=lower), tail.grid)
 
 
-def _values_beyond(sample: Sample, survival: Floats) -> Floats | Ints:
-    """Count the rows beyond the quantile, which may be many if their weights are small."""
-    uneven = sample.is_uneven
-    return sample.count_beyond(sample.upper_quantile(survival)) if uneven else sample.n * survival
-
-
-def _is_refuted(
-    sample: Sample,
-    tail: Tail,
-    estimate: Floats,
-    survival: Floats,
-    seen: Floats | Ints,
-    options: Options,
-) -> Bools:
-    """Tell whether a modelled quantile lies outside the limits that the values beyond it give."""
-    refuted: Bools = ~tail.bounded & (tail.share > survival) & (seen >= _WELL_BEYOND)
-    if refuted.any() and not sample.is_uneven:  # most lie within two standard errors
-        above, below = (
-            sample.ranked(np.nan_to_num(seen + z * seen**0.5).clip(0).astype(np.int64))
-            for z in (-2, 2)
-        )
-        refuted &= (estimate > above) | (estimate < below)
-    for serial in (False, True):  # the dependence is measured only where it could matter
-        if not refuted.any():
-            break
-        part, level, step = sample.take(refuted), estimate[refuted], tail.grid.step[refuted]
-        lag = dependence.choose_lag(part, options) if serial else np.zeros(len(part), np.int64)
-        low, high = empirical.quantile_limits(part, survival[refuted], lag, _SURE)
-        refuted[refuted] = (level < low - step) | (level > high + step)
-    return refuted
-
-
 def is_refuted_somewhere(sample: Sample, tail: Tail, options: Options) -> Bools:
-    """Tell whether the data refute the quantile at 1/2, 1/4, 1/8, ... of the tail's share."""
-    refuted = np.zeros(len(sample), dtype=bool)
+    """Tell whether one sample refutes the quantile at 1/2, 1/4, 1/8, ... of the tail's share."""
+    refuted = np.zeros(1, dtype=bool)
     for halvings in range(1, int(np.log2(max(tail.count.max() / _WELL_BEYOND, 1))) + 1):
         survival = tail.share / 2**halvings
-        estimate, seen = level_at(sample, tail, survival), _values_beyond(sample, survival)
-        refuted |= _is_refuted(sample, tail, estimate, survival, seen, options)
+        estimate, at = level_at(sample, tail, survival), replace(options, q=1 - survival.item())
+        doubted = ~tail.bounded & distribution_free.may_refute_quantile(sample, at, estimate)
+        refuted |= distribution_free.refutes(
+            distribution_free.quantile, sample, at, estimate, doubted
+        )
     return refuted
 
 
@@ -150,7 +121,11 @@ def first_of_run(sample: Sample, options: Options) -> Result:
     varied = (sample.top(int(k.max())).gaps(k) > 0).sum(axis=1) >= FEWEST_VALUES
     estimate = level_at(sample, tail, survival_of(sample, options))
     result = describe_level(sample, tail, estimate, estimate, options)
-    return _WithScale(**result.fields(), scale=np.where(varied & ~tail.bounded, tail.scale, np.nan))
+    # Near the limits of the final check, each window of a run must be checked by itself.
+    serves = (
+        varied & ~tail.bounded & ~distribution_free.may_refute_quantile(sample, options, estimate)
+    )
+    return _WithScale(**result.fields(), scale=np.where(serves, tail.scale, np.nan))
 
 
 def carried(first: Fields, runs: Runs, options: Options) -> Floats:
@@ -197,7 +172,8 @@ def power_quantile(
     beyond = tail.modelled & (log_period > 0)
     growth = np.exp(tail.law.log_growth(np.where(beyond, log_period, 0.0)))
     fitted = tail.excesses.threshold * growth
-    estimate = np.where(beyond, fitted, sample.upper_quantile(survival))
+    highest = np.where(tail.modelled, tail.excesses.threshold, np.inf)  # as in ``level_at``
+    estimate = np.where(beyond, fitted, np.minimum(sample.upper_quantile(survival), highest))
     estimate[tail.status == Status.NOT_POSITIVE] = np.nan
     result = replace(tail.describe(), estimate=estimate)
     if options.ci is None:

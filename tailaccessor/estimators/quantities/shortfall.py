@@ -93,14 +93,6 @@ def expected_shortfall(
     return result.with_limits(Limits(lower, upper, se))
 
 
-def sample_shortfall(sample: Sample, options: Options) -> Result:
-    """Return the mean of the values from the sample's own quantile up."""
-    survival = survival_of(sample, options)
-    quantile = sample.upper_quantile(survival)
-    below = sample.n - sample.count_beyond(quantile), quantile
-    return Result(estimate=quantile + (sample.moments_with(None, below).mean - quantile) / survival)
-
-
 def off_the_pole(tail: Tail, given_a_mean: intervals.RegionOf) -> Tail:
     """Put the posterior's medians in place of fits whose estimate would pass finite limits."""
     groups = np.flatnonzero(~tail.bounded & (tail.shape > INFLUENCE_MAX_SHAPE))

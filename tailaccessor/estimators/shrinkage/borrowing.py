@@ -40,7 +40,7 @@ from tailaccessor.estimators.shrinkage import censoring, shape_prior
 from tailaccessor.estimators.shrinkage.shape_prior import ShapePrior
 from tailaccessor.estimators.shrinkage.stages import Stage, TailPrior
 from tailaccessor.numerics.arrays import Bools, Floats, Ints
-from tailaccessor.samples.sample import Sample, default_count
+from tailaccessor.samples.sample import Role, Sample, default_count
 from tailaccessor.samples.top import Top
 from tailaccessor.samples.weighted import sample_of_top
 
@@ -92,21 +92,26 @@ class Extremes:
     placed: Floats | None  # the user's own thresholds
     design_effect: Floats
     mean_weight: Floats
-    fewest: Ints  # values that the tail must hold under very unequal sampling weights
+    fewest: Ints  # values that the tail must hold, for unequal weights or an open bucket
 
     @classmethod
     def of(cls, sample: Sample, options: Options, sign: int, design_effect: Floats) -> "Extremes":
         """Keep enough values for any tail fraction that the first pass may choose."""
         n = sample.n
         wanted = dict(sides(sample, options)).get(sign, np.zeros(len(sample), dtype=bool))
+        fewest = sample.fewest_in_tail(sign)
         if options.rule.placed:
             placed, depth = thresholds.first_threshold(sample, options, sign)
         else:
             most = np.minimum(_MOST_OF_DEFAULT_COUNT * default_count(n), (n - 1) // 2)
             placed, depth = None, sample.rank_leaving(most, sign)
+            if sign > 0 and Role.THRESHOLD in sample.columns:  # the pieces of a histogram
+                closed = thresholds.fewest_before_open_bucket(n - sample.uncensored, n)
+                fewest = np.maximum(fewest, (closed + n - sample.uncensored) * (closed > 0))
+                depth = np.maximum(depth, fewest)
         # A copy, since a view would keep the whole block in memory.
         top = sample.top(int((depth * wanted).max()), sign).take(np.arange(len(sample)))
-        weight, fewest = sample.mean_weight, sample.fewest_in_tail(sign)
+        weight = sample.mean_weight
         return cls(top, wanted, sample.nonzero, depth, placed, design_effect, weight, fewest)
 
     def threshold(self, fraction: float) -> Floats:
@@ -272,7 +277,7 @@ def _summarise_values(
     tails, sign = sides(sample, options), prior.sign
     if sign not in dict(tails):
         return None
-    design_effect = dependence.of_clipped_values(sample, options, tails).design_effect
+    design_effect = dependence.of_clipped_values(sample, options, tails).for_fits
     extremes = Extremes.of(sample, options, sign, design_effect)
     nonzero = extremes.nonzero[extremes.wanted]
     positive = sample.count_beyond(np.zeros(len(sample)), sign)

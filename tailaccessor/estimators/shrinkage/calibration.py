@@ -35,7 +35,7 @@ from tailaccessor.core.results import Limits
 from tailaccessor.estimators.gpd import distribution
 from tailaccessor.estimators.gpd.likelihood import REACH
 from tailaccessor.estimators.gpd.outliers import OUTLIER_PVALUE
-from tailaccessor.estimators.gpd.posterior import Posterior, average
+from tailaccessor.estimators.gpd.posterior import average
 from tailaccessor.estimators.shrinkage import borrowing, ratios, shape_prior
 from tailaccessor.estimators.shrinkage.borrowing import GroupTails, Posteriors, ShrinkagePrior
 from tailaccessor.estimators.shrinkage.stages import PriorModel, Stage
@@ -53,6 +53,9 @@ _SHARES = np.linspace(0.01, 0.99, 50)
 _LOG_SHARE_PRIOR = 3 * np.log1p(-_SHARES)
 # p stays below 1, so that c is defined even if every tail is truncated.
 _MOST_TRUNCATED = 0.999
+# A censored tail is extended with a shape at most this far above the prior's median. That is two
+# standard deviations at the middle of the prior's grid of spreads.
+_HEAVIER_GUESS = 0.3
 # A stored prior keeps the limits of c at these normal scores, and interpolates between them.
 _SCORES = (0.5, 1.0, 1.5, 1.96, 2.5, 3.0, 4.0, 5.0)
 
@@ -102,11 +105,14 @@ class MeanExcesses:
             limit = limit if to_cap is None else np.minimum(limit, to_cap)
         limit = np.minimum(limit, REACH * excesses.unit)[:, None]
         censored = np.logical_or(prior.censored, excesses.cut_short(to_cap).any(axis=1))
-        if censored.any():
-            top, further = _impute_censored(top, limit, posterior, prior, to_cap)
-            limit = np.where(censored[:, None], further, limit)
         shape, scale = posterior.points()
-        modelled = np.exp(average(np.log(distribution.mean_excess(shape, scale, limit))))
+        for_mean = shape
+        if censored.any():
+            median, of_median = posterior.at_scores(np.zeros(1), np.zeros(1))
+            lighter = _too_heavy_by(median, prior) * excesses.cut_short(to_cap).any(axis=1)[:, None]
+            top, further = _impute_censored(top, limit, median - lighter, of_median, prior, to_cap)
+            limit, for_mean = np.where(censored[:, None], further, limit), shape - lighter
+        modelled = np.exp(average(np.log(distribution.mean_excess(for_mean, scale, limit))))
 
         # The survival probability of the largest excess, which is the unit of ``log_scales``.
         survival = np.exp(-distribution.hazard(shape, excesses.unit[:, None] / scale))
@@ -150,14 +156,27 @@ class MeanExcesses:
         return own + borrowed, own + borrowed * (1.0 if prior.frozen else tilted)
 
 
+def _too_heavy_by(shape: Floats, prior: ShrinkagePrior) -> Floats:
+    """Return how far each shape passes the heaviest that may be extended over censored values.
+
+    No observed value can correct such a guess, so it stays among the shapes of the other groups.
+    """
+    assert prior.shapes is not None
+    return np.maximum(shape - prior.shapes.quantiles((0.5,))[0] - _HEAVIER_GUESS, 0.0)
+
+
 def _impute_censored(
-    top: Top, limit: Floats, posterior: Posterior, prior: ShrinkagePrior, to_cap: Floats | None
+    top: Top,
+    limit: Floats,
+    shape: Floats,
+    scale: Floats,
+    prior: ShrinkagePrior,
+    to_cap: Floats | None,
 ) -> tuple[Top, Floats]:
     """Return the excesses with the censored ones at their expectations, and a limit to match.
 
     The limit moves to the largest excess that the model expects among those of all groups.
     """
-    shape, scale = posterior.at_scores(np.zeros(1), np.zeros(1))
     # Past all that was seen, the tail is taken to be no heavier than one that has a mean.
     unseen = np.maximum(np.log(prior.n_excesses) - distribution.hazard(shape, limit / scale), 0.0)
     limit = limit + (scale + shape * limit) * distribution.box_cox(np.minimum(shape, 1), unseen)

@@ -100,7 +100,7 @@ def _fit(priors: BlockPrior, sample: Sample, options: Options) -> Tail:
     """Return each group's tail under its posterior, with the status from a test of its own fit."""
     prior, cached = priors.tails[1], priors.states.get(1)
     if cached is None:
-        effect = dependence.of_clipped_values(sample, options, sides(sample, options)).design_effect
+        effect = dependence.of_clipped_values(sample, options, sides(sample, options)).for_fits
         tails = GroupTails.of(Extremes.of(sample, options, 1, effect), prior, options)
     else:
         tails = cached[prior.fraction]
@@ -168,5 +168,6 @@ def with_borrowed_tail(
     if isinstance(tail, _BorrowedTail):
         modelled, (_, shapes, flat) = tail.tails.modelled, tail.posteriors
         in_shape = shape_prior.log_bayes_factor(shapes, flat)
+        in_shape[frozen.has_lost_its_mean(tail.shape[modelled], prior)] = np.inf
         log_odds[modelled] += np.where(tail.alone[modelled], 0.0, in_shape)
     return frozen.with_conflict(result, log_odds)

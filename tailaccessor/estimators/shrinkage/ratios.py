@@ -35,7 +35,7 @@ def condensed(ratios: Top, total: int) -> Top:
     cell = np.floor(_VALUE_BINS * np.log(values)).astype(np.int64)
     cell -= cell.min(initial=0)
     cell[kept] = cell.max(initial=0) + 1 + np.arange(kept.sum())
-    if ratios.weights is not None:
+    if ratios.weights is not None and len(values):
         kind = 2 * np.rint(_WEIGHT_BINS * np.log(weights)).astype(np.int64) + censored
         cell = np.unique(cell * (np.ptp(kind) + 1) + kind, return_inverse=True)[1]
     count, weight, amount, flags = (

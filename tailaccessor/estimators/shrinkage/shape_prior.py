@@ -26,7 +26,8 @@ from tailaccessor.numerics.arrays import Bools, Floats, Ints, product
 # The grid of shapes. Its step is just below the smallest tau. Stored tails hold a probability for
 # each of its points, so a change needs a new version of their format.
 LEAST, MOST, _STEP = LEAST_REGULAR, 2.5, 0.025
-_SHAPES = np.linspace(LEAST, MOST, round((MOST - LEAST) / _STEP) + 1)
+GRID_SIZE = round((MOST - LEAST) / _STEP) + 1
+_SHAPES = np.linspace(LEAST, MOST, GRID_SIZE)
 _EDGES = np.append(_SHAPES, MOST + _STEP) - _STEP / 2
 # The grid of tau runs from shapes that are alike to shapes that have little to lend each other.
 # That of mu stops two of the largest tau below the end of the shapes.

@@ -21,23 +21,29 @@ from tailaccessor.numerics.arrays import Floats, Ints
 
 # A relative change takes at most this share of a value, since a logarithm cannot reach 0.
 _MOST_LOST = 0.9
+# At this arcsinh of k, every group has long reached the end of its range.
+_WIDEST = 300.0
 
 
 def to_the_sum(
-    posterior: Posterior, stats: GroupStats, n: Ints, scale: Scale
+    posterior: Posterior, stats: GroupStats, n: Ints, scale: Scale, ends: tuple[float, float]
 ) -> tuple[Floats, Floats]:
-    """Return each group's mean on the scale after the first correction, and after the second."""
+    """Return each group's mean on the scale after the first correction, and after the second.
+
+    The means stay between the two ``ends``, and one with no posterior variance does not move.
+    """
     mean, variance, se = posterior
     fitted = scale.back(mean)
     bias = np.average((stats.sample_statistic - fitted) / scale.unit(fitted), weights=n)
-    mean = mean + np.clip(relative_step(bias, mean), -se, se)
+    lowest, highest = scale.to(np.array(ends))
+    mean = np.clip(mean + np.clip(relative_step(bias, mean), -se, se), lowest, highest)
 
     # No group ends more than its own error beyond both its estimate and its sample mean, and none
     # changes its sign if those two agree on it.
     share, of_sample = stats.units / stats.units.sum(), scale.to(stats.sample_statistic)
     least, most = np.minimum(mean, of_sample), np.maximum(mean, of_sample)
-    least = np.maximum(least - se, np.where(least >= 0, 0, -np.inf))
-    most = np.minimum(most + se, np.where(most <= 0, 0, np.inf))
+    least = np.maximum(least - se, np.where(least >= 0, 0, -np.inf)).clip(min=lowest)
+    most = np.minimum(most + se, np.where(most <= 0, 0, np.inf)).clip(max=highest)
     direction = share * scale.unit(scale.back(mean)) * variance
     direction /= direction.max()
     total = share @ stats.sample_statistic
@@ -50,7 +56,10 @@ def to_the_sum(
     def surplus(arcsinh_k: float) -> float:
         return float(share @ scale.back(moved(arcsinh_k)) - total)
 
-    return mean, moved(scipy.optimize.brentq(surplus, -300, 300, xtol=1e-15, maxiter=500))
+    for end in (-_WIDEST, _WIDEST):
+        if end * surplus(end) <= 0:  # the groups that may move cannot make up for the others
+            return mean, moved(end)
+    return mean, moved(scipy.optimize.brentq(surplus, -_WIDEST, _WIDEST, xtol=1e-15, maxiter=500))
 
 
 def relative_step(share: float, scaled: Floats) -> Floats:

@@ -28,8 +28,8 @@ BEND_FACTOR = 4
 class GroupStats(Result):
     """A group's own result, with the inputs of the model. Each array has an entry for each group.
 
-    Amounts are in the data's units. A group that is too short for a tail has NaN for its standard
-    errors: it is then smoothed, but has no part in the prior of the others.
+    Amounts are in the data's units. A group that is too short for a tail has NaN for its
+    ``statistic_se``: it is then smoothed, but has no part in the prior of longer ones.
     """
 
     statistic: Floats = ABSENT  # the direct estimate, under a borrowed tail
@@ -42,6 +42,9 @@ class GroupStats(Result):
     common_error_down: Floats = ABSENT  # the error that all groups share, as a distance to a limit
     common_error_up: Floats = ABSENT
     extra_error: Floats = ABSENT  # a distance that other groups cannot lessen, as from buckets
+    least: Floats = ABSENT  # the group's own values refute a statistic below this
+    most: Floats = ABSENT  # or above this
+    sample_se: Floats = ABSENT  # the sample statistic's, in a group that is too short for a tail
     units: Floats = ABSENT  # of the population that the group's values stand for
     nonzero: Floats = ABSENT  # how many of them are not 0
     negative_part: Floats = ABSENT  # the mean of max(-X, 0)

@@ -4,9 +4,12 @@ On the scale, with the posterior variance V and the error C that all groups have
 lies sqrt(t^2 V + C^2) from the estimate. Here t is the (1 + ci)/2 quantile of Student's t. The
 distance is taken from the estimate before or after benchmarking, whichever is further out. See
 step 7 of "Smoothing" in docs/methods.md.
+
+A group whose own values refute its smoothed estimate keeps its result under a borrowed tail.
 """
 
 from collections.abc import Callable
+from dataclasses import replace
 from typing import TypeAlias
 
 import numpy as np
@@ -16,7 +19,7 @@ from tailaccessor.core.options import SmoothingOptions
 from tailaccessor.core.results import Limits, Result
 from tailaccessor.estimators.smoothing import model
 from tailaccessor.estimators.smoothing.benchmarking import relative_step
-from tailaccessor.estimators.smoothing.group_stats import BEND_FACTOR, GroupStats, Scale
+from tailaccessor.estimators.smoothing.group_stats import BEND_FACTOR, ROUNDING, GroupStats, Scale
 from tailaccessor.estimators.smoothing.neighbours import Chain, Positions
 from tailaccessor.numerics.arrays import Bools, Floats, Ints
 
@@ -31,7 +34,9 @@ _OUT_OF_REACH = 1e15
 
 # What ties a smoothed statistic to the data as a whole. It returns the estimates on the scale
 # twice: with their common bias removed, and as they are to be reported.
-Benchmark: TypeAlias = Callable[[model.Posterior, GroupStats, Ints, Scale], tuple[Floats, Floats]]
+Benchmark: TypeAlias = Callable[
+    [model.Posterior, GroupStats, Ints, Scale, tuple[float, float]], tuple[Floats, Floats]
+]
 
 
 def smooth(
@@ -45,6 +50,7 @@ def smooth(
 
     Return the numbers of the groups that could be smoothed, and their estimates and limits.
     """
+    stats = _with_errors(stats, positions)
     usable = _usable(stats, positions)
     if not usable.any():
         return np.zeros(0, np.int64), Result()
@@ -52,10 +58,18 @@ def smooth(
     stats, n = GroupStats.of(vars(stats), groups), n[groups]
     scale = _scale(stats)
     posterior = model.posterior(stats, n, scale, chain)
-    unbiased, benchmarked = benchmark(posterior, stats, n, scale)
-    result = Result(estimate=scale.back(benchmarked))
+    certain, refuted = _certain_range(stats, options), np.zeros(len(groups), dtype=bool)
+    while True:  # what a refuted group takes back, the others must give up
+        unbiased, benchmarked = benchmark(posterior, stats, n, scale, certain)
+        estimate = scale.back(benchmarked).clip(*certain)
+        newly = ((estimate < stats.least) | (estimate > stats.most)) & ~refuted
+        refuted |= newly
+        if not newly.any() or refuted.all():
+            break
+        posterior = posterior.fixed_at(scale.to(stats.estimate), refuted)
+    result = Result(estimate=estimate)
     if options.ci is None:
-        return groups, result
+        return groups[~refuted], result.take(~refuted)
 
     t, ends = scipy.special.stdtrit(_INTERVAL_DF, (1 + options.ci) / 2), []
     for side, errors in ((-1, stats.common_error_down), (1, stats.common_error_up)):
@@ -70,8 +84,27 @@ def smooth(
         ends.append(side * np.where(stats.nonzero == 0, np.maximum(end, 0), end))
     extra = np.nan_to_num(stats.extra_error)
     result = result.with_limits(Limits(*ends)).widened(extra, extra)
-    limits = Limits(result.lower, result.upper).within(options.floor, options.cap)
-    return groups, result.with_limits(limits.around(result.estimate))
+    limits = Limits(result.lower, result.upper).within(*certain)
+    return groups[~refuted], result.with_limits(limits.around(estimate)).take(~refuted)
+
+
+def _with_errors(stats: GroupStats, positions: Positions) -> GroupStats:
+    """Give the groups that are too short for a tail their errors, if the others are too few."""
+    short = np.isnan(stats.statistic_se)
+    if _usable(stats, positions).any():
+        return replace(stats, body_se=np.where(short, np.nan, stats.body_se))
+    return replace(stats, statistic_se=np.where(short, stats.sample_se, stats.statistic_se))
+
+
+def _certain_range(stats: GroupStats, options: SmoothingOptions) -> tuple[float, float]:
+    """Return the floor and the cap. If the values of all groups have one sign, that stays too."""
+    lowest = -np.inf if options.floor is None else options.floor
+    highest = np.inf if options.cap is None else options.cap
+    if not stats.negative_part.any():
+        return max(lowest, 0.0), highest
+    positive_part = stats.sample_statistic + stats.negative_part
+    none_above = (positive_part <= ROUNDING * stats.negative_part).all()
+    return lowest, min(highest, 0.0) if none_above else highest
 
 
 def _usable(stats: GroupStats, positions: Positions) -> Bools:

@@ -63,6 +63,12 @@ class Posterior(NamedTuple):
     variance: Floats
     direct_se: Floats  # the standard error of y, which owes nothing to the other groups
 
+    def fixed_at(self, values: Floats, groups: Bools) -> "Posterior":
+        """Return the posterior in which those groups are known to have these values."""
+        return Posterior(
+            np.where(groups, values, self.mean), self.variance * ~groups, self.direct_se * ~groups
+        )
+
 
 def posterior(stats: GroupStats, n: Ints, scale: Scale, chain: Chain) -> Posterior:
     """Compute the posterior of groups of ``n`` values, which lie in the order of ``chain``."""

@@ -21,7 +21,7 @@ import scipy
 from tailaccessor.core.options import Options
 from tailaccessor.core.results import Limits, Result
 from tailaccessor.core.status import Status
-from tailaccessor.estimators import dependence
+from tailaccessor.estimators import dependence, distribution_free
 from tailaccessor.estimators.dependence import Serial
 from tailaccessor.estimators.gpd import distribution
 from tailaccessor.estimators.gpd.mean_excess import TailMean, penalized
@@ -53,6 +53,7 @@ class _Side(NamedTuple):
     prior: MeanPrior
     log_odds: Floats  # against a frozen prior
     fitted: tuple[MeanExcesses, Posterior] | None  # None if no group is modelled
+    stretch: Floats | float = 1.0  # how many times the largest value may pass the learned one
 
     def errors(self, z: float) -> Floats:
         """Return how far the mean excess may lie below and above its estimate, as (2, group)."""
@@ -64,7 +65,7 @@ class _Side(NamedTuple):
             common *= np.sqrt(1 - means.share_in_factor(prior))
             # Benchmarking serves the sum and not the group, so it may only widen the limits.
             moved = np.maximum(np.array([[1], [-1]]) * (benchmarked - calibrated), 0.0)
-            own = _own_errors(*self.fitted, prior, z)
+            own = _own_errors(*self.fitted, prior, z, self.stretch)
             errors[:, means.tails.modelled] = np.hypot(own, common) + moved
         return errors
 
@@ -77,10 +78,27 @@ class _Side(NamedTuple):
         return table
 
 
-def _own_errors(means: MeanExcesses, posterior: Posterior, prior: MeanPrior, z: float) -> Floats:
+def _own_errors(
+    means: MeanExcesses,
+    posterior: Posterior,
+    prior: MeanPrior,
+    z: float,
+    stretch: Floats | float = 1.0,
+) -> Floats:
     """Return the distances to the mean excess's posterior quantiles, as (2, modelled group)."""
     region = posterior.region(z)
     ends = region.extremes(distribution.mean_excess(region.shape, region.scale, means.limit))
+    if np.any(stretch > 1):
+        further = means.limit * np.reshape(stretch, (-1, 1))
+        further = (
+            further
+            if means.tails.to_cap is None
+            else np.minimum(further, means.tails.to_cap[:, None])
+        )
+        ends = (
+            ends[0],
+            region.extremes(distribution.mean_excess(region.shape, region.scale, further))[1],
+        )
     own = prior.factor * np.abs(np.array(ends) - means.modelled)
     # As far as a group keeps its observed mean excess, it is as uncertain as that.
     plain = z * np.sqrt(means.observed.squares * means.tails.design_effect) / means.observed.size
@@ -106,11 +124,13 @@ def _fit_side(
         excess[groups], fitted = means.estimates(prior)[1], (means, posteriors.shrunk)
         if prior.frozen:
             in_shape = shape_prior.log_bayes_factor(posteriors.priors, posteriors.flat)
-            log_odds[groups] += np.where(means.has_outlier(prior), np.inf, in_shape)
+            unlike = means.has_outlier(prior) | frozen.has_lost_its_mean(tail.shape[groups], prior)
+            log_odds[groups] += np.where(unlike, np.inf, in_shape)
         # Under censoring no observed sum holds such a mean, which grows with every unseen value.
         tail.status[groups[means.censored & (tail.shape[groups] >= 1)]] = Status.INFINITE
     mean = TailMean(tail, wanted, tail.count * ~tail.bounded, tail.shape, tail.scale, excess, None)
-    return _Side(mean, prior, log_odds, fitted)
+    stretch = frozen.stretch_of_largest(sample, prior)[groups] if prior.frozen else 1.0
+    return _Side(mean, prior, log_odds, fitted, stretch)
 
 
 class _BorrowedMean:
@@ -119,8 +139,9 @@ class _BorrowedMean:
     def __init__(self, priors: BlockPrior, sample: Sample, options: Options) -> None:
         tails = sides(sample, options)
         self.priors, self.sample = priors, sample
-        self.lag, effect, *_ = dependence.of_clipped_values(sample, options, tails)
-        self.sides = [_fit_side(sample, options, priors, *tail, effect) for tail in tails]
+        serial = dependence.of_clipped_values(sample, options, tails)
+        self.lag, effect = serial.lag, serial.design_effect
+        self.sides = [_fit_side(sample, options, priors, *tail, serial.for_fits) for tail in tails]
         for side in self.sides:
             effect = np.maximum(effect, side.mean.wanted * side.prior.design_effect)
         self.model, self.design_effect = MeanModel(sample, [one.mean for one in self.sides]), effect
@@ -197,7 +218,8 @@ def stats_for_smoothing(priors: BlockPrior, sample: Sample, options: Options) ->
         for side, end in zip((-tail.sign, tail.sign), one.prior.factor_limits, strict=True):
             common[side] = np.hypot(common[side], tail.share * calibrated * (end - 1))
     stats = group_stats.of_mean(fit.with_limits(options), sample, fit.design_effect, mean)
-    stats = replace(stats, sample_statistic=plain, statistic_se=se)
+    own = distribution_free.mean(sample, replace(options, ci=distribution_free.LEVEL))
+    stats = replace(stats, sample_statistic=plain, statistic_se=se, least=own.lower, most=own.upper)
     return replace(stats, common_error_down=common[-1], common_error_up=common[1])
 
 

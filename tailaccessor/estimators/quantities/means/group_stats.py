@@ -73,10 +73,11 @@ def _sparsity(sample: Sample, count: Ints, sign: int) -> Floats:
 
 
 def of_short_mean(sample: Sample, options: Options) -> GroupStats:
-    """Return the statistics of groups that are too short for a tail. They have no errors."""
+    """Return the statistics of groups too short for a tail, taking the values as independent."""
     result = sample_mean(sample, options)
-    stats = of_mean(result, sample, np.nan, result.estimate)
-    return replace(stats, sample_statistic=result.estimate)
+    stats = of_mean(result, sample, 1.0, result.estimate)
+    se = np.sqrt(sample.moments_with().variance_of_mean)
+    return replace(stats, sample_statistic=result.estimate, sample_se=se)
 
 
 def lightly_winsorized_mean(sample: Sample, design_effect: float) -> Floats:

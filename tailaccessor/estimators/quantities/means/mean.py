@@ -35,6 +35,16 @@ _SEVERITY = (
     Status.POOR_FIT,
     Status.INFINITE,
 )
+# Dependence in time mostly moves the number of exceedances, and not their shape. The fits' own
+# design effect rests on a few large values, so the mean's stands in for it up to the first number,
+# or up to the second times their own. Both are modelling choices, measured in
+# docs/measured/final_check.md.
+_ALWAYS_SHARED, _TIMES_THEIR_OWN = 5.0, 3.0
+
+
+def serial_effect_on_fits(of_mean: Floats, own: Floats) -> Floats:
+    """Return the design effect in time that the fitted tails get, from the mean's and theirs."""
+    return np.minimum(of_mean, np.maximum(_ALWAYS_SHARED, _TIMES_THEIR_OWN * own))
 
 
 def heavier_tail(tails: list[tuple[Bools, Result]]) -> Result:
@@ -115,21 +125,26 @@ class MeanModel:
         return effect
 
     def dependence(self, options: Options) -> Serial:
-        """Return the design effects of the mean and of its fits, which clusters affect less."""
+        """Return the design effects of the mean and of its fits, which dependence affects less."""
         sample = self.sample
         lag = dependence.choose_lag(self.sample, options, sides(self.sample, options))
         ratio = dependence.design_effect(
             sample, lag, lambda groups: self.influence(groups, sample.values_of(groups)), options.ci
         )
-        if sample.clusters is None:
-            return Serial(lag, ratio)
 
         def through_fits(groups: Ints) -> Floats:
-            values = sample.values_of(groups)
-            return self.influence(groups, values) - self.influence(groups, values, fixed=True)
+            return self.through_fits(groups, sample.values_of(groups))
 
+        if sample.clusters is None:
+            matters = lag * (ratio > _ALWAYS_SHARED)
+            own = dependence.design_effect(sample, matters, through_fits, options.ci)
+            return Serial(lag, ratio, of_tails=serial_effect_on_fits(ratio, own))
         of_tails = dependence.design_effect(sample, lag, through_fits, options.ci)
         return Serial(lag, ratio, of_tails=np.minimum(of_tails, ratio))
+
+    def through_fits(self, groups: Ints, values: Floats) -> Floats:
+        """Return the part of each value's influence that acts through the fitted tails."""
+        return self.influence(groups, values) - self.influence(groups, values, fixed=True)
 
     def describe_tail(self) -> Result:
         """Return the status, and the shape, threshold and exceedances of the heavier tail."""

@@ -126,7 +126,7 @@ def _skewed(
         of_tails = serial.of_tails
         for part in model.parts:
             of_fit = part.share**2 * part.excess_variance(INFLUENCE_MAX_SHAPE)
-            variance += (design_effect - of_tails) * of_fit
+            variance += np.where(design_effect > of_tails, (design_effect - of_tails) * of_fit, 0.0)
     squares = dict.fromkeys((-1, 1), z**2 * variance)
     modelled = dict.fromkeys((-1, 1), np.zeros(len(sample), dtype=bool))
     for part in model.parts:
