@@ -33,6 +33,8 @@ _MIRRORS = {
     "loc_lower": "loc_upper",
     "loc_upper": "loc_lower",
 }
+# A design effect below this moves a limit by under a tenth, and is not worth measuring again.
+_SLIGHT = 1.2
 _DTYPES: dict[str, type[np.generic]] = {
     **dict.fromkeys(("n", "n_tail", "dependence"), np.int64),
     "status": np.int8,
@@ -201,7 +203,8 @@ class _Block:
         """
         if self.prior is None or not self.request.options.borrow:
             return self.request.options.serial_range
-        return 1.0, max(self.prior.tails[sign].design_effect for sign in signs.values())
+        usual = max(self.prior.tails[sign].design_effect for sign in signs.values())
+        return (usual if usual < _SLIGHT else 1.0), usual
 
     def _estimator_of(self, part: int, signs: dict[int, int]) -> Estimator:
         if self.prior is None:

@@ -20,6 +20,7 @@ from tailaccessor.core.results import ABSENT, Result
 from tailaccessor.core.status import Status
 from tailaccessor.engine.requests.request import PriorSource, Request
 from tailaccessor.estimators.distribution_free import LEVEL, refutes
+from tailaccessor.estimators.smoothing.group_stats import GroupStats
 from tailaccessor.numerics.arrays import Bools, Fields, Floats
 from tailaccessor.samples.sample import Role, Sample
 
@@ -39,6 +40,10 @@ def checked(request: Request, result: Result, sample: Sample, options: Options) 
         fields = {name: fields[name] for name in ("estimate", "status")}
     fields["plain_if_refuted"] = np.full(size, np.nan)
     if own is not None:
+        if isinstance(result, GroupStats):  # it has the limits at hand
+            mean = result.estimate / (result.units if request.reduction.is_total else 1.0)
+            outside = (mean < result.least) | (mean > result.most)
+            own = own._replace(quick_test=lambda *_: outside)
         _set_aside_the_refuted(request, own, fields, sample, options)
         if not (options.borrow or request.reduction.is_pointwise):
             _doubt_the_nearly_empty(own, fields, sample, options)

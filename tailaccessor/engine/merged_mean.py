@@ -136,6 +136,6 @@ class MergedMean:
 
         # A summary keeps no order, so the final check takes the mean's design effect as it is.
         effect = 1.0 if serial is None else float(serial.design_effect[0])
-        options = replace(self.options, dependence=0, serial_range=(effect, effect))
+        options = replace(self.options, serial_range=(effect, effect))
         with np.errstate(all="ignore"):
             return estimate_sample(replace(self.request, variants=(options,)), summary, estimator)

@@ -55,6 +55,13 @@ def refutes(
     return refuted
 
 
+def _lag(sample: Sample, options: Options) -> Ints:
+    """Return the lag of the dependence in time, or 0 if its design effect is already given."""
+    if options.serial_range[0] == options.serial_range[1]:
+        return np.zeros(len(sample), np.int64)
+    return dependence.choose_lag(sample, options)
+
+
 def at_edges(sample: Sample, side: int) -> Sample:
     """Move the values of a histogram to the lower (-1) or upper (+1) edges of their buckets."""
     if Role.LEFT not in sample.columns:
@@ -113,7 +120,7 @@ def range_of_layer(sample: Sample, options: Options) -> Result:
 
 def mean(sample: Sample, options: Options) -> Result:
     """Return the sample mean, and its limit on each side on which the values end."""
-    lag, limits = dependence.choose_lag(sample, options), []
+    lag, limits = _lag(sample, options), []
     for sign in (1, -1):
         least = _least_value(sample, options, sign)
         limit, groups = np.full(len(sample), -np.inf), np.isfinite(least)
@@ -187,18 +194,16 @@ def may_refute_mean(sample: Sample, options: Options, estimate: Floats) -> Bools
         if not np.isfinite(least).any():
             continue
         body = sign * sample.mean_without(*((k, 0) if sign > 0 else (0, k))).mean
-        top = sample.top(int(k.max()), sign).first(k)
-        excesses = np.fmax(top.values - body[:, None], 0.0)
-        groups = np.flatnonzero(sign * estimate < body + top.total(excesses) / sample.n)
-        top, excesses, n = top.take(groups), excesses[groups], sample.n[groups]
+        origin, top, n = sample.ranked(k, sign), sample.top(int(k.max()), sign), sample.n
+        excesses, step = np.fmax(top.values - origin[:, None], 0.0), origin - body
         for rank in ranks:
-            cap = (sample.ranked(rank, sign) - body)[groups]
-            np.minimum(excesses, cap[:, None], out=excesses)
-            gain = top.total(excesses) / n
-            se = np.sqrt(np.maximum(top.total(excesses * excesses) - n * gain**2, 0.0)) / n
-            height = (body - least)[groups] + gain
-            near = least[groups] + height * np.exp(-_NEAR * se / height)
-            doubted[groups] |= sign * estimate[groups] < near
+            np.minimum(excesses, (sample.ranked(rank, sign) - origin)[:, None], out=excesses)
+            # The k extreme values lie step + excess above the mean of the others.
+            total = top.total(excesses)
+            gain = (total + k * step) / n
+            squares = top.sum_of_squares(excesses) + step * (2 * total + k * step) - n * gain**2
+            height, se = body + gain - least, np.sqrt(np.maximum(squares, 0.0)) / n
+            doubted |= sign * estimate < least + height * np.exp(-_NEAR * se / height)
     return doubted
 
 
@@ -224,7 +229,7 @@ def layer(sample: Sample, options: Options) -> Result:
 def _share_limit(sample: Sample, options: Options, level: Floats, side: int) -> Floats:
     """Return the lower (-1) or upper (+1) limit of the share of values above ``level``."""
     assert options.ci is not None
-    lag = dependence.choose_lag(sample, options)
+    lag = _lag(sample, options)
     size = empirical.effective_size(sample, level, lag, options.ci, options.serial_range)
     observed = sample.share_of_top(sample.count_beyond(level))
     return empirical.share_limits(observed, size, options.ci)[side > 0]
@@ -247,7 +252,7 @@ def quantile(sample: Sample, options: Options) -> Result:
     """Return the sample quantile, and the order statistics between which the true one lies."""
     assert options.ci is not None
     survival, risk = survival_of(sample, options), (1 - options.ci) / 2
-    estimate, lag = sample.upper_quantile(survival), dependence.choose_lag(sample, options)
+    estimate, lag = sample.upper_quantile(survival), _lag(sample, options)
     size = empirical.effective_size(sample, estimate, lag, options.ci, options.serial_range)
     ends = []
     for side, beyond in ((-1, 1 - survival), (1, survival)):
@@ -265,7 +270,8 @@ def quantile(sample: Sample, options: Options) -> Result:
 def may_refute_quantile(sample: Sample, options: Options, estimate: Floats) -> Bools:
     """Tell quickly which estimates could lie outside the limits of ``quantile``.
 
-    The quantile of rounded values may be given before rounding, so it gets one step's leeway.
+    Where most values in the tail repeat, they were rounded. A quantile may then be given before
+    rounding, so it gets one step's leeway.
     """
     survival = survival_of(sample, options)
     seen = np.nan_to_num(sample.n * survival)
@@ -280,7 +286,9 @@ def may_refute_quantile(sample: Sample, options: Options, estimate: Floats) -> B
     if doubted.any() and Role.LEFT not in sample.columns:
         part = sample.take(doubted)
         depth = np.maximum(default_count(part.n), 2 * seen[doubted].astype(np.int64))
-        step = np.nan_to_num(least_gap(part.top(int(depth.max())).gaps(depth)), posinf=0.0)
+        gaps = part.top(int(depth.max())).gaps(depth)
+        different = (gaps > 0).sum(axis=1)
+        step = np.where((different > 0) & (2 * different <= depth), least_gap(gaps), 0.0)
         doubted[doubted] = np.maximum(low - estimate, estimate - high)[doubted] > step
     return doubted
 

@@ -327,14 +327,14 @@ class Sample:
         """Yield the moments with ``sign * X`` winsorized at each of these rising ranks."""
         deepest = ranks[-1]
         body = self.moments_without(*((deepest, 0) if sign > 0 else (0, deepest)))
-        top = self.top(int(deepest.max()), sign).first(deepest)
+        top = self.top(int(deepest.max()), sign)
         # They are measured from the lowest cap, so that a large offset costs no digits.
         origin, size = self.ranked(deepest, sign), np.maximum(deepest, 1)
         excesses = np.fmax(top.values - origin[:, None], 0.0)
         for rank in ranks:
             np.minimum(excesses, (self.ranked(rank, sign) - origin)[:, None], out=excesses)
             mean = top.total(excesses) / size
-            squares = np.maximum(top.total(excesses * excesses) - size * mean**2, 0.0)
+            squares = np.maximum(top.sum_of_squares(excesses) - size * mean**2, 0.0)
             yield body.merge(Moments(deepest * 1.0, sign * (origin + mean), squares))
 
     @cached_property

@@ -64,6 +64,13 @@ class Top:
         """Return the sum of a term over all copies."""
         return (terms if self.copies is None else terms * self.copies).sum(axis=1)
 
+    def sum_of_squares(self, terms: Floats) -> Floats:
+        """Return the sum of a term's square over all copies."""
+        squares: Floats = np.einsum(
+            "ij,ij->i", terms, terms if self.copies is None else terms * self.copies
+        )
+        return squares
+
     def at(self, rank: Ints) -> Floats:
         """Return the value of that rank."""
         return at_column(self.values, self.entry_of(rank))

@@ -19,7 +19,8 @@ DEPTH = 60
 OUTLIER_PVALUE = 1e-3
 _LEAST_STEP = np.log(10)  # a value that is nearer to the next does little harm
 # The least step and the level from which a value that decides a result is named in a warning.
-_SUSPECT = np.log(3), 0.01
+# Both are modelling choices, which trade false warnings on sound data against missed values.
+_SUSPECT = np.log(3), 0.007
 _LEAST_SHAPE = 0.25  # a few fixed prices have no gaps, but may well have a rare higher one
 
 

@@ -253,7 +253,9 @@ def _set_factor(
         of_ratios = Options(tail="upper", threshold=all_tail, ci=ci)
         lower, upper, _ = limits_of(ratios.as_sample(totals.ratios), of_ratios, prior.design_effect)
         mean = pooled_ratio / pooled_count
-        return lower[0] / mean, upper[0] / mean
+        # Far out, the posterior reaches the pole. No limited mean passes the largest ratio.
+        most = upper[0] if np.isfinite(upper[0]) else totals.ratios.values.max()
+        return np.nan_to_num(lower[0]) / mean, most / mean
 
     if options.stores_prior:
         by_score = tuple((z, *limits(2 * scipy.special.ndtr(z) - 1)) for z in _SCORES)

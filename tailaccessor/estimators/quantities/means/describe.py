@@ -84,7 +84,7 @@ def _hill_index(sample: Sample, options: Options, sign: int) -> Floats:
 
 def describe_plainly(sample: Sample, options: Options) -> Summary:
     """Return the figures that need no model, and so exist for short groups too."""
-    sample = without_flags(sample, sample.uncapped)
+    estimate, sample = sample.mean_without().mean, without_flags(sample, sample.uncapped)
     sizes = sample.like(np.abs(sample.values)) if (sample.ranked(0, -1) > 0).any() else sample
     average, share = sample.mean_without().mean, sizes.share_of_total(percent=1)
-    return Summary(sample_mean=average, estimate=average, top_share=share)
+    return Summary(sample_mean=average, estimate=estimate, top_share=share)
