@@ -133,9 +133,13 @@ def options_of(draw, name):
 
 
 def is_our_own(error):
-    """Whether a raise statement of ours gave it, about the call and not about one group's data."""
+    """Whether a raise statement of ours gave it, and not a library or a tail that we wrote wrongly."""
     last = traceback.extract_tb(error.__traceback__)[-1]
-    return "tailaccessor" in last.filename and last.line.startswith("raise")
+    return (
+        "tailaccessor" in last.filename
+        and last.line.startswith("raise")
+        and last.name != "_require"
+    )
 
 
 def outcome(call):
@@ -148,7 +152,6 @@ def outcome(call):
         except (ValueError, TypeError) as error:
             if not is_our_own(error):
                 raise
-            assert "finite" not in str(error)
             return None
     assert len(caught) <= 1
     return result
@@ -224,9 +227,11 @@ def assert_certain(name, table, frame, options):
         assert not least < options.get("floor", -np.inf)
         assert not most > options.get("cap", np.inf)
     if name == "exceedance_probability":
-        assert not (least < 0 or most > 1)
+        assert not least < 0
+        assert not most > 1
     if name == "layer":
-        assert not (least < 0 or most > options["limit"])
+        assert not least < 0
+        assert not most > options["limit"]
     keeps_sign = not (frame["value"] < 0).any() and options.get("tail") in (None, "upper")
     if keeps_sign and REDUCTIONS[name].distribution_free:
         assert not least < 0

@@ -31,6 +31,8 @@ _MOST_LOST = 0.9
 _AT_A_POINT = 2
 # Rounding moves a value by 1/2 on average, which the error of any wider bucket allows for.
 _FEW_NUMBERS = 10
+# Rounding matters if it moves a figure by more than its binning error, or by this share of it.
+_MATTERS = 0.1
 
 
 def with_binning_error(
@@ -78,13 +80,16 @@ def with_binning_error(
 
 
 def may_be_whole_numbers(reduction: Reduction, sample: Sample, options: Options) -> Bools:
-    """Tell where all edges are whole numbers, and whole values would pass the binning error."""
+    """Tell where all edges are whole numbers, and it matters whether the values are too."""
     edges = np.hstack([sample.columns[Role.LEFT], sample.columns[Role.RIGHT]])
     whole: Bools = ~(edges % 1 > 0).any(axis=1) & (sample.n > 0)
     whole &= (sample.columns[Role.RIGHT] - sample.columns[Role.LEFT] <= _FEW_NUMBERS).any(axis=1)
     if whole.any():
         part, anywhere = sample.take(whole), np.zeros(whole.sum(), dtype=bool)
+        assert reduction.empirical is not None
+        size = np.abs(reduction.empirical(part, replace(options, ci=None)).estimate)
         allowed = np.max(_by_moving(reduction, part, options, anywhere), axis=0)
+        allowed = np.minimum(allowed, _MATTERS * size)
         whole[whole] = np.max(_by_rounding(reduction, part, options), axis=0) > allowed
     return whole
 

@@ -35,7 +35,7 @@ _CROWDED = _MISFIT + (
 )
 _GUESSED = (
     "The level lies past the last edge of the buckets, and the model that reaches there does not "
-    "fit them ('poor_fit'). Only the bound at that edge is known. Add higher buckets."
+    "fit them ('poor_fit'). It may lie anywhere beyond that edge. Add higher buckets."
 )
 _WHOLE = (
     "The edges of the buckets are small whole numbers, so it matters whether the values are too. "

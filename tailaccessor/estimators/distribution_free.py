@@ -23,9 +23,9 @@ import scipy
 
 from tailaccessor.core.options import MIN_VALUES, Options
 from tailaccessor.core.results import Result
-from tailaccessor.estimators import dependence, empirical
+from tailaccessor.estimators import dependence, empirical, rounding
 from tailaccessor.estimators.periods import survival_of
-from tailaccessor.numerics.arrays import Bools, Floats, Ints, least_gap
+from tailaccessor.numerics.arrays import Bools, Floats, Ints
 from tailaccessor.samples.sample import Role, Sample, default_count
 
 # The data refute an estimate outside their limits at this level. Each side has the risk 1 in 1000,
@@ -270,8 +270,7 @@ def quantile(sample: Sample, options: Options) -> Result:
 def may_refute_quantile(sample: Sample, options: Options, estimate: Floats) -> Bools:
     """Tell quickly which estimates could lie outside the limits of ``quantile``.
 
-    Where most values in the tail repeat, they were rounded. A quantile may then be given before
-    rounding, so it gets one step's leeway.
+    The quantile of rounded values may be given before rounding, so it gets one step's leeway.
     """
     survival = survival_of(sample, options)
     seen = np.nan_to_num(sample.n * survival)
@@ -286,9 +285,7 @@ def may_refute_quantile(sample: Sample, options: Options, estimate: Floats) -> B
     if doubted.any() and Role.LEFT not in sample.columns:
         part = sample.take(doubted)
         depth = np.maximum(default_count(part.n), 2 * seen[doubted].astype(np.int64))
-        gaps = part.top(int(depth.max())).gaps(depth)
-        different = (gaps > 0).sum(axis=1)
-        step = np.where((different > 0) & (2 * different <= depth), least_gap(gaps), 0.0)
+        step = rounding.step_of(np.nan_to_num(part.top(int(depth.max())).gaps(depth)))
         doubted[doubted] = np.maximum(low - estimate, estimate - high)[doubted] > step
     return doubted
 

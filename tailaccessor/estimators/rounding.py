@@ -177,12 +177,17 @@ def _grid_of(sample: Sample, count: Ints, sign: int, cap: float | None) -> Grid:
     gaps = np.where(
         cut_off[:, :-1], 0.0, np.nan_to_num(entries.gaps(count))
     )  # it may be off the grid
-    step = least_gap(gaps)
-    steps = gaps / step[:, None]
-    on_grid = ((np.abs(steps - np.rint(steps)) < _OFF_GRID) | (steps > _CHECKED_STEPS)).all(axis=1)
     # If counts fall geometrically, the cell after the top one has top^2/second.
     top = _from(sample, sample.ranked(0, sign), sign)
     second = _from(sample, sample.ranked(top, sign), sign) - top
     ends = (top**2.0 >= _MISSED * second) & (top >= _MISSED) & ~cut_off[:, 0]
-    usable = on_grid & ~ends & ((gaps > 0).sum(axis=1) >= 2) & (count >= MIN_EXCESSES)
-    return Grid(np.where(usable, step, 0.0), sample.ranked(count, sign))
+    usable = ~ends & (count >= MIN_EXCESSES)
+    return Grid(np.where(usable, step_of(gaps), 0.0), sample.ranked(count, sign))
+
+
+def step_of(gaps: Floats) -> Floats:
+    """Return the step of which each group's gaps are multiples, or 0 if they show none."""
+    step = least_gap(gaps)
+    steps = gaps / step[:, None]
+    on_grid = ((np.abs(steps - np.rint(steps)) < _OFF_GRID) | (steps > _CHECKED_STEPS)).all(axis=1)
+    return np.where(on_grid & ((gaps > 0).sum(axis=1) >= 2), step, 0.0)

@@ -49,6 +49,7 @@ def test_a_chosen_column_knows_the_others_but_does_not_pickle_them(way):
 def test_fields_can_be_written_as_yaml():
     fields = SERIES.heavytail.mean(ci=0.9).to_dict()
     assert yaml.safe_load(yaml.safe_dump(fields)) == fields
+    assert yaml.safe_load(yaml.dump(fields)) == fields
 
 
 def test_a_longer_series_is_aligned_by_label():

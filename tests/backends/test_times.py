@@ -1,5 +1,7 @@
 """Every way to spell the same times and groups gives the same dependence and limits."""
 
+import pickle
+
 import dask.dataframe as dd
 import numpy as np
 import pandas as pd
@@ -111,3 +113,15 @@ def test_partitions_that_overlap_in_time_are_refused():
     with pytest.raises(ValueError, match=r"overlap.*set_index"):
         lazy.heavytail.mean(ci=0.9).compute(scheduler="sync")
     assert lazy.heavytail.mean(ci=0.9, dependence=0).compute(scheduler="sync")["dependence"] == 0
+
+
+def test_a_pickled_column_of_time_bins_keeps_its_times_and_takes_no_others(pareto):
+    days = pd.date_range("2000", periods=len(pareto))
+    frame = pareto.to_frame().set_axis(days).assign(paid=days + pd.Timedelta("3000D"))
+    by_index, by_column = (frame.resample("4YS", on=on)["size"] for on in (None, "paid"))
+    copy = pickle.loads(pickle.dumps(by_index))
+    assert copy.heavytail.return_level("10 years").equals(
+        by_index.heavytail.return_level("10 years")
+    )
+    with pytest.raises(ValueError, match="needs a time index"):
+        pickle.loads(pickle.dumps(by_column)).heavytail.return_level("10 years")

@@ -2,6 +2,7 @@
 
 import contextlib
 import warnings
+from itertools import product
 from unittest import mock
 
 import numpy as np
@@ -14,7 +15,7 @@ from tailaccessor.engine import final_check
 from tailaccessor.estimators import distribution_free
 from tailaccessor.estimators.smoothing import intervals
 from tests.benchmarks import report, speed
-from tests.simulation import laws
+from tests.simulation import laws, real_groups
 
 GROUPS = 4000
 CALLS = {
@@ -149,6 +150,31 @@ def dependent(rng):
         }
 
 
+def short_groups(rng):
+    """Classes whose true means differ by a factor with the given spread."""
+    panel = laws.panel()
+    for name, n, spread in product(
+        ("exponential", "Pareto 1.5", "CDNOW revenue"), (3, 6), (0.2, 0.8)
+    ):
+        level, labels = (
+            rng.lognormal(0, spread, 1000),
+            np.repeat([f"c{i:03}" for i in range(1000)], n),
+        )
+        values = pd.Series(
+            level.repeat(n) * panel[name].draw(rng, 1000 * n) / panel[name].mean, labels
+        )
+        table = values.groupby(level=0).heavytail.mean(smooth=True, ci=0.95, empirical=True)
+        plain = laws.rmse(table["empirical"] / level, 1)
+        yield {
+            "population": name,
+            "values": n,
+            "spread": spread,
+            "credibility": laws.rmse(real_groups.credibility(values) / level, 1) / plain,
+            "`smooth=True`": laws.rmse(table["estimate"] / level, 1) / plain,
+            "coverage": laws.coverage(table, level),
+        }
+
+
 def costs():
     windows = speed.traffic(speed.ROWS, speed.WINDOWS).resample("10min").heavytail
     for name, options in {"plain": {}, "`smooth=True`": {"smooth": True}}.items():
@@ -197,6 +223,12 @@ are numbers of refuted estimates.""",
         "Bursts",
         """One of 60 windows holds a run of larger values. The figures are the median of its smoothed mean over its sample mean.""",
         list(bursts(rng)),
+    )
+    report.section(
+        "Groups that are all too short for a tail",
+        """1,000 groups, whose true means are lognormal with the given spread. The figures are root mean square relative errors, over
+that of the sample mean, and the coverage of the smoothed 95% intervals.""",
+        list(short_groups(rng)),
     )
     report.section(
         "Strong dependence",

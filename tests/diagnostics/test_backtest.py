@@ -11,11 +11,11 @@ def judged(flags, chance):
     return Backtest(pd.DataFrame(), flags, np.ones(len(flags), dtype=bool), chance)
 
 
-def test_the_tests_are_scipys_likelihood_ratios(rng):
+def test_the_tests_are_the_binomial_one_and_scipys_likelihood_ratio(rng):
     flags = (rng.random(1000) < 0.03).repeat(rng.integers(1, 3, 1000))
     test, n = judged(flags, 0.02), len(flags)
-    counted = [flags.sum(), n - flags.sum()], [0.02 * n, 0.98 * n]
-    assert test.count_pvalue == approx(stats.power_divergence(*counted, lambda_=0).pvalue)
+    chances = stats.binom.pmf(np.arange(n + 1), n, 0.02)
+    assert test.count_pvalue == approx(chances[chances <= chances[flags.sum()]].sum())
     pairs = pd.crosstab(flags[:-1], flags[1:])
     table = stats.chi2_contingency(pairs, correction=False, lambda_=0)
     assert test.independence_pvalue == approx(table.pvalue, rel=1e-6, abs=0)
@@ -25,6 +25,20 @@ def test_they_hold_their_level(rng):
     tests = [judged(rng.random(4000) < 0.05, 0.05) for _ in range(600)]
     for name in ("count_pvalue", "independence_pvalue"):
         assert 0.02 < np.mean([getattr(one, name) < 0.05 for one in tests]) < 0.09
+
+
+@pytest.mark.parametrize(("n", "chance"), [(250, 0.01), (100, 0.02), (2000, 0.001)])
+def test_the_count_of_a_few_breaches_holds_its_level(n, chance):
+    rejected = [judged(np.arange(n) < hits, chance).count_pvalue < 0.05 for hits in range(30)]
+    assert 0.01 < stats.binom.pmf(np.arange(30), n, chance) @ rejected <= 0.05
+
+
+@pytest.mark.parametrize("order", ["newest first", "shuffled"])
+def test_times_must_run_forward(order, pareto):
+    days = pareto[:600].set_axis(pd.date_range("2020", periods=600))
+    days = days[::-1] if order == "newest first" else days.sample(frac=1, random_state=0)
+    with pytest.raises(ValueError, match="sort_index"):
+        days.rolling(300, step=50).heavytail.plot.quantile(0.99)
 
 
 @pytest.mark.parametrize("flag", [False, True])

@@ -3,6 +3,7 @@
 import copy
 import json
 import pickle
+import zlib
 from pathlib import Path
 
 import dask.dataframe as dd
@@ -203,3 +204,56 @@ def test_a_cap_may_be_lowered_but_not_lifted():
 def test_bad_calls_are_refused(call, why):
     with pytest.raises(ValueError, match=why):
         call()
+
+
+def _signed(stored):
+    """The text with a right checksum, as any version would write it."""
+    stored = {key: value for key, value in stored.items() if key != "checksum"}
+    plain = json.dumps(json.loads(json.dumps(stored), parse_int=float), sort_keys=True)
+    return json.dumps(stored | {"checksum": f"{zlib.crc32(plain.encode()):08x}"})
+
+
+def _learned(pareto, **options):
+    return pareto.groupby(pareto.index % 15).heavytail.learn_tail(**options)
+
+
+def test_a_store_may_drop_the_sign_of_zero(pareto):
+    tail = _learned(pareto, tail="both")
+    stored = json.loads(tail.to_json())
+    assert "-0.0," not in tail.to_json()
+    stored["columns"][0]["lower"]["means"]["typical"] = -0.0  # as earlier versions wrote it
+    assert LearnedTail.from_json(_signed(stored).replace("-0.0,", "0,")) == LearnedTail.from_json(
+        _signed(stored)
+    )
+
+
+DAMAGE = {
+    "no columns": lambda stored, means: stored.pop("columns"),
+    "empty columns": lambda stored, means: stored.update(columns=[]),
+    "a number for columns": lambda stored, means: stored.update(columns=3),
+    "no side": lambda stored, means: stored["columns"][0].pop("upper"),
+    "unknown tail": lambda stored, means: stored.update(tail="middle"),
+    "text for a cap": lambda stored, means: stored.update(cap="3"),
+    "short shapes": lambda stored, means: means.update(shapes=[1.0]),
+    "no probabilities": lambda stored, means: means.update(shapes=[1.0] * len(means["shapes"])),
+    "negative factor": lambda stored, means: means.update(factor=-3),
+    "large fraction": lambda stored, means: means.update(fraction=2),
+    "not a number": lambda stored, means: means.update(largest=float("nan")),
+    "ragged levels": lambda stored, means: means.update(levels=[[1.0]]),
+}
+
+
+@pytest.mark.parametrize("damage", DAMAGE.values(), ids=DAMAGE)
+def test_wrong_content_with_a_right_checksum(damage, pareto):
+    stored = json.loads(_learned(pareto).to_json())
+    damage(stored, stored["columns"][0]["upper"]["means"])
+    with pytest.raises(ValueError, match=r"damaged.*(content is wrong|lacks the entry)"):
+        LearnedTail.from_json(_signed(stored))
+
+
+@pytest.mark.parametrize(
+    ("length", "why"), [(10**5, "damaged"), (2**26 + 1, "longer than the limit")]
+)
+def test_text_that_is_too_deep_or_too_long(length, why):
+    with pytest.raises(ValueError, match=why):
+        LearnedTail.from_json("[" * length)

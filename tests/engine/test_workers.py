@@ -1,3 +1,4 @@
+import io
 import re
 import subprocess
 import sys
@@ -36,6 +37,7 @@ LONG_CALLS = {
 @pytest.mark.parametrize("call", LONG_CALLS.values(), ids=LONG_CALLS)
 def test_progress_bar(call, pareto, monkeypatch, capsys):
     monkeypatch.setattr(segments, "_BLOCK_VALUES", 2**14)
+    monkeypatch.setattr(sys.stderr, "isatty", lambda: True)
     monkeypatch.setattr(progress, "_AFTER_SECONDS", 1000)
     call(pareto)
     monkeypatch.setattr(progress, "_AFTER_SECONDS", 0)
@@ -46,6 +48,32 @@ def test_progress_bar(call, pareto, monkeypatch, capsys):
     shown = {int(share) for share in re.findall(r"heavytail: +(\d+)%", capsys.readouterr().err)}
     assert 100 in shown
     assert shown - {0, 100} or call is LONG_CALLS["agg"]
+
+
+class _Notebook(io.StringIO):
+    __module__ = "ipykernel.iostream"
+
+
+class _BrokenTerminal(io.StringIO):
+    def isatty(self):
+        return True
+
+    def write(self, text):
+        raise BrokenPipeError
+
+
+@pytest.mark.parametrize("kind", ["missing", "closed", "broken", "log", "notebook"])
+def test_the_bar_shows_only_where_someone_watches_and_never_stops_a_call(kind, pareto, monkeypatch):
+    expected = pareto.heavytail.quantile([0.9, 0.99])
+    kinds = {"missing": lambda: None, "broken": _BrokenTerminal, "notebook": _Notebook}
+    stream = kinds.get(kind, io.StringIO)()
+    if kind == "closed":
+        stream.close()
+    monkeypatch.setattr(progress, "_AFTER_SECONDS", 0)
+    monkeypatch.setattr(sys, "stderr", stream)
+    assert pareto.heavytail.quantile([0.9, 0.99]).equals(expected)
+    if kind in ("log", "notebook"):
+        assert ("heavytail" in stream.getvalue()) == (kind == "notebook")
 
 
 def test_an_interrupt_ends_the_other_threads_at_their_next_check(monkeypatch):

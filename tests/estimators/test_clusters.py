@@ -54,7 +54,7 @@ def test_the_sample_mean_has_the_sandwich_error(weighted, rng):
 
 @pytest.mark.parametrize("ci", [0.8, 0.99])
 def test_few_clusters_give_students_interval_or_more(ci):
-    means = pd.Series([1.0, 2, 3, 5, 6])
+    means = pd.Series([11.0, 12, 13, 15, 16])
     value = means.repeat(200)
     found = value.heavytail.mean(method="sample", ci=ci, cluster=value.index)
     assert 1 <= half_width(found) / (stats.t.ppf((1 + ci) / 2, 4) * means.sem()) < 1.15

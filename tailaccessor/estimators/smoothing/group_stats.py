@@ -44,7 +44,6 @@ class GroupStats(Result):
     extra_error: Floats = ABSENT  # a distance that other groups cannot lessen, as from buckets
     least: Floats = ABSENT  # the group's own values refute a statistic below this
     most: Floats = ABSENT  # or above this
-    sample_se: Floats = ABSENT  # the sample statistic's, in a group that is too short for a tail
     units: Floats = ABSENT  # of the population that the group's values stand for
     nonzero: Floats = ABSENT  # how many of them are not 0
     negative_part: Floats = ABSENT  # the mean of max(-X, 0)

@@ -17,7 +17,7 @@ import scipy
 
 from tailaccessor.core.options import SmoothingOptions
 from tailaccessor.core.results import Limits, Result
-from tailaccessor.estimators.smoothing import model
+from tailaccessor.estimators.smoothing import model, short_groups
 from tailaccessor.estimators.smoothing.benchmarking import relative_step
 from tailaccessor.estimators.smoothing.group_stats import BEND_FACTOR, ROUNDING, GroupStats, Scale
 from tailaccessor.estimators.smoothing.neighbours import Chain, Positions
@@ -90,10 +90,9 @@ def smooth(
 
 def _with_errors(stats: GroupStats, positions: Positions) -> GroupStats:
     """Give the groups that are too short for a tail their errors, if the others are too few."""
-    short = np.isnan(stats.statistic_se)
     if _usable(stats, positions).any():
-        return replace(stats, body_se=np.where(short, np.nan, stats.body_se))
-    return replace(stats, statistic_se=np.where(short, stats.sample_se, stats.statistic_se))
+        return replace(stats, body_se=np.where(np.isnan(stats.statistic_se), np.nan, stats.body_se))
+    return short_groups.with_a_common_tail(stats)
 
 
 def _certain_range(stats: GroupStats, options: SmoothingOptions) -> tuple[float, float]:

@@ -5,6 +5,7 @@ import numpy as np
 import pandas as pd
 import pytest
 import statsmodels.formula.api as smf
+from pytest import approx
 from scipy import stats
 
 import tailaccessor.dask  # noqa: F401
@@ -223,3 +224,35 @@ def test_a_test_of_that_size_has_the_power(options, ratio, users, rng):
         users.trials(rng, 400, (size, ratio * size), 0.15), borrow=True, **options
     )
     assert 0.7 < (table["pvalue"] < 0.05).mean() < 0.91
+
+
+def test_an_outlier_does_not_bend_the_slopes(rng):
+    before = rng.lognormal(0, 1, 8000)
+    usd = pd.Series(10 * before * (1 + rng.pareto(2.5, 8000)))
+    usd[5] = 1e9
+    arms = usd.groupby(usd.index % 2).heavytail
+    found = arms.compare(borrow=True, covariate=before).iloc[0]
+    assert found["baseline"] == approx(usd[::2].mean(), rel=0.15)
+    assert found["mean"] == approx(usd[1::2].mean(), rel=0.01)
+    with_warning("decides the sample size", lambda: usd.heavytail.sample_size(0.05))
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("adjusted", [False, True])
+def test_false_alarms_with_one_dominant_cluster(adjusted, rng):
+    alarms = []
+    for _ in range(500):
+        sizes = rng.permutation((1000 / np.arange(1, 41) ** 1.3).astype(int) + 1)
+        user, habit = np.repeat(np.arange(40), sizes), rng.lognormal(0, 0.7, 40)
+        before = (habit * rng.lognormal(0, 0.4, 40))[user] if adjusted else None
+        arms = pd.Series(habit[user] * (1 + rng.pareto(2.5, len(user)))).groupby(user % 2).heavytail
+        alarms.append(
+            arms.compare(borrow=True, cluster=user, covariate=before)["pvalue"].iloc[0] < 0.05
+        )
+    assert 0.005 < np.mean(alarms) < 0.095
+
+
+def test_one_covariate_is_taken(pareto):
+    arms = pareto.to_frame().assign(a=1.0, b=2.0).groupby(pareto.index % 2)["size"].heavytail
+    with pytest.raises(ValueError, match="One covariate column is taken"):
+        arms.compare(covariate=["a", "b"])

@@ -91,3 +91,12 @@ def test_infinite_means(rng):
     assert compare(control, new)["status"] == "infinite"
     assert compare(control, new, cap=1e4)["status"] in ("ok", "light")
     with_warning("may be infinite", lambda: pd.Series(new).heavytail.sample_size(0.1))
+
+
+@pytest.mark.parametrize("whales", [[60], [9, 9.5, 10]])
+def test_a_large_value_never_raises_the_other_arm_in_silence(whales):
+    usd = pd.Series(100 * (np.arange(1, 20_001) / 20_001) ** -0.5)
+    usd.iloc[1001 : 1001 + 2 * len(whales) : 2] = np.multiply(whales, usd.max())
+    arms = usd.groupby(usd.index % 2).heavytail
+    found = with_warning("in 1 takes 0 from 199", lambda: arms.compare(borrow=True)).iloc[0]
+    assert found["status"] == "poor_fit"

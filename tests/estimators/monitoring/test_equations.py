@@ -61,6 +61,8 @@ def test_the_chart_follows_its_two_steps(alternative, rng):
     mean = robust * np.where(np.arange(count) == 30, 9.0, 1.02)  # one value is huge
     of_body, of_mean = body * rng.uniform(1, 1.3, count), mean * rng.uniform(2, 3, count)
     given = dict.fromkeys(GROUP_STATS, np.zeros(count)) | {
+        "most": np.full(count, np.inf),
+        "least": np.full(count, -np.inf),
         "estimate": mean,
         "statistic_se": of_mean / n**0.5,
         "sample_statistic": 1.1 * mean,

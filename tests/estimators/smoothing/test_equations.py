@@ -22,6 +22,7 @@ G = 16
 EVERY = np.ones(G, dtype=bool)
 POSITIONS = Positions(np.arange(G) // 8, np.cumsum(np.resize([1.0, 1.0, 3.0], G)))
 CHAIN = Chain.of(POSITIONS, EVERY)[0]
+ANY = (0.0, np.inf)
 LOG = Scale(1e-20)  # so far from its bend, arcsinh is a logarithm plus a constant
 
 
@@ -43,6 +44,8 @@ def scene(rng):
         common_error_down=statistic / n**0.5,
         common_error_up=3 * statistic / n**0.5,
         extra_error=statistic * 0.05,
+        least=np.zeros(G),
+        most=np.full(G, np.inf),
         units=n * rng.uniform(1, 2, G),
         nonzero=n * 1.0,
         negative_part=np.zeros(G),
@@ -157,7 +160,7 @@ def test_benchmarking_takes_its_two_steps(scene, rng):
     given, n = scene
     variance, sample = rng.uniform(0.5, 1, G) / n, given.sample_statistic
     posterior = model.Posterior(LOG.to(given.statistic), variance, np.ones(G))
-    first, second = map(LOG.back, benchmarking.to_the_sum(posterior, given, n, LOG))
+    first, second = map(LOG.back, benchmarking.to_the_sum(posterior, given, n, LOG, ANY))
     assert first == approx(given.statistic * (n @ (sample / given.statistic)) / n.sum())
 
     def moved(k):
@@ -174,7 +177,7 @@ def test_the_limits_add_their_three_errors(ci, scene):
         given, n, POSITIONS, benchmarking.to_the_sum, SmoothingOptions(ci)
     )
     posterior = model.posterior(given, n, LOG, CHAIN)
-    both = LOG.back(np.array(benchmarking.to_the_sum(posterior, given, n, LOG)))
+    both = LOG.back(np.array(benchmarking.to_the_sum(posterior, given, n, LOG, ANY)))
     t = stats.t(10).interval(ci)[1]
     assert list(groups) == list(range(G))
     assert found.estimate == approx(both[1])

@@ -29,6 +29,9 @@ _MOST_SPARSITY = 2.0
 _OUTLIERS = 3
 # Dependence multiplies that count by at most this, so that dozens are never put down to chance.
 _LONGEST_CLUSTER = 4.0
+# The usual sample variance of n skewed values falls short, by about the factor 1 + this/n. It was
+# chosen on the short groups of docs/measured/final_check.md.
+_SMALL_SAMPLE = 2
 
 
 def of_mean(
@@ -75,9 +78,8 @@ def _sparsity(sample: Sample, count: Ints, sign: int) -> Floats:
 def of_short_mean(sample: Sample, options: Options) -> GroupStats:
     """Return the statistics of groups too short for a tail, taking the values as independent."""
     result = sample_mean(sample, options)
-    stats = of_mean(result, sample, 1.0, result.estimate)
-    se = np.sqrt(sample.moments_with().variance_of_mean)
-    return replace(stats, sample_statistic=result.estimate, sample_se=se)
+    stats = of_mean(result, sample, 1 + _SMALL_SAMPLE / sample.n, result.estimate)
+    return replace(stats, sample_statistic=result.estimate)
 
 
 def lightly_winsorized_mean(sample: Sample, design_effect: float) -> Floats:
