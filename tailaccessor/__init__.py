@@ -12,7 +12,7 @@ from tailaccessor.engine.learned_tail import LearnedTail
 from tailaccessor.functions import mean, mean_interval, quantile, tail_index
 from tailaccessor.timeseries.arma_result import ArmaOrder
 
-__version__ = "0.3.0"
+__version__ = "0.4.0"
 __all__ = [
     "ArmaOrder",
     "HeavyTailAccessor",

@@ -426,7 +426,12 @@ _OBSERVATIONS = Reduction(
 _FREE_MEAN = DistributionFree(
     distribution_free.mean, distribution_free.range_of_mean, distribution_free.may_refute_mean
 )
-_FREE_SHARE = DistributionFree(distribution_free.share, distribution_free.range_of_share, slope=-1)
+_FREE_SHARE = DistributionFree(
+    distribution_free.share,
+    distribution_free.range_of_share,
+    distribution_free.may_refute_share,
+    slope=-1,
+)
 _IS_SYMMETRIC = {DEFAULT: False, WALD: True}
 _GEV_LEVELS = _each(maxima.quantile, _IS_SYMMETRIC)
 _PROBABILITY = Reduction(
@@ -635,7 +640,10 @@ REDUCTIONS = {
         looks_past_cap=True,
         empirical=empirical.sample_shortfall,
         distribution_free=DistributionFree(
-            distribution_free.shortfall, distribution_free.range_of_level, slope=1
+            distribution_free.shortfall,
+            distribution_free.range_of_level,
+            distribution_free.may_refute_shortfall,
+            slope=1,
         ),
     ),
     "exceedance_probability": _PROBABILITY,
@@ -678,7 +686,9 @@ REDUCTIONS = {
         looks_past_cap=True,
         empirical=empirical.sample_layer,
         distribution_free=DistributionFree(
-            distribution_free.layer, distribution_free.range_of_layer
+            distribution_free.layer,
+            distribution_free.range_of_layer,
+            distribution_free.may_refute_layer,
         ),
         when_too_few=empirical.sample_layer,
     ),

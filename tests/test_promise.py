@@ -133,7 +133,7 @@ def options_of(draw, name):
 
 
 def is_our_own(error):
-    """Whether a raise statement of ours gave it, and not a library or a tail that we wrote wrongly."""
+    """Whether a raise statement of ours gave it, and not a library or the check of a format."""
     last = traceback.extract_tb(error.__traceback__)[-1]
     return (
         "tailaccessor" in last.filename

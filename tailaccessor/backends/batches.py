@@ -43,8 +43,11 @@ class Batch:
         priors = [prior or steps.fit_prior(request, segments, in_task) for request in requests]
         estimates = steps.estimate(requests, segments, priors, in_task)
         durations = all(subject.durations for subject in segments.subjects)
-        layout = self._positions, segments.overlap, segments.is_one_sample, durations
-        return [steps.postprocess(*pair, *layout) for pair in zip(requests, estimates, strict=True)]
+        layout = segments.overlap, segments.is_one_sample, durations
+        return [
+            steps.postprocess(request, found, self._positions, *layout)
+            for request, found in zip(requests, estimates, strict=True)
+        ]
 
     def _positions(self) -> Positions:
         return positions_of(self.labels())

@@ -65,7 +65,6 @@ def with_binning_error(
     of_fit = stretch * np.log(estimate / result.lower)
     factors = of_fit, np.log1p(-np.minimum(down / estimate, _MOST_LOST))
     lower = np.where(~anywhere & (result.lower > 0), estimate * np.exp(-np.hypot(*factors)), lower)
-    lower = np.where(result.lower >= 0, np.maximum(lower, 0.0), lower)
     if (whole := may_be_whole_numbers(reduction, sample, options)).any():
         less, more = _by_rounding(reduction, sample, options)
         lower = np.where(whole, np.minimum(lower, result.lower - less), lower)
@@ -76,7 +75,7 @@ def with_binning_error(
     if se is not ABSENT:
         se = np.hypot(stretch * se, (down + up) / 2 / options.z)
     limits = Limits(np.where(known, lower, result.lower), upper, se)
-    return result.widened(down, up).with_limits(limits.within(options.floor, options.cap))
+    return result.widened(down, up).with_limits(limits)
 
 
 def may_be_whole_numbers(reduction: Reduction, sample: Sample, options: Options) -> Bools:

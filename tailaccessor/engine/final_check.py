@@ -161,7 +161,7 @@ def in_order(request: Request, fields: Fields) -> Fields:
     given = sign * estimate[:, order]
     highest = np.fmax.accumulate(np.where(np.isfinite(given), given, np.nan), axis=1)
     estimate[:, order] = sign * np.where(np.isfinite(given), highest, given)
-    ordered = {name: fields[name].copy() for name in ("lower", "upper") if name in fields}
+    ordered: Fields = {name: fields[name].copy() for name in ("lower", "upper") if name in fields}
     ordered["estimate"] = estimate.reshape(-1)
     if len(ordered) == len(_AMOUNTS):
         _around_the_estimate(ordered)

@@ -237,7 +237,8 @@ def design_effect(
     ``influence(groups)`` has the shape (group, place). Where there is dependence both in time and
     in clusters, the larger effect counts. That in time is kept within ``serial_range``.
     """
-    serial = serial_design_effect(lag, influence, int(sample.lengths.max())).clip(*serial_range)
+    serial = serial_design_effect(lag, influence, int(sample.lengths.max()))
+    np.clip(serial, *serial_range, out=serial)
     clusters = sample.clusters
     if clusters is None:
         return serial

@@ -26,7 +26,7 @@ from tailaccessor.core.results import Result
 from tailaccessor.estimators import dependence, empirical, rounding
 from tailaccessor.estimators.periods import survival_of
 from tailaccessor.numerics.arrays import Bools, Floats, Ints
-from tailaccessor.samples.sample import Role, Sample, default_count
+from tailaccessor.samples.sample import Columns, Role, Sample, default_count
 
 # The data refute an estimate outside their limits at this level. Each side has the risk 1 in 1000,
 # and sound estimates run far less, since they follow the same data. It is fixed, because a status
@@ -99,7 +99,8 @@ def _has_no_values_on(sign: int, sample: Sample) -> Bools:
     none: Bools = sample.ranked(0, sign) <= 0
     if sign < 0:
         return none
-    return none & (sample.ranked(0, -1) > 0) & (sample.uncensored == sample.n)
+    none &= (sample.ranked(0, -1) > 0) & (sample.uncensored == sample.n)
+    return none
 
 
 def range_of_level(sample: Sample, options: Options) -> Result:
@@ -159,8 +160,7 @@ def _lower_limit(sample: Sample, options: Options, sign: int, least: Floats, lag
     """Return Gaffke's lower limit for the mean of ``sign * X``, which is at least ``least``."""
     assert options.ci is not None
     risk = (1 - options.ci) / 2 / len(_POWERS)  # Bonferroni's correction
-    kish_size, best = sample.binomial_size(0 * sample.n), least
-    ranks = _ranks(sample.n)
+    kish_size, ranks, candidates = sample.binomial_size(0 * sample.n), _ranks(sample.n), []
     for rank, moments in zip(ranks, sample.winsorized_moments(ranks, sign), strict=True):
         cap = sample.ranked(rank, sign)
 
@@ -172,12 +172,26 @@ def _lower_limit(sample: Sample, options: Options, sign: int, least: Floats, lag
         size, width = kish_size / effect, cap - least
         observed = (sign * moments.mean - least) / width
         spread = moments.squares / moments.size**2 * kish_size / width**2
-        centre = observed * size / (size + 1)
         variance = size * (spread + observed**2 / (size + 1)) / (size + 1) / (size + 2)
-        total = centre * (1 - centre) / variance - 1
-        share = scipy.special.betaincinv(centre * total, (1 - centre) * total, risk)
-        best = np.fmax(best, least + width * share)
-    return best
+        candidates.append((width, observed * size / (size + 1), variance))
+    # A beta quantile is slow, so the best rank is chosen by that of a gamma distribution.
+    table = width, centre, variance = np.transpose(candidates, (1, 0, 2))
+    best = np.nan_to_num(width * centre * _gamma_quantile(centre**2 / variance, risk)).argmax(
+        axis=0
+    )
+    width, centre, variance = table[:, best, np.arange(len(best))]
+    total = centre * (1 - centre) / variance - 1
+    share = scipy.special.betaincinv(centre * total, (1 - centre) * total, risk)
+    lower: Floats = least + np.nan_to_num(width * share)
+    return lower
+
+
+def _gamma_quantile(shape: Floats, risk: float) -> Floats:
+    """Approximate a low quantile over the mean: Wilson and Hilferty's, or the series near 0."""
+    cube = (1 - 1 / (9 * shape) + scipy.special.ndtri(risk) / (3 * np.sqrt(shape))) ** 3
+    series = np.exp((np.log(risk) + scipy.special.gammaln(shape + 1)) / shape) / shape
+    quantile: Floats = np.maximum(cube, series)
+    return quantile
 
 
 def may_refute_mean(sample: Sample, options: Options, estimate: Floats) -> Bools:
@@ -185,26 +199,33 @@ def may_refute_mean(sample: Sample, options: Options, estimate: Floats) -> Bools
 
     Only the extreme values are counted in each standard error, so that it is too small.
     """
-    doubted = np.full(len(sample), sample.is_uneven)
-    if sample.is_uneven:
-        return doubted
-    ranks = _ranks(sample.n)
+    doubted, ranks = sample.uncensored < sample.n, _ranks(sample.n)
+    plain = sample.mean_without().mean
     for sign in (1, -1):
-        least, k = _least_value(sample, options, sign), ranks[-1]
-        if not np.isfinite(least).any():
+        least = _least_value(sample, options, sign)
+        groups = np.flatnonzero((sign * estimate < sign * plain) & (least > -np.inf))
+        if not groups.size:
             continue
-        body = sign * sample.mean_without(*((k, 0) if sign > 0 else (0, k))).mean
-        origin, top, n = sample.ranked(k, sign), sample.top(int(k.max()), sign), sample.n
-        excesses, step = np.fmax(top.values - origin[:, None], 0.0), origin - body
+        top = sample.top(int(ranks[-1].max()), sign).take(groups)
+        whole, n = (sign * plain - least)[groups], sample.n[groups]
+        beyond = np.fmax(top.values - sign * plain[groups, None], 0.0)
+        once, twice = (top.amounts(power) if sample.is_uneven else top.copies for power in (1, 2))
+        every = _weighted_sums(beyond, once)
         for rank in ranks:
-            np.minimum(excesses, (sample.ranked(rank, sign) - origin)[:, None], out=excesses)
-            # The k extreme values lie step + excess above the mean of the others.
-            total = top.total(excesses)
-            gain = (total + k * step) / n
-            squares = top.sum_of_squares(excesses) + step * (2 * total + k * step) - n * gain**2
-            height, se = body + gain - least, np.sqrt(np.maximum(squares, 0.0)) / n
-            doubted |= sign * estimate < least + height * np.exp(-_NEAR * se / height)
+            cap = (sample.ranked(rank, sign) - sign * plain)[groups]
+            np.minimum(beyond, np.maximum(cap, 0.0)[:, None], out=beyond)
+            # The winsorized mean is at most this high, also after the subtraction's rounding.
+            height = whole * (1 + 1e-12) - (every - _weighted_sums(beyond, once)) / n
+            se = np.sqrt(_weighted_sums(beyond * beyond, twice)) / n
+            doubted[groups] |= (sign * estimate - least)[groups] < height * np.exp(
+                -_NEAR * se / height
+            )
     return doubted
+
+
+def _weighted_sums(terms: Floats, weights: Floats | Ints | None) -> Floats:
+    sums: Floats = terms.sum(axis=1) if weights is None else np.einsum("ij,ij->i", terms, weights)
+    return sums
 
 
 def may_refute_total(sample: Sample, options: Options, estimate: Floats) -> Bools:
@@ -218,7 +239,9 @@ def layer(sample: Sample, options: Options) -> Result:
     of_payments, ends = replace(options, floor=0.0, cap=cap), []
     for side in (-1, 1):
         moved = at_edges(sample, side)
-        columns = {role: one for role, one in moved.columns.items() if role is not Role.LEFT}
+        columns: Columns = {
+            role: one for role, one in moved.columns.items() if role is not Role.LEFT
+        }
         payments = np.clip(moved.values - options.attachment, 0.0, cap)
         ends.append(mean(type(moved)(payments, moved.lengths, columns), of_payments))
     return replace(
@@ -246,6 +269,14 @@ def share(sample: Sample, options: Options) -> Result:
         lower=_share_limit(at_edges(sample, -1), options, x, -1),
         upper=_share_limit(highest, options, level, 1),
     )
+
+
+def may_refute_share(sample: Sample, options: Options, estimate: Floats) -> Bools:
+    """Tell quickly which estimates could lie outside the limits of ``share``."""
+    gap = np.abs(empirical.sample_share(sample, options).estimate - estimate)
+    near = gap <= _NEAR * np.sqrt(estimate * (1 - estimate) / sample.n)
+    doubted: Bools = ~near | sample.is_uneven
+    return doubted
 
 
 def quantile(sample: Sample, options: Options) -> Result:
@@ -306,3 +337,27 @@ def shortfall(sample: Sample, options: Options) -> Result:
         lower = np.fmax(lower, least + (x - least) * np.minimum(reaching / survival, 1.0))
     upper = np.full(len(sample), np.inf)
     return replace(empirical.sample_shortfall(sample, options), lower=lower, upper=upper)
+
+
+def may_refute_shortfall(sample: Sample, options: Options, estimate: Floats) -> Bools:
+    """Tell quickly which estimates could lie below the limit of ``shortfall``."""
+    seen = sample.n * survival_of(sample, options)
+    least = sample.ranked(np.nan_to_num(seen).astype(np.int64))
+    doubted: Bools = (estimate < least) | sample.is_uneven
+    for rank in _ranks(sample.n):
+        x = sample.ranked(rank)
+        count = sample.count_beyond(np.nextafter(x, -np.inf))
+        reaching = count * np.exp(-_NEAR / np.sqrt(count))
+        doubted |= estimate < least + (x - least) * np.minimum(reaching / seen, 1.0)
+    return doubted
+
+
+def may_refute_layer(sample: Sample, options: Options, estimate: Floats) -> Bools:
+    """Tell quickly which estimates could lie outside the limits of ``layer``."""
+    payments = empirical.layer_payments(sample, options)
+    doubted = may_refute_mean(payments, replace(options, floor=0.0, cap=None), estimate)
+    if options.limit < np.inf:  # the upper limit allows for unseen payments of the whole width
+        plain = payments.moments_with()
+        se = np.hypot(np.sqrt(plain.variance_of_mean), (options.limit - plain.mean) / sample.n)
+        doubted |= estimate > plain.mean + _NEAR * se
+    return doubted

@@ -268,4 +268,5 @@ def interpolated_quantile(pieces: Sample, q: float) -> Floats:
     start, stop = at_column(edges, low), at_column(edges, high)
     before, through = units_below(start, np.less_equal), units_below(stop, np.less)
     along = np.nan_to_num((wanted - before) / (through - before)).clip(0, 1)
-    return start + along * (stop - start)
+    quantile: Floats = start + along * (stop - start)
+    return quantile

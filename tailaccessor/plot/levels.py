@@ -65,10 +65,9 @@ def breaches(
     ax.plot(x, seen, ".", color="0.7", markersize=2, label="values", zorder=1)
     ax.plot(x, estimate, linewidth=1.3, **look.named(f"{style.percent(q)} quantile"))
     style.band(ax, x, lower, upper, level, look.color)
-    if "empirical" in test.table:
-        style.faint_points(
-            ax, x, test.table["empirical"].to_numpy(), "sample quantile", style.BLACK
-        )
+    if "empirical" in test.table:  # a point wherever it changes, so that the curve stays in view
+        own = test.table["empirical"].where(test.table["empirical"].diff() != 0)
+        style.faint_points(ax, x, own.to_numpy(), "sample quantile", style.BLACK)
     count = f"{test.breached.sum():,} breach{'' if test.breached.sum() == 1 else 'es'}"
     count += f", {test.expected:,.1f} expected" if plain else ""
     ax.plot(x[test.breached], seen[test.breached], color=style.VERMILION, label=count, **DOTS)

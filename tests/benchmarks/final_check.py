@@ -2,6 +2,7 @@
 
 import contextlib
 import warnings
+from functools import partial
 from itertools import product
 from unittest import mock
 
@@ -15,7 +16,7 @@ from tailaccessor.engine import final_check
 from tailaccessor.estimators import distribution_free
 from tailaccessor.estimators.smoothing import intervals
 from tests.benchmarks import report, speed
-from tests.simulation import laws, real_groups
+from tests.simulation import buckets, laws, real_groups
 
 GROUPS = 4000
 CALLS = {
@@ -175,19 +176,35 @@ def short_groups(rng):
         }
 
 
-def costs():
+def costs(rng):
+    def in_groups(values, size):
+        return pd.Series(values).groupby(np.arange(len(values)) // size).heavytail
+
     windows = speed.traffic(speed.ROWS, speed.WINDOWS).resample("10min").heavytail
-    for name, options in {"plain": {}, "`smooth=True`": {"smooth": True}}.items():
-
-        def call(options=options):
-            windows.mean(ci=0.95, progress=False, **options)
-
-        def unchecked(call=call):
-            with without_the_check():
-                call()
-
-        checked, plain = speed.seconds(call, unchecked, repeats=31)
-        yield {"mean": name, "time with the check, over that without": checked / plain}
+    signed, short = in_groups(rng.standard_t(3, 10**6), 500), in_groups(rng.pareto(2, 10**6), 40)
+    edges = buckets.LAYOUTS["Prometheus"]
+    histograms = buckets.groups(
+        edges, buckets.counts(buckets.LAWS["Lomax 2.5"], edges, 3000, 500, rng)
+    )
+    works = {
+        f"{speed.WINDOWS:,} windows of about 600": (windows, {}),
+        "2,000 groups of 500, with both signs": (signed, {}),
+        "the same with weights": (signed, {"weights": rng.uniform(1, 3, 10**6)}),
+        "25,000 groups of 40": (short, {}),
+        "500 histograms": (histograms, {"counts": "n"}),
+        "60,000 rolling windows of 1,000": (
+            pd.Series(rng.pareto(2, 60_000)).rolling(1000).heavytail,
+            {},
+        ),
+    }
+    for name, (groups, options) in works.items():
+        row = {"work": name}
+        for title, smooth in {"plain": False, "`smooth=True`": True}.items():
+            call = partial(groups.mean, ci=0.95, progress=False, smooth=smooth, **options)
+            if not (smooth and "rolling" in name):
+                checked, plain = speed.seconds(call, without_the_check()(call), repeats=15)
+                row[title] = checked / plain
+        yield row
 
 
 if __name__ == "__main__":
@@ -237,6 +254,6 @@ that of the sample mean, and the coverage of the smoothed 95% intervals.""",
     )
     report.section(
         "Time",
-        f"{speed.WINDOWS:,} windows of about 600 values, with `ci=0.95`, in one run.",
-        list(costs()),
+        "That of a mean with `ci=0.95`, over the same without the check, in one run.",
+        list(costs(rng)),
     )

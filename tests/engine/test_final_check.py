@@ -230,3 +230,13 @@ def test_one_censored_bin_or_two_clusters_crash_nothing(rng):
     signed = log(rng, 12, 40)[0] * rng.choice([-1, 1], 480)
     tail = bins(signed).learn_tail(cluster=rng.integers(0, 2, 480))
     assert np.isfinite(limits(bins(signed).mean(borrow=tail, ci=0.95))).all()
+
+
+def test_a_refuted_mean_is_the_same_on_a_whole_dask_column(rng):
+    values = pd.Series(np.r_[rng.exponential(size=4900), rng.uniform(50, 500, 100)])
+    options = {"xi": 0.05, "k": 2000, "ci": 0.95}
+    found = with_warning("The data refute this estimate", lambda: values.heavytail.mean(**options))
+    lazy = dd.from_pandas(values, 4).heavytail.mean(**options).compute()
+    assert found["status"] == lazy["status"] == "poor_fit"
+    assert found["estimate"] < values.mean() < found["upper"]
+    assert limits(lazy) == approx(limits(found))

@@ -98,18 +98,21 @@ def test_a_quantiles_limits_are_where_the_binomial_count_ends(n, q):
     assert found.lower == x[too_low].max(initial=-np.inf)
 
 
-@pytest.mark.parametrize("name", ["mean", "quantile"])
+@pytest.mark.parametrize("name", ["mean", "quantile", "share", "shortfall", "layer"])
 @pytest.mark.parametrize("shift", [0, 1])
 def test_the_quick_tests_pass_over_nothing_that_is_refuted(name, shift, rng):
     x = sample(
         rng.pareto(1.5, (2000, 200)) * rng.choice([1, 30], (2000, 200), p=[0.97, 0.03]) - shift
     )
-    options = Options(ci=distribution_free.LEVEL, tail="auto", q=0.95)
+    options = Options(
+        ci=distribution_free.LEVEL, tail="auto", q=0.9, x=3.0, attachment=1.0, limit=5.0
+    )
     own = getattr(distribution_free, name)(x, options)
+    shift *= name == "mean"
     estimate = (own.estimate + shift) * rng.lognormal(0, 1, 2000) - shift
     refuted = (estimate < own.lower) | (estimate > own.upper)
     doubted = getattr(distribution_free, f"may_refute_{name}")(x, options, estimate)
-    assert refuted.mean() > 0.03
+    assert refuted.mean() > 0.005
     assert doubted[refuted].all()
     assert doubted.mean() < refuted.mean() + 0.3
 

@@ -126,7 +126,8 @@ def _postprocess(parts: list[Estimates], layout: _Layout) -> Any:
     request, columns = layout.request, layout.columns
     fields = {name: np.concatenate([one.fields[name] for one in parts]) for name in parts[0].fields}
     joined = Estimates(fields, frozenset().union(*(one.warnings for one in parts)))
-    found = steps.postprocess(request, joined, partial(positions_of, columns), 1.0, columns is None)
+    durations, positions = all(one.durations for one in layout.read), partial(positions_of, columns)
+    found = steps.postprocess(request, joined, positions, 1.0, columns is None, durations)
     warn_user(*steps.messages(request, [found]))
     if columns is None:
         return label_series(found.fields, request, layout.read[0])

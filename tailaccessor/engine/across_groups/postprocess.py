@@ -35,7 +35,8 @@ def combine_groups(
             groups, result = smooth(stats, n, positions, benchmark, options.smoothing)
         for name in result.fields().keys() & table.keys():
             table[name][groups] = getattr(result, name) * units[groups]
-        many_short = (fields["status"] == Status.TOO_FEW).sum() >= FEWEST_GROUPS
+        short = (fields["status"] == Status.TOO_FEW) & np.isfinite(fields["estimate"])
+        many_short = short.sum() >= FEWEST_GROUPS
         return table, {_NOT_SMOOTHED} if many_short and not result.fields() else set()
     assert options.alerts is not None
     with np.errstate(all="ignore"):

@@ -200,7 +200,7 @@ def mean_variances(
         gap = (means[0, 1:] - means[1, 1:]) @ whitening
         if (found := _jackknife(pair, columns, residual, whitening, gap)) is not None:
             by_jackknife, df = found[0], min(df, found[1])
-            own, together = np.maximum(own, by_jackknife), max(together, by_jackknife.sum())
+            own, together = np.maximum(own, by_jackknife), np.maximum(together, by_jackknife.sum())
     return MeanVariances(adjusted, own, together, df, balance)
 
 
@@ -227,7 +227,7 @@ def _jackknife(
         pull = sign / rows.units / np.sqrt(others) - gap @ x
         variances.append(((residual @ effects / (1 - leverage) * pull) ** 2).sum())
         sizes.append(rows.shares * np.abs(pull) * rows.units)
-        highest = max(highest, (leverage + rows.shares - 1 / rows.units).max())
+        highest = max(highest, float((leverage + rows.shares - 1 / rows.units).max()))
     if highest <= _HIGH_LEVERAGE:
         return None
     # Satterthwaite's, for variances in proportion to the clusters' sizes, as if rows were alike.

@@ -58,7 +58,7 @@ def exceedance_probability(
         most = intervals.limits(interval, tail, past_end, options.z, independent, quantity)[1]
         lower[past_end] = 0.0
         upper[past_end] = tail.share[past_end] * np.nan_to_num(np.exp(most))
-    return result.with_limits(Limits(lower, np.minimum(upper, 1.0)))
+    return result.with_limits(Limits(lower, upper))
 
 
 def _log_survival(tail: Tail, groups: Ints, x: Floats) -> intervals.TailQuantity:

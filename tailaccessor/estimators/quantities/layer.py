@@ -118,7 +118,7 @@ def layer(interval: intervals.TailInterval, sample: Sample, options: Options) ->
     if unlimited and interval.given_a_mean is None:
         upper[tail.status == Status.INFINITE] = np.inf
     lower, upper = _with_the_datas_own(lower, upper, sample, payments, design_effect, options)
-    return result.with_limits(Limits(lower, np.clip(upper, estimate, options.limit), se))
+    return result.with_limits(Limits(lower, upper, se))
 
 
 def _with_the_datas_own(

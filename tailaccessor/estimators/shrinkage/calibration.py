@@ -109,7 +109,8 @@ class MeanExcesses:
         for_mean = shape
         if censored.any():
             median, of_median = posterior.at_scores(np.zeros(1), np.zeros(1))
-            lighter = _too_heavy_by(median, prior) * excesses.cut_short(to_cap).any(axis=1)[:, None]
+            lighter = _too_heavy_by(median, prior)
+            lighter *= excesses.cut_short(to_cap).any(axis=1, keepdims=True)
             top, further = _impute_censored(top, limit, median - lighter, of_median, prior, to_cap)
             limit, for_mean = np.where(censored[:, None], further, limit), shape - lighter
         modelled = np.exp(average(np.log(distribution.mean_excess(for_mean, scale, limit))))
@@ -162,7 +163,8 @@ def _too_heavy_by(shape: Floats, prior: ShrinkagePrior) -> Floats:
     No observed value can correct such a guess, so it stays among the shapes of the other groups.
     """
     assert prior.shapes is not None
-    return np.maximum(shape - prior.shapes.quantiles((0.5,))[0] - _HEAVIER_GUESS, 0.0)
+    heaviest = float(prior.shapes.quantiles((0.5,))[0]) + _HEAVIER_GUESS
+    return np.maximum(shape - heaviest, 0.0)
 
 
 def _impute_censored(

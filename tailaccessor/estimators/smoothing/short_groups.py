@@ -1,7 +1,7 @@
 """Direct estimates for smoothing, when hardly any group is long enough to have a tail.
 
-A handful of values cannot show a group's own tail ratio, so all get that of the groups together. For
-the bodies b_i and the sample statistics y_i, this is the ratio estimator,
+A handful of values cannot show a group's own tail ratio, so all get that of the groups together.
+For the bodies b_i and the sample statistics y_i, this is the ratio estimator,
 
     statistic_i = b_i + size_i (sum of (y_j - b_j)) / (sum of size_j),
 

@@ -44,7 +44,8 @@ _ALWAYS_SHARED, _TIMES_THEIR_OWN = 5.0, 3.0
 
 def serial_effect_on_fits(of_mean: Floats, own: Floats) -> Floats:
     """Return the design effect in time that the fitted tails get, from the mean's and theirs."""
-    return np.minimum(of_mean, np.maximum(_ALWAYS_SHARED, _TIMES_THEIR_OWN * own))
+    effect: Floats = np.minimum(of_mean, np.maximum(_ALWAYS_SHARED, _TIMES_THEIR_OWN * own))
+    return effect
 
 
 def heavier_tail(tails: list[tuple[Bools, Result]]) -> Result:
