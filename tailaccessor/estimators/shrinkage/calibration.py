@@ -164,7 +164,8 @@ def _too_heavy_by(shape: Floats, prior: ShrinkagePrior) -> Floats:
     """
     assert prior.shapes is not None
     heaviest = float(prior.shapes.quantiles((0.5,))[0]) + _HEAVIER_GUESS
-    return np.maximum(shape - heaviest, 0.0)
+    excess: Floats = np.maximum(shape - heaviest, 0.0)
+    return excess
 
 
 def _impute_censored(
