@@ -30,11 +30,12 @@ class Column(NamedTuple):
     name: Hashable = None
     units: Any = None  # the type of pint's quantities
     edges: Columns = {}  # noqa: RUF012  # of buckets
+    booleans: bool = False
 
     @property
     def subject(self) -> Subject:
         """What the engine is told of them."""
-        return Subject(self.name, self.durations)
+        return Subject(self.name, self.durations, self.booleans)
 
 
 def is_reducible(dtype: Any) -> bool:
@@ -81,10 +82,11 @@ def read_column(series: Series) -> Column:
         unit = dtype if isinstance(dtype, np.dtype) else dtype.numpy_dtype
         return Column(nanoseconds(series.astype(unit).to_numpy()), True, series.name)
     if isinstance(dtype, np.dtype) and dtype.kind in "fiub":
-        return Column(series.to_numpy(), False, series.name)
+        return Column(series.to_numpy(), False, series.name, booleans=dtype.kind == "b")
     if is_reducible(dtype) or (dtype == np.dtype(object) and are_numbers(series.dropna())):
         floats = series.astype("Float64" if dtype.kind in "iub" else dtype)
-        return Column(floats.to_numpy("float64", na_value=np.nan), False, series.name)
+        values = floats.to_numpy("float64", na_value=np.nan)
+        return Column(values, False, series.name, booleans=dtype.kind == "b")
     raise not_numbers(column_title(series.name), dtype, series.dropna())
 
 

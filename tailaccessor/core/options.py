@@ -113,10 +113,9 @@ class Options:
     fewest: int = MIN_VALUES  # values that the method can model
     of_maxima: bool = False  # each value is that of one block of time
     stores_prior: bool = False  # in learn_tail, whose prior must serve other data at any `ci`
-    serial_range: tuple[float, float] = (
-        1.0,
-        math.inf,
-    )  # of the final check's serial design effect
+    booleans: bool = False  # the values are True or False, so that none can pass 1
+    # The least and the most that the final check takes the design effect in time to be.
+    serial_range: tuple[float, float] = (1.0, math.inf)
 
     @property
     def min_values(self) -> int:

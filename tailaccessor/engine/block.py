@@ -83,8 +83,11 @@ def estimate_blocks(
     """Run each request on every block of groups. An ``estimator`` replaces the requests' own."""
     if all(request.reads_ranks_alone for request in requests):
         segments = segments.as_windows()
-    # Where series have priors of their own, no block may mix them.
-    series = dict(segments.by_series()) if any(one and one.by_series for one in priors) else {}
+    # No block may mix series that have priors of their own, nor booleans with numbers.
+    booleans = [subject.booleans for subject in segments.subjects]
+    mixed = len(set(booleans)) > 1 and not any(priors)
+    apart = mixed or any(one and one.by_series for one in priors)
+    series = dict(segments.by_series()) if apart else {}
     keys, key_of = list(series), np.zeros(len(segments) if series else 0, np.int64)
     for place, groups in enumerate(series.values()):
         key_of[groups] = place
@@ -94,6 +97,9 @@ def estimate_blocks(
         for request, prior in zip(requests, priors, strict=True):
             if prior is not None and prior.by_series:
                 prior = FittedPrior(prior.tails[keys[key_of[number]]], {})
+            if booleans[number // len(segments.starts)] if mixed else all(booleans):
+                variants = (replace(one, booleans=True) for one in request.variants)
+                request = replace(request, variants=tuple(variants))
             found.append(
                 estimate_sample(request, sample, estimator, prior, number, segments.min_count)
             )
@@ -199,11 +205,11 @@ class _Block:
         """Return the range of the design effect in time that the final check allows for.
 
         A burst makes its group look dependent, which must not excuse it. So a group that borrows
-        counts as no more dependent than the groups are on average.
+        counts as no more dependent than the typical group is.
         """
         if self.prior is None or not self.request.options.borrow:
             return self.request.options.serial_range
-        usual = max(self.prior.tails[sign].design_effect for sign in signs.values())
+        usual = max(self.prior.tails[sign].typical_design_effect for sign in signs.values())
         return (usual if usual < _SLIGHT else 1.0), usual
 
     def _estimator_of(self, part: int, signs: dict[int, int]) -> Estimator:

@@ -100,6 +100,7 @@ def _doubt_the_nearly_empty(
     """Give "too_few" and the data's own limits to groups that have only a few values besides 0.
 
     Those cannot show that a tail is light. A repeated value, or a 1, marks a limit or a yes.
+    Booleans that are all False have no tail, so they get those limits and keep their status.
     """
     groups = fields["status"] == Status.LIGHT
     if groups.any():
@@ -111,7 +112,10 @@ def _doubt_the_nearly_empty(
     part = sample.take(groups)
     largest, second = (np.maximum(part.ranked(rank), part.ranked(rank, -1)) for rank in (0, 1))
     groups[groups] = (largest == 0) | ((largest > second) & (largest != 1))
-    fields["status"][groups] = Status.TOO_FEW
+    if options.booleans:
+        options = replace(options, cap=1.0)
+    else:
+        fields["status"][groups] = Status.TOO_FEW
     if "lower" in fields and groups.any():
         plain = own.limits(sample.take(groups), options)
         fields["lower"][groups], fields["upper"][groups] = plain.lower, plain.upper

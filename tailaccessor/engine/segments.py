@@ -25,6 +25,7 @@ class Subject(NamedTuple):
 
     name: Hashable = None
     durations: bool = False
+    booleans: bool = False
 
 
 @dataclass(frozen=True)

@@ -49,6 +49,13 @@ def test_a_burst_keeps_its_borrowed_result_and_the_others_give_it_up(name, sign,
     assert estimate(smooth=True).to_numpy() == approx(table["estimate"].to_numpy())
 
 
+def test_a_burst_does_not_excuse_itself_among_few_bins(rng):
+    values, _ = log(rng, bins=6, size=5000)
+    values.iloc[15_000:15_500] *= 20
+    smoothed = bins(values).mean(smooth=True, empirical=True).iloc[3]
+    assert smoothed["estimate"] == approx(smoothed["empirical"], rel=0.15)
+
+
 def test_a_burst_is_kept_in_every_library(bursting):
     expected = limits(bins(bursting).mean(smooth=True, ci=0.95))
     lazy = bins(dd.from_pandas(bursting, 3)).mean(smooth=True, ci=0.95).compute()
@@ -179,6 +186,17 @@ def test_a_few_claims_show_no_light_tail(rng):
     assert none.mean(ci=0.95, cap=1)["upper"] == approx(1 - (0.025 / 4) ** (1 / 100))
     assert none.quantile(0.999, ci=0.95)["upper"] == np.inf
     assert pd.Series(np.arange(100) < 1).heavytail.mean(ci=0.95)["status"] == "light"
+
+
+@pytest.mark.parametrize("dtype", [bool, "boolean"])
+def test_booleans_that_are_all_false_have_a_finite_bound(dtype):
+    frame = pd.DataFrame({"failed": pd.array([False] * 100, dtype), "paid": 0.0, "key": 1})
+    columns = frame[["failed", "paid"]].heavytail.mean(ci=0.95)
+    assert columns["upper"].to_numpy() == approx([1 - (0.025 / 4) ** (1 / 100), np.inf])
+    assert list(columns["status"]) == ["light", "too_few"]
+    groups = frame.groupby("key")["failed"].heavytail.mean(ci=0.95)
+    cells = frame["failed"].astype(bool).to_xarray().heavytail.mean(ci=0.95)
+    assert [groups["upper"].item(), cells["upper"].item()] == approx([columns["upper"].iloc[0]] * 2)
 
 
 def test_short_groups_are_smoothed_or_said_not_to_be(rng):

@@ -108,7 +108,7 @@ class XarrayBackend(BatchBackend):
         if variable.dtype.kind not in "fiubm":
             lazy = variable.chunks is not None
             raise not_numbers(title, variable.dtype, [] if lazy else variable.values.reshape(-1))
-        subject = Subject(name, variable.dtype.kind == "m")
+        subject = Subject(name, variable.dtype.kind == "m", variable.dtype.kind == "b")
         check_column(request, title, subject)
         if subject.durations:
             variable = xr.Variable(variable.dims, nanoseconds(variable.data))

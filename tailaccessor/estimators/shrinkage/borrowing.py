@@ -67,12 +67,18 @@ class ShrinkagePrior(TailPrior):
     largest_inlier: float = np.inf  # the largest value in any group that is no outlier
     mean_positive: float = 0.0  # the mean of all values above 0, with the outliers winsorized
     design_effect: float = 1.0  # the groups' average; a short group seldom shows its own dependence
+    geometric_design_effect: float | None = None  # their geometric mean; a learned tail has none
     median_range: tuple[float, float] = (0.0, 0.0)  # for a group's median of its positive values
     shapes: ShapePrior | None = None  # None if no group has a tail
     n_groups: int = 0  # that have a tail
     n_excesses: int = 0
     censored: bool = False  # whether some excess is, so that real ones may pass `largest_inlier`
     frozen: bool = False  # whether it was fitted to other groups than those that it now serves
+
+    @property
+    def typical_design_effect(self) -> float:
+        """The design effect of a typical group, which a burst in one of them hardly moves."""
+        return self.geometric_design_effect or self.design_effect
 
 
 AnyShrinkagePrior = TypeVar("AnyShrinkagePrior", bound=ShrinkagePrior)
@@ -287,6 +293,7 @@ def _summarise_values(
     sums: dict[str, Any] = {
         "groups": len(nonzero),
         "design_effect": design_effect[extremes.wanted].sum(),
+        "log design_effect": np.log(design_effect[extremes.wanted]).sum(),
         "n": nonzero.sum(),
         "n log n": (nonzero * np.log(np.maximum(nonzero, 1))).sum(),
         "positive": positive.sum(),
@@ -318,6 +325,7 @@ def _set_fraction(
         largest_inlier=largest,
         mean_positive=min(winsorized_mean, max(largest, 0.0)),
         design_effect=sums["design_effect"] / sums["groups"],
+        geometric_design_effect=np.exp(sums["log design_effect"] / sums["groups"]),
     )
 
 

@@ -32,7 +32,8 @@ def freeze(prior: AnyShrinkagePrior) -> AnyShrinkagePrior:
     if prior.largest_inlier == np.inf:  # no value was seen
         prior = replace(prior, largest_inlier=-np.inf)
     shapes = prior.shapes or ShapePrior.given(shape_prior.without_data())
-    return replace(prior, shapes=ShapePrior.fixed(shapes.probabilities), frozen=True)
+    fixed = ShapePrior.fixed(shapes.probabilities)
+    return replace(prior, shapes=fixed, geometric_design_effect=None, frozen=True)
 
 
 def conflict_in_size(sample: Sample, prior: ShrinkagePrior) -> Floats:
