@@ -74,7 +74,7 @@ _SERIAL = (*_PLACING, "dependence")
 _GPD = (*_SERIAL, "xi")
 _GPD_WEIGHTED = (*_GPD, *_ENDS, *WEIGHTS_AND_FLAGS)
 _GPD_MEAN = (*_GPD_WEIGHTED, "rng")
-_OF_ALERTS = ("alpha", "warmup", "alternative")
+_OF_ALERTS = ("alpha", "warmup", "alternative", "season", "min_change", "volume")
 _NOVAK = (*_SERIAL, "block", "thin")
 
 
@@ -549,7 +549,7 @@ REDUCTIONS = {
         fixed_fields=True,
         empirical=mean.sample_mean,
         distribution_free=_FREE_MEAN,
-        when_too_few=group_stats.of_short_mean,
+        when_too_few=group_stats.of_short_bin,
     ),
     "sample_size": Reduction(
         {

@@ -41,6 +41,7 @@ P = ParamSpec("P")
 Dim: TypeAlias = Hashable | Iterable[Hashable] | None
 Amount: TypeAlias = float | timedelta | np.timedelta64
 Span: TypeAlias = str | timedelta | np.timedelta64
+Seasons: TypeAlias = Span | int | Sequence[Span | int] | None
 Rule: TypeAlias = Literal["auto", "ks", "reiss_thomas", "stability"]
 Threshold: TypeAlias = Amount | tuple[Amount, Amount] | Rule | None
 OneTail: TypeAlias = Literal["upper", "lower"]

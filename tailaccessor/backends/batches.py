@@ -3,12 +3,13 @@
 from abc import abstractmethod
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
+from functools import partial
 from typing import Any, NamedTuple
 
 import pandas as pd
 
 from tailaccessor.backends.base import Backend, Labels, Outcome
-from tailaccessor.backends.positions import positions_of
+from tailaccessor.backends.positions import positions_for
 from tailaccessor.engine import steps
 from tailaccessor.engine.across_groups.prior_fitting import BySign, FittedPrior
 from tailaccessor.engine.block import Estimates
@@ -45,12 +46,12 @@ class Batch:
         durations = all(subject.durations for subject in segments.subjects)
         layout = segments.overlap, segments.is_one_sample, durations
         return [
-            steps.postprocess(request, found, self._positions, *layout)
+            steps.postprocess(request, found, partial(self._positions, request), *layout)
             for request, found in zip(requests, estimates, strict=True)
         ]
 
-    def _positions(self) -> Positions:
-        return positions_of(self.labels())
+    def _positions(self, request: Request) -> Positions:
+        return positions_for(request, self.labels())
 
 
 class Input(NamedTuple):

@@ -6,19 +6,21 @@ import numpy as np
 import pandas as pd
 
 from tailaccessor.backends.base import Labels
+from tailaccessor.backends.clock import clock_of
 from tailaccessor.backends.times import as_times, elapsed, time_index
 from tailaccessor.core.status import warn_user
 from tailaccessor.engine.across_groups.postprocess import combine_groups
 from tailaccessor.engine.requests.request import Request
 from tailaccessor.engine.requests.validation import check_time_bins
+from tailaccessor.estimators.clock import Clock
 from tailaccessor.estimators.smoothing.neighbours import Positions
-from tailaccessor.numerics.arrays import Fields, Floats
+from tailaccessor.numerics.arrays import Fields, Floats, Ints
 
 
 def combine_parts(request: Request, fields: Fields, labels: Labels) -> Fields:
     """Run the third step on the joined results of dask's tasks, whose groups have these labels."""
     check_time_bins(request, time_index(labels) is not None)
-    fields, warnings = combine_groups(request, fields, positions_of(labels))
+    fields, warnings = combine_groups(request, fields, positions_for(request, labels))
     warn_user(*warnings)
     return fields
 
@@ -29,13 +31,41 @@ def time_bins(labels: Labels, request: Request) -> Positions | None:
         return None
     times = time_index(labels)
     check_time_bins(request, times is not None or request.is_partial)  # a task numbers its bins
-    series, position = positions_of(labels)
+    series, position, _ = positions_of(labels)
+    if request.options.alerts.season and times is not None and not request.is_partial:
+        _clock(labels, series).lengths(request.options.alerts.season)  # fails before the work
     if isinstance(times, pd.DatetimeIndex | pd.TimedeltaIndex | pd.PeriodIndex):
         position = np.where(times.isna(), np.nan, np.asarray(times.array.view(np.int64)))
     if isinstance(labels, pd.MultiIndex) and labels.nlevels > 1:
-        others = labels.droplevel(level_along(labels))
-        series = pd.util.hash_pandas_object(others, index=False).to_numpy().view(np.int64)
+        series = _hashes(labels.droplevel(level_along(labels)), series)
     return Positions(series, position)
+
+
+def _hashes(names: Labels, series: Ints) -> Ints:
+    """Return a number for each series that depends on its name alone."""
+    _, firsts, inverse = np.unique(series, return_index=True, return_inverse=True)
+    # pandas would hash mixed labels as text, and so merge 1 with "1".
+    texts = np.array([repr(name) for name in names[firsts].tolist()], dtype=object)
+    hashes: Ints = pd.util.hash_array(texts).view(np.int64)
+    return hashes[inverse]
+
+
+def positions_for(request: Request, labels: Labels) -> Positions:
+    """Return the positions of the groups, with their clock if the request reads it."""
+    positions = positions_of(labels)
+    if not request.options.alerts:
+        return positions
+    return positions._replace(clock=_clock(labels, positions.series))
+
+
+def _clock(labels: Labels, series: Ints) -> Clock:
+    codes = np.arange(len(labels))
+    if isinstance(labels, pd.MultiIndex):
+        along = level_along(labels)
+        labels, codes = labels.levels[along], labels.codes[along]
+    times = as_times(labels)
+    assert times is not None
+    return clock_of(times, codes, series)
 
 
 def level_along(labels: Any) -> int:

@@ -30,6 +30,13 @@ class SharedShape(NamedTuple):
     for_means: float = math.inf  # the largest shape that a mean's estimate may use
 
 
+class Season(NamedTuple):
+    """The length of a season: a time span in nanoseconds, or else a number of bins."""
+
+    length: float
+    is_span: bool
+
+
 @dataclass(frozen=True)
 class SmoothingOptions:
     """The options of smoothing: the level of its limits, and the range of the values."""
@@ -46,6 +53,9 @@ class AlertOptions:
     alpha: float
     warmup: int
     alternative: str = "two-sided"
+    season: tuple[Season, ...] = ()
+    min_change: float = 0.0
+    volume: bool = False
 
 
 @dataclass(frozen=True)
@@ -300,6 +310,32 @@ def _width(name: str, value: Any) -> float:
     return width
 
 
+def _seasons(name: str, value: Any) -> tuple[Season, ...]:
+    """Time spans that were written as text have been converted by now."""
+    seasons = []
+    for one in value if isinstance(value, list) else [value]:
+        if _is_duration(one):
+            seasons.append(Season(_span(name, one), True))
+        elif _is_number(one) and isinstance(one, numbers.Integral):
+            seasons.append(Season(float(check_count(name, one, 2)), False))
+        else:
+            raise TypeError(
+                f"{name} must be a time span such as '1D', a whole number of bins such as 24, or a "
+                f"list of those, not {one!r}."
+            )
+    if not seasons:
+        raise ValueError(f"{name} is empty. Give at least one, as in {name}='1D', or leave it out.")
+    return tuple(seasons)
+
+
+def _least_change(name: str, value: Any) -> float:
+    if _finite(name, value) < 0:
+        raise ValueError(
+            f"{name} is a share of the expected value, as in {name}=0.2, and cannot be {value!r}."
+        )
+    return float(value)
+
+
 def _lift(name: str, value: Any) -> float:
     if _finite(name, value) <= -1 or value == 0:
         raise ValueError(
@@ -374,4 +410,7 @@ _CHECKS: dict[str, Callable[[str, Any], Any]] = {
     "alpha": check_share(0.05),
     "alternative": lambda name, value: check_choice(name, value, ALTERNATIVES),
     "warmup": lambda name, value: check_count(name, value, MIN_WARMUP),
+    "season": _seasons,
+    "min_change": _least_change,
+    "volume": _flag,
 }

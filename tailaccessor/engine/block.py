@@ -38,7 +38,7 @@ _SLIGHT = 1.2
 _DTYPES: dict[str, type[np.generic]] = {
     **dict.fromkeys(("n", "n_tail", "dependence"), np.int64),
     "status": np.int8,
-    "alert": np.bool_,
+    **dict.fromkeys(("alert", "n_alert"), np.bool_),
     **dict.fromkeys(("arm_summary", "arm_rows", "observed", "piece"), np.object_),
 }
 
@@ -182,8 +182,10 @@ class _Block:
         if too_few.any():
             for name in {"estimate", "lower", "upper", "se"} & fields.keys():
                 fields[name][too_few] = np.nan
-            # Censored values cannot speak for themselves.
-            speak = too_few & (sample.n >= self.min_count) & ~sample.top(0).is_cut_off(options.cap)
+            # Censored values give no estimate by themselves, but they can prove an alert.
+            speak = ~sample.top(0).is_cut_off(options.cap)
+            speak |= (sample.n >= options.min_values) & bool(options.alerts)
+            speak &= too_few & (sample.n >= self.min_count)
             if request.when_too_few is not None:
                 for groups, part in screening.parts_of(request, sample, speak):
                     request.when_too_few(part, options).write_into(fields, groups)

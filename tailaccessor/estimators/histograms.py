@@ -76,8 +76,13 @@ class Buckets:
 
     @cached_property
     def _logarithmic(self) -> Bools:
-        """Where a bucket's values are spread on a logarithmic scale."""
-        return np.sign(self.left) * np.sign(self.right) > 0
+        """Where a bucket's values are spread on a logarithmic scale.
+
+        Those of a bucket around one whole number are spread evenly, so that they average to it.
+        """
+        around_one = (self.right - self.left == 1) & (self.left % 1 == 0.5)
+        logarithmic: Bools = (np.sign(self.left) * np.sign(self.right) > 0) & ~around_one
+        return logarithmic
 
     @cached_property
     def _tilt(self) -> Floats:

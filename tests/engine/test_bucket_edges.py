@@ -62,22 +62,22 @@ def test_whole_numbers(right, rng):
     found = with_warning("add 0.5 to every edge", lambda: buckets.heavytail.mean(ci=0.95))
     assert found["lower"] < sizes.mean() < found["upper"]
     cured = silently(lambda: pd.cut(sizes, edges + 0.5).heavytail.mean())
-    assert cured == approx(sizes.mean(), rel=0.1)
+    assert cured == approx(sizes.mean(), rel=0.05)
     silently(
         lambda: pd.cut(pd.Series(rng.lognormal(6, 1, 5000)), 2 ** np.arange(20)).heavytail.mean()
     )
 
 
 def test_a_first_bucket_without_a_lower_edge(rng):
-    values = 20 * rng.pareto(2.5, 20_000) - 11
-    table = counted(values, [-np.inf, -10, -5, 0, 5, 10, 50, 100, 250, np.inf])
+    values = 200 * rng.pareto(2.5, 20_000) - 110
+    table = counted(values, [-np.inf, -100, -50, 0, 50, 100, 500, 1000, 2500, np.inf])
     assert silently(lambda: call(table, "quantile", 0.99)) == approx(
         np.quantile(values, 0.99), rel=0.1
     )
     found = with_warning("no lower edge", lambda: call(table, "mean", ci=0.95))
     assert (found["lower"], found["status"]) == (-np.inf, "poor_fit")
-    assert silently(lambda: call(table, "mean", floor=-10)) == approx(
-        values.clip(-10).mean(), abs=1
+    assert silently(lambda: call(table, "mean", floor=-100)) == approx(
+        values.clip(-100).mean(), abs=10
     )
 
 

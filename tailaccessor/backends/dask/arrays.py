@@ -150,12 +150,13 @@ def _other_chunks(array: Any, length: int) -> dict[int, Any]:
 
 def _part(whole: Segments, stretches: slice, positions: slice) -> Segments:
     """Return the layout of a chunk that holds these positions, and so these stretches."""
+    bins = whole.time_bins
     return replace(
         whole,
         starts=whole.starts[stretches] - positions.start,
         stops=whole.stops[stretches] - positions.start,
         columns={role: column[positions] for role, column in whole.columns.items()},
-        time_bins=whole.time_bins and Positions._make(one[stretches] for one in whole.time_bins),
+        time_bins=bins and Positions(bins.series[stretches], bins.position[stretches]),
         is_one_sample=False,
     )
 

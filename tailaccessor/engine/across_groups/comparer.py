@@ -156,7 +156,8 @@ class Comparer:
             )
             # A value that is only suspect is shared, which must not decide the other arm's mean.
             spills = (largest > one.ordinary_max) & (one.sign * raised[::-1] > _MOST_RAISED)
-            spills &= one.inlier_max > one.ordinary_max
+            # A tail without a mean is expected to hold such values.
+            spills &= (one.inlier_max > one.ordinary_max) & (replaced.status != Status.INFINITE)
             checks.of_spilling(groups, np.where(spills, one.sign * largest, np.nan), shared, plain)
             doubtful |= spills.any(axis=0)
         checks.of_the_tails(groups[differ], arm["estimate"], baseline["estimate"])

@@ -4,9 +4,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from tailaccessor.core.status import Status
-from tailaccessor.engine.requests.request import PriorSource, Request
-from tailaccessor.estimators.monitoring.alerts import judge_bins
+from tailaccessor.engine.across_groups.alerting import alerts_of
+from tailaccessor.engine.requests.request import Request
 from tailaccessor.estimators.smoothing.group_stats import GroupStats
 from tailaccessor.estimators.smoothing.intervals import FEWEST_GROUPS, smooth
 from tailaccessor.estimators.smoothing.neighbours import Positions
@@ -25,27 +24,19 @@ def combine_groups(
 
     A group that cannot be smoothed or tested keeps its own result.
     """
+    if request.options.alerts:
+        return alerts_of(request, fields, positions)
     stats, n, options = GroupStats.of(fields), fields["n"], request.options
     table = {name: fields[name].copy() for name in request.fields}
-    if options.smoothing and request.method.smoothing:
-        benchmark = request.method.smoothing.benchmark
-        units = stats.units if request.reduction.is_total else np.ones(len(n))
-        with np.errstate(all="ignore"):
-            stats = replace(stats, estimate=stats.estimate / units)
-            groups, result = smooth(stats, n, positions, benchmark, options.smoothing)
-        for name in result.fields().keys() & table.keys():
-            table[name][groups] = getattr(result, name) * units[groups]
-        short = (fields["status"] == Status.TOO_FEW) & np.isfinite(fields["estimate"])
-        many_short = short.sum() >= FEWEST_GROUPS
-        return table, {_NOT_SMOOTHED} if many_short and not result.fields() else set()
-    assert options.alerts is not None
+    assert options.smoothing is not None
+    assert request.method.smoothing is not None
+    benchmark = request.method.smoothing.benchmark
+    units = stats.units if request.reduction.is_total else np.ones(len(n))
     with np.errstate(all="ignore"):
-        bins, result = judge_bins(stats, n, positions, options.alerts)
-    if request.prior_source is PriorSource.WARM_UP:
-        # The prior of a warm-up's bins comes from later ones too, so they show their sample means.
-        known = np.isfinite(stats.estimate)
-        known[bins] = False
-        table["estimate"][known] = stats.sample_statistic[known]
-        table["status"][known] = Status.TOO_FEW
-    result.write_into(table, bins)
-    return table | {"alert": table["pvalue"] < options.alerts.alpha}, set()
+        stats = replace(stats, estimate=stats.estimate / units)
+        groups, result = smooth(stats, n, positions, benchmark, options.smoothing)
+    for name in result.fields().keys() & table.keys():
+        table[name][groups] = getattr(result, name) * units[groups]
+    short = np.isnan(stats.statistic_se) & np.isfinite(stats.estimate)
+    many_short = short.sum() >= FEWEST_GROUPS
+    return table, {_NOT_SMOOTHED} if many_short and not result.fields() else set()

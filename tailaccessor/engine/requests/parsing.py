@@ -62,7 +62,19 @@ def _parsed(given: dict[str, Any]) -> dict[str, Any]:
     for option in _SPANS:
         if isinstance(given.get(option), str):
             given[option] = _time_span(option, given[option])
+    if (season := given.get("season")) is not None:
+        seasons = season if isinstance(season, list | tuple | np.ndarray | pd.Index) else [season]
+        given["season"] = [_season(one) for one in seasons]
     return given if given.get("at") is None else given | {"at": year_or_number(given["at"])}
+
+
+def _season(season: Any) -> Any:
+    """Convert text and pandas' offsets. As in ``resample``, "D" stands for "1D"."""
+    if isinstance(season, pd.offsets.Tick | pd.offsets.Day | pd.offsets.Week):
+        season = season.freqstr.partition("-")[0]
+    if not isinstance(season, str):
+        return season
+    return _time_span("season", f"1{season}" if season.isalpha() else season)
 
 
 def _choices(given: Mapping[str, Any]) -> tuple[str | None, list[dict[str, Any]]]:
@@ -129,6 +141,7 @@ def _in_the_tail_of_q(variants: list[Options]) -> list[Options]:
 def _time_span(name: str, text: str) -> timedelta:
     """Years and months too, which pandas' Timedelta refuses, and without its limit of 292 years."""
     days = {"y": 365.25, "yr": 365.25, "year": 365.25, "month": 365.25 / 12, "d": 1.0, "day": 1.0}
+    days |= {"w": 7.0, "week": 7.0}
     match = re.fullmatch(r"\s*([\d.]+)\s*([a-z]+?)s?\s*", text.lower())
     try:
         if match and match[2] in days:

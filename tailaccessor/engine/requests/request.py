@@ -16,6 +16,7 @@ from tailaccessor.estimators.smoothing.group_stats import GROUP_STATS
 
 # A return period that is a larger number than this is seldom meant as years.
 LONGEST_IN_YEARS = 1000
+VOLUME_FIELDS = ("n_expected", "n_alert")
 
 
 class PriorSource(Enum):
@@ -167,6 +168,8 @@ class Request:
             names += self.reduction.limit_fields
         if options.intercept:
             names += catalog.INTERCEPT_FIELDS
+        if options.alerts and options.alerts.volume:
+            names = (*names[:-1], *VOLUME_FIELDS, names[-1])
         if self.reduction.fixed_fields:
             return names
         if "estimate" in names and (self.method.gives_se or self.interval.gives_se):

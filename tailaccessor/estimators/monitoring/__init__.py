@@ -1,4 +1,6 @@
-"""Statistical process monitoring of a statistic over time bins: ``alerts``.
+"""Statistical process monitoring over time bins: ``alerts``.
 
-``alerts`` states the model and the test, and ``kalman`` makes its forecasts.
+``alerts`` tests a statistic of each bin's values, and ``counts`` their number. Both use the control
+chart of ``chart``, which takes out the ``seasons``, forecasts with the filters of ``kalman``, and
+widens its range by ``recalibration``.
 """

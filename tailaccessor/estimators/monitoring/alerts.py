@@ -1,45 +1,48 @@
-"""A control chart for any statistic of time bins, on the residuals of one-step forecasts.
+"""A control chart for any statistic of the values in time bins, such as their mean.
 
 As in ``smoothing.model``, the statistic y_t on a nearly logarithmic scale is a precise body b_t
-plus a noisy log tail ratio r_t = y_t - b_t. ``kalman.forecast`` is applied twice:
+plus a noisy log tail ratio r_t = y_t - b_t. ``chart`` forecasts twice:
 
 1. It forecasts r_t as R_t with the standard error S_t, and r_t is shrunk towards that. The bin's
    estimate is x_t = b_t + R_t + k_t (r_t - R_t), where the weight k_t rises to 1 as r_t moves far
    from R_t. So the body shows a change of all values, and the ratio one of the largest values
    alone.
 2. It forecasts x_t - R_t, which gives x_t the expected value m_t and the standard error s_t. The
-   p-value is that of (x_t - m_t)/s_t under Student's t, scaled to the variance 1.
+   bin's surprise is (x_t - m_t)/s_t.
 
-The first bins of a series are its warm-up. They set its scale, its first level and its sampling
-variance, and are not tested themselves. See "Alerts" in docs/methods.md, and Alwan and Roberts
-(1988) for charts of residuals. The constants are modelling choices, whose false alarms and power
-are measured in docs/measured/live.md.
+A series that has had almost nothing but zeros has no scale for that yet. Until it has, ``counts``
+judges how many of its values are not 0. See "Alerts" in docs/methods.md. The constants are
+modelling choices, whose false alarms and power are measured in docs/measured/live.md.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
-import scipy
 
 from tailaccessor.core.options import MIN_VALUES_TO_BORROW, AlertOptions
 from tailaccessor.core.results import ABSENT, Result
-from tailaccessor.estimators.monitoring.kalman import DF, Start, forecast
+from tailaccessor.estimators.monitoring import history
+from tailaccessor.estimators.monitoring.chart import TimeSeries, at_least, t_test
+from tailaccessor.estimators.monitoring.counts import CountForecast
 from tailaccessor.estimators.smoothing import group_stats
 from tailaccessor.estimators.smoothing.group_stats import GroupStats, Scale
 from tailaccessor.estimators.smoothing.neighbours import Positions
 from tailaccessor.numerics.arrays import Bools, Floats, Ints
 
-# The median of chi-square with one degree of freedom, which turns a median square into a variance.
-_MEDIAN_SQUARE = 0.455
 # The sampling variance of a bin of n values is in proportion to (1 + this/n)/n. The logarithm of a
 # short, skewed sample's statistic varies more than 1/n alone would say.
 _SMALL_SAMPLE = 10
+# A bin's own design effect counts where it is more than this multiple of the usual one. Estimates
+# from equal designs seldom differ by as much.
+_OTHER_DESIGN = 2.0
 # A few extreme values alone may move r by at most so many of S.
 _MOST_BY_OUTLIERS = 2.0
 # k is at least this, so that a change in the tail alone is never wholly shrunk away.
 _LEAST_WEIGHT = 0.25
 # At this many of S from its forecast, k is halfway from its usual value to 1.
 _HALFWAY = 4.0
+_FIELDS = ("estimate", "expected", "lower", "upper", "pvalue")
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -50,106 +53,165 @@ class AlertResult(Result):
     pvalue: Floats = ABSENT
 
 
-@dataclass(frozen=True)
-class _Series:
-    """The bins of all series that get past their warm-up, laid end to end in the order of time."""
+class Surprises(NamedTuple):
+    """The tested bins' surprises before recalibration, with their series and their clock."""
 
-    bins: Ints  # their numbers among all bins
-    series: Ints  # numbered from 0
-    n: Ints
-    position: Floats
-    warmup: Ints  # (series, bin): where the bins of each warm-up lie in these arrays
-
-    @classmethod
-    def of(
-        cls, positions: Positions, n: Ints, usable: Bools, some: Bools, warmup: int
-    ) -> "_Series":
-        """Order the ``usable`` bins. Only those with ``some`` nonzero value count in a warm-up."""
-        labels, position = positions
-        bins = np.flatnonzero(usable)[np.lexsort((position[usable], labels[usable]))]
-        bins = bins[np.bincount(labels[bins], some[bins])[labels[bins]] >= warmup]
-        series = np.unique(labels[bins], return_inverse=True)[1]
-        counted = np.flatnonzero(some[bins])
-        firsts = np.flatnonzero(np.diff(series[counted], prepend=-1))
-        early = counted[firsts[:, None] + np.arange(warmup)]
-        return cls(bins, series, n[bins], position[bins], early)
-
-    def usual(self, values: Floats) -> Floats:
-        """Return each series' median over its warm-up."""
-        return np.median(values[self.warmup], axis=1)
-
-    def noise(self, variance: Floats) -> Floats:
-        """Return the usual sampling variance of the warm-up, scaled to each bin's size.
-
-        A bin's own is not used, since one that lacks large values looks both low and precise.
-        """
-        size = self.n / (1 + _SMALL_SAMPLE / self.n)
-        return np.fmax(self.usual(variance * size)[self.series] / size, group_stats.ROUNDING**2)
-
-    def forecast(self, observed: Floats, noise: Floats) -> tuple[Floats, Floats]:
-        """Return the mean and the standard error of each bin's forecast from the earlier ones."""
-        # Half of the squared difference of two neighbours estimates their variance.
-        variance = np.median(np.diff(observed[self.warmup]) ** 2, axis=1) / 2 / _MEDIAN_SQUARE
-        start = Start(self.usual(observed), np.maximum(variance, self.usual(noise)))
-        usual_step = np.median(np.diff(self.position[self.warmup]), axis=1)[self.series]
-        opens = np.diff(self.series, prepend=-1) > 0
-        steps = np.where(opens, 0.0, np.diff(self.position, prepend=0) / usual_step)
-        return forecast(observed, noise, steps, np.bincount(self.series), start)
+    score: Floats
+    series: Ints
+    tick: Ints
 
 
 def judge_bins(
-    stats: GroupStats, n: Ints, positions: Positions, options: AlertOptions
-) -> tuple[Ints, AlertResult]:
-    """Test each time bin against the earlier ones. Each input has an entry for each bin.
+    stats: GroupStats,
+    n: Ints,
+    positions: Positions,
+    lengths: tuple[float, ...],
+    options: AlertOptions,
+) -> tuple[AlertResult, Surprises]:
+    """Test each time bin against the earlier ones, under seasons of these ``lengths``.
 
-    Return the numbers of the bins that were tested, and their results. Bins with too few values
-    are passed over, as if they were missing.
+    The inputs and the result have an entry for each bin, which is NaN if the bin was not tested.
+    Bins with too few values are passed over, as if they were missing.
     """
-    usable = np.isfinite(stats.estimate + positions.position) & (n >= MIN_VALUES_TO_BORROW)
-    series = _Series.of(positions, n, usable, stats.nonzero > 0, options.warmup)
-    stats = GroupStats.of(vars(stats), series.bins)
+    # Where censored values leave no finite estimate, the least that they prove is judged.
+    known = np.where(np.isfinite(stats.estimate), stats.estimate, stats.sample_statistic)
+    stats = replace(stats, estimate=known)
+    usable = np.isfinite(known + stats.body + positions.position) & (n >= MIN_VALUES_TO_BORROW)
+    table = {name: np.full(len(n), np.nan) for name in _FIELDS}
+
+    def of(series: TimeSeries) -> tuple[GroupStats, Ints, TimeSeries, AlertOptions]:
+        return GroupStats.of(vars(stats), series.bins), n[series.bins], series, options
+
+    every, some = TimeSeries.of(positions, usable, usable, 1), stats.nonzero > 0
+    early, after_zeros = _before_a_scale(every, some, options.warmup)
+    series = TimeSeries.of(positions, early, early, options.warmup, lengths)
+    result, tested = _judge_rare_values(*of(series))
+    tested &= after_zeros[series.bins]
+    result.take(tested).write_into(table, series.bins[tested])
+
+    series = TimeSeries.of(positions, usable, some, options.warmup, lengths)
+    result, tested, score = _judge_sizes(*of(series))
+    result.take(tested).write_into(table, series.bins[tested])
+
+    lower, upper = at_least(options.min_change, table["expected"], table["lower"], table["upper"])
+    table["lower"] = _keeps_sign(lower, every, stats.negative_part > 0)
+    positive_part = stats.sample_statistic + stats.negative_part
+    signed = positive_part > group_stats.ROUNDING * stats.negative_part
+    table["upper"] = 0.0 - _keeps_sign(-upper, every, signed | ~(stats.negative_part > 0))
+    surprises = Surprises(score[tested], series.series[tested], series.tick[tested])
+    return AlertResult(**table), surprises
+
+
+def _so_far(marked: Bools, every: TimeSeries) -> Ints:
+    """Count for each bin the marked ones that come before it in its series."""
+    counts = np.zeros(len(marked), np.int64)
+    counts[every.bins] = history.earlier(every.series, marked[every.bins], len(marked))[1]
+    return counts
+
+
+def _keeps_sign(lower: Floats, every: TimeSeries, has_negative: Bools) -> Floats:
+    """Raise finite lower limits to 0 for as long as a series has had no negative value."""
+    none = ~has_negative & (_so_far(has_negative, every) == 0)
+    return np.where(none & (lower > -np.inf), np.maximum(lower, 0.0), lower)
+
+
+def _before_a_scale(every: TimeSeries, some: Bools, warmup: int) -> tuple[Bools, Bools]:
+    """Find the series whose warm-up is held up by as many bins of zeros as it needs of others.
+
+    Return their bins up to the end of that warm-up, and those among them that follow the zeros.
+    """
+    early = np.zeros(len(some), dtype=bool)
+    early[every.bins] = _so_far(some, every)[every.bins] < warmup
+    after_zeros = early & (_so_far(~some, every) >= warmup)
+    early[every.bins] &= np.bincount(every.series, after_zeros[every.bins])[every.series] > 0
+    return early, after_zeros
+
+
+def _judge_rare_values(
+    stats: GroupStats, n: Ints, series: TimeSeries, options: AlertOptions
+) -> tuple[AlertResult, Bools]:
+    """Test the number of values that are not 0, and give the range at their latest mean size."""
+    forecast = CountForecast.of(stats.nonzero, series, np.zeros(len(n), dtype=bool))
+    some, estimate = stats.sample_statistic != 0, stats.sample_statistic
+    size = np.where(some, estimate * n / stats.nonzero, 0.0)
+    size = np.where(some, size, history.running_median(size, series.series, some, 1))
+    each = np.nan_to_num(size) / n
+    mirrored = {"greater": "less", "less": "greater"}.get(options.alternative, options.alternative)
+    pvalue, *counts = np.where(
+        each < 0,
+        forecast.test(options.alpha, mirrored),
+        forecast.test(options.alpha, options.alternative),
+    )
+    lower, upper = np.sort(
+        np.where(each == 0, np.where(np.isinf(counts), counts, 0), counts * each), 0
+    )
+    expected, pvalue = forecast.expected * each, np.where(each == 0, 1.0, pvalue)
+    result = AlertResult(
+        estimate=estimate, expected=expected, lower=lower, upper=upper, pvalue=pvalue
+    )
+    return result, forecast.tested & (some | (stats.nonzero == 0))
+
+
+def _judge_sizes(
+    stats: GroupStats, n: Ints, series: TimeSeries, options: AlertOptions
+) -> tuple[AlertResult, Bools, Floats]:
+    """Return the result of every bin, whether it counts as tested, and its surprise."""
     scale = _scale(stats, series)
     of_body, of_ratio = _sampling_variances(stats, scale)
-    usual_ratio, log_tail_ratio = _shrunk_tail_ratios(stats, scale, series, series.noise(of_ratio))
+    noise = _noise(of_ratio, stats, n, series)
+    usual_ratio, log_tail_ratio = _shrunk_tail_ratios(stats, scale, series, noise)
 
     # A bin of zeros counts as half a value of the usual size, the usual correction for a log count.
     zeros, constant = stats.nonzero == 0, stats.statistic_se == 0
-    share = series.usual(series.n / stats.nonzero)[series.series] / series.n / 2
-    half = series.usual(stats.estimate)[series.series] * np.minimum(share, 1)
+    half = series.usual(stats.estimate) * np.minimum(series.usual(n / stats.nonzero) / n / 2, 1)
     direct = scale.to(np.where(zeros, half, [stats.estimate, stats.sample_statistic]))
     x = np.where(constant, direct[0], scale.to(stats.body) + log_tail_ratio)
 
-    noise = series.noise(of_body + _LEAST_WEIGHT**2 * of_ratio)
-    expected, se = series.forecast(x - usual_ratio, noise)
-    expected += usual_ratio
+    noise = _noise(of_body + _LEAST_WEIGHT**2 * of_ratio, stats, n, series)
+    forecast = series.forecast(x - usual_ratio, noise)
+    expected = forecast.mean + usual_ratio
     # A high body times the usual ratio could pass all that the bin's own values show.
     x = x.clip(np.minimum(expected, direct.min(axis=0)), np.maximum(expected, direct.max(axis=0)))
     # An estimate that the bin's own values refute gives way to the one under the learned tail.
     refuted = ~zeros & ((x < scale.to(stats.least)) | (x > scale.to(stats.most)))
     x = np.where(refuted, direct[0], x)
 
-    pvalue, down, up = _t_test(x - expected, se, options)
+    unit = series.unit_of_t(x - expected, forecast)
+    pvalue, down, up = t_test(x - expected, unit, options.alpha, options.alternative)
     lower, upper = scale.back(expected - down), scale.back(expected + up)
     normal = zeros & (pvalue >= options.alpha)  # so that their range holds 0
     lower[normal], upper[normal] = lower[normal].clip(max=0), upper[normal].clip(min=0)
-    estimate = np.where(constant, stats.estimate, scale.back(x))
-    tested = np.arange(len(x)) > series.warmup[series.series, -1]
-    return series.bins[tested], AlertResult(
-        estimate=estimate[tested],
-        expected=scale.back(expected)[tested],
-        lower=lower[tested],
-        upper=upper[tested],
-        pvalue=pvalue[tested],
+    result = AlertResult(
+        estimate=np.where(constant, stats.estimate, scale.back(x)),
+        expected=scale.back(expected),
+        lower=lower,
+        upper=upper,
+        pvalue=pvalue,
     )
+    return result, forecast.tested, (x - expected) / forecast.se
 
 
-def _scale(stats: GroupStats, series: _Series) -> Scale:
+def _noise(variance: Floats, stats: GroupStats, n: Ints, series: TimeSeries) -> Floats:
+    """Return the series' usual sampling variance, scaled to each bin's size and design.
+
+    A bin's own ``variance`` is seldom used, since one that lacks large values looks both low and
+    precise. It is used where most bins have none at all, as when nearly every request succeeds.
+    """
+    design = stats.design_effect / series.usual(stats.design_effect)
+    size = n / np.where(design > _OTHER_DESIGN, design, 1.0)
+    size = size / (1 + _SMALL_SAMPLE / size)
+    variance, least = np.fmax(variance, 0.0), group_stats.ROUNDING**2
+    usual = series.usual_variance(variance * size) / size
+    return np.fmax(np.where(usual > least, usual, variance), least)
+
+
+def _scale(stats: GroupStats, series: TimeSeries) -> Scale:
     """Bend the scale where the statistic may change sign, or else at half a value among zeros."""
     below = stats.negative_part
     above = np.maximum(stats.sample_statistic + below, 0.0)
     rarer = np.minimum(series.usual(below), series.usual(above))
     half = series.usual((above + below) / stats.nonzero) / 2
-    return Scale(np.maximum(group_stats.BEND_FACTOR * rarer, half)[series.series])
+    return Scale(np.maximum(group_stats.BEND_FACTOR * rarer, half))
 
 
 def _sampling_variances(stats: GroupStats, scale: Scale) -> tuple[Floats, Floats]:
@@ -161,24 +223,16 @@ def _sampling_variances(stats: GroupStats, scale: Scale) -> tuple[Floats, Floats
 
 
 def _shrunk_tail_ratios(
-    stats: GroupStats, scale: Scale, series: _Series, noise: Floats
+    stats: GroupStats, scale: Scale, series: TimeSeries, noise: Floats
 ) -> tuple[Floats, Floats]:
     """Return each bin's R, and its R + k (r - R)."""
     body = scale.to(stats.body)
     ratio, robust = scale.to(stats.estimate) - body, scale.to(stats.robust_statistic) - body
-    usual, se = series.forecast(ratio, noise)
+    usual, se, _ = series.forecast(ratio, noise)
     room = _MOST_BY_OUTLIERS * se
     gap = ratio.clip(np.minimum(robust, usual - room), np.maximum(robust, usual + room)) - usual
     # The usual k is the share of S^2 that is not sampling variance, as in any normal shrinkage.
     weight = np.maximum(1 - noise / se**2, _LEAST_WEIGHT)
-    return usual, usual + gap * (1 - (1 - weight) / (1 + (gap / se / _HALFWAY) ** 8))
-
-
-def _t_test(residual: Floats, se: Floats, options: AlertOptions) -> tuple[Floats, Floats, Floats]:
-    """Return the p-values, and how far down and up a residual may go without an alert."""
-    unit, alternative = se * np.sqrt(1 - 2 / DF), options.alternative
-    sides = 2 if alternative == "two-sided" else 1
-    against = {"greater": residual, "less": -residual}.get(alternative, np.abs(residual))
-    reach = -scipy.special.stdtrit(DF, options.alpha / sides) * unit
-    down, up = (np.where(alternative == side, np.inf, reach) for side in ("greater", "less"))
-    return sides * scipy.special.stdtr(DF, -against / unit), down, up
+    shrunk = usual + gap * (1 - (1 - weight) / (1 + (gap / se / _HALFWAY) ** 8))
+    # In the first cycle of a season there is no forecast, and so nothing to shrink towards.
+    return np.where(np.isnan(usual), ratio, usual), np.where(np.isnan(usual), ratio, shrunk)

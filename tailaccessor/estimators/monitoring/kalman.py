@@ -19,12 +19,12 @@ from typing import NamedTuple
 import numpy as np
 
 from tailaccessor.numerics import cancellation
-from tailaccessor.numerics.arrays import Floats, Ints
+from tailaccessor.numerics.arrays import Bools, Floats, Ints
 
 # Each table maps the grid of a parameter to its prior probabilities.
 # f, since the sampling variance is known from the warm-up only:
 _F = {0.35: 0.1, 0.6: 0.15, 1.0: 0.35, 1.5: 0.25, 2.3: 0.15}
-# a, as a multiple of the variance in the warm-up:
+# a, as a multiple of the usual variance from one bin to the next:
 _A = {0: 0.5, 0.1: 0.1, 0.3: 0.1, 0.7: 0.1, 1.5: 0.1, 4: 0.05, 12: 0.01, 60: 1e-3, 600: 1e-4}
 # d, as a multiple of a or of that variance, whichever is larger:
 _D = {0.001: 0.2, 0.01: 0.2, 0.05: 0.2, 0.2: 0.2, 0.7: 0.15, 3: 0.05}
@@ -42,32 +42,34 @@ _MOST_SCORE = 3.0
 _MEMORY = 150
 
 
-class Start(NamedTuple):
-    """The first state of each series, from its warm-up."""
+class Bins(NamedTuple):
+    """What the filters read. Each array has an entry for each bin, with the series end to end."""
 
-    level: Floats
-    variance: Floats  # from one bin to the next, with the sampling variance in it
+    observed: Floats
+    noise: Floats  # the sampling variance
+    usual: Floats  # the usual variance from one bin to the next, with the sampling variance in it
+    steps: Floats  # the time since the bin before
+    inflation: Floats  # a factor on Var(U + e)
+    may_skip: (
+        Bools  # whether a bin that falls far short is an outage, from which nothing is learned
+    )
 
 
-def forecast(
-    observed: Floats, noise: Floats, steps: Floats, lengths: Ints, start: Start
-) -> tuple[Floats, Floats]:
+def forecast(given: Bins, lengths: Ints, first_level: Floats) -> tuple[Floats, Floats]:
     """Return the mean and the standard error of each bin's forecast from the earlier bins.
 
-    ``observed``, its sampling variance ``noise``, and the ``steps`` in time since the bin before
-    have an entry for each bin, with the series laid end to end. ``lengths`` and ``start`` have one
-    for each series.
+    ``lengths`` has an entry for each series. ``first_level`` is read at the first bin of each.
     """
     # The longest series come first, so that those which still run are always a slice.
     order = np.argsort(-lengths, kind="stable")
     firsts = (np.cumsum(lengths) - lengths)[order]
     running = np.searchsorted(-lengths[order], -np.arange(lengths.max(initial=0)), side="left")
     # The parameters and the states are (series, filter).
-    f, usual = _GRID[0], start.variance[order, None]
-    a = _GRID[1] * usual
-    d = _GRID[2] * np.maximum(a, usual)
-    level, variance = start.level[order, None] + 0 * a, a + usual
-    loglik, run = 0 * a, np.zeros(len(order))
+    observed, noise, usual, steps, inflation, may_skip = given
+    f, a, d = _GRID[0], _GRID[1], _GRID[2] * np.maximum(_GRID[1], 1)
+    level, variance = first_level[firsts, None] + 0 * a, (a + 1) * usual[firsts, None]
+    loglik, run = 0 * level, np.zeros(len(order))
+    drift, usual, noise = usual * steps, usual * inflation, noise * inflation
     mean, se = np.empty((2, len(observed)))
     for time, count in enumerate(running):
         cancellation.check()
@@ -75,8 +77,8 @@ def forecast(
         bins = firsts[:count] + time
 
         # Predict, and mix the filters.
-        variance = variance + d[:count] * steps[bins, None]
-        about_level = a[:count] + f * noise[bins, None]
+        variance = variance + d * drift[bins, None]
+        about_level = a * usual[bins, None] + f * noise[bins, None]
         total = variance + about_level
         weights = loglik + _LOG_PRIOR
         weights = np.exp(weights - weights.max(axis=1, keepdims=True))
@@ -88,8 +90,11 @@ def forecast(
         score = (observed[bins] - centre) / error
         innovation = (centre + error * score.clip(-_MOST_SCORE, _MOST_SCORE))[:, None] - level
         deviance = np.log(total) + (DF + 1) * np.log1p(innovation**2 / total / (DF - 2))
-        loglik = (1 - 1 / _MEMORY) * loglik - deviance / 2
         gain = variance / total
+        if (skipped := np.flatnonzero(may_skip[bins] & (score < -_MOST_SCORE))).size:
+            deviance[skipped], innovation[skipped], score[skipped] = 0, 0, 0
+            about_level[skipped] = total[skipped]  # which leaves the level's variance as it is
+        loglik = (1 - 1 / _MEMORY) * loglik - deviance / 2
         level, variance = level + gain * innovation, gain * about_level
 
         # After a lasting change, restart at the median of the last three bins.

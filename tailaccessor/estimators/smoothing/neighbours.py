@@ -26,6 +26,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import scipy
 
+from tailaccessor.estimators.clock import Clock
 from tailaccessor.numerics import cancellation
 from tailaccessor.numerics.arrays import Bools, Floats, Ints
 
@@ -57,6 +58,7 @@ class Positions(NamedTuple):
 
     series: Ints
     position: Floats
+    clock: Clock | None = None  # if the groups are time bins, and seasons matter
 
 
 @dataclass(frozen=True)
@@ -69,7 +71,7 @@ class Chain:
     @classmethod
     def of(cls, positions: Positions, chosen: Bools) -> tuple["Chain", Ints]:
         """Return the chain of the chosen groups, and their numbers in its order."""
-        series, position = positions
+        series, position, _ = positions
         order = np.flatnonzero(chosen)[np.lexsort((position[chosen], series[chosen]))]
         opens = np.diff(series[order]) != 0
         steps = np.where(opens, np.nan, np.diff(position[order]))

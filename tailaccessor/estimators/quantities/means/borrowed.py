@@ -224,7 +224,7 @@ def stats_for_smoothing(priors: BlockPrior, sample: Sample, options: Options) ->
 
 
 def stats_for_alerts(priors: BlockPrior, sample: Sample, options: Options) -> GroupStats:
-    """Return the same statistics, and the mean with its few most extreme values winsorized."""
-    design_effect = max(prior.design_effect for prior in priors.tails.values())
-    robust = group_stats.lightly_winsorized_mean(sample, design_effect)
-    return replace(stats_for_smoothing(priors, sample, options), robust_statistic=robust)
+    """Return the same statistics, with those that only alerts read."""
+    usual_effect = np.maximum(*(prior.design_effect for prior in priors.tails.values()))
+    stats = stats_for_smoothing(priors, sample, options)
+    return group_stats.for_alerts(stats, sample, usual_effect)

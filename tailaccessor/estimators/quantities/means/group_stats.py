@@ -13,9 +13,11 @@ import numpy as np
 
 from tailaccessor.core.options import Options
 from tailaccessor.core.results import Result
+from tailaccessor.estimators import dependence
 from tailaccessor.estimators.quantities.means.mean import sample_mean
 from tailaccessor.estimators.smoothing.group_stats import GroupStats
 from tailaccessor.numerics.arrays import Floats, Ints
+from tailaccessor.samples.clusters import FEWEST_CLUSTERS
 from tailaccessor.samples.sample import Moments, Sample
 
 # The body winsorizes one in so many values of each sign, and at least one of two. This was chosen
@@ -82,11 +84,37 @@ def of_short_mean(sample: Sample, options: Options) -> GroupStats:
     return replace(stats, sample_statistic=result.estimate)
 
 
-def lightly_winsorized_mean(sample: Sample, design_effect: float) -> Floats:
+def of_short_bin(sample: Sample, options: Options) -> GroupStats:
+    """Return what alerts read of bins without a tail: too few values, buckets or clusters."""
+    stats = for_alerts(of_short_mean(sample, options), sample, 1.0)
+    return replace(stats, statistic_se=np.sqrt(sample.moments_with().variance_of_mean))
+
+
+def for_alerts(stats: GroupStats, sample: Sample, usual_effect: Floats | float) -> GroupStats:
+    """Add the statistics that only alerts read. ``usual_effect`` is the prior's design effect."""
+    robust = _lightly_winsorized_mean(sample, usual_effect)
+    return replace(stats, robust_statistic=robust, design_effect=_own_design_effect(sample))
+
+
+def _own_design_effect(sample: Sample) -> Floats:
+    """Return Kish's design effect of the weights, times that of the clusters.
+
+    Dependence in time is left out, since a burst of large values would then excuse itself.
+    """
+    no_lag = np.zeros(len(sample), np.int64)
+    of_clusters = dependence.design_effect(sample, no_lag, dependence.clipped_values(sample), None)
+    if sample.clusters is not None:
+        of_clusters[sample.clusters.count < FEWEST_CLUSTERS] = np.inf
+    effect: Floats = np.minimum(sample.n / sample.binomial_size(no_lag) * of_clusters, sample.n)
+    return effect
+
+
+def _lightly_winsorized_mean(sample: Sample, design_effect: Floats | float) -> Floats:
     """Return each sample mean, with the few most extreme values of each side set to the next one.
 
     Dependent values come in clusters of about ``design_effect``. At most a twentieth are touched.
     """
-    count = np.minimum(round(_OUTLIERS * min(design_effect, _LONGEST_CLUSTER)), sample.n // 20)
+    count = np.rint(_OUTLIERS * np.minimum(design_effect, _LONGEST_CLUSTER)).astype(np.int64)
+    count = np.minimum(count, sample.n // 20)
     ends = ((count, sign * sample.ranked(count, sign)) for sign in (1, -1))
     return sample.moments_with(*ends).mean
