@@ -59,10 +59,10 @@ def positions_for(request: Request, labels: Labels) -> Positions:
 
 
 def _clock(labels: Labels, series: Ints) -> Clock:
-    codes = np.arange(len(labels))
+    codes: Any = np.arange(len(labels))
     if isinstance(labels, pd.MultiIndex):
         along = level_along(labels)
-        labels, codes = labels.levels[along], labels.codes[along]
+        codes, labels = labels.codes[along], labels.levels[along]
     times = as_times(labels)
     assert times is not None
     return clock_of(times, codes, series)

@@ -1,6 +1,6 @@
 """Estimation of one block of groups: screen them, run the estimator, and collect its fields."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
 from typing import NamedTuple
@@ -15,13 +15,15 @@ from tailaccessor.engine.across_groups.prior_fitting import FittedPrior
 from tailaccessor.engine.binning_error import with_binning_error
 from tailaccessor.engine.checks import usage
 from tailaccessor.engine.plain_figures import plain_figures
-from tailaccessor.engine.requests.request import Request
+from tailaccessor.engine.requests.request import PriorSource, Request
 from tailaccessor.engine.segments import Segments
 from tailaccessor.engine.workers import map_blocks
+from tailaccessor.estimators.dependence import SLIGHT_EFFECT
 from tailaccessor.estimators.experiments.cuped import Rows
+from tailaccessor.estimators.shrinkage.stacked import StackedPriors
 from tailaccessor.estimators.shrinkage.stages import BlockPrior
 from tailaccessor.numerics import cancellation
-from tailaccessor.numerics.arrays import Fields, Ints
+from tailaccessor.numerics.arrays import Bools, Fields, Ints
 from tailaccessor.samples.sample import Role, Sample
 
 _MIRRORS = {
@@ -33,8 +35,6 @@ _MIRRORS = {
     "loc_lower": "loc_upper",
     "loc_upper": "loc_lower",
 }
-# A design effect below this moves a limit by under a tenth, and is not worth measuring again.
-_SLIGHT = 1.2
 _DTYPES: dict[str, type[np.generic]] = {
     **dict.fromkeys(("n", "n_tail", "dependence"), np.int64),
     "status": np.int8,
@@ -83,7 +83,7 @@ def estimate_blocks(
     """Run each request on every block of groups. An ``estimator`` replaces the requests' own."""
     if all(request.reads_ranks_alone for request in requests):
         segments = segments.as_windows()
-    # No block may mix series that have priors of their own, nor booleans with numbers.
+    # No block may mix booleans with numbers, nor series whose priors cannot be stacked.
     booleans = [subject.booleans for subject in segments.subjects]
     mixed = len(set(booleans)) > 1 and not any(priors)
     apart = mixed or any(one and one.by_series for one in priors)
@@ -91,11 +91,23 @@ def estimate_blocks(
     keys, key_of = list(series), np.zeros(len(segments) if series else 0, np.int64)
     for place, groups in enumerate(series.values()):
         key_of[groups] = place
+    sets: Iterable[Ints | None] = series.values() or [None]
+    stacks = {}
+    if series and requests[0].prior_source is PriorSource.WARM_UP:
+        (warmup,) = priors
+        assert warmup is not None
+        stacks = {sign: [warmup.tails[key][sign] for key in keys] for sign in (1, -1)}
+        effects = [[one.typical_design_effect for one in stack] for stack in stacks.values()]
+        kind = np.unique(np.max(effects, axis=0), return_inverse=True)[1][key_of]
+        sets = [np.flatnonzero(kind == one) for one in range(kind.max() + 1)]
 
-    def of_block(number: int, sample: Sample) -> list[Estimates]:
-        found = []
+    def of_block(groups: Ints, sample: Sample) -> list[Estimates]:
+        found, number = [], int(groups[0])
         for request, prior in zip(requests, priors, strict=True):
-            if prior is not None and prior.by_series:
+            if stacks:
+                tails = {sign: StackedPriors(one, key_of[groups]) for sign, one in stacks.items()}
+                prior = FittedPrior(tails, {})
+            elif prior is not None and prior.by_series:
                 prior = FittedPrior(prior.tails[keys[key_of[number]]], {})
             if booleans[number // len(segments.starts)] if mixed else all(booleans):
                 variants = (replace(one, booleans=True) for one in request.variants)
@@ -105,7 +117,7 @@ def estimate_blocks(
             )
         return found
 
-    blocks = list(map_blocks(of_block, segments, apart=series.values() or [None], threads=threads))
+    blocks = list(map_blocks(of_block, segments, apart=sets, threads=threads))
     estimates = []
     for place, request in enumerate(requests):
         table, warnings = blank_fields(request, (len(segments), len(request.variants))), set[str]()
@@ -174,7 +186,7 @@ class _Block:
         too_few = status == Status.TOO_FEW
         parts = screening.parts_of(request, sample, status == Status.OK)
         for place, (groups, part) in enumerate(parts):
-            result = self._estimator_of(place, signs)(part, options)
+            result = self._estimator_of(place, groups, signs)(part, options)
             if Role.BINNING_ERROR in part.columns:
                 result = with_binning_error(request, result, part, options)
             too_few[groups] = result.status == Status.TOO_FEW
@@ -211,13 +223,14 @@ class _Block:
         """
         if self.prior is None or not self.request.options.borrow:
             return self.request.options.serial_range
-        usual = max(self.prior.tails[sign].typical_design_effect for sign in signs.values())
-        return (usual if usual < _SLIGHT else 1.0), usual
+        effects = (self.prior.tails[sign].typical_design_effect for sign in signs.values())
+        usual = max(float(np.max(one)) for one in effects)
+        return (usual if usual < SLIGHT_EFFECT else 1.0), usual
 
-    def _estimator_of(self, part: int, signs: dict[int, int]) -> Estimator:
+    def _estimator_of(self, part: int, groups: Bools, signs: dict[int, int]) -> Estimator:
         if self.prior is None:
             return self.estimator or self.request.estimator
-        tails, states, _ = self.prior
+        tails, states, _ = self.prior.take(groups)
         priors = BlockPrior(
             {seen: tails[sign] for seen, sign in signs.items()},
             {seen: states.get((self.number, part, sign)) for seen, sign in signs.items()},

@@ -20,7 +20,7 @@ T = TypeVar("T")
 
 
 def map_blocks(
-    function: Callable[[int, Sample], T],
+    function: Callable[[Ints, Sample], T],
     segments: Segments,
     *,
     threads: bool,
@@ -28,7 +28,7 @@ def map_blocks(
 ) -> Iterator[tuple[Ints, T]]:
     """Yield each block's groups and ``function`` of them, in an order that threads keep.
 
-    A block's number is that of its first group. No block mixes the sets of groups in ``apart``.
+    No block mixes the sets of groups in ``apart``.
     """
     blocks = [block for groups in apart for block in segments.blocks(groups)]
     blocks.reverse()  # the short groups first, which measures faster
@@ -36,8 +36,8 @@ def map_blocks(
     return zip(blocks, run_all(tasks, threads, [len(groups) for groups in blocks]), strict=True)
 
 
-def _of_block(function: Callable[[int, Sample], T], segments: Segments, groups: Ints) -> T:
-    return function(int(groups[0]), segments.sample(groups))
+def _of_block(function: Callable[[Ints, Sample], T], segments: Segments, groups: Ints) -> T:
+    return function(groups, segments.sample(groups))
 
 
 def run_all(

@@ -21,6 +21,8 @@ from tailaccessor.numerics.arrays import Bools, Floats, Ints
 from tailaccessor.samples.repeats import once_per_run
 from tailaccessor.samples.sample import Role, Sample, default_count
 
+# A design effect below this moves a limit by under a tenth, and is not worth measuring again.
+SLIGHT_EFFECT = 1.2
 _LAGS_ONE_BY_ONE = 8  # few groups get past these, and those go to the FFT
 # In series of fewer values, weak correlation cannot be told from chance.
 _LONG_ENOUGH = 1000

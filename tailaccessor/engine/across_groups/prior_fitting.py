@@ -4,7 +4,7 @@ Each operation is a method of its own, so that dask can run it as a task. ``fit`
 memory.
 """
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from dataclasses import replace
 from functools import partial, reduce
 from typing import Any, NamedTuple, TypeAlias
@@ -16,14 +16,14 @@ from tailaccessor.engine import screening
 from tailaccessor.engine.requests.request import Request
 from tailaccessor.engine.segments import Segments
 from tailaccessor.engine.workers import map_blocks, run_all
-from tailaccessor.numerics.arrays import Bools
+from tailaccessor.numerics.arrays import Bools, Ints
 from tailaccessor.samples.sample import Sample
 
 # Priors or summaries, keyed by the sign of the tail. In a warm-up they are keyed by the series
 # first.
 BySign: TypeAlias = dict[Any, Any]
-# The states of blocks, keyed by the number of the block, that of its part, and the sign of the
-# tail.
+# The states of blocks, keyed by the block's first group, the number of its part, and the sign of
+# the tail.
 States: TypeAlias = dict[tuple[int, int, int], Any]
 
 
@@ -40,6 +40,10 @@ class FittedPrior(NamedTuple):
     tails: BySign
     states: States
     by_series: bool = False  # then ``tails`` has an entry for each key of ``Segments.by_series``
+
+    def take(self, groups: Bools) -> "FittedPrior":
+        """Return the prior of some groups of a block."""
+        return self._replace(tails={sign: one.take(groups) for sign, one in self.tails.items()})
 
 
 class PriorFitter:
@@ -70,19 +74,23 @@ class PriorFitter:
         blocks = map_blocks(partial(self._of_block, segments.min_count), segments, threads=threads)
         return self._joined(0, (result for _, result in blocks))
 
-    def _of_block(self, min_count: int, number: int, sample: Sample) -> StageResult:
+    def _of_block(self, min_count: int, groups: Ints, sample: Sample) -> StageResult:
+        parts = self.parts_of(sample, min_count)
+        states = {(int(groups[0]), place, sign): part for place, sign, _, part in parts}
+        return self.summarise(0, states, self.start)
+
+    def parts_of(self, sample: Sample, min_count: int) -> Iterator[tuple[int, int, Bools, Sample]]:
+        """Yield what the first stage reads of a block: each part's number, tail and groups."""
         request, options = self.request, self.request.options
         sample = screening.prepared(request, sample)
         # Only groups that get an estimate may count towards the sum that borrowed means add up to.
         usable = screening.screen(sample, options, min_count * options.borrow) == Status.OK
-        states: States = {}
         parts: list[tuple[Bools, Sample]] = []
         for sign, given in self.given.items():
             if not (parts and request.reduction.two_tailed):
                 as_read = screening.sample_as_read(request, sample, given)
                 parts = list(screening.parts_of(request, as_read, usable))
-            states |= {(number, place, sign): part for place, (_, part) in enumerate(parts)}
-        return self.summarise(0, states, self.start)
+            yield from ((place, sign, *part) for place, part in enumerate(parts))
 
     def summarise(
         self, stage: int, states: States, priors: BySign, threads: bool = False

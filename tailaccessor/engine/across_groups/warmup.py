@@ -4,8 +4,9 @@
 earliest bins of each series that were seen so far, so the bins may lie on different machines.
 """
 
-from collections.abc import Iterator
+from dataclasses import replace
 from functools import partial
+from itertools import chain
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -20,10 +21,17 @@ from tailaccessor.engine.across_groups.prior_fitting import (
 from tailaccessor.engine.requests.request import PriorSource, Request
 from tailaccessor.engine.screening import prepared, sample_as_read, screen
 from tailaccessor.engine.segments import Segments
+from tailaccessor.engine.workers import map_blocks, run_all
+from tailaccessor.estimators.dependence import SLIGHT_EFFECT
+from tailaccessor.estimators.shrinkage.borrowing import ShrinkagePrior
 from tailaccessor.estimators.shrinkage.frozen import freeze
+from tailaccessor.estimators.shrinkage.stacked import StackedPriors
 from tailaccessor.numerics import cancellation
 from tailaccessor.numerics.arrays import Floats, Ints
-from tailaccessor.samples.sample import Columns
+from tailaccessor.samples.sample import Columns, Sample
+
+# The warm-ups of so many bins are fitted together. More would save little time, and take memory.
+_BINS_AT_ONCE = 2**11
 
 
 class _Bin(NamedTuple):
@@ -44,27 +52,50 @@ class WarmUpFitter:
 
     def first_pass(self, segments: Segments, threads: bool = False) -> StageResult:
         """Find the first bins of each series that have enough data."""
-        return StageResult(
-            {}, {key: list(self._first(segments, bins)) for key, bins in segments.by_series()}
-        )
-
-    def _first(self, segments: Segments, bins: Ints) -> Iterator[_Bin]:
         assert segments.time_bins is not None
-        options, stretch = self.request.options, bins % len(segments.starts)
-        positions = segments.time_bins.position[stretch]
-        filled = np.flatnonzero((segments.stops > segments.starts)[stretch] & ~np.isnan(positions))
-        filled, wanted = filled[np.argsort(positions[filled])], self.length
-        while wanted and filled.size:
-            some, filled = np.split(filled, [self.length])
-            sample = segments.sample(bins[some])
-            with np.errstate(all="ignore"):
-                meant = prepared(self.request, sample)
-                enough = screen(meant, options, segments.min_count) == Status.OK
-                enough &= sample_as_read(self.request, meant, options).nonzero > 0
-            for place in np.flatnonzero(enough)[:wanted]:
-                own, wanted = np.s_[place, : sample.lengths[place]], wanted - 1
-                columns = {role: column[own].copy() for role, column in sample.columns.items()}
-                yield _Bin(positions[some[place]], sample.values[own].copy(), columns)
+        positions = np.tile(segments.time_bins.position, len(segments.values))
+        filled = np.tile(segments.stops > segments.starts, len(segments.values))
+        waiting = {
+            key: bins[filled[bins] & ~np.isnan(positions[bins])]
+            for key, bins in segments.by_series()
+        }
+        waiting = {key: bins[np.argsort(positions[bins])] for key, bins in waiting.items()}
+        found: dict[Any, list[_Bin]] = {key: [] for key in waiting}
+        # Each round reads twice as many bins of the series that still lack some.
+        count = self.length
+        while waiting := {key: bins for key, bins in waiting.items() if bins.size}:
+            chosen = np.concatenate([bins[:count] for bins in waiting.values()])
+            read: dict[int, tuple[Floats, Columns]] = {}
+            work = partial(self._with_enough_data, segments.min_count)
+            for _, some in map_blocks(work, segments, threads=threads, apart=[chosen]):
+                read |= some
+            for key, bins in waiting.items():
+                found[key] += [
+                    _Bin(positions[one], *read[one]) for one in bins[:count].tolist() if one in read
+                ]
+                del found[key][self.length :]
+                waiting[key] = bins[count:] if len(found[key]) < self.length else bins[:0]
+            count *= 2
+        return StageResult({}, found)
+
+    def _with_enough_data(
+        self, min_count: int, bins: Ints, sample: Sample
+    ) -> dict[int, tuple[Floats, Columns]]:
+        """Return the values and the columns of a block's bins that can be part of a warm-up."""
+        meant, options = prepared(self.request, sample), self.request.options
+        enough = screen(meant, options, min_count) == Status.OK
+        enough &= sample_as_read(self.request, meant, options).nonzero > 0
+        rows = {
+            place: np.s_[place, : sample.lengths[place]]
+            for place in np.flatnonzero(enough).tolist()
+        }
+        return {
+            int(bins[place]): (
+                sample.values[own].copy(),
+                {role: one[own].copy() for role, one in sample.columns.items()},
+            )
+            for place, own in rows.items()
+        }
 
     def merge(self, stage: int, summaries: list[BySign]) -> BySign:
         """Keep the earliest bins of each series."""
@@ -74,25 +105,56 @@ class WarmUpFitter:
             merged[key] = in_order[: self.length]
         return merged
 
-    def update(self, stage: int, total: BySign, priors: Any) -> BySign:
+    def update(self, stage: int, total: BySign, priors: Any, threads: bool = False) -> BySign:
         """Return each series' frozen priors."""
-        return {key: self._fit_series(bins) for key, bins in total.items()}
+        series, size = list(total.values()), max(_BINS_AT_ONCE // self.length, 1)
+        tasks = [
+            partial(self._fit_together, series[first : first + size])
+            for first in range(0, len(series), size)
+        ]
+        return dict(zip(total, chain.from_iterable(run_all(tasks, threads)), strict=True))
 
     def fit(self, result: StageResult, threads: bool = False) -> FittedPrior:
         """Fit the priors in memory, given the ``first_pass`` over all bins."""
-        return FittedPrior(self.update(0, result.summary, None), {}, by_series=True)
+        return FittedPrior(self.update(0, result.summary, None, threads), {}, by_series=True)
 
-    def _fit_series(self, bins: list[_Bin]) -> BySign:
-        cancellation.check()
-        tails: BySign = self.fitter.start
-        if bins:
-            lengths = np.array([len(one.values) for one in bins])
-            join = partial(np.concatenate, dtype=np.float64)
-            columns = {role: join([one.columns[role] for one in bins]) for role in bins[0].columns}
-            values, stops = join([one.values for one in bins]), np.cumsum(lengths)
-            segments = Segments(values[None, :], stops - lengths, stops, None, columns)
-            tails = self.fitter.fit(self.fitter.first_pass(segments)).tails
-        return {sign: freeze(prior) for sign, prior in tails.items()}
+    def _fit_together(self, series: list[list[_Bin]]) -> list[BySign]:
+        """Take these series through the stages side by side. Each keeps its summaries apart."""
+        fitter, states = self.fitter, []
+        priors: list[BySign] = [fitter.start] * len(series)
+        if bins := list(chain.from_iterable(series)):
+            segments = _joined(bins)
+            owner = np.repeat(np.arange(len(series)), [len(own) for own in series])
+            for block in segments.blocks():
+                parts = fitter.parts_of(segments.sample(block), 0)
+                states += [(owner[block][groups], sign, part) for _, sign, groups, part in parts]
+        for number, stage in enumerate(fitter.stages):
+            summaries: list[list[BySign]] = [[] for _ in series]
+            states, before = [], states
+            for owners, sign, state in before:
+                cancellation.check()
+                stacked = StackedPriors([one[sign] for one in priors], owners)
+                if (found := stage.summarise(state, stacked, fitter.options[sign])) is not None:
+                    states.append((owners, sign, found[0]))
+                    for place, summary in (found[1] or {}).items():
+                        summaries[place] += [] if summary is None else [{sign: summary}]
+            totals = (fitter.merge(number, own) for own in summaries)
+            priors = [fitter.update(number, *pair) for pair in zip(totals, priors, strict=True)]
+        return [{sign: _finished(one) for sign, one in tails.items()} for tails in priors]
+
+
+def _joined(bins: list[_Bin]) -> Segments:
+    lengths = np.array([len(one.values) for one in bins])
+    join = partial(np.concatenate, dtype=np.float64)
+    columns = {role: join([one.columns[role] for one in bins]) for role in bins[0].columns}
+    values, stops = join([one.values for one in bins]), np.cumsum(lengths)
+    return Segments(values[None, :], stops - lengths, stops, None, columns)
+
+
+def _finished(prior: ShrinkagePrior) -> ShrinkagePrior:
+    """Freeze a prior, and round the design effect of its final check, which a block must share."""
+    steps = np.rint(np.log(prior.design_effect) / np.log(SLIGHT_EFFECT))
+    return replace(freeze(prior), geometric_design_effect=SLIGHT_EFFECT**steps)
 
 
 def fitter_of(request: Request, overlap: float = 1.0) -> PriorFitter | WarmUpFitter:

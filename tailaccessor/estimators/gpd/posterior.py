@@ -67,6 +67,12 @@ class Posterior:
     log_scales: Floats  # given the shape, for each of _SCORES; the largest excess is the unit
     unit: Floats
 
+    def take(self, groups: Ints | slice) -> "Posterior":
+        """Return the posteriors of these groups."""
+        return Posterior(
+            self.shape[groups], self.density[groups], self.log_scales[:, groups], self.unit[groups]
+        )
+
     def times(self, prior: Floats) -> "Posterior":
         """Return the posterior under a prior that has these densities at ``shape``."""
         return Posterior(self.shape, self.density * prior, self.log_scales, self.unit)

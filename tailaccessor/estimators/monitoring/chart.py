@@ -50,7 +50,7 @@ class TimeSeries:
     tick: Ints  # on the wall clock, from the first bin of the series
     counted: Bools  # whether the bin tells of the series' variances, and so counts in a warm-up
     length_of_warmup: int
-    seasons: tuple[float, ...]  # their lengths in bins
+    lengths: tuple[float, ...]  # of the seasons, in bins
 
     @classmethod
     def of(
@@ -65,8 +65,8 @@ class TimeSeries:
         labels, position, clock = positions
         bins = np.flatnonzero(usable)[np.lexsort((position[usable], labels[usable]))]
         series = np.unique(labels[bins], return_inverse=True)[1]
-        tick = np.zeros(len(bins)) if clock is None else clock.tick[bins]
-        tick = np.maximum(tick - tick[np.searchsorted(series, series)], 0).astype(np.int64)
+        wall = np.zeros(len(bins)) if clock is None else clock.tick[bins]
+        tick = np.maximum(wall - wall[np.searchsorted(series, series)], 0).astype(np.int64)
         every = cls(bins, series, position[bins], tick, counted[bins], warmup, lengths)
         return every._only(np.ones(len(bins), dtype=bool))[0]
 
@@ -84,7 +84,9 @@ class TimeSeries:
         """Where the bins of each warm-up lie in these arrays, as (series, bin)."""
         counted = np.flatnonzero(self.counted)
         firsts = np.flatnonzero(np.diff(self.series[counted], prepend=-1))
-        return counted[firsts[:, None] + np.arange(min(self.length_of_warmup, len(counted) + 2))]
+        steps = np.arange(min(self.length_of_warmup, len(counted) + 2))
+        places: Ints = counted[firsts[:, None] + steps]
+        return places
 
     @cached_property
     def is_warm(self) -> Bools:
@@ -98,7 +100,7 @@ class TimeSeries:
         return median
 
     def usual_variance(self, terms: Floats, least: Floats | float = 0.0, first: int = 0) -> Floats:
-        """Return the median of ``terms`` in the warm-up, or in the latest bins if that refutes it."""
+        """Return the median of ``terms`` in the warm-up, or in the latest bins if far larger."""
         usual = np.maximum(self.usual(terms, first), least)
         counted = self.counted & (terms >= 0)
         stops, lengths = history.earlier(self.series, counted, _LATEST)
@@ -110,7 +112,7 @@ class TimeSeries:
 
     def effects(self, observed: Floats) -> seasons.Effects:
         """Return what the seasons add to each bin."""
-        return seasons.effects(observed, self.series, self.tick, self.seasons)
+        return seasons.effects(observed, self.series, self.tick, self.lengths)
 
     def forecast(
         self,

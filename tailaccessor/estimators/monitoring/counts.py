@@ -32,7 +32,7 @@ _LONGEST_SILENCE = 150
 class CountForecast(NamedTuple):
     """The forecast of each count of a ``TimeSeries``, on the scale log(1 + k)."""
 
-    count: Floats
+    observed: Floats
     mean: Floats
     unit: Floats  # of Student's t
     tested: Bools
@@ -58,10 +58,12 @@ class CountForecast(NamedTuple):
 
     def test(self, alpha: float, alternative: str) -> tuple[Floats, Floats, Floats]:
         """Return the p-values, and the lowest and the highest count that is normal."""
-        pvalue, down, up = t_test(np.log1p(self.count) - self.mean, self.unit, alpha, alternative)
+        pvalue, down, up = t_test(
+            np.log1p(self.observed) - self.mean, self.unit, alpha, alternative
+        )
         low, high = np.sqrt(self.expected), np.sqrt(self.expected + _HALF)
-        less = scipy.special.ndtr(2 * (np.sqrt(self.count + 1) - low))
-        greater = scipy.special.ndtr(2 * (high - np.sqrt(self.count)))
+        less = scipy.special.ndtr(2 * (np.sqrt(self.observed + 1) - low))
+        greater = scipy.special.ndtr(2 * (high - np.sqrt(self.observed)))
         both = np.minimum(2 * np.minimum(less, greater), 1.0)
         of_poisson = {"less": less, "greater": greater}.get(alternative, both)
         reach = -scipy.special.ndtri(alpha / (1 + (alternative == "two-sided"))) / 2

@@ -38,7 +38,7 @@ _MOST_SURPRISE = 4.0
 
 
 class Effects(NamedTuple):
-    """What the seasons add to each bin. Without seasons they add nothing, and every phase is seen."""
+    """What the seasons add to each bin. Without any, every phase counts as seen."""
 
     effect: Floats
     inflation: Floats  # the factor by which the error of the effect raises the bin's variance

@@ -38,7 +38,7 @@ from tailaccessor.estimators.gpd.posterior import Posterior, ShapeLikelihood
 from tailaccessor.estimators.rounding import Grid, unround
 from tailaccessor.estimators.shrinkage import censoring, shape_prior
 from tailaccessor.estimators.shrinkage.shape_prior import ShapePrior
-from tailaccessor.estimators.shrinkage.stages import Stage, TailPrior
+from tailaccessor.estimators.shrinkage.stages import SomeGroups, Stage, TailPrior
 from tailaccessor.numerics.arrays import Bools, Floats, Ints
 from tailaccessor.samples.sample import Role, Sample, default_count
 from tailaccessor.samples.top import Top
@@ -214,11 +214,15 @@ class GroupTails:
         to_cap = None if self.to_cap is None else self.to_cap[some]
         return plain.plus(partial(censoring.correction, excesses, to_cap))
 
-    def log_marginal(self) -> Floats:
+    @cached_property
+    def _of_shape_alone(self) -> Posterior:
+        return self.likelihood.flat(with_scales=False)
+
+    def log_marginal(self, some: SomeGroups = slice(None)) -> Floats:
         """Return the log marginal likelihood of each (mu, tau), from the groups with no outlier."""
         if not self.modelled.size:
             return shape_prior.without_data()
-        return shape_prior.log_marginal(self.likelihood.flat(with_scales=False), ~self.has_outlier)
+        return shape_prior.log_marginal(self._of_shape_alone.take(some), ~self.has_outlier[some])
 
     def posteriors(self, prior: ShrinkagePrior, alone: Bools | None = None) -> Posteriors:
         """Apply Bayes' rule. Groups that stand ``alone`` get the wide density as their prior."""
@@ -279,31 +283,36 @@ def _largest(values: Floats) -> Floats:
 
 def _summarise_values(
     sample: Sample, prior: ShrinkagePrior, options: Options
-) -> tuple[Extremes, _FirstPass] | None:
+) -> tuple[Extremes, _FirstPass | None] | None:
     tails, sign = sides(sample, options), prior.sign
     if sign not in dict(tails):
         return None
     design_effect = dependence.of_clipped_values(sample, options, tails).for_fits
     extremes = Extremes.of(sample, options, sign, design_effect)
-    nonzero = extremes.nonzero[extremes.wanted]
+    nonzero, wanted = extremes.nonzero, extremes.wanted
     positive = sample.count_beyond(np.zeros(len(sample)), sign)
     rest = sample.n - positive
     means = sample.mean_without(*((0, rest) if sign > 0 else (rest, 0))).mean
-    log_medians = np.log(sample.ranked(positive // 2, sign)[positive > 0])
-    sums: dict[str, Any] = {
-        "groups": len(nonzero),
-        "design_effect": design_effect[extremes.wanted].sum(),
-        "log design_effect": np.log(design_effect[extremes.wanted]).sum(),
-        "n": nonzero.sum(),
-        "n log n": (nonzero * np.log(np.maximum(nonzero, 1))).sum(),
-        "positive": positive.sum(),
-        "positive values": sign * (positive * means).sum(),
-        "medians": len(log_medians),
-        "log median": log_medians.sum(),
-        "log median^2": (log_medians**2).sum(),
+    log_medians = np.where(positive > 0, np.log(sample.ranked(positive // 2, sign)), 0.0)
+    terms: dict[str, Any] = {
+        "groups": wanted,
+        "design_effect": np.where(wanted, design_effect, 0.0),
+        "log design_effect": np.where(wanted, np.log(design_effect), 0.0),
+        "n": wanted * nonzero,
+        "n log n": wanted * nonzero * np.log(np.maximum(nonzero, 1)),
+        "positive": positive,
+        "positive values": sign * positive * means,
+        "medians": positive > 0,
+        "log median": log_medians,
+        "log median^2": log_medians**2,
     }
-    largest = _largest(extremes.top.laid_out(outliers.DEPTH + 1)[extremes.wanted])
-    return extremes, _FirstPass(sums, largest)
+    largest = extremes.top.laid_out(outliers.DEPTH + 1)
+
+    def summary_of(some: SomeGroups, _: ShrinkagePrior) -> _FirstPass | None:
+        sums = {name: one[some].sum() for name, one in terms.items()}
+        return _FirstPass(sums, _largest(largest[some][wanted[some]])) if sums["groups"] else None
+
+    return extremes, prior.summarised(summary_of)
 
 
 def _set_fraction(
@@ -336,9 +345,13 @@ def _summarise_shapes(
     tails = GroupTails.of(extremes, prior, options)
     if not tails.modelled.size:
         return None
-    censored = tails.excesses.cut_short(tails.to_cap).sum()
-    counts = tails.modelled.size, tails.excesses.count.sum(), censored
-    return tails, np.concatenate([counts, tails.log_marginal()])
+    count, censored = tails.excesses.count, tails.excesses.cut_short(tails.to_cap).sum(axis=1)
+
+    def summary_of(some: SomeGroups, _: ShrinkagePrior) -> Floats:
+        counts = len(count[some]), count[some].sum(), censored[some].sum()
+        return np.concatenate([counts, tails.log_marginal(some)])
+
+    return tails, prior.take(tails.modelled).summarised(summary_of)
 
 
 def _set_shapes(total: Floats, prior: AnyShrinkagePrior, options: Options) -> AnyShrinkagePrior:

@@ -38,7 +38,7 @@ from tailaccessor.estimators.gpd.outliers import OUTLIER_PVALUE
 from tailaccessor.estimators.gpd.posterior import average
 from tailaccessor.estimators.shrinkage import borrowing, ratios, shape_prior
 from tailaccessor.estimators.shrinkage.borrowing import GroupTails, Posteriors, ShrinkagePrior
-from tailaccessor.estimators.shrinkage.stages import PriorModel, Stage
+from tailaccessor.estimators.shrinkage.stages import PriorModel, SomeGroups, Stage
 from tailaccessor.numerics.arrays import Bools, Floats
 from tailaccessor.samples.sample import Moments, Sample
 from tailaccessor.samples.top import Top
@@ -134,7 +134,7 @@ class MeanExcesses:
 
     def has_outlier(self, prior: ShrinkagePrior) -> Bools:
         """Test each group's largest value, with Bonferroni's correction over the groups."""
-        pvalue = self.expected_by_others * max(prior.n_groups, 1)
+        pvalue: Floats = self.expected_by_others * np.maximum(prior.n_groups, 1)
         return self.tails.has_outlier | (pvalue < OUTLIER_PVALUE)
 
     def own_weight(self, prior: MeanPrior) -> Floats:
@@ -146,7 +146,8 @@ class MeanExcesses:
     def share_in_factor(self, prior: MeanPrior) -> Floats:
         """Return the share that a new group's excesses would have in a frozen c, and else 0."""
         size = self.observed.size * prior.frozen
-        return size / (size + max(prior.n_excesses, 1))
+        share: Floats = size / (size + np.maximum(prior.n_excesses, 1))
+        return share
 
     def estimates(self, prior: MeanPrior) -> tuple[Floats, Floats]:
         """Return the calibrated and the benchmarked mean excesses."""
@@ -163,7 +164,7 @@ def _too_heavy_by(shape: Floats, prior: ShrinkagePrior) -> Floats:
     No observed value can correct such a guess, so it stays among the shapes of the other groups.
     """
     assert prior.shapes is not None
-    heaviest = float(prior.shapes.quantiles((0.5,))[0]) + _HEAVIER_GUESS
+    heaviest = prior.shapes.quantiles((0.5,)).T + _HEAVIER_GUESS
     excess: Floats = np.maximum(shape - heaviest, 0.0)
     return excess
 
@@ -181,7 +182,8 @@ def _impute_censored(
     The limit moves to the largest excess that the model expects among those of all groups.
     """
     # Past all that was seen, the tail is taken to be no heavier than one that has a mean.
-    unseen = np.maximum(np.log(prior.n_excesses) - distribution.hazard(shape, limit / scale), 0.0)
+    among_all = np.log(prior.n_excesses).reshape(-1, 1)
+    unseen = np.maximum(among_all - distribution.hazard(shape, limit / scale), 0.0)
     limit = limit + (scale + shape * limit) * distribution.box_cox(np.minimum(shape, 1), unseen)
     limit = limit if to_cap is None else np.minimum(limit, to_cap[:, None])
     if top.censored is None:
@@ -194,9 +196,10 @@ def _summarise_truncation(
     tails: GroupTails, prior: MeanPrior, options: Options
 ) -> tuple[MeanExcesses, Floats]:
     """The summary is the log-likelihood of the two-part mixture, at each of ``_SHARES``."""
+    prior = prior.take(tails.modelled)
     means = MeanExcesses.of(tails, prior, tails.posteriors(prior))
     each = np.logaddexp(np.log1p(-_SHARES), np.log(_SHARES) + means.log_bayes_factor[:, None])
-    return means, each.sum(axis=0)
+    return means, prior.summarised(lambda some, _: each[some].sum(axis=0))
 
 
 def _set_truncated_share(loglik: Floats, prior: MeanPrior, options: Options) -> MeanPrior:
@@ -225,15 +228,22 @@ def _summarise_totals(
     means: MeanExcesses, prior: MeanPrior, options: Options
 ) -> tuple[None, _Totals]:
     tails, (k, observed, _), m = means.tails, means.observed, means.modelled
+    prior = prior.take(tails.modelled)
     weight, in_units = (1 - means.own_weight(prior)) * k, m * tails.units
     terms = np.array([np.ones(len(k)), observed / m, observed * tails.units, in_units])
-    # An outlier stays with its own group, and must not widen the limits of the others.
-    kept = np.flatnonzero(~means.has_outlier(prior))
-    sums = np.r_[terms[:, kept] @ weight[kept], terms[:2, kept] @ k[kept]]
-    top = tails.excesses.as_top(tails.to_cap).take(kept)
-    pooled = ratios.condensed(top.with_values(top.values / m[kept, None]), prior.n_excesses)
-    norm = np.hypot.reduce(np.sqrt(weight) * in_units)
-    return None, _Totals(sums, norm, in_units.max(), pooled, prior.n_excesses)
+    groups, has_outlier = np.arange(len(k)), means.has_outlier(prior)
+    top = tails.excesses.as_top(tails.to_cap)
+    top = top.with_values(top.values / m[:, None])
+
+    def summary_of(some: SomeGroups, own: MeanPrior) -> _Totals:
+        # An outlier stays with its own group, and must not widen the limits of the others.
+        kept = groups[some][~has_outlier[some]]
+        sums = np.r_[terms[:, kept] @ weight[kept], terms[:2, kept] @ k[kept]]
+        pooled = ratios.condensed(top.take(kept), own.n_excesses)
+        norm = np.hypot.reduce(np.sqrt(weight[some]) * in_units[some])
+        return _Totals(sums, norm, in_units[some].max(), pooled, own.n_excesses)
+
+    return None, prior.summarised(summary_of)
 
 
 def _set_factor(

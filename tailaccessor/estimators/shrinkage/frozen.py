@@ -50,7 +50,7 @@ def conflict_in_size(sample: Sample, prior: ShrinkagePrior) -> Floats:
 def has_lost_its_mean(shape: Floats, prior: ShrinkagePrior) -> Bools:
     """Tell where a posterior's shape is 1 or more, although the prior's is seldom so large."""
     assert prior.shapes is not None
-    lost: Bools = shape >= max(1.0, prior.shapes.quantiles((_SELDOM,))[0])
+    lost: Bools = shape >= np.maximum(1.0, prior.shapes.quantiles((_SELDOM,))[0])
     return lost
 
 
@@ -61,12 +61,12 @@ def stretch_of_largest(sample: Sample, prior: ShrinkagePrior) -> Floats:
     tail was learned, so has that end. A group's median over the usual one tells by how much.
     """
     assert prior.shapes is not None
-    usual = np.sqrt(prior.median_range).prod()
-    if prior.shapes.quantiles((0.5,))[0] < _NEAR_POLE or not usual > 0:
+    usual = np.sqrt(prior.median_range).prod(axis=0)
+    matters = (prior.shapes.quantiles((0.5,))[0] >= _NEAR_POLE) & (usual > 0)
+    if not matters.any():
         return np.ones(len(sample))
     count = sample.count_beyond(np.zeros(len(sample)), prior.sign)
-    stretch: Floats = np.fmax(sample.ranked(count // 2, prior.sign) / usual, 1.0)
-    return stretch
+    return np.where(matters, np.fmax(sample.ranked(count // 2, prior.sign) / usual, 1.0), 1.0)
 
 
 def with_conflict(result: R, log_odds: Floats) -> R:

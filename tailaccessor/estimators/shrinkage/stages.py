@@ -9,23 +9,38 @@ therefore lie on different machines. The upper and the lower tail each have a pr
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
-from typing import Any, Generic, NamedTuple, TypeVar
+from typing import Any, Generic, NamedTuple, Self, TypeAlias, TypeVar
 
 from tailaccessor.core.options import Options
+from tailaccessor.numerics.arrays import Bools, Ints
+
+Summary = TypeVar("Summary")
+SomeGroups: TypeAlias = Ints | slice
 
 
 @dataclass(frozen=True)
 class TailPrior:
-    """The hyperparameters of the tail of ``sign * X``, which each model extends with its own."""
+    """The hyperparameters of the tail of ``sign * X``, which each model extends with its own.
+
+    The two methods do next to nothing here, where all groups share the prior. They let a
+    ``stacked.StackedPriors`` stand in for it.
+    """
 
     sign: int
     overlap: float = 1.0  # in how many groups the average value lies; above 1 in moving windows
+
+    def take(self, groups: Ints | Bools) -> Self:
+        """Return the prior of these groups."""
+        return self
+
+    def summarised(self, summary_of: Callable[[SomeGroups, Self], Summary]) -> Summary:
+        """Return the summary of all the groups that share this prior."""
+        return summary_of(slice(None), self)
 
 
 Prior = TypeVar("Prior", bound=TailPrior)
 Before = TypeVar("Before")
 After = TypeVar("After")
-Summary = TypeVar("Summary")
 
 
 @dataclass(frozen=True)
@@ -37,7 +52,7 @@ class Stage(Generic[Prior, Before, After, Summary]):
     ``merge`` joins two summaries, and ``update`` adds their total to the prior.
     """
 
-    summarise: Callable[[Before, Prior, Options], tuple[After, Summary] | None]
+    summarise: Callable[[Before, Prior, Options], tuple[After, Summary | None] | None]
     merge: Callable[[Summary, Summary], Summary]
     update: Callable[[Summary, Prior, Options], Prior]
 

@@ -50,22 +50,22 @@ class _Side(NamedTuple):
     """One tail of a block's groups. Its arrays have 0 where a group has no modelled tail."""
 
     mean: TailMean
-    prior: MeanPrior
+    prior: MeanPrior  # of all groups
     log_odds: Floats  # against a frozen prior
-    fitted: tuple[MeanExcesses, Posterior] | None  # None if no group is modelled
+    fitted: tuple[MeanExcesses, Posterior, MeanPrior] | None  # of the modelled groups, if any
     stretch: Floats | float = 1.0  # how many times the largest value may pass the learned one
 
     def errors(self, z: float) -> Floats:
         """Return how far the mean excess may lie below and above its estimate, as (2, group)."""
         errors = np.zeros((2, len(self.log_odds)))
         if self.fitted is not None:
-            means, prior = self.fitted[0], self.prior
+            means, _, prior = self.fitted
             calibrated, benchmarked = means.estimates(prior)
             common = np.abs(prior.factor_limits_at(z)[:, None] - 1) * calibrated
             common *= np.sqrt(1 - means.share_in_factor(prior))
             # Benchmarking serves the sum and not the group, so it may only widen the limits.
             moved = np.maximum(np.array([[1], [-1]]) * (benchmarked - calibrated), 0.0)
-            own = _own_errors(*self.fitted, prior, z, self.stretch)
+            own = _own_errors(*self.fitted, z, self.stretch)
             errors[:, means.tails.modelled] = np.hypot(own, common) + moved
         return errors
 
@@ -73,8 +73,8 @@ class _Side(NamedTuple):
         """Return the observed and the calibrated ones, and their standard error, as (3, group)."""
         table = np.zeros((3, len(self.log_odds)))
         if self.fitted is not None:
-            means, se = self.fitted[0], _own_errors(*self.fitted, self.prior, 1.0).mean(axis=0)
-            table[:, means.tails.modelled] = means.observed.mean, means.estimates(self.prior)[0], se
+            (means, _, prior), se = self.fitted, _own_errors(*self.fitted, 1.0).mean(axis=0)
+            table[:, means.tails.modelled] = means.observed.mean, means.estimates(prior)[0], se
         return table
 
 
@@ -117,11 +117,13 @@ def _fit_side(
         tails = means.tails
     groups, excess, fitted = tails.modelled, np.zeros(len(sample)), None
     log_odds = frozen.conflict_in_size(sample, prior) if prior.frozen else np.zeros(len(sample))
+    stretch = frozen.stretch_of_largest(sample, prior)[groups] if prior.frozen else 1.0
+    of_all, prior = prior, prior.take(groups)
     posteriors = tails.posteriors(prior) if groups.size else None
     tail = tails.tail(sample, sign, posteriors and posteriors.shrunk)
     if posteriors is not None:
         means = means or MeanExcesses.of(tails, prior, posteriors)
-        excess[groups], fitted = means.estimates(prior)[1], (means, posteriors.shrunk)
+        excess[groups], fitted = means.estimates(prior)[1], (means, posteriors.shrunk, prior)
         if prior.frozen:
             in_shape = shape_prior.log_bayes_factor(posteriors.priors, posteriors.flat)
             unlike = means.has_outlier(prior) | frozen.has_lost_its_mean(tail.shape[groups], prior)
@@ -129,8 +131,7 @@ def _fit_side(
         # Under censoring no observed sum holds such a mean, which grows with every unseen value.
         tail.status[groups[means.censored & (tail.shape[groups] >= 1)]] = Status.INFINITE
     mean = TailMean(tail, wanted, tail.count * ~tail.bounded, tail.shape, tail.scale, excess, None)
-    stretch = frozen.stretch_of_largest(sample, prior)[groups] if prior.frozen else 1.0
-    return _Side(mean, prior, log_odds, fitted, stretch)
+    return _Side(mean, of_all, log_odds, fitted, stretch)
 
 
 class _BorrowedMean:
