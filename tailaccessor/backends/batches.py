@@ -38,13 +38,15 @@ class Batch:
         self, requests: Sequence[Request], in_task: bool = False, prior: FittedPrior | None = None
     ) -> list[Estimates]:
         """Run all three steps for each request. A dask task may bring the ``prior`` with it."""
-        segments = self.segments
+        segments, rows = self.segments, None
         for request in requests:
             check_groups(request, segments)
+        if requests[0].options.alerts and requests[0].combines_groups:
+            segments, rows = segments.without_empty_bins()
         priors = [prior or steps.fit_prior(request, segments, in_task) for request in requests]
         estimates = steps.estimate(requests, segments, priors, in_task)
         durations = all(subject.durations for subject in segments.subjects)
-        layout = segments.overlap, segments.is_one_sample, durations
+        layout = segments.overlap, segments.is_one_sample, durations, rows
         return [
             steps.postprocess(request, found, partial(self._positions, request), *layout)
             for request, found in zip(requests, estimates, strict=True)

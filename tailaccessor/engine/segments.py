@@ -65,6 +65,23 @@ class Segments:
         """The number of stretches in which the average value lies."""
         return overlap(self.starts, self.stops, self.values.shape[1])
 
+    def without_empty_bins(self) -> tuple["Segments", Ints]:
+        """Keep one empty time bin for all, and say which of the remaining groups each one is.
+
+        One stray date makes millions of them.
+        """
+        assert self.time_bins is not None
+        filled = self.stops > self.starts
+        kept = np.r_[np.flatnonzero(filled), np.flatnonzero(~filled)[:1]]
+        place = np.where(filled, np.cumsum(filled) - 1, len(kept) - 1)
+        fewer = replace(
+            self,
+            starts=self.starts[kept],
+            stops=self.stops[kept],
+            time_bins=self.time_bins.take(kept),
+        )
+        return fewer, (len(kept) * np.arange(len(self.values))[:, None] + place).reshape(-1)
+
     def as_windows(self) -> "Segments":
         """Mark the segments to be read as ``Windows``, if they are close moving windows."""
         moves = np.diff(self.starts), np.diff(self.stops)

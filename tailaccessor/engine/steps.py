@@ -20,6 +20,7 @@ from tailaccessor.engine.requests import validation
 from tailaccessor.engine.requests.request import Request
 from tailaccessor.engine.segments import Segments
 from tailaccessor.estimators.smoothing.neighbours import Positions
+from tailaccessor.numerics.arrays import Ints
 
 
 def fit_prior(request: Request, segments: Segments, in_task: bool = False) -> FittedPrior | None:
@@ -63,11 +64,13 @@ def postprocess(
     overlap: float = 1.0,
     is_one_sample: bool = False,
     durations: bool = False,
+    rows: Ints | None = None,
 ) -> Estimates:
     """Return the fields that the user gets, with the warnings about all groups added.
 
     ``positions`` says which groups are neighbours, and is called only if that matters. The average
-    value lies in ``overlap`` groups, and the values may be ``durations``.
+    value lies in ``overlap`` groups, and the values may be ``durations``. In alerts, empty
+    bins may share a row of the estimates, and ``rows`` then gives that of each bin.
     """
     fields, warnings, _ = estimates
     if is_one_sample:
@@ -75,9 +78,11 @@ def postprocess(
     fields = final_check.in_order(request, fields)
     warnings = warnings | set(results.about_the_fit(request, fields, overlap))
     warnings |= set(results.about_the_refuted(request, fields, durations))
-    counts = np.bincount(fields["status"], minlength=len(Status))
+    counts = np.bincount(
+        fields["status"][slice(None) if rows is None else rows], minlength=len(Status)
+    )
     if request.combines_groups:
-        fields, of_combining = combine_groups(request, fields, positions())
+        fields, of_combining = combine_groups(request, fields, positions(), rows)
         warnings |= of_combining
     return Estimates({name: fields[name] for name in request.fields}, warnings, counts)
 

@@ -17,7 +17,6 @@ from tailaccessor.engine.across_groups.prior_fitting import FittedPrior
 from tailaccessor.engine.block import Estimates, field_dtype
 from tailaccessor.engine.requests.request import PriorSource, Request
 from tailaccessor.engine.segments import Segments
-from tailaccessor.estimators.smoothing.neighbours import Positions
 from tailaccessor.numerics.arrays import Fields
 from tailaccessor.samples.sample import Role
 
@@ -156,7 +155,7 @@ def _part(whole: Segments, stretches: slice, positions: slice) -> Segments:
         starts=whole.starts[stretches] - positions.start,
         stops=whole.stops[stretches] - positions.start,
         columns={role: column[positions] for role, column in whole.columns.items()},
-        time_bins=bins and Positions(bins.series[stretches], bins.position[stretches]),
+        time_bins=bins and bins.take(stretches),
         is_one_sample=False,
     )
 

@@ -19,15 +19,22 @@ from tailaccessor.numerics.arrays import Bools, Fields, Ints
 _COMMON_SEASONS = {3600e9: ("hour", "1h"), 86_400e9: ("day", "1D"), 604_800e9: ("week", "7D")}
 
 
-def alerts_of(request: Request, fields: Fields, positions: Positions) -> tuple[Fields, set[str]]:
-    """Test each time bin. One that cannot be tested keeps its own estimate, without a p-value."""
+def alerts_of(
+    request: Request, fields: Fields, positions: Positions, rows: Ints | None = None
+) -> tuple[Fields, set[str]]:
+    """Test each time bin. One that cannot be tested keeps its own estimate, without a p-value.
+
+    ``rows`` says where each bin's ``fields`` lie, unless there is a row for each.
+    """
     options, clock = request.options.alerts, positions.clock
     assert options is not None
     assert clock is not None
-    stats, n, lengths = GroupStats.of(fields), fields["n"], clock.lengths(options.season)
-    table = {name: fields[name].copy() for name in request.fields}
+    rows = np.arange(len(fields["n"])) if rows is None else rows
+    table, n = {name: fields[name][rows] for name in request.fields}, fields["n"][rows]
+    filled, lengths = np.flatnonzero(n), clock.lengths(options.season)
+    stats = GroupStats.of(fields, rows[filled])
     with np.errstate(all="ignore"):
-        result, surprises = judge_bins(stats, n, positions, lengths, options)
+        result, surprises = judge_bins(stats, n[filled], positions.take(filled), lengths, options)
         if options.volume:
             bins, expected, alert = judge_volume(n, positions, lengths, options)
             table["n_expected"][bins], table["n_alert"][bins] = expected, alert
@@ -35,13 +42,13 @@ def alerts_of(request: Request, fields: Fields, positions: Positions) -> tuple[F
     waits = ~tested & np.isfinite(stats.estimate)
     if request.prior_source is PriorSource.WARM_UP:
         # The prior of a warm-up's bins comes from later ones too, so they show their sample means.
-        table["estimate"][waits] = stats.sample_statistic[waits]
+        table["estimate"][filled[waits]] = stats.sample_statistic[waits]
     if request.prior_source is PriorSource.WARM_UP or lengths:
-        table["status"][waits] = Status.TOO_FEW
-    result.take(tested).write_into(table, tested)
-    table["alert"] = (result.estimate < result.lower) | (result.estimate > result.upper)
+        table["status"][filled[waits]] = Status.TOO_FEW
+    result.take(tested).write_into(table, filled[tested])
+    table["alert"][filled] = (result.estimate < result.lower) | (result.estimate > result.upper)
     warnings = {
-        *_about_the_untested(n, tested, positions.series, options),
+        *_about_the_untested(n[filled], tested, positions.series[filled], options),
         *_about_repeats(surprises, clock, lengths),
         *(_about_absent_bins(positions) if options.volume else ()),
     }
@@ -53,7 +60,7 @@ def _about_the_untested(
 ) -> Iterator[str]:
     """Warn of series that are never judged, although they are longer than their warm-up."""
     filled, enough, judged = (
-        np.bincount(series, one) for one in (n > 0, n >= MIN_VALUES_TO_BORROW, tested)
+        np.bincount(series, one) for one in (None, n >= MIN_VALUES_TO_BORROW, tested)
     )
     silent = (filled > options.warmup) & (judged == 0)
     short = silent & (2 * enough < filled)

@@ -9,7 +9,7 @@ from tailaccessor.engine.requests.request import Request
 from tailaccessor.estimators.smoothing.group_stats import GroupStats
 from tailaccessor.estimators.smoothing.intervals import FEWEST_GROUPS, smooth
 from tailaccessor.estimators.smoothing.neighbours import Positions
-from tailaccessor.numerics.arrays import Fields
+from tailaccessor.numerics.arrays import Fields, Ints
 
 _NOT_SMOOTHED = (
     f"Nothing was smoothed, because that needs at least {FEWEST_GROUPS} groups whose values vary. "
@@ -18,14 +18,14 @@ _NOT_SMOOTHED = (
 
 
 def combine_groups(
-    request: Request, fields: Fields, positions: Positions
+    request: Request, fields: Fields, positions: Positions, rows: Ints | None = None
 ) -> tuple[Fields, set[str]]:
     """Return the user's fields and any warnings, from a table of ``request.fields_to_estimate``.
 
     A group that cannot be smoothed or tested keeps its own result.
     """
     if request.options.alerts:
-        return alerts_of(request, fields, positions)
+        return alerts_of(request, fields, positions, rows)
     stats, n, options = GroupStats.of(fields), fields["n"], request.options
     table = {name: fields[name].copy() for name in request.fields}
     assert options.smoothing is not None

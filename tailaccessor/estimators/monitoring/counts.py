@@ -79,11 +79,12 @@ def judge_volume(
 
     Both a rise and a fall count. An outage raises alerts for as long as any lasting change does.
     """
-    timed = ~np.isnan(positions.position)
-    every = TimeSeries.of(positions, timed, timed, 1)
-    silence = _since_the_last(n[every.bins] > 0, every.series)
-    usable = np.zeros(len(n), dtype=bool)
-    usable[every.bins] = silence <= max([_LONGEST_SILENCE, *lengths])
+    order, usable = (
+        np.lexsort((positions.position, positions.series)),
+        ~np.isnan(positions.position),
+    )
+    silence = _since_the_last(n[order] > 0, positions.series[order])
+    usable[order] &= silence <= max([_LONGEST_SILENCE, *lengths])
     series = TimeSeries.of(positions, usable, usable, options.warmup, lengths)
     count = n[series.bins] * 1.0
     forecast = CountForecast.of(count, series, count == 0)

@@ -60,6 +60,11 @@ class Positions(NamedTuple):
     position: Floats
     clock: Clock | None = None  # if the groups are time bins, and seasons matter
 
+    def take(self, groups: Ints | slice) -> "Positions":
+        """Return the positions of these groups."""
+        clock = self.clock and Clock(self.clock.tick[groups], self.clock.step)
+        return Positions(self.series[groups], self.position[groups], clock)
+
 
 @dataclass(frozen=True)
 class Chain:
