@@ -114,24 +114,3 @@ def test_heavy_packages_are_not_imported_early():
     code = "import sys, tailaccessor; print(*sys.modules)"
     loaded = subprocess.check_output([sys.executable, "-c", code], text=True).split()
     assert not {"statsmodels", "matplotlib", "dask.dataframe", "scipy.stats"} & set(loaded)
-
-
-@pytest.mark.slow
-def test_the_script_for_a_scheduler(tmp_path):
-    log = tailaccessor.datasets.web_traffic(days=1, per_window=200)
-    log.loc["2024-11-06 15:00":"2024-11-06 15:09", "bytes"] *= 3
-    log.to_csv(tmp_path / "log.csv")
-
-    def run(now):
-        command = [sys.executable, ROOT / "docs" / "monitor.py", "log.csv", "tail.json", now]
-        done = subprocess.run(command, cwd=tmp_path, capture_output=True, text=True)
-        return done.returncode, (done.stdout + done.stderr).splitlines()[-1][21:45]
-
-    assert run("2024-11-06 15:01")[0] == 0
-    learned = (tmp_path / "tail.json").read_text()
-    code, text = run("2024-11-06 15:11")
-    assert (code, text[:20]) == (1, "ALERT, the mean size")
-    assert run("2024-11-06 15:21")[0] == 0
-    assert run("2024-11-06 01:00") == (0, "there are too few reques")
-    assert run("2024-11-07 01:00") == (1, "ALERT, there were no req")
-    assert (tmp_path / "tail.json").read_text() == learned

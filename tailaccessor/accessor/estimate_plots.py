@@ -223,8 +223,10 @@ class EstimatePlots(PlotBase):
 
         Parameters
         ----------
-        alpha, warmup, alternative : optional
+        alpha, warmup, season, min_change, alternative : optional
             As for ``alerts``.
+        volume : bool, default False
+            Add a panel with each bin's number of rows, what was expected, and its alerts.
         borrow : LearnedTail, optional
             As for ``alerts``.
         empirical : bool, default False
@@ -233,7 +235,7 @@ class EstimatePlots(PlotBase):
 
         Returns
         -------
-        Axes, or for several groups an array of them
+        Axes, or for several panels an array of them
 
         See Also
         --------
@@ -251,7 +253,8 @@ class EstimatePlots(PlotBase):
         backend = backend_of(self._obj, dim)
         result = LiveMethods[Any, Any](self._obj).alerts(dim, **given)
         table = one_column(backend.to_panels(result), "alerts('bytes')")
-        return alerts.draw(table, limited(backend.label(), cap, floor), look_of(locals()))
+        notes = alerts.notes_on(season, min_change)
+        return alerts.draw(table, limited(backend.label(), cap, floor), look_of(locals()), notes)
 
     @public
     def compare(

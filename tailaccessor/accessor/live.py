@@ -113,8 +113,8 @@ class LiveMethods(AccessorBase[Plain, Detailed]):
     ) -> Detailed:
         """Find the time bins whose mean is abnormal, judged by the earlier bins alone.
 
-        The normal range follows slow changes such as a daily cycle, allows for how much the bins
-        have varied so far, and is wider for a bin with few values. A bin with fewer than 10 values
+        The normal range follows slow changes and any ``season``. It allows for how much the bins
+        have varied so far, and is wider for a bin with few values. The mean of fewer than 10 values
         is not judged. After a lasting change, the alerts stop within 6 bins. Within groups, as in
         ``groupby("route").resample("10min")``, each group is judged apart.
 
@@ -126,6 +126,15 @@ class LiveMethods(AccessorBase[Plain, Detailed]):
             The share of normal bins that may raise an alert.
         warmup : int, default 24
             How many bins with enough values come before the first that is judged.
+        season : str, Timedelta, int or a list of those, optional
+            The span after which the pattern repeats, such as "1D" or ["1D", "7D"], or a number of
+            bins. It follows the wall clock of the index. A bin is judged once its phase has been
+            seen twice, and has the status "too_few" until then.
+        min_change : float, optional
+            The least change that matters, as a share of the expected value. With 0.2, the normal
+            range reaches at least 20% each way.
+        volume : bool, default False
+            Also judge each bin's number of rows, for both rises and falls. Empty bins count too.
         borrow : LearnedTail, optional
             A tail from :meth:`learn_tail`. Without one, each series learns its tail in the warm-up,
             whose bins then show their sample mean and the status "too_few".
@@ -137,8 +146,9 @@ class LiveMethods(AccessorBase[Plain, Detailed]):
         -------
         DataFrame or Dataset
             The ``estimate`` of each bin's mean; what was ``expected`` of it, and its normal range
-            from ``lower`` to ``upper``; the ``pvalue``; ``alert``, which is True where that is
-            below ``alpha``, and so where the estimate is outside the range; ``n``; and ``status``.
+            from ``lower`` to ``upper``; the ``pvalue``, which ignores ``min_change``; ``alert``,
+            which is True where the estimate is outside the range; ``n``; and ``status``. With
+            ``volume=True``, also ``n_expected`` and the boolean ``n_alert``.
 
         See Also
         --------

@@ -52,4 +52,4 @@ def _are_business_days(times: Any) -> bool:
     """Tell whether the times leave out every weekend, and span at least one."""
     if not isinstance(times, pd.DatetimeIndex) or times.hasnans:
         return False
-    return bool(times.dayofweek.max() < 5 and times.max() - times.min() >= pd.Timedelta(days=5))
+    return bool(times.day_of_week.max() < 5 and times.max() - times.min() >= pd.Timedelta(days=5))

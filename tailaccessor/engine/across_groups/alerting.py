@@ -9,8 +9,9 @@ from tailaccessor.core.status import Status
 from tailaccessor.engine.requests.request import PriorSource, Request
 from tailaccessor.estimators.clock import Clock
 from tailaccessor.estimators.monitoring import seasons
-from tailaccessor.estimators.monitoring.alerts import Surprises, judge_bins
+from tailaccessor.estimators.monitoring.alerts import judge_bins
 from tailaccessor.estimators.monitoring.counts import judge_volume
+from tailaccessor.estimators.monitoring.repeats import Surprises
 from tailaccessor.estimators.smoothing.group_stats import GroupStats
 from tailaccessor.estimators.smoothing.neighbours import Positions
 from tailaccessor.numerics.arrays import Bools, Fields, Ints
@@ -88,7 +89,7 @@ def _about_repeats(surprises: Surprises, clock: Clock, lengths: tuple[float, ...
     for span, (word, option) in _COMMON_SEASONS.items():
         length = clock.length(Season(span, is_span=True))
         fits = length > longest and length % longest == 0 and length % 1 == 0
-        if fits and seasons.repeats(*surprises, int(length)).any():
+        if fits and surprises.repeat_after(int(length)).any():
             advice = f"Add {option!r} to season=" if lengths else f"Pass season={option!r}"
             yield (
                 f"The same surprises come back every {word}, so they raise false alerts or hide "

@@ -16,7 +16,6 @@ modelling choices, whose false alarms and power are measured in docs/measured/li
 """
 
 from dataclasses import dataclass, replace
-from typing import NamedTuple
 
 import numpy as np
 
@@ -25,6 +24,7 @@ from tailaccessor.core.results import ABSENT, Result
 from tailaccessor.estimators.monitoring import history
 from tailaccessor.estimators.monitoring.chart import TimeSeries, at_least, t_test
 from tailaccessor.estimators.monitoring.counts import CountForecast
+from tailaccessor.estimators.monitoring.repeats import Surprises
 from tailaccessor.estimators.smoothing import group_stats
 from tailaccessor.estimators.smoothing.group_stats import GroupStats, Scale
 from tailaccessor.estimators.smoothing.neighbours import Positions
@@ -51,14 +51,6 @@ class AlertResult(Result):
 
     expected: Floats = ABSENT
     pvalue: Floats = ABSENT
-
-
-class Surprises(NamedTuple):
-    """The tested bins' surprises before recalibration, with their series and their clock."""
-
-    score: Floats
-    series: Ints
-    tick: Ints
 
 
 def judge_bins(
@@ -98,7 +90,8 @@ def judge_bins(
     positive_part = stats.sample_statistic + stats.negative_part
     signed = positive_part > group_stats.ROUNDING * stats.negative_part
     table["upper"] = 0.0 - _keeps_sign(-upper, every, signed | ~(stats.negative_part > 0))
-    surprises = Surprises(score[tested], series.series[tested], series.tick[tested])
+    scored = ~np.isnan(score)
+    surprises = Surprises(score[scored], series.series[scored], series.tick[scored])
     return AlertResult(**table), surprises
 
 

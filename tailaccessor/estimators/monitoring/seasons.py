@@ -21,7 +21,7 @@ import numpy as np
 
 from tailaccessor.estimators.clock import phase_of
 from tailaccessor.estimators.monitoring import history
-from tailaccessor.numerics.arrays import Bools, Floats, Ints
+from tailaccessor.numerics.arrays import Floats, Ints
 
 # A bin is judged once its phase has been seen so often. One cycle cannot tell it from an incident.
 FEWEST_CYCLES = 2
@@ -30,11 +30,6 @@ FEWEST_CYCLES = 2
 _MOST_CYCLES = 21
 # s^2 is a median over so many bins, which gives it an error of about a third.
 _BINS_FOR_VARIANCE = 48
-# The steps of the surprises repeat plainly if they have this correlation with those a season
-# earlier, and if it lies so many standard errors above 0. Chance does that once in 300,000 series.
-_PLAIN_CORRELATION, _PLAIN_SCORE = 0.25, 4.5
-# The surprises are clipped at this many standard errors for that, so that no incident decides it.
-_MOST_SURPRISE = 4.0
 
 
 class Effects(NamedTuple):
@@ -92,22 +87,3 @@ def _earlier_deviations(
     cycles = np.minimum(stops - begins, _MOST_CYCLES)
     low, high = history.middle_values(deviation[is_new][order], stops, cycles)
     return low, high, cycles * 1.0
-
-
-def repeats(score: Floats, series: Ints, tick: Ints, length: int) -> Bools:
-    """Tell for each series whether its surprises plainly come again after ``length`` bins.
-
-    The steps from one surprise to the next are correlated, and not the surprises themselves. A slow
-    cycle, which the forecasts follow well enough, hardly shows in those.
-    """
-    clipped = np.clip(score, -_MOST_SURPRISE, _MOST_SURPRISE)
-    steps = np.where(np.diff(series, prepend=-1) == 0, np.diff(clipped, prepend=0.0), 0.0)
-    time = np.maximum.accumulate(series * (int(tick.max(initial=0)) + length + 1) + tick)
-    before = np.searchsorted(time, time - length)
-    paired = time[before] == time - length
-    now, then = steps * paired, steps[before] * paired
-    product, error, squares = (
-        np.bincount(series, one) for one in (now * then, (now * then) ** 2, (now**2 + then**2) / 2)
-    )
-    plain: Bools = product > np.maximum(_PLAIN_CORRELATION * squares, _PLAIN_SCORE * np.sqrt(error))
-    return plain
