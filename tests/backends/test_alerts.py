@@ -82,6 +82,39 @@ def test_each_route_is_judged_as_if_alone(way, tail):
     assert found == approx(flat(pd.concat(alone)), rel=1e-6, nan_ok=True)
 
 
+@pytest.mark.parametrize("way", ROUTES)
+@pytest.mark.parametrize("tail", [None, TAIL], ids=["warm-up", "learned"])
+def test_seasons_and_volume_on_every_backend(way, tail):
+    options = {"borrow": tail, "season": "3h", "min_change": 0.3, "volume": True}
+    alone = pd.concat(
+        judged(part.resample("h"), **options) for _, part in FRAME.groupby("route")["v"]
+    )
+    found = judged(*ROUTES[way], **options)
+    assert alone["pvalue"].count() == alone["n_expected"].count() == 22
+    assert found["n_alert"].dtype == bool
+    for name in [*NUMBERS, "n_expected", "n_alert"]:
+        assert np.ravel(found[name]) == approx(alone[name].to_numpy(), rel=1e-6, nan_ok=True)
+
+
+@pytest.mark.parametrize("options", [{}, {"cap": 8}, {"weights": "w"}], ids=str)
+def test_unlike_series_warm_up_side_by_side_as_each_does_alone(rng, options):
+    slow = pd.Series(rng.standard_normal(N)).ewm(alpha=0.1).mean().to_numpy()
+    kinds = {
+        "no mean": rng.pareto(0.9, N),
+        "signed": rng.standard_t(3, N),
+        "negative": -rng.pareto(2, N),
+        "zeros": np.zeros(N),
+        "sparse": rng.pareto(2, N) * (rng.random(N) < 0.1),
+        "dependent": np.exp(4 * slow),
+        "late": np.where(np.arange(N) < 700, np.nan, rng.pareto(2, N)),
+        "outlier": np.where(np.arange(N) == 5, 1e30, rng.pareto(2, N)),
+    }
+    parts = [FRAME.assign(route=name, v=values) for name, values in sorted(kinds.items())]
+    together = judged(pd.concat(parts).groupby(["route", "hour"])["v"], **options)
+    alone = pd.concat(judged(part.resample("h")["v"], **options) for part in parts)
+    assert flat(together) == approx(flat(alone), rel=1e-5, nan_ok=True)
+
+
 def test_a_route_that_starts_late_or_is_short():
     frame = FRAME[(FRAME["route"] == "a") | (FRAME.index.hour >= 5)].copy()
     frame.iloc[:50, 0] = "c"
@@ -156,4 +189,17 @@ def test_the_plot_marks_the_alerts(way):
     marks = [line for ax in axes for line in ax.lines if line.get_label().startswith("alert")]
     assert sum(len(line.get_xdata()) for line in marks) == judged(backend, *dim)["alert"].sum() > 0
     assert "normal range" in axes[0].get_legend_handles_labels()[1]
+    plt.close("all")
+
+
+@pytest.mark.parametrize("way", ["column", "nested", "cells"])
+def test_the_plot_shows_the_volume_and_names_its_options(way):
+    backend, *dim = (ONE_SERIES | ROUTES)[way]
+    options = {"season": "3h", "min_change": 0.2, "volume": True}
+    axes = np.ravel(backend.heavytail.plot.alerts(*dim, warmup=6, **options))
+    assert len(axes) == 2 * (1 + (way in ROUTES))
+    drawn = np.concatenate([ax.lines[1].get_ydata() for ax in axes[1::2]])
+    assert drawn == approx(np.ravel(judged(backend, *dim, **options)["n_expected"]), nan_ok=True)
+    note = axes[0].get_legend().get_title().get_text()
+    assert note == "The normal range repeats every 3h, and allows a change of at least 20%."
     plt.close("all")

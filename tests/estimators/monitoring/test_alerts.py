@@ -9,7 +9,7 @@ from pytest import approx
 from scipy import signal
 from statsmodels.tsa.statespace.structural import UnobservedComponents
 
-from tailaccessor.estimators.monitoring.kalman import RUN_LENGTH, Start, forecast
+from tailaccessor.estimators.monitoring.kalman import RUN_LENGTH, Bins, forecast
 from tests.checks import silently, with_warning
 from tests.seeds import generator
 from tests.simulation import incidents, laws
@@ -34,8 +34,8 @@ def share_below(alpha, tables):
 def test_the_forecast_is_near_that_of_a_kalman_filter_which_knows_the_variances(rng):
     observed = np.cumsum(rng.normal(0, 0.3, 1000)) + rng.normal(0, 1, 1000)
     known = UnobservedComponents(observed, "local level").filter([1.0, 0.09])
-    start = Start(observed[:1], np.ones(1))
-    mean, se = forecast(observed, np.ones(1000), np.ones(1000), np.array([1000]), start)
+    given = Bins(observed, *np.ones((4, 1000)), np.zeros(1000, bool))
+    mean, se = forecast(given, np.array([1000]), observed)
     assert np.std((mean - known.forecasts[0])[100:]) < 0.3
     assert np.median(se[100:] ** 2 / known.forecasts_error_cov[0, 0, 100:]) == approx(1, abs=0.2)
 

@@ -11,7 +11,7 @@ from pytest import approx
 from scipy import special, stats
 
 from tailaccessor.core.options import AlertOptions
-from tailaccessor.estimators.monitoring import alerts, kalman
+from tailaccessor.estimators.monitoring import alerts, kalman, recalibration, seasons
 from tailaccessor.estimators.smoothing.group_stats import GROUP_STATS, GroupStats
 from tailaccessor.estimators.smoothing.neighbours import Positions
 
@@ -45,9 +45,11 @@ def test_the_bank_of_filters_on_series_with_a_spike_a_jump_and_gaps(rng):
     lengths = np.array([30, 70, 45])
     noise, steps = rng.uniform(0.005, 0.02, 145), rng.choice([1.0, 1.0, 4.0], 145)
     x = rng.normal(0, noise**0.5) + 3 * (np.arange(145) == 20) - 5 * (np.arange(145) > 70)
-    start = kalman.Start(x[[0, 30, 100]], np.array([0.01, 0.02, 0.04]))
-    found = np.array(kalman.forecast(x, noise, steps, lengths, start))
-    for own, *first in zip(np.split(np.arange(145), [30, 100]), *start, strict=True):
+    usual = np.repeat([0.01, 0.02, 0.04], lengths)
+    given = kalman.Bins(x, noise, usual, steps, np.ones(145), np.zeros(145, bool))
+    found = np.array(kalman.forecast(given, lengths, x))
+    for own in np.split(np.arange(145), [30, 100]):
+        first = x[own[0]], usual[own[0]]
         assert found[:, own] == approx(plain_forecast(x[own], noise[own], steps[own], *first))
 
 
@@ -71,6 +73,7 @@ def test_the_chart_follows_its_two_steps(alternative, rng):
         "body_se": of_body / n**0.5,
         "slope_on_body": rng.uniform(1.5, 2.5, count),
         "nonzero": n * 1.0,
+        "design_effect": np.ones(count),
     }
     bend = np.median((1.1 * mean / n)[:WARMUP]) / 2
 
@@ -107,8 +110,55 @@ def test_the_chart_follows_its_two_steps(alternative, rng):
     }[alternative]
 
     positions, options = Positions(0 * n, time), AlertOptions(alpha, WARMUP, alternative)
-    bins, found = alerts.judge_bins(GroupStats(**given), n, positions, options)
-    assert list(bins) == list(range(WARMUP, count))
+    found, _ = alerts.judge_bins(GroupStats(**given), n, positions, (), options)
+    assert np.isnan(found.pvalue[:WARMUP]).all()
+    found = found.take(np.arange(WARMUP, count))
     assert found.pvalue == approx(pvalue[WARMUP:])
     on_scale = g(np.array([found.estimate, found.expected, found.lower, found.upper]))
     assert on_scale == approx(np.array([x, expected, lower, upper])[:, WARMUP:])
+
+
+def plain_effects(x, lengths):
+    """The classical decomposition of one series without gaps, and the garrote."""
+    effect, error = np.zeros((2, len(x)))
+    for length in lengths:
+        starts = np.maximum(np.arange(len(x)) - length // 2, 0)
+        deviation = x - [x[start : start + length].mean() for start in starts]
+        median, terms = effect.copy(), []
+        for t in range(length, len(x)):
+            earlier = np.sort(deviation[t % length : t : length][-21:])
+            k = len(earlier)
+            median[t] = np.clip(effect[t], earlier[(k - 1) // 2], earlier[k // 2])
+            c, gap = min(np.pi / 2 / k, 1), median[t] - effect[t]
+            weight = max(1 - c * np.median(terms[-48:] or 0) / gap**2, 0) if gap else 0
+            effect[t], error[t] = effect[t] + weight * gap, weight * c + (1 - weight) * error[t]
+            if t > length:
+                step = x[t] - median[t] - (x[t - 1] - median[t - 1])
+                terms.append(step**2 / 2 / 0.455 / (1 + c))
+    return effect, 1 + error
+
+
+@pytest.mark.parametrize("lengths", [(4,), (5, 15)])
+def test_seasonal_effects(rng, lengths):
+    sizes = 130, 70
+    series, tick = np.repeat([0, 1], sizes), np.r_[: sizes[0], : sizes[1]]
+    x = rng.normal(100 * series + 3 * (tick % lengths[0] == 1) + 2 * (tick % lengths[-1] == 2))
+    found = seasons.effects(x, series, tick, lengths)
+    assert list(found.cycles) == list(np.minimum(tick // lengths[-1], 21))
+    for own in (series == 0, series == 1):
+        assert np.array(found[:2])[:, own] == approx(np.array(plain_effects(x[own], lengths)))
+
+
+def test_recalibration(rng):
+    score, law = rng.normal(0, np.repeat([1, 4, 1], [150, 150, 400])), stats.t(30)
+    rare, common = law.isf([0.005, 0.025]) / law.std()
+    expected, earlier = [], []
+    for before, now in zip(np.r_[0, score], score, strict=False):
+        sizes, n = np.sort(earlier[-300:]), len(earlier[-300:])
+        refuted = stats.binom(n, 0.01).sf((sizes > rare).sum() - 1) < 0.001
+        expected.append(max(sizes[int(0.95 * n - (0.05 * n) ** 0.5)] / common, 1) if refuted else 1)
+        if not (min(before, now) > rare or max(before, now) < -rare):
+            earlier.append(abs(now))
+    found = recalibration.widening(score, np.zeros(700, int), np.ones(700, bool))
+    assert found == approx(expected)
+    assert found[299] > 2
