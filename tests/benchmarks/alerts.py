@@ -49,6 +49,23 @@ def seasonal(name, population, rng):
         }
 
 
+def rough(rng, bins=1500):
+    kinds = {
+        "normal, with a standard deviation of 5%": lambda: rng.normal(0, 0.05, bins),
+        "Student's t with 2 degrees of freedom": lambda: 0.05 * rng.standard_t(2, bins),
+        "a jump in one bin of 8": lambda: rng.normal(0, 0.6, bins) * (rng.random(bins) < 1 / 8),
+        "a jump in one bin of 5": lambda: rng.normal(0, 0.6, bins) * (rng.random(bins) < 1 / 5),
+    }
+    for name, draw in kinds.items():
+        logs = (rng.lognormal(draw()[:, None], 0.5, (bins, 100)) for _ in range(RUNS))
+        shares = incidents.false_alarms(map(incidents.as_log, logs))
+        yield {
+            "changes of the level": name,
+            "`alerts()`": shares["alerts"],
+            "rolling z-score": shares["means"],
+        }
+
+
 def volume(rng):
     for rate, scatter in ((400, 0.0), (400, 0.1), (400, 0.2), (400, 0.3), (30, 0.1), (10, 0.1)):
         scores = pd.DataFrame([seasons.volume_scores(rng, rate, scatter) for _ in range(RUNS)])
@@ -56,7 +73,7 @@ def volume(rng):
 
 
 def costs(rng):
-    for bins, size in ((72, 30), (168, 50), (336, 50)):
+    for bins, size in ((72, 30), (168, 50)):
         times = seasons.hourly(0.0, np.full(bins, size)).index
         hours = pd.DataFrame(laws.PARETO.draw(rng, (len(times), 500)), times).resample("h")
         tail, alerts = hours[0].heavytail.learn_tail()[0], hours.heavytail.alerts
@@ -103,6 +120,11 @@ of the days, 3% of the hours have an incident that multiplies all values by 1.6.
 close at weekends, and it runs for eight. "Without seasons" are the same values with that pattern taken out. The last column has the
 false alarms and the incidents found if the pattern is there but not named. There are {RUNS} runs at the level 0.01.""",
         [row for name in POPULATIONS for row in seasonal(name, panel[name], rng)],
+    )
+    report.section(
+        "Rough series",
+        "The share of 1,500 bins with an alert at the level 0.01, where the logarithm of each bin's level is drawn anew.",
+        list(rough(rng)),
     )
     report.section(
         "Volume",

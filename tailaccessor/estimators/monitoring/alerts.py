@@ -195,7 +195,8 @@ def _noise(variance: Floats, stats: GroupStats, n: Ints, series: TimeSeries) -> 
     size = size / (1 + _SMALL_SAMPLE / size)
     variance, least = np.fmax(variance, 0.0), group_stats.ROUNDING**2
     usual = series.usual_variance(variance * size) / size
-    return np.fmax(np.where(usual > least, usual, variance), least)
+    # Failures that come in a row must not excuse themselves as dependence.
+    return np.fmax(np.where(usual > least, usual, variance / stats.serial_effect), least)
 
 
 def _scale(stats: GroupStats, series: TimeSeries) -> Scale:

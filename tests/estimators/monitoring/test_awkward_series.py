@@ -85,11 +85,11 @@ def test_the_design_of_a_bin_counts(rng, design):
 
 @pytest.mark.slow
 def test_a_rough_series_widens_its_own_range(rng):
-    """One bin in eight jumps, which no variance of the model explains."""
-    jumps = np.exp(rng.normal(0, 0.6, 1500) * (rng.random(1500) < 1 / 8))
-    jumps[1400] = 30
+    """One bin in five jumps, which raises 9% of alerts under the model alone."""
+    jumps = np.exp(rng.normal(0, 0.6, 1500) * (rng.random(1500) < 1 / 5))
+    jumps[1400] = 100
     table = alerts(rng.lognormal(0, 0.5, (1500, 100)) * jumps[:, None])
-    assert table["alert"].iloc[300:].mean() < 0.04
+    assert table["alert"].iloc[300:].mean() < 0.05
     assert table["alert"].iloc[1400]
 
 

@@ -74,6 +74,7 @@ def test_the_chart_follows_its_two_steps(alternative, rng):
         "slope_on_body": rng.uniform(1.5, 2.5, count),
         "nonzero": n * 1.0,
         "design_effect": np.ones(count),
+        "serial_effect": np.ones(count),
     }
     bend = np.median((1.1 * mean / n)[:WARMUP]) / 2
 
@@ -143,7 +144,8 @@ def test_seasonal_effects(rng, lengths):
     sizes = 130, 70
     series, tick = np.repeat([0, 1], sizes), np.r_[: sizes[0], : sizes[1]]
     x = rng.normal(100 * series + 3 * (tick % lengths[0] == 1) + 2 * (tick % lengths[-1] == 2))
-    found = seasons.effects(x, series, tick, lengths)
+    with np.errstate(all="ignore"):
+        found = seasons.effects(x, series, tick, lengths)
     assert list(found.cycles) == list(np.minimum(tick // lengths[-1], 21))
     for own in (series == 0, series == 1):
         assert np.array(found[:2])[:, own] == approx(np.array(plain_effects(x[own], lengths)))

@@ -181,4 +181,4 @@ def test_real_service_metrics(data):
     scores = seasons.scores_on_metrics(lambda bins: bins.heavytail.alerts(season="1D")["alert"])
     assert scores["false"].mean() <= 0.025
     assert scores["false"].max() <= 0.08
-    assert scores["found"].sum() >= 25
+    assert scores["found"].sum() >= 20

@@ -208,7 +208,10 @@ def stats_for_smoothing(priors: BlockPrior, sample: Sample, options: Options) ->
     Their ``statistic`` is the mean before benchmarking, and the error of the calibration factor is
     kept apart, since smoothing cannot average it out.
     """
-    fit = _BorrowedMean(priors, sample, options)
+    return _group_stats(_BorrowedMean(priors, sample, options), sample, options)
+
+
+def _group_stats(fit: _BorrowedMean, sample: Sample, options: Options) -> GroupStats:
     plain, mean, se = fit.result.estimate, fit.result.estimate, fit.body_se
     common = dict.fromkeys((-1, 1), np.zeros(len(sample)))
     for one in fit.sides:
@@ -227,5 +230,6 @@ def stats_for_smoothing(priors: BlockPrior, sample: Sample, options: Options) ->
 def stats_for_alerts(priors: BlockPrior, sample: Sample, options: Options) -> GroupStats:
     """Return the same statistics, with those that only alerts read."""
     usual_effect = np.maximum(*(prior.design_effect for prior in priors.tails.values()))
-    stats = stats_for_smoothing(priors, sample, options)
-    return group_stats.for_alerts(stats, sample, usual_effect)
+    fit = _BorrowedMean(priors, sample, options)
+    stats = _group_stats(fit, sample, options)
+    return group_stats.for_alerts(stats, sample, fit.design_effect, usual_effect)

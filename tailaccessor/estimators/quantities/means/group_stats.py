@@ -86,14 +86,17 @@ def of_short_mean(sample: Sample, options: Options) -> GroupStats:
 
 def of_short_bin(sample: Sample, options: Options) -> GroupStats:
     """Return what alerts read of bins without a tail: too few values, buckets or clusters."""
-    stats = for_alerts(of_short_mean(sample, options), sample, 1.0)
+    stats = for_alerts(of_short_mean(sample, options), sample, 1.0, 1.0)
     return replace(stats, statistic_se=np.sqrt(sample.moments_with().variance_of_mean))
 
 
-def for_alerts(stats: GroupStats, sample: Sample, usual_effect: Floats | float) -> GroupStats:
-    """Add the statistics that only alerts read. ``usual_effect`` is the prior's design effect."""
-    robust = _lightly_winsorized_mean(sample, usual_effect)
-    return replace(stats, robust_statistic=robust, design_effect=_own_design_effect(sample))
+def for_alerts(
+    stats: GroupStats, sample: Sample, effect: Floats | float, usual_effect: Floats | float
+) -> GroupStats:
+    """Add what only alerts read, given the design effect within ``stats`` and the prior's."""
+    robust, of_design = _lightly_winsorized_mean(sample, usual_effect), _own_design_effect(sample)
+    serial = np.maximum(effect / np.maximum(usual_effect, of_design), 1.0)
+    return replace(stats, robust_statistic=robust, design_effect=of_design, serial_effect=serial)
 
 
 def _own_design_effect(sample: Sample) -> Floats:
