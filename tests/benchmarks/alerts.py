@@ -105,7 +105,7 @@ if __name__ == "__main__":
     rng, panel = np.random.default_rng(0), laws.panel()
     report.section(
         "Real service metrics",
-        f"""These are 19 series of the Numenta Anomaly Benchmark (Lavin and Ahmad 2015), whose incidents Numenta labelled. The bins are
+        f"""These are 19 series of the Numenta Anomaly Benchmark, whose incidents Numenta labelled. The bins are
 hours, or six hours for the taxis, and the level is 0.01. False alarms are the share of the bins outside the incidents, after the first 48.
 An incident is found if any of its bins raises an alert. The z-score sets a bin's mean against the {incidents.HISTORY} before it. The seasonal
 median is that of the same time of day on 14 earlier days, and the MAD is that of its errors on those days.
