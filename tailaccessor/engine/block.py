@@ -12,6 +12,7 @@ from tailaccessor.core.options import Options
 from tailaccessor.core.status import Status
 from tailaccessor.engine import bucket_edges, final_check, screening
 from tailaccessor.engine.across_groups.prior_fitting import FittedPrior
+from tailaccessor.engine.across_groups.warmup import side_by_side
 from tailaccessor.engine.binning_error import with_binning_error
 from tailaccessor.engine.checks import usage
 from tailaccessor.engine.plain_figures import plain_figures
@@ -92,21 +93,15 @@ def estimate_blocks(
     for place, groups in enumerate(series.values()):
         key_of[groups] = place
     sets: Iterable[Ints | None] = series.values() or [None]
-    stacks = {}
-    if series and requests[0].prior_source is PriorSource.WARM_UP:
-        (warmup,) = priors
-        assert warmup is not None
-        stacks = {sign: [warmup.tails[key][sign] for key in keys] for sign in (1, -1)}
-        effects = [[one.typical_design_effect for one in stack] for stack in stacks.values()]
-        kind = np.unique(np.max(effects, axis=0), return_inverse=True)[1][key_of]
-        sets = [np.flatnonzero(kind == one) for one in range(kind.max() + 1)]
+    stacks: dict[int, StackedPriors] = {}
+    if series and priors[0] and requests[0].prior_source is PriorSource.WARM_UP:
+        stacks, sets = side_by_side([priors[0].tails[key] for key in keys], key_of)
 
     def of_block(groups: Ints, sample: Sample) -> list[Estimates]:
         found, number = [], int(groups[0])
         for request, prior in zip(requests, priors, strict=True):
             if stacks:
-                tails = {sign: StackedPriors(one, key_of[groups]) for sign, one in stacks.items()}
-                prior = FittedPrior(tails, {})
+                prior = FittedPrior(stacks, {}).take(groups)
             elif prior is not None and prior.by_series:
                 prior = FittedPrior(prior.tails[keys[key_of[number]]], {})
             if booleans[number // len(segments.starts)] if mixed else all(booleans):

@@ -101,6 +101,9 @@ def test_unlike_series_warm_up_side_by_side_as_each_does_alone(rng, options):
     slow = pd.Series(rng.standard_normal(N)).ewm(alpha=0.1).mean().to_numpy()
     kinds = {
         "no mean": rng.pareto(0.9, N),
+        "huge": 1e290 * rng.pareto(2, N),
+        "tiny": 1e-300 * rng.pareto(2, N),
+        "wild": np.exp(rng.normal(0, 100, N)),
         "signed": rng.standard_t(3, N),
         "negative": -rng.pareto(2, N),
         "zeros": np.zeros(N),

@@ -41,8 +41,8 @@ class FittedPrior(NamedTuple):
     states: States
     by_series: bool = False  # then ``tails`` has an entry for each key of ``Segments.by_series``
 
-    def take(self, groups: Bools) -> "FittedPrior":
-        """Return the prior of some groups of a block."""
+    def take(self, groups: Ints | Bools) -> "FittedPrior":
+        """Return the prior of these groups."""
         return self._replace(tails={sign: one.take(groups) for sign, one in self.tails.items()})
 
 

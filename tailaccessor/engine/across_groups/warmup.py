@@ -137,7 +137,8 @@ class WarmUpFitter:
                 if (found := stage.summarise(state, stacked, fitter.options[sign])) is not None:
                     states.append((owners, sign, found[0]))
                     for place, summary in (found[1] or {}).items():
-                        summaries[place] += [] if summary is None else [{sign: summary}]
+                        if summary is not None:
+                            summaries[place].append({sign: summary})
             totals = (fitter.merge(number, own) for own in summaries)
             priors = [fitter.update(number, *pair) for pair in zip(totals, priors, strict=True)]
         return [{sign: _finished(one) for sign, one in tails.items()} for tails in priors]
@@ -155,6 +156,14 @@ def _finished(prior: ShrinkagePrior) -> ShrinkagePrior:
     """Freeze a prior, and round the design effect of its final check, which a block must share."""
     steps = np.rint(np.log(prior.design_effect) / np.log(SLIGHT_EFFECT))
     return replace(freeze(prior), geometric_design_effect=SLIGHT_EFFECT**steps)
+
+
+def side_by_side(tails: list[BySign], series: Ints) -> tuple[dict[int, StackedPriors], list[Ints]]:
+    """Stack the priors of groups that lie in these ``series``, and say which may share a block."""
+    effects = [max(prior.typical_design_effect for prior in own.values()) for own in tails]
+    distinct, kind = np.unique(effects, return_inverse=True)
+    stacks = {sign: StackedPriors([own[sign] for own in tails], series) for sign in tails[0]}
+    return stacks, [np.flatnonzero(kind[series] == one) for one in range(len(distinct))]
 
 
 def fitter_of(request: Request, overlap: float = 1.0) -> PriorFitter | WarmUpFitter:
