@@ -249,11 +249,22 @@ def layer(sample: Sample, options: Options) -> Result:
     )
 
 
-def _share_limit(sample: Sample, options: Options, level: Floats, side: int) -> Floats:
-    """Return the lower (-1) or upper (+1) limit of the share of values above ``level``."""
+def _size(sample: Sample, options: Options, level: Floats) -> Floats:
+    """Return the effective sample size for the share of values above ``level``.
+
+    It is at most Kish's. Where only rows of small weight lie beyond the level, the share looks
+    precise, although a row of large weight could have been among them.
+    """
     assert options.ci is not None
     lag = _lag(sample, options)
     size = empirical.effective_size(sample, level, lag, options.ci, options.serial_range)
+    return np.minimum(size, sample.binomial_size(0 * sample.n)) if sample.is_uneven else size
+
+
+def _share_limit(sample: Sample, options: Options, level: Floats, side: int) -> Floats:
+    """Return the lower (-1) or upper (+1) limit of the share of values above ``level``."""
+    assert options.ci is not None
+    size = _size(sample, options, level)
     observed = sample.share_of_top(sample.count_beyond(level))
     return empirical.share_limits(observed, size, options.ci)[side > 0]
 
@@ -283,8 +294,8 @@ def quantile(sample: Sample, options: Options) -> Result:
     """Return the sample quantile, and the order statistics between which the true one lies."""
     assert options.ci is not None
     survival, risk = survival_of(sample, options), (1 - options.ci) / 2
-    estimate, lag = sample.upper_quantile(survival), _lag(sample, options)
-    size = empirical.effective_size(sample, estimate, lag, options.ci, options.serial_range)
+    estimate = sample.upper_quantile(survival)
+    size = _size(sample, options, estimate)
     ends = []
     for side, beyond in ((-1, 1 - survival), (1, survival)):
         # Up to so many values beyond a level, on that side, are too few for it to be the quantile.

@@ -216,7 +216,8 @@ def _threshold(buckets: Buckets, options: Options) -> Floats:
         return np.full(len(buckets.left), level)
     n = buckets.counts.sum(axis=1).astype(np.int64)
     unseen = (buckets.counts * (buckets.right == np.inf)).sum(axis=1).astype(np.int64)
-    fewest = thresholds.fewest_before_open_bucket(unseen, n) * (not options.rule.placed)
+    borrows = options.borrow and not options.rule.placed
+    fewest = thresholds.fewest_before_open_bucket(unseen, n) * borrows
     place = buckets.place_leaving(np.maximum(thresholds.wanted_count(n, options), fewest))
     lowest = np.maximum(np.isfinite(buckets.left).sum(axis=1) - 1, 0)
     place = np.minimum(np.maximum(place, _BUCKETS_IN_A_TAIL - 1), lowest)

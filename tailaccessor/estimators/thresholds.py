@@ -12,8 +12,8 @@ from tailaccessor.samples.sample import Sample, default_count
 _FEWEST_ABOVE_PILE = 15  # with fewer excesses, the noise is worse than the bias
 _MOST_OF_THE_REST = 0.2  # the default tail of a sample of 125; a larger share is hardly a tail
 
-# The tail of a histogram holds so many values in closed buckets for each that lies past the last
-# edge. With fewer, the shape that is extended there would hang on the last bucket or two.
+# A histogram's borrowed tail holds so many values in closed buckets for each past the last edge.
+# With fewer, the shape that all groups share would hang on their last bucket or two.
 _SEEN_FOR_EACH_UNSEEN = 2
 
 

@@ -26,6 +26,13 @@ def test_a_log_that_keeps_all_errors_and_few_other_rows(rng, q, length, borrow):
     assert (table["lower"] < table["upper"]).all()
 
 
+def test_rows_of_small_weight_alone_do_not_refute_a_far_quantile(rng):
+    """Only errors are seen that far out, but most of the population there are other requests."""
+    frame, quantile = sampled.errors_kept(rng, 60, weight=1000)
+    table = frame.groupby("run")["value"].heavytail.quantile(0.999, weights="weights", ci=0.95)
+    assert ((table["lower"] < quantile(0.999)) & (quantile(0.999) < table["upper"])).mean() > 0.9
+
+
 def test_a_level_between_the_rows_that_are_all_kept_and_the_few_others(rng):
     law, cut = stats.lognorm(1), 0.997
     light, heavy = (
