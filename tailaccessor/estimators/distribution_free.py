@@ -156,11 +156,22 @@ def _ranks(n: Ints) -> list[Ints]:
     return [np.rint(k**power).astype(np.int64) - 1 for power in _POWERS]
 
 
+def _plain_size(sample: Sample) -> Floats:
+    """Return Kish's effective size, by which the limits allow for a value that was not seen.
+
+    Under censoring, such a value could have had the Kaplan-Meier weight of the largest one.
+    """
+    size, censored = sample.binomial_size(0 * sample.n), sample.uncensored < sample.n
+    if not censored.any():
+        return size
+    return np.where(censored, np.minimum(size, 1 / sample.share_of_top(0 * sample.n + 1)), size)
+
+
 def _lower_limit(sample: Sample, options: Options, sign: int, least: Floats, lag: Ints) -> Floats:
     """Return Gaffke's lower limit for the mean of ``sign * X``, which is at least ``least``."""
     assert options.ci is not None
     risk = (1 - options.ci) / 2 / len(_POWERS)  # Bonferroni's correction
-    kish_size, ranks, candidates = sample.binomial_size(0 * sample.n), _ranks(sample.n), []
+    kish_size, ranks, candidates = _plain_size(sample), _ranks(sample.n), []
     for rank, moments in zip(ranks, sample.winsorized_moments(ranks, sign), strict=True):
         cap = sample.ranked(rank, sign)
 
@@ -242,8 +253,9 @@ def layer(sample: Sample, options: Options) -> Result:
         columns: Columns = {
             role: one for role, one in moved.columns.items() if role is not Role.LEFT
         }
-        payments = np.clip(moved.values - options.attachment, 0.0, cap)
-        ends.append(mean(type(moved)(payments, moved.lengths, columns), of_payments))
+        # The payments keep the order of the values, which Kaplan and Meier's weights depend on.
+        values = type(moved)(moved.values, moved.lengths, columns)
+        ends.append(mean(empirical.layer_payments(values, options), of_payments))
     return replace(
         empirical.sample_layer(sample, options), lower=ends[0].lower, upper=ends[1].upper
     )
@@ -258,7 +270,7 @@ def _size(sample: Sample, options: Options, level: Floats) -> Floats:
     assert options.ci is not None
     lag = _lag(sample, options)
     size = empirical.effective_size(sample, level, lag, options.ci, options.serial_range)
-    return np.minimum(size, sample.binomial_size(0 * sample.n)) if sample.is_uneven else size
+    return np.minimum(size, _plain_size(sample)) if sample.is_uneven else size
 
 
 def _share_limit(sample: Sample, options: Options, level: Floats, side: int) -> Floats:

@@ -240,6 +240,15 @@ def test_few_clusters_do_not_bias_the_borrowed_shape(spread, rng):
     assert table["xi"].median() == approx(1 / 2.2, abs=0.15)
 
 
+@pytest.mark.parametrize("size", [300, 3000])
+def test_censoring_at_many_limits_refutes_no_sound_layer(rng, size):
+    values, stops = rng.pareto(1.7, (2, 100 * size)) * [[1], [2]]
+    runs = pd.Series(np.minimum(values, stops)).groupby(np.arange(len(values)) // size)
+    table = runs.heavytail.layer(attachment=5, limit=4, censored=values > stops, ci=0.95)
+    assert (table["status"] == "poor_fit").mean() <= 0.02
+    assert laws.coverage(table, (6**-0.7 - 10**-0.7) / 0.7) > 0.8
+
+
 def test_one_censored_bin_or_two_clusters_crash_nothing(rng):
     values, _ = log(rng, 6)
     values.iloc[200:210] = 3e4
