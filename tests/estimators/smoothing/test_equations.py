@@ -38,6 +38,8 @@ def scene(rng):
         statistic_se=statistic * rng.uniform(2, 4, G) / n**0.5,
         sample_statistic=statistic * np.exp(rng.uniform(0, 2, G) / n**0.5),
         robust_statistic=statistic,
+        design_effect=np.ones(G),
+        serial_effect=np.ones(G),
         body=body,
         body_se=body * rng.uniform(0.5, 2, G) / n**0.5,
         slope_on_body=rng.uniform(1.6, 2.4, G),
