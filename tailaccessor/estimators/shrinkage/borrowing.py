@@ -214,15 +214,11 @@ class GroupTails:
         to_cap = None if self.to_cap is None else self.to_cap[some]
         return plain.plus(partial(censoring.correction, excesses, to_cap))
 
-    @cached_property
-    def _of_shape_alone(self) -> Posterior:
-        return self.likelihood.flat(with_scales=False)
-
-    def log_marginal(self, some: SomeGroups = slice(None)) -> Floats:
+    def log_marginal(self) -> Floats:
         """Return the log marginal likelihood of each (mu, tau), from the groups with no outlier."""
         if not self.modelled.size:
             return shape_prior.without_data()
-        return shape_prior.log_marginal(self._of_shape_alone.take(some), ~self.has_outlier[some])
+        return shape_prior.log_marginal(self.likelihood.flat(with_scales=False), ~self.has_outlier)
 
     def posteriors(self, prior: ShrinkagePrior, alone: Bools | None = None) -> Posteriors:
         """Apply Bayes' rule. Groups that stand ``alone`` get the wide density as their prior."""
@@ -346,10 +342,12 @@ def _summarise_shapes(
     if not tails.modelled.size:
         return None
     count, censored = tails.excesses.count, tails.excesses.cut_short(tails.to_cap).sum(axis=1)
+    flat = tails.likelihood.flat(with_scales=False)
 
     def summary_of(some: SomeGroups, _: ShrinkagePrior) -> Floats:
         counts = len(count[some]), count[some].sum(), censored[some].sum()
-        return np.concatenate([counts, tails.log_marginal(some)])
+        log_marginal = shape_prior.log_marginal(flat.take(some), ~tails.has_outlier[some])
+        return np.concatenate([counts, log_marginal])
 
     return tails, prior.take(tails.modelled).summarised(summary_of)
 
