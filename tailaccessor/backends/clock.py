@@ -12,6 +12,8 @@ from tailaccessor.estimators.periods import YEAR
 from tailaccessor.numerics.arrays import Floats, Ints
 
 _DAY = 86_400e9  # nanoseconds
+# The ends of months fall on the days 28 to 31, and a weekend moves the last business day by 2 more.
+_DAYS_APART = 5
 
 
 def clock_of(times: Labels, codes: Ints, series: Ints) -> Clock:
@@ -45,7 +47,7 @@ def clock_of(times: Labels, codes: Ints, series: Ints) -> Clock:
 
 def _are_months(times: Any) -> bool:
     """Tell whether the times lie near the start, the end or any one day of their months."""
-    return hasattr(times, "month") and times.day.max() - times.day.min() <= 5
+    return hasattr(times, "month") and times.day.max() - times.day.min() <= _DAYS_APART
 
 
 def _are_business_days(times: Any) -> bool:

@@ -12,8 +12,9 @@ import numpy as np
 from tailaccessor.core.options import Season
 from tailaccessor.numerics.arrays import Floats, Ints
 
-# A length may miss a whole number by this share of it. That admits a year of 12 months of any
-# calendar, or of 52.2 weeks, where a phase is off by at most 1/50 of the season.
+# A season's length counts as whole if it is within this many bins of that, as 365 days are of 12
+# months. Any other length needs 1/this bins, as a year of 52.2 weeks has, so that a phase is off by
+# at most this share of the season.
 _SLACK = 0.02
 
 

@@ -156,7 +156,7 @@ def _ranks(n: Ints) -> list[Ints]:
     return [np.rint(k**power).astype(np.int64) - 1 for power in _POWERS]
 
 
-def _plain_size(sample: Sample) -> Floats:
+def _kish_size(sample: Sample) -> Floats:
     """Return Kish's effective size, by which the limits allow for a value that was not seen.
 
     Under censoring, such a value could have had the Kaplan-Meier weight of the largest one.
@@ -171,7 +171,7 @@ def _lower_limit(sample: Sample, options: Options, sign: int, least: Floats, lag
     """Return Gaffke's lower limit for the mean of ``sign * X``, which is at least ``least``."""
     assert options.ci is not None
     risk = (1 - options.ci) / 2 / len(_POWERS)  # Bonferroni's correction
-    kish_size, ranks, candidates = _plain_size(sample), _ranks(sample.n), []
+    kish_size, ranks, candidates = _kish_size(sample), _ranks(sample.n), []
     for rank, moments in zip(ranks, sample.winsorized_moments(ranks, sign), strict=True):
         cap = sample.ranked(rank, sign)
 
@@ -198,7 +198,11 @@ def _lower_limit(sample: Sample, options: Options, sign: int, least: Floats, lag
 
 
 def _gamma_quantile(shape: Floats, risk: float) -> Floats:
-    """Approximate a low quantile over the mean: Wilson and Hilferty's, or the series near 0."""
+    """Approximate a gamma distribution's quantile at the level ``risk``, divided by its mean.
+
+    It is the larger of Wilson and Hilferty's cube, and of the x at which the first term of the
+    distribution function's series, x^shape / Gamma(shape + 1), equals ``risk``.
+    """
     cube = (1 - 1 / (9 * shape) + scipy.special.ndtri(risk) / (3 * np.sqrt(shape))) ** 3
     series = np.exp((np.log(risk) + scipy.special.gammaln(shape + 1)) / shape) / shape
     quantile: Floats = np.maximum(cube, series)
@@ -261,7 +265,7 @@ def layer(sample: Sample, options: Options) -> Result:
     )
 
 
-def _size(sample: Sample, options: Options, level: Floats) -> Floats:
+def _size_for_share(sample: Sample, options: Options, level: Floats) -> Floats:
     """Return the effective sample size for the share of values above ``level``.
 
     It is at most Kish's. Where only rows of small weight lie beyond the level, the share looks
@@ -270,13 +274,13 @@ def _size(sample: Sample, options: Options, level: Floats) -> Floats:
     assert options.ci is not None
     lag = _lag(sample, options)
     size = empirical.effective_size(sample, level, lag, options.ci, options.serial_range)
-    return np.minimum(size, _plain_size(sample)) if sample.is_uneven else size
+    return np.minimum(size, _kish_size(sample)) if sample.is_uneven else size
 
 
 def _share_limit(sample: Sample, options: Options, level: Floats, side: int) -> Floats:
     """Return the lower (-1) or upper (+1) limit of the share of values above ``level``."""
     assert options.ci is not None
-    size = _size(sample, options, level)
+    size = _size_for_share(sample, options, level)
     observed = sample.share_of_top(sample.count_beyond(level))
     return empirical.share_limits(observed, size, options.ci)[side > 0]
 
@@ -307,7 +311,7 @@ def quantile(sample: Sample, options: Options) -> Result:
     assert options.ci is not None
     survival, risk = survival_of(sample, options), (1 - options.ci) / 2
     estimate = sample.upper_quantile(survival)
-    size = _size(sample, options, estimate)
+    size = _size_for_share(sample, options, estimate)
     ends = []
     for side, beyond in ((-1, 1 - survival), (1, survival)):
         # Up to so many values beyond a level, on that side, are too few for it to be the quantile.

@@ -60,9 +60,8 @@ def _about_the_untested(
     n: Ints, tested: Bools, series: Ints, options: AlertOptions
 ) -> Iterator[str]:
     """Warn of series that are never judged, although they are longer than their warm-up."""
-    filled, enough, judged = (
-        np.bincount(series, one) for one in (None, n >= MIN_VALUES_TO_BORROW, tested)
-    )
+    filled, judged = np.bincount(series), np.bincount(series, tested)
+    enough = np.bincount(series, n >= MIN_VALUES_TO_BORROW)
     silent = (filled > options.warmup) & (judged == 0)
     short = silent & (2 * enough < filled)
 

@@ -141,7 +141,9 @@ class WarmUpFitter:
                             summaries[place].append({sign: summary})
             totals = (fitter.merge(number, own) for own in summaries)
             priors = [fitter.update(number, *pair) for pair in zip(totals, priors, strict=True)]
-        return [{sign: _finished(one) for sign, one in tails.items()} for tails in priors]
+        return [
+            {sign: _frozen_for_stacking(one) for sign, one in tails.items()} for tails in priors
+        ]
 
 
 def _joined(bins: list[_Bin]) -> Segments:
@@ -152,8 +154,11 @@ def _joined(bins: list[_Bin]) -> Segments:
     return Segments(values[None, :], stops - lengths, stops, None, columns)
 
 
-def _finished(prior: ShrinkagePrior) -> ShrinkagePrior:
-    """Freeze a prior, and round the design effect of its final check, which a block must share."""
+def _frozen_for_stacking(prior: ShrinkagePrior) -> ShrinkagePrior:
+    """Freeze a prior, and round its typical design effect to a power of ``SLIGHT_EFFECT``.
+
+    The final check takes one such effect for a whole block. Rounding lets most series share one.
+    """
     steps = np.rint(np.log(prior.design_effect) / np.log(SLIGHT_EFFECT))
     return replace(freeze(prior), geometric_design_effect=SLIGHT_EFFECT**steps)
 

@@ -109,9 +109,9 @@ def _keeps_sign(lower: Floats, every: TimeSeries, has_negative: Bools) -> Floats
 
 
 def _before_a_scale(every: TimeSeries, some: Bools, warmup: int) -> tuple[Bools, Bools]:
-    """Find the series whose warm-up is held up by as many bins of zeros as it needs of others.
+    """Find the series that have ``warmup`` bins of zeros before they have as many with ``some``.
 
-    Return their bins up to the end of that warm-up, and those among them that follow the zeros.
+    Return their bins until they have that many, and those among these that follow the zeros.
     """
     early = np.zeros(len(some), dtype=bool)
     early[every.bins] = _so_far(some, every)[every.bins] < warmup
@@ -123,7 +123,11 @@ def _before_a_scale(every: TimeSeries, some: Bools, warmup: int) -> tuple[Bools,
 def _judge_rare_values(
     stats: GroupStats, n: Ints, series: TimeSeries, options: AlertOptions
 ) -> tuple[AlertResult, Bools]:
-    """Test the number of values that are not 0, and give the range at their latest mean size."""
+    """Test the number k of values that are not 0, for a series that has had few of those.
+
+    The range of k becomes one of the mean k v/n, where v is the mean of those values in this bin,
+    or else in the latest bin that had any. Until there is such a v, the p-value is 1.
+    """
     forecast = CountForecast.of(stats.nonzero, series, np.zeros(len(n), dtype=bool))
     some, estimate = stats.sample_statistic != 0, stats.sample_statistic
     size = np.where(some, estimate * n / stats.nonzero, 0.0)

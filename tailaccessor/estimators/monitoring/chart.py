@@ -29,6 +29,7 @@ from tailaccessor.numerics.arrays import Bools, Floats, Ints
 _LATEST, _UNTYPICAL = 24, 30.0
 # Over a gap of more bins than this, the level's variance grows with the square of the time, as
 # that of a trend does. A daily cycle moves further in some hours than a random walk would.
+# It is a modelling choice, tested on gaps of 6 and 12 hours among ten-minute bins.
 _LONG_GAP = 12
 
 

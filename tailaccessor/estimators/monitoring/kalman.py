@@ -50,9 +50,7 @@ class Bins(NamedTuple):
     usual: Floats  # the usual variance from one bin to the next, with the sampling variance in it
     steps: Floats  # the time since the bin before
     inflation: Floats  # a factor on Var(U + e)
-    may_skip: (
-        Bools  # whether a bin that falls far short is an outage, from which nothing is learned
-    )
+    may_skip: Bools  # whether to treat the bin as missing if it falls far short, as in an outage
 
 
 def forecast(given: Bins, lengths: Ints, first_level: Floats) -> tuple[Floats, Floats]:

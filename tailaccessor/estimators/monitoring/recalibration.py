@@ -1,8 +1,8 @@
 """Recalibration of the forecasts' standard errors, where a series' own surprises refute them.
 
-Real metrics can be rougher than the model. If it holds, 1 in 100 surprises passes the model's 1%
-point. Where a binomial test finds far more among the latest ones, the standard error is multiplied
-by
+A surprise is a one-step forecast error divided by its standard error. Real metrics can be rougher
+than the model. If it holds, 1 in 100 surprises passes the model's 1% point. Where a binomial test
+finds far more among the latest ones, the standard error is multiplied by
 
     (the 5% point of the sizes of those surprises)/(the model's 5% point).
 

@@ -37,7 +37,8 @@ class GroupStats(Result):
     sample_statistic: Floats = ABSENT  # the same without any model, such as the sample mean
     robust_statistic: Floats = ABSENT  # that with its few most extreme values capped, for alerts
     design_effect: Floats = ABSENT  # of the group's weights and clusters, for alerts
-    serial_effect: Floats = ABSENT  # how much more than usual its order raised its variances
+    # The factor in the variances that is due to more serial dependence than usual, for alerts.
+    serial_effect: Floats = ABSENT
     body: Floats = ABSENT  # a winsorized mean
     body_se: Floats = ABSENT
     slope_on_body: Floats = ABSENT  # the regression of the statistic's error on the body's

@@ -58,7 +58,7 @@ class Positions(NamedTuple):
 
     series: Ints
     position: Floats
-    clock: Clock | None = None  # if the groups are time bins, and seasons matter
+    clock: Clock | None = None  # only in alerts
 
     def take(self, groups: Ints | slice) -> "Positions":
         """Return the positions of these groups."""
