@@ -159,12 +159,14 @@ def _ranks(n: Ints) -> list[Ints]:
 def _kish_size(sample: Sample) -> Floats:
     """Return Kish's effective size, by which the limits allow for a value that was not seen.
 
-    Under censoring, such a value could have had the Kaplan-Meier weight of the largest one.
+    Under censoring, such a value could have had the Kaplan-Meier weight of the largest ones. A run
+    of censored values at the top counts by its average, since each of them was seen to be so large.
     """
     size, censored = sample.binomial_size(0 * sample.n), sample.uncensored < sample.n
     if not censored.any():
         return size
-    return np.where(censored, np.minimum(size, 1 / sample.share_of_top(0 * sample.n + 1)), size)
+    run = np.maximum(sample.top(int(sample.n.max())).rank_leaving(0 * sample.n), 1)
+    return np.where(censored, np.minimum(size, run / sample.share_of_top(run)), size)
 
 
 def _lower_limit(sample: Sample, options: Options, sign: int, least: Floats, lag: Ints) -> Floats:

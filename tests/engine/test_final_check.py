@@ -56,6 +56,16 @@ def test_a_burst_does_not_excuse_itself_among_few_bins(rng):
     assert smoothed["estimate"] == approx(smoothed["empirical"], rel=0.15)
 
 
+@pytest.mark.parametrize("jitter", [0.0, 0.01])
+def test_a_run_of_timeouts_counts_as_many_values(rng, jitter):
+    values = 100 * (1 + rng.pareto(2.2, 12_000))
+    values[8000:8020] *= 100
+    limit = 2000 * (1 + jitter * rng.random(len(values)))
+    bins = pd.Series(np.minimum(values, limit)).groupby(np.arange(len(values)) // 200)
+    table = bins.heavytail.mean(smooth=True, ci=0.95, censored=values >= limit)
+    assert table["upper"][40] > bins.mean()[40]
+
+
 def test_a_burst_is_kept_in_every_library(bursting):
     expected = limits(bins(bursting).mean(smooth=True, ci=0.95))
     lazy = bins(dd.from_pandas(bursting, 3)).mean(smooth=True, ci=0.95).compute()
