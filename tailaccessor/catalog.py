@@ -29,6 +29,7 @@ from tailaccessor.estimators.quantities import (
     maxima,
     moment_test,
     quantile,
+    quantile_stats,
     return_period,
     shortfall,
     slope,
@@ -49,6 +50,7 @@ from tailaccessor.estimators.runs import Carry
 from tailaccessor.estimators.shrinkage import quantiles
 from tailaccessor.estimators.shrinkage.stages import BlockPrior, PriorModel
 from tailaccessor.estimators.smoothing import benchmarking
+from tailaccessor.estimators.smoothing.group_stats import GroupStats, QuantileStats
 from tailaccessor.estimators.smoothing.intervals import Benchmark
 from tailaccessor.numerics.arrays import Bools, Floats
 from tailaccessor.samples.sample import Sample
@@ -74,7 +76,8 @@ _SERIAL = (*_PLACING, "dependence")
 _GPD = (*_SERIAL, "xi")
 _GPD_WEIGHTED = (*_GPD, *_ENDS, *WEIGHTS_AND_FLAGS)
 _GPD_MEAN = (*_GPD_WEIGHTED, "rng")
-_OF_ALERTS = ("alpha", "warmup", "alternative", "season", "min_change", "volume")
+_OF_ALERTS: tuple[str, ...] = ("tail", "dependence", *_ENDS, *_SAMPLING, "borrow")
+_OF_ALERTS += ("alpha", "warmup", "alternative", "season", "min_change", "volume")
 _NOVAK = (*_SERIAL, "block", "thin")
 
 
@@ -138,7 +141,7 @@ class Smoothing(NamedTuple):
     def within(self, wrapper: Wrapper) -> "Smoothing":
         """Return the same for a quantity that ``wrapper`` makes from this one."""
         short = partial(wrapper, self.when_too_few)
-        return Smoothing(self.borrowing.within(wrapper), short, self.benchmark)
+        return self._replace(borrowing=self.borrowing.within(wrapper), when_too_few=short)
 
 
 class DistributionFree(NamedTuple):
@@ -184,6 +187,8 @@ class Method:
     fewest: int = MIN_VALUES
     of_maxima: bool = False  # it takes the values to be block maxima
     with_trend: "Method | None" = None  # what ``at`` runs in its place
+    with_q: "Method | None" = None  # what ``q`` runs in place of a method that judges means
+    stats: type[GroupStats] = GroupStats  # what smoothing or alerts read of each group
     adapt: "Callable[[Reduction], Reduction] | None" = None  # where it differs from the others
 
     def takes(self, option: str) -> bool:
@@ -503,6 +508,28 @@ _QUANTILE = Reduction(
     is_pointwise=True,
     when_too_few=empirical.sample_quantile,
 )
+_GPD_QUANTILE = _QUANTILE.methods["gpd"]
+_SMOOTHED_QUANTILE = Smoothing(
+    Borrowing(quantile_stats.for_smoothing, quantiles.PRIOR_MODEL),
+    quantile_stats.of_short_group,
+    benchmarking.to_the_share,
+)
+
+
+def _judging_a_quantile(method: Method, when_too_few: Estimator) -> Method:
+    """Complete the method that turns a reduction which judges means into one for a quantile."""
+    adapt: Callable[[Reduction], Reduction] = partial(
+        replace,
+        two_tailed=False,
+        follows_q=True,
+        looks_past_cap=True,
+        is_pointwise=True,
+        empirical=_QUANTILE.empirical,
+        distribution_free=_QUANTILE.distribution_free,
+        when_too_few=when_too_few,
+    )
+    return replace(method, reads_buckets=True, stats=QuantileStats, adapt=adapt)
+
 
 REDUCTIONS = {
     "mean": _MEAN,
@@ -519,11 +546,22 @@ REDUCTIONS = {
         ),
         when_too_few=partial(mean.total_of, mean.sample_mean),
     ),
-    # compare() is built on "mean". With borrow=True it needs these summaries of the arms instead.
+    # compare() is built on "mean" or "quantile". With borrow=True it needs more of each arm.
     "compare": Reduction(
         {
             "penalized": Method(
-                _alike(arms.summarise, POSTERIOR), (*_SERIAL, *_ENDS, *_SAMPLING, "borrow")
+                _alike(arms.summarise, POSTERIOR),
+                (*_SERIAL, *_ENDS, *_SAMPLING, "borrow"),
+                with_q=_judging_a_quantile(
+                    Method(
+                        _each(
+                            quantile_stats.for_comparing,
+                            {DEFAULT: intervals.PROFILE, POSTERIOR: intervals.POSTERIOR},
+                        ),
+                        (*_SERIAL, *_ENDS, *WEIGHTS_AND_FLAGS, "borrow"),
+                    ),
+                    empirical.sample_quantile,
+                ),
             )
         },
         fields=("estimate", "arm_summary", "n", "status"),
@@ -537,9 +575,17 @@ REDUCTIONS = {
         {
             "penalized": Method(
                 {},
-                ("tail", "dependence", *_ENDS, *_SAMPLING, "borrow", *_OF_ALERTS),
+                _OF_ALERTS,
                 Borrowing(borrowed.stats_for_alerts, borrowed.PRIOR_MODEL),
                 reads_buckets=True,
+                with_q=_judging_a_quantile(
+                    Method(
+                        {},
+                        _OF_ALERTS,
+                        Borrowing(quantile_stats.for_alerts, quantiles.WARM_UP_MODEL),
+                    ),
+                    quantile_stats.of_short_bin,
+                ),
             )
         },
         fields=("estimate", "expected", "lower", "upper", "pvalue", "alert", "n", "status"),
@@ -632,7 +678,19 @@ REDUCTIONS = {
         },
         in_data_units=("threshold",),
     ),
-    "quantile": replace(_QUANTILE, follows_q=True),
+    "quantile": replace(
+        _QUANTILE,
+        methods=_QUANTILE.methods
+        | {
+            "gpd": replace(
+                _GPD_QUANTILE,
+                supports=(*_GPD_QUANTILE.supports, "smooth"),
+                smoothing=_SMOOTHED_QUANTILE,
+                stats=QuantileStats,
+            )
+        },
+        follows_q=True,
+    ),
     "return_level": _QUANTILE,
     "expected_shortfall": Reduction(
         {"gpd": _gpd_level(shortfall.expected_shortfall, reads_ranks=True)},

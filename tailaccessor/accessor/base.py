@@ -102,6 +102,13 @@ def options_of(arguments: dict[str, Any], *others: str) -> dict[str, Any]:
     }
 
 
+def with_one_q(name: str, arguments: dict[str, Any]) -> dict[str, Any]:
+    """Check the arguments of a method that judges a mean, or with ``q`` one quantile."""
+    if np.ndim(arguments["q"]):
+        raise TypeError(f"{name}() judges one quantile, as in q=0.99. Call it once for each.")
+    return options_of(arguments, *["q"] * (arguments["q"] is None))
+
+
 def public(method: F) -> F:
     """Complete a method's docstring, show its progress, warn once, and explain a typo."""
     names = list(inspect.signature(method).parameters)[1:]

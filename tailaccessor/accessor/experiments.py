@@ -21,7 +21,9 @@ from tailaccessor.accessor.base import (
     Threshold,
     options_of,
     public,
+    with_one_q,
 )
+from tailaccessor.accessor.extremes import QuantileMethod
 from tailaccessor.accessor.means import MeanMethod
 from tailaccessor.backends import backend_of
 from tailaccessor.backends.base import Backend, Outcome
@@ -41,10 +43,11 @@ class ExperimentMethods(AccessorBase[Plain, Detailed]):
         self,
         dim: Dim = None,
         *,
+        q: float | None = None,
         baseline: Hashable = None,
         level: Hashable = None,
         alternative: Alternative | None = None,
-        method: MeanMethod = "penalized",
+        method: MeanMethod | QuantileMethod = "penalized",
         threshold: Threshold = None,
         k: int | None = None,
         tail_fraction: float | None = None,
@@ -60,6 +63,7 @@ class ExperimentMethods(AccessorBase[Plain, Detailed]):
         counts: Column = None,
         weights: Column = None,
         cluster: Column = None,
+        censored: Column = None,
         covariate: Column = None,
         form: Literal["exact", "lpy"] | None = None,
         rng: Seed = None,
@@ -135,7 +139,7 @@ class ExperimentMethods(AccessorBase[Plain, Detailed]):
         arm
         B     1.21         1.17         1.26
         """
-        options = options_of(locals(), "baseline", "level", "alternative")
+        options = options_of(with_one_q("compare", locals()), "baseline", "level", "alternative")
         if ci is None:
             raise TypeError("compare() always gives an interval: pass a number, as in ci=0.95.")
 
@@ -148,7 +152,10 @@ class ExperimentMethods(AccessorBase[Plain, Detailed]):
                 "compare() cannot honour a learned tail, because its test rests on the two arms "
                 "sharing the tail of their own values. Use borrow=True."
             )
-        name = "compare" if check_options({"borrow": borrow}).borrow else "mean"
+        name = "mean" if q is None else "quantile"
+        if q is not None and method in ("penalized", "gpd"):  # each stands for the default
+            del options["method"]
+        name = "compare" if check_options({"borrow": borrow}).borrow else name
         return self._reduce(name, options, backend_of(self._obj, dim), run)
 
     @public

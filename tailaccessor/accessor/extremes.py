@@ -49,6 +49,7 @@ class ExtremeMethods(AccessorBase[Plain, Detailed]):
         ci: float | None = None,
         interval: Interval = "profile",
         borrow: Borrow = False,
+        smooth: bool = False,
         empirical: bool = False,
         dependence: Dependence = None,
         xi: Shape = None,

@@ -16,6 +16,7 @@ from tailaccessor.accessor.base import (
     public,
     with_auxiliary,
     with_flags,
+    with_one_q,
 )
 from tailaccessor.accessor.experiments import Alternative
 from tailaccessor.backends import backend_of
@@ -91,6 +92,7 @@ class LiveMethods(AccessorBase[Plain, Detailed]):
         self,
         dim: Dim = None,
         *,
+        q: float | None = None,
         alpha: float = 0.01,
         warmup: int = 24,
         season: Seasons = None,
@@ -165,4 +167,5 @@ class LiveMethods(AccessorBase[Plain, Detailed]):
         """
         if alpha is None or warmup is None:
             raise TypeError("alpha and warmup must be numbers. Leave them out for the defaults.")
-        return cast(Detailed, self._reduce("alerts", locals()))
+        options = with_one_q("alerts", locals())
+        return cast(Detailed, self._reduce("alerts", options, backend_of(self._obj, dim)))

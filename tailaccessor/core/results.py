@@ -29,7 +29,7 @@ class Limits(NamedTuple):
         """Return the limits, moved outward as far as is needed to hold the estimate."""
         return Limits(np.fmin(self.lower, estimate), np.fmax(self.upper, estimate), self.se)
 
-    def within(self, floor: float | None, cap: float | None) -> "Limits":
+    def within(self, floor: Floats | float | None, cap: Floats | float | None) -> "Limits":
         """Return the limits of a quantity that is known to lie between ``floor`` and ``cap``."""
         lower = self.lower if floor is None else np.maximum(self.lower, floor)
         return Limits(lower, self.upper if cap is None else np.minimum(self.upper, cap), self.se)

@@ -1,7 +1,7 @@
 """Estimation of one block of groups: screen them, run the estimator, and collect its fields."""
 
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import partial
 from typing import NamedTuple
 
@@ -23,6 +23,7 @@ from tailaccessor.estimators.dependence import SLIGHT_EFFECT
 from tailaccessor.estimators.experiments.cuped import Rows
 from tailaccessor.estimators.shrinkage.stacked import StackedPriors
 from tailaccessor.estimators.shrinkage.stages import BlockPrior
+from tailaccessor.estimators.smoothing import group_stats
 from tailaccessor.numerics import cancellation
 from tailaccessor.numerics.arrays import Bools, Fields, Ints
 from tailaccessor.samples.sample import Role, Sample
@@ -158,6 +159,7 @@ class _Block:
     min_count: int
     estimator: Estimator | None  # in place of the request's own
     prior: FittedPrior | None
+    of_parts: dict[tuple[int, int], BlockPrior] = field(default_factory=dict)  # for all variants
 
     def fields(self, options: Options) -> Fields:
         """Return the fields of one variant of the request."""
@@ -208,6 +210,7 @@ class _Block:
         )
         if "estimate" in signed:
             fields["plain_if_refuted"] *= -1
+            fields |= group_stats.mirrored(fields)
         return fields | {name: 0.0 - fields[_MIRRORS[name]] for name in signed}
 
     def _serial_range(self, signs: dict[int, int]) -> tuple[float, float]:
@@ -230,6 +233,7 @@ class _Block:
             {seen: tails[sign] for seen, sign in signs.items()},
             {seen: states.get((self.number, part, sign)) for seen, sign in signs.items()},
         )
+        priors = self.of_parts.setdefault((part, signs[1]), priors)
         return partial(self.request.estimator_with_prior, priors)
 
 
@@ -244,5 +248,5 @@ def _where_q_lies(sample: Sample, q: float, upper: Fields, lower: Fields) -> Fie
     fields = {name: np.where(in_lower, lower[name], upper[name]) for name in upper}
     # As for a mean, data without negative values are taken to have none.
     floor = np.where(sample.ranked(0, -1) > 0, -np.inf, 0.0)
-    levels = {"estimate", "lower", "upper"} & fields.keys()
+    levels = {"estimate", "lower", "upper", "statistic"} & fields.keys()
     return fields | {name: np.maximum(fields[name], floor) for name in levels}

@@ -40,7 +40,8 @@ def checked(request: Request, result: Result, sample: Sample, options: Options) 
         fields = {name: fields[name] for name in ("estimate", "status")}
     fields["plain_if_refuted"] = np.full(size, np.nan)
     if own is not None:
-        if isinstance(result, GroupStats):  # it has the limits at hand
+        # A mean has the limits at hand. The test of a quantile also allows for rounding.
+        if isinstance(result, GroupStats) and not request.reduction.is_pointwise:
             mean = result.estimate / (result.units if request.reduction.is_total else 1.0)
             outside = (mean < result.least) | (mean > result.most)
             own = own._replace(quick_test=lambda *_: outside)

@@ -267,7 +267,7 @@ def layer(sample: Sample, options: Options) -> Result:
     )
 
 
-def _size_for_share(sample: Sample, options: Options, level: Floats) -> Floats:
+def size_for_share(sample: Sample, options: Options, level: Floats) -> Floats:
     """Return the effective sample size for the share of values above ``level``.
 
     It is at most Kish's. Where only rows of small weight lie beyond the level, the share looks
@@ -282,7 +282,7 @@ def _size_for_share(sample: Sample, options: Options, level: Floats) -> Floats:
 def _share_limit(sample: Sample, options: Options, level: Floats, side: int) -> Floats:
     """Return the lower (-1) or upper (+1) limit of the share of values above ``level``."""
     assert options.ci is not None
-    size = _size_for_share(sample, options, level)
+    size = size_for_share(sample, options, level)
     observed = sample.share_of_top(sample.count_beyond(level))
     return empirical.share_limits(observed, size, options.ci)[side > 0]
 
@@ -313,7 +313,7 @@ def quantile(sample: Sample, options: Options) -> Result:
     assert options.ci is not None
     survival, risk = survival_of(sample, options), (1 - options.ci) / 2
     estimate = sample.upper_quantile(survival)
-    size = _size_for_share(sample, options, estimate)
+    size = size_for_share(sample, options, estimate)
     ends = []
     for side, beyond in ((-1, 1 - survival), (1, survival)):
         # Up to so many values beyond a level, on that side, are too few for it to be the quantile.

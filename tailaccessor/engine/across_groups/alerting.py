@@ -12,7 +12,6 @@ from tailaccessor.estimators.monitoring import seasons
 from tailaccessor.estimators.monitoring.alerts import judge_bins
 from tailaccessor.estimators.monitoring.counts import judge_volume
 from tailaccessor.estimators.monitoring.repeats import Surprises
-from tailaccessor.estimators.smoothing.group_stats import GroupStats
 from tailaccessor.estimators.smoothing.neighbours import Positions
 from tailaccessor.numerics.arrays import Bools, Fields, Ints
 
@@ -33,7 +32,7 @@ def alerts_of(
     rows = np.arange(len(fields["n"])) if rows is None else rows
     table, n = {name: fields[name][rows] for name in request.fields}, fields["n"][rows]
     filled, lengths = np.flatnonzero(n), clock.lengths(options.season)
-    stats = GroupStats.of(fields, rows[filled])
+    stats = request.method.stats.of(fields, rows[filled])
     with np.errstate(all="ignore"):
         result, surprises = judge_bins(stats, n[filled], positions.take(filled), lengths, options)
         if options.volume:

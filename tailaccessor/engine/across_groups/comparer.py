@@ -9,7 +9,7 @@ from tailaccessor.core.results import Result
 from tailaccessor.core.status import Status
 from tailaccessor.engine.checks.comparisons import ComparisonChecks, check_clusters
 from tailaccessor.engine.requests.request import Request
-from tailaccessor.estimators.experiments import compare, tail_homogeneity
+from tailaccessor.estimators.experiments import compare, quantiles, tail_homogeneity
 from tailaccessor.estimators.experiments.arms import Arm, Arms
 from tailaccessor.estimators.experiments.cuped import (
     MeanVariances,
@@ -18,13 +18,14 @@ from tailaccessor.estimators.experiments.cuped import (
     predictors,
 )
 from tailaccessor.estimators.experiments.shared_tail import replace_excesses
+from tailaccessor.estimators.smoothing.group_stats import QuantileStats
 from tailaccessor.numerics import cancellation
 from tailaccessor.numerics.arrays import Fields
 
 _LIMITS = ("estimate", "lower", "upper")
 _SUMMARY, ROWS = "arm_summary", "arm_rows"
 _MOST_RAISED = 3.09  # of an arm's own standard errors: the level of the final check, on one side
-IN_DATA_UNITS = (*_LIMITS, "empirical", "mean", "baseline")
+IN_DATA_UNITS = (*_LIMITS, "empirical", "mean", "quantile", "baseline")
 
 
 class Comparer:
@@ -38,8 +39,10 @@ class Comparer:
             "alternative", "two-sided" if alternative is None else alternative, ALTERNATIVES
         )
         options, self.models_tails = self.options, request.method.takes("threshold")
+        self.statistic = "quantile" if request.reduction.is_pointwise else "mean"
+        of_borrowing = {"mean": ("estimate", _SUMMARY), "quantile": (*_LIMITS, *quantiles.STATS)}
         self.reads = (
-            *(("estimate", _SUMMARY) if options.borrow else _LIMITS),
+            *(of_borrowing[self.statistic] if options.borrow else _LIMITS),
             *([ROWS] if options.cluster or options.covariate else []),
             *(["empirical"] if options.empirical else []),
             *("n", "status"),
@@ -47,7 +50,7 @@ class Comparer:
         self.fields = (
             *_LIMITS,
             *(["empirical"] if options.empirical else []),
-            *("ratio", "ratio_lower", "ratio_upper", "mean", "baseline", "n", "status"),
+            *("ratio", "ratio_lower", "ratio_upper", self.statistic, "baseline", "n", "status"),
             *(["pvalue"] if options.borrow or alternative is not None else []),
         )
 
@@ -74,15 +77,24 @@ class Comparer:
             fields |= {"n": arm["n"], "status": compare.graver(arm["status"], baseline["status"])}
             if options.empirical:
                 fields["empirical"] = arm["empirical"] - baseline["empirical"]
-            if options.borrow:
+            if self.statistic == "quantile":
+                fields |= self._of_quantiles(arm, baseline)
+            elif options.borrow:
                 self._share_tails(arm, baseline, fields, checks)
             elif options.covariate:
                 self._adjust(means, arm, baseline, fields, checks)
         return {name: fields[name] for name in self.fields}
 
     def _separately(self, means: list[Result]) -> Result:
-        contrast = compare.of_separate_means(means[0], means[1], self.options.z)
+        contrast = compare.of_separate_estimates(means[0], means[1], self.options.z)
         return compare.comparison(contrast, self.options, self.alternative)
+
+    def _of_quantiles(self, *sides: Fields) -> Fields:
+        names = {*_LIMITS, *quantiles.STATS} & sides[0].keys()
+        arm, baseline = (QuantileStats(**{name: side[name] for name in names}) for side in sides)
+        contrast = quantiles.contrast(arm, baseline, self.options.z, self.options.borrow)
+        fields = compare.comparison(contrast, self.options, self.alternative).fields()
+        return fields | {"quantile": contrast.mean}
 
     def _adjust(
         self,

@@ -4,9 +4,9 @@ from dataclasses import replace
 
 import numpy as np
 
+from tailaccessor.engine import final_check
 from tailaccessor.engine.across_groups.alerting import alerts_of
 from tailaccessor.engine.requests.request import Request
-from tailaccessor.estimators.smoothing.group_stats import GroupStats
 from tailaccessor.estimators.smoothing.intervals import FEWEST_GROUPS, smooth
 from tailaccessor.estimators.smoothing.neighbours import Positions
 from tailaccessor.numerics.arrays import Fields, Ints
@@ -26,8 +26,20 @@ def combine_groups(
     """
     if request.options.alerts:
         return alerts_of(request, fields, positions, rows)
-    stats, n, options = GroupStats.of(fields), fields["n"], request.options
-    table = {name: fields[name].copy() for name in request.fields}
+    table, count = {name: fields[name].copy() for name in request.fields}, len(request.variants)
+    warnings = set[str]()
+    for first in range(count):  # each of a list of levels is smoothed by itself
+        rows = np.arange(first, len(fields["n"]), count)
+        own = positions if len(positions.series) == len(rows) else positions.take(rows)
+        warnings |= _smooth_into(table, rows, request, fields, own)
+    return final_check.in_order(request, table), warnings
+
+
+def _smooth_into(
+    table: Fields, rows: Ints, request: Request, fields: Fields, positions: Positions
+) -> set[str]:
+    """Smooth the groups in these ``rows`` of the ``fields``, and return any warning."""
+    stats, n, options = request.method.stats.of(fields, rows), fields["n"][rows], request.options
     assert options.smoothing is not None
     assert request.method.smoothing is not None
     benchmark = request.method.smoothing.benchmark
@@ -36,7 +48,7 @@ def combine_groups(
         stats = replace(stats, estimate=stats.estimate / units)
         groups, result = smooth(stats, n, positions, benchmark, options.smoothing)
     for name in result.fields().keys() & table.keys():
-        table[name][groups] = getattr(result, name) * units[groups]
+        table[name][rows[groups]] = getattr(result, name) * units[groups]
     short = np.isnan(stats.statistic_se) & np.isfinite(stats.estimate)
     many_short = short.sum() >= FEWEST_GROUPS
-    return table, {_NOT_SMOOTHED} if many_short and not result.fields() else set()
+    return {_NOT_SMOOTHED} if many_short and not result.fields() else set()

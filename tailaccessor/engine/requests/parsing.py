@@ -27,7 +27,8 @@ def make_request(name: str, given: Mapping[str, Any], in_time_order: bool = Fals
     learned = given["borrow"] if isinstance(given.get("borrow"), LearnedTail) else None
     (given, borrowed_by), methods = _with_borrowing(name, given, learned), REDUCTIONS[name].methods
     method_name = check_choice("method", given.pop("method", next(iter(methods))), methods)
-    reduction, method = catalog_entries(name, method_name, given.get("at") is not None)
+    given_at, given_q = (given.get(option) is not None for option in ("at", "q"))
+    reduction, method = catalog_entries(name, method_name, given_at, given_q)
     interval = check_interval(given.pop("interval", None))
     for option in _LISTABLE:
         if option in given and given[option] is None:

@@ -1,5 +1,6 @@
 """A checked call, matched with the catalog: which steps it runs, and which fields come back."""
 
+import math
 from dataclasses import dataclass, replace
 from enum import Enum, auto
 from functools import cache, partial
@@ -12,7 +13,6 @@ from tailaccessor.engine.learned_tail import LearnedTail
 from tailaccessor.estimators.periods import YEAR
 from tailaccessor.estimators.shrinkage.pooling import POOLING, at_pooled_shapes
 from tailaccessor.estimators.shrinkage.stages import PriorModel
-from tailaccessor.estimators.smoothing.group_stats import GROUP_STATS
 
 # A return period that is a larger number than this is seldom meant as years.
 LONGEST_IN_YEARS = 1000
@@ -51,12 +51,17 @@ class Request:
     @property
     def reduction(self) -> Reduction:
         """The catalog's entry."""
-        return catalog_entries(self.name, self.method_name, self.options.at is not None)[0]
+        return self._entries[0]
 
     @property
     def method(self) -> Method:
         """The catalog's entry for the chosen method."""
-        return catalog_entries(self.name, self.method_name, self.options.at is not None)[1]
+        return self._entries[1]
+
+    @property
+    def _entries(self) -> tuple[Reduction, Method]:
+        given = self.options.at is not None, not math.isnan(self.options.q)
+        return catalog_entries(self.name, self.method_name, *given)
 
     @property
     def method_for_any_tail(self) -> str | None:
@@ -133,7 +138,7 @@ class Request:
     @property
     def fields_to_estimate(self) -> tuple[str, ...]:
         """The user's fields, and those that the third step reads."""
-        more = ("n", *GROUP_STATS) if self.combines_groups else ()
+        more = ("n", *self.method.stats.names()) if self.combines_groups else ()
         return tuple(dict.fromkeys((*self.fields, *more)))
 
     @property
@@ -241,9 +246,11 @@ def with_empirical(names: tuple[str, ...]) -> tuple[str, ...]:
 
 
 @cache
-def catalog_entries(name: str, method_name: str, with_trend: bool) -> tuple[Reduction, Method]:
+def catalog_entries(
+    name: str, method_name: str, with_trend: bool, with_q: bool = False
+) -> tuple[Reduction, Method]:
     """Look up a reduction and its method, each adapted to the other."""
     reduction = catalog.REDUCTIONS[name]
     method = reduction.methods[method_name]
-    method = (with_trend and method.with_trend) or method
+    method = (with_trend and method.with_trend) or (with_q and method.with_q) or method
     return reduction if method.adapt is None else method.adapt(reduction), method

@@ -125,6 +125,10 @@ def _check_pairs(request: Request) -> None:
         )
     if options.borrow and not (rule.placed or rule.usual):
         _refuse(request.borrowed_by, f"threshold={rule.name!r}", _ONE_SHARE)
+    if options.covariate and request.reduction.is_pointwise:
+        _refuse("covariate=", "q=", "what a covariate predicts can be taken out of a mean alone")
+    if options.covariate and options.censored:
+        _refuse("covariate=", "censored=", "its regression takes every value as exact")
     if options.censored and options.tail == "lower":
         _refuse("censored=", "tail='lower'", _AT_LEAST)
     for option in ("dependence", "thin", "block") if options.counts else ():

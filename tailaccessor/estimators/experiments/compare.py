@@ -84,14 +84,15 @@ class Contrast(NamedTuple):
     score: Floats
 
 
-def of_separate_means(arm: Result, baseline: Result, z: float) -> Contrast:
-    """Contrast two separately estimated means by the method of Zou and Donner.
+def of_separate_estimates(arm: Result, baseline: Result, z: float) -> Contrast:
+    """Contrast two separate estimates by the method of Zou and Donner."""
+    gap, log_ratio = _gap(arm, baseline), _gap(_log(arm), _log(baseline))
+    return Contrast(arm.estimate, baseline.estimate, gap, log_ratio, scored(gap, z))
 
-    The score takes the error on the side of 0 as z standard errors, so it agrees with the limits.
-    """
-    gap = _gap(arm, baseline)
-    score = _score(gap.estimate, np.where(gap.estimate > 0, gap.down, gap.up) / z)
-    return Contrast(arm.estimate, baseline.estimate, gap, _gap(_log(arm), _log(baseline)), score)
+
+def scored(gap: Gap, z: float) -> Floats:
+    """Take the error on the side of 0 as z standard errors, so that a test agrees with the limits."""
+    return _score(gap.estimate, np.where(gap.estimate > 0, gap.down, gap.up) / z)
 
 
 def adjusted(

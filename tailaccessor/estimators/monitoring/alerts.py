@@ -40,8 +40,6 @@ _OTHER_DESIGN = 2.0
 _MOST_BY_OUTLIERS = 2.0
 # k is at least this, so that a change in the tail alone is never wholly shrunk away.
 _LEAST_WEIGHT = 0.25
-# At this many of S from its forecast, k is halfway from its usual value to 1.
-_HALFWAY = 4.0
 _FIELDS = ("estimate", "expected", "lower", "upper", "pvalue")
 
 
@@ -72,7 +70,7 @@ def judge_bins(
     table = {name: np.full(len(n), np.nan) for name in _FIELDS}
 
     def of(series: TimeSeries) -> tuple[GroupStats, Ints, TimeSeries, AlertOptions]:
-        return GroupStats.of(vars(stats), series.bins), n[series.bins], series, options
+        return stats.of(vars(stats), series.bins), n[series.bins], series, options
 
     every, some = TimeSeries.of(positions, usable, usable, 1), stats.nonzero > 0
     early, after_zeros = _before_a_scale(every, some, options.warmup)
@@ -87,8 +85,7 @@ def judge_bins(
 
     lower, upper = at_least(options.min_change, table["expected"], table["lower"], table["upper"])
     table["lower"] = _keeps_sign(lower, every, stats.negative_part > 0)
-    positive_part = stats.sample_statistic + stats.negative_part
-    signed = positive_part > group_stats.ROUNDING * stats.negative_part
+    signed = stats.positive_part > group_stats.ROUNDING * stats.negative_part
     table["upper"] = 0.0 - _keeps_sign(-upper, every, signed | ~(stats.negative_part > 0))
     scored = ~np.isnan(score)
     surprises = Surprises(score[scored], series.series[scored], series.tick[scored])
@@ -174,8 +171,12 @@ def _judge_sizes(
     x = np.where(refuted, direct[0], x)
 
     unit = series.unit_of_t(x - expected, forecast)
-    pvalue, down, up = t_test(x - expected, unit, options.alpha, options.alternative)
-    lower, upper = scale.back(expected - down), scale.back(expected + up)
+    # A statistic that moves in steps gets a continuity correction.
+    step = np.nan_to_num(stats.extra_error)
+    nearest = expected.clip(*scale.to(scale.back(x) + np.array([-step, step])))
+    residual = np.where(step > 0, nearest, x) - expected
+    pvalue, down, up = t_test(residual, unit, options.alpha, options.alternative)
+    lower, upper = scale.back(expected - down) - step, scale.back(expected + up) + step
     normal = zeros & (pvalue >= options.alpha)  # so that their range holds 0
     lower[normal], upper[normal] = lower[normal].clip(max=0), upper[normal].clip(min=0)
     result = AlertResult(
@@ -205,11 +206,11 @@ def _noise(variance: Floats, stats: GroupStats, n: Ints, series: TimeSeries) -> 
 
 def _scale(stats: GroupStats, series: TimeSeries) -> Scale:
     """Bend the scale where the statistic may change sign, or else at half a value among zeros."""
-    below = stats.negative_part
-    above = np.maximum(stats.sample_statistic + below, 0.0)
+    below, above = stats.negative_part, np.maximum(stats.positive_part, 0.0)
     rarer = np.minimum(series.usual(below), series.usual(above))
     half = series.usual((above + below) / stats.nonzero) / 2
-    return Scale(np.maximum(group_stats.BEND_FACTOR * rarer, half))
+    near_zero = series.usual(np.nan_to_num(stats.se_near_zero))
+    return Scale(np.max([group_stats.BEND_FACTOR * rarer, half, near_zero], axis=0))
 
 
 def _sampling_variances(stats: GroupStats, scale: Scale) -> tuple[Floats, Floats]:
@@ -231,6 +232,6 @@ def _shrunk_tail_ratios(
     gap = ratio.clip(np.minimum(robust, usual - room), np.maximum(robust, usual + room)) - usual
     # The usual k is the share of S^2 that is not sampling variance, as in any normal shrinkage.
     weight = np.maximum(1 - noise / se**2, _LEAST_WEIGHT)
-    shrunk = usual + gap * (1 - (1 - weight) / (1 + (gap / se / _HALFWAY) ** 8))
+    shrunk = usual + gap * stats.own_weight(weight, gap / se)
     # In the first cycle of a season there is no forecast, and so nothing to shrink towards.
     return np.where(np.isnan(usual), ratio, usual), np.where(np.isnan(usual), ratio, shrunk)

@@ -12,7 +12,8 @@ See "Borrowed tails" in docs/methods.md.
 
 import operator
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
+from functools import partial
 
 import numpy as np
 
@@ -85,6 +86,9 @@ def _choose_fraction(log_marginal: Floats, prior: QuantilePrior, options: Option
 
 _LEPSKI = Stage(_summarise_fractions, operator.add, _choose_fraction)
 PRIOR_MODEL = PriorModel(QuantilePrior, (borrowing.FIRST_PASS, _LEPSKI), cached=1)
+# Alerts compare a bin with earlier ones, which share any bias. Their warm-up is short, and keeps the
+# first fraction.
+WARM_UP_MODEL = PriorModel(QuantilePrior, (borrowing.FIRST_PASS, borrowing.SHAPES))
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -94,6 +98,12 @@ class _BorrowedTail(Tail):
     tails: GroupTails
     posteriors: Posteriors
     alone: Bools  # the groups that borrow nothing
+    regions: dict[float, Region] = field(default_factory=dict)  # of those posteriors, by their z
+
+
+def fitted(priors: BlockPrior, sample: Sample, options: Options) -> Tail:
+    """Return each group's tail under its posterior. A list of levels shares it."""
+    return priors.once("tail", partial(_fit, priors, sample, options))
 
 
 def _fit(priors: BlockPrior, sample: Sample, options: Options) -> Tail:
@@ -109,7 +119,7 @@ def _fit(priors: BlockPrior, sample: Sample, options: Options) -> Tail:
     # Under very unequal sampling weights, a few rows of large weight decide the shape. The rows of
     # small weight beyond them may follow another, so such a group does not borrow.
     alone = sample.fewest_in_tail() > 0
-    posteriors = tails.posteriors(prior, alone)
+    posteriors = tails.posteriors(prior.take(tails.modelled), alone)
     tail = tails.tail(sample, 1, posteriors.shrunk)
     pvalue = goodness_of_fit.anderson_darling(tails.excesses, tails.fit)
     rejected = (pvalue < LEVEL_IF_PLACED) & (tails.excesses.distinct >= MIN_EXCESSES)
@@ -129,21 +139,23 @@ def _posterior(tail: Tail, groups: Ints, design_effect: Floats, most: float) -> 
     return flat.times(shape_prior.density_at(tail.posteriors.priors[own], flat.shape))
 
 
-def _region(tail: Tail, groups: Ints, z: float, design_effect: Floats) -> Region:
+def region(tail: Tail, groups: Ints, z: float, design_effect: Floats) -> Region:
     """Return the credible region of the shape and the scale, at the normal score ``z``."""
     assert isinstance(tail, _BorrowedTail)
     tails, own = tail.tails, np.searchsorted(tail.tails.modelled, groups)
-    whole = tail.posteriors.shrunk.region(z)
-    region = Region(whole.shape[own], whole.scale[own], whole.smooth[own])
+    if z not in tail.regions:
+        tail.regions[z] = tail.posteriors.shrunk.region(z)
+    whole = tail.regions[z]
+    found = Region(whole.shape[own], whole.scale[own], whole.smooth[own])
     # That posterior serves, unless dependence matters more to this quantity than to the fit.
     if (anew := np.flatnonzero(design_effect > tails.design_effect[own])).size:
         wider = _posterior(tail, groups[anew], design_effect[anew], shape_prior.MOST).region(z)
-        region.shape[anew], region.scale[anew] = wider.shape, wider.scale
+        found.shape[anew], found.scale[anew] = wider.shape, wider.scale
     if not (alone := np.flatnonzero(tail.alone[groups])).size:
-        return region
+        return found
     own, drop = own[alone], z**2 * design_effect[alone] / 2
     profile = likelihood_region(tails.excesses.take(own), tails.fit.take(own), drop)
-    return region.joined(alone, profile)
+    return found.joined(alone, profile)
 
 
 def _region_given_a_mean(tail: Tail, groups: Ints, z: float, design_effect: Floats) -> Region:
@@ -159,8 +171,8 @@ def with_borrowed_tail(
     options: Options,
 ) -> Result:
     """Run any estimator of the upper tail, with the posterior in place of the likelihood."""
-    prior, tail = priors.tails[1], _fit(priors, sample, options)
-    interval = TailInterval(_region, given_a_mean=_region_given_a_mean, fit=lambda *_: tail)
+    prior, tail = priors.tails[1], fitted(priors, sample, options)
+    interval = TailInterval(region, given_a_mean=_region_given_a_mean, fit=lambda *_: tail)
     result = estimator(interval, sample, options)
     if not prior.frozen:
         return result
@@ -168,6 +180,6 @@ def with_borrowed_tail(
     if isinstance(tail, _BorrowedTail):
         modelled, (_, shapes, flat) = tail.tails.modelled, tail.posteriors
         in_shape = shape_prior.log_bayes_factor(shapes, flat)
-        in_shape[frozen.has_lost_its_mean(tail.shape[modelled], prior)] = np.inf
+        in_shape[frozen.has_lost_its_mean(tail.shape[modelled], prior.take(modelled))] = np.inf
         log_odds[modelled] += np.where(tail.alone[modelled], 0.0, in_shape)
     return frozen.with_conflict(result, log_odds)

@@ -8,13 +8,14 @@ therefore lie on different machines. The upper and the lower tail each have a pr
 """
 
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any, Generic, NamedTuple, Self, TypeAlias, TypeVar
 
 from tailaccessor.core.options import Options
 from tailaccessor.numerics.arrays import Bools, Ints
 
 Summary = TypeVar("Summary")
+Kept = TypeVar("Kept")
 SomeGroups: TypeAlias = Ints | slice
 
 
@@ -65,8 +66,17 @@ class PriorModel(NamedTuple):
     cached: int | None = None  # the stage whose states are kept, to save the estimator some work
 
 
-class BlockPrior(NamedTuple):
-    """What an estimator is given with a block's sample. Both are keyed by the sign of the tail."""
+@dataclass(frozen=True)
+class BlockPrior:
+    """What an estimator is given with a block's sample. It is keyed by the sign of the tail."""
 
     tails: Mapping[int, Any]  # the fitted ``TailPrior``
     states: Mapping[int, Any]  # the block's cached state, or None if it must be computed again
+    _kept: dict[str, Any] = field(default_factory=dict)
+
+    def once(self, name: str, compute: Callable[[], Kept]) -> Kept:
+        """Compute something that is the same for each of a list of levels, and keep it for them."""
+        if name not in self._kept:
+            self._kept[name] = compute()
+        kept: Kept = self._kept[name]
+        return kept

@@ -1,6 +1,6 @@
-"""Benchmarking of smoothed means, so that they add up to the data's sum (Rao and Molina 2015).
+"""Benchmarking, which holds smoothed estimates to the data as a whole (Rao and Molina 2015).
 
-Smoothing on a logarithmic scale biases a mean downward. Two corrections follow it, where m_i is the
+Means are made to add up to the data's sum. Smoothing on a logarithmic scale biases a mean downward. Two corrections follow it, where m_i is the
 posterior mean on the scale, x_i the same in the data's units, and s_i the group's share of all
 units:
 
@@ -9,13 +9,23 @@ units:
    sum s_i x_i is the overall sample mean. To first order this is the change that is least in the
    posterior's own metric. So the luck of a group with large values does not pass to the others.
 
+Quantiles get one common shift d, such that a share 1 - q of all values lie above their groups'
+quantiles. If Z(d) is the normal score of that share and D the standard error that it leaves d, then
+
+    Z(d)/D = d/C^2.
+
+That is the mode of d under a normal prior whose standard deviation C is a typical group's own
+error. So a quantile that lies beyond nearly all values hardly moves, and stays as uncertain as that.
+
 See step 6 of "Smoothing" in docs/methods.md.
 """
+
+from typing import NamedTuple
 
 import numpy as np
 import scipy
 
-from tailaccessor.estimators.smoothing.group_stats import GroupStats, Scale
+from tailaccessor.estimators.smoothing.group_stats import NEAR, GroupStats, QuantileStats, Scale, shares_near
 from tailaccessor.estimators.smoothing.model import Posterior
 from tailaccessor.numerics.arrays import Floats, Ints
 
@@ -23,11 +33,21 @@ from tailaccessor.numerics.arrays import Floats, Ints
 _MOST_LOST = 0.9
 # At this arcsinh of k, every group has long reached the end of its range.
 _WIDEST = 300.0
+# The shift of quantiles is sought within so many of C.
+_MOST_SHIFT = 10.0
+
+
+class Benchmarked(NamedTuple):
+    """Each group's estimate on the scale."""
+
+    unbiased: Floats  # with the common bias removed
+    reported: Floats
+    variance: Floats | float = 0.0  # that the benchmark's own error adds
 
 
 def to_the_sum(
     posterior: Posterior, stats: GroupStats, n: Ints, scale: Scale, ends: tuple[float, float]
-) -> tuple[Floats, Floats]:
+) -> Benchmarked:
     """Return each group's mean on the scale after the first correction, and after the second.
 
     The means stay between the two ``ends``, and one with no posterior variance does not move.
@@ -58,8 +78,56 @@ def to_the_sum(
 
     for end in (-_WIDEST, _WIDEST):
         if end * surplus(end) <= 0:  # the groups that may move cannot make up for the others
-            return mean, moved(end)
-    return mean, moved(scipy.optimize.brentq(surplus, -_WIDEST, _WIDEST, xtol=1e-15, maxiter=500))
+            return Benchmarked(mean, moved(end))
+    root = scipy.optimize.brentq(surplus, -_WIDEST, _WIDEST, xtol=1e-15, maxiter=500)
+    return Benchmarked(mean, moved(root))
+
+
+def to_the_share(
+    posterior: Posterior, stats: QuantileStats, n: Ints, scale: Scale, ends: tuple[float, float]
+) -> Benchmarked:
+    """Return each group's quantile on the scale after the shift.
+
+    A group that is more precise than the typical one moves less. One with no posterior variance does
+    not move, and does not count, nor does one whose quantile lies at one of the ``ends``.
+    """
+    mean, variance, se = posterior
+    lowest, highest = scale.to(np.array(ends))
+    near = scale.to(np.array([getattr(stats, name) for name in NEAR]))
+    counted = (variance > 0) & (stats.sample_se > 0) & ~np.isnan(near).any(axis=0)
+    counted &= (mean > lowest) & (mean < highest)
+    if not counted.any():
+        return Benchmarked(mean, mean)
+    typical = np.median(se[counted])
+    step = np.minimum(se, typical)
+    of_samples = scale.variance(stats.statistic, stats.sample_se)[counted] * n[counted]
+    total, survival = n[counted].sum(), stats.survival[counted][0]
+    of_data = np.sqrt(np.median(of_samples) / total) / typical  # D/C
+    near, shares = near[:, counted], shares_near(survival, n[counted])
+
+    def surplus(shift: float) -> float:
+        """Return Z(d) - d D/C^2, where d is ``shift`` times C."""
+        above = _share_above((mean + shift * step)[counted], near, shares, n[counted])
+        angles = np.arcsin(np.sqrt([above @ n[counted] / total, survival]))
+        return float(2 * np.sqrt(total) * (angles[0] - angles[1]) - shift * of_data)
+
+    shift = 0.0
+    if surplus(-_MOST_SHIFT) > 0 > surplus(_MOST_SHIFT):
+        shift = scipy.optimize.brentq(surplus, -_MOST_SHIFT, _MOST_SHIFT, xtol=1e-10)
+    moved = mean + shift * step
+    return Benchmarked(moved, moved, step**2 / (1 + of_data**-2))
+
+
+def _share_above(level: Floats, near: Floats, shares: Floats, n: Ints) -> Floats:
+    """Interpolate each group's share of values above ``level``, from that above the ``near`` ones.
+
+    Beyond the outermost of them it changes no further, so one stray group counts for little.
+    """
+    passed = np.where(near[:-1] > near[1:], (near[:-1] - level) / -np.diff(near, axis=0), np.nan)
+    passed = np.where(np.isnan(passed), level < near[1:], passed.clip(0, 1))
+    between = shares[0] + (passed * np.diff(shares, axis=0)).sum(axis=0)
+    share: Floats = between + ((level < near[-1]) * 1.0 - (level >= near[0])) / (2 * n)
+    return share
 
 
 def relative_step(share: float, scaled: Floats) -> Floats:

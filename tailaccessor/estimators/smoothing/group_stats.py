@@ -1,18 +1,19 @@
 """What smoothing and alerts know of a group, and the scale on which they model it.
 
-Neither reads the group's values. They take any statistic, such as a mean, that comes with a
+Neither reads the group's values. They take any statistic, a mean or a quantile, that comes with a
 standard error and with a precise measure of the group's level, which is called its body. In small
 area estimation, these would be the direct estimates. The scale is arcsinh(x/c) (Burbidge, Magee and
 Robb 1988), which is a logarithm far from 0 and a straight line near it.
 """
 
 from dataclasses import dataclass, fields, replace
-from typing import NamedTuple, Self
+from typing import ClassVar, NamedTuple, Self
 
 import numpy as np
 
+from tailaccessor.core.options import SmoothingOptions
 from tailaccessor.core.results import ABSENT, Result
-from tailaccessor.numerics.arrays import Fields, Floats, Ints
+from tailaccessor.numerics.arrays import Bools, Fields, Floats, Ints
 
 # A relative error below this is rounding, and counts as none.
 ROUNDING = 1e-9
@@ -22,6 +23,12 @@ LEAST_TAIL_SHARE = 0.1
 # For values of both signs, c is this multiple of the usual mean of the rarer sign's part. The scale
 # is then nearly straight wherever that part could carry the statistic across 0.
 BEND_FACTOR = 4
+# The values near a quantile lie so many binomial standard errors from it. A smoothed quantile seldom
+# lies further out. None is 0, at which rounding would decide between two ranks.
+_NEAR_SCORES = np.array([-3.0, -1.5, -0.5, 0.5, 1.5, 3.0])
+# If this share of the groups have the largest value of all as their sample quantile, the values stop
+# there, as top-coded incomes do. It is a modelling choice, measured in docs/measured/percentiles.md.
+_AT_AN_END = 0.2
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -50,11 +57,50 @@ class GroupStats(Result):
     units: Floats = ABSENT  # of the population that the group's values stand for
     nonzero: Floats = ABSENT  # how many of them are not 0
     negative_part: Floats = ABSENT  # the mean of max(-X, 0)
+    positive_part: Floats = ABSENT  # the mean of max(X, 0)
+    # The standard error of a quantile that may be 0 or change its sign, and else 0. A mean has NaN.
+    se_near_zero: Floats = ABSENT
+
+    # The sample statistic's weight in what is smoothed. A borrowed tail is already shrunk towards
+    # the other groups, and this undoes a part of that, so that it is not shrunk twice.
+    SAMPLE_WEIGHT: ClassVar[float] = 0.25
+    # See ``own_weight``. It is a modelling choice, measured in docs/measured/live.md.
+    HALFWAY: ClassVar[float] = 4.0
+
+    @classmethod
+    def own_weight(cls, usual: Floats | float, score: Floats) -> Floats:
+        """Return the weight that a log tail ratio keeps, if it lies ``score`` errors from the others.
+
+        That is the ``usual`` weight for a small score, and halfway from there to 1 at ``HALFWAY``.
+        """
+        return 1 - (1 - usual) / (1 + (score / cls.HALFWAY) ** 8)
+
+    @classmethod
+    def names(cls) -> tuple[str, ...]:
+        """Return the names of the fields that a ``Result`` lacks."""
+        return tuple(one.name for one in fields(cls)[len(fields(Result)) :])
 
     @classmethod
     def of(cls, table: Fields, groups: Ints | slice = slice(None)) -> Self:
         """Read the statistics of the chosen groups from a table of fields."""
-        return cls(**{name: table[name][groups] for name in ("estimate", *GROUP_STATS)})
+        return cls(**{name: table[name][groups] for name in ("estimate", *cls.names())})
+
+    def certain_range(self, options: SmoothingOptions) -> tuple[float, float]:
+        """Return the floor and the cap. If the values of all groups have one sign, it stays too."""
+        lowest = -np.inf if options.floor is None else options.floor
+        highest = np.inf if options.cap is None else options.cap
+        if not self.negative_part.any():
+            return max(lowest, 0.0), highest
+        none_above = (self.positive_part <= ROUNDING * self.negative_part).all()
+        return lowest, min(highest, 0.0) if none_above else highest
+
+    def proven_range(self) -> tuple[Floats | float, Floats | float]:
+        """Return what each group's own values leave of a smoothed interval. A mean keeps all."""
+        return -np.inf, np.inf
+
+    def on_a_common_pile(self) -> Bools:
+        """Find the groups that keep their sample statistic, which no mean does."""
+        return np.zeros(len(self.body), dtype=bool)
 
     def widened(self, down: Floats, up: Floats) -> Self:
         """Widen the limits, and also keep the further error, since smoothing makes new limits."""
@@ -62,7 +108,83 @@ class GroupStats(Result):
         return replace(super().widened(down, up), extra_error=kept)
 
 
-GROUP_STATS = tuple(one.name for one in fields(GroupStats)[len(fields(Result)) :])
+@dataclass(frozen=True, kw_only=True)
+class QuantileStats(GroupStats):
+    """The statistics of a quantile, with the order statistics that its benchmarking reads."""
+
+    survival: Floats = ABSENT  # 1 - q
+    sample_se: Floats = ABSENT  # that of the sample quantile
+    smallest: Floats = ABSENT  # NaN if it is censored, or only known to lie in a bucket
+    largest: Floats = ABSENT
+    # The values with the ``shares_near`` the quantile above them, from the highest down.
+    near_0: Floats = ABSENT
+    near_1: Floats = ABSENT
+    near_2: Floats = ABSENT
+    near_3: Floats = ABSENT
+    near_4: Floats = ABSENT
+    near_5: Floats = ABSENT
+
+    # The sample quantile is no estimate beyond the data, so ``statistic`` holds it as far as it is.
+    SAMPLE_WEIGHT: ClassVar[float] = 0.0
+    # A quantile's errors are nearer to normal than a mean's. See docs/measured/percentiles.md.
+    HALFWAY: ClassVar[float] = 2.5
+
+    def certain_range(self, options: SmoothingOptions) -> tuple[float, float]:
+        """Return the sign of the values, and any end at which several groups' values stop.
+
+        A cap or a floor does not count, since a quantile is that of the values beyond them too.
+        """
+        lowest, highest = super().certain_range(SmoothingOptions())
+        bottom, top = self.smallest.min(), self.largest.max()
+        return (
+            bottom if self._is_shared(bottom, _AT_AN_END) else lowest,
+            top if self._is_shared(top, _AT_AN_END) else highest,
+        )
+
+    def _is_shared(self, value: float, share: float) -> bool:
+        """Tell whether that share of the groups, and at least two, have this sample quantile."""
+        return bool((self.sample_statistic == value).sum() >= max(share * len(self.largest), 2))
+
+    def on_a_common_pile(self) -> Bools:
+        """Find the sample quantiles that most groups share, or many at an end other than 0."""
+        usual = np.median(self.sample_statistic)
+        piles = [usual] if self._is_shared(usual, 0.5) else []
+        piles += [end for end in self.certain_range(SmoothingOptions()) if end]
+        return np.isin(self.sample_statistic, piles)
+
+    def proven_range(self) -> tuple[Floats | float, Floats | float]:
+        """Return the order statistics, or the edges of buckets, that surely hold the quantile."""
+        return self.least, self.most
+
+
+def shares_near(survival: Floats | float, n: Ints) -> Floats:
+    """Return the shares above six of n values, as (value, group), which lie around a quantile.
+
+    The arcsine of a share's root has the standard error 1/(2 sqrt(n)), whatever the share.
+    """
+    angles = np.arcsin(np.sqrt(survival)) + _NEAR_SCORES[:, None] / (2 * np.sqrt(n))
+    ranks = np.floor(n * np.sin(angles.clip(0, np.pi / 2)) ** 2)
+    shares: Floats = (np.minimum(ranks, n - 1) + 0.5) / n
+    return shares
+
+
+NEAR = tuple(f"near_{place}" for place in range(len(_NEAR_SCORES)))
+# A lower tail is estimated as the upper one of -X. Each of these fields is then minus its partner.
+_OPPOSITES = {
+    **{name: name for name in ("statistic", "sample_statistic", "robust_statistic", "body")},
+    **dict(zip(NEAR, NEAR[::-1], strict=True)),
+    **{"least": "most", "most": "least", "smallest": "largest", "largest": "smallest"},
+}
+
+
+def mirrored(table: Fields) -> Fields:
+    """Return those of a quantile's statistics that differ between X and -X."""
+    changed = {name: 0.0 - table[other] for name, other in _OPPOSITES.items() if name in table}
+    if "survival" in table:
+        changed["survival"] = 1 - table["survival"]
+    if "negative_part" in table:
+        changed |= dict(negative_part=table["positive_part"], positive_part=table["negative_part"])
+    return changed
 
 
 class Scale(NamedTuple):

@@ -10,16 +10,17 @@ A group whose own values refute its smoothed estimate keeps its result under a b
 
 from collections.abc import Callable
 from dataclasses import replace
-from typing import TypeAlias
+from typing import Any, TypeAlias
 
 import numpy as np
 import scipy
 
 from tailaccessor.core.options import SmoothingOptions
 from tailaccessor.core.results import Limits, Result
+from tailaccessor.estimators import distribution_free
 from tailaccessor.estimators.smoothing import model, short_groups
-from tailaccessor.estimators.smoothing.benchmarking import relative_step
-from tailaccessor.estimators.smoothing.group_stats import BEND_FACTOR, ROUNDING, GroupStats, Scale
+from tailaccessor.estimators.smoothing.benchmarking import Benchmarked, relative_step
+from tailaccessor.estimators.smoothing.group_stats import BEND_FACTOR, GroupStats, Scale
 from tailaccessor.estimators.smoothing.neighbours import Chain, Positions
 from tailaccessor.numerics.arrays import Bools, Floats, Ints
 
@@ -32,10 +33,10 @@ _INTERVAL_DF = 10
 # Double precision could not add it to the others, so it is left alone.
 _OUT_OF_REACH = 1e15
 
-# What ties a smoothed statistic to the data as a whole. It returns the estimates on the scale
-# twice: with their common bias removed, and as they are to be reported.
+# What ties a smoothed statistic to the data as a whole. It takes the kind of ``GroupStats`` that
+# goes with it.
 Benchmark: TypeAlias = Callable[
-    [model.Posterior, GroupStats, Ints, Scale, tuple[float, float]], tuple[Floats, Floats]
+    [model.Posterior, Any, Ints, Scale, tuple[float, float]], Benchmarked
 ]
 
 
@@ -55,13 +56,14 @@ def smooth(
     if not usable.any():
         return np.zeros(0, np.int64), Result()
     chain, groups = Chain.of(positions, usable)
-    stats, n = GroupStats.of(vars(stats), groups), n[groups]
+    stats, n = stats.of(vars(stats), groups), n[groups]
     scale = _scale(stats)
     posterior = model.posterior(stats, n, scale, chain)
-    certain, refuted = _certain_range(stats, options), np.zeros(len(groups), dtype=bool)
+    certain, refuted = stats.certain_range(options), np.zeros(len(groups), dtype=bool)
+    piled = stats.on_a_common_pile()
     while True:  # what a refuted group takes back, the others must give up
-        unbiased, benchmarked = benchmark(posterior, stats, n, scale, certain)
-        estimate = scale.back(benchmarked).clip(*certain)
+        unbiased, benchmarked, of_benchmark = benchmark(posterior, stats, n, scale, certain)
+        estimate = np.where(piled, stats.sample_statistic, scale.back(benchmarked).clip(*certain))
         newly = ((estimate < stats.least) | (estimate > stats.most)) & ~refuted
         refuted |= newly
         if not newly.any() or refuted.all():
@@ -79,12 +81,14 @@ def smooth(
             side * relative_step(side * share, unbiased), 2 * t * posterior.direct_se
         )
         end = np.maximum(side * unbiased, side * benchmarked)
-        end = scale.back(end + np.hypot(t * np.sqrt(posterior.variance), common))
+        end = scale.back(end + np.hypot(t * np.sqrt(posterior.variance + of_benchmark), common))
         # The interval of a group of zeros holds 0.
         ends.append(side * np.where(stats.nonzero == 0, np.maximum(end, 0), end))
     extra = np.nan_to_num(stats.extra_error)
     result = result.with_limits(Limits(*ends)).widened(extra, extra)
     limits = Limits(result.lower, result.upper).within(*certain)
+    if options.ci <= distribution_free.LEVEL:
+        limits = limits.within(*stats.proven_range())
     return groups[~refuted], result.with_limits(limits.around(estimate)).take(~refuted)
 
 
@@ -93,17 +97,6 @@ def _with_errors(stats: GroupStats, positions: Positions) -> GroupStats:
     if _usable(stats, positions).any():
         return replace(stats, body_se=np.where(np.isnan(stats.statistic_se), np.nan, stats.body_se))
     return short_groups.with_a_common_tail(stats)
-
-
-def _certain_range(stats: GroupStats, options: SmoothingOptions) -> tuple[float, float]:
-    """Return the floor and the cap. If the values of all groups have one sign, that stays too."""
-    lowest = -np.inf if options.floor is None else options.floor
-    highest = np.inf if options.cap is None else options.cap
-    if not stats.negative_part.any():
-        return max(lowest, 0.0), highest
-    positive_part = stats.sample_statistic + stats.negative_part
-    none_above = (positive_part <= ROUNDING * stats.negative_part).all()
-    return lowest, min(highest, 0.0) if none_above else highest
 
 
 def _usable(stats: GroupStats, positions: Positions) -> Bools:
@@ -116,7 +109,7 @@ def _usable(stats: GroupStats, positions: Positions) -> Bools:
     if varied.any():
         size = np.abs(stats.statistic) + stats.negative_part
         size /= np.median(size[varied])
-        usable &= (size < _OUT_OF_REACH) & ((size > 1 / _OUT_OF_REACH) | (stats.nonzero == 0))
+        usable &= (size < _OUT_OF_REACH) & ((size > 1 / _OUT_OF_REACH) | (size == 0))
     chosen: Bools = usable & ((usable & varied).sum() >= FEWEST_GROUPS)
     return chosen
 
@@ -124,6 +117,9 @@ def _usable(stats: GroupStats, positions: Positions) -> Bools:
 def _scale(stats: GroupStats) -> Scale:
     """Bend the scale where the statistics may change their sign. For one sign it is a logarithm."""
     size = np.median(np.abs(stats.statistic[stats.statistic != 0]))
-    parts = stats.negative_part, stats.sample_statistic + stats.negative_part
+    parts = stats.negative_part, stats.positive_part
     rarer = min(parts, key=lambda part: (np.median(part), part.max()))
-    return Scale(float(max(BEND_FACTOR * np.median(rarer), min(rarer.max(), size), 1e-20 * size)))
+    bend = max(BEND_FACTOR * np.median(rarer), min(rarer.max(), size), 1e-20 * size)
+    if (near_zero := stats.se_near_zero > 0).any():
+        bend = max(bend, near_zero.mean() * np.median(stats.se_near_zero[near_zero]))
+    return Scale(float(bend))

@@ -38,9 +38,6 @@ from tailaccessor.estimators.smoothing.neighbours import Chain, Mixture, Predict
 from tailaccessor.numerics import cancellation
 from tailaccessor.numerics.arrays import Bools, Floats, Ints
 
-# The sample statistic's weight in y. A borrowed tail is already shrunk towards the other groups,
-# and this undoes a part of that, so that it is not shrunk twice.
-_SAMPLE_WEIGHT = 0.25
 # The priors' degrees of freedom. The level has the heaviest tails that leave it a variance. A log
 # tail ratio is often far off by chance, so its prior gives way less readily.
 _LEVEL_DF, _TAIL_DF = 3, 10
@@ -113,7 +110,7 @@ def _observations(
     of_tail = np.maximum(of_statistic - beta**2 * of_body, LEAST_TAIL_SHARE * of_statistic)
     v = _shrunk_variance(of_body * n, informs, _LEAST_KEPT_OF_BODY) / n
     w = _shrunk_variance(of_tail / v, informs, 0.0) * v
-    y = (1 - _SAMPLE_WEIGHT) * scale.to(statistic) + _SAMPLE_WEIGHT * scale.to(of_sample)
+    y = (1 - stats.SAMPLE_WEIGHT) * scale.to(statistic) + stats.SAMPLE_WEIGHT * scale.to(of_sample)
     return scale.to(body), y, v, w, beta
 
 

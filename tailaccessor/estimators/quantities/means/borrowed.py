@@ -221,9 +221,9 @@ def _group_stats(fit: _BorrowedMean, sample: Sample, options: Options) -> GroupS
         se = np.hypot(se, tail.share * error)
         for side, end in zip((-tail.sign, tail.sign), one.prior.factor_limits, strict=True):
             common[side] = np.hypot(common[side], tail.share * calibrated * (end - 1))
-    stats = group_stats.of_mean(fit.with_limits(options), sample, fit.design_effect, mean)
+    stats = group_stats.of_mean(fit.with_limits(options), sample, fit.design_effect, mean, plain)
     own = distribution_free.mean(sample, replace(options, ci=distribution_free.LEVEL))
-    stats = replace(stats, sample_statistic=plain, statistic_se=se, least=own.lower, most=own.upper)
+    stats = replace(stats, statistic_se=se, least=own.lower, most=own.upper)
     return replace(stats, common_error_down=common[-1], common_error_up=common[1])
 
 
