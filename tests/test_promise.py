@@ -121,6 +121,13 @@ def options_of(draw, name):
     options |= {
         one: draw(st.sampled_from(values)) for one, values in ARGUMENTS.items() if one in parameters
     }
+    if name in ("alerts", "compare"):  # they judge a mean or one quantile
+        options["q"] = draw(st.sampled_from([None, None, None, 0.02, 0.5, 0.99]))
+        if options["q"] is not None:
+            method = method.with_q or REDUCTIONS["quantile"].methods["gpd"]
+            options |= {"method": "penalized", "interval": "profile"}
+        else:
+            del options["q"]
     offered = [
         one
         for one in OPTIONS
@@ -187,6 +194,7 @@ def assert_not_refuted(name, rows, values, levels, options):
     if not estimate.size:
         return
     levels = np.array(levels)[rows["status"].isin(SOUND)]
+    name = "quantile" if name == "alerts" and "q" in options else name
     if name in ("mean", "describe", "alerts", "sum") and x[-1] >= 0:
         bound = (x * least_share(np.arange(1, n + 1), n)).max()
         assert estimate[0] >= bound * (n if name == "sum" else 1)
@@ -223,7 +231,7 @@ def assert_within_the_edges(table, frame, options):
 def assert_certain(name, table, frame, options):
     shown = table[["estimate"] if name == "alerts" else ["estimate", "lower", "upper"]]
     least, most = shown.min().min(), shown.max().max()
-    if name in ("mean", "describe", "alerts"):
+    if name in ("mean", "describe", "alerts") and "q" not in options:
         assert not least < options.get("floor", -np.inf)
         assert not most > options.get("cap", np.inf)
     if name == "exceedance_probability":
@@ -248,7 +256,7 @@ def assert_certain(name, table, frame, options):
 @given(data=st.data(), frame=frames(), in_buckets=st.sampled_from([False, False, False, True]))
 def test_no_sound_result_is_refuted(name, data, frame, in_buckets):
     options = data.draw(options_of(name))
-    in_buckets &= (
+    in_buckets &= "q" in options or (
         REDUCTIONS[name]
         .methods.get(options.get("method"), next(iter(REDUCTIONS[name].methods.values())))
         .reads_buckets
@@ -291,7 +299,7 @@ def test_no_sound_result_is_refuted(name, data, frame, in_buckets):
         .supports
     )
     table = run(name, frame, options | ({"dependence": 0} if takes else {}), False)
-    levels = options.get("q", options.get("x", [np.nan]))
+    levels = np.ravel(options.get("q", options.get("x", np.nan)))
     for time, values in frame["value"].dropna().groupby(lambda time: time.floor("h")):
         values = values.clip(options.get("floor"), options.get("cap")).to_numpy()
         assert_not_refuted(name, table.loc[[time]], values, levels, options)

@@ -2,7 +2,7 @@
 
 from collections.abc import Hashable, Sequence
 from functools import partial
-from typing import TYPE_CHECKING, Any, Literal
+from typing import TYPE_CHECKING, Any, Literal, cast
 
 import numpy as np
 import pandas as pd
@@ -15,6 +15,7 @@ from tailaccessor.accessor.base import (
     Dependence,
     Dim,
     Interval,
+    Levels,
     OneTail,
     Seasons,
     Seed,
@@ -27,7 +28,7 @@ from tailaccessor.accessor.base import (
     request_for,
     with_auxiliary,
 )
-from tailaccessor.accessor.experiments import Alternative, ExperimentMethods
+from tailaccessor.accessor.experiments import Alternative, ExperimentMethods, compared
 from tailaccessor.accessor.extremes import ExtremeMethods, QuantileMethod
 from tailaccessor.accessor.live import LiveMethods
 from tailaccessor.accessor.means import MeanMethod, MeanMethods
@@ -37,10 +38,10 @@ from tailaccessor.accessor.plot_base import (
     all_in_seconds,
     entry_for,
     in_seconds,
+    judged,
     limited,
     look_of,
     one_column,
-    only,
     seconds,
 )
 from tailaccessor.backends import backend_of
@@ -59,7 +60,6 @@ if TYPE_CHECKING:
 
 Panel = Literal["n", "n_tail", "xi"]
 _ONE_VARIABLE = (pd.Series, xr.DataArray)
-_OF_THE_DATA = ("cap", "floor", "counts", "weights", "skipna", "numeric_only")
 _PANELS = {
     "n": "n",
     "counts": "n",
@@ -166,7 +166,7 @@ class EstimatePlots(PlotBase):
             names,
             look_of(locals()),
             difference,
-            entry="smoothed estimate" if smooth else entry_for(borrow),
+            entry=entry_for(borrow, smooth),
         )
 
     def _as_read(
@@ -190,6 +190,7 @@ class EstimatePlots(PlotBase):
         self,
         dim: Dim = None,
         *,
+        q: float | None = None,
         alpha: float = 0.01,
         warmup: int = 24,
         season: Seasons = None,
@@ -223,14 +224,14 @@ class EstimatePlots(PlotBase):
 
         Parameters
         ----------
-        alpha, warmup, season, min_change, alternative : optional
+        q, alpha, warmup, season, min_change, alternative : optional
             As for ``alerts``.
         volume : bool, default False
             Add a panel with each bin's number of rows, what was expected, and its alerts.
         borrow : LearnedTail, optional
             As for ``alerts``.
         empirical : bool, default False
-            Draw the sample means as faint points.
+            Draw the sample means or quantiles as faint points.
         {options}
 
         Returns
@@ -254,18 +255,20 @@ class EstimatePlots(PlotBase):
         result = LiveMethods[Any, Any](self._obj).alerts(dim, **given)
         table = one_column(backend.to_panels(result), "alerts('bytes')")
         notes = alerts.notes_on(season, min_change)
-        return alerts.draw(table, limited(backend.label(), cap, floor), look_of(locals()), notes)
+        what, named = judged(q, backend.label(), cap, floor)
+        return alerts.draw(table, what, named, look_of(locals()), notes)
 
     @public
     def compare(
         self,
         dim: Dim = None,
         *,
+        q: float | None = None,
         baseline: Hashable = None,
         level: Hashable = None,
         alternative: Alternative | None = None,
         relative: bool = False,
-        method: MeanMethod = "penalized",
+        method: MeanMethod | QuantileMethod = "penalized",
         threshold: Threshold = None,
         k: int | None = None,
         tail_fraction: float | None = None,
@@ -281,6 +284,7 @@ class EstimatePlots(PlotBase):
         counts: Column = None,
         weights: Column = None,
         cluster: Column = None,
+        censored: Column = None,
         covariate: Column = None,
         form: Literal["exact", "lpy"] | None = None,
         rng: Seed = None,
@@ -295,14 +299,14 @@ class EstimatePlots(PlotBase):
     ) -> "Axes":
         """Draw each group's difference from its baseline, with its confidence interval.
 
-        A cross marks the plain difference of the sample means. A doubtful status is written beside
-        its row.
+        A cross marks the plain difference of the sample means or quantiles. A doubtful status is
+        written beside its row.
 
         Read more in :doc:`/experiments`.
 
         Parameters
         ----------
-        baseline, level, alternative, method : optional
+        q, baseline, level, alternative, method : optional
             As for ``compare``.
         borrow : bool, default False
             Assume that each group and its baseline have the same tail, but for its scale.
@@ -332,20 +336,16 @@ class EstimatePlots(PlotBase):
         from tailaccessor.plot import differences
 
         backend = backend_of(self._obj, dim)
-        accessor = ExperimentMethods[Any, Any](self._obj)
-        table = one_column(backend.to_table(accessor.compare(dim, **given)), "compare('revenue')")
+        result = compared(ExperimentMethods[Any, Any](self._obj), dim, given, empirical)
+        table = one_column(backend.to_table(result), "compare('revenue')")
         look = look_of({**locals(), "label": entry_for(borrow) if label is None else label})
-        same = only(given, "baseline", "level", *_OF_THE_DATA)
-        plain = None
-        if empirical:  # the field lacks the plain ratio
-            plain = pd.DataFrame(backend.to_table(accessor.compare(dim, method="sample", **same)))
-        named = limited(backend.label(), cap, floor)
-        return differences.draw(table, plain, named, baseline, relative, ci, look)
+        what, named = judged(q, backend.label(), cap, floor)
+        return differences.draw(table, f"{what} of {named}", baseline, relative, ci, look)
 
     @public
     def quantile(
         self,
-        q: float,
+        q: Levels,
         dim: Dim = None,
         *,
         method: QuantileMethod = "gpd",
@@ -358,7 +358,8 @@ class EstimatePlots(PlotBase):
         ci: float = 0.95,
         interval: Interval = "profile",
         borrow: Borrow = False,
-        empirical: bool = False,
+        smooth: bool = False,
+        empirical: bool | None = None,
         dependence: Dependence = None,
         xi: Shape = None,
         cap: Amount | None = None,
@@ -394,12 +395,13 @@ class EstimatePlots(PlotBase):
 
         Parameters
         ----------
-        q : float
-            The share of values below the quantile, such as 0.01 for the worst 1% of returns.
+        q : float or list of float
+            The share of values below the quantile, such as 0.01 for the worst 1% of returns. For
+            groups and time bins it may be a list, and each quantile then has a colour.
         method, tail : str, optional
             As for ``quantile``.
-        empirical : bool, default False
-            Draw the sample quantiles as faint points.
+        empirical : bool, optional
+            Draw the sample quantiles as faint points. Default: only with ``smooth``.
         ci : float, default 0.95
             The confidence level.
         {options}
@@ -422,20 +424,22 @@ class EstimatePlots(PlotBase):
         from tailaccessor.plot import levels, means, style
 
         backend, look = backend_of(self._obj, dim), look_of(locals())
-        if backend.is_one_series or np.ndim(q) or np.ndim(at):
+        moving = None if backend.is_one_series else backend.moving()
+        if backend.is_one_series or (np.ndim(q) and moving is not None) or np.ndim(at):
             raise TypeError(
-                "plot.quantile draws one level for windows or groups, as in "
+                "plot.quantile draws one level for windows, or several for groups, as in "
                 "series.rolling(500).heavytail.plot.quantile(0.99). For one sample, use "
                 "plot.return_level()."
             )
-        moving = backend.moving()
+        given["empirical"] = smooth if empirical is None else empirical
         result = ExtremeMethods[Any, Any](self._obj).quantile(dim=dim, **given)
-        table = one_column(backend.to_table(result), "quantile(0.99, 'bytes')")
+        if np.ndim(q):
+            rows, several = backend.to_rows(result, "quantile"), np.ravel(q).tolist()
+            return means.draw_levels(rows, several, backend.label(), ci, look)
+        q, table = cast(float, q), one_column(backend.to_table(result), "quantile(0.99, 'bytes')")
         if moving is None:
-            what = f"{style.percent(q)} quantile"
-            drawn: Axes = means.draw(
-                table, backend.label(), ci, [], look, what=what, entry=entry_for(borrow)
-            )
+            what, entry = f"{style.percent(q)} quantile", entry_for(borrow, smooth)
+            drawn: Axes = means.draw(table, backend.label(), ci, [], look, what=what, entry=entry)
             return drawn
         values = in_seconds(moving[0])
         ends = -np.inf if floor is None else seconds(floor), np.inf if cap is None else seconds(cap)

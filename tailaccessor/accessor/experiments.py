@@ -139,24 +139,7 @@ class ExperimentMethods(AccessorBase[Plain, Detailed]):
         arm
         B     1.21         1.17         1.26
         """
-        options = options_of(with_one_q("compare", locals()), "baseline", "level", "alternative")
-        if ci is None:
-            raise TypeError("compare() always gives an interval: pass a number, as in ci=0.95.")
-
-        def run(backend: Backend, request: Request) -> Outcome:
-            comparer = Comparer(request, baseline, level, alternative)
-            return backend.compare(replace(request, only=comparer.reads), comparer)
-
-        if isinstance(cast(object, borrow), LearnedTail):
-            raise ValueError(
-                "compare() cannot honour a learned tail, because its test rests on the two arms "
-                "sharing the tail of their own values. Use borrow=True."
-            )
-        name = "mean" if q is None else "quantile"
-        if q is not None and method in ("penalized", "gpd"):  # each stands for the default
-            del options["method"]
-        name = "compare" if check_options({"borrow": borrow}).borrow else name
-        return self._reduce(name, options, backend_of(self._obj, dim), run)
+        return compared(self, dim, options_of(locals()))
 
     @public
     def sample_size(
@@ -219,3 +202,31 @@ class ExperimentMethods(AccessorBase[Plain, Detailed]):
             raise ValueError("power must be above alpha, which a test has with no data at all.")
         size = self._reduce("sample_size", locals())
         return cast(Plain, int(size) if isinstance(size, float) and math.isfinite(size) else size)
+
+
+def compared(
+    accessor: ExperimentMethods[Any, Any],
+    dim: Dim,
+    given: dict[str, Any],
+    plain_ratio: bool = False,
+) -> Any:
+    """Run ``compare`` with these arguments. Its plot also needs the ratio of the plain figures."""
+    pairing = {name: given[name] for name in ("baseline", "level", "alternative")}
+    options = options_of(with_one_q("compare", given), *pairing)
+    if options["ci"] is None:
+        raise TypeError("compare() always gives an interval: pass a number, as in ci=0.95.")
+    if isinstance(options["borrow"], LearnedTail):
+        raise ValueError(
+            "compare() cannot honour a learned tail, because its test rests on the two arms "
+            "sharing the tail of their own values. Use borrow=True."
+        )
+
+    def run(backend: Backend, request: Request) -> Outcome:
+        comparer = Comparer(request, **pairing, plain_ratio=plain_ratio)
+        return backend.compare(replace(request, only=comparer.reads), comparer)
+
+    name = "quantile" if "q" in options else "mean"
+    if "q" in options and options["method"] in ("penalized", "gpd"):  # both name the default
+        del options["method"]
+    name = "compare" if check_options({"borrow": options["borrow"]}).borrow else name
+    return accessor._reduce(name, options, backend_of(accessor._obj, dim), run)

@@ -27,8 +27,10 @@ def look_of(arguments: Mapping[str, Any]) -> "Look":
     return Look.of(**only(arguments, *LOOK))
 
 
-def entry_for(borrow: Borrow) -> str:
+def entry_for(borrow: Borrow, smooth: bool = False) -> str:
     """Return the estimate's name in a legend."""
+    if smooth:
+        return "smoothed estimate"
     return "estimate with a borrowed tail" if borrow else "estimate"
 
 
@@ -37,6 +39,13 @@ def limited(label: str, cap: Any, floor: Any) -> str:
     ends = {"capped at": cap, "with a floor of": floor}
     named = (f"{words} {seconds(end):,.10g}" for words, end in ends.items() if end is not None)
     return ", ".join([label, *named])
+
+
+def judged(q: float | None, label: str, cap: Any, floor: Any) -> tuple[str, str]:
+    """Name the mean or the quantile, and the values. A quantile looks past any cap or floor."""
+    from tailaccessor.plot.style import percent
+
+    return ("mean", limited(label, cap, floor)) if q is None else (f"{percent(q)} quantile", label)
 
 
 def seconds(amount: Any) -> Any:

@@ -17,18 +17,24 @@ from tailaccessor.plot.means import label_positions, positions, row_names
 _MOST_PANELS = 12
 
 
-def draw(table: pd.DataFrame, label: str, look: Look, notes: tuple[str, ...] = ()) -> Any:
-    """Draw a panel for each series, one above the other, and under each that of its volume."""
+def draw(
+    table: pd.DataFrame, what: str, label: str, look: Look, notes: tuple[str, ...] = ()
+) -> Any:
+    """Draw a panel for each series and, under it, one of its volume. ``what`` is the statistic."""
     parts, heights = _each_series(table), [2.4, 1.3] if "n_alert" in table else [2.4]
     if not isinstance(table.index, pd.MultiIndex) and len(heights) == 1:
-        return _panel(table, label, look, notes)
+        return _panel(table, what, label, look, notes)
     size = 10, 1.4 + (sum(heights) + 0.6 * (len(heights) - 1)) * len(parts)
     axes = look.grid(len(heights) * len(parts), 1, size, height_ratios=heights * len(parts))
     for ax in axes.flat[1:]:
         ax.sharex(axes.flat[0])
     for own, (name, part) in zip(axes.reshape(len(parts), -1), parts, strict=True):
         _panel(
-            part, label + name, look.panel(own[0], None), notes if own[0] is axes.flat[0] else ()
+            part,
+            what,
+            label + name,
+            look.panel(own[0], None),
+            notes if own[0] is axes.flat[0] else (),
         )
         for ax in own[1:]:
             _volume(part, name, look.panel(ax, None))
@@ -91,7 +97,7 @@ def _volume(table: pd.DataFrame, name: str, look: Look) -> None:
     look.finish(ax)
 
 
-def _panel(table: pd.DataFrame, label: str, look: Look, notes: tuple[str, ...]) -> Axes:
+def _panel(table: pd.DataFrame, what: str, label: str, look: Look, notes: tuple[str, ...]) -> Axes:
     ax, (x, names) = look.axes((10, 4.2)), positions(table.index)
     estimate, expected, lower, upper = (
         as_floats(table[name]) for name in ("estimate", "expected", "lower", "upper")
@@ -113,13 +119,13 @@ def _panel(table: pd.DataFrame, label: str, look: Look, notes: tuple[str, ...]) 
     )
     ax.fill_between(x, *band, step="mid", label="normal range", **shade)
     for points in plain:  # not in the colour of the alerts
-        style.faint_points(ax, x, points, "sample mean", style.BLACK)
+        style.faint_points(ax, x, points, f"sample {what}", style.BLACK)
     for chosen, marker, color, entry in (
         (~judged & np.isfinite(estimate), ".", style.GREY, "not judged"),
         (alert, "o", style.VERMILION, "alert"),
     ):
         if chosen.any():
             ax.plot(x[chosen], estimate[chosen], marker, color=color, zorder=4, label=entry)
-    ax.set_ylabel(style.text(f"mean of {label}"))
+    ax.set_ylabel(style.text(f"{what} of {label}"))
     label_positions(ax, table.index, x, names)
     return look.finish(ax, *notes)

@@ -15,7 +15,6 @@ from tailaccessor.plot.means import row_names
 
 def draw(
     table: pd.DataFrame,
-    of_samples: pd.DataFrame | None,
     label: str,
     baseline: Hashable,
     relative: bool,
@@ -26,7 +25,8 @@ def draw(
     ax = look.axes((6.4, min(1.6 + 0.35 * len(table), 14)))
     names = ("ratio", "ratio_lower", "ratio_upper") if relative else ("estimate", "lower", "upper")
     estimate, lower, upper = (as_floats(table[name]) - relative for name in names)
-    plain = np.zeros(0) if of_samples is None else as_floats(of_samples[names[0]]) - relative
+    of_samples = "empirical_ratio" if relative else "empirical"
+    plain = as_floats(table[of_samples]) - relative if of_samples in table else np.zeros(0)
     shown = np.concatenate([[0.0], estimate, lower, upper, plain])
     shown = shown[np.isfinite(shown)]
     margin = 0.08 * (np.ptp(shown) or 1.0)
@@ -65,9 +65,7 @@ def draw(
     ax.set_yticks(y, map(style.text, row_names(table.index)))
     ax.set_ylabel(style.text(", ".join(str(key) for key in table.index.names if key is not None)))
     against = "the baseline" if baseline is None else baseline
-    ax.set_xlabel(
-        style.text(f"mean of {label}: {'change' if relative else 'difference'} from {against}")
-    )
+    ax.set_xlabel(style.text(f"{label}: {'change' if relative else 'difference'} from {against}"))
     if relative:
         ax.xaxis.set_major_formatter(ticker.PercentFormatter(1))
     return look.finish(ax)

@@ -1,6 +1,8 @@
 """An estimate for each window or group, beside the sample's own figure."""
 
-from typing import Any
+from collections.abc import Sequence
+from itertools import cycle
+from typing import Any, cast
 
 import numpy as np
 import pandas as pd
@@ -10,6 +12,7 @@ from matplotlib.axes import Axes
 from tailaccessor.backends.base import Labels
 from tailaccessor.backends.pandas.results import as_floats
 from tailaccessor.backends.times import as_times
+from tailaccessor.numerics.arrays import Floats
 from tailaccessor.plot import style
 from tailaccessor.plot.look import Look
 
@@ -38,59 +41,16 @@ def draw(
     else:
         main, below = look.axes((10, 4.2)), []
     x, names = positions(table.index)
-    estimate, lower, upper = (as_floats(table[name]) for name in ("estimate", "lower", "upper"))
-    sample = as_floats(table["empirical"]) if "empirical" in table else np.full(len(table), np.nan)
-    sample_label = f"sample {what}" if "empirical" in table else "_nolegend_"
-
-    unmodelled = (table["status"] == "too_few") & np.isnan(lower)  # these have a sample mean only
-    if not unmodelled[table["n"] > 0].all():
-        estimate = np.where(unmodelled, np.nan, estimate)
+    estimate, lower, upper, sample = _columns(table)
     if difference:  # the sample mean is then the line at 0
         estimate, lower, upper, sample = (
             part - sample for part in (estimate, lower, upper, sample)
         )
     style.make_room(main, estimate)
-    top = style.frame(main, [estimate], [lower, upper, sample])[1]
-    if names is None:
-        main.plot(
-            x,
-            style.to_edges(main, estimate),
-            linewidth=1.3,
-            zorder=3,
-            **look.named(entry),
-        )
-        style.faint_points(main, x, sample, sample_label)
-        style.band(main, x, lower, upper, level, look.color, step="mid")
-    else:
-        main.plot(x, estimate, "o", zorder=3, **look.named(entry))
-        main.plot(
-            x + 0.15, sample, "x", color=style.VERMILION, alpha=style.FAINT, label=sample_label
-        )
-        low, high = (style.to_edges(main, limits) for limits in (lower, upper))
-        main.vlines(
-            x,
-            low,
-            high,
-            color=look.color,
-            alpha=0.5,
-            linewidth=2.5,
-            label=style.interval(level),
-        )
-        style.open_ends(main, x, lower, upper, look.color)
-    if (sample > top).any():
-        above: dict[str, Any] = {
-            "color": style.VERMILION,
-            "markersize": 9,
-            "clip_on": False,
-            "zorder": 4,
-        }
-        main.plot(
-            x[sample > top],
-            np.full((sample > top).sum(), top),
-            "2",
-            label=f"sample {what} off the scale",
-            **above,
-        )
+    style.frame(main, [estimate], [lower, upper, sample])
+    _estimates(main, x, names is None, estimate, lower, upper, level, look.named(entry))
+    if "empirical" in table:
+        _samples(main, x, names is None, sample, f"sample {what}", style.VERMILION)
     main.set_ylabel(style.text(f"{'estimate less sample mean' if difference else what} of {label}"))
     look.finish(main)
 
@@ -124,6 +84,72 @@ def draw(
         one.tick_params(labelbottom=False)
     label_positions(bottom, table.index, x, names)
     return axes if panels else main
+
+
+def draw_levels(
+    table: pd.DataFrame, levels: Sequence[float], label: str, level: float, look: Look
+) -> Axes:
+    """Draw several quantiles, each in a colour. They are the innermost level of the rows."""
+    ax, index = look.axes((10, 4.2)), cast(pd.MultiIndex, table.index)[:: len(levels)].droplevel(-1)
+    (x, names), columns = positions(index), _columns(table)
+    style.make_room(ax, columns[0])
+    style.frame(ax, [columns[0]], list(columns[1:]))
+    for place, (q, color) in enumerate(zip(levels, cycle([look.color, *style.PALETTE[1:]]))):
+        (estimate, lower, upper, sample), name = columns[:, place :: len(levels)], style.percent(q)
+        named = {"color": color, "label": ", ".join(filter(None, [look.label, f"{name} quantile"]))}
+        _estimates(ax, x, names is None, estimate, lower, upper, level, named)
+        if "empirical" in table:
+            _samples(ax, x, names is None, sample, "sample quantile", color)
+    ax.set_ylabel(style.text(f"quantiles of {label}"))
+    label_positions(ax, index, x, names)
+    return look.finish(ax)
+
+
+def _columns(table: pd.DataFrame) -> Floats:
+    """Return the estimates, their limits and the samples' own figures, as (4, row)."""
+    estimate, lower, upper = (as_floats(table[name]) for name in ("estimate", "lower", "upper"))
+    sample = as_floats(table["empirical"]) if "empirical" in table else np.full(len(table), np.nan)
+    unmodelled = (table["status"] == "too_few") & np.isnan(lower)  # these have a sample mean only
+    if not unmodelled[table["n"] > 0].all():
+        estimate = np.where(unmodelled, np.nan, estimate)
+    return np.array([estimate, lower, upper, sample])
+
+
+def _estimates(
+    ax: Axes,
+    x: Any,
+    is_curve: bool,
+    estimate: Floats,
+    lower: Floats,
+    upper: Floats,
+    level: float,
+    named: dict[str, Any],
+) -> None:
+    color = named["color"]
+    if is_curve:
+        ax.plot(x, style.to_edges(ax, estimate), linewidth=1.3, zorder=3, **named)
+        style.band(ax, x, lower, upper, level, color, step="mid")
+        gaps = np.isnan(np.pad(estimate, 1, constant_values=np.nan))
+        if (lone := ~gaps[1:-1] & gaps[:-2] & gaps[2:]).any():  # which a curve does not show
+            ax.plot(x[lone], estimate[lone], "_", color=color)
+            ends = (style.to_edges(ax, limits[lone]) for limits in (lower, upper))
+            ax.vlines(x[lone], *ends, color=color, alpha=style.BAND_ALPHA, linewidth=4)
+        return
+    ax.plot(x, estimate, "o", zorder=3, **named)
+    low, high = (style.to_edges(ax, limits) for limits in (lower, upper))
+    ax.vlines(x, low, high, color=color, alpha=0.5, linewidth=2.5, label=style.interval(level))
+    style.open_ends(ax, x, lower, upper, color)
+
+
+def _samples(ax: Axes, x: Any, is_curve: bool, sample: Floats, label: str, color: Any) -> None:
+    if is_curve:
+        style.faint_points(ax, x, sample, label, color)
+    else:
+        ax.plot(x + 0.15, sample, "x", color=color, alpha=style.FAINT, label=label)
+    top = ax.get_ylim()[1]
+    if (above := sample > top).any():
+        look: dict[str, Any] = {"color": color, "markersize": 9, "clip_on": False, "zorder": 4}
+        ax.plot(x[above], np.full(above.sum(), top), "2", label=f"{label} off the scale", **look)
 
 
 def row_names(index: Labels) -> list[str]:

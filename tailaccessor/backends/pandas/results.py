@@ -1,7 +1,7 @@
 """Fields as pandas objects."""
 
 from collections.abc import Hashable, Sequence
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 import pandas as pd
@@ -131,15 +131,17 @@ def label_rows(
 
 def join_parts(table: pd.DataFrame, request: Request, name: Hashable) -> Table:
     """Return the user's result, from the joined tables that ``request.for_a_part`` gave."""
-    names, shown = request.fields_to_estimate, []
+    names, shown, groups = request.fields_to_estimate, [], cast(pd.MultiIndex, table.index)
+    if request.levels is not None:
+        groups = groups[:: len(request.variants)].droplevel(-1)
     for first in range(0, table.shape[1], len(names)):
         own = table.iloc[:, first : first + len(names)].set_axis(list(names), axis=1)
-        fields = combine_parts(request, {key: read_field(own[key]) for key in names}, table.index)
+        fields = combine_parts(request, {key: read_field(own[key]) for key in names}, groups)
         durations = own["estimate"].dtype.kind == "m"
         shown.append(present(fields, request.reduction.in_data_units, durations))
     both: Any = table.columns
     columns = both.droplevel(-1)[:: len(names)] if both.nlevels > 1 else None
-    return label_rows(shown, request, table.index, columns, name)
+    return label_rows(shown, request, groups, columns, name)
 
 
 def side_by_side(arrays: list[Any], index: Labels, columns: Labels) -> pd.DataFrame:

@@ -32,7 +32,12 @@ class Comparer:
     """``baseline`` and ``level`` are for the backend, which pairs the groups."""
 
     def __init__(
-        self, request: Request, baseline: Hashable, level: Hashable, alternative: str | None
+        self,
+        request: Request,
+        baseline: Hashable,
+        level: Hashable,
+        alternative: str | None,
+        plain_ratio: bool = False,
     ) -> None:
         self.options, self.baseline, self.level = request.options, baseline, level
         self.alternative = check_choice(
@@ -52,6 +57,7 @@ class Comparer:
             *(["empirical"] if options.empirical else []),
             *("ratio", "ratio_lower", "ratio_upper", self.statistic, "baseline", "n", "status"),
             *(["pvalue"] if options.borrow or alternative is not None else []),
+            *(["empirical_ratio"] if plain_ratio else []),
         )
 
     def about_the_keys(self, keys: list[Hashable]) -> list[str]:
@@ -77,6 +83,9 @@ class Comparer:
             fields |= {"n": arm["n"], "status": compare.graver(arm["status"], baseline["status"])}
             if options.empirical:
                 fields["empirical"] = arm["empirical"] - baseline["empirical"]
+                positive = (arm["empirical"] > 0) & (baseline["empirical"] > 0)
+                ratio = arm["empirical"] / baseline["empirical"]
+                fields["empirical_ratio"] = np.where(positive, ratio, np.nan)
             if self.statistic == "quantile":
                 fields |= self._of_quantiles(arm, baseline)
             elif options.borrow:

@@ -30,8 +30,7 @@ def combine_groups(
     warnings = set[str]()
     for first in range(count):  # each of a list of levels is smoothed by itself
         rows = np.arange(first, len(fields["n"]), count)
-        own = positions if len(positions.series) == len(rows) else positions.take(rows)
-        warnings |= _smooth_into(table, rows, request, fields, own)
+        warnings |= _smooth_into(table, rows, request, fields, positions)
     return final_check.in_order(request, table), warnings
 
 

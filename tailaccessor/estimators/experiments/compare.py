@@ -91,7 +91,7 @@ def of_separate_estimates(arm: Result, baseline: Result, z: float) -> Contrast:
 
 
 def scored(gap: Gap, z: float) -> Floats:
-    """Take the error on the side of 0 as z standard errors, so that a test agrees with the limits."""
+    """Take the error on the side of 0 as z standard errors, so that test and limits agree."""
     return _score(gap.estimate, np.where(gap.estimate > 0, gap.down, gap.up) / z)
 
 

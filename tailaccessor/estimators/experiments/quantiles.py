@@ -5,7 +5,8 @@ recovery (Zou and Donner 2008). They span an ellipse of plausible pairs of quant
 gets its extremes on that ellipse, so it passes 0 just where the ratio passes 1.
 
 Arms that borrow are taken to differ mostly by a factor, as in ``smoothing.model``. The log ratio r
-of their quantiles is then shrunk towards the log ratio b of their bodies, which is far more precise:
+of their quantiles is then shrunk towards the log ratio b of their bodies, which is far more
+precise:
 
     estimate = b + k (r - b),
 
@@ -31,6 +32,9 @@ _USUAL_WEIGHT = 0.5
 # The distance to a limit keeps at least this share of its length. If the bodies mislead, a limit at
 # 95% is then still 1.3 standard errors from r, and fails about once in ten.
 _LEAST_KEPT = 2 / 3
+# If b bears out the rest of r, at most this share of r is put down to where the values of two
+# histograms lie within their buckets. It is a modelling choice, measured on the same page.
+_MOST_BINNING = 0.5
 # The ellipse is read at these points of a quarter, which finds its extremes to a part in 1000.
 _ANGLES = np.linspace(0, np.pi / 2, 19)[:, None]
 
@@ -44,7 +48,7 @@ def contrast(arm: QuantileStats, baseline: QuantileStats, z: float, borrow: bool
         np.hypot(first.down, second.up),
         np.hypot(first.up, second.down),
     )
-    log_ratio = _helped_by_the_bodies(own, arm, baseline) if borrow else own
+    log_ratio = _helped_by_the_bodies(own, z, arm, baseline) if borrow else own
     pair, distances = _on_the_ellipse(first, second, own, log_ratio)
 
     logged = np.isfinite(sum(own))
@@ -78,30 +82,37 @@ def _on_the_ellipse(first: Gap, second: Gap, own: Gap, log_ratio: Gap) -> tuple[
         quantiles: Floats = np.exp([level + part * ratio, level - (1 - part) * ratio])
         return quantiles
 
-    centre, cos, sin = pair(0.0, 0.0, 0.0), np.cos(_ANGLES), np.sin(_ANGLES)
-    low = pair(-first.down * cos, second.up * sin, np.nan_to_num(log_ratio.down / own.down))
-    high = pair(first.up * cos, -second.down * sin, np.nan_to_num(log_ratio.up / own.up))
+    def edge(u: Floats, v: Floats, stretch: Floats) -> Floats:
+        # The last angle is that at which the ratio has its own extreme.
+        angles = np.vstack([_ANGLES + 0 * u, np.arctan2(np.abs(v), np.abs(u))])
+        return pair(u * np.cos(angles), v * np.sin(angles), np.nan_to_num(stretch))
+
+    centre = pair(0.0, 0.0, 0.0)
+    low = edge(-first.down, second.up, log_ratio.down / own.down)
+    high = edge(first.up, -second.down, log_ratio.up / own.up)
     gap = centre[0] - centre[1]
     distances = gap - (low[0] - low[1]).min(axis=0), (high[0] - high[1]).max(axis=0) - gap
     return centre, np.maximum(distances, 0.0)
 
 
-def _helped_by_the_bodies(own: Gap, *arms: QuantileStats) -> Gap:
+def _helped_by_the_bodies(own: Gap, z: float, *arms: QuantileStats) -> Gap:
     """Shrink r towards b, where the bodies have the quantiles' sign and are the more precise."""
     gap = np.subtract(*(np.log(one.estimate / one.body) for one in arms))
-    of_r = sum((one.sample_se / one.estimate) ** 2 for one in arms)
-    of_b = sum((one.body_se / one.body) ** 2 for one in arms)
+    sampling = sum((one.sample_se / one.estimate) ** 2 for one in arms)
+    # The binning error of a histogram counts as two standard errors.
+    binning = sum((np.nan_to_num(one.extra_error) / 2 / one.estimate) ** 2 for one in arms)
+    of_r, of_b = sampling + binning, sum((one.body_se / one.body) ** 2 for one in arms)
     both = sum(one.slope_on_body * one.body_se**2 / (one.body * one.estimate) for one in arms)
     k = QuantileStats.own_weight(_USUAL_WEIGHT, gap / np.sqrt(np.fmax(of_r + of_b - 2 * both, 0)))
     kept = np.sqrt((k**2 * of_r + (1 - k) ** 2 * of_b + 2 * k * (1 - k) * both) / of_r)
     shift = np.where(kept < 1, (k - 1) * gap, 0.0).clip(-own.down, own.up)
     kept = np.where(kept < 1, np.maximum(kept, _LEAST_KEPT), 1.0)
-    # The bodies do not tell where a quantile lies within its bucket, so that error stays whole.
-    binning = np.hypot(*(np.nan_to_num(one.extra_error) / one.estimate for one in arms))
 
     estimate, distances = own.estimate + shift, []
+    # Histograms that differ by a small factor have nearly the same binning error, which cancels.
+    most = np.hypot(z * np.sqrt(sampling), _MOST_BINNING * own.estimate)
+    most = np.where((binning > 0) & (gap / own.estimate < _MOST_BINNING), most, np.inf)
     for side, whole in ((-1, own.down), (1, own.up)):
-        shorter = kept * whole + (1 - kept) * np.minimum(binning, whole)
-        from_r = np.minimum(shorter + np.maximum(side * shift, 0.0), whole)
+        from_r = np.minimum(np.minimum(kept * whole, most) + np.maximum(side * shift, 0.0), whole)
         distances.append(np.where(side * estimate <= 0, from_r, whole) - side * shift)
-    return Gap(estimate, *distances)
+    return Gap(estimate, *np.maximum(distances, 0.0))

@@ -58,7 +58,7 @@ class Excesses:
         return cls(y, count, censored, unit)
 
     def take(self, groups: Ints) -> "Excesses":
-        """Return the chosen groups; ``groups`` ascends without repeats."""
+        """Return the chosen groups; ``groups`` ascends, and repeats either all of them or none."""
         if len(groups) == len(self.count):
             return self
         count = self.count[groups]

@@ -31,6 +31,12 @@ _GRID = -np.cos(np.pi * np.arange(81) / 80)  # dense at the ends, where a poster
 _INTERPOLATION = np.linalg.solve(
     chebvander(_NODES, len(_NODES) - 1).T, chebvander(_GRID, len(_NODES) - 1).T
 )
+# The best scales at the first nodes are interpolated, to start the search at the later ones.
+_FIRST_NODES = np.array([1, 4, 7, 10])
+_LATER_NODES = np.delete(np.arange(len(_NODES)), _FIRST_NODES)
+_FROM_FIRST = np.linalg.solve(
+    chebvander(_NODES[_FIRST_NODES], 3).T, chebvander(_NODES[_LATER_NODES], 3).T
+)
 _OFFSET = 1.5  # log(1.5 + shape) has a standard error of at most 1/sqrt(k), whatever the shape
 _REACH = 5.5  # in standard errors; the likelihood beyond is about 1e-6 of its peak
 _DROP = 11.0  # of the log-likelihood, which leaves out a probability of about 1e-6
@@ -147,12 +153,22 @@ class ShapeLikelihood:
         low = np.fmax(centre / reach - _OFFSET, _lowest_shape(excesses, fit, design_effect, most))
         ends = np.clip([low, centre * reach - _OFFSET], least, most)
         ends[1] = np.maximum(ends[1], ends[0] + _NARROWEST)
-        nodes: list[Floats] = []
-        near = fit.shape, fit.scale
-        for shape in _spaced(ends, _NODES).T[::-1]:  # each scale is the start for the next
-            node, scale = _given_shape(excesses, near, shape, design_effect)
-            nodes, near = [node, *nodes], (shape, scale)
-        return cls(ends, np.stack(nodes, axis=-1), excesses.unit)
+        shapes, count = _spaced(ends, _NODES), len(design_effect)
+        at_nodes = np.empty((1 + len(_SCORES), *shapes.shape))
+
+        def solve(nodes: Ints, ridge: Floats) -> Floats:
+            """Fill in these nodes by one search, which saves time, and return their ridge."""
+            groups, shape = np.arange(count).repeat(len(nodes)), shapes[:, nodes].ravel()
+            guess = np.exp(ridge.ravel()) / (_OFFSET + shape)
+            found, scale = _given_shape(excesses.take(groups), guess, shape, design_effect[groups])
+            at_nodes[:, :, nodes] = found.reshape(len(found), count, len(nodes))
+            return np.log(scale * (_OFFSET + shape)).reshape(count, len(nodes))
+
+        # Along the likelihood's ridge, log(scale (_OFFSET + shape)) is nearly constant.
+        at_fit = np.log(fit.scale * (_OFFSET + fit.shape))
+        ridge = solve(_FIRST_NODES, at_fit.repeat(len(_FIRST_NODES)))
+        solve(_LATER_NODES, np.einsum("ij,jk->ik", ridge, _FROM_FIRST))
+        return cls(ends, at_nodes, excesses.unit)
 
     def plus(self, term: Callable[[Floats, Floats], Floats]) -> "ShapeLikelihood":
         """Add a function of the shapes and their median scales to the log-likelihood."""
@@ -204,11 +220,11 @@ def _lowest_shape(excesses: Excesses, fit: Fit, design_effect: Floats, most: flo
 
 
 def _given_shape(
-    excesses: Excesses, near: tuple[Floats, Floats], shape: Floats, design_effect: Floats
+    excesses: Excesses, guess: Floats, shape: Floats, design_effect: Floats
 ) -> tuple[Floats, Floats]:
     """Return the log of the likelihood's integral over the log scale, and the log scale at _SCORES.
 
-    The best scale comes with them. ``near`` is another shape and its best scale.
+    The best scale comes with them. ``guess`` is where its search starts.
     The scale must pass ``floor`` = max(-shape, 0), so the variable is v = log(scale - floor), in
     which the posterior has a peak for every shape.
     """
@@ -248,8 +264,6 @@ def _given_shape(
         first, second = derivatives(groups, v)
         return first, second
 
-    # Along the likelihood's ridge, the scale falls about as 1/(_OFFSET + shape).
-    guess = near[1] * (_OFFSET + near[0]) / (_OFFSET + shape)
     start = np.log(np.maximum(guess - floor, floor / excesses.observed))
     v = falling_root(slope, start, -MAX_POSITION, 30.0, max_step=2.5)
     _, second, third = derivatives(np.arange(len(v)), v, third=True)

@@ -172,11 +172,11 @@ def _judge_sizes(
 
     unit = series.unit_of_t(x - expected, forecast)
     # A statistic that moves in steps gets a continuity correction.
-    step = np.nan_to_num(stats.extra_error)
-    nearest = expected.clip(*scale.to(scale.back(x) + np.array([-step, step])))
-    residual = np.where(step > 0, nearest, x) - expected
+    steps = np.nan_to_num([-stats.step_down, stats.step_up])
+    nearest = expected.clip(*scale.to(scale.back(x) + steps))
+    residual = np.where(steps.any(axis=0), nearest, x) - expected
     pvalue, down, up = t_test(residual, unit, options.alpha, options.alternative)
-    lower, upper = scale.back(expected - down) - step, scale.back(expected + up) + step
+    lower, upper = scale.back(expected - down) - steps[1], scale.back(expected + up) - steps[0]
     normal = zeros & (pvalue >= options.alpha)  # so that their range holds 0
     lower[normal], upper[normal] = lower[normal].clip(max=0), upper[normal].clip(min=0)
     result = AlertResult(

@@ -39,10 +39,13 @@ Stats = TypeVar("Stats", bound=GroupStats)
 class Body:
     """The winsorized mean of each group, and how its error goes with that of other statistics."""
 
-    def __init__(self, sample: Sample) -> None:
+    def __init__(self, sample: Sample, by_weight: bool = False) -> None:
+        """With ``by_weight``, the fifth is one of the population that the values stand for."""
         self._sample = sample
         signed = {sign: sample.count_beyond(np.zeros(len(sample)), sign) for sign in (1, -1)}
         counts = {sign: np.maximum(count // _ONE_IN, count > 1) for sign, count in signed.items()}
+        if by_weight and sample.is_uneven:
+            counts = {sign: _fifth_by_weight(sample, one, sign) for sign, one in signed.items()}
         caps = {sign: sign * sample.ranked(count, sign) for sign, count in counts.items()}
         shares = {sign: sample.share_of_top(count, sign) for sign, count in counts.items()}
         # The influence function at the winsorized values.
@@ -94,6 +97,14 @@ class Body:
             values = np.array([self._ends[1], between.mean, self._ends[-1]])
             influence = (sizes * values).sum(axis=0) / sizes.sum(axis=0)
         return share * (influence - self._influence.mean) * sample.n / self._influence.squares
+
+
+def _fifth_by_weight(sample: Sample, count: Ints, sign: int) -> Ints:
+    """Count those of the ``count`` largest of ``sign * X`` that have a fifth of their weight."""
+    share = sample.share_of_top(count, sign) / _ONE_IN
+    cap = sign * sample.value_below(share if sign > 0 else 1 - share)
+    fifth: Ints = np.minimum(sample.count_beyond(cap, sign), np.maximum(count - 1, 0))
+    return fifth
 
 
 def _sparsity(sample: Sample, count: Ints, sign: int) -> Floats:

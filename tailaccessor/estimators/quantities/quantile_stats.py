@@ -28,11 +28,13 @@ from tailaccessor.numerics.arrays import Floats, Ints
 from tailaccessor.samples.sample import Role, Sample
 
 # The sample quantile has half of the weight in the statistic if so many values lie beyond it. From
-# 3 to 30 gave the same errors on the first scenes of docs/measured/percentiles.md, and fewer gave the
-# better coverage.
+# 3 to 30 gave the same errors on the first scenes of docs/measured/percentiles.md, and fewer gave
+# the better coverage.
 _HALF_WEIGHT_AT = 5
 # The probability from which a quantile counts as lying on a pile. From 0.5 to 0.9 did alike there.
 _ON_A_PILE = 0.7
+# Two equal extremes are common among rounded values, and are no sign of a limit.
+_FEWEST_AT_A_LIMIT = 3
 # The design effect is measured at a level with at least so many values beyond it.
 _FEWEST_BEYOND = 10
 
@@ -47,13 +49,15 @@ def for_smoothing(priors: BlockPrior, sample: Sample, options: Options) -> Quant
 def for_alerts(priors: BlockPrior, sample: Sample, options: Options) -> QuantileStats:
     """Return the borrowed quantile, with the statistics that alerts read of each bin."""
     stats, effect = _borrowed(priors, sample, options), _design_effect(priors, sample, options)
+    # A tail from other bins may fit badly, which matters once many values lie beyond the quantile.
+    stats = replace(stats, estimate=stats.statistic)
     return _for_alerts(stats, sample, effect, priors.tails[1].design_effect)
 
 
 def for_comparing(interval: TailInterval, sample: Sample, options: Options) -> QuantileStats:
     """Return each arm's own quantile, as without ``borrow``, with its statistics and the body's."""
     options = replace(options, borrow=False)
-    tail, own = interval.fit(sample, options), body.Body(sample)
+    tail, own = interval.fit(sample, options), body.Body(sample, by_weight=True)
     result = quantile.gpd_quantile(interval._replace(fit=lambda *_: tail), sample, options)
     effect = dependence.of_clipped_values(sample, options, sides(sample, options)).design_effect
     stats = replace(_of_body(own, sample, effect), **result.fields())
@@ -73,7 +77,7 @@ def of_short_bin(sample: Sample, options: Options) -> QuantileStats:
 def _borrowed(priors: BlockPrior, sample: Sample, options: Options) -> QuantileStats:
     """Return the result of ``borrow=True``, with the statistics of the quantile and of the body."""
     result = quantiles.with_borrowed_tail(quantile.gpd_quantile, priors, sample, options)
-    own = priors.once("body", partial(body.Body, sample))
+    own = priors.once("body", partial(body.Body, sample, by_weight=True))
     effect = _design_effect(priors, sample, options)
     stats = priors.once("of the body", partial(_of_body, own, sample, effect))
     tail = quantiles.fitted(priors, sample, options)
@@ -83,12 +87,14 @@ def _borrowed(priors: BlockPrior, sample: Sample, options: Options) -> QuantileS
 def _design_effect(priors: BlockPrior, sample: Sample, options: Options) -> Floats:
     """Return each group's design effect for its body, or the average one if that is larger."""
     measure = partial(dependence.of_clipped_values, sample, options, sides(sample, options))
-    effect: Floats = np.maximum(priors.once("dependence", measure).design_effect, priors.tails[1].design_effect)
+    effect: Floats = np.maximum(
+        priors.once("dependence", measure).design_effect, priors.tails[1].design_effect
+    )
     return effect
 
 
 def _of_sample(sample: Sample, options: Options) -> QuantileStats:
-    own, result = body.Body(sample), empirical.sample_quantile(sample, options)
+    own, result = body.Body(sample, by_weight=True), empirical.sample_quantile(sample, options)
     stats = replace(_of_body(own, sample, 1 + body.SMALL_SAMPLE / sample.n), **result.fields())
     stats = _with_quantile(stats, own, sample, replace(options, dependence=0), None)
     # A histogram with too few buckets has no limits of its own, so its binning error is added here.
@@ -130,10 +136,12 @@ def _with_quantile(
             if (hidden := sample.top(0).is_cut_off() & (values >= sample.ranked(0))).any():
                 values[hidden] = np.fmax(values, quantile.level_at(sample, tail, share))[hidden]
 
-    # The sample quantile counts as far as there are values beyond it, and wholly if it refutes the fit.
+    # The sample quantile counts as far as values lie beyond it, and wholly if it refutes the fit.
     beyond = size * min(s, 1 - s)
     refuted = (stats.estimate < limits.lower) | (stats.estimate > limits.upper)
-    weight = np.where(refuted & np.isfinite(limits.upper - limits.lower), 1.0, beyond / (beyond + _HALF_WEIGHT_AT))
+    weight = np.where(
+        refuted & np.isfinite(limits.upper - limits.lower), 1.0, beyond / (beyond + _HALF_WEIGHT_AT)
+    )
     sample_se = slope / np.sqrt(size * s * (1 - s))
     se = np.where(np.isnan(of_fit), sample_se, of_fit)
     return replace(
@@ -183,8 +191,11 @@ def _on_piles(stats: QuantileStats, sample: Sample, options: Options) -> Quantil
     size = distribution_free.size_for_share(sample, replace(options, ci=0.95), value)
     first, last = (size * sample.share_of_top(one) for one in (np.minimum(above + 1, n), through))
     # The share above the r-th largest of m values has the distribution Beta(r, m + 1 - r).
-    chance = scipy.special.betainc(first, size + 1 - first, s)
-    chance -= scipy.special.betainc(last, size + 1 - last, s)
+    at_most, below = (scipy.special.betainc(rank, size + 1 - rank, s) for rank in (first, last))
+    # A pile at an end of the values is a limit, if the borrowed quantile does not pass it either.
+    is_limit = (through - above >= _FEWEST_AT_A_LIMIT) & (stats.estimate == value)
+    is_limit &= stats.nonzero > 0
+    chance = np.where(is_limit & (above == 0), 1.0, at_most) - below * ~(is_limit & (through == n))
     piled = (chance > _ON_A_PILE) & ~(sample.top(0).is_cut_off() & (above == 0))
     names = "estimate", "statistic", "least", "most"
     return replace(stats, **{name: np.where(piled, value, getattr(stats, name)) for name in names})
@@ -196,13 +207,13 @@ def _for_alerts(
     """Add what only alerts read, given the design effect within ``stats`` and the prior's."""
     count = body.huge_by_chance(sample, usual_effect)
     robust = np.clip(stats.sample_statistic, -sample.ranked(count, -1), sample.ranked(count))
-    step = np.fmax(_step(stats, sample), stats.extra_error)
-    stats = replace(stats, robust_statistic=robust, extra_error=step)
+    down, up = np.fmax(_steps(stats, sample), stats.extra_error)
+    stats = replace(stats, robust_statistic=robust, step_down=down, step_up=up)
     return body.with_design(stats, sample, effect, usual_effect)
 
 
-def _step(stats: QuantileStats, sample: Sample) -> Floats:
-    """Return how far a sample quantile among equal values may jump by chance, and else 0.
+def _steps(stats: QuantileStats, sample: Sample) -> Floats:
+    """Return how far down and up a sample quantile among equal values may jump, and else 0.
 
     That is the distance to the next different value, if the order statistics allow that one.
     """
@@ -210,5 +221,5 @@ def _step(stats: QuantileStats, sample: Sample) -> Floats:
     above, below = (sample.count_beyond(sign * value, sign) for sign in (1, -1))
     higher, lower = sample.ranked(np.maximum(above - 1, 0)), sample.ranked(sample.n - below)
     up, down = (higher - value) * (higher <= stats.most), (value - lower) * (lower >= stats.least)
-    step: Floats = np.maximum(up, down) * (above + below < sample.n - 1)
-    return step
+    steps: Floats = np.array([down, up]) * (above + below < sample.n - 1)
+    return steps

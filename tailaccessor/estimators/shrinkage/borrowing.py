@@ -120,6 +120,11 @@ class Extremes:
         weight = sample.mean_weight
         return cls(top, wanted, sample.nonzero, depth, placed, design_effect, weight, fewest)
 
+    @cached_property
+    def as_sample(self) -> Sample:
+        """The values down to ``depth``, sorted once for all fractions."""
+        return sample_of_top(self.top.first(self.depth + 1))
+
     def threshold(self, fraction: float) -> Floats:
         """Return the user's thresholds, or those that leave ``fraction`` of the nonzero values.
 
@@ -166,7 +171,7 @@ class GroupTails:
         top, threshold = extremes.top, extremes.threshold(prior.fraction)
         grid, cap = Grid.none(len(threshold)), options.cap_of(prior.sign)
         if options.models_ties:
-            held = sample_of_top(top.first(extremes.depth + 1))
+            held = extremes.as_sample
             count = np.minimum(held.count_beyond(np.nextafter(threshold, -np.inf)), extremes.depth)
             grid, threshold, _ = unround(held, options, threshold, count)
         excesses = excesses_of(grid.spread(top, cap), threshold, cap)

@@ -86,8 +86,8 @@ def _choose_fraction(log_marginal: Floats, prior: QuantilePrior, options: Option
 
 _LEPSKI = Stage(_summarise_fractions, operator.add, _choose_fraction)
 PRIOR_MODEL = PriorModel(QuantilePrior, (borrowing.FIRST_PASS, _LEPSKI), cached=1)
-# Alerts compare a bin with earlier ones, which share any bias. Their warm-up is short, and keeps the
-# first fraction.
+# Alerts compare a bin with earlier ones, which share any bias. Their warm-up is short, and keeps
+# the first fraction.
 WARM_UP_MODEL = PriorModel(QuantilePrior, (borrowing.FIRST_PASS, borrowing.SHAPES))
 
 

@@ -1,8 +1,8 @@
 """Benchmarking, which holds smoothed estimates to the data as a whole (Rao and Molina 2015).
 
-Means are made to add up to the data's sum. Smoothing on a logarithmic scale biases a mean downward. Two corrections follow it, where m_i is the
-posterior mean on the scale, x_i the same in the data's units, and s_i the group's share of all
-units:
+Means are made to add up to the data's sum. Smoothing on a logarithmic scale biases a mean downward.
+Two corrections follow it, where m_i is the posterior mean on the scale, x_i the same in the data's
+units, and s_i the group's share of all units:
 
 1. A common shift makes the relative differences from the sample means average 0, weighted by n_i.
 2. m_i then moves by k s_i V_i dx_i/dm_i, where V_i is its posterior variance, and k is such that
@@ -15,7 +15,8 @@ quantiles. If Z(d) is the normal score of that share and D the standard error th
     Z(d)/D = d/C^2.
 
 That is the mode of d under a normal prior whose standard deviation C is a typical group's own
-error. So a quantile that lies beyond nearly all values hardly moves, and stays as uncertain as that.
+error. So a quantile that lies beyond nearly all values hardly moves, and stays as uncertain as
+that.
 
 See step 6 of "Smoothing" in docs/methods.md.
 """
@@ -25,7 +26,13 @@ from typing import NamedTuple
 import numpy as np
 import scipy
 
-from tailaccessor.estimators.smoothing.group_stats import NEAR, GroupStats, QuantileStats, Scale, shares_near
+from tailaccessor.estimators.smoothing.group_stats import (
+    NEAR,
+    GroupStats,
+    QuantileStats,
+    Scale,
+    shares_near,
+)
 from tailaccessor.estimators.smoothing.model import Posterior
 from tailaccessor.numerics.arrays import Floats, Ints
 
@@ -88,8 +95,8 @@ def to_the_share(
 ) -> Benchmarked:
     """Return each group's quantile on the scale after the shift.
 
-    A group that is more precise than the typical one moves less. One with no posterior variance does
-    not move, and does not count, nor does one whose quantile lies at one of the ``ends``.
+    A group that is more precise than the typical one moves less. One with no posterior variance
+    does not move, and does not count, nor does one whose quantile lies at one of the ``ends``.
     """
     mean, variance, se = posterior
     lowest, highest = scale.to(np.array(ends))
@@ -100,7 +107,7 @@ def to_the_share(
         return Benchmarked(mean, mean)
     typical = np.median(se[counted])
     step = np.minimum(se, typical)
-    of_samples = scale.variance(stats.statistic, stats.sample_se)[counted] * n[counted]
+    of_samples = (n * (stats.sample_se / scale.unit(stats.statistic)) ** 2)[counted]
     total, survival = n[counted].sum(), stats.survival[counted][0]
     of_data = np.sqrt(np.median(of_samples) / total) / typical  # D/C
     near, shares = near[:, counted], shares_near(survival, n[counted])
@@ -121,13 +128,16 @@ def to_the_share(
 def _share_above(level: Floats, near: Floats, shares: Floats, n: Ints) -> Floats:
     """Interpolate each group's share of values above ``level``, from that above the ``near`` ones.
 
-    Beyond the outermost of them it changes no further, so one stray group counts for little.
+    The interpolation is linear in the log odds. Beyond the outermost of them the share changes no
+    further, so one stray group counts for little.
     """
-    passed = np.where(near[:-1] > near[1:], (near[:-1] - level) / -np.diff(near, axis=0), np.nan)
-    passed = np.where(np.isnan(passed), level < near[1:], passed.clip(0, 1))
-    between = shares[0] + (passed * np.diff(shares, axis=0)).sum(axis=0)
-    share: Floats = between + ((level < near[-1]) * 1.0 - (level >= near[0])) / (2 * n)
-    return share
+    count, last = (near > level).sum(axis=0), len(near) - 1
+    higher, lower = ((place.clip(0, last), np.arange(len(n))) for place in (count - 1, count))
+    # Just below a value, its own half counts too. Just above, it does not.
+    least, most = shares[higher] + 0.5 / n, shares[lower] - 0.5 / n
+    passed = (near[higher] - level) / (near[higher] - near[lower])
+    log_odds = (1 - passed) * scipy.special.logit(least) + passed * scipy.special.logit(most)
+    return np.select([count == 0, count > last], [most, least], scipy.special.expit(log_odds))
 
 
 def relative_step(share: float, scaled: Floats) -> Floats:

@@ -23,11 +23,12 @@ LEAST_TAIL_SHARE = 0.1
 # For values of both signs, c is this multiple of the usual mean of the rarer sign's part. The scale
 # is then nearly straight wherever that part could carry the statistic across 0.
 BEND_FACTOR = 4
-# The values near a quantile lie so many binomial standard errors from it. A smoothed quantile seldom
-# lies further out. None is 0, at which rounding would decide between two ranks.
+# The values near a quantile lie so many binomial standard errors from it. A smoothed quantile
+# seldom lies further out. None is 0, at which rounding would decide between two ranks.
 _NEAR_SCORES = np.array([-3.0, -1.5, -0.5, 0.5, 1.5, 3.0])
-# If this share of the groups have the largest value of all as their sample quantile, the values stop
-# there, as top-coded incomes do. It is a modelling choice, measured in docs/measured/percentiles.md.
+# If this share of the groups have the largest value of all as their sample quantile, the values
+# stop there, as top-coded incomes do. It is a modelling choice, which docs/measured/percentiles.md
+# measures.
 _AT_AN_END = 0.2
 
 
@@ -60,6 +61,9 @@ class GroupStats(Result):
     positive_part: Floats = ABSENT  # the mean of max(X, 0)
     # The standard error of a quantile that may be 0 or change its sign, and else 0. A mean has NaN.
     se_near_zero: Floats = ABSENT
+    # How far a quantile among equal values may jump by chance, for alerts. A mean has NaN.
+    step_down: Floats = ABSENT
+    step_up: Floats = ABSENT
 
     # The sample statistic's weight in what is smoothed. A borrowed tail is already shrunk towards
     # the other groups, and this undoes a part of that, so that it is not shrunk twice.
@@ -69,11 +73,12 @@ class GroupStats(Result):
 
     @classmethod
     def own_weight(cls, usual: Floats | float, score: Floats) -> Floats:
-        """Return the weight that a log tail ratio keeps, if it lies ``score`` errors from the others.
+        """Return the weight of a log tail ratio that lies ``score`` errors from its prediction.
 
         That is the ``usual`` weight for a small score, and halfway from there to 1 at ``HALFWAY``.
         """
-        return 1 - (1 - usual) / (1 + (score / cls.HALFWAY) ** 8)
+        weight: Floats = 1 - (1 - usual) / (1 + (score / cls.HALFWAY) ** 8)
+        return weight
 
     @classmethod
     def names(cls) -> tuple[str, ...]:
@@ -127,7 +132,7 @@ class QuantileStats(GroupStats):
     # The sample quantile is no estimate beyond the data, so ``statistic`` holds it as far as it is.
     SAMPLE_WEIGHT: ClassVar[float] = 0.0
     # A quantile's errors are nearer to normal than a mean's. See docs/measured/percentiles.md.
-    HALFWAY: ClassVar[float] = 2.5
+    HALFWAY: ClassVar[float] = 3.0
 
     def certain_range(self, options: SmoothingOptions) -> tuple[float, float]:
         """Return the sign of the values, and any end at which several groups' values stop.
@@ -135,7 +140,7 @@ class QuantileStats(GroupStats):
         A cap or a floor does not count, since a quantile is that of the values beyond them too.
         """
         lowest, highest = super().certain_range(SmoothingOptions())
-        bottom, top = self.smallest.min(), self.largest.max()
+        bottom, top = float(self.smallest.min()), float(self.largest.max())
         return (
             bottom if self._is_shared(bottom, _AT_AN_END) else lowest,
             top if self._is_shared(top, _AT_AN_END) else highest,
@@ -147,7 +152,7 @@ class QuantileStats(GroupStats):
 
     def on_a_common_pile(self) -> Bools:
         """Find the sample quantiles that most groups share, or many at an end other than 0."""
-        usual = np.median(self.sample_statistic)
+        usual = float(np.median(self.sample_statistic))
         piles = [usual] if self._is_shared(usual, 0.5) else []
         piles += [end for end in self.certain_range(SmoothingOptions()) if end]
         return np.isin(self.sample_statistic, piles)
@@ -175,16 +180,15 @@ _OPPOSITES = {
     **dict(zip(NEAR, NEAR[::-1], strict=True)),
     **{"least": "most", "most": "least", "smallest": "largest", "largest": "smallest"},
 }
+_SWAPPED = {"negative_part": "positive_part", "step_down": "step_up"}
+_SWAPPED |= {other: name for name, other in _SWAPPED.items()}
 
 
 def mirrored(table: Fields) -> Fields:
     """Return those of a quantile's statistics that differ between X and -X."""
     changed = {name: 0.0 - table[other] for name, other in _OPPOSITES.items() if name in table}
-    if "survival" in table:
-        changed["survival"] = 1 - table["survival"]
-    if "negative_part" in table:
-        changed |= dict(negative_part=table["positive_part"], positive_part=table["negative_part"])
-    return changed
+    changed |= {name: table[other] for name, other in _SWAPPED.items() if other in table}
+    return changed | ({"survival": 1 - table["survival"]} if "survival" in table else {})
 
 
 class Scale(NamedTuple):

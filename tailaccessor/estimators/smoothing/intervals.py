@@ -22,7 +22,7 @@ from tailaccessor.estimators.smoothing import model, short_groups
 from tailaccessor.estimators.smoothing.benchmarking import Benchmarked, relative_step
 from tailaccessor.estimators.smoothing.group_stats import BEND_FACTOR, GroupStats, Scale
 from tailaccessor.estimators.smoothing.neighbours import Chain, Positions
-from tailaccessor.numerics.arrays import Bools, Floats, Ints
+from tailaccessor.numerics.arrays import Bools, Ints
 
 # With fewer groups than this, the variance between them cannot be estimated, and none is smoothed.
 FEWEST_GROUPS = 5

@@ -12,7 +12,7 @@ from scipy import special, stats
 
 from tailaccessor.core.options import AlertOptions
 from tailaccessor.estimators.monitoring import alerts, kalman, recalibration, seasons
-from tailaccessor.estimators.smoothing.group_stats import GROUP_STATS, GroupStats
+from tailaccessor.estimators.smoothing.group_stats import GroupStats
 from tailaccessor.estimators.smoothing.neighbours import Positions
 
 WARMUP = 12
@@ -62,12 +62,13 @@ def test_the_chart_follows_its_two_steps(alternative, rng):
     robust[[20, 40]] *= 2, 8  # the whole tail is heavier
     mean = robust * np.where(np.arange(count) == 30, 9.0, 1.02)  # one value is huge
     of_body, of_mean = body * rng.uniform(1, 1.3, count), mean * rng.uniform(2, 3, count)
-    given = dict.fromkeys(GROUP_STATS, np.zeros(count)) | {
+    given = dict.fromkeys(GroupStats.names(), np.zeros(count)) | {
         "most": np.full(count, np.inf),
         "least": np.full(count, -np.inf),
         "estimate": mean,
         "statistic_se": of_mean / n**0.5,
         "sample_statistic": 1.1 * mean,
+        "positive_part": 1.1 * mean,
         "robust_statistic": robust,
         "body": body,
         "body_se": of_body / n**0.5,

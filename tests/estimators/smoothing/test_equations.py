@@ -51,6 +51,8 @@ def scene(rng):
         units=n * rng.uniform(1, 2, G),
         nonzero=n * 1.0,
         negative_part=np.zeros(G),
+        positive_part=statistic,
+        **dict.fromkeys(("se_near_zero", "step_down", "step_up"), np.full(G, np.nan)),
     )
     return given, n
 
@@ -162,7 +164,7 @@ def test_benchmarking_takes_its_two_steps(scene, rng):
     given, n = scene
     variance, sample = rng.uniform(0.5, 1, G) / n, given.sample_statistic
     posterior = model.Posterior(LOG.to(given.statistic), variance, np.ones(G))
-    first, second = map(LOG.back, benchmarking.to_the_sum(posterior, given, n, LOG, ANY))
+    first, second = map(LOG.back, benchmarking.to_the_sum(posterior, given, n, LOG, ANY)[:2])
     assert first == approx(given.statistic * (n @ (sample / given.statistic)) / n.sum())
 
     def moved(k):
@@ -179,7 +181,7 @@ def test_the_limits_add_their_three_errors(ci, scene):
         given, n, POSITIONS, benchmarking.to_the_sum, SmoothingOptions(ci)
     )
     posterior = model.posterior(given, n, LOG, CHAIN)
-    both = LOG.back(np.array(benchmarking.to_the_sum(posterior, given, n, LOG, ANY)))
+    both = LOG.back(np.array(benchmarking.to_the_sum(posterior, given, n, LOG, ANY)[:2]))
     t = stats.t(10).interval(ci)[1]
     assert list(groups) == list(range(G))
     assert found.estimate == approx(both[1])
@@ -207,7 +209,7 @@ def test_the_body_is_a_winsorized_mean_with_the_error_of_its_influence(shift, rn
     on_mean = body + top * (mean - body.mean()) / top.mean()
 
     with np.errstate(all="ignore"):
-        found = group_stats.of_mean(Result(estimate=mean), Sample(x[None, :]), 1.5, mean)
+        found = group_stats.of_mean(Result(estimate=mean), Sample(x[None, :]), 1.5, mean, mean)
     assert found.body == approx([body.mean()])
     assert found.body_se == approx([np.sqrt(1.5 * on_body.var(ddof=1) / n)])
     assert found.slope_on_body == approx([stats.linregress(on_body, on_mean).slope])

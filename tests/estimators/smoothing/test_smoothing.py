@@ -219,7 +219,7 @@ def test_recorded_data(way, rng):
 def test_the_bodys_error_is_its_real_spread(rng):
     values = rng.lognormal(size=(3000, 400))
     with np.errstate(all="ignore"):
-        found = group_stats.of_mean(Result(), Sample(values), 1.0, values.mean(axis=1))
+        found = group_stats.of_mean(Result(), Sample(values), 1.0, *[values.mean(axis=1)] * 2)
     cap = -np.sort(-values)[:, [80]]
     assert found.body == approx(np.minimum(values, cap).mean(axis=1))
     # The estimate runs about 6% high here, and the spread of 3000 bodies is known to 1.3%.
