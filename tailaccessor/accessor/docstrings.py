@@ -139,6 +139,13 @@ _FURTHER = [
     ("cap", _MEANS, "The result is then about the capped values."),
     (
         "cap",
+        ("compare", "alerts"),
+        "With ``q``, it is about the values as they would be without it.",
+    ),
+    ("tails", ("compare", "alerts"), "With ``q``, it is the one in which that quantile lies."),
+    ("counts", ("compare",), "With ``q``, the values may be a histogram's buckets, as Intervals."),
+    (
+        "cap",
         (*_LEVELS_AND_BEYOND, "fit", "tail_index", "distribution"),
         "The result is about the values as they would be without it.",
     ),

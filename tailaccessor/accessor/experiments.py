@@ -72,16 +72,19 @@ class ExperimentMethods(AccessorBase[Plain, Detailed]):
         keep_attrs: bool | None = None,
         progress: bool = True,
     ) -> Any:
-        """Compare the mean of each group with that of a baseline group.
+        """Compare the mean, or a quantile, of each group with that of a baseline group.
 
         The groups are taken to be independent. By default each has a tail of its own, and the
         confidence interval is infinite if that of either mean is. For an experiment, use
         ``borrow=True``.
 
-        Read more in :doc:`/experiments`.
+        Read more in :doc:`/experiments` and :doc:`/percentiles`.
 
         Parameters
         ----------
+        q : float, optional
+            Compare this quantile, such as 0.99, in place of the mean. The field ``quantile`` then
+            takes the place of ``mean``.
         baseline : label, optional
             The group that the others are compared with. Default: the first.
         level : label, optional
@@ -95,9 +98,11 @@ class ExperimentMethods(AccessorBase[Plain, Detailed]):
             interval is then finite, ``pvalue`` is added, and on heavy tails the test has more power
             than Welch's. If the data contradict the assumption, the status is "poor_fit". The check
             can miss a treatment that moves only the very largest values, whose effect is then
-            understated.
+            understated. With ``q``, the bulk of the values helps to show a change of all values by
+            one factor. The interval then lies within the default one, so no change is hidden.
         method : str, default "penalized"
-            As for :meth:`mean`. With "sample", ``covariate`` gives plain CUPED.
+            As for :meth:`mean`, or with ``q`` as for :meth:`quantile`, whose default then applies.
+            With "sample", ``covariate`` gives plain CUPED.
         ci : float, default 0.95
             The level of each interval; there is no correction for their number.
         {options}
@@ -138,6 +143,11 @@ class ExperimentMethods(AccessorBase[Plain, Detailed]):
              ratio  ratio_lower  ratio_upper
         arm
         B     1.21         1.17         1.26
+        >>> result = test.groupby("arm")["revenue"].heavytail.compare(q=0.99)
+        >>> result[["quantile", "baseline", "ratio_lower", "ratio_upper"]].round(2)
+             quantile  baseline  ratio_lower  ratio_upper
+        arm
+        B        6.31      5.21         1.11         1.31
         """
         return compared(self, dim, options_of(locals()))
 

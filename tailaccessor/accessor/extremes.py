@@ -73,7 +73,7 @@ class ExtremeMethods(AccessorBase[Plain, Detailed]):
         and gives threshold + scale ((k/(n (1 - q)))^xi - 1)/xi. A quantile that is not in the tail
         is the ordinary sample quantile, and its confidence interval needs no model.
 
-        Read more in :doc:`/tasks` and :doc:`/choosing`.
+        Read more in :doc:`/percentiles` and :doc:`/choosing`.
 
         Parameters
         ----------

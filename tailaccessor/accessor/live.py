@@ -113,10 +113,10 @@ class LiveMethods(AccessorBase[Plain, Detailed]):
         keep_attrs: bool | None = None,
         progress: bool = True,
     ) -> Detailed:
-        """Find the time bins whose mean is abnormal, judged by the earlier bins alone.
+        """Find the time bins whose mean or quantile is abnormal, judged by the earlier bins alone.
 
         The normal range follows slow changes and any ``season``. It allows for how much the bins
-        have varied so far, and is wider for a bin with few values. The mean of fewer than 10 values
+        have varied so far, and is wider for a bin with few values. A bin of fewer than 10 values
         is not judged. After a lasting change, the alerts stop within 6 bins. Within groups, as in
         ``groupby("route").resample("10min")``, each group is judged apart.
 
@@ -124,6 +124,8 @@ class LiveMethods(AccessorBase[Plain, Detailed]):
 
         Parameters
         ----------
+        q : float, optional
+            Judge this quantile, such as 0.99, in place of the mean. See :doc:`/percentiles`.
         alpha : float, default 0.01
             The share of normal bins that may raise an alert.
         warmup : int, default 24
@@ -139,7 +141,7 @@ class LiveMethods(AccessorBase[Plain, Detailed]):
             Also judge each bin's number of rows, for both rises and falls. Empty bins count too.
         borrow : LearnedTail, optional
             A tail from :meth:`learn_tail`. Without one, each series learns its tail in the warm-up,
-            whose bins then show their sample mean and the status "too_few".
+            whose bins then show their sample mean or quantile, and the status "too_few".
         alternative : {"two-sided", "greater", "less"}, default "two-sided"
             Whether to look for both rises and falls, for rises alone, or for falls alone.
         {options}
@@ -147,7 +149,7 @@ class LiveMethods(AccessorBase[Plain, Detailed]):
         Returns
         -------
         DataFrame or Dataset
-            The ``estimate`` of each bin's mean; what was ``expected`` of it, and its normal range
+            The ``estimate`` of each bin; what was ``expected`` of it, and its normal range
             from ``lower`` to ``upper``; the ``pvalue``, which ignores ``min_change``; ``alert``,
             which is True where the estimate is outside the range; ``n``; and ``status``. With
             ``volume=True``, also ``n_expected`` and the boolean ``n_alert``.

@@ -58,7 +58,7 @@ class Backend(ABC):
         return False
 
     def compare(self, request: Request, comparer: Comparer) -> Outcome:
-        """Compare each group's mean with that of its baseline."""
+        """Compare each group's mean or quantile with that of its baseline."""
         _refuse(
             "compare()", "groups", 'df.groupby("arm")["revenue"].heavytail.compare(baseline="A")'
         )

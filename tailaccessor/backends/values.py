@@ -177,4 +177,6 @@ def from_result(values: NDArray[Any]) -> Floats:
     if values.dtype.kind != "m":
         return values
     numbers: Floats = nanoseconds(values)
-    return np.where(np.abs(values.view(np.int64)) == _LONGEST, numbers * np.inf, numbers)
+    return np.where(
+        np.abs(values.view(np.int64)) == _LONGEST, np.copysign(np.inf, numbers), numbers
+    )

@@ -248,5 +248,5 @@ def _where_q_lies(sample: Sample, q: float, upper: Fields, lower: Fields) -> Fie
     fields = {name: np.where(in_lower, lower[name], upper[name]) for name in upper}
     # As for a mean, data without negative values are taken to have none.
     floor = np.where(sample.ranked(0, -1) > 0, -np.inf, 0.0)
-    levels = {"estimate", "lower", "upper", "statistic"} & fields.keys()
+    levels = {"estimate", "lower", "upper", "statistic", "sample_statistic"} & fields.keys()
     return fields | {name: np.maximum(fields[name], floor) for name in levels}

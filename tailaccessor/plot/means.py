@@ -132,8 +132,8 @@ def _estimates(
         gaps = np.isnan(np.pad(estimate, 1, constant_values=np.nan))
         if (lone := ~gaps[1:-1] & gaps[:-2] & gaps[2:]).any():  # which a curve does not show
             ax.plot(x[lone], estimate[lone], "_", color=color)
-            ends = (style.to_edges(ax, limits[lone]) for limits in (lower, upper))
-            ax.vlines(x[lone], *ends, color=color, alpha=style.BAND_ALPHA, linewidth=4)
+            low, high = (style.to_edges(ax, limits[lone]) for limits in (lower, upper))
+            ax.vlines(x[lone], low, high, color=color, alpha=style.BAND_ALPHA, linewidth=4)
         return
     ax.plot(x, estimate, "o", zorder=3, **named)
     low, high = (style.to_edges(ax, limits) for limits in (lower, upper))

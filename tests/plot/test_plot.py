@@ -179,3 +179,34 @@ def test_breaches_are_judged_by_earlier_values_only(q, rng):
     )
     with pytest.raises(TypeError, match="windows or groups"):
         returns.heavytail.plot.quantile(q)
+
+
+def test_smoothed_quantiles_stand_beside_the_plain_ones(rng):
+    values = pd.Series(rng.lognormal(size=4000), name="ms")
+    groups = values.where(~(values.index // 200).isin([3, 5])).groupby(values.index // 200)
+    ax = groups.heavytail.plot.quantile(0.99, smooth=True)
+    expected = groups.heavytail.quantile([0.5, 0.99], smooth=True).unstack()
+    assert line(ax, "smoothed estimate").get_ydata() == approx(expected[0.99], nan_ok=True)
+    assert line(ax, "sample 99% quantile").get_ydata() == approx(groups.quantile(0.99), nan_ok=True)
+    lone = [one.get_xdata().tolist() for one in ax.lines if one.get_marker() == "_"]
+    assert lone == [[4]]  # between two empty groups
+    cells = values.to_xarray().coarsen(index=200).heavytail
+    for drawn, table in (
+        (groups.heavytail, expected),
+        (cells, cells.quantile([0.5, 0.99], smooth=True).to_series().unstack("quantile")),
+    ):
+        ax = drawn.plot.quantile([0.5, 0.99], smooth=True)
+        for q in (0.5, 0.99):
+            assert line(ax, f"{q:.0%} quantile").get_ydata() == approx(table[q], nan_ok=True)
+
+
+def test_comparisons_and_alerts_of_a_quantile_name_it(rng):
+    values = pd.Series(rng.lognormal(size=6000), pd.date_range("2025", periods=6000, freq="3s"))
+    arms = values.rename("ms").groupby(np.arange(6000) % 2)
+    ax, plain = arms.heavytail.plot.compare(q=0.99, relative=True), arms.quantile(0.99)
+    assert ax.get_xlabel() == "99% quantile of ms: change from the baseline"
+    assert line(ax, "plain change").get_xdata() == approx([plain[1] / plain[0] - 1])
+    bins = values.rename("ms").resample("10min")
+    ax = bins.heavytail.plot.alerts(q=0.99, empirical=True)
+    assert ax.get_ylabel() == "99% quantile of ms"
+    assert line(ax, "sample 99% quantile").get_ydata() == approx(bins.quantile(0.99))

@@ -129,6 +129,7 @@ def smoothing_errors(scene, q, least, rng, calls, rivals=True):
     return pd.concat(tables).set_index("method")
 
 
+@np.errstate(invalid="ignore", divide="ignore")  # on a pile, the sample quantile can be exact
 def scores(errors, method):
     """Errors and lengths are over those of the sample quantile."""
     own, plain = errors.loc[method], errors.loc["sample", "estimate"]

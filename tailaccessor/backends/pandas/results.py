@@ -131,9 +131,9 @@ def label_rows(
 
 def join_parts(table: pd.DataFrame, request: Request, name: Hashable) -> Table:
     """Return the user's result, from the joined tables that ``request.for_a_part`` gave."""
-    names, shown, groups = request.fields_to_estimate, [], cast(pd.MultiIndex, table.index)
+    names, shown, groups = request.fields_to_estimate, [], table.index
     if request.levels is not None:
-        groups = groups[:: len(request.variants)].droplevel(-1)
+        groups = cast(pd.MultiIndex, groups)[:: len(request.variants)].droplevel(-1)
     for first in range(0, table.shape[1], len(names)):
         own = table.iloc[:, first : first + len(names)].set_axis(list(names), axis=1)
         fields = combine_parts(request, {key: read_field(own[key]) for key in names}, groups)

@@ -41,7 +41,7 @@ def alerts_of(
     tested = ~np.isnan(result.pvalue)
     waits = ~tested & np.isfinite(stats.estimate)
     if request.prior_source is PriorSource.WARM_UP:
-        # The prior of a warm-up's bins comes from later ones too, so they show their sample means.
+        # The prior of a warm-up's bins comes from later ones too, so they show their plain figures.
         table["estimate"][filled[waits]] = stats.sample_statistic[waits]
     if request.prior_source is PriorSource.WARM_UP or lengths:
         table["status"][filled[waits]] = Status.TOO_FEW

@@ -48,6 +48,6 @@ def _smooth_into(
         groups, result = smooth(stats, n, positions, benchmark, options.smoothing)
     for name in result.fields().keys() & table.keys():
         table[name][rows[groups]] = getattr(result, name) * units[groups]
-    short = np.isnan(stats.statistic_se) & np.isfinite(stats.estimate)
+    short = np.isnan(stats.statistic_se) & np.isfinite(stats.estimate) & (stats.nonzero > 0)
     many_short = short.sum() >= FEWEST_GROUPS
     return {_NOT_SMOOTHED} if many_short and not result.fields() else set()

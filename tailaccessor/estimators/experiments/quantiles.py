@@ -21,11 +21,11 @@ import numpy as np
 from tailaccessor.core.results import Result
 from tailaccessor.estimators.experiments import compare
 from tailaccessor.estimators.experiments.compare import Contrast, Gap
-from tailaccessor.estimators.smoothing.group_stats import QuantileStats
+from tailaccessor.estimators.smoothing.group_stats import ROUNDING, QuantileStats
 from tailaccessor.numerics.arrays import Floats
 
 # What a comparison that borrows reads of each arm, beside its estimate and limits.
-STATS = ("sample_se", "body", "body_se", "slope_on_body", "extra_error")
+STATS = ("sample_se", "body", "body_se", "slope_on_body", "extra_error", "step_down", "step_up")
 # The usual k, at which the two ratios count alike. It is a modelling choice, whose results are in
 # docs/measured/percentiles.md.
 _USUAL_WEIGHT = 0.5
@@ -57,7 +57,17 @@ def contrast(arm: QuantileStats, baseline: QuantileStats, z: float, borrow: bool
     distances = np.where(sign > 0, distances, distances[::-1])
     gap = Gap(estimates[0] - estimates[1], *np.where(logged, distances, plain.difference[1:]))
     log_ratio = Gap(*np.where(logged, log_ratio, plain.log_ratio))
-    return Contrast(estimates[0], estimates[1], gap, log_ratio, compare.scored(gap, z))
+    gap, log_ratio = _exact_at_zero(gap), _exact_at_zero(log_ratio)
+    # A limit that is 0 itself shows no change, so its p-value must not round to below the level.
+    score = compare.scored(gap, z) * (1 - ROUNDING)
+    return Contrast(estimates[0], estimates[1], gap, log_ratio, score)
+
+
+def _exact_at_zero(gap: Gap) -> Gap:
+    """Put a limit at 0 that only rounding keeps from it, as happens to arms of whole numbers."""
+    size = np.abs(gap.estimate)
+    down, up = (np.where(np.abs(one - size) < ROUNDING * size, size, one) for one in gap[1:])
+    return Gap(gap.estimate, down, up)
 
 
 def _on_log_scale(quantile: Result, sign: Floats) -> Gap:
@@ -105,14 +115,18 @@ def _helped_by_the_bodies(own: Gap, z: float, *arms: QuantileStats) -> Gap:
     both = sum(one.slope_on_body * one.body_se**2 / (one.body * one.estimate) for one in arms)
     k = QuantileStats.own_weight(_USUAL_WEIGHT, gap / np.sqrt(np.fmax(of_r + of_b - 2 * both, 0)))
     kept = np.sqrt((k**2 * of_r + (1 - k) ** 2 * of_b + 2 * k * (1 - k) * both) / of_r)
-    shift = np.where(kept < 1, (k - 1) * gap, 0.0).clip(-own.down, own.up)
-    kept = np.where(kept < 1, np.maximum(kept, _LEAST_KEPT), 1.0)
+    # A quantile among equal values moves in steps, so its limits get a continuity correction.
+    step = np.max([np.fmax(one.step_down, one.step_up) / np.abs(one.estimate) for one in arms], 0)
+    helps = (kept < 1) & (step < np.minimum(own.down, own.up))
+    shift = np.where(helps, (k - 1) * gap, 0.0).clip(-own.down, own.up)
+    kept = np.where(helps, np.maximum(kept, _LEAST_KEPT), 1.0)
 
     estimate, distances = own.estimate + shift, []
     # Histograms that differ by a small factor have nearly the same binning error, which cancels.
     most = np.hypot(z * np.sqrt(sampling), _MOST_BINNING * own.estimate)
     most = np.where((binning > 0) & (gap / own.estimate < _MOST_BINNING), most, np.inf)
     for side, whole in ((-1, own.down), (1, own.up)):
-        from_r = np.minimum(np.minimum(kept * whole, most) + np.maximum(side * shift, 0.0), whole)
+        nearer = np.minimum(kept * whole, most) + step / 2
+        from_r = np.minimum(nearer + np.maximum(side * shift, 0.0), whole)
         distances.append(np.where(side * estimate <= 0, from_r, whole) - side * shift)
     return Gap(estimate, *np.maximum(distances, 0.0))

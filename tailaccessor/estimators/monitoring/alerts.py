@@ -1,4 +1,4 @@
-"""A control chart for any statistic of the values in time bins, such as their mean.
+"""A control chart for any statistic of the values in time bins, such as their mean or a quantile.
 
 As in ``smoothing.model``, the statistic y_t on a nearly logarithmic scale is a precise body b_t
 plus a noisy log tail ratio r_t = y_t - b_t. ``chart`` forecasts twice:
@@ -83,10 +83,15 @@ def judge_bins(
     result, tested, score = _judge_sizes(*of(series))
     result.take(tested).write_into(table, series.bins[tested])
 
-    lower, upper = at_least(options.min_change, table["expected"], table["lower"], table["upper"])
-    table["lower"] = _keeps_sign(lower, every, stats.negative_part > 0)
-    signed = stats.positive_part > group_stats.ROUNDING * stats.negative_part
-    table["upper"] = 0.0 - _keeps_sign(-upper, every, signed | ~(stats.negative_part > 0))
+    ends = at_least(options.min_change, table["expected"], table["lower"], table["upper"])
+    table["lower"], table["upper"] = ends
+    has_negative = stats.negative_part > 0
+    has_positive = (
+        stats.positive_part > group_stats.ROUNDING * stats.negative_part
+    ) | ~has_negative
+    for sign, limit, other_sign in ((1, "lower", has_negative), (-1, "upper", has_positive)):
+        for name in ("estimate", "expected", limit):
+            table[name] = sign * _keeps_sign(sign * table[name], every, other_sign) + 0.0
     scored = ~np.isnan(score)
     surprises = Surprises(score[scored], series.series[scored], series.tick[scored])
     return AlertResult(**table), surprises
@@ -99,10 +104,10 @@ def _so_far(marked: Bools, every: TimeSeries) -> Ints:
     return counts
 
 
-def _keeps_sign(lower: Floats, every: TimeSeries, has_negative: Bools) -> Floats:
-    """Raise finite lower limits to 0 for as long as a series has had no negative value."""
+def _keeps_sign(amount: Floats, every: TimeSeries, has_negative: Bools) -> Floats:
+    """Raise finite amounts to 0 for as long as a series has had no negative value."""
     none = ~has_negative & (_so_far(has_negative, every) == 0)
-    return np.where(none & (lower > -np.inf), np.maximum(lower, 0.0), lower)
+    return np.where(none & (amount > -np.inf), np.maximum(amount, 0.0), amount)
 
 
 def _before_a_scale(every: TimeSeries, some: Bools, warmup: int) -> tuple[Bools, Bools]:

@@ -61,7 +61,7 @@ def for_comparing(interval: TailInterval, sample: Sample, options: Options) -> Q
     result = quantile.gpd_quantile(interval._replace(fit=lambda *_: tail), sample, options)
     effect = dependence.of_clipped_values(sample, options, sides(sample, options)).design_effect
     stats = replace(_of_body(own, sample, effect), **result.fields())
-    return _with_quantile(stats, own, sample, options, tail)
+    return _with_steps(_with_quantile(stats, own, sample, options, tail), sample)
 
 
 def of_short_group(sample: Sample, options: Options) -> QuantileStats:
@@ -207,13 +207,12 @@ def _for_alerts(
     """Add what only alerts read, given the design effect within ``stats`` and the prior's."""
     count = body.huge_by_chance(sample, usual_effect)
     robust = np.clip(stats.sample_statistic, -sample.ranked(count, -1), sample.ranked(count))
-    down, up = np.fmax(_steps(stats, sample), stats.extra_error)
-    stats = replace(stats, robust_statistic=robust, step_down=down, step_up=up)
+    stats = _with_steps(replace(stats, robust_statistic=robust), sample)
     return body.with_design(stats, sample, effect, usual_effect)
 
 
-def _steps(stats: QuantileStats, sample: Sample) -> Floats:
-    """Return how far down and up a sample quantile among equal values may jump, and else 0.
+def _with_steps(stats: QuantileStats, sample: Sample) -> QuantileStats:
+    """Add how far down and up a sample quantile among equal values may jump, and else 0.
 
     That is the distance to the next different value, if the order statistics allow that one.
     """
@@ -221,5 +220,6 @@ def _steps(stats: QuantileStats, sample: Sample) -> Floats:
     above, below = (sample.count_beyond(sign * value, sign) for sign in (1, -1))
     higher, lower = sample.ranked(np.maximum(above - 1, 0)), sample.ranked(sample.n - below)
     up, down = (higher - value) * (higher <= stats.most), (value - lower) * (lower >= stats.least)
-    steps: Floats = np.array([down, up]) * (above + below < sample.n - 1)
-    return steps
+    # A histogram without a tail may also move by its binning error.
+    down, up = np.fmax(np.array([down, up]) * (above + below < sample.n - 1), stats.extra_error)
+    return replace(stats, step_down=down, step_up=up)

@@ -137,7 +137,10 @@ def _share_above(level: Floats, near: Floats, shares: Floats, n: Ints) -> Floats
     least, most = shares[higher] + 0.5 / n, shares[lower] - 0.5 / n
     passed = (near[higher] - level) / (near[higher] - near[lower])
     log_odds = (1 - passed) * scipy.special.logit(least) + passed * scipy.special.logit(most)
-    return np.select([count == 0, count > last], [most, least], scipy.special.expit(log_odds))
+    share: Floats = np.select(
+        [count == 0, count > last], [most, least], scipy.special.expit(log_odds)
+    )
+    return share
 
 
 def relative_step(share: float, scaled: Floats) -> Floats:

@@ -68,6 +68,8 @@ class GroupStats(Result):
     # The sample statistic's weight in what is smoothed. A borrowed tail is already shrunk towards
     # the other groups, and this undoes a part of that, so that it is not shrunk twice.
     SAMPLE_WEIGHT: ClassVar[float] = 0.25
+    # This share of the squared distance by which smoothing moves a statistic adds to its variance.
+    DISAGREEMENT_SHARE: ClassVar[float] = 0.0
     # See ``own_weight``. It is a modelling choice, measured in docs/measured/live.md.
     HALFWAY: ClassVar[float] = 4.0
 
@@ -131,6 +133,10 @@ class QuantileStats(GroupStats):
 
     # The sample quantile is no estimate beyond the data, so ``statistic`` holds it as far as it is.
     SAMPLE_WEIGHT: ClassVar[float] = 0.0
+    # A quantile can jump across a gap in the values, which no normal error describes. At 95%, this
+    # adds that distance in squares. It was chosen on the first two sets of scenes of the page
+    # below.
+    DISAGREEMENT_SHARE: ClassVar[float] = 0.2
     # A quantile's errors are nearer to normal than a mean's. See docs/measured/percentiles.md.
     HALFWAY: ClassVar[float] = 3.0
 

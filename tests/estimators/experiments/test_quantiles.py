@@ -59,7 +59,9 @@ def test_borrowing_follows_its_formula(gap, binning):
         q, body = np.exp([[log_quantile], [log_body]])
         given = {"sample_se": 0.2 * q, "body_se": 0.05 * body, "slope_on_body": 0.8 * q / body}
         ends = {"estimate": q, "lower": q * np.exp(-0.3 * wide), "upper": q * np.exp(0.4 * wide)}
-        return QuantileStats(body=body, extra_error=binning * q, **given, **ends)
+        return QuantileStats(
+            body=body, extra_error=binning * q, step_down=0.02 * q, step_up=0 * q, **given, **ends
+        )
 
     found = quantiles.contrast(arm(2.4 + gap, 0.4), arm(2.0, 0.0), 1.96, True).log_ratio
     r, of_r, both = 0.4 + gap, 0.08 + 2 * (binning / 2) ** 2, 2 * 0.8 * 0.05**2
@@ -67,6 +69,7 @@ def test_borrowing_follows_its_formula(gap, binning):
     kept = np.sqrt((k**2 * of_r + (1 - k) ** 2 * 0.005 + 2 * k * (1 - k) * both) / of_r)
     estimate, whole = 0.4 + k * gap, 0.5 * wide
     reach = min(max(kept, 2 / 3) * whole, np.hypot(1.96 * 0.08**0.5, r / 2) if binning else np.inf)
+    reach += 0.02 / 2
     assert found.estimate == approx(estimate)
     assert found.estimate - found.down == approx(max(min(estimate, r) - reach, r - whole))
     assert found.estimate + found.up == approx(r + whole)
@@ -110,16 +113,17 @@ def test_swapped_or_negated_arms_mirror_the_result(borrow, rng):
 
 
 @BOTH_WAYS
-@pytest.mark.parametrize("kind", ["counts", "zeros", "both signs"])
+@pytest.mark.parametrize("kind", ["counts", "few values", "zeros", "both signs"])
 def test_awkward_populations_raise_few_false_alarms(kind, borrow, rng):
     values, q = {
         "counts": (rng.poisson(1.28, (400, 2, 500)), 0.99),
+        "few values": (rng.integers(0, 5, (400, 2, 300)), 0.55),
         "zeros": (draw(rng, 400, 500) * (rng.random((400, 2, 500)) < 0.01), 0.99),
         "both signs": (rng.standard_t(3, (400, 2, 500)), 0.5),
     }[kind]
     table = compared(values, q, borrow=borrow, alternative="two-sided")
     assert differs(table).mean() < 0.08
-    assert (table["pvalue"] < 0.049).mean() < 0.08
+    assert (differs(table) == (table["pvalue"] < 0.05)).all()
     assert table["estimate"].notna().all()
 
 
@@ -178,10 +182,11 @@ def test_every_library_gives_the_same(borrow, rng):
     expected = frame.groupby("arm")["ms"].heavytail.compare(**options)
     plain = frame.groupby("arm")["ms"].quantile(0.99)
     assert expected["empirical"].to_numpy() == approx(plain[1:] - plain["A"])
-    array = frame["ms"].to_xarray().assign_coords(arm=("index", frame["arm"].to_numpy(str)))
+    array = frame["ms"].to_xarray().chunk(index=900)
+    array = array.assign_coords(arm=("index", frame["arm"].to_numpy(str)))
     with no_compute():
         lazy = dd.from_pandas(frame, 3).groupby("arm")["ms"].heavytail.compare(**options)
-        chunked = array.chunk(index=900).groupby("arm").heavytail.compare(**options)
+        chunked = array.groupby("arm").heavytail.compare(**options)
     for found in (lazy.compute(), chunked.to_dataframe()):
         assert limits(found) == approx(limits(expected))
         assert found["quantile"].to_numpy() == approx(expected["quantile"])

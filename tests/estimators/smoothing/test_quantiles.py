@@ -11,7 +11,7 @@ import tailaccessor.dask  # noqa: F401
 from tailaccessor.core.options import Options
 from tailaccessor.estimators.quantities import quantile_stats
 from tailaccessor.estimators.smoothing import benchmarking
-from tailaccessor.estimators.smoothing.group_stats import Scale
+from tailaccessor.estimators.smoothing.group_stats import QuantileStats, Scale
 from tailaccessor.estimators.smoothing.model import Posterior
 from tailaccessor.samples.sample import Sample
 from tests.checks import assert_interval, limits, no_compute, silently
@@ -108,6 +108,16 @@ def test_an_error_that_all_groups_share_stays_in_the_limits(rng):
         )
     )
     assert smoothed > 0.85 * borrowed
+
+
+def test_a_group_that_is_moved_far_gets_wider_limits(rng, monkeypatch):
+    groups = grouped(rng.lognormal(size=(40, 200))).heavytail
+    table = groups.quantile(0.99, empirical=True, **SMOOTH)
+    monkeypatch.setattr(QuantileStats, "DISAGREEMENT_SHARE", 0.0)
+    without = groups.quantile(0.99, **SMOOTH)
+    growth = (table["upper"] - table["lower"]) / (without["upper"] - without["lower"])
+    moved = np.log(table["estimate"] / table["empirical"]).abs()
+    assert growth[moved > moved.quantile(0.8)].mean() > 1.05 * growth[moved < moved.median()].mean()
 
 
 @pytest.mark.parametrize("q", [0.99, 0.6, 0.3])
@@ -209,6 +219,12 @@ def test_histograms(q, rng):
     assert log_error(table["estimate"], truth) < (0.6 if q > 0.9 else 1) * log_error(plain, truth)
     assert ((table["lower"] <= truth) & (truth <= table["upper"])).mean() > 0.9
     assert (table["upper"] / table["lower"]).median() < (2.8 if q > 0.9 else 4)
+
+
+def test_groups_of_zeros_stay_at_zero_in_silence():
+    assert not silently(
+        lambda: grouped(np.zeros((8, 50))).heavytail.quantile(0.9, smooth=True)
+    ).any()
 
 
 def test_bad_groups_spoil_no_others(rng):
