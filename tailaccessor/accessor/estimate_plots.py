@@ -427,9 +427,9 @@ class EstimatePlots(PlotBase):
         moving = None if backend.is_one_series else backend.moving()
         if backend.is_one_series or (np.ndim(q) and moving is not None) or np.ndim(at):
             raise TypeError(
-                "plot.quantile draws one level for windows, or several for groups, as in "
-                "series.rolling(500).heavytail.plot.quantile(0.99). For one sample, use "
-                "plot.return_level()."
+                "plot.quantile draws one level for windows or groups, as in "
+                "series.rolling(500).heavytail.plot.quantile(0.99), and a list for groups alone. "
+                "For one sample, use plot.return_level()."
             )
         given["empirical"] = smooth if empirical is None else empirical
         result = ExtremeMethods[Any, Any](self._obj).quantile(dim=dim, **given)
