@@ -158,7 +158,7 @@ def _judge_sizes(
     scale = _scale(stats, series)
     of_body, of_ratio = _sampling_variances(stats, scale)
     noise = _noise(of_ratio, stats, n, series)
-    usual_ratio, log_tail_ratio = _shrunk_tail_ratios(stats, scale, series, noise)
+    usual_ratio, log_tail_ratio, unshrunk = _shrunk_tail_ratios(stats, scale, series, noise)
 
     # A bin of zeros counts as half a value of the usual size, the usual correction for a log count.
     zeros, constant = stats.nonzero == 0, stats.statistic_se == 0
@@ -168,6 +168,8 @@ def _judge_sizes(
 
     noise = _noise(of_body + _LEAST_WEIGHT**2 * of_ratio, stats, n, series)
     forecast = series.forecast(x - usual_ratio, noise)
+    if stats.RANGE_FOLLOWS_WEIGHT:
+        forecast = forecast._replace(se=np.sqrt(forecast.se**2 + unshrunk))
     expected = forecast.mean + usual_ratio
     # A high body times the usual ratio could pass all that the bin's own values show.
     x = x.clip(np.minimum(expected, direct.min(axis=0)), np.maximum(expected, direct.max(axis=0)))
@@ -228,8 +230,8 @@ def _sampling_variances(stats: GroupStats, scale: Scale) -> tuple[Floats, Floats
 
 def _shrunk_tail_ratios(
     stats: GroupStats, scale: Scale, series: TimeSeries, noise: Floats
-) -> tuple[Floats, Floats]:
-    """Return each bin's R, and its R + k (r - R)."""
+) -> tuple[Floats, Floats, Floats]:
+    """Return each bin's R, its R + k (r - R), and the variance that a k above the usual adds."""
     body = scale.to(stats.body)
     ratio, robust = scale.to(stats.estimate) - body, scale.to(stats.robust_statistic) - body
     usual, se, _ = series.forecast(ratio, noise)
@@ -237,6 +239,7 @@ def _shrunk_tail_ratios(
     gap = ratio.clip(np.minimum(robust, usual - room), np.maximum(robust, usual + room)) - usual
     # The usual k is the share of S^2 that is not sampling variance, as in any normal shrinkage.
     weight = np.maximum(1 - noise / se**2, _LEAST_WEIGHT)
-    shrunk = usual + gap * stats.own_weight(weight, gap / se)
+    k = stats.own_weight(weight, gap / se)
     # In the first cycle of a season there is no forecast, and so nothing to shrink towards.
-    return np.where(np.isnan(usual), ratio, usual), np.where(np.isnan(usual), ratio, shrunk)
+    ratios = np.where(np.isnan(usual), ratio, [usual, usual + k * gap])
+    return ratios[0], ratios[1], np.nan_to_num(k**2 - weight**2) * noise

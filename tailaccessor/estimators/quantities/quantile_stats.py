@@ -6,7 +6,7 @@ effective values, the sample quantile has the standard error x'/sqrt(m s (1 - s)
 has the posterior's standard deviation, with the error of the share of exceedances added in squares.
 
 A quantile lies on a pile of equal values if two order statistics that hold it with a high
-probability are equal. It then stays there. See "Smoothing" in docs/methods.md.
+probability are equal. It then stays there. See "Quantiles across groups" in docs/methods.md.
 """
 
 from dataclasses import replace
@@ -40,14 +40,16 @@ _FEWEST_BEYOND = 10
 
 
 def for_smoothing(priors: BlockPrior, sample: Sample, options: Options) -> QuantileStats:
-    """Return the borrowed quantile, with the statistics that smoothing reads of each group."""
-    stats = _on_piles(_borrowed(priors, sample, options), sample, options)
+    """Return the statistics that smoothing reads of each group, with its own estimate."""
+    stats = _borrowed(priors, sample, options)
+    # A group that refutes its smoothed quantile differs from the others, and so from their tail.
+    stats = _on_piles(replace(stats, estimate=stats.statistic), sample, options)
     # A group of zeros says nothing of how a quantile relates to the body.
     return replace(stats, statistic_se=np.where(stats.nonzero > 0, stats.statistic_se, np.nan))
 
 
 def for_alerts(priors: BlockPrior, sample: Sample, options: Options) -> QuantileStats:
-    """Return the borrowed quantile, with the statistics that alerts read of each bin."""
+    """Return the statistics that alerts read of each bin, with its own estimate."""
     stats, effect = _borrowed(priors, sample, options), _design_effect(priors, sample, options)
     # A tail from other bins may fit badly, which matters once many values lie beyond the quantile.
     stats = replace(stats, estimate=stats.statistic)

@@ -9,7 +9,8 @@ Then
     benchmarked_i = p_i o_i + (1 - p_i) c m_i r (1 + t m_i u_i)
 
 - p_i is the posterior probability that the group's tail is truncated, so that the GPD does not
-  describe it. It is 1 if the group's largest value is an outlier.
+  describe it. It is 1 if the group's largest value is an outlier, or if it is censored and its
+  tail is far heavier than the others.
 - c, the calibration factor, is the average of o_i/m_i, weighted by (1 - p_i) times the excesses.
 - r and t make the groups add up to the data's sum, where an excess stands for u_i units. The
   correction is in proportion to each group's variance, m_i^2, so that the luck of a group with
@@ -93,6 +94,7 @@ class MeanExcesses:
     expected_beyond: Floats  # how many excesses the posterior expects beyond the largest one
     expected_by_others: Floats  # the same under the others' shapes, which that value cannot bend
     censored: Bools  # whether real values may pass the largest one
+    too_heavy: Bools  # whether it was extended past its censored values with a lighter shape
 
     @classmethod
     def of(cls, tails: GroupTails, prior: ShrinkagePrior, posteriors: Posteriors) -> "MeanExcesses":
@@ -106,7 +108,7 @@ class MeanExcesses:
         limit = np.minimum(limit, REACH * excesses.unit)[:, None]
         censored = np.logical_or(prior.censored, excesses.cut_short(to_cap).any(axis=1))
         shape, scale = posterior.points()
-        for_mean = shape
+        for_mean, lighter = shape, np.zeros_like(limit)
         if censored.any():
             median, of_median = posterior.at_scores(np.zeros(1), np.zeros(1))
             lighter = _too_heavy_by(median, prior)
@@ -124,7 +126,7 @@ class MeanExcesses:
         beyond = np.where(excesses.censored > 0, 1.0, average(survival) * independent)
         by_others = np.where(tails.capped, 1.0, (at_grid * by_others).sum(axis=1) * independent)
         observed = Moments.of(top.values, top.amounts())
-        return cls(tails, limit, modelled, observed, beyond, by_others, censored)
+        return cls(tails, limit, modelled, observed, beyond, by_others, censored, lighter[:, 0] > 0)
 
     @cached_property
     def log_bayes_factor(self) -> Floats:
@@ -137,11 +139,15 @@ class MeanExcesses:
         pvalue: Floats = self.expected_by_others * np.maximum(prior.n_groups, 1)
         return self.tails.has_outlier | (pvalue < OUTLIER_PVALUE)
 
+    def stands_apart(self, prior: ShrinkagePrior) -> Bools:
+        """Find the groups whose excesses m does not describe, so that o/m would mislead."""
+        return self.has_outlier(prior) | self.too_heavy
+
     def own_weight(self, prior: MeanPrior) -> Floats:
         """Return p, the weight of the observed mean excess."""
         log_odds = self.log_bayes_factor + scipy.special.logit(prior.truncated_share)
         truncated = np.minimum(scipy.special.expit(log_odds), _MOST_TRUNCATED)
-        return np.where(self.has_outlier(prior), 1.0, truncated)
+        return np.where(self.stands_apart(prior), 1.0, truncated)
 
     def share_in_factor(self, prior: MeanPrior) -> Floats:
         """Return the share that a new group's excesses would have in a frozen c, and else 0."""
@@ -231,13 +237,13 @@ def _summarise_totals(
     prior = prior.take(tails.modelled)
     weight, in_units = (1 - means.own_weight(prior)) * k, m * tails.units
     terms = np.array([np.ones(len(k)), observed / m, observed * tails.units, in_units])
-    groups, has_outlier = np.arange(len(k)), means.has_outlier(prior)
+    groups, apart = np.arange(len(k)), means.stands_apart(prior)
     top = tails.excesses.as_top(tails.to_cap)
     top = top.with_values(top.values / m[:, None])
 
     def summary_of(some: SomeGroups, own: MeanPrior) -> _Totals:
         # An outlier stays with its own group, and must not widen the limits of the others.
-        kept = groups[some][~has_outlier[some]]
+        kept = groups[some][~apart[some]]
         sums = np.r_[terms[:, kept] @ weight[kept], terms[:2, kept] @ k[kept]]
         pooled = ratios.condensed(top.take(kept), own.n_excesses)
         norm = np.hypot.reduce(np.sqrt(weight[some]) * in_units[some])

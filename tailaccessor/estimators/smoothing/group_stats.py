@@ -72,6 +72,8 @@ class GroupStats(Result):
     DISAGREEMENT_SHARE: ClassVar[float] = 0.0
     # See ``own_weight``. It is a modelling choice, measured in docs/measured/live.md.
     HALFWAY: ClassVar[float] = 4.0
+    # Whether a bin whose log tail ratio keeps more than the usual weight gets a wider normal range.
+    RANGE_FOLLOWS_WEIGHT: ClassVar[bool] = False
 
     @classmethod
     def own_weight(cls, usual: Floats | float, score: Floats) -> Floats:
@@ -138,7 +140,9 @@ class QuantileStats(GroupStats):
     # below.
     DISAGREEMENT_SHARE: ClassVar[float] = 0.2
     # A quantile's errors are nearer to normal than a mean's. See docs/measured/percentiles.md.
-    HALFWAY: ClassVar[float] = 3.0
+    HALFWAY: ClassVar[float] = 2.5
+    # A change of the body alone gives that weight too, and must raise no alert on a quantile.
+    RANGE_FOLLOWS_WEIGHT: ClassVar[bool] = True
 
     def certain_range(self, options: SmoothingOptions) -> tuple[float, float]:
         """Return the sign of the values, and any end at which several groups' values stop.

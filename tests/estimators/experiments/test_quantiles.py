@@ -65,7 +65,7 @@ def test_borrowing_follows_its_formula(gap, binning):
 
     found = quantiles.contrast(arm(2.4 + gap, 0.4), arm(2.0, 0.0), 1.96, True).log_ratio
     r, of_r, both = 0.4 + gap, 0.08 + 2 * (binning / 2) ** 2, 2 * 0.8 * 0.05**2
-    k = 1 - 0.5 / (1 + (gap / np.sqrt(of_r + 0.005 - 2 * both) / 3) ** 8)
+    k = 1 - 0.5 / (1 + (gap / np.sqrt(of_r + 0.005 - 2 * both) / 2.5) ** 8)
     kept = np.sqrt((k**2 * of_r + (1 - k) ** 2 * 0.005 + 2 * k * (1 - k) * both) / of_r)
     estimate, whole = 0.4 + k * gap, 0.5 * wide
     reach = min(max(kept, 2 / 3) * whole, np.hypot(1.96 * 0.08**0.5, r / 2) if binning else np.inf)

@@ -47,7 +47,7 @@ def test_a_change_in_the_body_alone_is_no_alert_on_the_tail(rng):
     values = rng.lognormal(size=(60, 5000))
     values[40::4] = np.maximum(values[40::4], 2.0)
     assert alerts(as_log(values), None)["alert"].iloc[40]
-    assert alerts(as_log(values))["alert"].iloc[40::4].sum() <= 2
+    assert alerts(as_log(values))["alert"].iloc[40::4].sum() <= 1
 
 
 def test_a_few_huge_values_raise_no_alert(rng):

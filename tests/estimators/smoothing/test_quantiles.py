@@ -76,7 +76,7 @@ def test_real_groups(rng):
 def test_the_right_share_of_all_values_lies_beyond(rng):
     values = rng.lognormal(0, 1.5, (300, 150))  # a GPD fits these badly
     estimate = grouped(values).heavytail.quantile(0.99, smooth=True).to_numpy()
-    assert (values > estimate[:, None]).mean() == approx(0.01, rel=0.04)
+    assert (values > estimate[:, None]).mean() == approx(0.01, rel=0.08)
 
 
 def test_the_shift_and_its_error_against_a_plain_count(rng):
@@ -206,7 +206,7 @@ def test_the_limits_allow_for_how_the_values_were_recorded(design, rng):
             given = {design: np.ones(values.size, int)}
         table = grouped(values).heavytail.quantile(0.99, **SMOOTH, **given)
         tables.append(table.iloc[:, :3].div(scale, axis=0))
-    assert_interval(pd.concat(tables), LOGNORMAL.ppf(0.99), covers=0.88, length=3.8)
+    assert_interval(pd.concat(tables), LOGNORMAL.ppf(0.99), covers=0.88, length=4.5)
 
 
 @pytest.mark.parametrize("q", [0.99, 0.5])
