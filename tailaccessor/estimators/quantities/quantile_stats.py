@@ -24,7 +24,7 @@ from tailaccessor.estimators.quantities import body, quantile
 from tailaccessor.estimators.shrinkage import quantiles
 from tailaccessor.estimators.shrinkage.stages import BlockPrior
 from tailaccessor.estimators.smoothing.group_stats import NEAR, QuantileStats, shares_near
-from tailaccessor.numerics.arrays import Floats, Ints
+from tailaccessor.numerics.arrays import Bools, Floats, Ints
 from tailaccessor.samples.sample import Role, Sample
 
 # The sample quantile has half of the weight in the statistic if so many values lie beyond it. From
@@ -44,6 +44,9 @@ def for_smoothing(priors: BlockPrior, sample: Sample, options: Options) -> Quant
     stats = _borrowed(priors, sample, options)
     # A group that refutes its smoothed quantile differs from the others, and so from their tail.
     stats = _on_piles(replace(stats, estimate=stats.statistic), sample, options)
+    if options.ci is not None and (hidden := _is_surely_censored(stats, sample)).any():
+        # No value can show that such a quantile is like the others, so it keeps its own error.
+        stats = replace(stats, extra_error=np.where(hidden, stats.upper - stats.estimate, 0.0))
     # A group of zeros says nothing of how a quantile relates to the body.
     return replace(stats, statistic_se=np.where(stats.nonzero > 0, stats.statistic_se, np.nan))
 
@@ -84,6 +87,11 @@ def _borrowed(priors: BlockPrior, sample: Sample, options: Options) -> QuantileS
     stats = priors.once("of the body", partial(_of_body, own, sample, effect))
     tail = quantiles.fitted(priors, sample, options)
     return _with_quantile(replace(stats, **result.fields()), own, sample, options, tail)
+
+
+def _is_surely_censored(stats: QuantileStats, sample: Sample) -> Bools:
+    """Tell where so many of the largest values are censored that the quantile lies among them."""
+    return sample.top(0).is_cut_off() & (stats.least >= sample.ranked(0))
 
 
 def _design_effect(priors: BlockPrior, sample: Sample, options: Options) -> Floats:

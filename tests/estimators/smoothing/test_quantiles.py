@@ -74,9 +74,9 @@ def test_real_groups(rng):
 
 
 def test_the_right_share_of_all_values_lies_beyond(rng):
-    values = rng.lognormal(0, 1.5, (300, 150))  # a GPD fits these badly
+    values = rng.lognormal(size=(1000, 30))  # without benchmarking, the share is 1.14%
     estimate = grouped(values).heavytail.quantile(0.99, smooth=True).to_numpy()
-    assert (values > estimate[:, None]).mean() == approx(0.01, rel=0.08)
+    assert (values > estimate[:, None]).mean() == approx(0.01, rel=0.06)
 
 
 def test_the_shift_and_its_error_against_a_plain_count(rng):
@@ -137,6 +137,15 @@ def test_a_window_with_many_slow_values_keeps_its_quantile(in_a_row, rng):
     row = bins(as_log(values)).quantile(0.99, empirical=True, **SMOOTH).iloc[25]
     assert row["estimate"] > 0.7 * row["empirical"]
     assert row["upper"] > row["empirical"]
+
+
+def test_a_window_of_timeouts_claims_little_more_than_its_cap(rng):
+    values = rng.lognormal(size=(40, 200))
+    values[25, ::8] = 500
+    table = bins(as_log(values.clip(max=50))).quantile(0.99, cap=50, **SMOOTH)
+    assert table["lower"].iloc[25] == 50
+    assert table["upper"].iloc[25] > 500
+    assert table["upper"].median() < 20
 
 
 def test_a_list_rises_and_gives_what_single_calls_do(rng):
