@@ -168,6 +168,7 @@ def times():
                 )
                 for q, given in calls.values()
             ),
+            repeats=21,
         )
         ratios = {name: one / median for name, one in zip(calls, each, strict=True)}
         yield {"`ci`": str(ci), "the borrowed mean": mean / median, **ratios}
