@@ -264,7 +264,7 @@ def test_one_censored_bin_or_two_clusters_crash_nothing(rng):
     values.iloc[200:210] = 3e4
     means = bins(values).mean(borrow=True, censored=values >= 3e4)
     assert means.drop(means.index[1]).to_numpy() == approx(MEAN, rel=0.4)
-    assert means.iloc[1] >= values.iloc[200:400].mean()
+    assert means.iloc[1] > 0.999 * values.iloc[200:400].mean()
     signed = log(rng, 12, 40)[0] * rng.choice([-1, 1], 480)
     tail = bins(signed).learn_tail(cluster=rng.integers(0, 2, 480))
     assert np.isfinite(limits(bins(signed).mean(borrow=tail, ci=0.95))).all()

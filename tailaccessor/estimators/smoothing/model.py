@@ -89,7 +89,8 @@ def posterior(stats: GroupStats, n: Ints, scale: Scale, chain: Chain) -> Posteri
     ends, room = (y - level, prior.mean), _MOST_OVERSHOOT * np.sqrt(prior.variance)
     log_tail_ratio = np.clip(log_tail_ratio, np.minimum(*ends) - room, np.maximum(*ends) + room)
     variance += _UNSEEN_SHARE * np.minimum(w, np.median(w))
-    variance += stats.DISAGREEMENT_SHARE * (y - level - log_tail_ratio) ** 2
+    # It at most doubles the variance, since a short group is moved far for its noise alone.
+    variance += np.minimum(stats.DISAGREEMENT_SHARE * (y - level - log_tail_ratio) ** 2, variance)
     return Posterior(level + log_tail_ratio, variance, np.sqrt(w + beta**2 * v))
 
 
