@@ -188,6 +188,7 @@ def test_the_variance_is_the_infinitesimal_jackknifes(rng):
 
 
 @pytest.mark.parametrize("way", recording.WAYS)
+@pytest.mark.slow
 def test_coverage(way, rng):
     law = stats.pareto(2.5)
     frame = recording.WAYS[way](law, rng, 200, 1000)

@@ -78,6 +78,7 @@ def test_mistakes(trial):
 
 
 @pytest.mark.parametrize("sizes", [(2000, 2000), (3600, 400)])
+@pytest.mark.slow
 def test_a_shared_tail_keeps_its_level(sizes, rng):
     table = xr.concat([experiments(rng, sizes, 1, laws.PARETO, borrow=True) for _ in "abc"], "run")
     assert 0.028 < (table["pvalue"] < 0.05).mean() < 0.075

@@ -77,6 +77,7 @@ def test_borrowing_follows_its_formula(gap, binning):
 
 @BOTH_WAYS
 @pytest.mark.parametrize("factor", [1.0, 1.5, 4.0])
+@pytest.mark.slow
 def test_both_intervals_cover_and_agree(factor, borrow, rng):
     table = compared(draw(rng, 400, 1000, factor), borrow=borrow, alternative="two-sided")
     assert_interval(table, (factor - 1) * P99, covers=0.9, length=1.9 if borrow else 1.5)
@@ -114,6 +115,7 @@ def test_swapped_or_negated_arms_mirror_the_result(borrow, rng):
 
 @BOTH_WAYS
 @pytest.mark.parametrize("kind", ["counts", "few values", "zeros", "both signs"])
+@pytest.mark.slow
 def test_awkward_populations_raise_few_false_alarms(kind, borrow, rng):
     values, q = {
         "counts": (rng.poisson(1.28, (400, 2, 500)), 0.99),
@@ -129,6 +131,7 @@ def test_awkward_populations_raise_few_false_alarms(kind, borrow, rng):
 
 @BOTH_WAYS
 @pytest.mark.parametrize("design", ["cluster", "weights", "censored"])
+@pytest.mark.slow
 def test_it_allows_for_how_the_values_were_recorded(design, borrow, rng):
     logs = rng.normal(size=(250, 2, 2000))
     if design == "cluster":
@@ -154,6 +157,7 @@ def histograms(rng, n, factor, **options):
 
 
 @pytest.mark.parametrize(("borrow", "factor"), [(False, 2.5), (True, 1.5)])
+@pytest.mark.slow
 def test_histograms(borrow, factor, rng):
     table = histograms(rng, 3000, factor, q=0.99, borrow=borrow)
     assert differs(table).mean() > 0.75

@@ -23,6 +23,7 @@ def false_alarms(table, changed=False):
 
 
 @pytest.mark.parametrize("learned", [False, True])
+@pytest.mark.slow
 def test_a_slower_tail_is_found_with_few_false_alarms(learned, rng):
     past = as_log(rng.lognormal(size=(50, 2000))).resample("10min").heavytail
     log, changed = with_incidents(rng.lognormal(size=(1500, 2000)), some_slow, rng)

@@ -46,6 +46,7 @@ def test_the_limits_are_where_the_profile_has_fallen(pirie):
 
 
 @pytest.mark.parametrize("n", [15, 40])
+@pytest.mark.slow
 def test_the_likelihood_is_never_below_scipys(n, rng):
     runs = maxima(rng.uniform(-0.3, 0.7, (15, 1)), (15, n), rng)
     for values, (_, fit) in zip(

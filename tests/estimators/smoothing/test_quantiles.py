@@ -49,6 +49,7 @@ def log_error(estimate, truth):
         (stats.lomax(2), 0.9999, 0.5),
     ],
 )
+@pytest.mark.slow
 def test_it_beats_the_sample_quantile_in_either_tail_and_the_body(law, q, most, rng):
     scale, tables, plain = wave(60), [], []
     for _ in range(12 if q > 0.999 else 6):
@@ -62,6 +63,7 @@ def test_it_beats_the_sample_quantile_in_either_tail_and_the_body(law, q, most, 
     assert_interval(table, law.ppf(q), covers=0.9, length=4.5 if q > 0.999 else 3.5)
 
 
+@pytest.mark.slow
 def test_real_groups(rng):
     found = [
         percentiles.scores(percentiles.smoothing_errors(scene, 0.99, 100, rng, 3, False), "smooth")
@@ -197,6 +199,7 @@ def test_mostly_zeros(rng):
 
 
 @pytest.mark.parametrize("design", ["weights", "cluster", "censored", "cap", "counts"])
+@pytest.mark.slow
 def test_the_limits_allow_for_how_the_values_were_recorded(design, rng):
     scale, tables = wave(40), []
     for _ in range(6):
