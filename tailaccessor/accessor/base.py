@@ -106,7 +106,7 @@ def with_one_q(name: str, arguments: dict[str, Any]) -> dict[str, Any]:
     """Check the arguments of a method that judges a mean, or with ``q`` one quantile."""
     if np.ndim(arguments["q"]):
         raise TypeError(f"{name}() judges one quantile, as in q=0.99. Call it once for each.")
-    return options_of(arguments, *["q"] * (arguments["q"] is None))
+    return options_of(arguments, "q") if arguments["q"] is None else options_of(arguments)
 
 
 def public(method: F) -> F:

@@ -125,6 +125,7 @@ def _estimates(
     level: float,
     named: dict[str, Any],
 ) -> None:
+    """Draw the estimates with their intervals, as a curve with a band or as points with bars."""
     color = named["color"]
     if is_curve:
         ax.plot(x, style.to_edges(ax, estimate), linewidth=1.3, zorder=3, **named)
@@ -142,6 +143,7 @@ def _estimates(
 
 
 def _samples(ax: Axes, x: Any, is_curve: bool, sample: Floats, label: str, color: Any) -> None:
+    """Draw the sample statistics faintly, and mark those above the axes at the upper edge."""
     if is_curve:
         style.faint_points(ax, x, sample, label, color)
     else:

@@ -79,18 +79,20 @@ class Comparer:
             for side in (arm, baseline)
         ]
         with np.errstate(all="ignore"):
-            fields = {name: one.copy() for name, one in self._separately(means).fields().items()}
+            of_means = self.statistic == "mean"
+            found = (
+                self._separately(means).fields() if of_means else self._of_quantiles(arm, baseline)
+            )
+            fields = {name: one.copy() for name, one in found.items()}
             fields |= {"n": arm["n"], "status": compare.graver(arm["status"], baseline["status"])}
             if options.empirical:
                 fields["empirical"] = arm["empirical"] - baseline["empirical"]
                 positive = (arm["empirical"] > 0) & (baseline["empirical"] > 0)
                 ratio = arm["empirical"] / baseline["empirical"]
                 fields["empirical_ratio"] = np.where(positive, ratio, np.nan)
-            if self.statistic == "quantile":
-                fields |= self._of_quantiles(arm, baseline)
-            elif options.borrow:
+            if of_means and options.borrow:
                 self._share_tails(arm, baseline, fields, checks)
-            elif options.covariate:
+            elif of_means and options.covariate:
                 self._adjust(means, arm, baseline, fields, checks)
         return {name: fields[name] for name in self.fields}
 

@@ -29,8 +29,8 @@ def combine_groups(
     table, count = {name: fields[name].copy() for name in request.fields}, len(request.variants)
     warnings = set[str]()
     for first in range(count):  # each of a list of levels is smoothed by itself
-        rows = np.arange(first, len(fields["n"]), count)
-        warnings |= _smooth_into(table, rows, request, fields, positions)
+        of_level = np.arange(first, len(fields["n"]), count)
+        warnings |= _smooth_into(table, of_level, request, fields, positions)
     return final_check.in_order(request, table), warnings
 
 

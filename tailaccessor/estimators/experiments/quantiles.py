@@ -5,8 +5,8 @@ recovery (Zou and Donner 2008). They span an ellipse of plausible pairs of quant
 gets its extremes on that ellipse, so it passes 0 just where the ratio passes 1.
 
 Arms that borrow are taken to differ mostly by a factor, as in ``smoothing.model``. The log ratio r
-of their quantiles is then shrunk towards the log ratio b of their bodies, which is far more
-precise:
+of their quantiles is then shrunk towards the log ratio b of their bodies, or winsorized means,
+which is far more precise:
 
     estimate = b + k (r - b),
 
@@ -33,8 +33,9 @@ _USUAL_WEIGHT = 0.5
 # The distance to a limit keeps at least this share of its length. If the bodies mislead, a limit at
 # 95% is then still 1.3 standard errors from r, and fails about once in ten.
 _LEAST_KEPT = 2 / 3
-# If b bears out the rest of r, at most this share of r is put down to where the values of two
-# histograms lie within their buckets. It is a modelling choice, measured on the same page.
+# Two histograms' binning errors mostly cancel if one arm is a multiple of the other. So where r - b
+# is less than this share of r, the binning error of r is taken to be at most this share of r. It is
+# a modelling choice, whose results are in docs/measured/percentiles.md.
 _MOST_BINNING = 0.5
 # The ellipse is read at these points of a quarter, which finds its extremes to a part in 1000.
 _ANGLES = np.linspace(0, np.pi / 2, 19)[:, None]
@@ -85,12 +86,12 @@ def _on_the_ellipse(first: Gap, second: Gap, own: Gap, log_ratio: Gap) -> tuple[
     average of the two logarithms as it is, so the less precise arm moves more.
     """
     variances = [(one.down + one.up) ** 2 for one in (first, second)]
-    part = np.nan_to_num(variances[0] / sum(variances), nan=0.5)
+    weight = np.nan_to_num(variances[0] / sum(variances), nan=0.5)
 
     def pair(u: Floats | float, v: Floats | float, stretch: Floats | float) -> Floats:
-        level = (1 - part) * (first.estimate + u) + part * (second.estimate + v)
+        level = (1 - weight) * (first.estimate + u) + weight * (second.estimate + v)
         ratio = log_ratio.estimate + stretch * (u - v)
-        quantiles: Floats = np.exp([level + part * ratio, level - (1 - part) * ratio])
+        quantiles: Floats = np.exp([level + weight * ratio, level - (1 - weight) * ratio])
         return quantiles
 
     def edge(u: Floats, v: Floats, stretch: Floats) -> Floats:
@@ -112,22 +113,22 @@ def _helped_by_the_bodies(own: Gap, z: float, *arms: QuantileStats) -> Gap:
     sampling = sum((one.sample_se / one.estimate) ** 2 for one in arms)
     # The binning error of a histogram counts as two standard errors.
     binning = sum((np.nan_to_num(one.extra_error) / 2 / one.estimate) ** 2 for one in arms)
-    of_r, of_b = sampling + binning, sum((one.body_se / one.body) ** 2 for one in arms)
-    both = sum(one.slope_on_body * one.body_se**2 / (one.body * one.estimate) for one in arms)
-    k = QuantileStats.own_weight(_USUAL_WEIGHT, gap / np.sqrt(np.fmax(of_r + of_b - 2 * both, 0)))
-    kept = np.sqrt((k**2 * of_r + (1 - k) ** 2 * of_b + 2 * k * (1 - k) * both) / of_r)
+    var_r, var_b = sampling + binning, sum((one.body_se / one.body) ** 2 for one in arms)
+    cov = sum(one.slope_on_body * one.body_se**2 / (one.body * one.estimate) for one in arms)
+    k = QuantileStats.own_weight(_USUAL_WEIGHT, gap / np.sqrt(np.fmax(var_r + var_b - 2 * cov, 0)))
+    # This is the standard error of b + k (r - b), over that of r.
+    se_ratio = np.sqrt((k**2 * var_r + (1 - k) ** 2 * var_b + 2 * k * (1 - k) * cov) / var_r)
     # A quantile among equal values moves in steps, so its limits get a continuity correction.
     step = np.max([np.fmax(one.step_down, one.step_up) / np.abs(one.estimate) for one in arms], 0)
-    helps = (kept < 1) & (step < np.minimum(own.down, own.up))
+    helps = (se_ratio < 1) & (step < np.minimum(own.down, own.up))
     shift = np.where(helps, (k - 1) * gap, 0.0).clip(-own.down, own.up)
-    kept = np.where(helps, np.maximum(kept, _LEAST_KEPT), 1.0)
+    se_ratio = np.where(helps, np.maximum(se_ratio, _LEAST_KEPT), 1.0)
 
     estimate, distances = own.estimate + shift, []
-    # Histograms that differ by a small factor have nearly the same binning error, which cancels.
-    most = np.hypot(z * np.sqrt(sampling), _MOST_BINNING * own.estimate)
-    most = np.where((binning > 0) & (gap / own.estimate < _MOST_BINNING), most, np.inf)
+    longest = np.hypot(z * np.sqrt(sampling), _MOST_BINNING * own.estimate)
+    longest = np.where((binning > 0) & (gap / own.estimate < _MOST_BINNING), longest, np.inf)
     for side, whole in ((-1, own.down), (1, own.up)):
-        nearer = np.minimum(kept * whole, most) + step / 2
+        nearer = np.minimum(se_ratio * whole, longest) + step / 2
         from_r = np.minimum(nearer + np.maximum(side * shift, 0.0), whole)
         distances.append(np.where(side * estimate <= 0, from_r, whole) - side * shift)
     return Gap(estimate, *np.maximum(distances, 0.0))

@@ -90,8 +90,12 @@ def judge_bins(
         stats.positive_part > group_stats.ROUNDING * stats.negative_part
     ) | ~has_negative
     for sign, limit, other_sign in ((1, "lower", has_negative), (-1, "upper", has_positive)):
+        # Finite amounts keep a sign for as long as the series has had no value of the other one.
+        one_sign = ~other_sign & (_so_far(other_sign, every) == 0)
         for name in ("estimate", "expected", limit):
-            table[name] = sign * _keeps_sign(sign * table[name], every, other_sign) + 0.0
+            amount = sign * table[name]
+            amount = np.where(one_sign & (amount > -np.inf), np.maximum(amount, 0.0), amount)
+            table[name] = sign * amount + 0.0
     scored = ~np.isnan(score)
     surprises = Surprises(score[scored], series.series[scored], series.tick[scored])
     return AlertResult(**table), surprises
@@ -102,12 +106,6 @@ def _so_far(marked: Bools, every: TimeSeries) -> Ints:
     counts = np.zeros(len(marked), np.int64)
     counts[every.bins] = history.earlier(every.series, marked[every.bins], len(marked))[1]
     return counts
-
-
-def _keeps_sign(amount: Floats, every: TimeSeries, has_negative: Bools) -> Floats:
-    """Raise finite amounts to 0 for as long as a series has had no negative value."""
-    none = ~has_negative & (_so_far(has_negative, every) == 0)
-    return np.where(none & (amount > -np.inf), np.maximum(amount, 0.0), amount)
 
 
 def _before_a_scale(every: TimeSeries, some: Bools, warmup: int) -> tuple[Bools, Bools]:
@@ -158,7 +156,7 @@ def _judge_sizes(
     scale = _scale(stats, series)
     of_body, of_ratio = _sampling_variances(stats, scale)
     noise = _noise(of_ratio, stats, n, series)
-    usual_ratio, log_tail_ratio, unshrunk = _shrunk_tail_ratios(stats, scale, series, noise)
+    usual_ratio, log_tail_ratio, added_variance = _shrunk_tail_ratios(stats, scale, series, noise)
 
     # A bin of zeros counts as half a value of the usual size, the usual correction for a log count.
     zeros, constant = stats.nonzero == 0, stats.statistic_se == 0
@@ -169,7 +167,7 @@ def _judge_sizes(
     noise = _noise(of_body + _LEAST_WEIGHT**2 * of_ratio, stats, n, series)
     forecast = series.forecast(x - usual_ratio, noise)
     if stats.RANGE_FOLLOWS_WEIGHT:
-        forecast = forecast._replace(se=np.sqrt(forecast.se**2 + unshrunk))
+        forecast = forecast._replace(se=np.sqrt(forecast.se**2 + added_variance))
     expected = forecast.mean + usual_ratio
     # A high body times the usual ratio could pass all that the bin's own values show.
     x = x.clip(np.minimum(expected, direct.min(axis=0)), np.maximum(expected, direct.max(axis=0)))

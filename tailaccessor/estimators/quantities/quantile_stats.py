@@ -5,6 +5,10 @@ fitted tail beyond its threshold, and from the spacing of the order statistics b
 effective values, the sample quantile has the standard error x'/sqrt(m s (1 - s)). The borrowed one
 has the posterior's standard deviation, with the error of the share of exceedances added in squares.
 
+The statistic that is passed on is a weighted average of the two. If k = m min(s, 1 - s) effective
+values lie beyond the quantile, the sample quantile has the weight k/(k + 5). Its standard error is
+the usual large-sample one, sqrt(s (1 - s)/m) over the density (Serfling 1980, section 2.3.3).
+
 A quantile lies on a pile of equal values if two order statistics that hold it with a high
 probability are equal. It then stays there. See "Quantiles across groups" in docs/methods.md.
 """
@@ -35,15 +39,14 @@ _HALF_WEIGHT_AT = 5
 _ON_A_PILE = 0.7
 # Two equal extremes are common among rounded values, and are no sign of a limit.
 _FEWEST_AT_A_LIMIT = 3
-# The design effect is measured at a level with at least so many values beyond it.
+# The design effect is measured at a level with at least so many values beyond it. Ten events are
+# the textbook minimum for treating a proportion as normal.
 _FEWEST_BEYOND = 10
 
 
 def for_smoothing(priors: BlockPrior, sample: Sample, options: Options) -> QuantileStats:
     """Return the statistics that smoothing reads of each group, with its own estimate."""
-    stats = _borrowed(priors, sample, options)
-    # A group that refutes its smoothed quantile differs from the others, and so from their tail.
-    stats = _on_piles(replace(stats, estimate=stats.statistic), sample, options)
+    stats = _on_piles(_borrowed(priors, sample, options), sample, options)
     if options.ci is not None and (hidden := _is_surely_censored(stats, sample)).any():
         # No value can show that such a quantile is like the others, so it keeps its own error.
         stats = replace(stats, extra_error=np.where(hidden, stats.upper - stats.estimate, 0.0))
@@ -54,8 +57,6 @@ def for_smoothing(priors: BlockPrior, sample: Sample, options: Options) -> Quant
 def for_alerts(priors: BlockPrior, sample: Sample, options: Options) -> QuantileStats:
     """Return the statistics that alerts read of each bin, with its own estimate."""
     stats, effect = _borrowed(priors, sample, options), _design_effect(priors, sample, options)
-    # A tail from other bins may fit badly, which matters once many values lie beyond the quantile.
-    stats = replace(stats, estimate=stats.statistic)
     return _for_alerts(stats, sample, effect, priors.tails[1].design_effect)
 
 
@@ -80,13 +81,15 @@ def of_short_bin(sample: Sample, options: Options) -> QuantileStats:
 
 
 def _borrowed(priors: BlockPrior, sample: Sample, options: Options) -> QuantileStats:
-    """Return the result of ``borrow=True``, with the statistics of the quantile and of the body."""
+    """Return the statistics of the quantile and of the body, under a borrowed tail."""
     result = quantiles.with_borrowed_tail(quantile.gpd_quantile, priors, sample, options)
     own = priors.once("body", partial(body.Body, sample, by_weight=True))
     effect = _design_effect(priors, sample, options)
     stats = priors.once("of the body", partial(_of_body, own, sample, effect))
     tail = quantiles.fitted(priors, sample, options)
-    return _with_quantile(replace(stats, **result.fields()), own, sample, options, tail)
+    stats = _with_quantile(replace(stats, **result.fields()), own, sample, options, tail)
+    # The other groups' tail may fit badly, so a group's own estimate is the weighted average too.
+    return replace(stats, estimate=stats.statistic)
 
 
 def _is_surely_censored(stats: QuantileStats, sample: Sample) -> Bools:
@@ -104,6 +107,7 @@ def _design_effect(priors: BlockPrior, sample: Sample, options: Options) -> Floa
 
 
 def _of_sample(sample: Sample, options: Options) -> QuantileStats:
+    """Return the statistics of the sample quantile and of the body, without a fitted tail."""
     own, result = body.Body(sample, by_weight=True), empirical.sample_quantile(sample, options)
     stats = replace(_of_body(own, sample, 1 + body.SMALL_SAMPLE / sample.n), **result.fields())
     stats = _with_quantile(stats, own, sample, replace(options, dependence=0), None)
@@ -116,6 +120,7 @@ def _of_sample(sample: Sample, options: Options) -> QuantileStats:
 
 
 def _of_body(own: body.Body, sample: Sample, design_effect: Floats) -> QuantileStats:
+    """Return the statistics that do not depend on q: the winsorized mean and the extremes."""
     unknown = sample.top(0).is_cut_off() | (Role.LEFT in sample.columns)
     smallest, largest = np.where(unknown, np.nan, [-sample.ranked(0, -1), sample.ranked(0)])
     stats = QuantileStats(smallest=smallest, largest=largest)
@@ -142,8 +147,9 @@ def _with_quantile(
             of_share = slope / (1 - s) * np.sqrt((1 / tail.share - 1) / size)
             of_fit[modelled] = np.hypot(_posterior_sd(tail, modelled, s), of_share[modelled])
         # The model stands in for order statistics that are censored.
+        censored, largest = sample.top(0).is_cut_off(), sample.ranked(0)
         for values, share in zip((plain, *near), (np.full(len(n), s), *shares), strict=True):
-            if (hidden := sample.top(0).is_cut_off() & (values >= sample.ranked(0))).any():
+            if (hidden := censored & (values >= largest)).any():
                 values[hidden] = np.fmax(values, quantile.level_at(sample, tail, share))[hidden]
 
     # The sample quantile counts as far as values lie beyond it, and wholly if it refutes the fit.
@@ -180,7 +186,10 @@ def _slope(sample: Sample, shares: Floats) -> Floats:
 
 
 def _posterior_sd(tail: Tail, groups: Ints, s: float) -> Floats:
-    """Return that of the quantile's height above the threshold, from its spread on a log scale."""
+    """Return the quantile's posterior standard deviation, given the share of exceedances.
+
+    It is found for the logarithm of the height above the threshold, and carried back from there.
+    """
     log_period = np.log(tail.share[groups] / s)
     region = quantiles.region(tail, groups, 1.0, np.ones(len(groups)))
     heights = region.scale * distribution.box_cox(region.shape, log_period[:, None])

@@ -40,7 +40,8 @@ from tailaccessor.numerics.arrays import Floats, Ints
 _MOST_LOST = 0.9
 # At this arcsinh of k, every group has long reached the end of its range.
 _WIDEST = 300.0
-# The shift of quantiles is sought within so many of C.
+# The shift of quantiles is sought within so many of its prior's standard deviations, C. This only
+# brackets the root. If that lies further out, the quantiles are not shifted.
 _MOST_SHIFT = 10.0
 
 

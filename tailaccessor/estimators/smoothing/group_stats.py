@@ -61,7 +61,7 @@ class GroupStats(Result):
     positive_part: Floats = ABSENT  # the mean of max(X, 0)
     # The standard error of a quantile that may be 0 or change its sign, and else 0. A mean has NaN.
     se_near_zero: Floats = ABSENT
-    # How far a quantile among equal values may jump by chance, for alerts. A mean has NaN.
+    # How far a quantile among equal values may jump by chance. A mean has NaN.
     step_down: Floats = ABSENT
     step_up: Floats = ABSENT
 
@@ -79,7 +79,8 @@ class GroupStats(Result):
     def own_weight(cls, usual: Floats | float, score: Floats) -> Floats:
         """Return the weight of a log tail ratio that lies ``score`` errors from its prediction.
 
-        That is the ``usual`` weight for a small score, and halfway from there to 1 at ``HALFWAY``.
+        The weight is 1 - (1 - usual)/(1 + (score/HALFWAY)^8). That is the ``usual`` weight for a
+        small score, and halfway from there to 1 at ``HALFWAY``, as in a smooth preliminary test.
         """
         weight: Floats = 1 - (1 - usual) / (1 + (score / cls.HALFWAY) ** 8)
         return weight
@@ -125,7 +126,7 @@ class QuantileStats(GroupStats):
     sample_se: Floats = ABSENT  # that of the sample quantile
     smallest: Floats = ABSENT  # NaN if it is censored, or only known to lie in a bucket
     largest: Floats = ABSENT
-    # The values with the ``shares_near`` the quantile above them, from the highest down.
+    # Six order statistics around the quantile, from the highest down. See ``shares_near``.
     near_0: Floats = ABSENT
     near_1: Floats = ABSENT
     near_2: Floats = ABSENT
@@ -133,15 +134,17 @@ class QuantileStats(GroupStats):
     near_4: Floats = ABSENT
     near_5: Floats = ABSENT
 
-    # The sample quantile is no estimate beyond the data, so ``statistic`` holds it as far as it is.
+    # ``statistic`` already gives the sample quantile a weight, so it is not added a second time.
     SAMPLE_WEIGHT: ClassVar[float] = 0.0
     # A quantile can jump across a gap in the values, which no normal error describes. At 95%, this
-    # adds that distance in squares. It was chosen on the first two sets of scenes of the page
-    # below.
+    # adds that distance in squares. It was chosen on the first two sets of scenes of
+    # docs/measured/percentiles.md.
     DISAGREEMENT_SHARE: ClassVar[float] = 0.2
     # A quantile's errors are nearer to normal than a mean's. See docs/measured/percentiles.md.
     HALFWAY: ClassVar[float] = 2.5
-    # A change of the body alone gives that weight too, and must raise no alert on a quantile.
+    # If only the body changes, the log tail ratio moves far and keeps a large weight, with all its
+    # noise. The wider range keeps that noise from raising an alert on a quantile that has not
+    # moved.
     RANGE_FOLLOWS_WEIGHT: ClassVar[bool] = True
 
     def certain_range(self, options: SmoothingOptions) -> tuple[float, float]:
@@ -173,9 +176,10 @@ class QuantileStats(GroupStats):
 
 
 def shares_near(survival: Floats | float, n: Ints) -> Floats:
-    """Return the shares above six of n values, as (value, group), which lie around a quantile.
+    """Choose six order statistics around a quantile, and return the share of values above each.
 
-    The arcsine of a share's root has the standard error 1/(2 sqrt(n)), whatever the share.
+    The result has the shape (6, group). They lie ``_NEAR_SCORES`` standard errors from the quantile
+    on the scale arcsin(sqrt(share)), where that error is 1/(2 sqrt(n)) whatever the share.
     """
     angles = np.arcsin(np.sqrt(survival)) + _NEAR_SCORES[:, None] / (2 * np.sqrt(n))
     ranks = np.floor(n * np.sin(angles.clip(0, np.pi / 2)) ** 2)
