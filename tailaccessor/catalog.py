@@ -76,6 +76,7 @@ _SERIAL = (*_PLACING, "dependence")
 _GPD = (*_SERIAL, "xi")
 _GPD_WEIGHTED = (*_GPD, *_ENDS, *WEIGHTS_AND_FLAGS)
 _GPD_MEAN = (*_GPD_WEIGHTED, "rng")
+_SMOOTHING = ("smooth", "season")
 _OF_ALERTS: tuple[str, ...] = ("tail", "dependence", *_ENDS, *_SAMPLING, "borrow")
 _OF_ALERTS += ("alpha", "warmup", "alternative", "season", "min_change", "volume")
 _NOVAK = (*_SERIAL, "block", "thin")
@@ -455,7 +456,7 @@ _MEAN = Reduction(
     {
         "penalized": Method(
             _PENALIZED,
-            (*_GPD_MEAN, "borrow", "smooth"),
+            (*_GPD_MEAN, "borrow", *_SMOOTHING),
             _BORROWED_MEAN,
             Sharing(mean.carried),
             _SMOOTHED_MEAN,
@@ -684,7 +685,7 @@ REDUCTIONS = {
         | {
             "gpd": replace(
                 _GPD_QUANTILE,
-                supports=(*_GPD_QUANTILE.supports, "smooth"),
+                supports=(*_GPD_QUANTILE.supports, *_SMOOTHING),
                 smoothing=_SMOOTHED_QUANTILE,
                 stats=QuantileStats,
             )

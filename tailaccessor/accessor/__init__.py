@@ -10,6 +10,7 @@ from pandas.api.typing import DataFrameGroupBy, SeriesGroupBy
 
 from tailaccessor.accessor.agg import AggMethods
 from tailaccessor.accessor.base import AccessorBase, Detailed, Plain
+from tailaccessor.accessor.effects import EffectMethods
 from tailaccessor.accessor.experiments import ExperimentMethods
 from tailaccessor.accessor.extremes import ExtremeMethods
 from tailaccessor.accessor.frames import FrameMethods
@@ -30,6 +31,7 @@ class _Plots:
 
 class HeavyTailAccessor(
     MeanMethods[Plain, Detailed],
+    EffectMethods[Plain, Detailed],
     ExperimentMethods[Plain, Detailed],
     LiveMethods[Plain, Detailed],
     TailMethods[Plain, Detailed],

@@ -50,6 +50,7 @@ Interval: TypeAlias = Literal[
     "profile", "posterior", "wald", "paper", "bootstrap", "subsample", "refit"
 ]
 Borrow: TypeAlias = bool | LearnedTail
+Smooth: TypeAlias = bool | Literal["all"]
 Dependence: TypeAlias = int | Literal["auto"] | None
 Shape: TypeAlias = float | Literal["pooled"] | None
 Levels: TypeAlias = float | Sequence[float]
@@ -146,7 +147,8 @@ class _OtherOptions(TypedDict, total=False):
     tail: Tails
     interval: Interval
     borrow: Borrow
-    smooth: bool
+    smooth: Smooth
+    season: Seasons
     dependence: Dependence
     xi: Shape
     cap: Amount | None

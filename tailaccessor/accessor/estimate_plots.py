@@ -20,6 +20,7 @@ from tailaccessor.accessor.base import (
     Seasons,
     Seed,
     Shape,
+    Smooth,
     Span,
     Tails,
     Threshold,
@@ -88,7 +89,8 @@ class EstimatePlots(PlotBase):
         ci: float = 0.95,
         interval: Interval = "profile",
         borrow: Borrow = False,
-        smooth: bool = False,
+        smooth: Smooth = False,
+        season: Seasons = None,
         empirical: bool = True,
         dependence: Dependence = None,
         xi: Shape = None,
@@ -358,7 +360,8 @@ class EstimatePlots(PlotBase):
         ci: float = 0.95,
         interval: Interval = "profile",
         borrow: Borrow = False,
-        smooth: bool = False,
+        smooth: Smooth = False,
+        season: Seasons = None,
         empirical: bool | None = None,
         dependence: Dependence = None,
         xi: Shape = None,
@@ -431,7 +434,7 @@ class EstimatePlots(PlotBase):
                 "series.rolling(500).heavytail.plot.quantile(0.99), and a list for groups alone. "
                 "For one sample, use plot.return_level()."
             )
-        given["empirical"] = smooth if empirical is None else empirical
+        given["empirical"] = bool(smooth) if empirical is None else empirical
         result = ExtremeMethods[Any, Any](self._obj).quantile(dim=dim, **given)
         if np.ndim(q):
             rows, several = backend.to_rows(result, "quantile"), np.ravel(q).tolist()

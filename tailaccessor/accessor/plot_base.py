@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
-from tailaccessor.accessor.base import Borrow, Dim, with_auxiliary
+from tailaccessor.accessor.base import Borrow, Dim, Smooth, with_auxiliary
 from tailaccessor.backends import backend_of
 from tailaccessor.backends.auxiliary import ROLES
 from tailaccessor.backends.base import Series, Table
@@ -27,7 +27,7 @@ def look_of(arguments: Mapping[str, Any]) -> "Look":
     return Look.of(**only(arguments, *LOOK))
 
 
-def entry_for(borrow: Borrow, smooth: bool = False) -> str:
+def entry_for(borrow: Borrow, smooth: Smooth = False) -> str:
     """Return the estimate's name in a legend."""
     if smooth:
         return "smoothed estimate"

@@ -24,6 +24,9 @@ class Outcome(NamedTuple):
     warnings: Sequence[str] = ()
 
 
+Summary: TypeAlias = Callable[[pd.DataFrame], Outcome]
+
+
 class Backend(ABC):
     """A container of values. All backends offer the abstract methods, and some the others."""
 
@@ -62,6 +65,10 @@ class Backend(ABC):
         _refuse(
             "compare()", "groups", 'df.groupby("arm")["revenue"].heavytail.compare(baseline="A")'
         )
+
+    def summarise(self, request: Request, summary: Summary) -> Outcome:
+        """Run the request, and return the ``summary`` of its table, which has a row for each group."""
+        _refuse("effects()", "groups", 'df.groupby(["area", "age"])["eur"].heavytail.effects()')
 
     def pair(self, y: Hashable, x: Hashable, divides: bool) -> "Backend":
         """Select ``y`` and pair it with ``x``, which must not be 0 if the method ``divides``."""

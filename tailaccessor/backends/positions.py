@@ -8,12 +8,13 @@ import pandas as pd
 from tailaccessor.backends.base import Labels
 from tailaccessor.backends.clock import clock_of
 from tailaccessor.backends.times import as_times, elapsed, time_index
+from tailaccessor.core.options import Season
 from tailaccessor.core.status import warn_user
 from tailaccessor.engine.across_groups.postprocess import combine_groups
 from tailaccessor.engine.requests.request import Request
 from tailaccessor.engine.requests.validation import check_time_bins
-from tailaccessor.estimators.clock import Clock
-from tailaccessor.estimators.smoothing.neighbours import Positions
+from tailaccessor.estimators.clock import Clock, phase_of
+from tailaccessor.estimators.smoothing.neighbours import Key, Positions
 from tailaccessor.numerics.arrays import Fields, Floats, Ints
 
 
@@ -31,7 +32,7 @@ def time_bins(labels: Labels, request: Request) -> Positions | None:
         return None
     times = time_index(labels)
     check_time_bins(request, times is not None or request.is_partial)  # a task numbers its bins
-    series, position, _ = positions_of(labels)
+    series, position, *_ = positions_of(labels)
     if request.options.alerts.season and times is not None and not request.is_partial:
         _clock(labels, series).lengths(request.options.alerts.season)  # fails before the work
     if isinstance(times, pd.DatetimeIndex | pd.TimedeltaIndex | pd.PeriodIndex):
@@ -51,11 +52,54 @@ def _hashes(names: Labels, series: Ints) -> Ints:
 
 
 def positions_for(request: Request, labels: Labels) -> Positions:
-    """Return the positions of the groups, with their clock if the request reads it."""
-    positions = positions_of(labels)
-    if not request.options.alerts:
+    """Return the positions of the groups, with their clock and keys if the request reads them."""
+    positions, smoothing = positions_of(labels), request.options.smoothing
+    if request.options.alerts:
+        return positions._replace(clock=_clock(labels, positions.series))
+    if smoothing is None or not len(labels):
         return positions
-    return positions._replace(clock=_clock(labels, positions.series))
+    keys = [key for key, _ in keys_of(labels)] if smoothing.all_keys else []
+    if smoothing.season:
+        clock = _clock_for(smoothing.season, labels, positions)
+        keys = keys or [Key(positions.series, np.full(len(labels), np.nan))]
+        keys += [_phases(clock, one) for one in clock.lengths(smoothing.season) if one < np.inf]
+        positions = positions._replace(clock=clock)
+    return positions._replace(keys=tuple(keys) if len(keys) > 1 else ())
+
+
+def keys_of(labels: Labels) -> list[tuple[Key, Labels]]:
+    """Return each level of the labels as a key, with the labels that its numbers stand for."""
+    if not isinstance(labels, pd.MultiIndex):
+        return [(Key(np.arange(len(labels)), _positions(labels)), labels)]
+    keys = []
+    for place, codes in enumerate(labels.codes):
+        codes = np.where(codes < 0, len(labels.levels[place]), codes)  # a missing label comes last
+        _, first, level = np.unique(codes, return_index=True, return_inverse=True)
+        names = labels[first].get_level_values(place)
+        keys.append((Key(level, _positions(names)[level]), names))
+    return keys
+
+
+def _phases(clock: Clock, length: float) -> Key:
+    """Return the key of a season of ``length`` bins. The bins without a time share a last level."""
+    timed = ~np.isnan(clock.tick)
+    phase = phase_of(np.where(timed, clock.tick, 0).astype(np.int64), length)
+    return Key(np.where(timed, phase, phase.max() + 1), np.where(timed, phase, np.nan))
+
+
+def _clock_for(seasons: tuple[Season, ...], labels: Labels, positions: Positions) -> Clock:
+    """Return the clock of the groups. Plain numbers will do, for a season that counts bins."""
+    along = labels.levels[level_along(labels)] if isinstance(labels, pd.MultiIndex) else labels
+    if as_times(along) is not None:
+        return _clock(labels, positions.series)
+    known = np.unique(positions.position[~np.isnan(positions.position)])
+    if not known.size or any(season.is_span for season in seasons):
+        raise TypeError(
+            'season= needs time bins, as in log["bytes"].resample("h"). If the groups are '
+            "numbered in the order of time, give it as a number of groups, as in season=24."
+        )
+    step = np.diff(known).min(initial=np.inf)
+    return Clock(np.rint((positions.position - known[0]) / step), 1.0)
 
 
 def _clock(labels: Labels, series: Ints) -> Clock:

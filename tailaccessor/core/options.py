@@ -39,11 +39,13 @@ class Season(NamedTuple):
 
 @dataclass(frozen=True)
 class SmoothingOptions:
-    """The options of smoothing: the level of its limits, and the range of the values."""
+    """The level of smoothing's limits, the range of the values, and the keys to learn along."""
 
     ci: float | None = None
     floor: float | None = None
     cap: float | None = None
+    all_keys: bool = False
+    season: tuple[Season, ...] = ()
 
 
 @dataclass(frozen=True)
@@ -184,8 +186,15 @@ def check_options(given: Mapping[str, Any], reduction: str = "") -> Options:
         )
     durations = frozenset(name for name, value in given.items() if _is_duration(value))
     checked = {name: _CHECKS[name](name, value) for name, value in given.items()}
-    if checked.pop("smooth", False):
-        checked["smoothing"] = SmoothingOptions(*map(checked.get, ("ci", "floor", "cap")))
+    if smooth := checked.pop("smooth", False):
+        ci, floor, cap = map(checked.get, ("ci", "floor", "cap"))
+        season = checked.pop("season", ())
+        checked["smoothing"] = SmoothingOptions(ci, floor, cap, smooth == "all", season)
+    if "season" in checked and reduction != "alerts":
+        raise ValueError(
+            "season= lets a time bin learn from the bins at the same time of other cycles, which "
+            "is a part of smoothing. Add smooth=True, or leave season out."
+        )
     if record := {"alerts": AlertOptions, "sample_size": SampleSizeOptions}.get(reduction):
         own = checked.keys() & {one.name for one in fields(record)}
         checked[reduction] = record(**{name: checked.pop(name) for name in own})
@@ -350,6 +359,15 @@ def _flag(name: str, value: Any) -> bool:
     return bool(value)
 
 
+def _smooth(name: str, value: Any) -> bool | str:
+    if isinstance(value, bool | np.bool_):
+        return bool(value)
+    if isinstance(value, str) and value == "all":
+        return value
+    error = ValueError if isinstance(value, str) else TypeError
+    raise error(f"smooth must be True or False, or 'all' to learn along all keys, not {value!r}.")
+
+
 def _borrow(name: str, value: Any) -> bool:
     """A learned tail has been taken out of the options by now."""
     if not isinstance(value, bool | np.bool_):
@@ -377,7 +395,7 @@ _CHECKS: dict[str, Callable[[str, Any], Any]] = {
     "dependence": _dependence,
     "xi": _shape,
     "borrow": _borrow,
-    "smooth": _flag,
+    "smooth": _smooth,
     "cap": _amount,
     "floor": _amount,
     **dict.fromkeys(("counts", "weights", "censored", "cluster", "covariate", "on"), _flag),

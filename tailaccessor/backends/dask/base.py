@@ -18,7 +18,7 @@ from tailaccessor.backends.auxiliary import (
     read_auxiliary,
     without_named,
 )
-from tailaccessor.backends.base import Backend, Outcome, Table
+from tailaccessor.backends.base import Backend, Outcome, Summary, Table
 from tailaccessor.backends.batches import BatchBackend, Input
 from tailaccessor.backends.dask.priors import Work, fit_priors, run
 from tailaccessor.backends.dask.tasks import delayed, gather
@@ -197,15 +197,18 @@ class LazyRowsBackend(LazyBackend):
         return Outcome(as_collection(whole, meta, divisions))
 
     def compare(self, request: Request, comparer: Comparer) -> Outcome:
+        result = self.summarise(request, partial(compare_rows, comparer=comparer)).result
+        return Outcome(result, comparer.about_the_keys(list(private.dask_meta(result).index.names)))
+
+    def summarise(self, request: Request, summary: Summary) -> Outcome:
         table = self.reduce(request).result
-        meta = compare_rows(private.dask_meta(table), comparer).result
+        meta = summary(private.dask_meta(table)).result
         with dask.config.set(_KEEP_OBJECTS):
             whole = table.to_delayed()[0]
-        result = as_collection(delayed(_compare_in_task)(whole, comparer), meta)
-        return Outcome(result, comparer.about_the_keys(list(meta.index.names)))
+        return Outcome(as_collection(delayed(_summarise_in_task)(whole, summary), meta))
 
 
-def _compare_in_task(table: pd.DataFrame, comparer: Comparer) -> Any:
-    result, warnings = compare_rows(table, comparer)
+def _summarise_in_task(table: pd.DataFrame, summary: Summary) -> Any:
+    result, warnings = summary(table)
     warn_user(*warnings)
     return result

@@ -22,7 +22,7 @@ from tailaccessor.backends.pandas.whole import (
     label_series,
     read_for,
 )
-from tailaccessor.backends.positions import positions_of
+from tailaccessor.backends.positions import positions_for
 from tailaccessor.backends.values import Column
 from tailaccessor.core.status import warn_user
 from tailaccessor.engine import steps
@@ -126,7 +126,10 @@ def _postprocess(parts: list[Estimates], layout: _Layout) -> Any:
     request, columns = layout.request, layout.columns
     fields = {name: np.concatenate([one.fields[name] for one in parts]) for name in parts[0].fields}
     joined = Estimates(fields, frozenset().union(*(one.warnings for one in parts)))
-    durations, positions = all(one.durations for one in layout.read), partial(positions_of, columns)
+    durations, positions = (
+        all(one.durations for one in layout.read),
+        partial(positions_for, request, columns),
+    )
     found = steps.postprocess(request, joined, positions, 1.0, columns is None, durations)
     warn_user(*steps.messages(request, [found]))
     if columns is None:

@@ -2,6 +2,7 @@
 
 from collections.abc import Hashable, Mapping
 from dataclasses import dataclass, field, replace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -14,7 +15,7 @@ from tailaccessor.backends.auxiliary import (
     read_with_clusters,
     without_named,
 )
-from tailaccessor.backends.base import Backend, Outcome, Table
+from tailaccessor.backends.base import Backend, Outcome, Summary, Table
 from tailaccessor.backends.batches import Batch, BatchBackend, Input
 from tailaccessor.backends.pandas import results
 from tailaccessor.backends.pandas.grouping import Grouping, grouping_of
@@ -98,10 +99,14 @@ class GroupsBackend(SplitBackend):
 
     def compare(self, request: Request, comparer: Comparer) -> Outcome:
         pair_rows(self.grouping.labels, comparer)  # a wrong label should fail before the work
-        table, warnings = replace(self, as_index=True).reduce(request)
-        result, of_pairs = compare_rows(pd.DataFrame(table), comparer)
+        result, warnings = self.summarise(request, partial(compare_rows, comparer=comparer))
         of_keys = comparer.about_the_keys(list(self.grouping.labels.names))
-        return Outcome(self._as_asked(result), [*of_keys, *warnings, *of_pairs])
+        return Outcome(self._as_asked(result), [*of_keys, *warnings])
+
+    def summarise(self, request: Request, summary: Summary) -> Outcome:
+        table, warnings = replace(self, as_index=True).reduce(request)
+        result, more = summary(table)
+        return Outcome(result, [*warnings, *more])
 
     def with_auxiliary(self, auxiliary_args: AuxiliaryArgs) -> Backend:
         labelled = all(

@@ -11,7 +11,7 @@ import pandas as pd
 import xarray as xr
 
 from tailaccessor.backends.auxiliary import ROLES, AuxiliaryArgs, names_in
-from tailaccessor.backends.base import Backend, Labels, Outcome, Series, Table
+from tailaccessor.backends.base import Backend, Labels, Outcome, Series, Summary, Table
 from tailaccessor.backends.batches import Batch, BatchBackend, Input
 from tailaccessor.backends.pandas.pairs import level_number
 from tailaccessor.backends.positions import time_bins
@@ -212,6 +212,18 @@ class XarrayBackend(BatchBackend):
         table, warnings = self.reduce(request)
         result, of_pairs = results.compare_along(table, dim, comparer)
         return Outcome(result, [*warnings, *of_pairs])
+
+    def summarise(self, request: Request, summary: Summary) -> Outcome:
+        if isinstance(self.data, xr.Dataset):
+            raise TypeError('This works on one variable: choose it first, as in data["eur"].')
+        fields, warnings = self.reduce(request)
+        sizes = fields["status"].sizes
+        labels = _labels_of_cells(fields.coords, sizes).set_names(list(sizes))
+        plain = {name: plain_numbers(one.variable)[0] for name, one in fields.compute().items()}
+        result, more = summary(
+            pd.DataFrame({k: one.values.ravel() for k, one in plain.items()}, labels)
+        )
+        return Outcome(result, [*warnings, *more])
 
     def _array(self) -> xr.DataArray:
         data = self.cut.data

@@ -102,19 +102,20 @@ def _with_borrowing(
 ) -> tuple[dict[str, Any], str]:
     """Return the options with ``borrow`` as a flag for any prior, and that prior's source."""
     smooth, borrow = (
-        isinstance(given.get(flag), bool | np.bool_) and given[flag]
+        isinstance(given.get(flag), bool | np.bool_ | str) and given[flag]
         for flag in ("smooth", "borrow")
     )
+    asked = "smooth='all'" if smooth == "all" else "smooth=True"
     if smooth and learned is not None:
         raise ValueError(
-            "This call cannot honour smooth=True with a learned tail, because smoothing makes each "
+            f"This call cannot honour {asked} with a learned tail, because smoothing makes each "
             "result depend on the other groups, later ones included. Leave one out."
         )
     if smooth:  # it comes first, so that errors name it
-        return {"smooth": True, **given, "borrow": True}, "smooth=True"
+        return {"smooth": True, **given, "borrow": True}, asked
     if learned is not None:
         return {**given, "borrow": True}, "a learned tail"
-    if name == "alerts" and borrow:
+    if name == "alerts" and borrow and not isinstance(borrow, str):
         raise ValueError(
             "alerts() cannot honour borrow=True, because each window would then depend on later "
             "ones. Pass a tail from learn_tail(), or leave it out."

@@ -26,7 +26,9 @@ _WHY_NOT = {
     "cluster": "its interval holds only if each value was drawn by itself",
     "counts": f"it {_NO_ORDER}",
     "borrow": "groups lend each other a prior for the shape, and its estimate takes no prior",
-    "smooth": "smoothing starts from a borrowed tail, and its estimate takes none",
+    **dict.fromkeys(
+        ("smooth", "season"), "smoothing starts from a borrowed tail, and its estimate takes none"
+    ),
     "xi": "its formula has no place for a shape from elsewhere",
     "tail": "it reads large values of both signs alike",
     "dependence": "it has no error that is estimated from the correlations up to a lag",

@@ -43,6 +43,7 @@ class GroupStats(Result):
     statistic: Floats = ABSENT  # the direct estimate, under a borrowed tail
     statistic_se: Floats = ABSENT  # without the error that all groups have in common
     sample_statistic: Floats = ABSENT  # the same without any model, such as the sample mean
+    sample_se: Floats = ABSENT  # its standard error, if the values were independent
     robust_statistic: Floats = ABSENT  # that with its few most extreme values capped, for alerts
     design_effect: Floats = ABSENT  # of the group's weights and clusters, for alerts
     # The factor in the variances that is due to more serial dependence than usual, for alerts.
@@ -65,6 +66,8 @@ class GroupStats(Result):
     step_down: Floats = ABSENT
     step_up: Floats = ABSENT
 
+    # Whether the sample statistic is a mean, and so right on average even in the smallest group.
+    IS_MEAN: ClassVar[bool] = True
     # The sample statistic's weight in what is smoothed. A borrowed tail is already shrunk towards
     # the other groups, and this undoes a part of that, so that it is not shrunk twice.
     SAMPLE_WEIGHT: ClassVar[float] = 0.25
@@ -101,8 +104,12 @@ class GroupStats(Result):
         highest = np.inf if options.cap is None else options.cap
         if not self.negative_part.any():
             return max(lowest, 0.0), highest
+        return lowest, min(highest, 0.0) if self.has_one_sign() else highest
+
+    def has_one_sign(self) -> bool:
+        """Tell whether no group has a negative value, or else none has a positive one."""
         none_above = (self.positive_part <= ROUNDING * self.negative_part).all()
-        return lowest, min(highest, 0.0) if none_above else highest
+        return bool(none_above or not self.negative_part.any())
 
     def proven_range(self) -> tuple[Floats | float, Floats | float]:
         """Return what each group's own values leave of a smoothed interval. A mean keeps all."""
@@ -123,7 +130,6 @@ class QuantileStats(GroupStats):
     """The statistics of a quantile, with the order statistics that its benchmarking reads."""
 
     survival: Floats = ABSENT  # 1 - q
-    sample_se: Floats = ABSENT  # that of the sample quantile
     smallest: Floats = ABSENT  # NaN if it is censored, or only known to lie in a bucket
     largest: Floats = ABSENT
     # Six order statistics around the quantile, from the highest down. See ``shares_near``.
@@ -134,6 +140,7 @@ class QuantileStats(GroupStats):
     near_4: Floats = ABSENT
     near_5: Floats = ABSENT
 
+    IS_MEAN: ClassVar[bool] = False
     # ``statistic`` already gives the sample quantile a weight, so it is not added a second time.
     SAMPLE_WEIGHT: ClassVar[float] = 0.0
     # A quantile can jump across a gap in the values, which no normal error describes. At 95%, this

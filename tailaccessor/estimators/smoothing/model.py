@@ -60,6 +60,10 @@ class Posterior(NamedTuple):
     variance: Floats
     direct_se: Floats  # the standard error of y, which owes nothing to the other groups
 
+    def take(self, groups: Bools) -> "Posterior":
+        """Return the posterior of these groups."""
+        return Posterior(*(one[groups] for one in self))
+
     def fixed_at(self, values: Floats, groups: Bools) -> "Posterior":
         """Return the posterior in which those groups are known to have these values."""
         return Posterior(
@@ -67,37 +71,64 @@ class Posterior(NamedTuple):
         )
 
 
+class Observations(NamedTuple):
+    """What is observed of each group, in the letters of the model."""
+
+    b: Floats
+    y: Floats
+    v: Floats
+    w: Floats
+    beta: float
+    informs: Bools  # the groups that have a standard error, and so a part in the others' priors
+    usual_w: float
+
+
 def posterior(stats: GroupStats, n: Ints, scale: Scale, chain: Chain) -> Posterior:
     """Compute the posterior of groups of ``n`` values, which lie in the order of ``chain``."""
-    informs = np.isfinite(stats.statistic_se + stats.body_se)
-    b, y, v, w, beta = _observations(stats, n, scale, informs)
+    given = observations(stats, n, scale)
+    level = level_posterior(given, predict(given.b, given.v, given.informs, chain))
+    prior = predict(*observed_ratio(given, level), given.informs, chain, level.mean)
+    return combined(given, level, prior, stats.DISAGREEMENT_SHARE)
 
-    level, level_variance = student_update(b, v, predict(b, v, informs, chain), _LEVEL_DF)
 
-    observed: Floats = y - beta * (b - level) - level
-    prior = predict(observed, w + (1 - beta) ** 2 * level_variance, informs, chain, level)
-    d_in_wanted, d_in_observed = 1 + prior.slope, 1 + prior.slope - beta
+def level_posterior(given: Observations, prior: Prediction) -> Prediction:
+    """Take the first step, and return L and V."""
+    return Prediction(*student_update(given.b, given.v, prior, _LEVEL_DF))
+
+
+def observed_ratio(given: Observations, level: Prediction) -> tuple[Floats, Floats]:
+    """Return what the second step observes, and its noise as far as it is known without gamma."""
+    observed = given.y - given.beta * (given.b - level.mean) - level.mean
+    return observed, given.w + (1 - given.beta) ** 2 * level.variance
+
+
+def combined(
+    given: Observations, level: Prediction, prior: Prediction, disagreement_share: float
+) -> Posterior:
+    """Take the second step, with this ``prior`` of the log tail ratios."""
+    d_in_wanted, d_in_observed = 1 + prior.slope, 1 + prior.slope - given.beta
     log_tail_ratio, variance = student_update(
-        observed,
-        w + d_in_observed**2 * level_variance,
+        observed_ratio(given, level)[0],
+        given.w + d_in_observed**2 * level.variance,
         prior,
         _TAIL_DF,
-        extra_variance=d_in_wanted**2 * level_variance,
-        covariance=d_in_wanted * d_in_observed * level_variance,
+        extra_variance=d_in_wanted**2 * level.variance,
+        covariance=d_in_wanted * d_in_observed * level.variance,
     )
     # Where a few values make the body meaningless, taking out its error could overshoot by far.
-    ends, room = (y - level, prior.mean), _MOST_OVERSHOOT * np.sqrt(prior.variance)
+    own = given.y - level.mean
+    ends, room = (own, prior.mean), _MOST_OVERSHOOT * np.sqrt(prior.variance)
     log_tail_ratio = np.clip(log_tail_ratio, np.minimum(*ends) - room, np.maximum(*ends) + room)
-    variance += _UNSEEN_SHARE * np.minimum(w, np.median(w))
+    variance += _UNSEEN_SHARE * np.minimum(given.w, given.usual_w)
     # It at most doubles the variance, since a short group is moved far for its noise alone.
-    variance += np.minimum(stats.DISAGREEMENT_SHARE * (y - level - log_tail_ratio) ** 2, variance)
-    return Posterior(level + log_tail_ratio, variance, np.sqrt(w + beta**2 * v))
+    variance += np.minimum(disagreement_share * (own - log_tail_ratio) ** 2, variance)
+    direct_se = np.sqrt(given.w + given.beta**2 * given.v)
+    return Posterior(level.mean + log_tail_ratio, variance, direct_se)
 
 
-def _observations(
-    stats: GroupStats, n: Ints, scale: Scale, informs: Bools
-) -> tuple[Floats, Floats, Floats, Floats, float]:
-    """Return b, y, v and w for each group, and their common beta."""
+def observations(stats: GroupStats, n: Ints, scale: Scale) -> Observations:
+    """Put the statistics of groups of ``n`` values on the scale, and steady their variances."""
+    informs = np.isfinite(stats.statistic_se + stats.body_se)
     # A group of zeros counts as if it had half a value of the usual size. That is the usual
     # continuity correction for the logarithm of a count.
     some = stats.nonzero > 0
@@ -113,7 +144,7 @@ def _observations(
     v = _shrunk_variance(of_body * n, informs, _LEAST_KEPT_OF_BODY) / n
     w = _shrunk_variance(of_tail / v, informs, 0.0) * v
     y = (1 - stats.SAMPLE_WEIGHT) * scale.to(statistic) + stats.SAMPLE_WEIGHT * scale.to(of_sample)
-    return scale.to(body), y, v, w, beta
+    return Observations(scale.to(body), y, v, w, beta, informs, float(np.median(w)))
 
 
 def _never_zero(variance: Floats, n: Ints) -> Floats:

@@ -41,16 +41,27 @@ _SIGMAS, _WIDEST_RATIO = 8, 1e3
 # still differ in values that are too rare to be seen.
 _LEAST_SIGMA = 0.5
 # The standard deviation of gamma's prior.
-_SLOPE_SD = 0.3
+SLOPE_SD = 0.3
 # Whatever part of a group's squared residual passes this many standard errors is added to its
 # variance. So an outlier or a jump has a bounded influence on the other groups.
 _MOST_RESIDUAL = 4.0
 # A group without a standard error gets this multiple of the others' variance, and so no weight.
-_UNINFORMATIVE = 1e4
+UNINFORMATIVE = 1e4
 # Models below this share of the best weight are skipped, which saves most of the predictions.
 _NEGLIGIBLE = 1e-3
 # The shortest step, as a share of the median one. Equal positions would have infinite precision.
 _SHORTEST_STEP = 1e-3
+
+
+class Key(NamedTuple):
+    """Each group's level of one key, numbered from 0, and that level's position along the key."""
+
+    level: Ints
+    position: Floats  # NaN for a level without a place in an order
+
+    def take(self, groups: Ints | slice) -> "Key":
+        """Return the levels of these groups."""
+        return Key(self.level[groups], self.position[groups])
 
 
 class Positions(NamedTuple):
@@ -58,12 +69,14 @@ class Positions(NamedTuple):
 
     series: Ints
     position: Floats
-    clock: Clock | None = None  # only in alerts
+    clock: Clock | None = None  # only in alerts, and with a season
+    keys: tuple[Key, ...] = ()  # only if the groups learn along several keys
 
     def take(self, groups: Ints | slice) -> "Positions":
         """Return the positions of these groups."""
         clock = self.clock and Clock(self.clock.tick[groups], self.clock.step)
-        return Positions(self.series[groups], self.position[groups], clock)
+        keys = tuple(key.take(groups) for key in self.keys)
+        return Positions(self.series[groups], self.position[groups], clock, keys)
 
 
 @dataclass(frozen=True)
@@ -76,7 +89,7 @@ class Chain:
     @classmethod
     def of(cls, positions: Positions, chosen: Bools) -> tuple["Chain", Ints]:
         """Return the chain of the chosen groups, and their numbers in its order."""
-        series, position, _ = positions
+        series, position = positions.series, positions.position
         order = np.flatnonzero(chosen)[np.lexsort((position[chosen], series[chosen]))]
         opens = np.diff(series[order]) != 0
         steps = np.where(opens, np.nan, np.diff(position[order]))
@@ -160,7 +173,7 @@ class _Model:
             growth = 1 + kappa**2 * self._by_series[1]
             products -= (self._by_series * kappa**2 / growth) @ self._by_series.T
             loglik -= np.log(growth).sum() / 2
-        products[2:, 2:] += _SLOPE_SD**-2
+        products[2:, 2:] += SLOPE_SD**-2
         covariance = np.linalg.inv(products[1:, 1:])
         fitted = covariance @ products[1:, 0]
         squares = products[0, 0] - fitted @ products[1:, 0]
@@ -210,12 +223,20 @@ class Mixture:
 
 
 def predict(
-    observed: Floats, noise: Floats, informs: Bools, chain: Chain, covariate: Floats | None = None
+    observed: Floats,
+    noise: Floats,
+    informs: Bools,
+    chain: Chain,
+    covariate: Floats | None = None,
+    least_sigma: float = _LEAST_SIGMA,
+    capped: Bools | bool = False,
 ) -> Prediction:
     """Predict each group's true value from the other groups.
 
     Each array has an entry for each group, in the order of ``chain``. ``noise`` is the variance of
     the sampling error. Only the groups marked in ``informs`` have a weight in the predictions.
+    ``least_sigma`` is in typical standard errors. The influence of ``capped`` groups is already
+    bounded.
     """
     centre, typical = np.median(observed[informs]), float(np.median(noise[informs]))
     observed = observed - centre
@@ -226,21 +247,30 @@ def predict(
     # second.
     variance = (np.median(np.abs(observed[informs])) / scipy.special.ndtri(0.75)) ** 2
     found = Prediction(0 * observed, np.full(len(noise), variance))
-    working_noise = noise + ~informs * _UNINFORMATIVE * (variance + typical + observed**2)
+    working_noise = noise + ~informs * UNINFORMATIVE * (variance + typical + observed**2)
     for fit in range(2):
-        surplus = (observed - found.mean) ** 2 - _MOST_RESIDUAL**2 * (noise + found.variance)
-        surplus = np.maximum(surplus, 0.0) * informs
+        surplus = surplus_variance(observed, noise, found) * (informs & np.logical_not(capped))
         if fit == 0 or surplus.any():
-            found = _model_average(np.array(columns), working_noise + surplus, typical, chain)
+            found = _model_average(
+                np.array(columns), working_noise + surplus, typical, chain, least_sigma
+            )
     return found._replace(mean=found.mean + centre)
 
 
-def _model_average(columns: Floats, noise: Floats, typical: float, chain: Chain) -> Prediction:
+def surplus_variance(observed: Floats, noise: Floats, prediction: Prediction) -> Floats:
+    """Return what must be added to each group's noise in order to bound its influence."""
+    most = _MOST_RESIDUAL**2 * (noise + prediction.variance)
+    return np.maximum((observed - prediction.mean) ** 2 - most, 0.0)
+
+
+def _model_average(
+    columns: Floats, noise: Floats, typical: float, chain: Chain, least_sigma: float
+) -> Prediction:
     """Average the predictions over the grid. ``typical`` is the median variance of the noise."""
     # sigma runs up to three times the spread of the observed values, and kappa over the same range.
     precision = 1 / (noise + typical + np.median(columns[0] ** 2))
     most = 3 * np.sqrt(np.average(columns[0] ** 2, weights=precision) + typical)
-    sigmas = np.geomspace(max(_LEAST_SIGMA * np.sqrt(typical), most / _WIDEST_RATIO), most, _SIGMAS)
+    sigmas = np.geomspace(max(least_sigma * np.sqrt(typical), most / _WIDEST_RATIO), most, _SIGMAS)
     kappas = [0.0, *sigmas[1::2]] if chain.has_intercepts else [0.0]
     points = list(product(chain.processes, sigmas))
     models = (_Model(columns, noise, chain, *point) for point in cancellation.tracked(points))

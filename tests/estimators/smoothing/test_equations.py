@@ -58,7 +58,7 @@ def scene(rng):
 
 
 def plain_model_average(x, noise, typical, z):
-    series, t, _ = POSITIONS
+    series, t, *_ = POSITIONS
     same = series == series[:, None]
     spread = np.average(x**2, weights=1 / (noise + typical + np.median(x**2)))
     sigmas = np.geomspace(0.5 * typical**0.5, 3 * (spread + typical) ** 0.5, 8)

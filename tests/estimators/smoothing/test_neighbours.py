@@ -22,7 +22,7 @@ def scene(rng):
         """Of the true values. A constant of huge variance stands for a flat prior."""
         same, usual = series == series[:, None], np.median(np.diff(position)[np.diff(series) == 0])
         along = np.exp(-np.abs(position - position[:, None]) / usual / LENGTH) * same
-        line = 1e6 + neighbours._SLOPE_SD**2 * np.outer(columns[2], columns[2])
+        line = 1e6 + neighbours.SLOPE_SD**2 * np.outer(columns[2], columns[2])
         return sigma**2 * (RHO * along + (1 - RHO) * np.eye(G)) + kappa**2 * same + line
 
     def model(sigma=SIGMA):

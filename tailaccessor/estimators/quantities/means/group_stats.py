@@ -20,7 +20,8 @@ def of_mean(
     own = body.Body(sample)
     stats = own.added_to(result.extended(GroupStats), design_effect, plain)
     slope = own.slope_of_mean(mean)
-    return replace(stats, statistic=mean, sample_statistic=plain, slope_on_body=slope)
+    se = np.sqrt(sample.moments_with().variance_of_mean)
+    return replace(stats, statistic=mean, sample_statistic=plain, sample_se=se, slope_on_body=slope)
 
 
 def of_short_mean(sample: Sample, options: Options) -> GroupStats:
@@ -33,7 +34,7 @@ def of_short_mean(sample: Sample, options: Options) -> GroupStats:
 def of_short_bin(sample: Sample, options: Options) -> GroupStats:
     """Return what alerts read of bins without a tail: too few values, buckets or clusters."""
     stats = for_alerts(of_short_mean(sample, options), sample, 1.0, 1.0)
-    return replace(stats, statistic_se=np.sqrt(sample.moments_with().variance_of_mean))
+    return replace(stats, statistic_se=stats.sample_se)
 
 
 def for_alerts(

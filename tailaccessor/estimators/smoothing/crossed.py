@@ -1,0 +1,213 @@
+"""Leave-one-out predictions from crossed random effects, which are the priors of ``smooth="all"``.
+
+This adds the terms of ``terms`` to the model of ``neighbours``. For the group i,
+
+    x_i = a + gamma z_i + (its main effects) + (its interactions) + N_i + e_i,
+
+where N_i stands for all that ``neighbours`` models: the group's series, its near groups in that, and
+its own effect. The model is fitted by backfitting (Ghosh, Hastie and Owen 2022), in these blocks:
+
+1. a, gamma and all small terms together, exactly, by ``mixed_model``. So keys that go together do
+   not lend each other their effects.
+2. Each term with many effects. ``neighbours`` predicts each effect from the others, and the other
+   groups that share it then update that.
+3. N, by ``neighbours``.
+
+Each block sees the observations less the other blocks' leave-one-out predictions, with the variances
+of those added to the noise, as in expectation propagation (Minka 2001). Time and memory are linear
+in the number of groups. See "Several keys" in docs/methods.md.
+"""
+
+from collections.abc import Callable, Sequence
+from itertools import pairwise
+from typing import NamedTuple
+
+import numpy as np
+import scipy
+
+from tailaccessor.estimators.smoothing import mixed_model, neighbours
+from tailaccessor.estimators.smoothing.mixed_model import Component
+from tailaccessor.estimators.smoothing.neighbours import Chain, Prediction
+from tailaccessor.estimators.smoothing.terms import Term
+from tailaccessor.numerics.arrays import Bools, Floats
+
+# The most effects in the first block. Its cost grows with their cube, and is then about a second.
+_MOST_JOINT = 400
+# The passes through all blocks. One more changed the errors of docs/measured/several_keys.md by
+# less than 0.003. Working values start far from where they end, and need two more.
+_PASSES, _PASSES_IF_WORKING = 3, 5
+# The prior variance of a, in units of that of the observed values, which makes it as good as flat.
+_FLAT = 100.0
+# At the start, an interaction and N have these shares of that variance, and a main effect has all.
+_START_OF_PAIRS, _START_OF_OWN = 0.05, 0.25
+# The least sigma of 50 groups, in standard errors. It is half of that in ``neighbours``, since the
+# keys explain much. More groups can rule out a smaller one, with the fourth root of their number.
+_LEAST_SIGMA, _AT_GROUPS = 0.25, 50
+# An effect with less than this share of the median one's precision does not inform the others.
+_LEAST_PRECISION = 0.01
+# A group keeps at least this share of its residual, so that rounding never divides by 0.
+_LEAST_KEPT = 1e-9
+
+
+class Working(NamedTuple):
+    """Groups whose observations are working values, which each pass renews as a GLM's fit does."""
+
+    groups: Bools  # their values are capped, and skewed, so none counts as an outlier
+    around: Callable[[Prediction], tuple[Floats, Floats]]  # gives the values and their noise
+
+
+class Contrasts(NamedTuple):
+    """The posterior of each effect of a key less that of its baseline."""
+
+    mean: Floats
+    variance: Floats
+
+
+class _JointBlock:
+    """The intercept, the small terms and the slope, whose effects lie in that order."""
+
+    def __init__(self, terms: Sequence[Term], covariate: Floats, spread: float) -> None:
+        stops = np.cumsum([1, *(term.size for term in terms)])
+        places = [slice(*ends) for ends in pairwise(stops)]
+        self.places = {term.keys: place for term, place in zip(terms, places, strict=True)}
+        self.components, starts = [], []
+        for term in terms:
+            for kernel in term.kernels():
+                self.components.append(Component(self.places[term.keys], kernel))
+                starts.append(spread * (1.0 if len(term.keys) == 1 else _START_OF_PAIRS))
+        self.known = np.r_[_FLAT * spread, np.zeros(stops[-1] - 1), neighbours.SLOPE_SD**2]
+        self.fit = mixed_model.Fit(np.zeros(0), np.zeros((0, 0)), np.array(starts))
+
+        # The design matrix has the same number of entries in each row, as (group, entry).
+        zeros = np.zeros(len(covariate), np.int64)
+        effects = [term.effect + self.places[term.keys].start for term in terms]
+        self.columns = np.column_stack([zeros, *effects, zeros + stops[-1]])
+        self.values = np.ones(self.columns.shape)
+        self.values[:, -1] = covariate
+        rows = np.arange(len(covariate) + 1) * self.columns.shape[1]
+        self.design = scipy.sparse.csr_matrix((self.values.ravel(), self.columns.ravel(), rows))
+
+    def predict(self, observed: Floats, noise: Floats) -> Prediction:
+        """Fit the block, and leave each group out by means of its leverage."""
+        weighted = self.design.T.multiply(1 / noise).tocsr()
+        information, totals = (weighted @ self.design).toarray(), weighted @ observed
+        self.fit = fit = mixed_model.fit(
+            information, totals, self.components, self.fit.variances, self.known
+        )
+        variance = np.zeros(len(noise))
+        for column, value in zip(self.columns.T, self.values.T, strict=True):
+            covariances = fit.covariance[column[:, None], self.columns]
+            variance += value * np.einsum("ia,ia->i", covariances, self.values)
+        variance = np.maximum(variance, 0.0)
+        kept = np.maximum(1 - variance / noise, _LEAST_KEPT)
+        return Prediction(observed - (observed - self.design @ fit.mean) / kept, variance / kept)
+
+    def contrasts(self, key: int, baseline: int, covariate: Floats) -> Contrasts:
+        """Return the contrasts of a key, plus gamma times these differences in the covariate."""
+        weights = np.zeros((len(covariate), len(self.known)))
+        effects = self.places[key,]
+        weights[:, effects] = np.eye(len(covariate))
+        weights[:, effects.start + baseline] -= 1
+        weights[:, -1] = covariate
+        variance = np.einsum("la,la->l", weights @ self.fit.covariance, weights)
+        return Contrasts(weights @ self.fit.mean, np.maximum(variance, 0.0))
+
+
+class _LargeBlock:
+    """One term with too many effects for dense matrices."""
+
+    def __init__(self, term: Term) -> None:
+        self.chain, order = term.chain()
+        self.place = np.argsort(order)  # of each effect in the chain
+        self.effect = self.place[term.effect]
+        self.precision = self.total = np.zeros(term.size)
+
+    def predict(self, observed: Floats, noise: Floats) -> Prediction:
+        """Combine an effect's prediction from the other effects with its other groups."""
+        effect = self.effect
+        precision, total = np.bincount(effect, 1 / noise), np.bincount(effect, observed / noise)
+        informs = precision >= _LEAST_PRECISION * np.median(precision)
+        prior = _from_neighbours(total / precision, 1 / precision, informs, self.chain)
+        self.precision = precision + 1 / prior.variance
+        self.total = total + prior.mean / prior.variance
+        variance = 1 / ((precision[effect] - 1 / noise).clip(min=0) + 1 / prior.variance[effect])
+        return Prediction(variance * (self.total[effect] - observed / noise), variance)
+
+    def contrasts(self, baseline: int) -> Contrasts:
+        """Return the contrasts, taking the effects' errors to be independent."""
+        mean, variance = (self.total / self.precision)[self.place], 1 / self.precision[self.place]
+        others = np.arange(len(mean)) != baseline
+        return Contrasts(mean - mean[baseline], (variance + variance[baseline]) * others)
+
+
+def _from_neighbours(
+    observed: Floats, noise: Floats, informs: Bools, chain: Chain, capped: Bools | bool = False
+) -> Prediction:
+    count = np.sum((np.median(noise[informs]) / noise[informs]) ** 2)  # as if all were typical
+    least = _LEAST_SIGMA * min(1.0, (_AT_GROUPS / count) ** 0.25)
+    return neighbours.predict(observed, noise, informs, chain, least_sigma=least, capped=capped)
+
+
+class CrossedFit:
+    """The fitted model, whose ``prediction`` of each group's true value rests on the other groups.
+
+    The arguments are those of ``neighbours.predict``, with the ``terms`` of the same groups.
+    """
+
+    def __init__(
+        self,
+        observed: Floats,
+        noise: Floats,
+        informs: Bools,
+        chain: Chain,
+        terms: Sequence[Term],
+        covariate: Floats | None = None,
+        working: Working | None = None,
+    ) -> None:
+        centre = np.median(observed[informs])
+        spread = scipy.stats.median_abs_deviation(observed[informs], scale="normal") ** 2
+        spread += np.median(noise[informs])
+        covariate = 0 * noise if covariate is None else covariate - np.median(covariate[informs])
+        joint, self._large, room = [], dict[tuple[int, ...], _LargeBlock](), _MOST_JOINT
+        for term in terms:
+            if term.size <= room:
+                joint.append(term)
+                room -= term.size
+            else:
+                self._large[term.keys] = _LargeBlock(term)
+        self._joint = _JointBlock(joint, covariate, float(spread))
+
+        blocks: list[_JointBlock | _LargeBlock] = [self._joint, *self._large.values()]
+        means, variances = np.zeros((2, len(blocks) + 1, len(noise)))  # the last row is N's
+        variances[-1] = _START_OF_OWN * spread
+        self.prediction = Prediction(centre + means[-1], spread + means[-1])
+        capped = np.zeros(len(noise), dtype=bool) if working is None else working.groups
+        for count in range(_PASSES if working is None else _PASSES_IF_WORKING):
+            if count and working is not None:
+                observed, noise = np.where(
+                    capped, working.around(self.prediction), (observed, noise)
+                )
+            # The first pass has no outliers, since all groups of a level may be far from the rest.
+            surplus = neighbours.surplus_variance(observed, noise, self.prediction)
+            surplus *= informs & ~capped & (count > 0)
+            ignored = ~informs * neighbours.UNINFORMATIVE * (spread + (observed - centre) ** 2)
+            for row in range(len(means)):
+                means[row] = variances[row] = 0.0
+                rest, rest_noise = observed - centre - means.sum(axis=0), noise + variances.sum(0)
+                if row < len(blocks):
+                    found = blocks[row].predict(rest, rest_noise + surplus + ignored)
+                else:  # it bounds the influence of outliers by itself
+                    found = _from_neighbours(rest, rest_noise, informs, chain, capped)
+                means[row], variances[row] = found.mean, found.variance
+            slope = float(self._joint.fit.mean[-1])
+            self.prediction = Prediction(centre + means.sum(axis=0), variances.sum(axis=0), slope)
+
+    def contrasts(self, key: int, baseline: int, covariate: Floats) -> Contrasts:
+        """Return a key's contrasts, where the covariate differs so much from the baseline's."""
+        if (key,) not in self._large:
+            return self._joint.contrasts(key, baseline, covariate)
+        own, fit = self._large[key,].contrasts(baseline), self._joint.fit
+        return Contrasts(
+            own.mean + fit.mean[-1] * covariate,
+            own.variance + fit.covariance[-1, -1] * covariate**2,
+        )
