@@ -18,7 +18,7 @@ of those added to the noise, as in expectation propagation (Minka 2001). Time an
 in the number of groups. See "Several keys" in docs/methods.md.
 """
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from itertools import pairwise
 from typing import NamedTuple
 
@@ -34,8 +34,8 @@ from tailaccessor.numerics.arrays import Bools, Floats
 # The most effects in the first block. Its cost grows with their cube, and is then about a second.
 _MOST_JOINT = 400
 # The passes through all blocks. One more changed the errors of docs/measured/several_keys.md by
-# less than 0.003. Working values start far from where they end, and need two more.
-_PASSES, _PASSES_IF_WORKING = 3, 5
+# less than 0.003.
+_PASSES = 3
 # The prior variance of a, in units of that of the observed values, which makes it as good as flat.
 _FLAT = 100.0
 # At the start, an interaction and N have these shares of that variance, and a main effect has all.
@@ -49,13 +49,6 @@ _LEAST_PRECISION = 0.01
 _LEAST_KEPT = 1e-9
 
 
-class Working(NamedTuple):
-    """Groups whose observations are working values, which each pass renews as a GLM's fit does."""
-
-    groups: Bools  # their values are capped, and skewed, so none counts as an outlier
-    around: Callable[[Prediction], tuple[Floats, Floats]]  # gives the values and their noise
-
-
 class Contrasts(NamedTuple):
     """The posterior of each effect of a key less that of its baseline."""
 
@@ -66,14 +59,20 @@ class Contrasts(NamedTuple):
 class _JointBlock:
     """The intercept, the small terms and the slope, whose effects lie in that order."""
 
-    def __init__(self, terms: Sequence[Term], covariate: Floats, spread: float) -> None:
+    def __init__(
+        self, terms: Sequence[Term], covariate: Floats, spread: float, least_main: float
+    ) -> None:
         stops = np.cumsum([1, *(term.size for term in terms)])
         places = [slice(*ends) for ends in pairwise(stops)]
         self.places = {term.keys: place for term, place in zip(terms, places, strict=True)}
         self.components, starts = [], []
         for term in terms:
-            for kernel in term.kernels():
-                self.components.append(Component(self.places[term.keys], kernel))
+            # The standard error of an estimated variance falls with the root of its df.
+            least = least_main / np.sqrt(term.size - 1) * (len(term.keys) == 1)
+            for part, kernel in enumerate(term.kernels()):
+                self.components.append(
+                    Component(self.places[term.keys], kernel, least * (part == 0))
+                )
                 starts.append(spread * (1.0 if len(term.keys) == 1 else _START_OF_PAIRS))
         self.known = np.r_[_FLAT * spread, np.zeros(stops[-1] - 1), neighbours.SLOPE_SD**2]
         self.fit = mixed_model.Fit(np.zeros(0), np.zeros((0, 0)), np.array(starts))
@@ -151,7 +150,8 @@ def _from_neighbours(
 class CrossedFit:
     """The fitted model, whose ``prediction`` of each group's true value rests on the other groups.
 
-    The arguments are those of ``neighbours.predict``, with the ``terms`` of the same groups.
+    The arguments are those of ``neighbours.predict``, with the ``terms`` of the same groups. The
+    variance of a main effect with two levels is at least ``least_main`` times its sampling variance.
     """
 
     def __init__(
@@ -162,7 +162,8 @@ class CrossedFit:
         chain: Chain,
         terms: Sequence[Term],
         covariate: Floats | None = None,
-        working: Working | None = None,
+        capped: Bools | bool = False,
+        least_main: float = 0.0,
     ) -> None:
         centre = np.median(observed[informs])
         spread = scipy.stats.median_abs_deviation(observed[informs], scale="normal") ** 2
@@ -175,25 +176,25 @@ class CrossedFit:
                 room -= term.size
             else:
                 self._large[term.keys] = _LargeBlock(term)
-        self._joint = _JointBlock(joint, covariate, float(spread))
+        self._joint = _JointBlock(joint, covariate, float(spread), least_main)
 
         blocks: list[_JointBlock | _LargeBlock] = [self._joint, *self._large.values()]
+        large_mains, large_pairs = (
+            [row for row, keys in enumerate(self._large, 1) if len(keys) == size] for size in (1, 2)
+        )
         means, variances = np.zeros((2, len(blocks) + 1, len(noise)))  # the last row is N's
         variances[-1] = _START_OF_OWN * spread
         self.prediction = Prediction(centre + means[-1], spread + means[-1])
-        capped = np.zeros(len(noise), dtype=bool) if working is None else working.groups
-        for count in range(_PASSES if working is None else _PASSES_IF_WORKING):
-            if count and working is not None:
-                observed, noise = np.where(
-                    capped, working.around(self.prediction), (observed, noise)
-                )
+        for count in range(_PASSES):
             # The first pass has no outliers, since all groups of a level may be far from the rest.
             surplus = neighbours.surplus_variance(observed, noise, self.prediction)
-            surplus *= informs & ~capped & (count > 0)
+            surplus *= informs & np.logical_not(capped) & (count > 0)
             ignored = ~informs * neighbours.UNINFORMATIVE * (spread + (observed - centre) ** 2)
             for row in range(len(means)):
                 means[row] = variances[row] = 0.0
                 rest, rest_noise = observed - centre - means.sum(axis=0), noise + variances.sum(0)
+                if row in large_mains:  # large interactions are not centred, and would share in it
+                    rest += means[large_pairs].sum(axis=0)
                 if row < len(blocks):
                     found = blocks[row].predict(rest, rest_noise + surplus + ignored)
                 else:  # it bounds the influence of outliers by itself

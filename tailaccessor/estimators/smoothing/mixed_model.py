@@ -33,6 +33,7 @@ class Component(NamedTuple):
 
     effects: slice
     kernel: Floats  # K
+    least: float = 0.0  # the least variance, as a multiple of s^2
 
 
 class Fit(NamedTuple):
@@ -58,7 +59,7 @@ def fit(
 
     def prior_and_system() -> tuple[Floats, Floats]:
         prior = np.diag(known)
-        for (effects, kernel), variance in zip(components, variances, strict=True):
+        for (effects, kernel, _), variance in zip(components, variances, strict=True):
             prior[effects, effects] += variance * kernel
         return prior, np.eye(len(known)) + information @ prior
 
@@ -69,10 +70,11 @@ def fit(
         # With P the precision matrix of x, these are Z'Px and Z'PZ.
         solved = np.linalg.solve(prior_and_system()[1], both)
         score, precision = solved[:, 0], solved[:, 1:]
-        squares = np.array([score[at] @ kernel @ score[at] for at, kernel in components])
-        df = np.array([np.vdot(precision[at, at], kernel) for at, kernel in components])
+        squares = np.array([score[at] @ kernel @ score[at] for at, kernel, _ in components])
+        df = np.array([np.vdot(precision[at, at], kernel) for at, kernel, _ in components])
         # Neither is negative, except by rounding.
         squares, df = variances**2 * squares.clip(min=0), variances * df.clip(min=0)
         variances = (squares + _PRIOR_DF * scales) / (df + _PRIOR_DF)
+        variances = np.maximum(variances, scales * [one.least for one in components])
     prior, system = prior_and_system()
     return Fit(prior @ np.linalg.solve(system, totals), np.linalg.solve(system.T, prior), variances)

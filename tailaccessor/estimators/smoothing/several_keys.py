@@ -17,7 +17,7 @@ from typing import NamedTuple
 import numpy as np
 
 from tailaccessor.estimators.smoothing import model
-from tailaccessor.estimators.smoothing.crossed import Contrasts, CrossedFit, Working
+from tailaccessor.estimators.smoothing.crossed import Contrasts, CrossedFit
 from tailaccessor.estimators.smoothing.group_stats import GroupStats, Scale
 from tailaccessor.estimators.smoothing.model import Observations, Posterior
 from tailaccessor.estimators.smoothing.neighbours import UNINFORMATIVE, Chain
@@ -28,6 +28,10 @@ from tailaccessor.numerics.arrays import Floats, Ints
 # The normal prior of the regression's slope. The three heavier tails that are simulated in
 # docs/measured/several_keys.md need slopes of about 0.2 to 0.45.
 _ATTENUATION, _ATTENUATION_SD = 1 / 3, 0.25
+# A few levels cannot show that a key has no effect at all. So the variance of its effects on the level
+# is at least this multiple of their sampling variance, over the root of their degrees of freedom.
+# Its own standard error is 1.4 such units.
+_LEAST_MAIN = 2.0
 
 
 class Fit(NamedTuple):
@@ -72,13 +76,16 @@ def fit(stats: GroupStats, n: Ints, scale: Scale, chain: Chain, terms: Sequence[
     informs = informs | sparse
 
     if groups is None or not sparse.any():
-        of_level = CrossedFit(b, v, informs, chain, terms)
+        of_level = CrossedFit(b, v, informs, chain, terms, least_main=_LEAST_MAIN)
+        prior = of_level.prediction
     else:
-        b, v = np.where(sparse, groups.direct(), (b, v))
-        of_level = CrossedFit(b, v, informs, chain, terms, None, Working(sparse, groups.working))
-        b, v = np.where(sparse, groups.direct(of_level.prediction), (b, v))
+        values, noise = np.where(sparse, groups.working(), (b, v))
+        of_level = CrossedFit(values, noise, informs, chain, terms, None, sparse, _LEAST_MAIN)
+        prior = of_level.prediction
+        prior = prior._replace(mean=np.where(full, prior.mean, groups.back(prior.mean)))
+        b, v = np.where(sparse, groups.direct(prior.mean), (b, v))
         given = given._replace(b=b, v=v)
-    level = model.level_posterior(given, of_level.prediction)
+    level = model.level_posterior(given, prior)
 
     # A sparse group's level was taken from its mean, so its log tail ratio is the usual one.
     given = given._replace(

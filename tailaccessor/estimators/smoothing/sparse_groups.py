@@ -1,15 +1,15 @@
 """Working values for the means of sparse groups, which have few values that are not 0.
 
 A tariff has many cells with no claim, or with one. The logarithm of such a mean is far too low on
-average, and its body says nothing. So these groups enter the model as in a GLM with a logarithmic
-link, by penalized quasi-likelihood (Breslow and Clayton 1993). Around the current estimate mu, the
-sample mean x gives
+average, and its body says nothing. So these groups enter the model as in one step of a GLM with a
+logarithmic link (Breslow and Clayton 1993). Around a pilot estimate mu, the sample mean x gives
 
     the working value  log(mu) + x/mu - 1,    with the variance  phi/k.
 
-The group is expected to have k values that are not 0. The dispersion phi is pooled from the variances
-within the sparse groups. A cap on each sum bounds the influence of large values. This is for values of
-one sign. See "Several keys" in docs/methods.md.
+The group is expected to have k values that are not 0, and phi is the dispersion. The pilot is a
+frequency times a severity, each with credibility weights for the keys' levels. No single value can
+move it far, and a cap on each group's sum bounds its influence on the working value. All this is for
+values of one sign. See "Several keys" in docs/methods.md.
 """
 
 from collections.abc import Sequence
@@ -17,96 +17,148 @@ from collections.abc import Sequence
 import numpy as np
 import scipy
 
+from tailaccessor.core.options import MIN_VALUES_TO_BORROW
 from tailaccessor.estimators.gpd import outliers
 from tailaccessor.estimators.smoothing.group_stats import GroupStats, Scale
-from tailaccessor.estimators.smoothing.neighbours import Prediction
 from tailaccessor.estimators.smoothing.terms import Term
 from tailaccessor.numerics.arrays import Bools, Floats, Ints
 
-# A group is sparse with fewer values than this that are not 0. Its body then winsorizes two of them
-# at most. It was chosen on the first set of scenes in docs/measured/several_keys.md.
-FEWEST_NONZERO = 15
-# A group's sum is capped at its observed and its expected number of usual values, plus this many.
-# It is a modelling choice, measured on the tariffs of the same page.
+# A group is sparse if it has fewer values other than 0 than a borrowed tail needs.
+FEWEST_NONZERO = MIN_VALUES_TO_BORROW
+# The next three are modelling choices, measured on the tariffs of docs/measured/several_keys.md.
+# A group's sum is capped at its observed and its expected number of average values, plus this many.
 _MOST_SURPLUS = 10.0
-# A level's own values get half of the weight in its usual size when it has so many.
-_HALF_CREDIBLE = 5.0
+# The pilot passes through the terms so often.
+_PASSES = 5
+# In the pilot, a group's severity counts as at most this far off on a log scale, a factor of 7.
+_MOST_RESIDUAL = 2.0
+# No effect has so many values, so one that would need them for half of the weight gets none.
+_NO_EFFECT = 1e12
 
 
 class SparseGroups:
-    """The ``chosen`` groups. Arrays have an entry for every group, and are on the model's scale."""
+    """The ``chosen`` groups. Arrays have an entry for every group, and results are on the scale."""
 
     def __init__(
         self, stats: GroupStats, n: Ints, scale: Scale, terms: Sequence[Term], offset: float
     ) -> None:
-        """A mean usually lies ``offset`` above its body, and what is returned is a body."""
+        """A mean lies ``offset`` above its body on average, and the results are bodies."""
         self.chosen: Bools = (stats.nonzero < FEWEST_NONZERO) & (n > 0)
-        self._n, self._scale, self._offset = n, scale, offset
-        self._count, self._mean, self._units = (
-            np.where(n > 0, one, 0.0)
-            for one in (stats.nonzero, stats.sample_statistic, stats.units)
-        )
+        self._scale, self._offset = scale, offset
+        given = stats.nonzero, stats.sample_statistic, stats.units
+        self._count, self._mean, units = (np.where(n > 0, one, 0.0) for one in given)
         self._sign, self._share = np.sign(self._mean.sum()), self._count.sum() / n.sum()
-        self._size = _usual_size(np.abs(self._mean) * self._units, self._count, terms)
         self._own_variance = (stats.sample_se / stats.sample_statistic) ** 2
 
-    def direct(self, prediction: Prediction | None = None) -> tuple[Floats, Floats]:
-        """Return the logarithm of each group's own mean, and its variance near the ``prediction``.
+        # Where nearly all values are 0, weights are exposures, which the count follows. Where none
+        # is, it follows n. In between it follows their geometric average.
+        exposure = n**self._share * units ** (1 - self._share)
+        frequency = _frequency(self._count, exposure, terms)
+        severity = _severity(np.abs(self._mean) * exposure, self._count, terms)
+        self._expected = np.minimum(frequency * exposure, n)
+        # That severity is a geometric mean, which is scaled up to an arithmetic one.
+        sums = np.abs(self._mean) / (frequency * severity) * self._expected
+        severity *= np.minimum(sums, _MOST_SURPLUS * self._count).sum() / self._expected.sum()
+        self._pilot = self._sign * frequency * severity
+        self._capped = self._capped_sums()
+        self._phi = self._dispersion(n)
+
+    def working(self) -> tuple[Floats, Floats]:
+        """Return the working values and their variances."""
+        step = self._sign * (self._capped / self._expected - 1)
+        return self._scale.to(self._pilot) - self._offset + step, self._phi / self._expected
+
+    def back(self, predicted: Floats) -> Floats:
+        """Undo the linearisation, by which a prediction far above the pilot would overshoot."""
+        step = self._sign * (predicted + self._offset - self._scale.to(self._pilot))
+        step = np.maximum(step, 0.0)
+        return predicted + self._sign * (np.log1p(step) - step)
+
+    def direct(self, predicted: Floats) -> tuple[Floats, Floats]:
+        """Return the logarithm of each group's own mean, and its variance near the ``predicted``.
 
         The observed and the expected sum each get a continuity correction of a half if there are
         zeros. Below the expected sum, k gives way to the logarithmic mean of the two, with which a
         normal likelihood has the Poisson's score. Above it, the variance is at least the group's
         own, so that one large value is not taken for a jump.
         """
-        if prediction is None:
-            mean = self._sign * self._size * self._count.sum() / self._units.sum()
-        else:
-            mean = self._scale.back(prediction.mean + self._offset)
-        expected, total, _, dispersion = self._sums(mean)
+        mean, expected = self._scale.back(predicted + self._offset), self._expected
         half = (1 - self._share * (self._count > 0)) / 2
-        ratio = (total + half) / (expected + half)
+        ratio = (self._mean / mean * expected + half) / (expected + half)
         fewer = scipy.special.exprel(np.log(np.minimum(ratio, 1.0))) ** (1 - self._share)
-        variance = dispersion / ((expected + half) * fewer)
+        variance = self._phi / ((expected + half) * fewer)
         variance = np.fmax(variance, np.where(ratio > 1, self._own_variance, 0.0))
         return self._scale.to(mean * ratio) - self._offset, variance
 
-    def working(self, prediction: Prediction) -> tuple[Floats, Floats]:
-        """Return the working values and their variances, around the posterior means."""
-        own, noise = self.direct(prediction)
-        weight = prediction.variance / (prediction.variance + noise)
-        centre = prediction.mean + np.where(self._n > 0, weight * (own - prediction.mean), 0.0)
-        expected, _, capped, dispersion = self._sums(self._scale.back(centre + self._offset))
-        return centre + self._sign * (capped / expected - 1), dispersion / expected
+    def _capped_sums(self) -> Floats:
+        """Return the sparse groups' sums in average values, so that each is about k.
 
-    def _sums(self, mean: Floats) -> tuple[Floats, Floats, Floats, float]:
-        """Return k, the sum, the capped sum and phi, for groups whose true mean is ``mean``.
-
-        Sums are counted in values of the usual size, so that they are k on average. Where nearly
-        all values are 0, k follows the expected sum, and so any exposure. Where none is, it follows
-        n. In between it is the geometric average of the two.
+        They share what the cap takes, so that they are not too low beside the other groups. An
+        outlier's excess is not shared, and the sharing at most doubles them.
         """
-        of_sum = np.abs(mean) * self._units / self._size
-        expected: Floats = self._n**self._share * of_sum ** (1 - self._share)
-        expected = np.minimum(expected * self._count.sum() / expected.sum(), self._n)
-        total = np.where(self.chosen, self._mean / mean * expected, 0.0)
-        capped = np.minimum(total, self._count + expected + _MOST_SURPLUS)
-        # All sparse groups share what the cap takes, so that they are not too low beside the
-        # others. An outlier's excess is not shared.
-        largest = -np.sort(-total)[None, : outliers.DEPTH + 1]
-        inlier = outliers.largest_inlier(largest, outliers.DEPTH)[0]
-        capped *= 1 + np.nan_to_num(np.minimum(total - capped, inlier).sum() / capped.sum())
-        # One more value with an exponential's variance keeps phi above 0, even for constant groups.
-        several = self.chosen & (self._n > 1)
-        squares = np.nansum((self._own_variance * capped**2)[several])
-        return expected, total, capped, float((squares + 1) / (expected[several].sum() + 1))
+        sums = np.where(self.chosen, self._mean / self._pilot * self._expected, 0.0)
+        capped = np.minimum(sums, self._count + self._expected + _MOST_SURPLUS)
+        largest = -np.sort(-sums)[None, : outliers.DEPTH + 1]
+        excess = np.minimum(sums - capped, outliers.largest_inlier(largest, outliers.DEPTH)[0])
+        shared: Floats = capped * (1 + np.fmin(excess.sum() / capped.sum(), 1.0))
+        return shared
+
+    def _dispersion(self, n: Ints) -> float:
+        """Return phi, as a geometric average of two estimates. Zeros favour the first.
+
+        The first is Pearson's. It needs no two values in a group, but grows if the groups truly
+        differ, so the smallest count the most. The second is free of each group's scale:
+        Greenwood's statistic sum(x^2)/sum(x)^2 of k gamma values has the mean (1 + c^2)/(k + c^2),
+        where c is their coefficient of variation. Both count one more value, with the exponential's
+        c = 1, which keeps them above 0.
+        """
+        given = n, self._count, self._own_variance, self._capped, self._expected
+        size, count, variance, capped, expected = (one[self.chosen] for one in given)
+        weights = 1 / (1 + expected)
+        pearson = (weights @ (capped - expected) ** 2 + 1) / (weights @ expected + 1)
+        greenwood = np.clip((variance * (size - 1) + 1) / size, 1 / count, 1.0)
+        c2 = (np.nansum(count * greenwood - 1) + 1) / (np.nansum(1 - greenwood) + 1)
+        second = self._share**2 / (self._share**2 + (1 - self._share) ** 2)
+        return float(pearson ** (1 - second) * (c2 + 1 - self._share) ** second)
 
 
-def _usual_size(total: Floats, count: Floats, terms: Sequence[Term]) -> Floats:
-    """Return the geometric mean of the values that are not 0, as the main effects predict it."""
-    logs, some = np.log(np.where(count > 0, total / count, 1.0)), (count > 0) * 1.0
-    fitted = np.full(len(count), np.average(logs, weights=some))
-    for term in terms:
-        if len(term.keys) == 1:
-            sums, counts = (np.bincount(term.effect, one * some) for one in (logs - fitted, 1.0))
-            fitted += (sums / (counts + _HALF_CREDIBLE))[term.effect]
+def _frequency(count: Floats, exposure: Floats, terms: Sequence[Term]) -> Floats:
+    """Fit the counts per exposure by Poisson-gamma credibility, with a factor for each effect."""
+    fitted = np.full(len(count), count.sum() / exposure.sum())
+    factors = [np.ones(len(count)) for _ in terms]
+    for _ in range(_PASSES):
+        for term, factor in zip(terms, factors, strict=True):
+            fitted /= factor
+            seen, expected = (np.bincount(term.effect, one) for one in (count, fitted * exposure))
+            half = _half_credible(seen - expected, expected, 1.0)
+            factor[:] = ((seen + half) / (expected + half))[term.effect]
+            fitted *= factor
+    return fitted
+
+
+def _severity(total: Floats, count: Floats, terms: Sequence[Term]) -> Floats:
+    """Fit the logarithm of the groups' average values that are not 0, by robust credibility."""
+    logs, weights = np.log(np.where(count > 0, total / count, 1.0)), count.clip(max=FEWEST_NONZERO)
+    fitted = np.full(len(count), np.average(logs, weights=weights))
+    effects = [np.zeros(len(count)) for _ in terms]
+    for _ in range(_PASSES):
+        for term, effect in zip(terms, effects, strict=True):
+            residuals = np.clip(logs - fitted, -_MOST_RESIDUAL, _MOST_RESIDUAL)
+            sums, sizes = (
+                np.bincount(term.effect, one * weights) for one in (residuals + effect, 1)
+            )
+            half = _half_credible(sums, sizes, weights @ residuals**2 / np.count_nonzero(weights))
+            fitted -= effect
+            effect[:] = (sums / (sizes + half))[term.effect]
+            fitted += effect
     return np.exp(fitted)
+
+
+def _half_credible(sums: Floats, sizes: Floats, within: float) -> float:
+    """Return the size at which an effect's own residuals get half of the weight.
+
+    That is the variance ``within`` over the variance between the effects, which the ``sums`` of
+    their residuals give by the method of moments (Bühlmann and Straub 1970).
+    """
+    between = np.sum(sums[sizes > 0] ** 2 / sizes[sizes > 0] - within) / sizes.sum()
+    return float(np.clip(within / between, 1.0, _NO_EFFECT)) if between > 0 else _NO_EFFECT
