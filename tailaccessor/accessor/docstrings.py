@@ -35,10 +35,16 @@ _OPTION_ENTRIES = {
         A group then needs only 10 values. Each result depends on all groups, later time bins
         included, and windows must not overlap. With a tail from ``learn_tail()``, a result depends
         on its own values and that tail alone, so one Series and moving windows can borrow too.""",
-    "smooth": """bool, default False
+    "smooth": """bool or "all", default False
         As ``borrow``, and each group also learns its level from the others. If the labels are
         times or numbers, near groups count for more. This gives the smallest errors. The intervals
-        are right on average over the groups, and the results must not be fed to a later test.""",
+        are right on average over the groups, and the results must not be fed to a later test. True
+        learns along one key. With "all", a group learns from those that share any of its keys, and
+        an empty group gets an estimate if each of its levels has values elsewhere.""",
+    "season": """str, Timedelta, int or a list of those, optional
+        With ``smooth``, the span after which the pattern repeats, such as "1D" or ["1D", "7D"], or
+        a number of bins. A time bin then also learns from those at the same time in the other
+        cycles. It follows the wall clock of the index.""",
     "empirical": """bool, default False
         Add the field ``empirical``, which is what pandas would give in place of the estimate, with
         any weights, counts, cap and floor. Without ``ci``, the fields are then ``estimate``,

@@ -96,17 +96,25 @@ class EffectMethods(AccessorBase[Plain, Detailed]):
         country       1.0    1.0    1.0
         town          1.5    1.4    1.6
         """
-        options = options_of(locals(), "baseline")
-        check_share(0.95)("ci", ci)
-        if not isinstance(baseline, Mapping | None):
-            raise TypeError(
-                "baseline must map keys to levels, as in baseline={'area': 'country'}, not "
-                f"{baseline!r}."
-            )
+        return effects_of(self, dim, options_of(locals()))
 
-        def run(backend: Backend, request: Request) -> Outcome:
-            request = replace(request, borrowed_by="effects()").for_a_part
-            summary = partial(effects_table, request=request, baseline=dict(baseline or {}))
-            return backend.summarise(request, summary)
 
-        return self._reduce("mean", {**options, "dim": dim, "smooth": "all"}, run=run)
+def effects_of(
+    accessor: AccessorBase[Any, Any], dim: Dim, given: dict[str, Any], for_plot: bool = False
+) -> Any:
+    """Run ``effects`` with the user's options."""
+    options, baseline = options_of(given, "baseline"), given["baseline"]
+    check_share(0.95)("ci", given["ci"])
+    if not isinstance(baseline, Mapping | None):
+        raise TypeError(
+            "baseline must map keys to levels, as in baseline={'area': 'country'}, not "
+            f"{baseline!r}."
+        )
+
+    def run(backend: Backend, request: Request) -> Outcome:
+        request = replace(request, borrowed_by="effects()").for_a_part
+        chosen = dict(baseline or {})
+        summary = partial(effects_table, request=request, baseline=chosen, for_plot=for_plot)
+        return backend.summarise(request, summary)
+
+    return accessor._reduce("mean", {**options, "dim": dim, "smooth": "all"}, run=run)

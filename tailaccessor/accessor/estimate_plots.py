@@ -117,6 +117,11 @@ class EstimatePlots(PlotBase):
         For one series, the mean is drawn against the number of values read so far. If a few
         estimates are far larger than the rest, the axis is logarithmic.
 
+        Groups are drawn along their ordered key, such as the time. Any other keys name the series.
+        Up to four series each get a colour, and more each get a panel. Groups without an ordered
+        key are drawn as rows, sorted by their estimates. Of more than 24 series or 100 rows, only
+        the highest and the lowest are drawn.
+
         Read more in :doc:`/smoothing`.
 
         Parameters
@@ -135,7 +140,8 @@ class EstimatePlots(PlotBase):
 
         Returns
         -------
-        Axes, or with panels an array of them
+        Axes, or with ``panels`` an array of them
+            If each series has a panel, it is the first of those, and ``.figure.axes`` has all.
 
         See Also
         --------
@@ -159,7 +165,7 @@ class EstimatePlots(PlotBase):
             backend, dim = backend_of(obj), None
         given["empirical"] = empirical or difference
         accessor = MeanMethods[Any, Any](obj)
-        table = one_column(backend.to_table(accessor.mean(dim, **given)), "mean('bytes')")
+        table = one_column(backend.to_panels(accessor.mean(dim, **given)), "mean('bytes')")
         named = limited(backend.label(), cap, floor)
         return means.draw(
             table,
@@ -385,9 +391,10 @@ class EstimatePlots(PlotBase):
     ) -> "Axes":
         """Draw a quantile of each window or group, with its confidence interval.
 
-        On rolling or expanding windows this is a backtest of a value at risk. Each value is drawn
-        beside the quantile of the last window that ended before it. The values that go beyond it
-        are the breaches: those below it if q is under 0.5, and otherwise those above.
+        Groups are laid out as by ``plot.mean``. On rolling or expanding windows this is a backtest
+        of a value at risk. Each value is drawn beside the quantile of the last window that ended
+        before it. The values that go beyond it are the breaches: those below it if q is under 0.5,
+        and otherwise those above.
 
         A good value at risk passes both of the tests that the plot reports, at the 5% level.
         Kupiec's asks whether the number of breaches is about right, and Christoffersen's whether
@@ -439,7 +446,7 @@ class EstimatePlots(PlotBase):
         if np.ndim(q):
             rows, several = backend.to_rows(result, "quantile"), np.ravel(q).tolist()
             return means.draw_levels(rows, several, backend.label(), ci, look)
-        q, table = cast(float, q), one_column(backend.to_table(result), "quantile(0.99, 'bytes')")
+        q, table = cast(float, q), one_column(backend.to_panels(result), "quantile(0.99, 'bytes')")
         if moving is None:
             what, entry = f"{style.percent(q)} quantile", entry_for(borrow, smooth)
             drawn: Axes = means.draw(table, backend.label(), ci, [], look, what=what, entry=entry)

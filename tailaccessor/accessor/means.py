@@ -93,6 +93,7 @@ class MeanMethods(AccessorBase[Plain, Detailed]):
         describe : A first look at the mean and the tail.
         sum : The expected total.
         compare : The difference between the means of groups.
+        effects : What each of several keys does to the mean.
         plot.mean : Draw the means with their intervals.
         pandas.Series.mean : The sample mean.
         xarray.DataArray.mean : The sample mean in xarray.

@@ -16,6 +16,7 @@ from tailaccessor.accessor.base import (
     options_of,
     public,
 )
+from tailaccessor.accessor.effect_plots import EffectPlots
 from tailaccessor.accessor.estimate_plots import EstimatePlots
 from tailaccessor.accessor.pages import (
     chosen_threshold,
@@ -37,7 +38,7 @@ if TYPE_CHECKING:
 Model = Literal["gpd", "gev"]
 
 
-class PlotAccessor(EstimatePlots):
+class PlotAccessor(EstimatePlots, EffectPlots):
     """The plots. On groups and windows, most pool the values.
 
     ``mean``, ``alerts``, ``compare``, ``quantile`` and ``return_level`` draw a result for each.

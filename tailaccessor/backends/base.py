@@ -67,7 +67,7 @@ class Backend(ABC):
         )
 
     def summarise(self, request: Request, summary: Summary) -> Outcome:
-        """Run the request, and return the ``summary`` of its table, which has a row for each group."""
+        """Run the request, and return the ``summary`` of its table of groups."""
         _refuse("effects()", "groups", 'df.groupby(["area", "age"])["eur"].heavytail.effects()')
 
     def pair(self, y: Hashable, x: Hashable, divides: bool) -> "Backend":

@@ -10,8 +10,8 @@ from matplotlib.axes import Axes
 from tailaccessor.backends.pandas.results import as_floats
 from tailaccessor.backends.positions import level_along, positions_of
 from tailaccessor.plot import style
+from tailaccessor.plot.axis import label_positions, positions, row_names
 from tailaccessor.plot.look import Look
-from tailaccessor.plot.means import label_positions, positions, row_names
 
 # More panels than this no longer fit on a screen.
 _MOST_PANELS = 12

@@ -9,8 +9,8 @@ from matplotlib.axes import Axes
 
 from tailaccessor.backends.pandas.results import as_floats
 from tailaccessor.plot import style
+from tailaccessor.plot.axis import row_names
 from tailaccessor.plot.look import Look
-from tailaccessor.plot.means import row_names
 
 
 def draw(

@@ -8,8 +8,8 @@ from matplotlib.axes import Axes
 from tailaccessor.backends.base import Series
 from tailaccessor.diagnostics.fit_points import TailPoints
 from tailaccessor.plot import style
+from tailaccessor.plot.axis import label_positions, positions
 from tailaccessor.plot.look import Look
-from tailaccessor.plot.means import label_positions, positions
 
 DOTS: dict[str, Any] = {
     "linestyle": "none",

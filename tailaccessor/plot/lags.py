@@ -12,8 +12,8 @@ from numpy.typing import NDArray
 from tailaccessor.backends.base import Series
 from tailaccessor.numerics.arrays import Floats
 from tailaccessor.plot import style
+from tailaccessor.plot.axis import label_positions, positions
 from tailaccessor.plot.look import Look
-from tailaccessor.plot.means import label_positions, positions
 
 # Criteria further from the best than this are all hopeless, and get the same shade.
 _WORST_SHADED = 30.0

@@ -9,9 +9,9 @@ from tailaccessor.diagnostics.answers import pvalue_text
 from tailaccessor.diagnostics.backtest import Backtest
 from tailaccessor.diagnostics.levels import ReturnPoints
 from tailaccessor.plot import style
+from tailaccessor.plot.axis import label_positions, positions, row_names
 from tailaccessor.plot.fits import DOTS
 from tailaccessor.plot.look import Look
-from tailaccessor.plot.means import label_positions, positions, row_names
 
 # The backtests are judged at the conventional level.
 _SIGNIFICANT = 0.05

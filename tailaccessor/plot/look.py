@@ -1,5 +1,6 @@
 """What the user chose about a plot's appearance."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -45,9 +46,9 @@ class Look:
         """Return the colour and the legend's entry of the main curve."""
         return {"color": self.color, "label": default if self.label is None else self.label}
 
-    def finish(self, ax: Axes, *notes: str) -> Axes:
-        """Add the legend, the notes above it and the title."""
-        style.legend(ax, self.title, notes)
+    def finish(self, ax: Axes, *notes: str, first: Sequence[str] = ()) -> Axes:
+        """Add the legend, the notes above it and the title. The entries ``first`` lead it."""
+        style.legend(ax, self.title, notes, first)
         return ax
 
     def _resized(self) -> Any:

@@ -1,11 +1,13 @@
 """Colours, axes and bands that all plots share."""
 
+from collections.abc import Sequence
 from typing import Any
 
 import matplotlib.pyplot as plt
 import numpy as np
 from matplotlib import ticker
 from matplotlib.axes import Axes
+from matplotlib.axis import Axis
 from numpy.typing import NDArray
 
 from tailaccessor.numerics.arrays import Floats
@@ -14,7 +16,10 @@ from tailaccessor.numerics.arrays import Floats
 BLUE, VERMILION, GREY, BLACK = "#0072B2", "#D55E00", "#777777", "#222222"
 PALETTE = (BLUE, VERMILION, "#009E73", "#CC79A7", "#E69F00", "#56B4E9", BLACK, GREY)
 BAND_ALPHA, FAINT = 0.2, 0.55
-_FLATTENS = 8  # times the size that five in six points of a curve stay below
+# A value that is so many times the size of most others flattens them.
+FLATTENS = 8
+_MOST_COLUMNS = 5  # of a legend under a whole figure
+BARE_LEGEND: dict[str, Any] = {"frameon": False, "borderaxespad": 0, "borderpad": 0}
 
 
 def axes(ax: Axes | None, size: tuple[float, float] = (6.4, 4.2)) -> Axes:
@@ -48,7 +53,7 @@ def log_axis(ax: Axes, which: str, values: Floats) -> None:
     if not values.size or values.min() <= 0 or values.max() < 8 * values.min():
         return
     (ax.set_xscale if which == "x" else ax.set_yscale)("log")
-    axis = ax.xaxis if which == "x" else ax.yaxis
+    axis = _axis(ax, which)
     decades = np.log10(values.max() / values.min())
     if decades < 2.6:
         axis.set_major_locator(ticker.LogLocator(subs=(1, 2, 5) if decades < 1.6 else (1, 3)))
@@ -66,74 +71,88 @@ def number(value: float) -> str:
     return f"{value:.0f}" if 100 <= abs(value) < 1e4 else f"{value:.3g}"
 
 
-def make_room(ax: Axes, curve: Floats) -> None:
-    """Use a logarithmic vertical axis, if a few peaks would flatten the rest of the curve."""
-    curve = curve[np.isfinite(curve)]
-    if ax.has_data() or ax.get_yscale() != "linear" or not curve.any():
+def make_room(ax: Axes, curve: Floats, which: str = "y") -> None:
+    """Use a logarithmic axis, if a few peaks would flatten the rest of the curve."""
+    curve, axis = curve[np.isfinite(curve)], _axis(ax, which)
+    if ax.has_data() or axis.get_scale() != "linear" or not curve.any():
         return
     usual = float(np.quantile(np.abs(curve[curve != 0]), 5 / 6, method="lower"))
-    if np.abs(curve).max() <= _FLATTENS * usual:
+    if np.abs(curve).max() <= FLATTENS * usual:
         return
     if curve.min() > 0:
-        log_axis(ax, "y", curve)
+        log_axis(ax, which, curve)
     else:
-        ax.set_yscale("symlog", linthresh=10 ** np.ceil(np.log10(usual)), linscale=2)
-        ax.yaxis.set_major_formatter(ticker.FuncFormatter(lambda value, _: number(value)))
+        set_scale = ax.set_xscale if which == "x" else ax.set_yscale
+        set_scale("symlog", linthresh=10 ** np.ceil(np.log10(usual)), linscale=2)
+        axis.set_major_formatter(ticker.FuncFormatter(lambda value, _: number(value)))
 
 
-def frame(ax: Axes, shown: list[Floats], optional: list[Floats]) -> tuple[float, float]:
-    """Set the vertical range to all of ``shown``, and to as much of ``optional`` as is near it.
+def frame(ax: Axes, shown: list[Floats], optional: list[Floats], which: str = "y") -> None:
+    """Set the range of an axis to all of ``shown``, and to as much of ``optional`` as is near it.
 
     Limits near a pole are huge, and would flatten everything else.
     """
-    core, rest = (_heights(ax, parts) for parts in (shown, optional))
+    axis = _axis(ax, which)
+    core, rest = (_scaled(axis, parts) for parts in (shown, optional))
     if not core.size:
-        return ax.get_ylim()
+        return
     low, high = core.min(), core.max()
     if ax.has_data():  # what was drawn before must stay in view
-        before = _heights(ax, [np.array(ax.get_ylim())])
+        before = _scaled(axis, [view(ax, which)])
         low, high = min(low, before[0]), max(high, before[1])
     if rest.size:
         reach = max(high - low, 3 * np.median(np.abs(rest - np.median(core))))
         low = max(min(low, rest.min()), low - reach / 2)
         high = min(max(high, rest.max()), high + reach / 2)
     margin = (high - low) or abs(high) or 1.0
-    ax.set_ylim(*_values(ax, float(low - 0.06 * margin), float(high + 0.1 * margin)))
-    return ax.get_ylim()
+    ends = _values(axis, float(low - 0.06 * margin), float(high + 0.1 * margin))
+    (ax.set_xlim if which == "x" else ax.set_ylim)(*ends)
 
 
-def _heights(ax: Axes, parts: list[Floats]) -> Floats:
-    """Return the heights of the values that the vertical axis can show, on its own scale."""
+def view(ax: Axes, which: str = "y") -> Floats:
+    """Return the two ends of an axis."""
+    return np.array(ax.get_xlim() if which == "x" else ax.get_ylim())
+
+
+def _axis(ax: Axes, which: str) -> Axis:
+    return ax.xaxis if which == "x" else ax.yaxis
+
+
+def _scaled(axis: Axis, parts: list[Floats]) -> Floats:
+    """Return the values that the axis can show, on its own scale."""
     values = np.concatenate([np.ravel(part) for part in parts])
-    values = values[np.isfinite(values) & ((values > 0) | (ax.get_yscale() != "log"))]
-    return np.ravel(ax.yaxis.get_transform().transform(values[:, None]))
+    values = values[np.isfinite(values) & ((values > 0) | (axis.get_scale() != "log"))]
+    return np.ravel(axis.get_transform().transform(values[:, None]))
 
 
-def _values(ax: Axes, *heights: float) -> Floats:
-    return np.ravel(ax.yaxis.get_transform().inverted().transform(np.array(heights)[:, None]))
+def _values(axis: Axis, *scaled: float) -> Floats:
+    return np.ravel(axis.get_transform().inverted().transform(np.array(scaled)[:, None]))
 
 
-def open_ends(ax: Axes, x: Any, lower: Floats, upper: Floats, color: Any) -> None:
-    """Arrowheads at the plot's edge: filled where a limit is infinite, open where it is far."""
-    low, high = ax.get_ylim()
-    place: dict[str, Any] = {"transform": ax.get_xaxis_transform(), "clip_on": False}
+def open_ends(
+    ax: Axes, places: Any, lower: Floats, upper: Floats, color: Any, which: str = "y"
+) -> None:
+    """Put arrowheads at the ends of an axis: filled for infinite limits, and open for far ones."""
+    (low, high), upright = view(ax, which), which == "y"
+    transform = ax.get_xaxis_transform() if upright else ax.get_yaxis_transform()
     for label, infinite in (("infinite bound", True), ("bound off the scale", False)):
         look: dict[str, Any] = {"color": color, "fillstyle": "full" if infinite else "none"}
-        for limits, outside, height, marker in (
-            (upper, upper > high, 1.0, "^"),
-            (lower, lower < low, 0.0, "v"),
+        look |= {"markersize": 3.5, "transform": transform, "clip_on": False}
+        for limits, outside, end, marker in (
+            (upper, upper > high, 1.0, "^" if upright else ">"),
+            (lower, lower < low, 0.0, "v" if upright else "<"),
         ):
-            marked = x[outside & (np.isinf(limits) == infinite)]
+            marked = places[outside & (np.isinf(limits) == infinite)]
             if len(marked):
-                edge = np.full(len(marked), height)
-                ax.plot(marked, edge, marker, markersize=3.5, label=label, **look, **place)
+                edge = np.full(len(marked), end)
+                ax.plot(*(marked, edge)[:: 1 if upright else -1], marker, label=label, **look)
                 label = "_nolegend_"
 
 
-def to_edges(ax: Axes, limits: Floats) -> Floats:
-    """Limits beyond the vertical range, infinite ones too, as points just outside it."""
-    low, high = _heights(ax, [np.array(ax.get_ylim())])
-    below, above = _values(ax, 2 * low - high, 2 * high - low)
+def to_edges(ax: Axes, limits: Floats, which: str = "y") -> Floats:
+    """Return limits beyond the range of an axis, infinite ones too, as points just outside it."""
+    low, high = _scaled(_axis(ax, which), [view(ax, which)])
+    below, above = _values(_axis(ax, which), 2 * low - high, 2 * high - low)
     return np.clip(limits, below, above)
 
 
@@ -183,7 +202,7 @@ def interval(level: float) -> str:
 def with_own_sign(ax: Axes, which: str, sign: int) -> None:
     """A lower tail is drawn negated, so that it can have a log scale. Its ticks keep their sign."""
     if sign < 0:
-        axis = ax.xaxis if which == "x" else ax.yaxis
+        axis = _axis(ax, which)
         axis.set_major_formatter(ticker.FuncFormatter(lambda value, _: number(0.0 - value)))
         axis.set_minor_formatter(ticker.NullFormatter())
 
@@ -199,20 +218,18 @@ def inches(ax: Axes) -> float:
     return float(ax.bbox.width / ax.figure.dpi)
 
 
-def legend(ax: Axes, title: str | None = None, notes: tuple[str, ...] = ()) -> None:
+def legend(
+    ax: Axes, title: str | None = None, notes: tuple[str, ...] = (), first: Sequence[str] = ()
+) -> None:
     """Above the plot, where it can hide nothing; so large numbers do without an offset there.
 
-    The ``notes`` are sentences that stand over its entries.
+    The ``notes`` are sentences that stand over its entries, of which these come ``first``.
     """
     width = inches(ax)
-    look: dict[str, Any] = {
-        "frameon": False,
-        "borderaxespad": 0,
-        "borderpad": 0,
-        "handlelength": 1.4,
-    }
     handles, labels = ax.get_legend_handles_labels()
-    entries = {label: handles[labels.index(label)] for label in labels}
+    entries = {
+        label: handles[labels.index(label)] for label in (*first, *labels) if label in labels
+    }
     longest = max(map(len, entries), default=1)
     columns = max(int(width * (15 if width > 4.5 else 19) / (longest + 5)), 2)  # letters an inch
     columns = len(entries) if sum(map(len, entries)) + 6 * len(entries) < 15 * width else columns
@@ -229,8 +246,31 @@ def legend(ax: Axes, title: str | None = None, notes: tuple[str, ...] = ()) -> N
         columnspacing=1,
         title="\n".join(notes) or None,
         alignment="left",
-        **look,
+        handlelength=1.4,
+        **BARE_LEGEND,
     )
+    _without_offsets(ax)
+
+
+def legend_below(axes: Sequence[Axes], notes: tuple[str, ...]) -> None:
+    """Put one legend for all panels under them, with the ``notes`` over its entries."""
+    entries: dict[str, Any] = {}
+    for ax in axes:
+        handles, labels = ax.get_legend_handles_labels()
+        entries = {**dict(zip(labels, handles, strict=True)), **entries}
+        _without_offsets(ax)
+    axes[0].figure.legend(
+        entries.values(),
+        entries.keys(),
+        loc="outside lower center",
+        ncols=min(len(entries), _MOST_COLUMNS),
+        fontsize="small",
+        title=" ".join(notes) or None,
+        frameon=False,
+    )
+
+
+def _without_offsets(ax: Axes) -> None:
     for axis in (ax.xaxis, ax.yaxis):
         plain = isinstance(axis.get_major_formatter(), ticker.ScalarFormatter)
         low, high = axis.get_view_interval()

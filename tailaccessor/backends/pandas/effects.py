@@ -2,6 +2,7 @@
 
 from collections.abc import Hashable, Mapping
 from itertools import combinations
+from typing import Any, cast
 
 import numpy as np
 import pandas as pd
@@ -30,19 +31,17 @@ _NOT_ESTIMATED = (
 
 
 def effects_table(
-    table: pd.DataFrame, request: Request, baseline: Mapping[Hashable, Hashable]
+    table: pd.DataFrame,
+    request: Request,
+    baseline: Mapping[Hashable, Hashable],
+    for_plot: bool = False,
 ) -> Outcome:
-    """Return a row for each level of each key. ``table`` has the fields of ``request``."""
-    if table.columns.nlevels > 1:
-        width, names = len(request.fields), table.columns.droplevel(-1)
-        own = (table.iloc[:, first : first + width] for first in range(0, len(names), width))
-        parts = [
-            effects_table(one.set_axis(list(request.fields), axis=1), request, baseline)
-            for one in own
-        ]
-        joined = pd.concat([one.result for one in parts], axis=1, keys=names[::width])
-        return Outcome(joined, [message for one in parts for message in one.warnings])
+    """Return a row for each level of each key. ``table`` has the fields of ``request``.
 
+    ``for_plot`` adds each level's ``position`` along its key, which is NaN without an order.
+    """
+    if table.columns.nlevels > 1:
+        return _of_each_column(table, request, baseline)
     names = _key_names(table.index, baseline)
     if not len(table):
         blank = {name: np.zeros(0, dtype) for name, dtype in _FIELDS.items()}
@@ -70,7 +69,24 @@ def effects_table(
         parts.append(own | {"n": count, "status": _statuses(fields, key, count, own["estimate"])})
         if np.isfinite(own["estimate"]).sum() < 2 <= np.count_nonzero(count):
             warnings.append(_NOT_ESTIMATED.format(name))
-    return Outcome(_labelled(parts, names, list(levels)), warnings)
+    shown = _labelled(parts, names, list(levels))
+    if for_plot:
+        firsts = [key.position[np.unique(key.level, return_index=True)[1]] for key in keys]
+        shown["position"] = np.concatenate(firsts)
+    return Outcome(shown, warnings)
+
+
+def _of_each_column(
+    table: pd.DataFrame, request: Request, baseline: Mapping[Hashable, Hashable]
+) -> Outcome:
+    columns, width = cast(pd.MultiIndex, table.columns).droplevel(-1), len(request.fields)
+    tables = (table.iloc[:, first : first + width] for first in range(0, len(columns), width))
+    parts = [
+        effects_table(one.set_axis(list(request.fields), axis=1), request, baseline)
+        for one in tables
+    ]
+    joined = pd.concat([one.result for one in parts], axis=1, keys=columns[::width])
+    return Outcome(joined, [message for one in parts for message in one.warnings])
 
 
 def _key_names(labels: Labels, baseline: Mapping[Hashable, Hashable]) -> list[Hashable]:
@@ -108,7 +124,9 @@ def _baseline(
         # Equal sums of weights may differ by rounding, which must not decide.
         units = np.where(nonzero > 0, units, 0.0) if nonzero.any() else units
         return int(np.argmax(np.isclose(units, units.max(), rtol=1e-9, atol=0)))
-    found = np.arange(len(levels))[levels.get_loc(chosen[name])] if chosen[name] in levels else []
+    found: Any = (
+        np.arange(len(levels))[levels.get_loc(chosen[name])] if chosen[name] in levels else []
+    )
     if np.size(found) != 1 or not units[found]:
         raise ValueError(
             f"baseline={{{name!r}: {chosen[name]!r}}} is not a level that has values. Those of "

@@ -342,8 +342,7 @@ class XarrayBackend(BatchBackend):
     def to_panels(self, result: Any) -> pd.DataFrame:
         if isinstance(self.data, xr.Dataset):
             raise TypeError('One variable can be drawn: choose it first, as in data["bytes"].')
-        table: pd.DataFrame = result.reset_coords(drop=True).to_dataframe()
-        return table
+        return pd.DataFrame(results.to_table(result, several=True))
 
     def to_rows(self, result: Any, listed: str | None = None) -> pd.DataFrame:
         result = result.reset_coords(drop=True)

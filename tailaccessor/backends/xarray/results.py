@@ -288,12 +288,12 @@ def stack_tables(
     return _with_fields(outline, fields)
 
 
-def to_table(result: xr.DataArray | xr.Dataset) -> Table:
-    """Return a result along one dimension, as pandas would have given it."""
+def to_table(result: xr.DataArray | xr.Dataset, several: bool = False) -> Table:
+    """Return a result along one dimension, or ``several``, as pandas would have given it."""
     result = result.squeeze(
         [dim for dim in result.dims if result.sizes[dim] == 1][: len(result.dims) - 1]
     )
-    if len(result.dims) != 1:
+    if len(result.dims) != 1 and not (several and result.dims):
         raise ValueError(
             f"One series can be drawn, but this has dimensions {tuple(result.dims)}. Use .sel()."
         )

@@ -98,7 +98,7 @@ def _about_repeats(surprises: Surprises, clock: Clock, lengths: tuple[float, ...
 
 def _about_absent_bins(positions: Positions) -> Iterator[str]:
     """Warn if the labels skip some bins, as those of a ``groupby`` do where there are no rows."""
-    series, position, clock = positions
+    series, position, clock, _ = positions
     assert clock is not None
     order = np.lexsort((position, series))
     # When the clocks go forward, the bins skip an hour on the wall but no time passes.

@@ -63,7 +63,7 @@ class TimeSeries:
         lengths: tuple[float, ...] = (),
     ) -> "TimeSeries":
         """Order the ``usable`` bins."""
-        labels, position, clock = positions
+        labels, position, clock, _ = positions
         bins = np.flatnonzero(usable)[np.lexsort((position[usable], labels[usable]))]
         series = np.unique(labels[bins], return_inverse=True)[1]
         wall = np.zeros(len(bins)) if clock is None else clock.tick[bins]

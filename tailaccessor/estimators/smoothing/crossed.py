@@ -4,8 +4,9 @@ This adds the terms of ``terms`` to the model of ``neighbours``. For the group i
 
     x_i = a + gamma z_i + (its main effects) + (its interactions) + N_i + e_i,
 
-where N_i stands for all that ``neighbours`` models: the group's series, its near groups in that, and
-its own effect. The model is fitted by backfitting (Ghosh, Hastie and Owen 2022), in these blocks:
+where N_i stands for all that ``neighbours`` models: the group's series, its near groups in that,
+and its own effect. The model is fitted by backfitting (Ghosh, Hastie and Owen 2022), in these
+blocks:
 
 1. a, gamma and all small terms together, exactly, by ``mixed_model``. So keys that go together do
    not lend each other their effects.
@@ -13,9 +14,9 @@ its own effect. The model is fitted by backfitting (Ghosh, Hastie and Owen 2022)
    groups that share it then update that.
 3. N, by ``neighbours``.
 
-Each block sees the observations less the other blocks' leave-one-out predictions, with the variances
-of those added to the noise, as in expectation propagation (Minka 2001). Time and memory are linear
-in the number of groups. See "Several keys" in docs/methods.md.
+Each block sees the observations less the other blocks' leave-one-out predictions, with the
+variances of those added to the noise, as in expectation propagation (Minka 2001). Time and memory
+are linear in the number of groups. See "Several keys" in docs/methods.md.
 """
 
 from collections.abc import Sequence
@@ -151,7 +152,8 @@ class CrossedFit:
     """The fitted model, whose ``prediction`` of each group's true value rests on the other groups.
 
     The arguments are those of ``neighbours.predict``, with the ``terms`` of the same groups. The
-    variance of a main effect with two levels is at least ``least_main`` times its sampling variance.
+    variance of a main effect with two levels is at least ``least_main`` times its sampling
+    variance.
     """
 
     def __init__(

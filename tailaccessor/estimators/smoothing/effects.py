@@ -73,7 +73,7 @@ def effects(
                 own = np.array([own[0] - theirs[0], *np.hypot(own[1:], theirs[:0:-1])])
             logs[place] = _against_baseline(own, key, has_values, baselines[place])
     return [
-        _as_factors(*one, np.bincount(key.level, np.nan_to_num(stats.nonzero)) > 0, baseline)
+        _as_factors(one, np.bincount(key.level, np.nan_to_num(stats.nonzero)) > 0, baseline)
         for one, key, baseline in zip(logs, keys, baselines, strict=True)
     ]
 
@@ -85,7 +85,8 @@ def _with_binning_error(errors: Floats, stats: GroupStats, key: Key, baseline: i
         for one in (stats.extra_error, stats.estimate)
     )
     share = np.nan_to_num(error / size)
-    return np.hypot(errors, np.hypot(share, share[baseline]))
+    widened: Floats = np.hypot(errors, np.hypot(share, share[baseline]))
+    return widened
 
 
 def _of_smoothed_means(
@@ -112,8 +113,9 @@ def _against_baseline(logs: Floats, key: Key, has_values: Bools, baseline: int) 
     )
 
 
-def _as_factors(mean: Floats, down: Floats, up: Floats, nonzero: Bools, baseline: int) -> Result:
+def _as_factors(logs: Floats, nonzero: Bools, baseline: int) -> Result:
     """Leave the logarithmic scale. The mean of a level with no ``nonzero`` value could be 0."""
+    mean, down, up = logs
     estimate, lower, upper = np.exp([mean, mean - down, mean + up])
     known = ~np.isnan(estimate)
     lower[known & ~nonzero] = 0.0

@@ -2,10 +2,10 @@
 
     x = Z u + e,    u ~ Normal(0, G),    G = sum of sigma_c^2 K_c,    Var e = W^-1, which is known.
 
-Each variance component c has a known kernel K_c over some of the effects. With M = Z'WZ, Henderson's
-equations give the effects the posterior covariance G (I + MG)^-1. Only M and Z'Wx depend on the
-number of observations. The variances are found by the fixed point of Fellner (1986) and Schall
-(1991):
+Each variance component c has a known kernel K_c over some of the effects. With M = Z'WZ,
+Henderson's equations give the effects the posterior covariance G (I + MG)^-1. Only M and Z'Wx
+depend on the number of observations. The variances are found by the fixed point of Fellner (1986)
+and Schall (1991):
 
     sigma_c^2 <- (the sum of squares of c's effects + nu s_c^2)/(their degrees of freedom + nu).
 

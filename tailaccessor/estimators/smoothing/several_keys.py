@@ -4,15 +4,15 @@ Both the level and the log tail ratio are predicted by ``crossed``. Means of one
 steps, without which the keys' effects would not be those on the true mean:
 
 - Groups with few values that are not 0 inform the level through ``sparse_groups``.
-- A borrowed tail is drawn towards the others, and small samples mostly miss the largest values. Both
-  attenuate the differences between tails. So the relative errors of the estimates, against the
+- A borrowed tail is drawn towards the others, and small samples mostly miss the largest values.
+  Both attenuate the differences between tails. So the relative errors of the estimates, against the
   sample means, are regressed on the predicted log tail ratios, and the fit is added back.
 
 See "Several keys" in docs/methods.md.
 """
 
 from collections.abc import Sequence
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -28,9 +28,9 @@ from tailaccessor.numerics.arrays import Floats, Ints
 # The normal prior of the regression's slope. The three heavier tails that are simulated in
 # docs/measured/several_keys.md need slopes of about 0.2 to 0.45.
 _ATTENUATION, _ATTENUATION_SD = 1 / 3, 0.25
-# A few levels cannot show that a key has no effect at all. So the variance of its effects on the level
-# is at least this multiple of their sampling variance, over the root of their degrees of freedom.
-# Its own standard error is 1.4 such units.
+# A few levels cannot show that a key has no effect at all. So the variance of its effects on the
+# level is at least this multiple of their sampling variance, over the root of their degrees of
+# freedom. Its own standard error is 1.4 such units.
 _LEAST_MAIN = 2.0
 
 
@@ -109,7 +109,9 @@ def _with_empty_groups(given: Observations, n: Ints) -> Observations:
     """Give each empty group an observation so noisy that its posterior is its prior."""
     vague = UNINFORMATIVE * (np.ptp(given.y) ** 2 + np.ptp(given.b) ** 2 + given.v.max())
     fills = {"b": np.median(given.b), "y": np.median(given.y), "v": vague, "w": vague}
-    arrays = {name: np.full(len(n), fill) for name, fill in (fills | {"informs": False}).items()}
+    arrays: dict[str, Any] = {
+        name: np.full(len(n), fill) for name, fill in (fills | {"informs": False}).items()
+    }
     for name, array in arrays.items():
         array[n > 0] = getattr(given, name)
     return given._replace(**arrays)

@@ -8,8 +8,8 @@ logarithmic link (Breslow and Clayton 1993). Around a pilot estimate mu, the sam
 
 The group is expected to have k values that are not 0, and phi is the dispersion. The pilot is a
 frequency times a severity, each with credibility weights for the keys' levels. No single value can
-move it far, and a cap on each group's sum bounds its influence on the working value. All this is for
-values of one sign. See "Several keys" in docs/methods.md.
+move it far, and a cap on each group's sum bounds its influence on the working value. All this is
+for values of one sign. See "Several keys" in docs/methods.md.
 """
 
 from collections.abc import Sequence
@@ -72,7 +72,8 @@ class SparseGroups:
         """Undo the linearisation, by which a prediction far above the pilot would overshoot."""
         step = self._sign * (predicted + self._offset - self._scale.to(self._pilot))
         step = np.maximum(step, 0.0)
-        return predicted + self._sign * (np.log1p(step) - step)
+        undone: Floats = predicted + self._sign * (np.log1p(step) - step)
+        return undone
 
     def direct(self, predicted: Floats) -> tuple[Floats, Floats]:
         """Return the logarithm of each group's own mean, and its variance near the ``predicted``.

@@ -6,8 +6,8 @@ part and a rough one, with the correlations exp(-d^2) and exp(-d) at the distanc
 whole range counts as 1. An interaction's kernel is the product of those of its keys.
 
 Each key's kernel is centred, as in smoothing spline ANOVA (Gu 2013): the effects average 0 over the
-key's levels, weighted by their shares of the data. So an interaction cannot take over a main effect,
-and a main effect is an average over the other keys as the data have them.
+key's levels, weighted by their shares of the data. So an interaction cannot take over a main
+effect, and a main effect is an average over the other keys as the data have them.
 """
 
 from collections.abc import Sequence
@@ -34,7 +34,7 @@ class Term(NamedTuple):
 
     @classmethod
     def of(cls, keys: Sequence[Key], chosen: tuple[int, ...], units: Floats) -> "Term":
-        """Return the term of the ``chosen`` keys, with an effect for each combination that occurs."""
+        """Return the term of the ``chosen`` keys, with an effect for each combination seen."""
         joint = np.zeros(len(units), np.int64)
         for place in chosen:
             joint = joint * (keys[place].level.max() + 1) + keys[place].level
