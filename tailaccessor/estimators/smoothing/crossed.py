@@ -37,6 +37,9 @@ _MOST_JOINT = 400
 # The passes through all blocks. One more changed the errors of docs/measured/several_keys.md by
 # less than 0.003.
 _PASSES = 3
+# Separate blocks settle slowly on how to divide what two keys have in common. That does not matter
+# for their sum, but it does for each key's effects, which therefore get more passes.
+_PASSES_FOR_EFFECTS = 10
 # The prior variance of a, in units of that of the observed values, which makes it as good as flat.
 _FLAT = 100.0
 # At the start, an interaction and N have these shares of that variance, and a main effect has all.
@@ -50,14 +53,16 @@ _LEAST_PRECISION = 0.01
 _LEAST_KEPT = 1e-9
 
 
-class Contrasts(NamedTuple):
-    """The posterior of each effect of a key less that of its baseline."""
+class Remainder(NamedTuple):
+    """N and the large interactions together, as the first block last saw them."""
 
     mean: Floats
     variance: Floats
+    observed: Floats  # by the first block, and so less that mean
+    noise: Floats  # of that, which includes that variance
 
 
-class _JointBlock:
+class JointBlock:
     """The intercept, the small terms and the slope, whose effects lie in that order."""
 
     def __init__(
@@ -102,18 +107,8 @@ class _JointBlock:
         kept = np.maximum(1 - variance / noise, _LEAST_KEPT)
         return Prediction(observed - (observed - self.design @ fit.mean) / kept, variance / kept)
 
-    def contrasts(self, key: int, baseline: int, covariate: Floats) -> Contrasts:
-        """Return the contrasts of a key, plus gamma times these differences in the covariate."""
-        weights = np.zeros((len(covariate), len(self.known)))
-        effects = self.places[key,]
-        weights[:, effects] = np.eye(len(covariate))
-        weights[:, effects.start + baseline] -= 1
-        weights[:, -1] = covariate
-        variance = np.einsum("la,la->l", weights @ self.fit.covariance, weights)
-        return Contrasts(weights @ self.fit.mean, np.maximum(variance, 0.0))
 
-
-class _LargeBlock:
+class LargeBlock:
     """One term with too many effects for dense matrices."""
 
     def __init__(self, term: Term) -> None:
@@ -133,11 +128,9 @@ class _LargeBlock:
         variance = 1 / ((precision[effect] - 1 / noise).clip(min=0) + 1 / prior.variance[effect])
         return Prediction(variance * (self.total[effect] - observed / noise), variance)
 
-    def contrasts(self, baseline: int) -> Contrasts:
-        """Return the contrasts, taking the effects' errors to be independent."""
-        mean, variance = (self.total / self.precision)[self.place], 1 / self.precision[self.place]
-        others = np.arange(len(mean)) != baseline
-        return Contrasts(mean - mean[baseline], (variance + variance[baseline]) * others)
+    def effects(self) -> Prediction:
+        """Return the posterior mean and variance of each of the term's effects."""
+        return Prediction((self.total / self.precision)[self.place], 1 / self.precision[self.place])
 
 
 def _from_neighbours(
@@ -166,28 +159,29 @@ class CrossedFit:
         covariate: Floats | None = None,
         capped: Bools | bool = False,
         least_main: float = 0.0,
+        for_effects: bool = False,
     ) -> None:
         centre = np.median(observed[informs])
         spread = scipy.stats.median_abs_deviation(observed[informs], scale="normal") ** 2
         spread += np.median(noise[informs])
         covariate = 0 * noise if covariate is None else covariate - np.median(covariate[informs])
-        joint, self._large, room = [], dict[tuple[int, ...], _LargeBlock](), _MOST_JOINT
+        joint, self.large, room = [], dict[tuple[int, ...], LargeBlock](), _MOST_JOINT
         for term in terms:
             if term.size <= room:
                 joint.append(term)
                 room -= term.size
             else:
-                self._large[term.keys] = _LargeBlock(term)
-        self._joint = _JointBlock(joint, covariate, float(spread), least_main)
+                self.large[term.keys] = LargeBlock(term)
+        self.joint = JointBlock(joint, covariate, float(spread), least_main)
 
-        blocks: list[_JointBlock | _LargeBlock] = [self._joint, *self._large.values()]
+        blocks: list[JointBlock | LargeBlock] = [self.joint, *self.large.values()]
         large_mains, large_pairs = (
-            [row for row, keys in enumerate(self._large, 1) if len(keys) == size] for size in (1, 2)
+            [row for row, keys in enumerate(self.large, 1) if len(keys) == size] for size in (1, 2)
         )
         means, variances = np.zeros((2, len(blocks) + 1, len(noise)))  # the last row is N's
         variances[-1] = _START_OF_OWN * spread
         self.prediction = Prediction(centre + means[-1], spread + means[-1])
-        for count in range(_PASSES):
+        for count in range(_PASSES_FOR_EFFECTS if for_effects and large_mains else _PASSES):
             # The first pass has no outliers, since all groups of a level may be far from the rest.
             surplus = neighbours.surplus_variance(observed, noise, self.prediction)
             surplus *= informs & np.logical_not(capped) & (count > 0)
@@ -197,20 +191,13 @@ class CrossedFit:
                 rest, rest_noise = observed - centre - means.sum(axis=0), noise + variances.sum(0)
                 if row in large_mains:  # large interactions are not centred, and would share in it
                     rest += means[large_pairs].sum(axis=0)
+                if row == 0:
+                    mean, variance = (one[[*large_pairs, -1]].sum(0) for one in (means, variances))
+                    self.remainder = Remainder(mean, variance, rest, rest_noise + surplus + ignored)
                 if row < len(blocks):
                     found = blocks[row].predict(rest, rest_noise + surplus + ignored)
                 else:  # it bounds the influence of outliers by itself
                     found = _from_neighbours(rest, rest_noise, informs, chain, capped)
                 means[row], variances[row] = found.mean, found.variance
-            slope = float(self._joint.fit.mean[-1])
+            slope = float(self.joint.fit.mean[-1])
             self.prediction = Prediction(centre + means.sum(axis=0), variances.sum(axis=0), slope)
-
-    def contrasts(self, key: int, baseline: int, covariate: Floats) -> Contrasts:
-        """Return a key's contrasts, where the covariate differs so much from the baseline's."""
-        if (key,) not in self._large:
-            return self._joint.contrasts(key, baseline, covariate)
-        own, fit = self._large[key,].contrasts(baseline), self._joint.fit
-        return Contrasts(
-            own.mean + fit.mean[-1] * covariate,
-            own.variance + fit.covariance[-1, -1] * covariate**2,
-        )

@@ -5,7 +5,8 @@ Actuaries call these relativities. For the level l of a key with the baseline b,
     exp(A_l - A_b),
 
 where A is that key's main effect on theta in the model of ``several_keys``: its effect on the level
-plus that on the log tail ratio. The limits are Student's on the logarithmic scale.
+plus that on the log tail ratio, as ``contrasts`` defines them. The limits are Student's on the
+logarithmic scale.
 
 A key may have a level for each group, as a lone key has. Its effects are then the ratios of the
 smoothed means, over those of the other keys' effects, and their errors add in squares on the
@@ -20,6 +21,7 @@ from tailaccessor.core.options import SmoothingOptions
 from tailaccessor.core.results import Result
 from tailaccessor.estimators.smoothing import intervals, several_keys
 from tailaccessor.estimators.smoothing.benchmarking import to_the_sum
+from tailaccessor.estimators.smoothing.contrasts import MainEffects
 from tailaccessor.estimators.smoothing.group_stats import GroupStats
 from tailaccessor.estimators.smoothing.neighbours import Key, Positions
 from tailaccessor.numerics.arrays import Bools, Floats, Ints
@@ -48,14 +50,15 @@ def effects(
     logs = [np.full((3, key.level.max() + 1), np.nan) for key in keys]
     layout = intervals.Layout.of(stats, n, positions, _FEWEST_GROUPS)
     modelled = []
-    if layout is not None and layout.terms:
-        fit = several_keys.fit(*layout[1:])
+    if layout is not None and any(len(term.keys) == 1 for term in layout.terms):
+        fit = several_keys.fit(*layout[1:], for_effects=True)
         sign = np.sign(np.nansum(layout.stats.sample_statistic))
-        for term in (one for one in layout.terms if len(one.keys) == 1):
+        mains = MainEffects(layout.terms, np.where(layout.n > 0, layout.stats.units, 0.0))
+        for term in mains.terms:
             place, levels = term.keys[0], term.margins[0].level
             if baselines[place] in levels:
                 (mean, variance), of_tails = fit.contrasts(
-                    term, int(levels.searchsorted(baselines[place]))
+                    mains, term, int(levels.searchsorted(baselines[place]))
                 )
                 unseen = _UNSEEN_SHARE * np.maximum(np.outer([-1, 1], sign * of_tails), 0.0)
                 logs[place][:, levels] = sign * mean, *np.hypot(t * np.sqrt(variance), unseen)

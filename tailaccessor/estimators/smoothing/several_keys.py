@@ -12,12 +12,14 @@ See "Several keys" in docs/methods.md.
 """
 
 from collections.abc import Sequence
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from tailaccessor.estimators.smoothing import model
-from tailaccessor.estimators.smoothing.crossed import Contrasts, CrossedFit
+from tailaccessor.estimators.smoothing.contrasts import Contrasts, MainEffects
+from tailaccessor.estimators.smoothing.crossed import CrossedFit
 from tailaccessor.estimators.smoothing.group_stats import GroupStats, Scale
 from tailaccessor.estimators.smoothing.model import Observations, Posterior
 from tailaccessor.estimators.smoothing.neighbours import UNINFORMATIVE, Chain
@@ -44,10 +46,10 @@ class Fit(NamedTuple):
     attenuation: float = 0.0
     attenuation_variance: float = 0.0
 
-    def contrasts(self, term: Term, baseline: int) -> tuple[Contrasts, Floats]:
+    def contrasts(self, mains: MainEffects, term: Term, baseline: int) -> tuple[Contrasts, Floats]:
         """Return a main effect's contrasts in theta, and their part that is due to the tails."""
-        level = self.of_level.contrasts(term.keys[0], baseline, np.zeros(term.size))
-        ratio = self.of_ratio.contrasts(term.keys[0], baseline, level.mean)
+        level = mains.contrasts(self.of_level, term, baseline, np.zeros(term.size))
+        ratio = mains.contrasts(self.of_ratio, term, baseline, level.mean)
         # The level's error counts beta times if the ratio's effects are not shrunk at all, and
         # 1 + gamma times if they are shrunk to 0.
         times = max(self.beta, 1 + self.of_ratio.prediction.slope)
@@ -57,7 +59,14 @@ class Fit(NamedTuple):
         return Contrasts(level.mean + of_tails, variance), of_tails
 
 
-def fit(stats: GroupStats, n: Ints, scale: Scale, chain: Chain, terms: Sequence[Term]) -> Fit:
+def fit(
+    stats: GroupStats,
+    n: Ints,
+    scale: Scale,
+    chain: Chain,
+    terms: Sequence[Term],
+    for_effects: bool = False,
+) -> Fit:
     """Fit groups of ``n`` values, which lie in the order of ``chain``. Some may be empty."""
     seen = stats.of(vars(stats), np.flatnonzero(n))
     given = _with_empty_groups(model.observations(seen, n[n > 0], scale), n)
@@ -74,13 +83,16 @@ def fit(stats: GroupStats, n: Ints, scale: Scale, chain: Chain, terms: Sequence[
         given = given._replace(usual_w=float(np.median(w[full]) if full.any() else w.min()))
     sparse = np.zeros(len(n), dtype=bool) if groups is None else groups.chosen
     informs = informs | sparse
+    crossed = partial(
+        CrossedFit, informs=informs, chain=chain, terms=terms, for_effects=for_effects
+    )
 
     if groups is None or not sparse.any():
-        of_level = CrossedFit(b, v, informs, chain, terms, least_main=_LEAST_MAIN)
+        of_level = crossed(b, v, least_main=_LEAST_MAIN)
         prior = of_level.prediction
     else:
         values, noise = np.where(sparse, groups.working(), (b, v))
-        of_level = CrossedFit(values, noise, informs, chain, terms, None, sparse, _LEAST_MAIN)
+        of_level = crossed(values, noise, capped=sparse, least_main=_LEAST_MAIN)
         prior = of_level.prediction
         prior = prior._replace(mean=np.where(full, prior.mean, groups.back(prior.mean)))
         b, v = np.where(sparse, groups.direct(prior.mean), (b, v))
@@ -91,7 +103,7 @@ def fit(stats: GroupStats, n: Ints, scale: Scale, chain: Chain, terms: Sequence[
     given = given._replace(
         y=np.where(sparse, level.mean + usual_ratio + beta * (b - level.mean), y)
     )
-    of_ratio = CrossedFit(*model.observed_ratio(given, level), informs, chain, terms, level.mean)
+    of_ratio = crossed(*model.observed_ratio(given, level), covariate=level.mean)
     posterior = model.combined(given, level, of_ratio.prediction, stats.DISAGREEMENT_SHARE)
     if not is_positive_mean:
         return Fit(posterior, of_level, of_ratio, beta)
