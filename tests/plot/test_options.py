@@ -61,7 +61,7 @@ def test_the_mean_of_one_series_keeps_each_weight_with_its_value(frame):
     read = frame.iloc[: int(x[-1]) + 1]
     assert y[-1] == approx(np.average(read["size"], weights=read["weights"]))
     counted = frame.heavytail.plot.mean("size", counts="counts")
-    assert line(counted, "estimate").get_ydata() == approx(
+    assert line(counted, "estimate").get_xdata() == approx(
         [frame.heavytail.mean("size", counts="counts")]
     )
 

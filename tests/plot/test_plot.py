@@ -74,7 +74,7 @@ def test_groups_are_named(pareto):
     frame = pareto.to_frame().assign(arm=np.tile(["$a_", "b$"], 1500))
     for as_index in (True, False):
         ax = frame.groupby("arm", as_index=as_index).heavytail.plot.mean("size")
-        assert len(ax.get_xticklabels()) == 2
+        assert len(ax.get_yticklabels()) == 2
         ax.figure.canvas.draw()
     with pytest.raises(TypeError, match="name it"):
         frame.groupby("arm").heavytail.plot.mean()

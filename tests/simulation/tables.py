@@ -245,7 +245,7 @@ LOMAX = laws.from_scipy(stats.lomax(1.6))
 
 
 def effect_errors(draw, baseline, rng, calls, rival=True):
-    """The logarithms of the effects and their limits over the truth: ours, and perhaps the GLM's."""
+    """The logarithms of the effects and their limits over the truth, perhaps with the GLM's."""
     found = {"ours": [], "GLM": []} if rival else {"ours": []}
     for _ in range(calls):
         rows, truth = draw(rng)

@@ -52,7 +52,7 @@ def scene(rng):
         nonzero=n * 1.0,
         negative_part=np.zeros(G),
         positive_part=statistic,
-        **dict.fromkeys(("se_near_zero", "step_down", "step_up"), np.full(G, np.nan)),
+        **dict.fromkeys(("sample_se", "se_near_zero", "step_down", "step_up"), np.full(G, np.nan)),
     )
     return given, n
 
