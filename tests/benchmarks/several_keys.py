@@ -12,7 +12,7 @@ from tests.simulation.real_groups import score
 from tests.simulation.tables import LOMAX, PARETO, RATING, Glm, Model, call
 
 METHODS = {"GLM": "GLM", "True": "`smooth=True`", "all": '`smooth="all"`'}
-RUNS = 200  # of each simulation of effects
+RUNS = 150  # of each simulation of effects
 
 
 def compared(draws, rng, cells=2500):
@@ -58,7 +58,7 @@ def tariffs():
 def priced(name, draw, rng):
     """The errors of all cells, weighted by their exposure."""
     parts = []
-    for _ in range(6):
+    for _ in range(8):
         rows, truth = draw(rng)
         means, exposure = tables.cell_means(rows)
         ours = call(rows, "mean", smooth="all")
@@ -68,9 +68,20 @@ def priced(name, draw, rng):
         part = (pd.DataFrame(found).div(truth, axis=0) - 1) ** 2
         part["its coverage"] = (ours["lower"] <= truth) & (truth <= ours["upper"])
         parts.append(exposure @ part.astype(float) / exposure.sum())
-    average = pd.DataFrame(parts).median()
-    row = {"tariff": name, "cells": f"{len(means):,}"} | np.sqrt(average).to_dict()
-    return row | {"its coverage": average["its coverage"]}
+    parts = pd.DataFrame(parts)
+    coverage, errors = parts.pop("its coverage").mean(), np.sqrt(parts)
+    row = {"tariff": name, "cells": f"{len(means):,}"}
+    row |= {method: pair(one.median(), one.max()) for method, one in errors.items()}
+    return row | {"its coverage": coverage}
+
+
+def unexplained(zeros, spread, size, rng):
+    """300 cells whose true means have nothing to do with their keys."""
+    cells = pd.MultiIndex.from_product([list("abcdefghij"), range(10), list("xyz")])
+    truth = pd.Series(rng.lognormal(0, spread, len(cells)), cells.set_names(["a", "b", "c"]))
+    values = truth.repeat(size) * rng.lognormal(-0.5, 1, len(cells) * size)
+    values *= (rng.random(len(values)) >= zeros) / (1 - zeros)
+    return values.rename("value").reset_index(), truth
 
 
 def scored_effects(name, draw, baseline, rng, runs=RUNS):
@@ -185,6 +196,7 @@ def belgian():
 if __name__ == "__main__":
     report.page("Several keys", real_data=True)
     rng, panel, first = np.random.default_rng(0), laws.panel(), tables.first()
+    real = first | tables.further()
     report.section(
         "Real cells",
         """From each real cell we draw 15 to 150 values with replacement, and take the whole cell's mean as the truth.
@@ -211,10 +223,29 @@ The model and its constants were chosen with these scenes and the next ones in v
         compared(drawn(tables.unseen()), rng, 1500),
     )
     report.section(
+        "Tiny cells",
+        "The first two sets of scenes, with 2 to 20 values from each cell.",
+        compared({name: partial(one.draw, least=2) for name, one in real.items()}, rng, 1000),
+    )
+    report.section(
+        "Cells that no key explains",
+        "The true means are lognormal with the given spread, whatever the keys. The values are lognormal too.",
+        compared(
+            {
+                f"{size} values, {zeros:.0%} zeros, spread {spread}": partial(
+                    unexplained, zeros, spread, size
+                )
+                for size, zeros in ((40, 0), (40, 0.9), (4, 0), (6, 0.5))
+                for spread in (0.7, 1.5)
+            },
+            rng,
+        )[:-1],
+    )
+    report.section(
         "Tariffs",
         """The Belgian policies keep their keys and exposures, and get simulated claims: 0.14 a year, times a factor for
-each level, with sizes of tail index 1.6. So the GLM's form is exactly right. A figure is the RMSE of the cells' pure
-premiums relative to the truth, weighted by exposure, as the median of six portfolios.""",
+each level, with sizes of tail index 1.6. So the GLM's form is exactly right. We take the RMSE of the cells' pure
+premiums relative to the truth, weighted by exposure. The two figures are its median and its worst in eight portfolios.""",
         [priced(name, draw, rng) for name, draw in tariffs().items()],
     )
     report.section(
@@ -234,7 +265,7 @@ that adds to the logarithm of its effect. The other figures are for that level a
         "Effects in real files",
         """We draw up to 6,000 rows of each file 20 times. The truth is the GLM of the whole file, which favours the GLM:
 where the keys interact, each method averages a level's effect over the other keys in its own way.""",
-        [real_effects(name, one.rows, rng) for name, one in (first | tables.further()).items()],
+        [real_effects(name, one.rows, rng) for name, one in real.items()],
     )
     report.section(
         "The Belgian motor policies",

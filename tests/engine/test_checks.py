@@ -35,6 +35,7 @@ def test_a_code_for_missing_values(code, share, dtype, rng):
 def test_real_values_that_look_like_codes(rng):
     claims = pd.Series(1000 * rng.pareto(2, 5000))
     silently(lambda: claims.clip(upper=9999).heavytail.mean())
+    silently(lambda: pd.Series([0.0] * 50 + [999.0]).heavytail.mean(ci=0.9))  # a cell's one claim
     silently(lambda: pd.Series(rng.choice([4.99, 9.99, 99.99], 500)).heavytail.mean())
     silently(lambda: claims.round().groupby(np.arange(5000) // 3).heavytail.mean())
     silently(lambda: claims.mask(claims > 4000, 99_999).heavytail.mean(cap=99_999))

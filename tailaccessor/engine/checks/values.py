@@ -44,7 +44,7 @@ def about_codes(sample: Sample, options: Options) -> Iterator[str]:
         nearest = part.ranked(copies, sign)
         apart = (nearest < (1 - _APART) * np.abs(code)) & (copies < part.n)
         # A single one may be chance, unless it is the only negative value or is enormous.
-        telling = (copies > 1) | (nearest <= 0) | (np.abs(code) >= 1e20)
+        telling = (copies > 1) | ((sign < 0) & (nearest <= 0)) | (np.abs(code) >= 1e20)
         for found in np.unique(code[apart & telling]):
             yield (
                 f"The value {found:.10g} stands apart from all others, and looks like a code for a "

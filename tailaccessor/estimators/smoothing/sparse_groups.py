@@ -25,13 +25,15 @@ from tailaccessor.numerics.arrays import Bools, Floats, Ints
 
 # A group is sparse if it has fewer values other than 0 than a borrowed tail needs.
 FEWEST_NONZERO = MIN_VALUES_TO_BORROW
-# The next three are modelling choices, measured on the tariffs of docs/measured/several_keys.md.
+# The next four are modelling choices, measured on the tariffs of docs/measured/several_keys.md.
 # A group's sum is capped at its observed and its expected number of average values, plus this many.
 _MOST_SURPLUS = 10.0
 # The pilot passes through the terms so often.
 _PASSES = 5
 # In the pilot, a group's severity counts as at most this far off on a log scale, a factor of 7.
 _MOST_RESIDUAL = 2.0
+# However large a value is, it puts its group at most so many standard errors above the prediction.
+_MOST_FROM_ONE_VALUE = 2.0
 # No effect has so many values, so one that would need them for half of the weight gets none.
 _NO_EFFECT = 1e12
 
@@ -61,12 +63,12 @@ class SparseGroups:
         severity *= np.minimum(sums, _MOST_SURPLUS * self._count).sum() / self._expected.sum()
         self._pilot = self._sign * frequency * severity
         self._capped = self._capped_sums()
-        self._phi = self._dispersion(n)
+        self._phi_within, self._phi_of_log = self._dispersion_within(n), self._dispersion_of_log(n)
 
     def working(self) -> tuple[Floats, Floats]:
         """Return the working values and their variances."""
         step = self._sign * (self._capped / self._expected - 1)
-        return self._scale.to(self._pilot) - self._offset + step, self._phi / self._expected
+        return self._scale.to(self._pilot) - self._offset + step, self._phi_within / self._expected
 
     def back(self, predicted: Floats) -> Floats:
         """Undo the linearisation, by which a prediction far above the pilot would overshoot."""
@@ -81,14 +83,16 @@ class SparseGroups:
         The observed and the expected sum each get a continuity correction of a half if there are
         zeros. Below the expected sum, k gives way to the logarithmic mean of the two, with which a
         normal likelihood has the Poisson's score. Above it, the variance is at least the group's
-        own, so that one large value is not taken for a jump.
+        own, which is 1 if one value makes up the sum. That grows with the distance, as the variance
+        of a heavy-tailed error would, so that one large value is not taken for a jump.
         """
         mean, expected = self._scale.back(predicted + self._offset), self._expected
         half = (1 - self._share * (self._count > 0)) / 2
         ratio = (self._mean / mean * expected + half) / (expected + half)
         fewer = scipy.special.exprel(np.log(np.minimum(ratio, 1.0))) ** (1 - self._share)
-        variance = self._phi / ((expected + half) * fewer)
-        variance = np.fmax(variance, np.where(ratio > 1, self._own_variance, 0.0))
+        variance = self._phi_of_log / ((expected + half) * fewer)
+        own = self._own_variance * np.maximum(np.log(ratio) / _MOST_FROM_ONE_VALUE, 1.0) ** 2
+        variance = np.fmax(variance, np.where(ratio > 1, own, 0.0))
         return self._scale.to(mean * ratio) - self._offset, variance
 
     def _capped_sums(self) -> Floats:
@@ -104,23 +108,42 @@ class SparseGroups:
         shared: Floats = capped * (1 + np.fmin(excess.sum() / capped.sum(), 1.0))
         return shared
 
-    def _dispersion(self, n: Ints) -> float:
-        """Return phi, as a geometric average of two estimates. Zeros favour the first.
+    def _dispersion_within(self, n: Ints) -> float:
+        """Return the working values' phi, by pooling the variances within the groups.
 
-        The first is Pearson's. It needs no two values in a group, but grows if the groups truly
-        differ, so the smallest count the most. The second is free of each group's scale:
-        Greenwood's statistic sum(x^2)/sum(x)^2 of k gamma values has the mean (1 + c^2)/(k + c^2),
-        where c is their coefficient of variation. Both count one more value, with the exponential's
-        c = 1, which keeps them above 0.
+        A large value then adds as much to the noise as to the differences between the groups. A
+        group that expects about one value or fewer hardly shows its variance, so its squared
+        residual gradually stands in.
+        """
+        within = np.nan_to_num(self._own_variance) * self._capped**2
+        shown = (n > 1) * self._expected**2 / (1 + self._expected**2)
+        squares = shown * within + (1 - shown) * (self._capped - self._expected) ** 2
+        return _pooled(squares[self.chosen], self._expected[self.chosen])
+
+    def _dispersion_of_log(self, n: Ints) -> float:
+        """Return phi for ``direct``, as a geometric average of two estimates. Zeros favour one.
+
+        That one is Pearson's. It needs no two values in a group, but grows if the groups truly
+        differ. The other is free of each group's scale: Greenwood's statistic sum(x^2)/sum(x)^2 of
+        k gamma values has the mean (1 + c^2)/(k + c^2), where c is their coefficient of variation.
+        It too counts one more value.
         """
         given = n, self._count, self._own_variance, self._capped, self._expected
         size, count, variance, capped, expected = (one[self.chosen] for one in given)
-        weights = 1 / (1 + expected)
-        pearson = (weights @ (capped - expected) ** 2 + 1) / (weights @ expected + 1)
+        pearson = _pooled((capped - expected) ** 2, expected)
         greenwood = np.clip((variance * (size - 1) + 1) / size, 1 / count, 1.0)
         c2 = (np.nansum(count * greenwood - 1) + 1) / (np.nansum(1 - greenwood) + 1)
         second = self._share**2 / (self._share**2 + (1 - self._share) ** 2)
         return float(pearson ** (1 - second) * (c2 + 1 - self._share) ** second)
+
+
+def _pooled(squares: Floats, expected: Floats) -> float:
+    """Return the ratio of the squares to the expected counts, in which small groups count most.
+
+    One more value, with the exponential's dispersion of 1, keeps it above 0.
+    """
+    weights = 1 / (1 + expected)
+    return float((weights @ squares + 1) / (weights @ expected + 1))
 
 
 def _frequency(count: Floats, exposure: Floats, terms: Sequence[Term]) -> Floats:

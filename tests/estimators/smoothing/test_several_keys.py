@@ -7,6 +7,7 @@ from pytest import approx
 from scipy import stats
 
 from tailaccessor.estimators.smoothing import several_keys
+from tailaccessor.estimators.smoothing.sparse_groups import SparseGroups
 from tests.checks import limits, silently, with_warning
 from tests.simulation import laws, seasons, tables
 from tests.simulation.real_groups import score
@@ -94,6 +95,29 @@ def test_one_claim_on_a_policy_of_one_day_sets_no_price(rng):
     assert smoothed(rows)["estimate"].to_numpy() == approx(usual.to_numpy(), rel=0.2)
 
 
+def test_in_a_small_cell_one_huge_value_is_luck_and_eight_are_not(rng):
+    cells = pd.MultiIndex.from_product([list("abcdefghij"), range(20), list("xyz")]).repeat(8)
+    values, first = pd.Series(rng.exponential(size=len(cells)), cells), np.arange(len(cells)) < 8
+
+    def of_first(changed):
+        return changed.groupby(level=[0, 1, 2]).heavytail.mean(smooth="all").iloc[0]
+
+    assert of_first(values.mask(np.arange(len(cells)) == 0, 400.0)) < 3  # its mean is 51
+    assert of_first(values.mask(first, 50 * rng.uniform(0.5, 1.5, len(cells)))) > 25
+
+
+def test_a_heavy_tail_in_tiny_cells_is_not_taken_for_their_own_effects(rng, monkeypatch):
+    draws = [Model(laws.from_scipy(stats.lognorm(1.6)), 600, RATING, 0.0).draw(rng) for _ in "1234"]
+
+    def error():
+        estimates = [smoothed(rows)["estimate"] for rows, _ in draws]
+        return np.mean([np.log(one / factors(one.index)).std() for one in estimates])
+
+    found = error()
+    monkeypatch.setattr(SparseGroups, "_dispersion_within", SparseGroups._dispersion_of_log)
+    assert found < min(0.6, 0.95 * error())  # that of the cell means is 0.85
+
+
 def test_the_groups_add_up(rows):
     totals, means = smoothed(rows, "sum"), smoothed(rows)
     assert totals["estimate"].sum() == approx(rows["value"].sum())
@@ -137,6 +161,7 @@ def test_with_one_key_it_is_smooth_true(name, options, rows):
 def test_empty_cells_are_predicted_unless_a_level_is_unused(rng):
     rows = Model(LOGNORMAL, 20_000, RATING, correlation=0.0).draw(rng)[0]
     rows = rows[(rows["area"] != "C") | (rows["age"] != 40)]
+    rows = rows.astype({"area": "category", "age": "category"})
     rows["car"] = pd.Categorical(rows["car"], list("ABCDEZ"))
     cells = rows.groupby(["area", "age", "car"], observed=False)["value"].heavytail
     table = cells.mean(ci=0.95, smooth="all")
@@ -183,7 +208,7 @@ def test_bad_cells_do_not_spoil_the_rest(rows):
     assert table["status"].iloc[[50, 70]].tolist() == ["empty", "not_finite"]
     assert table["estimate"].iloc[90] == approx(1e99)
     rest = ~np.isin(np.arange(len(table)), [3, 70, 90])
-    assert (table["estimate"] / usual["estimate"])[rest].to_numpy() == approx(1, abs=0.15)
+    assert laws.rmse((table["estimate"] / usual["estimate"])[rest], 1) < 0.1
 
 
 def test_nested_and_missing_keys(rows):
@@ -204,7 +229,8 @@ def test_a_season_cuts_the_error(population, rng):
     )
     # All hours share the error of the total, which a season cannot lessen.
     errors = [np.log(one["estimate"] / truth) for one in (with_it, without)]
-    assert errors[0].std() < 0.7 * errors[1].std()
+    spreads = [stats.iqr(one) for one in errors]
+    assert spreads[0] < 0.7 * spreads[1]
     assert covered(with_it, truth) >= 0.9
     lengths = [(one["upper"] - one["lower"]).median() for one in (with_it, without)]
     assert lengths[0] < lengths[1]
