@@ -75,15 +75,6 @@ def priced(name, draw, rng):
     return row | {"its coverage": coverage}
 
 
-def unexplained(zeros, spread, size, rng):
-    """300 cells whose true means have nothing to do with their keys."""
-    cells = pd.MultiIndex.from_product([list("abcdefghij"), range(10), list("xyz")])
-    truth = pd.Series(rng.lognormal(0, spread, len(cells)), cells.set_names(["a", "b", "c"]))
-    values = truth.repeat(size) * rng.lognormal(-0.5, 1, len(cells) * size)
-    values *= (rng.random(len(values)) >= zeros) / (1 - zeros)
-    return values.rename("value").reset_index(), truth
-
-
 def scored_effects(name, draw, baseline, rng, runs=RUNS):
     found = tables.effect_errors(draw, baseline, rng, runs)
     ours, rival = found["ours"], found["GLM"]
@@ -233,10 +224,10 @@ The model and its constants were chosen with these scenes and the next ones in v
         compared(
             {
                 f"{size} values, {zeros:.0%} zeros, spread {spread}": partial(
-                    unexplained, zeros, spread, size
+                    tables.unexplained, zeros, spread, size
                 )
                 for size, zeros in ((40, 0), (40, 0.9), (4, 0), (6, 0.5))
-                for spread in (0.7, 1.5)
+                for spread in (0.7, 1.0, 1.5)
             },
             rng,
         )[:-1],

@@ -285,3 +285,12 @@ def tariff(policies, population, rng):
     amount = np.bincount(owner, population.draw(rng, len(owner)), len(policies))
     truth = rate.groupby([policies[key] for key in keys]).first() * population.mean
     return policies.assign(value=amount / policies["weight"]), truth
+
+
+def unexplained(zeros, spread, size, rng):
+    """300 cells whose true means have nothing to do with their keys."""
+    cells = pd.MultiIndex.from_product([list("abcdefghij"), range(10), list("xyz")])
+    truth = pd.Series(rng.lognormal(0, spread, len(cells)), cells.set_names(["a", "b", "c"]))
+    values = truth.repeat(size) * rng.lognormal(-0.5, 1, len(cells) * size)
+    values *= (rng.random(len(values)) >= zeros) / (1 - zeros)
+    return values.rename("value").reset_index(), truth

@@ -9,7 +9,8 @@ logarithmic link (Breslow and Clayton 1993). Around a pilot estimate mu, the sam
 The group is expected to have k values that are not 0, and phi is the dispersion. The pilot is a
 frequency times a severity, each with credibility weights for the keys' levels. No single value can
 move it far, and a cap on each group's sum bounds its influence on the working value. All this is
-for values of one sign. See "Several keys" in docs/methods.md.
+for values of one sign, and no group is chosen if most are far from the pilot. See "Several keys" in
+docs/methods.md.
 """
 
 from collections.abc import Sequence
@@ -34,6 +35,11 @@ _PASSES = 5
 _MOST_RESIDUAL = 2.0
 # However large a value is, it puts its group at most so many standard errors above the prediction.
 _MOST_FROM_ONE_VALUE = 2.0
+# Past this variance of the true log severities around the pilot, working values lost to the groups'
+# own logarithms. See the cells that no key explains in docs/measured/several_keys.md.
+_MOST_SCATTER = 0.6
+# The relative standard error of a squared MAD, times the root of the count, for normal data.
+_ERROR_OF_SQUARED_MAD = 2.33
 # No effect has so many values, so one that would need them for half of the weight gets none.
 _NO_EFFECT = 1e12
 
@@ -64,6 +70,7 @@ class SparseGroups:
         self._pilot = self._sign * frequency * severity
         self._capped = self._capped_sums()
         self._phi_within, self._phi_of_log = self._dispersion_within(n), self._dispersion_of_log(n)
+        self.chosen &= not self._are_far_from_the_pilot(n)
 
     def working(self) -> tuple[Floats, Floats]:
         """Return the working values and their variances."""
@@ -120,21 +127,41 @@ class SparseGroups:
         squares = shown * within + (1 - shown) * (self._capped - self._expected) ** 2
         return _pooled(squares[self.chosen], self._expected[self.chosen])
 
-    def _dispersion_of_log(self, n: Ints) -> float:
-        """Return phi for ``direct``, as a geometric average of two estimates. Zeros favour one.
+    def _variation(self, n: Ints) -> float:
+        """Return the squared coefficient of variation c^2 of a group's values other than 0.
 
-        That one is Pearson's. It needs no two values in a group, but grows if the groups truly
-        differ. The other is free of each group's scale: Greenwood's statistic sum(x^2)/sum(x)^2 of
-        k gamma values has the mean (1 + c^2)/(k + c^2), where c is their coefficient of variation.
-        It too counts one more value.
+        Greenwood's statistic sum(x^2)/sum(x)^2 of k gamma values has the mean (1 + c^2)/(k + c^2),
+        whatever their scale. One more value with the exponential's c = 1 keeps the result above 0.
         """
-        given = n, self._count, self._own_variance, self._capped, self._expected
-        size, count, variance, capped, expected = (one[self.chosen] for one in given)
-        pearson = _pooled((capped - expected) ** 2, expected)
+        size, count, variance = (one[self.chosen] for one in (n, self._count, self._own_variance))
         greenwood = np.clip((variance * (size - 1) + 1) / size, 1 / count, 1.0)
-        c2 = (np.nansum(count * greenwood - 1) + 1) / (np.nansum(1 - greenwood) + 1)
+        return float((np.nansum(count * greenwood - 1) + 1) / (np.nansum(1 - greenwood) + 1))
+
+    def _dispersion_of_log(self, n: Ints) -> float:
+        """Return phi for ``direct``, as a geometric average of two estimates.
+
+        The first is Pearson's, which zeros favour. It needs no two values in a group, but grows if
+        the groups truly differ. The second comes from c^2, which is free of each group's scale.
+        """
+        capped, expected = self._capped[self.chosen], self._expected[self.chosen]
+        pearson = _pooled((capped - expected) ** 2, expected)
         second = self._share**2 / (self._share**2 + (1 - self._share) ** 2)
-        return float(pearson ** (1 - second) * (c2 + 1 - self._share) ** second)
+        return float(pearson ** (1 - second) * (self._variation(n) + 1 - self._share) ** second)
+
+    def _are_far_from_the_pilot(self, n: Ints) -> bool:
+        """Tell whether the severities scatter too widely for a step that is linear in them.
+
+        The logarithm of the mean of k gamma values has the variance trigamma(k/c^2), and the rest
+        of the scatter is real. It takes two values in most of the groups to tell these apart.
+        """
+        several = self.chosen & (self._count > 1)
+        if 2 * several.sum() <= self.chosen.sum():
+            return False
+        logs = np.log((self._mean / self._pilot * self._expected / self._count)[several])
+        scatter = scipy.stats.median_abs_deviation(logs, scale="normal") ** 2
+        scatter *= 1 - _ERROR_OF_SQUARED_MAD / np.sqrt(len(logs))
+        noise = scipy.special.polygamma(1, np.median(self._count[several]) / self._variation(n))
+        return bool(scatter - noise > _MOST_SCATTER)
 
 
 def _pooled(squares: Floats, expected: Floats) -> float:

@@ -1,5 +1,7 @@
 """``smooth="all"`` and ``season=``: their errors and limits, and tables that might break them."""
 
+from functools import partial
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -116,6 +118,13 @@ def test_a_heavy_tail_in_tiny_cells_is_not_taken_for_their_own_effects(rng, monk
     found = error()
     monkeypatch.setattr(SparseGroups, "_dispersion_within", SparseGroups._dispersion_of_log)
     assert found < min(0.6, 0.95 * error())  # that of the cell means is 0.85
+
+
+def test_sparse_cells_that_no_key_explains_keep_their_own_values(rng):
+    draw = partial(tables.unexplained, 0.9, 1.5, 40)
+    found = score(tables.errors(draw, rng, 2, rivals=False), "all")
+    assert max(found["median"], found["RMSE"]) < 1.3
+    assert found["coverage"] > 0.85
 
 
 def test_the_groups_add_up(rows):
