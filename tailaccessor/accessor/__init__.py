@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 from pandas.api.typing import DataFrameGroupBy, SeriesGroupBy
 
 from tailaccessor.accessor.agg import AggMethods
+from tailaccessor.accessor.backtests import BacktestMethods
 from tailaccessor.accessor.base import AccessorBase, Detailed, Plain
 from tailaccessor.accessor.effects import EffectMethods
 from tailaccessor.accessor.experiments import ExperimentMethods
@@ -36,6 +37,7 @@ class HeavyTailAccessor(
     LiveMethods[Plain, Detailed],
     TailMethods[Plain, Detailed],
     ExtremeMethods[Plain, Detailed],
+    BacktestMethods[Plain, Detailed],
     SeriesMethods[Plain, Detailed],
     FrameMethods[Plain, Detailed],
     AggMethods[Plain, Detailed],

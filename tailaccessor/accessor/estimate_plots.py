@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from tailaccessor.accessor.backtests import backtest_of
 from tailaccessor.accessor.base import (
     Amount,
     Borrow,
@@ -43,7 +44,6 @@ from tailaccessor.accessor.plot_base import (
     limited,
     look_of,
     one_column,
-    seconds,
 )
 from tailaccessor.backends import backend_of
 from tailaccessor.backends.pandas.groups import by_station
@@ -51,7 +51,6 @@ from tailaccessor.backends.values import are_buckets
 from tailaccessor.catalog import WEIGHTS_AND_FLAGS
 from tailaccessor.core.options import MIN_VALUES, check_choice
 from tailaccessor.core.status import warn_user
-from tailaccessor.diagnostics.backtest import backtest
 from tailaccessor.diagnostics.fit_points import NoFitError
 from tailaccessor.diagnostics.levels import return_points
 from tailaccessor.engine.learned_tail import LearnedTail
@@ -423,6 +422,7 @@ class EstimatePlots(PlotBase):
         See Also
         --------
         heavytail.quantile : The level with a given share of values below it.
+        heavytail.backtest : The counts and p-values of the backtest.
         heavytail.expected_shortfall : The mean of the values beyond a quantile.
 
         Examples
@@ -451,9 +451,7 @@ class EstimatePlots(PlotBase):
             what, entry = f"{style.percent(q)} quantile", entry_for(borrow, smooth)
             drawn: Axes = means.draw(table, backend.label(), ci, [], look, what=what, entry=entry)
             return drawn
-        values = in_seconds(moving[0])
-        ends = -np.inf if floor is None else seconds(floor), np.inf if cap is None else seconds(cap)
-        test = backtest(values, table, moving[1], q, ends)
+        values, test = in_seconds(moving[0]), backtest_of(moving, table, q, cap, floor)
         plain = all(given[name] is None for name in WEIGHTS_AND_FLAGS)
         return levels.breaches(values, test, backend.label(), q, ci, plain, look)
 

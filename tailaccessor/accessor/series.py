@@ -13,6 +13,7 @@ from tailaccessor.accessor.base import (
     Interval,
     OneTail,
     Plain,
+    Seasons,
     Seed,
     Shape,
     Span,
@@ -351,6 +352,8 @@ class SeriesMethods(AccessorBase[Plain, Detailed]):
         *,
         max_ar: int = 4,
         max_ma: int = 2,
+        season: Seasons = None,
+        diff: int = 0,
         acf: Literal["sample", "pot", "rank"] = "sample",
         progress: bool = True,
     ) -> ArmaOrder:
@@ -359,13 +362,24 @@ class SeriesMethods(AccessorBase[Plain, Detailed]):
         statsmodels fits each candidate under Gaussian and under Student-t noise. The candidates
         are ranked by the BIC of the latter.
 
-        Read more in :doc:`/tasks`.
+        Missing values, and rows that are absent from otherwise regular times, are gaps. They keep
+        their places, and the likelihood skips them, which takes several times as long. Trading days
+        count as consecutive.
+
+        Read more in :doc:`/forecasts`.
 
         Parameters
         ----------
         max_ar, max_ma : int, default 4 and 2
             The highest orders to try. A search that would take many minutes is refused: the
             candidates may have 3000 parameters in all, and fewer in a very long series.
+        season : str, Timedelta, int or a list of those, optional
+            The span after which the pattern repeats, such as "1D", "1 year" or ["1D", "7D"], or a
+            number of steps. It follows the wall clock of the index. The order is that of the series
+            without it, and the forecasts have it again.
+        diff : int, default 0
+            How often to difference the series first: 1 if it drifts or wanders, and 2 if its slope
+            does. The forecasts are of the series itself.
         acf : {"sample", "pot", "rank"}, default "sample"
             The method of :meth:`acf` behind the cut-offs, ``acf_distance`` and the plot. "pot"
             takes the tail-modelled covariances. It does not change the chosen order.
@@ -380,7 +394,8 @@ class SeriesMethods(AccessorBase[Plain, Detailed]):
         Raises
         ------
         ValueError
-            If the series has gaps, or is too short for these orders.
+            If the series is too short for these orders, or has fewer than 2 cycles of a season. If
+            a season does not fit the step of the times.
 
         See Also
         --------
@@ -394,7 +409,7 @@ class SeriesMethods(AccessorBase[Plain, Detailed]):
         >>> noise.ewm(alpha=0.3, adjust=False).mean().heavytail.arma_order(max_ar=2, max_ma=2).order
         (1, 0)
         """
-        return arma_order(backend_of(self._obj, dim).series(), max_ar, max_ma, acf)
+        return arma_order(backend_of(self._obj, dim).series(), max_ar, max_ma, acf, season, diff)
 
     def _lags(self, kind: str, arguments: dict[str, Any]) -> Any:
         request = LagRequest.check(kind, options_of(arguments, "nlags"))

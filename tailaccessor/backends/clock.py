@@ -37,7 +37,7 @@ def clock_of(times: Labels, codes: Ints, series: Ints) -> Clock:
     if step >= 28 * _DAY and _are_months(local):
         wall = np.append(np.asarray(12 * local.year + local.month) * YEAR / 12, np.nan)[codes]
         step = np.rint(shortest_step(wall) * 12 / YEAR) * YEAR / 12
-    elif step == _DAY and _are_business_days(local):
+    elif step == _DAY and are_business_days(local):
         days = local.to_numpy().astype("M8[D]")
         step = _DAY * 7 / 5  # so that a week has five of them
         wall = np.append(np.busday_count(days[0], days) * step, np.nan)[codes]
@@ -50,7 +50,7 @@ def _are_months(times: Any) -> bool:
     return hasattr(times, "month") and times.day.max() - times.day.min() <= _DAYS_APART
 
 
-def _are_business_days(times: Any) -> bool:
+def are_business_days(times: Any) -> bool:
     """Tell whether the times leave out every weekend, and span at least one."""
     if not isinstance(times, pd.DatetimeIndex) or times.hasnans:
         return False

@@ -319,8 +319,8 @@ def _width(name: str, value: Any) -> float:
     return width
 
 
-def _seasons(name: str, value: Any) -> tuple[Season, ...]:
-    """Time spans that were written as text have been converted by now."""
+def check_seasons(name: str, value: Any) -> tuple[Season, ...]:
+    """Return the seasons. Time spans that were written as text have been converted by now."""
     seasons = []
     for one in value if isinstance(value, list) else [value]:
         if _is_duration(one):
@@ -428,7 +428,7 @@ _CHECKS: dict[str, Callable[[str, Any], Any]] = {
     "alpha": check_share(0.05),
     "alternative": lambda name, value: check_choice(name, value, ALTERNATIVES),
     "warmup": lambda name, value: check_count(name, value, MIN_WARMUP),
-    "season": _seasons,
+    "season": check_seasons,
     "min_change": _least_change,
     "volume": _flag,
 }

@@ -57,6 +57,19 @@ class Backtest(NamedTuple):
         deviance = 2 * scipy.special.kl_div(self.pairs, self.pairs_if_independent).sum()
         return float(scipy.special.chdtrc(1, deviance))
 
+    def summary(self) -> dict[str, float]:
+        """Return the counts and the p-values. It takes two breaches to test for clusters."""
+        n, breaches = int(self.judged.sum()), int(self.breached.sum())
+        return {
+            "n": n,
+            "breaches": breaches,
+            "expected": self.expected,
+            "kupiec_pvalue": self.count_pvalue if n else np.nan,
+            "in_a_row": int(self.pairs[1, 1]),
+            "expected_in_a_row": float(self.pairs_if_independent[1, 1]),
+            "christoffersen_pvalue": self.independence_pvalue if breaches > 1 else np.nan,
+        }
+
 
 def backtest(
     values: Series, table: pd.DataFrame, stops: Ints, q: float, ends: tuple[float, float]

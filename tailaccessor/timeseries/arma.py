@@ -36,6 +36,11 @@ class Arma:
         return np.concatenate([[self.level], self.ar, self.ma, [self.scale, self.df]])
 
     @property
+    def order(self) -> tuple[int, int]:
+        """The numbers of AR and MA coefficients."""
+        return len(self.ar), len(self.ma)
+
+    @property
     def polynomials(self) -> tuple[Floats, Floats]:
         """The AR and the MA polynomial in the lag operator."""
         return np.concatenate([[1.0], -self.ar]), np.concatenate([[1.0], self.ma])

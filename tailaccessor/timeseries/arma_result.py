@@ -1,27 +1,25 @@
 """The result of an ARMA order search."""
 
 import html
-from dataclasses import dataclass, field, fields, replace
+from dataclasses import dataclass, field, fields
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
-import numpy as np
 import pandas as pd
 
-from tailaccessor.backends.base import Series, quantity_label
+from tailaccessor.backends.base import quantity_label
 from tailaccessor.core.options import check_count, check_share
 from tailaccessor.timeseries import stored
 from tailaccessor.timeseries.arma import Arma
+from tailaccessor.timeseries.decomposition import Decomposition
 from tailaccessor.timeseries.forecast import HIGHEST_LEVEL, forecast_quantiles
-from tailaccessor.timeseries.spacing import continued, evenly_stepped
+from tailaccessor.timeseries.spacing import continued
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from numpy.typing import NDArray
 
 _ROWS_SHOWN = 6
-# A longer forecast would need gigabytes for its table.
-_MOST_STEPS = 10**8
 _FORMATS: Any = {
     "criterion": "{:.1f}".format,
     "gaussian_bic": "{:.1f}".format,
@@ -40,7 +38,7 @@ class ArmaOrder:
     Attributes
     ----------
     order : tuple of int
-        The best (p, q).
+        The best (p, q), of what remains without any seasons and after any differencing.
     table : DataFrame
         One row for each candidate, the best first. ``criterion`` is the BIC of the Student-t
         likelihood, whose degrees of freedom are ``df``, and ``gaussian_bic`` the usual one.
@@ -77,7 +75,7 @@ class ArmaOrder:
     acf: pd.DataFrame
     pacf: pd.DataFrame
     notes: tuple[str, ...]
-    _series: Series = field(repr=False)
+    _parts: Decomposition = field(repr=False)
     _fit: Arma = field(repr=False)
     _skip: int = field(default=0, repr=False)
     _acf_method: str = field(default="sample", repr=False)
@@ -85,11 +83,11 @@ class ArmaOrder:
     def __getstate__(self) -> dict[str, Any]:
         """Leave out ``results`` and ``model``, which would tie the file to statsmodels' version."""
         state = {one.name.lstrip("_"): getattr(self, one.name) for one in fields(self)}
-        return state | {"fit": vars(self._fit), "format": stored.FORMAT}
+        return state | {"fit": vars(self._fit), "parts": vars(self._parts), "format": stored.FORMAT}
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         state = stored.up_to_date(state)
-        state = state | {"fit": Arma(**state["fit"])}
+        state = state | {"fit": Arma(**state["fit"]), "parts": Decomposition(**state["parts"])}
         vars(self).update({one.name: state[one.name.lstrip("_")] for one in fields(self)})
 
     @cached_property
@@ -97,32 +95,28 @@ class ArmaOrder:
         """statsmodels' results of the chosen fit, with ``params``, ``bse`` and ``summary()``.
 
         The noise is Student's t with ``scale`` and ``df``, and ``const`` is the level about which
-        the series moves. The standard errors come from Fisher's information.
+        the series moves. With ``diff=1`` it is the drift, which is the usual change in one step.
+        The standard errors come from Fisher's information.
 
         ``fittedvalues`` holds each value's one-step forecast, and ``resid`` its error. Both have
-        the index of the series. They take the series to be at its level before it starts, so the
-        first few errors can be too large.
+        the index of the series, and include its seasons. They take the series to be at its level
+        before it starts, so the first few errors can be too large. ``predict(start, end)`` goes on
+        past the end with the forecasts, and ``bootstrap()`` draws the residuals.
         """
         from tailaccessor.timeseries.student_arma import StudentArma
 
-        return StudentArma(self._series, self.order, self._skip).results_at(self._fit.params)
+        return StudentArma.of(self._parts, self.order, self._skip).results_at(self._fit.params)
 
     @cached_property
     def model(self) -> Any:
         """statsmodels' Gaussian ARIMA results at the chosen coefficients.
 
-        The constant is the sample mean. Its forecast intervals are Gaussian: under heavy tails, use
-        :meth:`forecast`.
+        It describes the series without its seasons, and its constant or drift is the sample mean.
+        Its forecast intervals are Gaussian: under heavy tails, use :meth:`forecast`.
         """
-        from tailaccessor.timeseries.gaussian_arma import UnitFreeArima
+        from tailaccessor.timeseries.gaussian_arma import gaussian_results
 
-        index = evenly_stepped(self._series.index)
-        known = isinstance(index, pd.DatetimeIndex | pd.PeriodIndex | pd.RangeIndex)
-        series = self._series.set_axis(index if known else pd.RangeIndex(len(index)))
-        fit = replace(self._fit, level=float(series.mean()))
-        variance = np.mean(fit.residuals(series.to_numpy()) ** 2)
-        model = UnitFreeArima(series, order=(self.order[0], 0, self.order[1]), trend="c")
-        return model.smooth(np.r_[fit.level, fit.ar, fit.ma, variance])
+        return gaussian_results(self._fit, self._parts)
 
     def forecast(self, steps: int, ci: float | None = None) -> Any:
         """Forecast the next values, with an interval that allows for heavy tails.
@@ -130,6 +124,10 @@ class ArmaOrder:
         Future noise is drawn from the residuals, with a fitted tail at each end, so skewed noise
         gives a skewed interval. The estimate is the median, which exists for any tail. For skewed
         data it is not the mean, so do not add forecasts up. Durations count in seconds.
+
+        The forecasts are of the series itself, with its seasons and drift. They begin after its
+        last row, even if that has no value. At a time of the season that never had one, such as a
+        night without flights, they are NaN.
 
         The model does not know that values are positive, and can give a lower bound below 0. For
         such data, model the logarithms, and take ``np.exp`` of the result.
@@ -163,22 +161,17 @@ class ArmaOrder:
         2001       0.0   -6.1    9.9
         """
         steps, levels = check_count("steps", steps, 1), {"estimate": 0.5}
-        if steps > _MOST_STEPS:
-            raise ValueError(
-                f"steps={steps} is too many: the limit is {_MOST_STEPS:,}. Long before that, the "
-                "forecast has settled at the level of the series."
-            )
         if ci is not None:
             if check_share(0.95)("ci", ci) > HIGHEST_LEVEL:
                 raise ValueError(
                     f"ci={ci} is too far out to simulate: use {HIGHEST_LEVEL} at most."
                 )
             levels |= {"lower": (1 - ci) / 2, "upper": (1 + ci) / 2}
-        values = self._series.to_numpy()
-        quantiles = forecast_quantiles(self._fit, values, self._skip, steps, [*levels.values()])
-        index = continued(evenly_stepped(self._series.index), steps)
+        parts = self._parts
+        quantiles = forecast_quantiles(self._fit, parts, self._skip, steps, [*levels.values()])
+        index = continued(parts.index, steps)
         if ci is None:
-            return pd.Series(quantiles[:, 0], index, name=self._series.name)
+            return pd.Series(quantiles[:, 0], index, name=parts.series.name)
         return pd.DataFrame(quantiles, index, list(levels))
 
     def plot_forecast(
@@ -227,9 +220,9 @@ class ArmaOrder:
 
         ahead = self.forecast(steps, ci)
         table = ahead.to_frame("estimate") if ci is None else ahead
-        series = self._series.set_axis(evenly_stepped(self._series.index))
+        series = self._parts.on_steps(self._parts.values).reindex(self._parts.index)
         look = Look.of(ax=ax, figsize=figsize, title=title, color=color, label=label)
-        return lags.forecast(series, table, quantity_label(self._series), ci, look)
+        return lags.forecast(series, table, quantity_label(series), ci, look)
 
     def plot(
         self,
@@ -274,7 +267,12 @@ class ArmaOrder:
         return {"pot": "tail-modelled ", "rank": "rank "}.get(self._acf_method, "")
 
     def _heading(self) -> list[str]:
-        name = "" if self._series.name is None else f" of {self._series.name}"
+        parts, series = self._parts, self._parts.series
+        name = "" if series.name is None else f" of {series.name}"
+        missing = len(parts.index) - series.count()
+        lengths = " and ".join(f"{length:g}" for length in parts.profiles)
+        steps = [f"taking out a season of {lengths} steps"] * bool(lengths)
+        steps += [f"differencing {'once' if parts.diff == 1 else 'twice'}"] * bool(parts.diff)
         cutoffs = [
             f"{self._kind}{kind} {'tails off' if lag is None else f'cuts off after lag {lag}'}"
             for kind, lag in (("ACF", self.acf_cutoff), ("PACF", self.pacf_cutoff))
@@ -282,7 +280,9 @@ class ArmaOrder:
         shown = min(_ROWS_SHOWN, len(self.table))
         failed = int((self.table["status"] != "ok").sum())
         return [
-            f"ARMA order{name}: (p, q) = {self.order}, from {len(self._series):,} values",
+            f"ARMA order{name}: (p, q) = {self.order}, from {series.count():,} values"
+            + f", with {missing:,} missing" * bool(missing),
+            *[f"It is the order of what remains after {' and '.join(steps)}."] * bool(steps),
             f"The {cutoffs[0]}; the {cutoffs[1]}.",
             f"The best {shown} of {len(self.table)} candidates"
             + (f" ({failed} failed):" if failed else ":"),

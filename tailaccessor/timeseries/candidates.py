@@ -4,12 +4,19 @@ from dataclasses import replace
 from typing import Any
 
 import numpy as np
+import pandas as pd
 import scipy
 from statsmodels.stats.diagnostic import acorr_ljungbox
 
 from tailaccessor.numerics.arrays import Floats
 from tailaccessor.timeseries.arma import Arma
-from tailaccessor.timeseries.gaussian_arma import first_estimate, fit_gaussian
+from tailaccessor.timeseries.decomposition import Decomposition
+from tailaccessor.timeseries.gaussian_arma import (
+    first_estimate,
+    fit_gaussian,
+    fit_gaussian_with_gaps,
+)
+from tailaccessor.timeseries.kalman import polynomial_trend
 from tailaccessor.timeseries.student_arma import StudentArma
 
 COLUMNS = ["criterion", "gaussian_bic", "ljung_box_pvalue", "acf_distance", "df", "status"]
@@ -18,10 +25,13 @@ COLUMNS = ["criterion", "gaussian_bic", "ljung_box_pvalue", "acf_distance", "df"
 class Candidates:
     """The fits so far, since each order also starts from the two below it."""
 
-    def __init__(self, values: Floats, skip: int, acf: Floats) -> None:
-        self.centre = float(np.median(values))
-        self.unit = float(np.abs(values - self.centre).mean())
-        self.values, self.skip, self.acf = (values - self.centre) / self.unit, skip, acf
+    def __init__(self, parts: Decomposition, skip: int, acf: Floats) -> None:
+        differences, adjusted = parts.differences, parts.adjusted
+        self.centre = float(np.nanmedian(differences))
+        self.unit = float(np.nanmean(np.abs(differences - self.centre)))
+        adjusted = adjusted - self.centre * polynomial_trend(len(adjusted), parts.diff)
+        self.parts = Decomposition.of(pd.Series(adjusted / self.unit), parts.diff)
+        self.skip, self.acf = skip, acf
         self.gaussians: dict[tuple[int, int], Arma] = {}
         self.students: dict[tuple[int, int], Arma] = {}
 
@@ -39,18 +49,20 @@ class Candidates:
             return [*[np.nan] * (len(COLUMNS) - 1), f"failed: {error}"]
 
     def _fit(self, p: int, q: int) -> list[Any]:
-        values, n = self.values, len(self.values)
         below = [order for order in ((p - 1, q), (p, q - 1)) if order in self.students]
-        model, first = StudentArma(values, (p, q), self.skip), first_estimate(values, p, q)
+        model = StudentArma.of(self.parts, (p, q), self.skip)
+        first = first_estimate(model.values, p, q)
         starts = [model.start_from(first)]
         if below:
             nested = max((self.students[order] for order in below), key=lambda fit: fit.loglik)
             starts = [model.start_from(first, nested.df), nested.padded(p, q)]
         student = max(map(model.maximum, starts), key=lambda fit: fit.loglik)
-        gaussian = fit_gaussian(
-            values, p, q, [first, student, *(self.gaussians[one] for one in below)]
-        )
-        used = n - self.skip
+        starts = [first, student, *(self.gaussians[one] for one in below)]
+        if np.isnan(self.parts.values).any():
+            gaussian = fit_gaussian_with_gaps(self.parts.values, self.parts.diff, starts)
+        else:
+            gaussian = fit_gaussian(model.values, p, q, starts)
+        used, n = model.nobs, model.nobs + self.skip
         criterion = -2 * (student.loglik - used * np.log(self.unit)) + (p + q + 3) * np.log(used)
         if not np.isfinite(criterion):
             raise ArithmeticError("the likelihood is not finite")

@@ -2,7 +2,8 @@
 
     error h steps ahead = sum over j < h of psi_j e_(t+h-j),
 
-where psi is the impulse response. See "Time series" in docs/methods.md.
+where psi is the impulse response, summed once for each time that the series was differenced. See
+"Time series" in docs/methods.md.
 """
 
 import numpy as np
@@ -14,32 +15,94 @@ from tailaccessor.estimators.gpd.model import fit_tail
 from tailaccessor.numerics.arrays import Floats
 from tailaccessor.samples.sample import Sample
 from tailaccessor.timeseries.arma import Arma
+from tailaccessor.timeseries.decomposition import Decomposition
 
 # So many draws give the 97.5% point's probability to within 0.0004.
 _DRAWS = 2**17
 HIGHEST_LEVEL = 0.9999  # six draws then lie beyond each limit
 _NEGLIGIBLE = 1e-4  # of the weights so far: all later noise together moves no quantile
+# A longer forecast would need gigabytes for its table or, with differences, minutes to simulate.
+_MOST_STEPS, _MOST_SUMMED_STEPS = 10**8, 10**4
 
 
 def forecast_quantiles(
-    fit: Arma, values: Floats, skip: int, steps: int, levels: list[float]
+    fit: Arma, parts: Decomposition, skip: int, steps: int, levels: list[float]
 ) -> Floats:
-    """Return the quantiles of each of the next values, as (step, level).
+    """Return the quantiles of each value after the series' last row, as (step, level).
 
-    The error h steps ahead is the sum over j < h of psi_j times a new noise value, with psi the
-    impulse response. Its distribution has no formula, so it is simulated with fixed draws.
+    The distribution of the error has no formula, so it is simulated with fixed draws. Two further
+    errors widen it around its median, in proportion to their variances. One is that of the state,
+    if there are gaps near the end. The other is that of a drift, which is the mean of n errors.
+    With a season or differences, the median is that of the series' own past errors.
     """
-    errors = fit.residuals(values)
-    ar, ma = fit.polynomials
-    path = fit.level + scipy.signal.lfilter(ma, ar, np.r_[errors, np.zeros(steps)])[len(values) :]
-    weights = fit.process.impulse_response(steps)
-    noise, rng = noise_quantiles(errors[skip:]), np.random.default_rng(0)
+    ahead = parts.overdue + steps
+    if ahead > (most := _MOST_SUMMED_STEPS if parts.diff else _MOST_STEPS):
+        raise ValueError(
+            f"steps={steps} is too many: the limit is {most:,} after the last value. Long before "
+            "that, the forecast has settled at the level or the trend of the series."
+        )
+    weights = fit.process.impulse_response(ahead)
+    for _ in range(parts.diff):
+        weights = np.cumsum(weights)
+    of_noise = np.cumsum(weights**2)
+    if np.isnan(parts.values).any():
+        path, errors, variance = _by_the_kalman_filter(fit, parts, ahead)
+    else:
+        (path, errors), variance = _by_recursion(fit, parts, ahead), of_noise
+    if parts.diff:
+        variance = variance + np.cumsum(weights) ** 2 / len(errors)
+
     to_come = np.cumsum(np.abs(weights)[::-1])[::-1]
-    total, quantiles = np.zeros(_DRAWS), np.empty((steps, len(levels)))
-    for step in range(int((to_come > _NEGLIGIBLE).sum())):
-        total += weights[step] * rng.permutation(noise)
-        quantiles[step:] = np.quantile(total, levels)
-    return path[:, None] + quantiles
+    weights, errors = weights[to_come > _NEGLIGIBLE], errors[skip:]
+    last = np.minimum(np.arange(ahead), len(weights) - 1)
+    median, *quantiles = _simulated(errors, weights, [0.5, *levels])[last].T
+    centre = _past_medians(errors, weights)[last] if parts.profiles or parts.diff else median
+    found = path + centre + np.sqrt(variance / of_noise) * (quantiles - median)
+    return np.asarray(found[:, parts.overdue :] + parts.effects_ahead(steps)).T
+
+
+def _simulated(errors: Floats, weights: Floats, levels: list[float]) -> Floats:
+    """Return the quantiles of the weighted sums of independent noise, as (step, level)."""
+    noise, rng = noise_quantiles(errors), np.random.default_rng(0)
+    total, quantiles = np.zeros(_DRAWS), np.empty((len(weights), len(levels)))
+    for step, weight in enumerate(weights):
+        total += weight * rng.permutation(noise)
+        quantiles[step] = np.quantile(total, levels)
+    return quantiles
+
+
+def _past_medians(errors: Floats, weights: Floats) -> Floats:
+    """Return the median error that forecasts of each step had within the series.
+
+    These are the same sums, of residuals in their own order. Where large residuals come together,
+    as at a season's peak or around an outlier, independent ones would put the median too high.
+    """
+    total, medians = np.zeros(len(errors)), np.empty(len(weights))
+    for step, weight in enumerate(weights):
+        total += weight * np.roll(errors, step)
+        medians[step] = np.median(total)
+    return medians
+
+
+def _by_recursion(fit: Arma, parts: Decomposition, steps: int) -> tuple[Floats, Floats]:
+    """Return the path without further noise, and the errors so far."""
+    errors, (ar, ma) = fit.residuals(parts.differences), fit.polynomials
+    path = fit.level + scipy.signal.lfilter(ma, ar, np.r_[errors, np.zeros(steps)])[len(errors) :]
+    for times in reversed(range(parts.diff)):
+        path = np.diff(parts.adjusted, times)[-1] + np.cumsum(path)
+    return path, errors
+
+
+def _by_the_kalman_filter(
+    fit: Arma, parts: Decomposition, steps: int
+) -> tuple[Floats, Floats, Floats]:
+    """Return that path, the standardised errors, and the path's relative variance."""
+    from tailaccessor.timeseries.kalman import KalmanFilter
+
+    values = np.r_[parts.adjusted, np.full(steps, np.nan)]
+    predicted, variance = KalmanFilter(values, fit.order, parts.diff).predictions(fit, in_gaps=True)
+    errors = ((values - predicted) / np.sqrt(variance))[~np.isnan(values)][parts.diff :]
+    return predicted[-steps:], errors, variance[-steps:]
 
 
 def noise_quantiles(errors: Floats) -> Floats:

@@ -2,15 +2,16 @@
 
     loglik = sum over t of log t_df(e_t / scale) - log scale,
 
-where e_t are the one-step errors, conditional on the first values. See "Time series" in
-docs/methods.md.
+where e_t are the one-step errors, conditional on the first values. In a series with gaps they are
+those of the Kalman filter, and the scale of each is multiplied by the root of its relative
+variance. See "Time series" in docs/methods.md.
 """
 
+from collections.abc import Callable
 from dataclasses import replace
-from typing import Any, ClassVar
+from typing import Any
 
 import numpy as np
-import pandas as pd
 import scipy
 from statsmodels.base import model as base
 from statsmodels.tools.numdiff import approx_fprime
@@ -22,13 +23,20 @@ from statsmodels.tsa.statespace.tools import (
 from tailaccessor.numerics import cancellation
 from tailaccessor.numerics.arrays import Floats
 from tailaccessor.timeseries.arma import Arma
+from tailaccessor.timeseries.decomposition import Decomposition
 from tailaccessor.timeseries.gaussian_arma import first_estimate
+from tailaccessor.timeseries.kalman import KalmanFilter
+from tailaccessor.timeseries.student_results import Labelled, StudentArmaResults
+
+# Pickles of the second release name this and StudentArmaResults in this module.
+_Labelled = Labelled
 
 _LOG_DF = np.log([0.2, 200.0])  # at 200 the noise is as good as Gaussian
 _RADIUS = 0.9995  # the largest inverse root; at 1 the constant has no meaning
 _LEAST_SCALE = 1e-3  # of the errors' 90% point: many equal ones would drive the scale to 0
 _SETTLED = 0.05  # standard errors from the maximum
 _MOST_STEPS = 60  # only candidates whose AR and MA parts cancel take more, and they gain little
+_DERIVATIVE_STEP = 1e-7  # in a coefficient; about the root of the filter's rounding error
 
 
 class StudentArma(base.GenericLikelihoodModel):  # type: ignore[misc]
@@ -37,18 +45,26 @@ class StudentArma(base.GenericLikelihoodModel):  # type: ignore[misc]
     The parameters are those of statsmodels' ARIMA, with ``scale`` and ``df`` for ``sigma2``.
     """
 
-    def __init__(self, series: Any, order: tuple[int, int], skip: int = 0) -> None:
-        super().__init__(series.iloc[skip:] if isinstance(series, pd.Series) else series[skip:])
-        self.series = series
-        self.values, self.order, self.skip = np.asarray(series), order, skip
+    def __init__(self, parts: Decomposition, order: tuple[int, int], skip: int = 0) -> None:
+        counted = parts.on_steps(parts.adjusted).dropna().iloc[parts.diff + skip :]
+        super().__init__(counted)
+        self.parts, self.order, self.skip = parts, order, skip
+        # With gaps, these only give the search its start.
+        self.values = parts.differences[~np.isnan(parts.differences)]
         lags = [
             f"{part}.L{lag + 1}"
             for part, most in zip(("ar", "ma"), order, strict=True)
             for lag in range(most)
         ]
         self.data.xnames = ["const", *lags, "scale", "df"]
-        self.nobs, self.k_constant, self.k_extra = len(series) - skip, 1, 2
+        self.nobs, self.k_constant, self.k_extra = len(counted), 1, 2
         self.df_model, self.df_resid = len(lags), self.nobs - len(self.data.xnames)
+
+    @staticmethod
+    def of(parts: Decomposition, order: tuple[int, int], skip: int) -> "StudentArma":
+        """Return the model that suits the series. Without gaps, a linear filter is far faster."""
+        has_gaps = np.isnan(parts.values).any()
+        return (StudentArmaWithGaps if has_gaps else StudentArma)(parts, order, skip)
 
     def errors(self, params: Floats) -> Floats:
         """Return the one-step errors that count, over the scale."""
@@ -142,40 +158,61 @@ class StudentArma(base.GenericLikelihoodModel):  # type: ignore[misc]
         start = Arma.from_params(np.asarray(start_params, float), self.order[0])
         return self.results_at(self.maximum(start).params)
 
+    def predict(self, params: Floats, start: Any = None, end: Any = None) -> Any:
+        """Return the predictions at these parameters, as the results' ``predict`` does."""
+        return self.results_at(np.asarray(params, float)).predict(start, end)
+
     def results_at(self, params: Floats) -> Any:
         """statsmodels' results at a maximum that is already known."""
         information = self.information(params)
         unit = np.outer(*[np.diag(information) ** -0.5] * 2)  # the parameters' sizes differ widely
         plain = base.LikelihoodModelResults(self, params, np.linalg.pinv(information * unit) * unit)
-        return _Labelled(StudentArmaResults(self, plain))
+        return Labelled(StudentArmaResults(self, plain))
 
 
-class StudentArmaResults(base.GenericLikelihoodModelResults):  # type: ignore[misc]
-    """The results. As in statsmodels' ARIMA, even the first values have residuals."""
+class StudentArmaWithGaps(StudentArma):
+    """The same likelihood of the Kalman filter's errors, with numerical derivatives."""
 
-    @property
-    def resid(self) -> Any:
-        """Each value less its one-step forecast."""
-        model = self.model
-        errors = Arma.from_params(self.params, model.order[0]).residuals(model.values)
-        if isinstance(model.series, pd.Series):
-            return pd.Series(errors, model.series.index, name=model.series.name)
-        return errors
+    def __init__(self, parts: Decomposition, order: tuple[int, int], skip: int = 0) -> None:
+        super().__init__(parts, order, skip)
+        self._filter = KalmanFilter(parts.adjusted, order, parts.diff)
+        self._counted = np.flatnonzero(~np.isnan(parts.values))[parts.diff + skip :]
+        # The score and the information ask for the same point several times.
+        self._last: dict[str, tuple[bytes, Floats]] = {}
 
-    @property
-    def fittedvalues(self) -> Any:
-        """Each value's one-step forecast from those before it."""
-        return self.model.series - self.resid
+    def _filtered(self, params: Floats) -> Floats:
+        """Return the standardised errors, and the logarithms of the factors on their scales."""
+        predicted, variance = self._filter.predictions(Arma.from_params(params, self.order[0]))
+        errors = (self._filter.values - predicted) / np.sqrt(variance) / params[-2]
+        return np.array([errors[self._counted], np.log(variance[self._counted]) / 2])
 
+    def _derivatives(self, params: Floats) -> Floats:
+        """Return those of ``_filtered`` in the constant, in which it is linear, and the rest."""
+        steps = np.r_[params[-2], np.full(len(params) - 3, _DERIVATIVE_STEP)]
+        moved = params + np.eye(len(steps), len(params)) * steps[:, None]
+        changes = [self._filtered(one) - self._kept(self._filtered, params) for one in moved]
+        derivatives: Floats = np.stack(changes, axis=1) / steps[:, None]
+        return derivatives
 
-class _Labelled(base.LikelihoodResultsWrapper):  # type: ignore[misc]
-    """statsmodels would label the residuals as only the values that count in the likelihood."""
+    def _kept(self, method: Callable[[Floats], Floats], params: Floats) -> Floats:
+        name, point = method.__name__, np.asarray(params).tobytes()
+        if name not in self._last or self._last[name][0] != point:
+            self._last[name] = point, method(np.asarray(params))
+        return self._last[name][1]
 
-    _wrap_attrs: ClassVar = {
-        name: how
-        for name, how in base.LikelihoodResultsWrapper._wrap_attrs.items()
-        if how != "rows"
-    }
+    def errors(self, params: Floats) -> Floats:
+        return np.asarray(self._kept(self._filtered, params)[0])
+
+    def loglikeobs(self, params: Floats) -> Floats:
+        return np.asarray(super().loglikeobs(params) - self._kept(self._filtered, params)[1])
+
+    def score_obs(self, params: Floats) -> Floats:
+        scores = super().score_obs(params)
+        scores[:, :-2] -= self._kept(self._derivatives, params)[1].T
+        return scores
+
+    def _sensitivities(self, params: Floats) -> Floats:
+        return np.asarray(-self._kept(self._derivatives, params)[0])
 
 
 class _Unconstrained(base.LikelihoodModel):  # type: ignore[misc]

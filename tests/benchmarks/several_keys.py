@@ -132,19 +132,20 @@ def real_effects(name, rows, rng):
 
 def seasonal(name, population, rng):
     errors, covered = {None: [], "1D": []}, []
-    for _ in range(8):
+    for _ in range(20):
         values, truth = tables.nightly_job(population, rng)
         for season, found in errors.items():
             table = values.resample("h").heavytail.mean(ci=0.95, smooth=True, season=season)
             found.append(table["estimate"] / truth - 1)
         covered.append((table["lower"] <= truth) & (truth <= table["upper"]))
+    ratios = [laws.rmse(b, 0) / laws.rmse(a, 0) for a, b in zip(*errors.values(), strict=True)]
     without, with_it, covered = (pd.concat(one) for one in (*errors.values(), covered))
     job = covered.index.hour == 4
     return {
         "population": name,
         "median error": with_it.abs().median() / without.abs().median(),
-        "RMSE": laws.rmse(with_it, 0) / laws.rmse(without, 0),
-        "RMSE at the job": laws.rmse(with_it[job], 0) / laws.rmse(without[job], 0),
+        "RMSE: median run, worst run": pair(np.median(ratios), max(ratios)),
+        "median error at the job": with_it[job].abs().median() / without[job].abs().median(),
         "coverage": covered.mean(),
         "coverage at the job": covered[job].mean(),
     }
@@ -152,7 +153,9 @@ def seasonal(name, population, rng):
 
 def costs(rng):
     for levels, each in ((1000, 20), (1000, 5), (4000, 20)):
-        cells = pd.MultiIndex.from_product([map(str, range(levels)), range(10), "abcde", "xy"])
+        cells = pd.MultiIndex.from_product(
+            [np.arange(levels).astype(str), range(10), "abcde", "xy"]
+        )
         factor = np.exp(sum(rng.normal(0, 0.2, one.max() + 1)[one] for one in cells.codes))
         values = pd.Series(PARETO.draw(rng, len(cells) * each) * factor.repeat(each))
         groups = values.set_axis(cells.repeat(each)).groupby(level=[0, 1, 2, 3]).heavytail
@@ -267,7 +270,8 @@ classes are in bands, which are named by their lower ends.""",
     report.section(
         "A season",
         """Three weeks of hours have 200 values each. These are half as large again by day, and three times as large
-during a job at 04:00. The errors with `season="1D"` are given over those of `smooth=True` without it.""",
+during a job at 04:00. The errors with `season="1D"` are given over those of `smooth=True` without it, in 20 runs.
+All hours share the error of the data's sum, which no season lessens. In the worst runs, one enormous value decides.""",
         [
             seasonal(name, panel[name], rng)
             for name in ("EPA web log", "NASA web log", "French motor claims", "Pareto 1.5")

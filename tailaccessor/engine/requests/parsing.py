@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 from tailaccessor.catalog import DEFAULT, INTERVALS, REDUCTIONS, Interval
-from tailaccessor.core.options import Options, check_choice, check_options
+from tailaccessor.core.options import Options, Season, check_choice, check_options, check_seasons
 from tailaccessor.engine import learned_tail
 from tailaccessor.engine.learned_tail import LearnedTail
 from tailaccessor.engine.requests.request import Request, catalog_entries
@@ -67,6 +67,11 @@ def _parsed(given: dict[str, Any]) -> dict[str, Any]:
         seasons = season if isinstance(season, list | tuple | np.ndarray | pd.Index) else [season]
         given["season"] = [_season(one) for one in seasons]
     return given if given.get("at") is None else given | {"at": year_or_number(given["at"])}
+
+
+def parse_seasons(season: Any) -> tuple[Season, ...]:
+    """Return the checked seasons, for a method that makes no request."""
+    return check_seasons("season", _parsed({"season": season})["season"])
 
 
 def _season(season: Any) -> Any:

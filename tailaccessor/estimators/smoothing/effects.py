@@ -28,7 +28,7 @@ from tailaccessor.numerics.arrays import Bools, Floats, Ints
 
 # A heavier tail shows only in part, so the limit on its side lies further out, by this share of the
 # tails' part of the effect. It was chosen for the tail index 1.4 in docs/measured/several_keys.md.
-_UNSEEN_SHARE = 0.35
+_UNSEEN_SHARE = 1.0
 # A main effect can be estimated from so many groups: two that share a level, and one that does not.
 _FEWEST_GROUPS = 3
 

@@ -1,0 +1,130 @@
+"""Seasonal effects by classical decomposition, with exponential smoothing across the cycles.
+
+A value's deviation is its distance from the centred moving average over one cycle. The deviations
+form a table with a row for each cycle and a column for each phase, in which outliers are winsorized
+around the running median of their column. For the cycle c,
+
+    effect = b (sum of w_j deviation_j)/(sum of w_j)    over the other cycles j,
+
+where w is 1, lambda, lambda^2, ... for the earlier cycles from the nearest back, and then for the
+later ones. The sums may also run over neighbouring phases. lambda, the number of those phases and
+the shrinkage b are chosen for the least absolute error.
+
+No value has a part in its own effect. So what remains of a series includes the effects' error, as
+a future value's forecast error does. See "Time series" in docs/methods.md.
+"""
+
+from itertools import product
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+import scipy
+
+from tailaccessor.estimators.clock import phase_of
+from tailaccessor.estimators.dependence import lagged_products
+from tailaccessor.numerics.arrays import Floats, Ints
+
+# The candidates for lambda remember all cycles, or about 20, 10, 5, 3 or 2 of them.
+_DISCOUNTS = (1.0, 0.95, 0.9, 0.8, 0.65, 0.4)
+# The candidates for the number of neighbouring phases, which may span an eighth of a cycle.
+_WIDTHS, _WIDEST = (1, 3, 7, 15, 31), 1 / 8
+_SHRINKAGES = np.linspace(0, 1, 21)
+# A running median of five cycles outvotes two outliers in a row, and still follows a change.
+_CYCLES_IN_A_MEDIAN = 5
+# Distances are cut at this multiple of their 90% point, which is 3.3 normal standard deviations.
+_CUT = 2.0
+# A season is plain if its effects lie so many standard errors from 0.
+_PLAIN = 5.0
+
+
+class Effects(NamedTuple):
+    """What seasons add to each value so far, and to each phase of their next cycles."""
+
+    fitted: Floats
+    profiles: dict[
+        float, Floats
+    ]  # for each season's length; NaN for a phase that is always missing
+
+
+def effects(values: Floats, tick: Ints, lengths: tuple[float, ...]) -> Effects:
+    """Fit the seasons in turn, each to what the shorter ones leave. Some ``values`` may be NaN."""
+    fitted, profiles = np.zeros(len(values)), {}
+    for length in lengths:
+        own: Floats = np.zeros(len(values))
+        for _ in range(2):  # the second pass finds the level without the season, as gaps need
+            deviations = values - fitted - _moving_average(values - fitted - own, length)
+            own, profiles[length] = _of_one_season(deviations, tick, length)
+        fitted += own
+    return Effects(fitted, profiles)
+
+
+def share_explained(values: Floats, tick: Ints, length: float) -> float:
+    """Return the share of the variance of the deviations' ranks that a plain season explains.
+
+    It is 0 unless the season passes a test that allows for serial correlation, by Bartlett's
+    formula for the variance of a sum of products. Each pair of values enters that sum twice.
+    """
+    seen, phase = ~np.isnan(values), phase_of(tick, length)
+    ranks = np.zeros(len(values))
+    ranks[seen] = scipy.stats.rankdata((values - _moving_average(values, length))[seen])
+    ranks[seen] -= ranks[seen].mean()
+    others = np.maximum(np.bincount(phase, seen)[phase] - 1, 1)
+    effect = seen * (np.bincount(phase, ranks)[phase] - ranks) / others
+    of_effect, of_rest = lagged_products(np.array([effect, ranks - effect]), int(length))
+    taper = np.r_[1, np.linspace(2, 0, int(length), endpoint=False)]
+    variance = 2 * taper @ (of_effect * of_rest) / seen.sum()
+    is_plain = effect @ ranks > _PLAIN * np.sqrt(abs(variance))
+    return float(1 - of_rest[0] / (ranks @ ranks)) if is_plain else 0.0
+
+
+def _moving_average(values: Floats, length: float) -> Floats:
+    """Average over a cycle, with outliers winsorized. It runs straight through gaps and ends."""
+    steps, seen, width = np.arange(len(values)), ~np.isnan(values), round(length)
+    window = pd.Series(values).rolling(max(width, _CYCLES_IN_A_MEDIAN), 1, center=True)
+    bounded = np.interp(steps, steps[seen], _winsorized(values, window.median().to_numpy())[seen])
+    average, half = scipy.ndimage.uniform_filter1d(bounded, width), width // 2
+    return np.pad(average[half:-half], half, mode="reflect", reflect_type="odd")
+
+
+def _winsorized(values: Floats, centres: Floats) -> Floats:
+    most = _CUT * np.nanquantile(np.abs(values - centres), 0.9)
+    return np.clip(values, centres - most, centres + most)
+
+
+def _of_one_season(deviations: Floats, tick: Ints, length: float) -> tuple[Floats, Floats]:
+    """Return each value's effect, and that of each phase in the next cycle."""
+    cycle, phase, seen = (tick // length).astype(int), phase_of(tick, length), ~np.isnan(deviations)
+    shape = cycle.max() + 2, int(np.ceil(length))  # the last row is the next cycle
+    table = np.full(shape, np.nan)
+    table[cycle[seen], phase[seen]] = deviations[seen]  # of an hour that comes twice, one counts
+    window = pd.DataFrame(table).rolling(_CYCLES_IN_A_MEDIAN, 1, center=True)
+    # Of two middle values, the one nearer to no effect, so that two cycles outvote an outlier too.
+    middle = (window.quantile(0.5, side).to_numpy() for side in ("lower", "higher"))
+    table = _winsorized(table, np.clip(0.0, *middle))
+    centre = np.nanmean(table)
+
+    def error(candidate: Floats) -> float:
+        return float(np.abs(deviations[seen] - centre - candidate[cycle[seen], phase[seen]]).sum())
+
+    widths = [width for width in _WIDTHS if width == 1 or width <= _WIDEST * length]
+    averages = (_from_other_cycles(table - centre, *one) for one in product(_DISCOUNTS, widths))
+    best = min(averages, key=error)
+    best = min((shrinkage * best for shrinkage in _SHRINKAGES), key=error)
+    always_missing = np.isin(np.arange(shape[1]), np.setdiff1d(phase, phase[seen]))
+    return best[cycle, phase], np.where(always_missing, np.nan, best[-1])
+
+
+def _from_other_cycles(table: Floats, discount: float, width: int) -> Floats:
+    """Return the weighted averages. One of no values is interpolated between the nearest phases."""
+    both = np.array([np.nan_to_num(table), ~np.isnan(table)])
+    earlier = scipy.signal.lfilter([0, 1], [1, -discount], both, axis=1)
+    later = scipy.signal.lfilter([0, 1], [1, -discount], both[:, ::-1], axis=1)[:, ::-1]
+    both = earlier + discount ** np.arange(len(table))[:, None] * later
+    sums, weights = scipy.ndimage.convolve1d(both, np.ones(width), mode="wrap")
+    known, phases = weights > np.finfo(float).tiny, np.arange(table.shape[1])
+    averages: Floats = np.divide(sums, weights, out=np.zeros(table.shape), where=known)
+    for row in np.flatnonzero(known.any(axis=1) & ~known.all(axis=1)):
+        given = phases[known[row]], averages[row, known[row]]
+        averages[row] = np.interp(phases, *given, period=len(phases))
+    return averages
