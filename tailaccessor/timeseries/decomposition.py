@@ -91,7 +91,7 @@ class Decomposition:
         _check_cycles(tick[~np.isnan(values)], lengths[-1])
         follows_index = clock.step and time_index(self.index) is not None
         last_tick = None if follows_index else int(tick[-1]) + self.overdue
-        fitted, profiles = seasonal.effects(values, tick, lengths)
+        fitted, profiles = seasonal.effects(values, tick, lengths, self.diff > 0)
         return replace(self, effects=fitted, profiles=profiles, last_tick=last_tick)
 
     def effects_ahead(self, steps: int) -> Floats:

@@ -8,7 +8,8 @@ around the running median of their column. For the cycle c,
 
 where w is 1, lambda, lambda^2, ... for the earlier cycles from the nearest back, and then for the
 later ones. The sums may also run over neighbouring phases. lambda, the number of those phases and
-the shrinkage b are chosen for the least absolute error.
+the shrinkage b are chosen for the least absolute error. A series that is not differenced has one
+level, so its effects are then taken from its deviations from its median, with those weights.
 
 No value has a part in its own effect. So what remains of a series includes the effects' error, as
 a future value's forecast error does. See "Time series" in docs/methods.md.
@@ -20,10 +21,11 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 import scipy
+from numpy.lib.stride_tricks import sliding_window_view
 
 from tailaccessor.estimators.clock import phase_of
 from tailaccessor.estimators.dependence import lagged_products
-from tailaccessor.numerics.arrays import Floats, Ints
+from tailaccessor.numerics.arrays import Bools, Floats, Ints
 
 # The candidates for lambda remember all cycles, or about 20, 10, 5, 3 or 2 of them.
 _DISCOUNTS = (1.0, 0.95, 0.9, 0.8, 0.65, 0.4)
@@ -47,15 +49,23 @@ class Effects(NamedTuple):
     ]  # for each season's length; NaN for a phase that is always missing
 
 
-def effects(values: Floats, tick: Ints, lengths: tuple[float, ...]) -> Effects:
-    """Fit the seasons in turn, each to what the shorter ones leave. Some ``values`` may be NaN."""
+def effects(values: Floats, tick: Ints, lengths: tuple[float, ...], wanders: bool) -> Effects:
+    """Fit the seasons in turn, each to what the shorter ones leave.
+
+    Some ``values`` may be NaN. A series that ``wanders`` has no level to return to.
+    """
     fitted, profiles = np.zeros(len(values)), {}
     for length in lengths:
+        rest = values - fitted
         own: Floats = np.zeros(len(values))
         for _ in range(2):  # the second pass finds the level without the season, as gaps need
-            deviations = values - fitted - _moving_average(values - fitted - own, length)
-            own, profiles[length] = _of_one_season(deviations, tick, length)
-        fitted += own
+            table = _Cycles(rest - _moving_average(rest - own, length), tick, length)
+            weights = table.best_weights()
+            own = table.at_steps(table.effects(*weights))
+        table = table if wanders else _Cycles(rest - np.nanmedian(rest), tick, length)
+        found = table.effects(*weights)
+        fitted += table.at_steps(found)
+        profiles[length] = np.where(table.always_missing(), np.nan, found[-1])
     return Effects(fitted, profiles)
 
 
@@ -92,27 +102,56 @@ def _winsorized(values: Floats, centres: Floats) -> Floats:
     return np.clip(values, centres - most, centres + most)
 
 
-def _of_one_season(deviations: Floats, tick: Ints, length: float) -> tuple[Floats, Floats]:
-    """Return each value's effect, and that of each phase in the next cycle."""
-    cycle, phase, seen = (tick // length).astype(int), phase_of(tick, length), ~np.isnan(deviations)
-    shape = cycle.max() + 2, int(np.ceil(length))  # the last row is the next cycle
-    table = np.full(shape, np.nan)
-    table[cycle[seen], phase[seen]] = deviations[seen]  # of an hour that comes twice, one counts
-    window = pd.DataFrame(table).rolling(_CYCLES_IN_A_MEDIAN, 1, center=True)
-    # Of two middle values, the one nearer to no effect, so that two cycles outvote an outlier too.
-    middle = (window.quantile(0.5, side).to_numpy() for side in ("lower", "higher"))
-    table = _winsorized(table, np.clip(0.0, *middle))
-    centre = np.nanmean(table)
+class _Cycles:
+    """Deviations as a table of (cycle, phase), whose last row is the next cycle."""
 
-    def error(candidate: Floats) -> float:
-        return float(np.abs(deviations[seen] - centre - candidate[cycle[seen], phase[seen]]).sum())
+    def __init__(self, deviations: Floats, tick: Ints, length: float) -> None:
+        self._cycle, self._phase = (tick // length).astype(int), phase_of(tick, length)
+        self._seen = seen = ~np.isnan(deviations)
+        table = np.full((self._cycle.max() + 2, int(np.ceil(length))), np.nan)
+        # Of an hour that comes twice when the clocks go back, the second counts.
+        table[self._cycle[seen], self._phase[seen]] = deviations[seen]
+        table = _winsorized(table, _running_medians(table))
+        self._table, self._deviations = table - np.nanmean(table), deviations - np.nanmean(table)
 
-    widths = [width for width in _WIDTHS if width == 1 or width <= _WIDEST * length]
-    averages = (_from_other_cycles(table - centre, *one) for one in product(_DISCOUNTS, widths))
-    best = min(averages, key=error)
-    best = min((shrinkage * best for shrinkage in _SHRINKAGES), key=error)
-    always_missing = np.isin(np.arange(shape[1]), np.setdiff1d(phase, phase[seen]))
-    return best[cycle, phase], np.where(always_missing, np.nan, best[-1])
+    def effects(self, discount: float, width: int, shrinkage: float = 1.0) -> Floats:
+        """Return the table of effects for this lambda, number of neighbouring phases, and b."""
+        return shrinkage * _from_other_cycles(self._table, discount, width)
+
+    def at_steps(self, table: Floats) -> Floats:
+        """Return the table's entry for each step of the series."""
+        return np.asarray(table[self._cycle, self._phase])
+
+    def always_missing(self) -> Bools:
+        """Mark the phases that the series has passed, but never with a value."""
+        missing = np.setdiff1d(self._phase, self._phase[self._seen])
+        return np.isin(np.arange(self._table.shape[1]), missing)
+
+    def best_weights(self) -> tuple[float, int, float]:
+        """Return lambda, the number of neighbouring phases, and b."""
+
+        def error(table: Floats) -> float:
+            return float(np.nansum(np.abs(self._deviations - self.at_steps(table))))
+
+        widths = [one for one in _WIDTHS if one == 1 or one <= _WIDEST * self._table.shape[1]]
+        best = min(product(_DISCOUNTS, widths), key=lambda one: error(self.effects(*one)))
+        found = self.effects(*best)
+        return *best, min(_SHRINKAGES, key=lambda shrinkage: error(shrinkage * found))
+
+
+def _running_medians(table: Floats) -> Floats:
+    """Return those of each column. pandas would take a call for each, which is far slower.
+
+    Of two middle values it is the one nearer to 0, so that two cycles outvote an outlier too.
+    """
+    half = _CYCLES_IN_A_MEDIAN // 2
+    padded = np.pad(table, ((half, half), (0, 0)), constant_values=np.nan)
+    windows = np.sort(sliding_window_view(padded, _CYCLES_IN_A_MEDIAN, axis=0))  # NaN comes last
+    count = np.sum(~np.isnan(windows), axis=-1, keepdims=True)
+    low, high = (
+        np.take_along_axis(windows, at, -1)[..., 0] for at in ((count - 1) // 2, count // 2)
+    )
+    return np.asarray(np.clip(0.0, low, high))
 
 
 def _from_other_cycles(table: Floats, discount: float, width: int) -> Floats:

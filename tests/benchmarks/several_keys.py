@@ -154,7 +154,7 @@ def seasonal(name, population, rng):
 def costs(rng):
     for levels, each in ((1000, 20), (1000, 5), (4000, 20)):
         cells = pd.MultiIndex.from_product(
-            [np.arange(levels).astype(str), range(10), "abcde", "xy"]
+            [np.arange(levels).astype(str), range(10), list("abcde"), list("xy")]
         )
         factor = np.exp(sum(rng.normal(0, 0.2, one.max() + 1)[one] for one in cells.codes))
         values = pd.Series(PARETO.draw(rng, len(cells) * each) * factor.repeat(each))

@@ -54,3 +54,31 @@ def test_only_values_that_could_show_a_breach_are_judged():
     test = backtest(values, table, np.array([1, 5]), 0.9, (-np.inf, 9))
     assert test.judged.tolist() == [False, True, False, True, True, False]
     assert (test.breached.sum(), test.expected) == approx((2, 0.3))
+
+
+def test_the_table_has_plain_counts_and_the_plots_pvalues(pareto):
+    values = pareto[:900].mask(pareto.index[:900] % 50 == 7)
+    windows = values.rolling(300, min_periods=200)
+    table = windows.heavytail.backtest([0.9, 0.99])
+    level = windows.heavytail.quantile(0.9).shift()
+    flags = (values > level)[values.notna() & level.notna()]
+    row = table.loc[0.9]
+    assert row[["n", "breaches", "in_a_row"]].tolist() == [
+        len(flags),
+        flags.sum(),
+        (flags & flags.shift(fill_value=False)).sum(),
+    ]
+    assert table["expected"].tolist() == approx([0.1 * len(flags), 0.01 * len(flags)])
+    assert row["kupiec_pvalue"] == approx(stats.binomtest(flags.sum(), len(flags), 0.1).pvalue)
+    assert row["christoffersen_pvalue"] == approx(judged(flags.to_numpy(), 0.1).independence_pvalue)
+    of_array = values.to_xarray().rolling(index=300, min_periods=200).heavytail.backtest(0.9)
+    pd.testing.assert_frame_equal(of_array, table.iloc[:1])
+
+
+def test_a_table_of_nothing_and_of_no_windows(pareto):
+    row = pareto[:50].rolling(500).heavytail.backtest(0.99).iloc[0]
+    assert row["n"] == 0
+    assert row.filter(like="pvalue").isna().all()
+    for data in (pareto, pareto.groupby(pareto.index // 500)):
+        with pytest.raises(TypeError, match="rolling or expanding"):
+            data.heavytail.backtest(0.99)

@@ -110,6 +110,16 @@ def test_an_order_names_nothing_of_ours_but_its_class(today):
     assert ours == ["tailaccessor.timeseries.arma_result"]
 
 
+def test_an_old_order_with_absent_rows_still_counts_them_as_consecutive():
+    order = store.SERIES.reset_index(drop=True).heavytail.arma_order(max_ar=1, max_ma=0)
+    uneven = store.SERIES.set_axis(pd.date_range("2024", periods=151).delete(9))
+    state = order.__getstate__() | {"format": 3, "series": uneven, "parts": None}
+    old = object.__new__(type(order))
+    old.__setstate__(state)
+    pd.testing.assert_series_equal(old.forecast(3), order.forecast(3))
+    assert old.results.resid.index.equals(uneven.index)
+
+
 def test_an_order_from_a_later_release_says_so(today):
     order = today["order"]
     with pytest.raises(ValueError, match=r"format 99.*Upgrade"):

@@ -128,15 +128,21 @@ def scores(one, origins, rival=True, spoil=None, **options):
     return means.drop("last").stack()
 
 
-def simulated(rng, n=1500, season=False, summed=False, missing=0.0, ahead=0):
-    """Hours of an AR(1) with Student noise, as the past and what follows it."""
-    values = laws.arma(rng.standard_t(2.5, n + ahead + 200), [0.6])
-    hours = pd.date_range("2025-01-06", periods=len(values), freq="h")
-    values = np.cumsum(values + 0.3) if summed else values
-    values = pd.Series(
-        values + season * (8 * np.sin(hours.hour / 3.82) + 9 * (hours.hour == 4)), hours
-    )
-    return values[:n].mask(rng.random(n) < missing), values[n:]
+def simulated(rng, n=1500, season=False, summed=False, missing=0.0, futures=1, steps=24):
+    """Hours of an AR(1) with Student noise: the past, and many futures of it as (future, step)."""
+    noise = np.tile(rng.standard_t(2.5, n + steps + 200), (futures, 1))
+    noise[:, -steps:] = rng.standard_t(2.5, (futures, steps))
+    values, hours = laws.arma(noise, [0.6]), pd.date_range("2025", periods=n + steps, freq="h")
+    values = np.cumsum(values + 0.3, axis=1) if summed else values
+    values += season * np.asarray(8 * np.sin(hours.hour * np.pi / 12) + 9 * (hours.hour == 4))
+    return pd.Series(values[0, :n], hours[:n]).mask(rng.random(n) < missing), values[:, n:]
+
+
+def band_scores(order, futures):
+    """The coverage of the 95% band, and its width over that of the futures' central 95%."""
+    _, lower, upper = order.forecast(futures.shape[1], ci=0.95).to_numpy().T
+    true = np.ptp(np.quantile(futures, [0.025, 0.975], axis=0), axis=0)
+    return ((lower <= futures) & (futures <= upper)).mean(), np.mean((upper - lower) / true)
 
 
 CASES = {

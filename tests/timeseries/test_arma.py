@@ -9,6 +9,7 @@ from statsmodels.tsa.arima.model import ARIMA
 
 from tailaccessor import HeavyTailWarning, heavytail
 from tailaccessor.timeseries import candidates
+from tailaccessor.timeseries.decomposition import Decomposition
 from tailaccessor.timeseries.student_arma import StudentArma
 from tests.simulation import laws
 
@@ -78,13 +79,14 @@ def test_a_failure_is_a_marked_row(series, monkeypatch, recwarn):
 
 def test_what_is_named_and_what_is_refused(series):
     with pytest.warns(HeavyTailWarning, match="unevenly spaced"):
-        series.drop(series.index[5]).heavytail.arma_order(max_ar=1, max_ma=0)
-    assert "random walk" in repr(series.cumsum().heavytail.arma_order(max_ar=1, max_ma=0))
+        series.rename({series.index[5]: pd.Timestamp("2000-01-06 09:30")}).heavytail.arma_order(
+            max_ar=1, max_ma=0
+        )
+    assert "Pass diff=1" in repr(series.cumsum().heavytail.arma_order(max_ar=1, max_ma=0))
     assert "are exactly 50" in repr(
         series.mask(series < series.quantile(0.6), 50).heavytail.arma_order(max_ar=1, max_ma=0)
     )
     refused = [
-        (series.mask(series > 80), {}, "gaps"),
         (series, {"max_ar": 500, "max_ma": 500}, "limit is 3,000"),
         (series[:20], {}, "at least 45 values"),
         (series * 0, {}, "constant"),
@@ -128,7 +130,7 @@ def test_the_results_are_at_the_maximum_of_a_plain_likelihood(series):
 def test_the_standard_errors_match_the_spread(rng):
     truth = [5, 0.6, 0.4, 1, 2.5]
     fits = [
-        StudentArma(5 + values, (1, 1), 1).fit()
+        StudentArma(Decomposition.of(pd.Series(5 + values)), (1, 1), 1).fit()
         for values in laws.arma(rng.standard_t(2.5, (200, 1200)), [0.6], [0.4])
     ]
     scores = np.array([(fit.params - truth) / fit.bse for fit in fits])
