@@ -46,7 +46,7 @@ def arma_order(
         )
     data = pd.Series(read_series(series), series.index, name=series.name)
     # Missing values at the start, as .diff() leaves them, say nothing.
-    parts = Decomposition.of(data[data.notna().cummax().to_numpy()], int(diff))
+    parts = Decomposition.of(data.iloc[int(data.isna().cummin().sum()) :], int(diff))
     _check_search(parts, check_count("max_ar", max_ar, 0), check_count("max_ma", max_ma, 0))
     parts = parts.without(seasons) if seasons else parts
     _check_varies(parts)
