@@ -75,7 +75,7 @@ def unseen():
         "home sales": Seasonal(homes.set_axis(months), "1 year", 12, 1),
         "drug subsidies": _monthly("fpp2", "h02"),
         "wine sales": _monthly("forecast", "wineind"),
-        "accidental deaths": _monthly("datasets", "USAccDeaths"),
+        "quarterly gas": Seasonal(_regular("datasets", "UKgas", "1960", "QS"), "1 year", 4, 1),
         "quarterly beer": Seasonal(beer, "1 year", 4, 1),
         "daily electricity": Seasonal(power, "7D", 7),
     }
