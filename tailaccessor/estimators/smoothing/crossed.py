@@ -34,8 +34,8 @@ from tailaccessor.numerics.arrays import Bools, Floats
 
 # The most effects in the first block. Its cost grows with their cube, and is then about a second.
 _MOST_JOINT = 400
-# The passes through all blocks. One more changed the errors of docs/measured/several_keys.md by
-# less than 0.003.
+# The passes through all blocks. One more changed the average errors on the first scenes of
+# docs/measured/several_keys.md by less than 0.01.
 _PASSES = 3
 # Separate blocks settle slowly on how to divide what two keys have in common. That does not matter
 # for their sum, but it does for each key's effects, which therefore get more passes.

@@ -24,7 +24,7 @@ from tailaccessor.numerics.arrays import Floats
 # This is nu. It was chosen on the first set of scenes in docs/measured/several_keys.md.
 _PRIOR_DF = 0.01
 # The steps of the fixed point in one fit. Their number is fixed, so that rounding cannot change it.
-# Three times as many changed no error on those scenes by more than 0.001.
+# Three times as many changed no error on those scenes by more than 0.004.
 _STEPS = 8
 
 

@@ -28,7 +28,8 @@ from tailaccessor.estimators.smoothing.terms import Term
 from tailaccessor.numerics.arrays import Floats, Ints
 
 # The normal prior of the regression's slope. The three heavier tails that are simulated in
-# docs/measured/several_keys.md need slopes of about 0.2 to 0.45.
+# docs/measured/several_keys.md need slopes of 0.4 to 1. It lies below those, since it also
+# multiplies the differences that are only noise.
 _ATTENUATION, _ATTENUATION_SD = 1 / 3, 0.25
 # A few levels cannot show that a key has no effect at all. So the variance of its effects on the
 # level is at least this multiple of their sampling variance, over the root of their degrees of
