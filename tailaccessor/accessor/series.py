@@ -363,8 +363,8 @@ class SeriesMethods(AccessorBase[Plain, Detailed]):
         are ranked by the BIC of the latter.
 
         Missing values, and rows that are absent from otherwise regular times, are gaps. They keep
-        their places, and the likelihood skips them, which takes several times as long. Trading days
-        count as consecutive.
+        their places, and the likelihood skips them, which takes about ten times as long. Trading
+        days count as consecutive.
 
         Read more in :doc:`/forecasts`.
 

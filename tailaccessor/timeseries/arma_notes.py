@@ -26,12 +26,16 @@ _DICKEY_FULLER = 14.1
 # A root this near to 1 is always named, and one farther than that never, however short the series.
 _NEAR, _FAR = 0.01, 0.1
 _MOST_REPEATED = 0.3
+# An error is named if it lies within so many steps of the lags that a forecast reads, and is so
+# many times the 90% point of the errors' sizes.
+_LAST, _FAR_OUT = 2, 10.0
 
 
 def notes(parts: Decomposition, best: Arma, row: Series) -> list[str]:
     """Return the notes on the best candidate, which has this ``row`` in the table."""
     differences = parts.differences
     found = list(_about_the_values(differences[~np.isnan(differences)], parts.diff))
+    found += _about_the_end(parts, best)
     cures = [*_about_a_season(parts), *_about_a_unit_root(parts, best)]
     if row["ljung_box_pvalue"] < 0.01 and not cures:
         found.append("The best candidate leaves correlation in its residuals. Try higher orders.")
@@ -53,6 +57,18 @@ def _about_the_values(values: Floats, diff: int) -> Iterator[str]:
             f"{repeated:.0%} of the {'differences' if diff else 'values'} are exactly "
             f"{np.median(values):g}. White noise fits those perfectly, which pulls the criterion "
             "towards (0, 0). Resample to longer steps."
+        )
+
+
+def _about_the_end(parts: Decomposition, best: Arma) -> Iterator[str]:
+    from tailaccessor.timeseries.kalman import one_step_errors
+
+    sizes = parts.on_rows(np.abs(one_step_errors(best, parts.adjusted, parts.diff))).dropna()
+    usual, last = sizes.quantile(0.9), sizes.iloc[-_LAST - max(best.order) :]
+    if usual and (parts.diff or any(best.order)) and last.max() > _FAR_OUT * usual:
+        yield (
+            f"The series jumps just before its end, at {last.idxmax()}, and the forecasts take "
+            "that to have a lasting effect. If it was a stray value, make it a gap with .mask()."
         )
 
 

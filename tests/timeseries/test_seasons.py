@@ -180,6 +180,15 @@ def test_the_notes_name_the_option(hours, rng):
     assert advice(walk, diff=1) == []
 
 
+def test_a_jump_at_the_end_is_named_and_can_be_masked(rng):
+    walk = pd.Series(np.cumsum(rng.normal(size=300)))
+    stray = walk + 90 * (walk.index == 299)
+    assert "jumps just before its end, at 299" in repr(order_of(stray, diff=1))
+    masked = order_of(stray.mask(walk.index == 299), diff=1)
+    assert "jumps" not in repr(masked)
+    assert masked.forecast(1)[300] == approx(walk[298], abs=1.5)
+
+
 def test_no_season_is_seen_in_noise(rng):
     for ar in (0.0, 0.9, 0.999):
         runs = laws.arma(rng.standard_t(2.5, (30, 500)), [ar])
