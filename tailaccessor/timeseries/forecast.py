@@ -25,6 +25,7 @@ _NEGLIGIBLE = 1e-4  # of the weights so far: all later noise together moves no q
 _MOST_STEPS, _MOST_SUMMED_STEPS = 10**8, 10**4
 
 
+@np.errstate(under="ignore")  # the weights of the distant past fade to 0
 def forecast_quantiles(
     fit: Arma, parts: Decomposition, skip: int, steps: int, levels: list[float]
 ) -> Floats:

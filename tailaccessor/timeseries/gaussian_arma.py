@@ -38,6 +38,7 @@ class UnitFreeArima(ARIMA):  # type: ignore[misc]
             self.initialize_default(_WIDE * np.nanmean(self.endog**2))
 
 
+@np.errstate(under="ignore")  # the weights of the distant past fade to 0
 def gaussian_results(fit: Arma, parts: Decomposition) -> Any:
     """Return statsmodels' ARIMA results at these coefficients, about the differences' mean."""
     fit, diff = replace(fit, level=float(np.nanmean(parts.differences))), parts.diff

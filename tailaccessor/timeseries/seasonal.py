@@ -44,11 +44,10 @@ class Effects(NamedTuple):
     """What seasons add to each value so far, and to each phase of their next cycles."""
 
     fitted: Floats
-    profiles: dict[
-        float, Floats
-    ]  # for each season's length; NaN for a phase that is always missing
+    profiles: dict[float, Floats]  # by the season's length; NaN where a phase is always missing
 
 
+@np.errstate(under="ignore")  # the weights of the distant past fade to 0
 def effects(values: Floats, tick: Ints, lengths: tuple[float, ...], wanders: bool) -> Effects:
     """Fit the seasons in turn, each to what the shorter ones leave.
 

@@ -162,6 +162,7 @@ class StudentArma(base.GenericLikelihoodModel):  # type: ignore[misc]
         """Return the predictions at these parameters, as the results' ``predict`` does."""
         return self.results_at(np.asarray(params, float)).predict(start, end)
 
+    @np.errstate(under="ignore")
     def results_at(self, params: Floats) -> Any:
         """statsmodels' results at a maximum that is already known."""
         information = self.information(params)

@@ -163,6 +163,12 @@ def test_any_units(unit, hours):
     )
 
 
+def test_weights_that_fade_to_0_raise_nothing(rng):
+    with np.errstate(all="raise"):
+        order = order_of(pd.Series(laws.arma(rng.normal(size=4200), [0.3])), season=4)
+        assert order.forecast(1000).iloc[-1] == approx(0, abs=0.3)
+
+
 def test_the_notes_name_the_option(hours, rng):
     def advice(series, **options):
         notes = order_of(series, **options).notes
