@@ -96,17 +96,18 @@ class BacktestMethods(AccessorBase[Plain, Detailed]):
         levels, rows = np.ravel(q).tolist(), []
         if not levels:
             raise ValueError("q is empty: give at least one value.")
+        values, stops = in_seconds(moving[0]), moving[1]
         for level in levels:
             # Any ``ci`` brings the statuses, which say where a window is too short.
             found = ExtremeMethods[Any, Any](self._obj).quantile(level, dim, ci=0.95, **given)
             table = pd.DataFrame(backend.to_panels(found))
-            rows.append(backtest_of(moving, table, level, cap, floor).summary())
+            rows.append(backtest_of(values, table, stops, level, cap, floor).summary())
         return pd.DataFrame(rows, pd.Index(levels, name="q"))
 
 
 def backtest_of(
-    moving: tuple[Series, Ints], table: pd.DataFrame, q: float, cap: Any, floor: Any
+    values: Series, table: pd.DataFrame, stops: Ints, q: float, cap: Any, floor: Any
 ) -> Backtest:
-    """Judge the values by the ``table`` of their windows' quantiles. Durations become seconds."""
+    """Judge the values by the ``table`` of their windows' quantiles. Durations are in seconds."""
     ends = -np.inf if floor is None else seconds(floor), np.inf if cap is None else seconds(cap)
-    return backtest(in_seconds(moving[0]), table, moving[1], q, ends)
+    return backtest(values, table, stops, q, ends)

@@ -451,7 +451,8 @@ class EstimatePlots(PlotBase):
             what, entry = f"{style.percent(q)} quantile", entry_for(borrow, smooth)
             drawn: Axes = means.draw(table, backend.label(), ci, [], look, what=what, entry=entry)
             return drawn
-        values, test = in_seconds(moving[0]), backtest_of(moving, table, q, cap, floor)
+        values = in_seconds(moving[0])
+        test = backtest_of(values, table, moving[1], q, cap, floor)
         plain = all(given[name] is None for name in WEIGHTS_AND_FLAGS)
         return levels.breaches(values, test, backend.label(), q, ci, plain, look)
 

@@ -51,10 +51,7 @@ def draw(
 ) -> None:
     """Draw a dot and a bar at each height. The horizontal range must be set first."""
     ax.plot(estimate, y, "o", markersize=5, zorder=3, **named)
-    low, high = (style.to_edges(ax, limits, "x") for limits in (lower, upper))
-    color = named["color"]
-    ax.hlines(y, low, high, color=color, alpha=0.5, linewidth=2.5, label=style.interval(level))
-    style.open_ends(ax, y, lower, upper, color, "x")
+    style.bars(ax, y, lower, upper, level, named["color"], "x")
 
 
 def label_rows(ax: Axes, names: list[str], title: str, out_of: int = 0) -> None:

@@ -99,9 +99,7 @@ def forecast(
     values = series.to_numpy()
     style.frame(ax, [values[first:], ahead.to_numpy()], [values[first:]])
     ax.plot(x[:n], values, color=style.BLACK, linewidth=0.9, label="observed")
-    gaps = np.isnan(np.pad(values, 1, constant_values=np.nan))
-    lone = ~gaps[1:-1] & gaps[:-2] & gaps[2:]  # which a curve does not show
-    if lone.any():
+    if (lone := style.isolated(values)).any():
         ax.plot(x[:n][lone], values[lone], ".", color=style.BLACK, markersize=2)
     ax.plot(
         x[n:], ahead["estimate"].to_numpy(), ".-", markersize=4, **look.named("median forecast")

@@ -267,7 +267,11 @@ def _frame(ax: Axes, layers: list[_Layer], which: str) -> None:
 def _along(ax: Axes, x: Any, is_curve: bool, layers: list[_Layer], content: _Content) -> None:
     """Draw the layers along an ordered axis, as curves with bands or as points with bars."""
     for (estimate, lower, upper, sample), named, color in layers:
-        (curve if is_curve else _points)(ax, x, estimate, lower, upper, content.level, named)
+        if is_curve:
+            curve(ax, x, estimate, lower, upper, content.level, named)
+        else:
+            ax.plot(x, estimate, "o", zorder=3, **named)
+            style.bars(ax, x, lower, upper, content.level, named["color"])
         if content.sample is None:
             continue
         if is_curve:
@@ -290,26 +294,10 @@ def curve(
     color = named["color"]
     ax.plot(x, style.to_edges(ax, estimate), linewidth=1.3, zorder=3, **named)
     style.band(ax, x, lower, upper, level, color, step="mid")
-    gaps = np.isnan(np.pad(estimate, 1, constant_values=np.nan))
-    if (lone := ~gaps[1:-1] & gaps[:-2] & gaps[2:]).any():  # which a curve does not show
+    if (lone := style.isolated(estimate)).any():
         ax.plot(x[lone], estimate[lone], "_", color=color)
         low, high = (style.to_edges(ax, limits[lone]) for limits in (lower, upper))
         ax.vlines(x[lone], low, high, color=color, alpha=style.BAND_ALPHA, linewidth=4)
-
-
-def _points(
-    ax: Axes,
-    x: Any,
-    estimate: Floats,
-    lower: Floats,
-    upper: Floats,
-    level: float,
-    named: dict[str, Any],
-) -> None:
-    ax.plot(x, estimate, "o", zorder=3, **named)
-    (low, high), color = (style.to_edges(ax, one) for one in (lower, upper)), named["color"]
-    ax.vlines(x, low, high, color=color, alpha=0.5, linewidth=2.5, label=style.interval(level))
-    style.open_ends(ax, x, lower, upper, color)
 
 
 def _off_the_scale(

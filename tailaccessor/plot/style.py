@@ -10,7 +10,7 @@ from matplotlib.axes import Axes
 from matplotlib.axis import Axis
 from numpy.typing import NDArray
 
-from tailaccessor.numerics.arrays import Floats
+from tailaccessor.numerics.arrays import Bools, Floats
 
 # Okabe and Ito's colours, which colour-blind readers can tell apart.
 BLUE, VERMILION, GREY, BLACK = "#0072B2", "#D55E00", "#777777", "#222222"
@@ -147,6 +147,22 @@ def open_ends(
                 edge = np.full(len(marked), end)
                 ax.plot(*(marked, edge)[:: 1 if upright else -1], marker, label=label, **look)
                 label = "_nolegend_"
+
+
+def bars(
+    ax: Axes, places: Any, lower: Floats, upper: Floats, level: float, color: Any, which: str = "y"
+) -> None:
+    """Draw each interval as a bar along an axis, whose range must be set first."""
+    low, high = (to_edges(ax, limits, which) for limits in (lower, upper))
+    lines = ax.vlines if which == "y" else ax.hlines
+    lines(places, low, high, color=color, alpha=0.5, linewidth=2.5, label=interval(level))
+    open_ends(ax, places, lower, upper, color, which)
+
+
+def isolated(values: Floats) -> Bools:
+    """Mark the values that have a gap on both sides, which a curve does not show."""
+    gaps = np.isnan(np.pad(values, 1, constant_values=np.nan))
+    return np.asarray(~gaps[1:-1] & gaps[:-2] & gaps[2:])
 
 
 def to_edges(ax: Axes, limits: Floats, which: str = "y") -> Floats:

@@ -1,4 +1,7 @@
-"""What to know before trusting an ARMA order, and which option would mend it."""
+"""What to know before trusting an ARMA order, and which option would mend it.
+
+The limits that name no source are rules of thumb. They decide only whether a note is shown.
+"""
 
 from collections.abc import Iterator
 
@@ -21,10 +24,12 @@ _COUNTS = (4, 5, 7, 12, 24, 48, 52, 96, 144, 168, 288, 365)
 _FEWEST_CYCLES, _LEAST_SHARE = 3, 0.05
 # A longer season is named in place of a shorter one if it explains so many times as much.
 _MUCH_MORE = 1.1
-# In a random walk of n steps, n (1 - root) is below this 95% of the time (Fuller 1976).
+# The 5% critical value of Dickey and Fuller's statistic n (1 - root), for a model with a constant
+# (Fuller 1976).
 _DICKEY_FULLER = 14.1
 # A root this near to 1 is always named, and one farther than that never, however short the series.
 _NEAR, _FAR = 0.01, 0.1
+# A larger share of equal values is named.
 _MOST_REPEATED = 0.3
 # An error is named if it lies within so many steps of the lags that a forecast reads, and is so
 # many times the 90% point of the errors' sizes.

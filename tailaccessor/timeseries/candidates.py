@@ -58,7 +58,7 @@ class Candidates:
             starts = [model.start_from(first, nested.df), nested.padded(p, q)]
         student = max(map(model.maximum, starts), key=lambda fit: fit.loglik)
         starts = [first, student, *(self.gaussians[one] for one in below)]
-        if np.isnan(self.parts.values).any():
+        if self.parts.has_gaps:
             gaussian = fit_gaussian_with_gaps(self.parts.values, self.parts.diff, starts)
         else:
             gaussian = fit_gaussian(model.values, p, q, starts)

@@ -21,14 +21,19 @@ from tailaccessor.estimators.monitoring.seasons import FEWEST_CYCLES
 from tailaccessor.numerics.arrays import Floats, Ints
 from tailaccessor.timeseries import seasonal, spacing
 
-# A count of steps follows the clock if that counts within this share of the rows, as it does with
-# holidays and summer time. With business hours or half months it counts something else.
+# A season that is given as a number follows the wall clock if the clock's steps and the rows differ
+# in number by at most this share. Holidays make about 4%, and summer time less. Business hours and
+# half months make far more, so their rows are counted.
 _SLACK = 0.1
 
 
 @dataclass(frozen=True)
 class Decomposition:
-    """Each field is of a type of Python's, NumPy's or pandas' own, since they are stored."""
+    """A series with its regular steps, its seasonal effects and its order of differencing.
+
+    The fields are stored with an ``ArmaOrder``, so they hold only the types of Python, NumPy and
+    pandas.
+    """
 
     series: Series  # the user's rows, from the first value to the last, as floats
     index: Labels  # the labels of all steps, which go on to the last row even if that is missing
@@ -53,6 +58,11 @@ class Decomposition:
         return values
 
     @property
+    def has_gaps(self) -> bool:
+        """Whether a step between the first value and the last has none."""
+        return bool(np.isnan(self.values).any())
+
+    @property
     def adjusted(self) -> Floats:
         """The values without their seasons."""
         return self.values - self.effects
@@ -63,7 +73,7 @@ class Decomposition:
         return np.diff(self.adjusted, self.diff)
 
     @property
-    def overdue(self) -> int:
+    def missing_at_end(self) -> int:
         """The number of steps after the last value."""
         return len(self.index) - 1 - int(self.rows[-1])
 
@@ -89,8 +99,9 @@ class Decomposition:
         tick = clock.tick.astype(np.int64)
         lengths = tuple(sorted({clock.lengths((season,))[0] for season in seasons}))
         _check_cycles(tick[~np.isnan(values)], lengths[-1])
+        # A clock that only counts rows has the step 0.
         follows_index = clock.step and time_index(self.index) is not None
-        last_tick = None if follows_index else int(tick[-1]) + self.overdue
+        last_tick = None if follows_index else int(tick[-1]) + self.missing_at_end
         fitted, profiles = seasonal.effects(values, tick, lengths, self.diff > 0)
         return replace(self, effects=fitted, profiles=profiles, last_tick=last_tick)
 

@@ -36,7 +36,7 @@ def forecast_quantiles(
     if there are gaps near the end. The other is that of a drift, which is the mean of n errors.
     With a season or differences, the median is that of the series' own past errors.
     """
-    ahead = parts.overdue + steps
+    ahead = parts.missing_at_end + steps
     if ahead > (most := _MOST_SUMMED_STEPS if parts.diff else _MOST_STEPS):
         raise ValueError(
             f"steps={steps} is too many: the limit is {most:,} after the last value. Long before "
@@ -46,7 +46,7 @@ def forecast_quantiles(
     for _ in range(parts.diff):
         weights = np.cumsum(weights)
     of_noise = np.cumsum(weights**2)
-    if np.isnan(parts.values).any():
+    if parts.has_gaps:
         path, errors, variance = _by_the_kalman_filter(fit, parts, ahead)
     else:
         (path, errors), variance = _by_recursion(fit, parts, ahead), of_noise
@@ -59,7 +59,7 @@ def forecast_quantiles(
     median, *quantiles = _simulated(errors, weights, [0.5, *levels])[last].T
     centre = _past_medians(errors, weights)[last] if parts.profiles or parts.diff else median
     found = path + centre + np.sqrt(variance / of_noise) * (quantiles - median)
-    return np.asarray(found[:, parts.overdue :] + parts.effects_ahead(steps)).T
+    return np.asarray(found[:, parts.missing_at_end :] + parts.effects_ahead(steps)).T
 
 
 def _simulated(errors: Floats, weights: Floats, levels: list[float]) -> Floats:

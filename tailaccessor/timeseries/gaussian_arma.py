@@ -43,7 +43,7 @@ def gaussian_results(fit: Arma, parts: Decomposition) -> Any:
     """Return statsmodels' ARIMA results at these coefficients, about the differences' mean."""
     fit, diff = replace(fit, level=float(np.nanmean(parts.differences))), parts.diff
     variance = np.nanmean(one_step_errors(fit, parts.adjusted, diff) ** 2)
-    series = parts.on_steps(np.r_[parts.adjusted, np.full(parts.overdue, np.nan)])
+    series = parts.on_steps(np.r_[parts.adjusted, np.full(parts.missing_at_end, np.nan)])
     if not isinstance(series.index, pd.DatetimeIndex | pd.PeriodIndex | pd.RangeIndex):
         series = series.reset_index(drop=True)
     trend = [0] * diff + [1] if diff else "c"
@@ -96,6 +96,7 @@ def fit_gaussian_with_gaps(values: Floats, diff: int, starts: list[Arma]) -> Arm
             disp=False,
             warn_convergence=False,
             callback=lambda _: cancellation.check(),
+            # The same tolerance as in ``fit_gaussian``, in this optimiser's units.
             factr=_SETTLED / (1.4 * len(values)) / np.finfo(float).eps,
         )
         params = max(params, found, key=model.loglike)

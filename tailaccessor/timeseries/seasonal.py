@@ -11,8 +11,9 @@ later ones. The sums may also run over neighbouring phases. lambda, the number o
 the shrinkage b are chosen for the least absolute error. A series that is not differenced has one
 level, so its effects are then taken from its deviations from its median, with those weights.
 
-No value has a part in its own effect. So what remains of a series includes the effects' error, as
-a future value's forecast error does. See "Time series" in docs/methods.md.
+The averages leave out a value's own cycle. So what remains of a series includes the effects' error,
+as a future value's forecast error does. See "Time series" in docs/methods.md. The constants are
+modelling choices, made with the first real series of docs/measured/forecasts.md in view.
 """
 
 from itertools import product
@@ -36,8 +37,9 @@ _SHRINKAGES = np.linspace(0, 1, 21)
 _CYCLES_IN_A_MEDIAN = 5
 # Distances are cut at this multiple of their 90% point, which is 3.3 normal standard deviations.
 _CUT = 2.0
-# A season is plain if its effects lie so many standard errors from 0.
-_PLAIN = 5.0
+# The critical value of the test for a season, in standard errors. It is high because up to a dozen
+# lengths are tried on every series.
+_CRITICAL_VALUE = 5.0
 
 
 class Effects(NamedTuple):
@@ -48,10 +50,10 @@ class Effects(NamedTuple):
 
 
 @np.errstate(under="ignore")  # the weights of the distant past fade to 0
-def effects(values: Floats, tick: Ints, lengths: tuple[float, ...], wanders: bool) -> Effects:
+def effects(values: Floats, tick: Ints, lengths: tuple[float, ...], differenced: bool) -> Effects:
     """Fit the seasons in turn, each to what the shorter ones leave.
 
-    Some ``values`` may be NaN. A series that ``wanders`` has no level to return to.
+    Some ``values`` may be NaN. A series that is to be ``differenced`` has no fixed level.
     """
     fitted, profiles = np.zeros(len(values)), {}
     for length in lengths:
@@ -61,7 +63,7 @@ def effects(values: Floats, tick: Ints, lengths: tuple[float, ...], wanders: boo
             table = _Cycles(rest - _moving_average(rest - own, length), tick, length)
             weights = table.best_weights()
             own = table.at_steps(table.effects(*weights))
-        table = table if wanders else _Cycles(rest - np.nanmedian(rest), tick, length)
+        table = table if differenced else _Cycles(rest - np.nanmedian(rest), tick, length)
         found = table.effects(*weights)
         fitted += table.at_steps(found)
         profiles[length] = np.where(table.always_missing(), np.nan, found[-1])
@@ -69,7 +71,7 @@ def effects(values: Floats, tick: Ints, lengths: tuple[float, ...], wanders: boo
 
 
 def share_explained(values: Floats, tick: Ints, length: float) -> float:
-    """Return the share of the variance of the deviations' ranks that a plain season explains.
+    """Return the share of the variance of the deviations' ranks that a season explains.
 
     It is 0 unless the season passes a test that allows for serial correlation, by Bartlett's
     formula for the variance of a sum of products. Each pair of values enters that sum twice.
@@ -83,8 +85,8 @@ def share_explained(values: Floats, tick: Ints, length: float) -> float:
     of_effect, of_rest = lagged_products(np.array([effect, ranks - effect]), int(length))
     taper = np.r_[1, np.linspace(2, 0, int(length), endpoint=False)]
     variance = 2 * taper @ (of_effect * of_rest) / seen.sum()
-    is_plain = effect @ ranks > _PLAIN * np.sqrt(abs(variance))
-    return float(1 - of_rest[0] / (ranks @ ranks)) if is_plain else 0.0
+    is_significant = effect @ ranks > _CRITICAL_VALUE * np.sqrt(abs(variance))
+    return float(1 - of_rest[0] / (ranks @ ranks)) if is_significant else 0.0
 
 
 def _moving_average(values: Floats, length: float) -> Floats:
@@ -139,7 +141,7 @@ class _Cycles:
 
 
 def _running_medians(table: Floats) -> Floats:
-    """Return those of each column. pandas would take a call for each, which is far slower.
+    """Return the running medians of each column, which pandas would compute far more slowly.
 
     Of two middle values it is the one nearer to 0, so that two cycles outvote an outlier too.
     """
@@ -154,7 +156,10 @@ def _running_medians(table: Floats) -> Floats:
 
 
 def _from_other_cycles(table: Floats, discount: float, width: int) -> Floats:
-    """Return the weighted averages. One of no values is interpolated between the nearest phases."""
+    """Return the weighted averages over the other cycles, as (cycle, phase).
+
+    Where those have no value, the average is interpolated between the nearest phases.
+    """
     both = np.array([np.nan_to_num(table), ~np.isnan(table)])
     earlier = scipy.signal.lfilter([0, 1], [1, -discount], both, axis=1)
     later = scipy.signal.lfilter([0, 1], [1, -discount], both[:, ::-1], axis=1)[:, ::-1]

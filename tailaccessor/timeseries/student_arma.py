@@ -63,8 +63,7 @@ class StudentArma(base.GenericLikelihoodModel):  # type: ignore[misc]
     @staticmethod
     def of(parts: Decomposition, order: tuple[int, int], skip: int) -> "StudentArma":
         """Return the model that suits the series. Without gaps, a linear filter is far faster."""
-        has_gaps = np.isnan(parts.values).any()
-        return (StudentArmaWithGaps if has_gaps else StudentArma)(parts, order, skip)
+        return (StudentArmaWithGaps if parts.has_gaps else StudentArma)(parts, order, skip)
 
     def errors(self, params: Floats) -> Floats:
         """Return the one-step errors that count, over the scale."""

@@ -74,7 +74,7 @@ class StudentArmaResults(base.GenericLikelihoodModelResults):  # type: ignore[mi
             last = max(first, last)
         if last < first:
             raise ValueError(f"end={end!r} lies before start={start!r}. Swap them.")
-        fitted = np.r_[parts.values - self._errors(), np.full(parts.overdue, np.nan)]
+        fitted = np.r_[parts.values - self._errors(), np.full(parts.missing_at_end, np.nan)]
         found = parts.on_steps(fitted)
         if last >= len(found):
             found = pd.concat([found, self.forecast(last + 1 - len(found))])

@@ -32,6 +32,10 @@ def data_folder():
     return Path(folder) if folder else None
 
 
+def read(name, **options):
+    return pd.read_csv(data_folder() / name, **options)
+
+
 def last_column(name):
     return pd.read_csv(data_folder() / FILES[name]).iloc[:, -1].dropna().to_numpy(float)
 

@@ -1,15 +1,16 @@
 """The differences between a key's levels, from the posterior of ``crossed``.
 
 The model cannot say whether the difference between two or three levels belongs to their main
-effect, to an interaction or to N, although the sum of these is well known. So the contrasts are
+effect, to an interaction or to N, although the sum of these is well known. (N stands for the
+terms of ``neighbours``: a group's series, its near groups and its own effect.) So the contrasts are
 those of the groups at hand, which Gelman (2005) calls a finite population. With the design matrix X
 of all main effects and the groups' amounts of data as the weights W, they are contrasts of
 
     (the main effects) + (X'WX)^-1 X'W (the interactions + N).
 
-Given the effects u of the first block, whose design matrix is Z, the remainder R of a group has a
-normal posterior. If its prior has the mean m and the variance s^2, and s^2 is the share k of the
-variance of that block's observation x, then
+Given the effects u of the first block, whose design matrix is Z, the remainder R of a group,
+which is N and any large interactions, has a normal posterior. If its prior has the mean m and
+the variance s^2, and s^2 is the share k of the variance of that block's observation x, then
 
     E R = m + k (x - Zu),    Var R = s^2 (1 - k).
 

@@ -58,8 +58,8 @@ class Remainder(NamedTuple):
 
     mean: Floats
     variance: Floats
-    observed: Floats  # by the first block, and so less that mean
-    noise: Floats  # of that, which includes that variance
+    observed: Floats  # what the first block was fitted to, which has this mean taken off
+    noise: Floats  # the variance of ``observed`` around that block, which includes this variance
 
 
 class JointBlock:

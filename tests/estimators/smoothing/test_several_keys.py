@@ -28,10 +28,6 @@ def factors(index):
     return pd.Series(np.prod([np.asarray(one)[code] for one, code in codes], axis=0), index)
 
 
-def covered(table, truth):
-    return ((table["lower"] <= truth) & (truth <= table["upper"])).mean()
-
-
 @pytest.fixture
 def rows(rng):
     return Model(LOGNORMAL, 6000, RATING, correlation=0.0).draw(rng)[0]
@@ -67,7 +63,7 @@ def test_quantiles_beat_one_key(q, rng):
             parts.append(np.log(table.div(factors(table.index) * stats.lognorm(1).ppf(q), axis=0)))
     ours, one_key = (pd.concat(parts) for parts in found.values())
     assert laws.rmse(ours["estimate"], 0) < 0.9 * laws.rmse(one_key["estimate"], 0)
-    assert covered(ours, 0) >= 0.9
+    assert laws.coverage(ours, 0) >= 0.9
     assert (ours["upper"] - ours["lower"]).median() < (one_key["upper"] - one_key["lower"]).median()
 
 
@@ -86,7 +82,7 @@ def test_a_tariff_of_tiny_cells_that_are_mostly_zeros(rng):
     found = pd.concat(found)
     assert (found["estimate"] > 0).all()
     assert laws.rmse(np.log(found["estimate"]), 0) < 0.25
-    assert covered(found, 1) >= 0.9
+    assert laws.coverage(found, 1) >= 0.9
     assert (found["upper"] / found["estimate"]).median() < 2.5
 
 
@@ -179,7 +175,7 @@ def test_empty_cells_are_predicted_unless_a_level_is_unused(rng):
     assert (empty["status"] == "empty").all()
     truth = LOGNORMAL.mean * 1.5 * 0.7 * np.array(RATING["car"])
     assert empty["estimate"].to_numpy() == approx(truth, rel=0.15)
-    assert covered(empty, truth) >= 0.8
+    assert laws.coverage(empty, truth) >= 0.8
     assert (empty["upper"] < 2 * empty["lower"]).all()
     assert cells.sum(smooth="all")["C", 40].fillna(0).eq(0).all()
 
@@ -197,7 +193,7 @@ def test_both_signs(rows):
     truth = factors(table.index) * LOGNORMAL.mean - 1.5
     plain = tables.cell_means(rows)[0]
     assert laws.rmse(table["estimate"], truth) < 0.75 * laws.rmse(plain, truth)
-    assert covered(table, truth) >= 0.88
+    assert laws.coverage(table, truth) >= 0.88
 
 
 def test_the_order_of_keys_and_rows_changes_nothing(rows):
@@ -240,7 +236,7 @@ def test_a_season_cuts_the_error(population, rng):
     errors = [np.log(one["estimate"] / truth) for one in (with_it, without)]
     spreads = [stats.iqr(one) for one in errors]
     assert spreads[0] < 0.7 * spreads[1]
-    assert covered(with_it, truth) >= 0.9
+    assert laws.coverage(with_it, truth) >= 0.9
     lengths = [(one["upper"] - one["lower"]).median() for one in (with_it, without)]
     assert lengths[0] < lengths[1]
 
