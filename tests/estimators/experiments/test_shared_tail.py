@@ -100,3 +100,14 @@ def test_a_large_value_never_raises_the_other_arm_in_silence(whales):
     arms = usd.groupby(usd.index % 2).heavytail
     found = with_warning("in 1 takes 0 from 199", lambda: arms.compare(borrow=True)).iloc[0]
     assert found["status"] == "poor_fit"
+
+
+def test_a_value_that_a_very_heavy_tail_explains_is_named_if_it_doubles_the_other_arm():
+    """At the tail index 1.1, a step of 100 is no outlier, and not even suspect."""
+    usd = pd.Series(100 * (np.arange(1, 20_001) / 20_001) ** (-1 / 1.1))
+    arms = usd.groupby(usd.index % 2).heavytail
+    assert arms.compare(borrow=True)["status"].iloc[0] == "ok"
+    usd.iloc[1001] = 100 * usd.max()
+    arms = usd.groupby(usd.index % 2).heavytail
+    found = with_warning("in 1 takes 0 from", lambda: arms.compare(borrow=True)).iloc[0]
+    assert found["status"] == "poor_fit"
