@@ -82,7 +82,11 @@ def of_the_shape(table: pd.DataFrame, number: Format) -> str:
 
 
 def of_the_index(table: pd.DataFrame, shapes: pd.DataFrame, chosen: Series) -> str:
-    """Say whether the usual estimate stays in the bands of higher thresholds and the shape."""
+    """Say whether the usual estimate stays in the bands of higher thresholds and the shape.
+
+    The status tests the power law on all values beyond the threshold, of which the largest are
+    few. So it can be "ok" although those follow another shape.
+    """
     if chosen["status"] == "not_positive":
         return "It needs a threshold above 0."
     table, shapes = (
@@ -90,8 +94,11 @@ def of_the_index(table: pd.DataFrame, shapes: pd.DataFrame, chosen: Series) -> s
     )
     if len(table) < _FEWEST_POINTS:
         return _CANNOT_TELL
-    if chosen["status"] == "poor_fit" or not _stays_inside(chosen["xi"], shapes):
+    if chosen["status"] == "poor_fit":
         return "No, the tail is not a power law."
+    if not _stays_inside(chosen["xi"], shapes):
+        count = shapes["n_tail"][~_is_inside(chosen["xi"], shapes)].max()
+        return f"No: {chosen['estimate']:.2g} fits overall, but not the top {count:,.0f}."
     if _stays_inside(chosen["estimate"], table):
         return f"Within its error, yes: about {chosen['estimate']:.2g}."
     return "No, it drifts."
@@ -130,6 +137,11 @@ def _with_limits(table: pd.DataFrame) -> pd.DataFrame:
 
 
 def _stays_inside(curve: Floats | float, table: pd.DataFrame) -> bool:
+    return bool(_is_inside(curve, table).all())
+
+
+def _is_inside(curve: Floats | float, table: pd.DataFrame) -> Series:
     estimate = table["estimate"]
     lower, upper = (estimate + _WIDER * (table[end] - estimate) for end in ("lower", "upper"))
-    return bool((~(curve < lower) & ~(curve > upper)).all())
+    inside: Series = ~(curve < lower) & ~(curve > upper)
+    return inside

@@ -46,6 +46,18 @@ def test_a_tail_that_ends_early_is_noticed(rng):
     assert answers(np.minimum(heavy, 10 + 10 * np.log(1 + heavy / 10)))[5].startswith("Yes")
 
 
+def test_the_answer_agrees_with_the_status_of_the_tail_index():
+    """A power law whose largest values crowd below a limit passes the test as a whole."""
+    values = pd.Series((np.arange(1, 40_001) / 40_001) ** (-1 / 1.1))
+    values = values.where(values < 500, 500 * (values / 500) ** 0.3)
+    result = values.heavytail.tail_index(k=3000, ci=0.95)
+    assert result["status"] == "ok"
+    assert answers(values, k=3000)[4].startswith(f"No: {result['estimate']:.2g} fits overall, but")
+    shifted = 1000 + values
+    assert shifted.heavytail.tail_index(k=3000, ci=0.95)["status"] == "poor_fit"
+    assert answers(shifted, k=3000)[4] == "No, the tail is not a power law."
+
+
 @pytest.mark.slow
 def test_a_true_power_law_seldom_raises_an_alarm(rng):
     table = pd.DataFrame([answers(1 + rng.pareto(3, 1000), k=100) for _ in range(25)])
