@@ -186,9 +186,36 @@ def unequal_sizes(chosen, rng):
     )
 
 
+def epa_windows():
+    log = laws.read(laws.FILES["EPA web log"], parse_dates=["timestamp"], index_col="timestamp")
+    windows = log["bytes"].resample("10min")
+    calls = {
+        "the default": {},
+        '`interval="posterior"`': {"interval": "posterior"},
+        "`borrow=True`": {"borrow": True},
+        "`smooth=True`": {"smooth": True},
+    }
+    tables = {name: windows.heavytail.mean(ci=0.95, **options) for name, options in calls.items()}
+    report.section(
+        "A real log",
+        f"""The mean file size in the {windows.ngroups} ten-minute windows of the EPA web log, at level 0.95. A window that is too short gets no
+interval. The length is the median of the interval's over the estimate.""",
+        [
+            {
+                "call": name,
+                "infinite upper bounds": np.isinf(table["upper"]).sum(),
+                "no interval": table["upper"].isna().sum(),
+                "length": ((table["upper"] - table["lower"]) / table["estimate"]).median(),
+            }
+            for name, table in tables.items()
+        ],
+    )
+
+
 if __name__ == "__main__":
     report.page("Finite intervals", real_data=True)
     rng, every = np.random.default_rng(0), scenes.every_scene()
+    epa_windows()
     posterior_of_means(rng)
     borrowed_section(
         "Borrowed means: 100 groups of 300",

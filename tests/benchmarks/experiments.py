@@ -168,6 +168,35 @@ def only_the_top(population, size, lift, rng):
     }
 
 
+def one_huge_value(values, factor, rng):
+    """How far it moves the other arm's mean, and how often the status says so."""
+    moved, flagged = [], []
+    for _ in range(100):
+        rows = pd.DataFrame({"arm": rng.integers(2, size=len(values)), "value": values})
+        rows.loc[len(rows)] = 1, factor * values.max()
+        arms = rows.groupby("arm")["value"]
+        result = arms.heavytail.compare(borrow=True).iloc[0]
+        moved.append(result["baseline"] / arms.mean().iloc[0] - 1)
+        flagged.append(result["status"] == "poor_fit")
+    return f"{np.median(moved):+.1%}, {np.mean(flagged):.2f}"
+
+
+def huge_values(rng):
+    report.section(
+        "One huge value in one arm",
+        """A file is split at random 100 times, and one arm gets one more value, which is a multiple of the file's largest. Each cell
+        has the median by which the other arm's mean then differs from its sample mean, and the share of runs that are a `poor_fit`.""",
+        [
+            {"population": name}
+            | {
+                f"times {factor}": one_huge_value(laws.last_column(name), factor, rng)
+                for factor in (1, 3, 10, 30, 100, 1000)
+            }
+            for name in ("CDNOW revenue", "SOA medical claims", "French motor claims")
+        ],
+    )
+
+
 def main():
     rng = np.random.default_rng(0)
     real = trials.cdnow(laws.data_folder()) | trials.rand_hie()
@@ -253,6 +282,7 @@ def main():
             for size, lift in ((5000, 0.1), (5000, 0.3), (50_000, 0.1))
         ],
     )
+    huge_values(np.random.default_rng(0))
 
 
 if __name__ == "__main__":

@@ -111,6 +111,36 @@ def power(name, population, rng):
     }
 
 
+def after_a_change(population, change, rng):
+    """The alerts among the first 6 changed windows, those among the later ones, and the last."""
+    runs = []
+    for _ in range(RUNS):
+        values = population.draw(rng, (288, SIZE)) * 1.0
+        values[144:] = change(values[144:], population, rng)
+        table = as_log(values).resample("10min").heavytail.alerts(alpha=0.001)
+        raised = table["alert"].to_numpy()[144:]
+        runs.append((raised[:6].sum(), raised[6:].sum(), np.flatnonzero([True, *raised])[-1]))
+    return ours_and_rivals(np.median(runs, axis=0), 0)
+
+
+def lasting_changes(panel, rng):
+    changes = {
+        "all values double": incidents.all_double,
+        "large values become more common": incidents.more_large,
+        "the largest 5% grow tenfold": incidents.large_grow,
+    }
+    report.section(
+        "After a lasting change",
+        f"""The change begins on the second of two days, and `alpha` is 0.001. Each cell has three medians over {RUNS} runs: the number
+of alerts in the first 6 changed windows, that in the other 138, and the number of the last window with an alert.""",
+        [
+            {"population": name}
+            | {title: after_a_change(panel[name], one, rng) for title, one in changes.items()}
+            for name in POPULATIONS
+        ],
+    )
+
+
 def real_alerts():
     for name in ("EPA", "NASA"):
         log = pd.read_csv(laws.data_folder() / laws.FILES[f"{name} web log"], parse_dates=[0])
@@ -193,6 +223,7 @@ of `alerts()` were chosen with these populations in view, on other draws.""",
 first two columns the mean doubles. A huge value is 100 to 200 times the mean.""",
         [power(name, panel[name], rng) for name in POPULATIONS],
     )
+    lasting_changes(panel, np.random.default_rng(0))
     report.section(
         "Every alert on two real logs",
         "The sizes of the responses, in bytes, with the default options.",

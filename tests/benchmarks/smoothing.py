@@ -38,6 +38,45 @@ def compared(draws, rng, groups=GROUPS):
     ]
 
 
+def top_five(scenes, rng):
+    """A row for each set of scenes. Each scene with at least 15 groups counts alike."""
+    for title, each in scenes.items():
+        found = [
+            real_groups.top_five(one.draw, rng, 40) for one in each.values() if len(one.parts) >= 15
+        ]
+        average = pd.concat(found).groupby(level=0).mean()
+        behind = sum(
+            one.loc["smooth", "shortfall"] > one.loc["borrow", "shortfall"] for one in found
+        )
+        yield (
+            {"scenes": title}
+            | {
+                name: "{:.1f}, {:.2f}".format(*average.loc[one])
+                for one, name in ({"sample": "sample mean"} | RIVALS | OURS).items()
+            }
+            | {"scenes in which borrowing beats smoothing": f"{behind} of {len(found)}"}
+        )
+
+
+def ranking(rng):
+    report.section(
+        "Picking the top five",
+        """Each method picks the five groups with the highest estimates, in 40 draws of each scene that has 15 groups or more. The first
+figure is how many of them are among the true top five. The second is how far their true means fall short of the best five's,
+as a share of how far those of a random pick do.""",
+        list(
+            top_five(
+                {
+                    "real groups": real_groups.nine(),
+                    "more real groups": real_groups.further(),
+                    "groups that the model had not seen": real_groups.unseen(),
+                },
+                rng,
+            )
+        ),
+    )
+
+
 def more_large_values(values):
     """Flat windows, but at JUMPS the top 5% of the values are so common that the mean triples."""
     large = values[values > np.quantile(values, 0.95)]
@@ -108,7 +147,8 @@ Each scene is repeated until about {GROUPS:,} groups have been estimated. Errors
   Bühlmann and Straub (1970).
 - The last row has geometric means, and the worst coverage.
 
-The model's few constants were chosen with these scenes and the next ones in view, on other draws.""",
+The model has about twenty constants and a grid of priors. They were chosen with these scenes and the next ones in view, on
+other draws, so the [third set](#groups-that-the-model-had-not-seen) is the fair test.""",
         compared({name: one.draw for name, one in real_groups.nine().items()}, rng),
     )
     report.section(
@@ -121,6 +161,7 @@ The model's few constants were chosen with these scenes and the next ones in vie
         "These scenes had no part in the choice of the model or its constants.",
         compared({name: one.draw for name, one in real_groups.unseen().items()}, rng, 1500),
     )
+    ranking(np.random.default_rng(0))
     report.section(
         "Larger samples",
         """The first scenes, with 500 to 5,000 values from each group. Such a sample holds most of the real group's own

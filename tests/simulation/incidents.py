@@ -38,6 +38,11 @@ def some_huge(values, population, rng):
     return values
 
 
+def large_grow(values, population, rng):
+    """The largest 5% of the values grow tenfold."""
+    return np.where(values > np.quantile(population.draw(rng, 10**5), 0.95), 10 * values, values)
+
+
 def small_grow(values, population, rng):
     """The smallest 60% of the values grow by half, which the mean hardly feels."""
     return np.where(values < np.quantile(population.draw(rng, 10**5), 0.6), 1.5 * values, values)

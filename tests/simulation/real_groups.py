@@ -132,6 +132,17 @@ def credibility(values):
     return trust * means + (1 - trust) * (trust @ means) / trust.sum()
 
 
+def estimates(values):
+    """Each method's estimates of the groups' means, and the limits of ours."""
+    groups = values.groupby(level=0)
+    found = {"sample": groups.mean(), "capped": capped(values), "credibility": credibility(values)}
+    for name in ("borrow", "smooth"):
+        table = groups.heavytail.mean(ci=0.95, dependence=0, progress=False, **{name: True})
+        found |= {name: table["estimate"]}
+        found |= {f"{name} {end}": table[end] for end in ("lower", "upper")}
+    return pd.DataFrame(found)
+
+
 def errors(draw, rng, calls):
     """Each method's errors, and the distances to its limits, as shares of the truth.
 
@@ -141,19 +152,25 @@ def errors(draw, rng, calls):
     tables = []
     for _ in range(calls):
         values, truth = draw(rng)
-        groups = values.groupby(level=0)
-        found = {
-            "sample": groups.mean(),
-            "capped": capped(values),
-            "credibility": credibility(values),
-        }
-        for name in ("borrow", "smooth"):
-            table = groups.heavytail.mean(ci=0.95, dependence=0, progress=False, **{name: True})
-            found |= {name: table["estimate"]}
-            found |= {f"{name} {end}": table[end] for end in ("lower", "upper")}
         unit = truth if values.min() >= 0 else 0 * truth + truth.abs().mean()
-        tables.append(pd.DataFrame(found).sub(truth, axis=0).div(unit, axis=0))
+        tables.append(estimates(values).sub(truth, axis=0).div(unit, axis=0))
     return pd.concat(tables)
+
+
+def top_five(draw, rng, calls):
+    """How many of the true top five each method picks, and how far its five fall short of them.
+
+    The shortfall is 0 for the best five, and 1 on average for a random pick.
+    """
+    rows = []
+    for _ in range(calls):
+        values, truth = draw(rng)
+        best = truth.nlargest(5)
+        for method, column in estimates(values).items():
+            picked = truth[column.nlargest(5).index]
+            shortfall = (best.mean() - picked.mean()) / (best.mean() - truth.mean())
+            rows.append((method, picked.index.isin(best.index).sum(), shortfall))
+    return pd.DataFrame(rows, columns=["method", "hits", "shortfall"]).groupby("method").mean()
 
 
 def score(table, method):
