@@ -8,7 +8,7 @@ import pandas as pd
 from tailaccessor.backends.base import Series
 from tailaccessor.diagnostics.fit_points import TailPoints
 from tailaccessor.estimators.gpd.distribution import mean_excess
-from tailaccessor.numerics.arrays import Floats
+from tailaccessor.numerics.arrays import Bools, Floats
 
 _LARGEST = 5  # values that count as the largest
 _WIDER = 1.5  # times a band that holds at each point, so that it holds along the whole curve
@@ -140,8 +140,7 @@ def _stays_inside(curve: Floats | float, table: pd.DataFrame) -> bool:
     return bool(_is_inside(curve, table).all())
 
 
-def _is_inside(curve: Floats | float, table: pd.DataFrame) -> Series:
+def _is_inside(curve: Floats | float, table: pd.DataFrame) -> Bools:
     estimate = table["estimate"]
     lower, upper = (estimate + _WIDER * (table[end] - estimate) for end in ("lower", "upper"))
-    inside: Series = ~(curve < lower) & ~(curve > upper)
-    return inside
+    return np.asarray(~(curve < lower) & ~(curve > upper))

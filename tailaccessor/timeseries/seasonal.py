@@ -54,14 +54,18 @@ def effects(values: Floats, tick: Ints, lengths: tuple[float, ...], differenced:
     """Fit the seasons in turn, each to what the shorter ones leave.
 
     Some ``values`` may be NaN. A series that is to be ``differenced`` has no fixed level.
+
+    Only the longest season may change from cycle to cycle. A daily pattern that followed the latest
+    days would hold a part of the weekly one, and a forecast would repeat that part on every day.
     """
     fitted, profiles = np.zeros(len(values)), {}
     for length in lengths:
         rest = values - fitted
         own: Floats = np.zeros(len(values))
+        discounts = _DISCOUNTS if length == max(lengths) else (1.0,)
         for _ in range(2):  # the second pass finds the level without the season, as gaps need
             table = _Cycles(rest - _moving_average(rest - own, length), tick, length)
-            weights = table.best_weights()
+            weights = table.best_weights(discounts)
             own = table.at_steps(table.effects(*weights))
         table = table if differenced else _Cycles(rest - np.nanmedian(rest), tick, length)
         found = table.effects(*weights)
@@ -128,14 +132,14 @@ class _Cycles:
         missing = np.setdiff1d(self._phase, self._phase[self._seen])
         return np.isin(np.arange(self._table.shape[1]), missing)
 
-    def best_weights(self) -> tuple[float, int, float]:
+    def best_weights(self, discounts: tuple[float, ...]) -> tuple[float, int, float]:
         """Return lambda, the number of neighbouring phases, and b."""
 
         def error(table: Floats) -> float:
             return float(np.nansum(np.abs(self._deviations - self.at_steps(table))))
 
         widths = [one for one in _WIDTHS if one == 1 or one <= _WIDEST * self._table.shape[1]]
-        best = min(product(_DISCOUNTS, widths), key=lambda one: error(self.effects(*one)))
+        best = min(product(discounts, widths), key=lambda one: error(self.effects(*one)))
         found = self.effects(*best)
         return *best, min(_SHRINKAGES, key=lambda shrinkage: error(shrinkage * found))
 

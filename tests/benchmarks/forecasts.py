@@ -46,6 +46,31 @@ def compared(series, **options):
     ]
 
 
+def a_week_ahead(name, values):
+    row = {"series": name}
+    for season in ("1D", "7D", ["1D", "7D"]):
+        one = forecasts.Seasonal(values, season, 168)
+        found = forecasts.scores(one, ORIGINS, rival=False)["ours"]
+        row[f"`{season!r}`".replace("'", '"')] = f"{found['error']:.2f}, {found['coverage']:.2f}"
+    return row
+
+
+def days_and_weeks():
+    metrics = laws.read("nab_metrics.csv.gz", parse_dates=["timestamp"], index_col="timestamp")
+    taxis = metrics.query("series == 'nyc_taxi'")["value"].resample("h").sum()
+    series = {
+        "taxi passengers": taxis[:2016],
+        "electricity demand": forecasts.hourly_demand(),
+        "flight delays": forecasts.flight_delays().asfreq("h")[:2016],
+    }
+    report.section(
+        "A day and a week",
+        """We forecast a week of hours from 7 to 11 weeks, with each `season`. A cell has the error over that of repeating the last week,
+and the coverage.""",
+        [a_week_ahead(name, values) for name, values in series.items()],
+    )
+
+
 def costs(rng):
     for length, step, cycles in ((288, "5min", 7), (288, "5min", 30), (365, "D", 5)):
         n = length * cycles
@@ -89,6 +114,7 @@ The last row has geometric means, and the mean coverage. The method was chosen w
         "These had no part in the choice of the method.",
         compared(unseen),
     )
+    days_and_weeks()
     report.section(
         "With outliers",
         """One past value in a hundred, and at least three, is made 10 to 30 standard deviations too large. The future is left

@@ -35,16 +35,20 @@ def flight_delays():
     return flights.groupby(hours.rename("time"))["dep_delay"].mean().dropna()
 
 
+def hourly_demand():
+    """Twelve weeks of the demand for electricity in England and Wales."""
+    return _regular("forecast", "taylor", "2000-06-05", "30min").resample("h").mean()
+
+
 def shipped():
     """The series whose data install with the tests."""
-    demand = _regular("forecast", "taylor", "2000-06-05", "30min").resample("h").mean()
     return {
         "airline passengers": _monthly("datasets", "AirPassengers"),
         "carbon dioxide": Seasonal(co2.load().data["co2"].resample("MS").mean(), "1 year", 12, 1),
         "road deaths": _monthly("datasets", "UKDriverDeaths"),
         "air temperature": _monthly("datasets", "nottem", 0),
         "daily births": Seasonal(_regular("mosaicData", "Births78", "1978", "D", 2), "7D", 7),
-        "electricity demand": Seasonal(demand[-800:], "1D", 24),
+        "electricity demand": Seasonal(hourly_demand()[-800:], "1D", 24),
     }
 
 

@@ -169,6 +169,15 @@ def test_weights_that_fade_to_0_raise_nothing(rng):
         assert order.forecast(1000).iloc[-1] == approx(0, abs=0.3)
 
 
+def test_a_daily_pattern_that_differs_by_weekday_is_forecast_from_both_seasons(rng):
+    times = pd.date_range("2025-03-03", periods=5 * 168, freq="h")
+    height = np.array([4, 4, 4, 16, 16, 16, 16])[times.day_of_week]
+    truth = pd.Series(height * np.sin(times.hour.to_numpy() * np.pi / 12), times)
+    past = truth[:-168] + 0.1 * rng.standard_t(3, 4 * 168)
+    error = order_of(past, season=["1D", "7D"]).forecast(168) - truth[-168:]
+    assert error.abs().mean() < 0.25
+
+
 def test_the_notes_name_the_option(hours, rng):
     def advice(series, **options):
         notes = order_of(series, **options).notes
