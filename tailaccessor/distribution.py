@@ -36,7 +36,7 @@ class TailDistribution:
     values. The error of the fit plays no part in it: for a confidence interval, use ``quantile``,
     ``exceedance_probability`` or ``layer``.
 
-    Read more in :doc:`/tasks`.
+    Read more in :doc:`/start/tasks`.
 
     Attributes
     ----------

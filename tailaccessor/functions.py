@@ -16,7 +16,7 @@ from tailaccessor.core.options import check_share
 def mean(values: ArrayLike, **options: Any) -> Any:
     """Estimate the mean of heavy-tailed values.
 
-    Read more in :doc:`/pandas`.
+    Read more in :doc:`/guides/pandas`.
 
     Parameters
     ----------
@@ -47,7 +47,7 @@ def mean_interval(values: ArrayLike, ci: float = 0.95, **options: Any) -> tuple[
 
     By default it is the posterior interval, which is finite and assumes that the mean exists.
 
-    Read more in :doc:`/pandas`.
+    Read more in :doc:`/guides/pandas`.
 
     Parameters
     ----------
@@ -83,7 +83,7 @@ def mean_interval(values: ArrayLike, ci: float = 0.95, **options: Any) -> tuple[
 def quantile(values: ArrayLike, q: Any, **options: Any) -> Any:
     """Estimate a quantile, even one beyond the largest value.
 
-    Read more in :doc:`/pandas`.
+    Read more in :doc:`/guides/pandas`.
 
     Parameters
     ----------
@@ -113,7 +113,7 @@ def quantile(values: ArrayLike, q: Any, **options: Any) -> Any:
 def tail_index(values: ArrayLike, **options: Any) -> Any:
     """Estimate the tail index. The variance is infinite below 2, and the mean below 1.
 
-    Read more in :doc:`/pandas`.
+    Read more in :doc:`/guides/pandas`.
 
     Parameters
     ----------

@@ -7,7 +7,7 @@ from pathlib import Path
 import matplotlib.pyplot as plt
 
 ROOT = Path(__file__).parent.parent
-TASKS = ROOT / "docs" / "tasks.md"
+TASKS = ROOT / "docs" / "start" / "tasks.md"
 FLAGS = doctest.NORMALIZE_WHITESPACE | doctest.ELLIPSIS
 
 

@@ -40,7 +40,7 @@ RECORDED, SHARING = list(OPTIONS)[:6], list(OPTIONS)[6:]
 
 def read_table():
     """What it promises, by the names of the call, the method and the interval."""
-    text = (ROOT / "docs" / "recorded.md").read_text("utf-8").split("## What combines")[1]
+    text = (ROOT / "docs" / "reference" / "combinations.md").read_text("utf-8")
     header, _, *rows = (line.split("|")[1:-1] for line in re.findall(r"^\|.*", text, re.M))
     assert [cell.strip(" `") for cell in header[2:]] == list(OPTIONS)
     promised = {}

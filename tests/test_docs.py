@@ -31,7 +31,16 @@ MODULES = [
         for module in pkgutil.iter_modules(tailaccessor.accessor.__path__, "tailaccessor.accessor.")
     ),
 ]
-PAGES = [ROOT / "README.md", *sorted(set((ROOT / "docs").glob("*.md")) - {TASKS})]
+PAGES = [ROOT / "README.md", *sorted([*ROOT.glob("docs/*.md"), *ROOT.glob("docs/[a-z]*/*.md")])]
+WITH_EXAMPLES = [page for page in PAGES if "```py" in page.read_text("utf-8") and page != TASKS]
+
+
+def name_of(page):
+    return page.relative_to(ROOT).as_posix()
+
+
+def headings(page):
+    return re.findall(r"^#+ (.*)", page.read_text("utf-8"), re.M)
 
 
 @pytest.fixture(autouse=True)
@@ -51,11 +60,41 @@ def test_docstrings(name):
 
 @pytest.mark.parametrize(
     "page",
-    [pytest.param(one, marks=[pytest.mark.slow] * (one.name == "dask.md")) for one in PAGES],
-    ids=lambda page: page.name,
+    [
+        pytest.param(one, marks=[pytest.mark.slow] * (one.name == "dask.md"))
+        for one in WITH_EXAMPLES
+    ],
+    ids=name_of,
 )
 def test_pages(page):
-    run_examples(page.read_text("utf-8"), page.name)
+    assert run_examples(page.read_text("utf-8"), page.name)
+
+
+def test_links_lead_to_files_and_sections_that_exist():
+    """Sphinx checks neither the README nor how a link reads in the repository."""
+    broken = []
+    for page in PAGES:
+        for path, anchor in re.findall(r"\]\(([^)#:]*)#?([^):]*)\)", page.read_text("utf-8")):
+            target = page.parent / path if path else page
+            titles = headings(target) if anchor and target.exists() else []
+            anchors = [re.sub(r"[^\w -]", "", one.lower()).replace(" ", "-") for one in titles]
+            if not target.exists() or anchor not in ["", *anchors]:
+                broken.append((name_of(page), path, anchor))
+    assert not broken
+
+
+def test_the_pages_are_short():
+    words = {name_of(page): len(page.read_text("utf-8").split()) for page in PAGES}
+    assert words["README.md"] <= 700
+    assert not [name for name, count in words.items() if count > 2000 and "measured" not in name]
+
+
+def test_each_measured_page_names_its_command():
+    pages = [page for page in ROOT.glob("docs/measured/*.md") if page.stem != "index"]
+    assert pages
+    for page in pages:
+        assert (ROOT / "tests" / "benchmarks" / f"{page.stem}.py").exists()
+        assert f"python -m tests.benchmarks.{page.stem} >" in page.read_text("utf-8")
 
 
 @pytest.mark.parametrize("owner", [HeavyTailAccessor, PlotAccessor])
@@ -98,10 +137,9 @@ def test_the_source_points_only_to_pages_and_sections_that_exist():
     source = " ".join(one.read_text("utf-8") for one in (ROOT / "tailaccessor").rglob("*.py"))
     source = " ".join(source.replace("#", " ").split())
     assert all((ROOT / page).exists() for page in re.findall(r"docs/[\w/]+\.md", source))
-    sections = re.findall(r'"([^"]+)"(?: and "([^"]+)")? in docs/methods', source)
-    headings = re.findall(r"^#+ (.*)", (ROOT / "docs" / "methods.md").read_text("utf-8"), re.M)
+    sections = re.findall(r'"([^"]+)" in (docs/methods/\w+\.md)', source)
     assert sections
-    assert {name for pair in sections for name in pair if name} <= set(headings)
+    assert not [(title, page) for title, page in sections if title not in headings(ROOT / page)]
 
 
 def test_quickstart():

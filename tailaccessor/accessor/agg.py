@@ -59,7 +59,7 @@ class AggMethods(AccessorBase[Plain, Detailed]):
     ) -> Any:
         """Compute several estimates at once. The values are sorted only once for all of them.
 
-        Read more in :doc:`/pandas`.
+        Read more in :doc:`/guides/pandas`.
 
         Parameters
         ----------

@@ -53,7 +53,7 @@ class BacktestMethods(AccessorBase[Plain, Detailed]):
         quantile of the last window that ended before it. It is a breach if it lies below that and
         q is under 0.5, or else if it lies above.
 
-        Read more in :doc:`/tasks`.
+        Read more in :doc:`/start/tasks`. The equations are in :doc:`/methods/diagnostics`.
 
         Parameters
         ----------

@@ -53,7 +53,7 @@ class EffectPlots(PlotBase):
         The levels of an ordered key keep their order, and more than 20 of them form a curve. Other
         levels are sorted by their factor, and of more than 100 only the extremes are drawn.
 
-        Read more in :doc:`/several_keys`.
+        Read more in :doc:`/guides/several_keys`.
 
         Parameters
         ----------

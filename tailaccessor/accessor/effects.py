@@ -52,7 +52,7 @@ class EffectMethods(AccessorBase[Plain, Detailed]):
         model of ``mean(smooth="all")``, and are effects on the true mean: a level with a heavier
         tail has a larger one. A level with few values is drawn towards the others.
 
-        Read more in :doc:`/several_keys`.
+        Read more in :doc:`/guides/several_keys`. The equations are in :doc:`/methods/several_keys`.
 
         Parameters
         ----------

@@ -121,7 +121,7 @@ class EstimatePlots(PlotBase):
         key are drawn as rows, sorted by their estimates. Of more than 24 series or 100 rows, only
         the highest and the lowest are drawn.
 
-        Read more in :doc:`/smoothing`.
+        Read more in :doc:`/guides/smoothing`.
 
         Parameters
         ----------
@@ -227,7 +227,7 @@ class EstimatePlots(PlotBase):
         Bins that are not judged, in the warm-up or for having too few values, are grey. Up to 12
         routes, backends or other groups each get a panel.
 
-        Read more in :doc:`/live`.
+        Read more in :doc:`/guides/alerts`.
 
         Parameters
         ----------
@@ -309,7 +309,7 @@ class EstimatePlots(PlotBase):
         A cross marks the plain difference of the sample means or quantiles. A doubtful status is
         written beside its row.
 
-        Read more in :doc:`/experiments`.
+        Read more in :doc:`/guides/experiments`.
 
         Parameters
         ----------
@@ -400,7 +400,7 @@ class EstimatePlots(PlotBase):
         one breach makes the next more likely. Rows with counts, weights, clusters or censoring are
         not tested.
 
-        Read more in :doc:`/tasks`.
+        Read more in :doc:`/guides/percentiles` and :doc:`/start/tasks`.
 
         Parameters
         ----------
@@ -502,7 +502,7 @@ class EstimatePlots(PlotBase):
         Series. With more than 8, only the curves are drawn. Time bins and windows are drawn as the
         one record that they are parts of.
 
-        Read more in :doc:`/extremes`.
+        Read more in :doc:`/guides/extremes`.
 
         Parameters
         ----------

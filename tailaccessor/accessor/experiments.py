@@ -78,7 +78,8 @@ class ExperimentMethods(AccessorBase[Plain, Detailed]):
         confidence interval is infinite if that of either mean is. For an experiment, use
         ``borrow=True``.
 
-        Read more in :doc:`/experiments` and :doc:`/percentiles`.
+        Read more in :doc:`/guides/experiments` and :doc:`/guides/percentiles`. The equations are in
+        :doc:`/methods/comparisons`.
 
         Parameters
         ----------
@@ -175,7 +176,7 @@ class ExperimentMethods(AccessorBase[Plain, Detailed]):
         The data are a past sample of the same kind. The treatment is taken to multiply every
         value by 1 + ``lift``. The answer is rough if the past sample is much smaller than it.
 
-        Read more in :doc:`/experiments`.
+        Read more in :doc:`/guides/experiments`. The equations are in :doc:`/methods/comparisons`.
 
         Parameters
         ----------

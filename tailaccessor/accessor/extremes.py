@@ -76,7 +76,8 @@ class ExtremeMethods(AccessorBase[Plain, Detailed]):
         and gives threshold + scale ((k/(n (1 - q)))^xi - 1)/xi. A quantile that is not in the tail
         is the ordinary sample quantile, and its confidence interval needs no model.
 
-        Read more in :doc:`/percentiles` and :doc:`/choosing`.
+        Read more in :doc:`/guides/percentiles` and :doc:`/reference/choosing`. The equations are in
+        :doc:`/methods/quantiles` and :doc:`/methods/percentiles`.
 
         Parameters
         ----------
@@ -155,7 +156,8 @@ class ExtremeMethods(AccessorBase[Plain, Detailed]):
         It is the quantile at 1 - 1/m, where m observations fall in the period. Every
         exceedance counts, also those in one cluster.
 
-        Read more in :doc:`/extremes`.
+        Read more in :doc:`/guides/extremes`. The equations are in :doc:`/methods/quantiles` and
+        :doc:`/methods/maxima`.
 
         Parameters
         ----------
@@ -225,7 +227,7 @@ class ExtremeMethods(AccessorBase[Plain, Detailed]):
         returns. Beyond the threshold it is (quantile + scale - xi threshold)/(1 - xi), and infinite
         for a shape of 1 or more.
 
-        Read more in :doc:`/tasks`.
+        Read more in :doc:`/start/tasks`. The equations are in :doc:`/methods/quantiles`.
 
         Parameters
         ----------
@@ -281,7 +283,7 @@ class ExtremeMethods(AccessorBase[Plain, Detailed]):
         Beyond the threshold it is (k/n) (1 + xi (x - threshold)/scale)^(-1/xi), and otherwise it is
         the share of such values in the sample.
 
-        Read more in :doc:`/extremes`.
+        Read more in :doc:`/guides/extremes`. The equations are in :doc:`/methods/quantiles`.
 
         Parameters
         ----------
@@ -344,7 +346,7 @@ class ExtremeMethods(AccessorBase[Plain, Detailed]):
         or you give ``record``, and otherwise in observations. It is infinite for a level past the
         end of a bounded tail.
 
-        Read more in :doc:`/extremes`.
+        Read more in :doc:`/guides/extremes`. The equations are in :doc:`/methods/quantiles`.
 
         Parameters
         ----------
@@ -406,7 +408,8 @@ class ExtremeMethods(AccessorBase[Plain, Detailed]):
         threshold, and the fitted tail the part beyond, so it may lie above the largest value.
         Adjacent layers add up.
 
-        Read more in :doc:`/tasks` and :doc:`/recorded`.
+        Read more in :doc:`/start/tasks` and :doc:`/guides/recorded`. The equations are in
+        :doc:`/methods/quantiles`.
 
         Parameters
         ----------
@@ -471,7 +474,7 @@ class ExtremeMethods(AccessorBase[Plain, Detailed]):
         :meth:`layer`. For values that are never negative, it models only the upper tail, so its
         lowest quantiles are the data's own.
 
-        Read more in :doc:`/tasks`.
+        Read more in :doc:`/start/tasks`. The equations are in :doc:`/methods/quantiles`.
 
         Parameters
         ----------
@@ -538,7 +541,7 @@ class ExtremeMethods(AccessorBase[Plain, Detailed]):
         Time is counted in rows, unless ``run`` is a time span.
         ``threshold="auto"`` leaves n^(2/3) exceedances.
 
-        Read more in :doc:`/methods`.
+        Read more in :doc:`/methods/quantiles`.
 
         Parameters
         ----------

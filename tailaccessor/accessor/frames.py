@@ -65,7 +65,7 @@ class FrameMethods(AccessorBase[Plain, Detailed]):
 
         The noise may be heavy-tailed, and its spread may change with x in an unknown way.
 
-        Read more in :doc:`/choosing`.
+        Read more in :doc:`/reference/choosing`. The equations are in :doc:`/methods/regression`.
 
         Parameters
         ----------
@@ -125,7 +125,7 @@ class FrameMethods(AccessorBase[Plain, Detailed]):
         It is the sampled y plus :meth:`slope` times the unsampled x. The confidence interval allows
         for the slope's error and for the heavy-tailed noise of the unsampled units.
 
-        Read more in :doc:`/tasks`.
+        Read more in :doc:`/start/tasks`. The equations are in :doc:`/methods/regression`.
 
         Parameters
         ----------
@@ -190,7 +190,7 @@ class FrameMethods(AccessorBase[Plain, Detailed]):
         Each pair uses the rows in which both have a value. The entries are estimated one by
         one, so the matrix need not be positive definite. They exist for tail indices above 2.
 
-        Read more in :doc:`/methods`.
+        Read more in :doc:`/methods/mean`.
 
         Parameters
         ----------

@@ -54,7 +54,7 @@ class LiveMethods(AccessorBase[Plain, Detailed]):
         In a DataFrame that is not grouped, the columns are the groups, and share one tail. On dask
         data, this method computes at once.
 
-        Read more in :doc:`/live`.
+        Read more in :doc:`/guides/live`. The equations are in :doc:`/methods/borrowing`.
 
         Parameters
         ----------
@@ -120,12 +120,12 @@ class LiveMethods(AccessorBase[Plain, Detailed]):
         is not judged. After a lasting change, the alerts stop within 6 bins. Within groups, as in
         ``groupby("route").resample("10min")``, each group is judged apart.
 
-        Read more in :doc:`/live`.
+        Read more in :doc:`/guides/alerts`. The equations are in :doc:`/methods/alerts`.
 
         Parameters
         ----------
         q : float, optional
-            Judge this quantile, such as 0.99, in place of the mean. See :doc:`/percentiles`.
+            Judge this quantile, such as 0.99, in place of the mean. See :doc:`/guides/percentiles`.
         alpha : float, default 0.01
             The share of normal bins that may raise an alert.
         warmup : int, default 24

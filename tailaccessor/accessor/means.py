@@ -66,7 +66,8 @@ class MeanMethods(AccessorBase[Plain, Detailed]):
         values are averaged [1]_. One huge value therefore moves the estimate far less than it moves
         the sample mean.
 
-        Read more in :doc:`/smoothing` and :doc:`/infinite`.
+        Read more in :doc:`/start/which_call` and :doc:`/start/infinite`. The equations are in
+        :doc:`/methods/mean`, :doc:`/methods/borrowing` and :doc:`/methods/smoothing`.
 
         Parameters
         ----------
@@ -164,7 +165,7 @@ class MeanMethods(AccessorBase[Plain, Detailed]):
         It is infinite when the fitted shape is 1 or more, erratic just below that, and the
         sample mean when the shape is 0 or less.
 
-        Read more in :doc:`/choosing`.
+        Read more in :doc:`/reference/choosing`. The equations are in :doc:`/methods/mean`.
 
         Parameters
         ----------
@@ -225,7 +226,7 @@ class MeanMethods(AccessorBase[Plain, Detailed]):
         With weights, it is the total of the population that the sample stands for. The confidence
         interval takes the sample to be a small part of that, and allows for the error in its size.
 
-        Read more in :doc:`/recorded`.
+        Read more in :doc:`/guides/recorded`. The equations are in :doc:`/methods/mean`.
 
         Parameters
         ----------
@@ -282,7 +283,7 @@ class MeanMethods(AccessorBase[Plain, Detailed]):
     ) -> Detailed:
         """Take a first look: the mean, its confidence interval, and how heavy the tail is.
 
-        Read more in :doc:`/start`.
+        Read more in :doc:`/start/quick_start`.
 
         Parameters
         ----------

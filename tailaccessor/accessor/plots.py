@@ -86,7 +86,7 @@ class PlotAccessor(EstimatePlots, EffectPlots):
     ) -> "Axes":
         """Draw an estimate and its interval against the threshold, block size or lag.
 
-        Read more in :doc:`/choosing`.
+        Read more in :doc:`/reference/choosing`.
 
         Parameters
         ----------
@@ -172,7 +172,7 @@ class PlotAccessor(EstimatePlots, EffectPlots):
     ) -> "Axes":
         """Draw Hill's tail index and the corrected one against the number of exceedances.
 
-        Read more in :doc:`/choosing`.
+        Read more in :doc:`/reference/choosing`.
 
         Parameters
         ----------
@@ -227,7 +227,7 @@ class PlotAccessor(EstimatePlots, EffectPlots):
     ) -> "Axes":
         """Draw the mean excess against the threshold. A GPD gives a line that rises with its shape.
 
-        Read more in :doc:`/choosing`.
+        Read more in :doc:`/reference/choosing`.
 
         Parameters
         ----------
@@ -284,7 +284,7 @@ class PlotAccessor(EstimatePlots, EffectPlots):
 
         Censored values are not drawn, but count in the places of the others.
 
-        Read more in :doc:`/choosing`.
+        Read more in :doc:`/reference/choosing`.
 
         Parameters
         ----------
@@ -340,7 +340,7 @@ class PlotAccessor(EstimatePlots, EffectPlots):
 
         Censored values are not drawn, but count in the places of the others.
 
-        Read more in :doc:`/choosing`.
+        Read more in :doc:`/reference/choosing`.
 
         Parameters
         ----------
@@ -395,7 +395,7 @@ class PlotAccessor(EstimatePlots, EffectPlots):
 
         Censored values are not drawn, but count in the places of the others.
 
-        Read more in :doc:`/choosing`.
+        Read more in :doc:`/reference/choosing`.
 
         Parameters
         ----------
@@ -442,7 +442,7 @@ class PlotAccessor(EstimatePlots, EffectPlots):
     ) -> "Axes":
         """Draw the autocorrelations, and the band in which those of independent values would lie.
 
-        Read more in :doc:`/choosing`.
+        Read more in :doc:`/reference/choosing`.
 
         Parameters
         ----------
@@ -506,7 +506,7 @@ class PlotAccessor(EstimatePlots, EffectPlots):
         return levels, and the maxima in their order. The answers come from simple rules, which can
         err either way, so look at the curves too.
 
-        Read more in :doc:`/choosing` and :doc:`/methods`.
+        Read more in :doc:`/reference/choosing`. The equations are in :doc:`/methods/diagnostics`.
 
         Parameters
         ----------

@@ -80,7 +80,7 @@ class SeriesMethods(AccessorBase[Plain, Detailed]):
     ) -> Any:
         """Tabulate an estimate over thresholds, block sizes or lags, to see where it settles.
 
-        Read more in :doc:`/choosing`.
+        Read more in :doc:`/reference/choosing`.
 
         Parameters
         ----------
@@ -161,7 +161,7 @@ class SeriesMethods(AccessorBase[Plain, Detailed]):
         ``threshold="auto"`` leaves n^(2/3) exceedances. Without ``run``, the longest gaps part
         the clusters, as many as :meth:`extremal_index` implies (Ferro and Segers 2003).
 
-        Read more in :doc:`/methods`.
+        Read more in :doc:`/methods/quantiles`.
 
         Parameters
         ----------
@@ -204,7 +204,7 @@ class SeriesMethods(AccessorBase[Plain, Detailed]):
 
         It exists only for a tail index above 2. Durations count in seconds.
 
-        Read more in :doc:`/choosing`.
+        Read more in :doc:`/reference/choosing`. The equations are in :doc:`/methods/time_series`.
 
         Parameters
         ----------
@@ -256,7 +256,7 @@ class SeriesMethods(AccessorBase[Plain, Detailed]):
     ) -> Any:
         """Estimate the autocorrelation, with intervals that hold under heavy tails.
 
-        Read more in :doc:`/choosing`.
+        Read more in :doc:`/reference/choosing`. The equations are in :doc:`/methods/time_series`.
 
         Parameters
         ----------
@@ -316,7 +316,7 @@ class SeriesMethods(AccessorBase[Plain, Detailed]):
         From a lag at which the autocorrelations stop being positive definite, as those of
         "pot" may, the estimates are NaN with the status "at_bound".
 
-        Read more in :doc:`/choosing`.
+        Read more in :doc:`/reference/choosing`. The equations are in :doc:`/methods/time_series`.
 
         Parameters
         ----------
@@ -366,7 +366,7 @@ class SeriesMethods(AccessorBase[Plain, Detailed]):
         their places, and the likelihood skips them, which takes about ten times as long. Trading
         days count as consecutive.
 
-        Read more in :doc:`/forecasts`.
+        Read more in :doc:`/guides/forecasts`. The equations are in :doc:`/methods/time_series`.
 
         Parameters
         ----------

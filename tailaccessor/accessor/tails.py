@@ -71,7 +71,8 @@ class TailMethods(AccessorBase[Plain, Detailed]):
         the threshold exceeds it by more than y is (1 + xi y/scale)^(-1/xi). The larger the shape
         ``xi``, the heavier the tail. The fit is by maximum likelihood, over shapes from -1 up.
 
-        Read more in :doc:`/choosing`.
+        Read more in :doc:`/reference/choosing`. The equations are in :doc:`/methods/gpd` and
+        :doc:`/methods/maxima`.
 
         Parameters
         ----------
@@ -144,7 +145,7 @@ class TailMethods(AccessorBase[Plain, Detailed]):
         number in a year. A slope of 0.01 is 1% more in a year, or for each unit of ``on``. Use
         ``at`` in :meth:`return_level` for the level under this model.
 
-        Read more in :doc:`/extremes`.
+        Read more in :doc:`/guides/extremes`. The equations are in :doc:`/methods/trends`.
 
         Parameters
         ----------
@@ -216,7 +217,7 @@ class TailMethods(AccessorBase[Plain, Detailed]):
         The index is alpha in P(X > x) ~ x^-alpha. Below 2 the variance is infinite, and below 1 the
         mean is too. The default is Hill's mean of log(X/threshold), less its estimated bias [1]_.
 
-        Read more in :doc:`/choosing`.
+        Read more in :doc:`/reference/choosing`. The equations are in :doc:`/methods/power_laws`.
 
         Parameters
         ----------
@@ -299,7 +300,7 @@ class TailMethods(AccessorBase[Plain, Detailed]):
         C is in the data's units to the power alpha, so its error grows with the threshold's
         logarithm. Durations count in nanoseconds.
 
-        Read more in :doc:`/methods`.
+        Read more in :doc:`/methods/power_laws`.
 
         Parameters
         ----------
@@ -349,7 +350,7 @@ class TailMethods(AccessorBase[Plain, Detailed]):
     ) -> Detailed:
         """Test the hypothesis that a moment is infinite. A small p-value says that it exists.
 
-        Read more in :doc:`/limits`.
+        Read more in :doc:`/reference/limits`. The equations are in :doc:`/methods/power_laws`.
 
         Parameters
         ----------

@@ -5,7 +5,7 @@ estimates a_k. That of Reiss and Thomas minimises
 
     (1/k) sum over i <= k of i^0.3 |a_i - median(a_1, ..., a_k)|,
 
-and that of Novak (1999) looks for a stable stretch. See "The fit" in docs/methods.md.
+and that of Novak (1999) looks for a stable stretch. See docs/methods/gpd.md.
 """
 
 from collections.abc import Callable

@@ -53,7 +53,7 @@ def most_severe(first: Ints, second: Ints, mild_to_severe: tuple[Status, ...]) -
 class HeavyTailWarning(UserWarning):
     """A result needs a second look, for instance because the mean may be infinite.
 
-    Read more in :doc:`/warnings`.
+    Read more in :doc:`/reference/warnings`.
 
     Examples
     --------

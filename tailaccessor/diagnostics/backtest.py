@@ -1,8 +1,8 @@
 """Backtests of a moving quantile against the values that came after each window.
 
 The number of breaches gets the exact binomial test. Their independence gets a likelihood ratio
-test, 2 sum of observed log(observed / expected), with one degree of freedom. See "Backtests and
-checks" in docs/methods.md.
+test, 2 sum of observed log(observed / expected), with one degree of freedom. See
+docs/methods/diagnostics.md.
 """
 
 from typing import NamedTuple

@@ -7,7 +7,7 @@ within their buckets. The distance becomes
     sqrt(L d^2 + b^2),
 
 or d + b for a quantile or a probability below the threshold, where b is a strict bound. For a
-positive figure the lower distance is combined on a log scale. See "Buckets" in docs/methods.md.
+positive figure the lower distance is combined on a log scale. See docs/methods/histograms.md.
 """
 
 from dataclasses import replace

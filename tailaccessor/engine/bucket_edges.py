@@ -2,7 +2,7 @@
 
 A model can spread values within a bucket only if the buckets around it show their shape. That fails
 if the first or the last bucket holds too many of them. A result that depends on such a bucket is a
-poor fit, and its limits reach as far as that bucket does. See "Buckets" in docs/methods.md.
+poor fit, and its limits reach as far as that bucket does. See docs/methods/histograms.md.
 """
 
 import numpy as np

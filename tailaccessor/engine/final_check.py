@@ -7,7 +7,7 @@
 3. A result that is "ok" has a finite estimate between its limits.
 
 ``estimators.distribution_free`` has the limits. Smoothing and alerts read them from ``GroupStats``,
-since the values are gone by then. See "The final check" in docs/methods.md.
+since the values are gone by then. See docs/methods/final_check.md.
 """
 
 from dataclasses import replace

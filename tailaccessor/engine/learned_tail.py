@@ -27,7 +27,7 @@ class LearnedTail:
     A tail that was learned for named columns serves those names only. ``tail["bytes"]`` is the tail
     of that column, and serves data of any name.
 
-    Read more in :doc:`/live`.
+    Read more in :doc:`/guides/live`.
 
     See Also
     --------

@@ -6,7 +6,7 @@ The sample mean gets the m-out-of-n studentised bootstrap, with m = sqrt(n). Eac
 
 and the limits are the sample mean less the quantiles of t times s / sqrt(n). Dividing by the
 standard deviation (Romano and Wolf 1999), not the maximum (Athreya et al. 1998), keeps the method
-valid when the variance turns out to be finite. See "The mean" in docs/methods.md.
+valid when the variance turns out to be finite. See docs/methods/mean.md.
 
 All groups use the same random numbers, so a group gets the limits that it would get alone.
 """

@@ -1,8 +1,8 @@
 """A mergeable summary of a sample that is too large to hold in memory.
 
 It keeps the extreme values, and the count, mean and sum of squares of the rest. These are
-sufficient for the mean of independent values (see "The mean" in docs/methods.md), and the summaries
-of two parts merge into that of the whole.
+sufficient for the mean of independent values (see docs/methods/mean.md), and the summaries of two
+parts merge into that of the whole.
 """
 
 import numpy as np

@@ -6,7 +6,7 @@ For the centred influence values e_t of an estimate and the lag m, the design ef
 
 or 1 if that is larger. This is the truncated long-run variance of Johansson (2003, paper B). The
 automatic lag is read from the autocorrelations of the exceedances. Missing values keep their places
-and contribute nothing, so gaps are never closed. See "The mean" and "Clusters" in docs/methods.md.
+and contribute nothing, so gaps are never closed. See docs/methods/dependence.md.
 """
 
 from collections.abc import Callable, Iterator, Sequence

@@ -11,8 +11,8 @@
 
 Weights, clusters and dependence in time reduce the number of values to an effective one. The values
 of a histogram lie at the edges of their buckets that make each limit widest. Each function gives
-the sample's own figure as its estimate, and limits at the level ``options.ci``. See "The final
-check" in docs/methods.md.
+the sample's own figure as its estimate, and limits at the level ``options.ci``. See
+docs/methods/final_check.md.
 """
 
 from collections.abc import Callable

@@ -5,7 +5,7 @@ A proportion p among m effective values gets Clopper and Pearson's interval,
     Beta quantile(alpha/2; m p, m - m p + 1)  to  Beta quantile(1 - alpha/2; m p + 1, m - m p).
 
 A quantile's limits are the order statistics at those two proportions (Woodruff's interval). See
-"Quantiles and clusters" in docs/methods.md.
+docs/methods/quantiles.md.
 """
 
 import numpy as np

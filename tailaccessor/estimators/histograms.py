@@ -8,7 +8,7 @@ then cut into pieces, and the piece with the share s of the bucket (a, b) below 
 In the tail F is the fitted GPD, so this is the E step of the EM algorithm at its fixed point, and a
 fit to the pieces gives that GPD again. In the body, the log density has the slope that the
 neighbouring buckets suggest. A bucket without an end is censored. Every estimator can read the
-pieces as counted values. See "Buckets" in docs/methods.md.
+pieces as counted values. See docs/methods/histograms.md.
 """
 
 from dataclasses import dataclass

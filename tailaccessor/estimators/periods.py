@@ -1,7 +1,7 @@
 """Return periods, and checks of the record of times that they rest on.
 
 If one value stands for the time s, the level with the return period T is exceeded with the
-probability s / T. See docs/extremes.md.
+probability s / T. See docs/guides/extremes.md.
 """
 
 import numpy as np

@@ -4,8 +4,8 @@ The limits of a function g of the parameters are its least and greatest values o
 
     loglik(parameters) >= maximum - z^2 / 2.
 
-Each is found by the method of multipliers. Points have the shape (group, parameter). See "Block
-maxima" and "Trends" in docs/methods.md.
+Each is found by the method of multipliers. Points have the shape (group, parameter). See
+docs/methods/maxima.md and docs/methods/trends.md.
 """
 
 from dataclasses import dataclass, replace

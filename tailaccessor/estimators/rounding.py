@@ -6,7 +6,7 @@ Ties on a coarse grid bias every tail model. In standard errors, with the step h
 
 Where that passes 1/2, the threshold moves to the edge of a cell, and the copies of each value are
 spread over its cell. That comes close to the likelihood of interval-censored data, and serves every
-estimator alike. See "Ties" in docs/methods.md.
+estimator alike. See "Ties" in docs/methods/gpd.md.
 """
 
 from typing import NamedTuple

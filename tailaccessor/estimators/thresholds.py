@@ -1,6 +1,6 @@
 """The threshold that the user places, or at which a rule starts its search.
 
-By default it leaves k = ceil(n^(2/3)) exceedances. See "The fit" and "Ties" in docs/methods.md.
+By default it leaves k = ceil(n^(2/3)) exceedances. See docs/methods/gpd.md.
 """
 
 import numpy as np

@@ -6,7 +6,7 @@ estimate, and h_c the share of all weight in cluster c. The design effect is
     sum over c of (sum of e_i in c / (1 - h_c))^2  /  sum over i of (e_i / (1 - h_i))^2.
 
 This is the sandwich variance of Liang and Zeger (1986), with the jackknife's correction for
-leverage, over the same for single values. See "Clusters" in docs/methods.md.
+leverage, over the same for single values. See "Clusters" in docs/methods/dependence.md.
 """
 
 from dataclasses import dataclass

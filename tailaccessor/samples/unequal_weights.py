@@ -5,7 +5,7 @@ is then too small. If such a row could lie in the tail, the tail is lengthened u
 
     sum of the weights in the tail >= 15 * (the weight of such a row).
 
-See "Weights and censoring" in docs/methods.md.
+See docs/methods/weights.md.
 """
 
 import numpy as np

@@ -1,8 +1,7 @@
 """Samples whose values come with counts, sampling weights or flags for censoring.
 
 A weighted mean is Hajek's, sum w y / sum w. Under censoring, the probabilities are those of Kaplan
-and Meier, and variances are those of the infinitesimal jackknife. See "Weights and censoring" in
-docs/methods.md.
+and Meier, and variances are those of the infinitesimal jackknife. See docs/methods/weights.md.
 """
 
 from collections.abc import Callable, Iterator

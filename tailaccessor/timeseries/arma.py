@@ -2,7 +2,7 @@
 
     x_t - level = sum of ar_i (x_(t-i) - level) + e_t + sum of ma_j e_(t-j),
 
-where e_t / scale has Student's t distribution. See "Time series" in docs/methods.md.
+where e_t / scale has Student's t distribution. See docs/methods/time_series.md.
 """
 
 from dataclasses import dataclass, replace

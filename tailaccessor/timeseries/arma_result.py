@@ -33,7 +33,7 @@ _FORMATS: Any = {
 class ArmaOrder:
     """The order that ``arma_order`` chose, and the evidence for it.
 
-    Read more in :doc:`/forecasts`.
+    Read more in :doc:`/guides/forecasts`.
 
     Attributes
     ----------
@@ -132,7 +132,7 @@ class ArmaOrder:
         The model does not know that values are positive, and can give a lower bound below 0. For
         such data, model the logarithms, and take ``np.exp`` of the result.
 
-        Read more in :doc:`/forecasts`.
+        Read more in :doc:`/guides/forecasts`.
 
         Parameters
         ----------
@@ -190,7 +190,7 @@ class ArmaOrder:
         The frame shows the last 100 values, or five times ``steps`` if that is more. The whole
         series is drawn, so ``ax.autoscale()`` shows the rest.
 
-        Read more in :doc:`/forecasts`.
+        Read more in :doc:`/guides/forecasts`.
 
         Parameters
         ----------

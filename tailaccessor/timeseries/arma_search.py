@@ -1,6 +1,6 @@
 """Order selection: every ARMA order up to a maximum is fitted, and ranked by its BIC.
 
-The likelihood has Student-t noise (see ``student_arma``, and "Time series" in docs/methods.md).
+The likelihood has Student-t noise (see ``student_arma``, and docs/methods/time_series.md).
 """
 
 from itertools import product

@@ -2,7 +2,7 @@
 
 The autocovariance at lag h is the mean of the products (x_t - m) (x_(t+h) - m). Johansson (2003,
 paper B) takes that mean with both tails modelled. A missing value removes the pairs that hold it,
-and keeps its place. See "Time series" in docs/methods.md.
+and keeps its place. See docs/methods/time_series.md.
 """
 
 from collections.abc import Callable, Mapping

@@ -3,7 +3,7 @@
     value_t = seasonal effect_t + adjusted_t,
 
 where the ``diff``-th differences of the adjusted values follow an ARMA process. A step without a
-value is NaN. See "Time series" in docs/methods.md.
+value is NaN. See docs/methods/time_series.md.
 """
 
 from dataclasses import dataclass, field, replace

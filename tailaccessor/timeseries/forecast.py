@@ -3,7 +3,7 @@
     error h steps ahead = sum over j < h of psi_j e_(t+h-j),
 
 where psi is the impulse response, summed once for each time that the series was differenced. See
-"Time series" in docs/methods.md.
+docs/methods/time_series.md.
 """
 
 import numpy as np

@@ -12,7 +12,7 @@ the shrinkage b are chosen for the least absolute error. A series that is not di
 level, so its effects are then taken from its deviations from its median, with those weights.
 
 The averages leave out a value's own cycle. So what remains of a series includes the effects' error,
-as a future value's forecast error does. See "Time series" in docs/methods.md. The constants are
+as a future value's forecast error does. See docs/methods/time_series.md. The constants are
 modelling choices, made with the first real series of docs/measured/forecasts.md in view.
 """
 

@@ -4,7 +4,7 @@
 
 where e_t are the one-step errors, conditional on the first values. In a series with gaps they are
 those of the Kalman filter, and the scale of each is multiplied by the root of its relative
-variance. See "Time series" in docs/methods.md.
+variance. See docs/methods/time_series.md.
 """
 
 from collections.abc import Callable

@@ -1,7 +1,7 @@
 """The statistics that a comparison with a shared tail needs of each arm.
 
 These are the arm's most extreme values, and the count, mean and sum of squares of the rest. They
-are sufficient for ``shared_tail`` at any common threshold. See "Comparisons" in docs/methods.md.
+are sufficient for ``shared_tail`` at any common threshold. See docs/methods/comparisons.md.
 """
 
 from collections.abc import Sequence

@@ -7,7 +7,7 @@ Separately estimated means are combined by the method of variance estimates reco
     upper = m_1 - m_0 + sqrt((u_1 - m_1)^2 + (m_0 - l_0)^2).
 
 The ratio is treated in the same way on a log scale. Arms that share a tail get Student's t test on
-their replaced values. See "Comparisons" in docs/methods.md.
+their replaced values. See docs/methods/comparisons.md.
 """
 
 from dataclasses import dataclass

@@ -6,7 +6,7 @@ covariate, and slopes b from the regression of y on x within the arms, each arm'
     mean(y) - b . (mean(x) in the arm - mean(x) in both arms).
 
 Its variance is that of the residuals, summed within each unit. A unit is a row or a cluster of
-rows. See "Comparisons" in docs/methods.md.
+rows. See docs/methods/comparisons.md.
 """
 
 from collections.abc import Iterable, Sequence

@@ -13,8 +13,7 @@ which is far more precise:
 where k rises from 1/2 to 1 as r - b moves far from 0. The limit on the side of no change comes
 nearer, as the standard error does. It is taken from the estimate or from r, whichever is further
 out, and never passes the limit of r itself. The other limit stays that of r. So the bodies help to
-show a change, and cannot hide one in the tail alone. See "Quantiles across groups" in
-docs/methods.md.
+show a change, and cannot hide one in the tail alone. See docs/methods/percentiles.md.
 """
 
 import numpy as np

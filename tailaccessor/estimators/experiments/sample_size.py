@@ -5,8 +5,7 @@ v_1 and v_0 and the difference d, and the arm is r times as large, the baseline 
 
     n = (z_alpha sqrt(v_1 + v_0 / r) + z_power sqrt(v_1 / r + v_0))^2 / d^2
 
-units. The tail fraction depends on n, so the formula is iterated. See "Comparisons" in
-docs/methods.md.
+units. The tail fraction depends on n, so the formula is iterated. See docs/methods/comparisons.md.
 """
 
 from statistics import NormalDist

@@ -5,8 +5,8 @@ Both arms get one threshold. Each excess y is replaced by its fitted value in th
     y = a + b T + error,   with T = y / (kappa + y) and kappa = scale / shape,
 
 over both arms. T is the GPD's score for the scale and is bounded. So the replaced values keep what
-the excesses say about a difference in scale, and lose most of their variance. See "Comparisons" in
-docs/methods.md.
+the excesses say about a difference in scale, and lose most of their variance. See
+docs/methods/comparisons.md.
 """
 
 from dataclasses import dataclass

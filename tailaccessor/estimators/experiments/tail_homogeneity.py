@@ -6,7 +6,7 @@ If they do, and one is rescaled, then for every j
 
 The test takes the least p-value over j. The scales are matched at a quantile well below those
 values. Real data pile up at popular values, which the slightest error in the scale would sort by
-arm, so the match allows for its own error. See "Comparisons" in docs/methods.md.
+arm, so the match allows for its own error. See docs/methods/comparisons.md.
 """
 
 from dataclasses import dataclass

@@ -1,7 +1,7 @@
 """Anderson and Darling's test of a fitted GEV.
 
 The statistic A^2 is that of ``gpd.goodness_of_fit``, and its null distribution is simulated. See
-"Block maxima" in docs/methods.md.
+docs/methods/maxima.md.
 """
 
 import numpy as np

@@ -2,7 +2,7 @@
 
 P(X <= x) = exp(-exp(-h)), where h = log(1 + shape w)/shape and w = (x - location)/scale. The
 parameters are 1/scale, location/scale, perhaps slope/scale, and the shape. w is linear in the first
-ones, which keeps the log-likelihood nearly concave. See "Block maxima" in docs/methods.md.
+ones, which keeps the log-likelihood nearly concave. See docs/methods/maxima.md.
 """
 
 from dataclasses import dataclass

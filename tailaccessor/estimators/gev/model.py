@@ -2,8 +2,8 @@
 
     P(X <= x) = exp(-(1 + shape (x - location) / scale)^(-1/shape)).
 
-It is fitted by maximum likelihood, with Newton's method from a fit of three quantiles. See "Block
-maxima" in docs/methods.md.
+It is fitted by maximum likelihood, with Newton's method from a fit of three quantiles. See
+docs/methods/maxima.md.
 """
 
 from dataclasses import dataclass, replace

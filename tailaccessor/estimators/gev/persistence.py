@@ -5,7 +5,7 @@ exceedances to show it. So the correlation r is read from the ranks of the resid
 
     design effect = 1 + 2 (r + r^2 + ... + r^lag).
 
-See "Trends" in docs/methods.md.
+See docs/methods/trends.md.
 """
 
 import numpy as np

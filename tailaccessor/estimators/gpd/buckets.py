@@ -4,7 +4,7 @@ With n_j excesses between a_j and b_j, and S the GPD's survival function,
 
     loglik = sum of n_j log(S(a_j) - S(b_j)).
 
-A point is (log scale, shape). See "Buckets" in docs/methods.md.
+A point is (log scale, shape). See docs/methods/histograms.md.
 """
 
 from dataclasses import dataclass

@@ -2,7 +2,7 @@
 
     P(Y > y) = exp(-h),   with the cumulative hazard h = log(1 + shape y / scale) / shape.
 
-See "The fit" in docs/methods.md.
+See docs/methods/gpd.md.
 """
 
 from collections.abc import Callable

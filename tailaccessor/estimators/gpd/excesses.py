@@ -2,7 +2,7 @@
 
 With t = shape/scale these are S(t) = sum of w log(1 + t y), and the same sum over the censored
 excesses. The weights w are 1 for plain values. A ``position`` is log(1 + t). See ``likelihood``,
-and "The fit" and "Weights and censoring" in docs/methods.md.
+docs/methods/gpd.md, and docs/methods/weights.md.
 """
 
 from dataclasses import dataclass, fields

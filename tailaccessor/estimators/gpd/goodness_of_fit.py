@@ -5,7 +5,7 @@ With the excesses in rising order and F the fitted distribution function,
     A^2 = -k - (1/k) sum of (2i - 1) (log F(y_i) + log(1 - F(y_(k+1-i)))).
 
 Its critical values allow for the estimated parameters, and it is divided by the number of ties that
-rounding or repetition explains. See "The fit" in docs/methods.md.
+rounding or repetition explains. See docs/methods/gpd.md.
 """
 
 import numpy as np

@@ -6,7 +6,7 @@ to its profile likelihood or posterior limit at fixed p, the distance to a limit
     sqrt(d^2 + (the change of g when log p moves by z sqrt(D (1 - p) / (n p)))^2),
 
 where D is the design effect. A known or pooled shape leaves the error of the scale and that of the
-pooled shape, which add in squares. See "Quantiles and clusters" in docs/methods.md.
+pooled shape, which add in squares. See docs/methods/quantiles.md.
 """
 
 from collections.abc import Callable

@@ -7,7 +7,7 @@ S / (k t). That leaves the profile log-likelihood
 
 so every fit is a search in one variable (Grimshaw's reduction). Excesses are divided by their
 largest, so that t > -1, and the search runs over ``position = log(1 + t)``, in which the likelihood
-is close to a parabola. See "The fit" in docs/methods.md.
+is close to a parabola. See docs/methods/gpd.md.
 """
 
 from typing import NamedTuple

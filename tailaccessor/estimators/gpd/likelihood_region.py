@@ -6,7 +6,7 @@ two edges are the best scale times the roots w of
 
     k (log w + 1/w - 1) = profile loglik(t) - (maximum - z^2 / 2).
 
-See "The mean" in docs/methods.md.
+See docs/methods/mean.md.
 """
 
 import numpy as np

@@ -6,7 +6,7 @@ estimate is therefore the running maximum,
 
     max of m(c) over all c <= cap.
 
-See ``cap`` under "The mean" in docs/methods.md.
+See the option ``cap`` in docs/methods/mean.md.
 """
 
 import numpy as np

@@ -1,8 +1,8 @@
 """The mean excess of a fitted tail, which is its part in a mean, and the error of that.
 
 It is E(Y) = scale / (1 - shape), or E min(Y, cap - threshold) under a cap. By default the fit
-maximises loglik + 2 log(1 - shape), which keeps it away from the pole at shape 1. See "The mean" in
-docs/methods.md.
+maximises loglik + 2 log(1 - shape), which keeps it away from the pole at shape 1. See
+docs/methods/mean.md.
 """
 
 from collections.abc import Callable

@@ -5,7 +5,7 @@ The excesses y = X - u over the threshold u follow a generalised Pareto distribu
     P(Y > y) = (1 + shape y / scale)^(-1/shape),
 
 fitted by maximum likelihood. An automatic threshold starts at n^(2/3) exceedances, and halves their
-number while a goodness-of-fit test rejects the fit. See "The fit" in docs/methods.md.
+number while a goodness-of-fit test rejects the fit. See docs/methods/gpd.md.
 """
 
 from collections.abc import Callable

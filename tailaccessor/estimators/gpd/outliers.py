@@ -6,7 +6,7 @@ g_j = j log(X_j / X_(j+1)) of the largest values are independent and exponential
 
     P(a spacing of g_j or more) = (1 + g_j / G)^-m.
 
-See "Outliers" in docs/methods.md.
+See docs/methods/outliers.md.
 """
 
 import numpy as np

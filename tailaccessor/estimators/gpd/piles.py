@@ -1,7 +1,7 @@
 """Ties at the largest value: a limit that censors the data, or just a popular value.
 
 A likelihood ratio of the spacings below the ties tells the two apart. ``_is_popular`` gives its
-formula. See "The fit" in docs/methods.md.
+formula. See docs/methods/gpd.md.
 """
 
 import numpy as np

@@ -4,7 +4,7 @@
 
 where D is the design effect. The integral is taken by Laplace's method at a few shapes, and
 interpolated to a fine grid. Both lie where the group's own likelihood does, so any sample size is
-served alike. See "The posterior interval" in docs/methods.md.
+served alike. See "The posterior interval" in docs/methods/mean.md.
 """
 
 from collections.abc import Callable

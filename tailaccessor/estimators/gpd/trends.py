@@ -3,7 +3,7 @@
     log scale = a_0 + a_1 x,    log(rate of exceedances) = b_0 + b_1 x.
 
 The shape is constant. The excesses have a GPD likelihood and the exceedances a Poisson one, and
-each slope has a likelihood ratio test. See "Trends" in docs/methods.md.
+each slope has a likelihood ratio test. See docs/methods/trends.md.
 """
 
 from dataclasses import dataclass, replace

@@ -11,8 +11,8 @@ plus a noisy log tail ratio r_t = y_t - b_t. ``chart`` forecasts twice:
    bin's surprise is (x_t - m_t)/s_t.
 
 A series that has had almost nothing but zeros has no scale for that yet. Until it has, ``counts``
-judges how many of its values are not 0. See "Alerts" in docs/methods.md. The constants are
-modelling choices, whose false alarms and power are measured in docs/measured/live.md.
+judges how many of its values are not 0. See docs/methods/alerts.md. The constants are modelling
+choices, whose false alarms and power are measured in docs/measured/live.md.
 """
 
 from dataclasses import dataclass, replace

@@ -9,7 +9,7 @@ error of the forecast, over its standard error, is the bin's surprise. It is tes
 scaled to the variance 1, after ``recalibration`` has checked the earlier surprises against that.
 
 The first bins of a series are its warm-up. They set its first level and its usual variances, and
-are not tested themselves. See "Alerts" in docs/methods.md.
+are not tested themselves. See docs/methods/alerts.md.
 """
 
 from dataclasses import dataclass, replace

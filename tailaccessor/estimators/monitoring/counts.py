@@ -6,7 +6,7 @@ a Poisson count, m/(1 + m)^2 by the delta method, and the filters learn what com
 
 The logarithm misleads for small counts. So a count is abnormal only if it would also be so for a
 Poisson variable. For that, P(K <= k) is about Phi(2 sqrt(k + 1) - 2 sqrt(m)), by the square root
-transformation. See "Alerts" in docs/methods.md.
+transformation. See docs/methods/alerts.md.
 """
 
 from typing import NamedTuple

@@ -9,8 +9,8 @@ robust. An innovation is clipped before it updates the filters, as in Huber's es
 incident does not become the new normal. And a run of innovations on one side restarts the level,
 as in the run rules of a control chart.
 
-See "Alerts" in docs/methods.md. The grid, its prior and the other constants are modelling choices,
-whose false alarms and power are measured in docs/measured/live.md.
+See docs/methods/alerts.md. The grid, its prior and the other constants are modelling choices, whose
+false alarms and power are measured in docs/measured/live.md.
 """
 
 from itertools import product

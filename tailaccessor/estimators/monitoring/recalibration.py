@@ -8,7 +8,7 @@ finds far more among the latest ones, the standard error is multiplied by
 
 That is a quantile estimate of their scale, which up to one incident in twenty bins cannot break.
 It is taken one standard error low, so that a few incidents in a short history hide no later one.
-See "Alerts" in docs/methods.md. The constants were chosen on the first half of the real metrics in
+See docs/methods/alerts.md. The constants were chosen on the first half of the real metrics in
 docs/measured/alerts.md.
 """
 

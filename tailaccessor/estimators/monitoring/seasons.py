@@ -12,7 +12,7 @@ garrote (Breiman 1995):
 
 So a nightly job keeps its whole effect, while phases that hardly differ add little noise. What is
 left of the error raises the bin's variance by the factor 1 + w c + (1 - w) (that of f). See
-"Alerts" in docs/methods.md.
+docs/methods/alerts.md.
 """
 
 from typing import NamedTuple

@@ -5,7 +5,7 @@ the GPD's shape as it was, so the signed root of the likelihood ratio,
 
     sign(GPD's shape - Hill's) sqrt(2 (loglik of the GPD - loglik of the power law)),
 
-finds shifted data. See "Power-law tails" in docs/methods.md.
+finds shifted data. See docs/methods/power_laws.md.
 """
 
 import numpy as np

@@ -1,6 +1,6 @@
 """Hill's (1975) estimator of the shape, H = mean of log(X_i / u), and its relatives.
 
-Each function names its source. Their formulas are under "Power-law tails" in docs/methods.md.
+Each function names its source. Their formulas are in docs/methods/power_laws.md.
 """
 
 from dataclasses import dataclass

@@ -1,6 +1,6 @@
 """The tail index alpha = 1/shape, and its limits from the shape's estimate and variance.
 
-See "Power-law tails" in docs/methods.md.
+See docs/methods/power_laws.md.
 """
 
 from collections.abc import Callable

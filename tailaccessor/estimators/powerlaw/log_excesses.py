@@ -1,6 +1,6 @@
 """The log-excesses L_i = log(X_i / u) over a threshold u > 0, whose mean is Hill's estimate.
 
-See "Power-law tails" in docs/methods.md.
+See docs/methods/power_laws.md.
 """
 
 from functools import cached_property

@@ -3,7 +3,7 @@
     P(X > x | X > u) = (x / u)^(-1/shape),   for a threshold u > 0.
 
 For an exact power law, Hill's estimate from k exceedances is the shape times a Gamma(k) variable
-over k, which gives the skewed limits. See "Power-law tails" in docs/methods.md.
+over k, which gives the skewed limits. See docs/methods/power_laws.md.
 """
 
 from collections.abc import Callable

@@ -3,7 +3,7 @@
 The largest fifth of the values of each sign are winsorized. The variance is that of the influence
 function (Hampel 1974). For a cap q with a share s above it and the density f, that function is
 min(X, q) + (s/f) 1{X > q}, up to a constant. The second term is there because the cap is estimated
-too. See "Smoothing" in docs/methods.md.
+too. See docs/methods/smoothing.md.
 """
 
 from collections.abc import Mapping

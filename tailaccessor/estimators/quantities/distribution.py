@@ -3,7 +3,8 @@
     P(X > x) = p (1 + shape (x - u) / scale)^(-1/shape)   beyond the upper threshold u,
 
 where p is the share of values above u. Its variance is that of a mixture, in which a tail has the
-variance scale^2 / ((1 - shape)^2 (1 - 2 shape)). See "The whole distribution" in docs/methods.md.
+variance scale^2 / ((1 - shape)^2 (1 - 2 shape)). See "The whole distribution" in
+docs/methods/quantiles.md.
 """
 
 from dataclasses import dataclass, replace

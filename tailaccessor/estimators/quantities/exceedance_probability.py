@@ -4,8 +4,8 @@ Beyond the threshold u, which a share p of the values exceed, the GPD gives
 
     P(X > x) = p (1 + shape (x - u) / scale)^(-1/shape).
 
-Below it, and at an edge of a histogram, this is the sample's own share. See "Quantiles and
-clusters" in docs/methods.md.
+Below it, and at an edge of a histogram, this is the sample's own share. See
+docs/methods/quantiles.md.
 """
 
 from dataclasses import replace

@@ -1,7 +1,7 @@
 """The shape and scale of the fitted GPD, with their standard errors and limits.
 
 The standard errors come from the observed information, times the root of the design effect. See
-``gpd.model`` for the model, and "The fit" in docs/methods.md.
+``gpd.model`` for the model, and docs/methods/gpd.md.
 """
 
 from dataclasses import dataclass, replace

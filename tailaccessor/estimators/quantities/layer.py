@@ -1,8 +1,7 @@
 """The mean payment of an insurance layer, E min(max(X - attachment, 0), limit).
 
 It is the integral of the survival function over the layer: the data's up to the threshold, and the
-GPD's beyond. No fit depends on the layer, so adjacent layers add up. See "Weights and censoring" in
-docs/methods.md.
+GPD's beyond. No fit depends on the layer, so adjacent layers add up. See docs/methods/quantiles.md.
 """
 
 from dataclasses import replace

@@ -2,8 +2,8 @@
 
 Weighted least squares estimates any s a + t b by a sum of c_i y_i. That is the plain mean of the
 pseudo-values (the estimate) + n c_i residual_i, which are as heavy-tailed as the noise. So their
-mean is taken with modelled tails instead, as that of y/x is without an intercept. See "Slope and
-total" in docs/methods.md.
+mean is taken with modelled tails instead, as that of y/x is without an intercept. See
+docs/methods/regression.md.
 """
 
 from dataclasses import dataclass, replace

@@ -2,7 +2,7 @@
 
     q-quantile = location + scale ((-log q)^-shape - 1) / shape.
 
-The limits come from the profile likelihood. See "Block maxima" in docs/methods.md.
+The limits come from the profile likelihood. See docs/methods/maxima.md.
 """
 
 from collections.abc import Callable

@@ -1,7 +1,7 @@
 """A test of whether a moment exists, which does not depend on the data's units.
 
 The null hypothesis is index <= order. At equality, k * Hill * order is a Gamma(k) variable. See
-"Power-law tails" in docs/methods.md.
+docs/methods/power_laws.md.
 """
 
 from dataclasses import replace

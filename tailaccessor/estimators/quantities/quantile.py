@@ -5,7 +5,7 @@ If a share p of the values exceed the threshold u, the q-quantile is
     u + scale ((p / (1 - q))^shape - 1) / shape   under a GPD, and
     u (p / (1 - q))^shape                        under a power law (Weissman 1978).
 
-See "Quantiles and clusters" in docs/methods.md.
+See docs/methods/quantiles.md.
 """
 
 from collections.abc import Callable

@@ -10,7 +10,7 @@ values lie beyond the quantile, the sample quantile has the weight k/(k + 5). It
 the usual large-sample one, sqrt(s (1 - s)/m) over the density (Serfling 1980, section 2.3.3).
 
 A quantile lies on a pile of equal values if two order statistics that hold it with a high
-probability are equal. It then stays there. See "Quantiles across groups" in docs/methods.md.
+probability are equal. It then stays there. See docs/methods/percentiles.md.
 """
 
 from dataclasses import replace

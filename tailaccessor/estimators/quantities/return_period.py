@@ -1,4 +1,4 @@
-"""The return period of a level x: (time between values) / P(X > x). See docs/extremes.md."""
+"""The return period of a level x: (time between values) / P(X > x). See docs/guides/extremes.md."""
 
 from collections.abc import Callable
 from dataclasses import replace

@@ -4,7 +4,7 @@ Beyond the threshold u, the GPD gives
 
     shortfall = x_q + (scale + shape (x_q - u)) / (1 - shape).
 
-Below it, the data between x_q and u are added. See "Quantiles and clusters" in docs/methods.md.
+Below it, the data between x_q and u are added. See docs/methods/quantiles.md.
 """
 
 from dataclasses import replace

@@ -1,7 +1,7 @@
 """Regression through the origin (Johansson 2003, paper C).
 
 In y = slope * x + noise, the slope is the mean of the ratios y/x. Samples hold y as their
-values and x as a column. See "Slope and total" in docs/methods.md.
+values and x as a column. See docs/methods/regression.md.
 """
 
 from dataclasses import dataclass, replace

@@ -1,7 +1,7 @@
 """The tail index alpha in P(X > x) ~ C x^-alpha, from the largest values.
 
-It is one over the shape of a Hill-type estimator, of Pickands' or of the GPD. See "Power-law tails"
-in docs/methods.md.
+It is one over the shape of a Hill-type estimator, of Pickands' or of the GPD. See
+docs/methods/power_laws.md.
 """
 
 from dataclasses import replace

@@ -2,8 +2,8 @@
 
     total = sum of the sampled y + slope * sum of the unsampled x.
 
-The unsampled units are the rows whose value is missing. Every row has an x. See "Slope and total"
-in docs/methods.md.
+The unsampled units are the rows whose value is missing. Every row has an x. See
+docs/methods/regression.md.
 """
 
 from collections.abc import Callable

@@ -1,7 +1,7 @@
 """Trends in the extremes, with likelihood ratio tests, and the level at one point of a trend.
 
-The models are those of ``gpd.trends``, and a GEV with location = a + b x. See "Trends" in
-docs/methods.md.
+The models are those of ``gpd.trends``, and a GEV with location = a + b x. See
+docs/methods/trends.md.
 """
 
 from dataclasses import dataclass, replace

@@ -16,8 +16,7 @@ is fitted in two passes over the groups:
    ``shape_prior`` describes.
 
 A group's posterior is its likelihood, to the power 1/(design effect), times the prior that the
-other groups give. See "Borrowed tails" in docs/methods.md, and Morris (1983) for parametric
-empirical Bayes.
+other groups give. See docs/methods/borrowing.md, and Morris (1983) for parametric empirical Bayes.
 """
 
 import operator

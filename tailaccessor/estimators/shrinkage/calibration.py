@@ -18,7 +18,7 @@ Then
   benchmarking (Rao and Molina 2015).
 
 A censored excess counts as its posterior expectation. A frozen prior has no sum to keep, and so
-ends at the first line. See steps 3 to 5 of "Borrowed tails" in docs/methods.md.
+ends at the first line. See steps 3 to 5 of docs/methods/borrowing.md.
 """
 
 import math

@@ -6,7 +6,7 @@ leanings of many groups add up. With I the information, the correction c satisfi
 
     dc/d shape = d/d log scale of I(shape, log scale) / I(log scale, log scale).
 
-See "Weights and censoring" in docs/methods.md.
+See docs/methods/weights.md.
 """
 
 import numpy as np

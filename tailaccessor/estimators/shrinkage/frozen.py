@@ -2,7 +2,7 @@
 
 A new group conflicts with the prior if the Bayes factor of the wide density for the shape, against
 the fitted normal part, is above 1000, if its median is far from those of the earlier groups, or if
-it seems to have no mean although they had one. See "Learned tails" in docs/methods.md.
+it seems to have no mean although they had one. See "Learned tails" in docs/methods/borrowing.md.
 """
 
 from dataclasses import replace

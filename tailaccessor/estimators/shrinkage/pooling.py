@@ -6,7 +6,7 @@ The shape maximises the sum of the adjusted profile likelihoods (Cox and Reid 19
 
 where I_i is group i's information for the log scale and D_i its design effect. A likelihood ratio
 test with one degree of freedom fewer than there are groups checks that they share the shape. The
-sums are kept on a grid of shapes, so they merge across blocks. See "The mean" in docs/methods.md.
+sums are kept on a grid of shapes, so they merge across blocks. See docs/methods/borrowing.md.
 """
 
 from collections.abc import Callable

@@ -7,7 +7,7 @@ f, f/2, f/4 and so on, it is the largest f_j whose average shape satisfies
 
     |xi(f_j) - xi(f_l)| <= sqrt(2.5^2 Var xi(f_l) + 0.03^2)   for every smaller fraction f_l.
 
-See "Borrowed tails" in docs/methods.md.
+See docs/methods/borrowing.md.
 """
 
 import operator

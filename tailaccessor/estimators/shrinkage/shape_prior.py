@@ -9,8 +9,8 @@ of that grid is a candidate prior. With group i's likelihood L_i, a candidate's 
     w(mu, tau) = prod_i m_i(mu, tau),   where m_i = integral of L_i(xi) p(xi | mu, tau).
 
 Its logarithm is a sum over groups, so it merges across blocks. Group i's own prior is the average
-of the candidates with the weights w/m_i, which leaves its own data out. See step 2 of "Borrowed
-tails" in docs/methods.md.
+of the candidates with the weights w/m_i, which leaves its own data out. See step 2 of
+docs/methods/borrowing.md.
 """
 
 from functools import cache

@@ -18,7 +18,7 @@ That is the mode of d under a normal prior whose standard deviation C is a typic
 error. So a quantile that lies beyond nearly all values hardly moves, and stays as uncertain as
 that.
 
-See step 6 of "Smoothing" in docs/methods.md.
+See step 6 of docs/methods/smoothing.md.
 """
 
 from typing import NamedTuple

@@ -16,7 +16,7 @@ blocks:
 
 Each block sees the observations less the other blocks' leave-one-out predictions, with the
 variances of those added to the noise, as in expectation propagation (Minka 2001). Time and memory
-are linear in the number of groups. See "Several keys" in docs/methods.md.
+are linear in the number of groups. See docs/methods/several_keys.md.
 """
 
 from collections.abc import Sequence

@@ -10,7 +10,7 @@ logarithmic scale.
 
 A key may have a level for each group, as a lone key has. Its effects are then the ratios of the
 smoothed means, over those of the other keys' effects, and their errors add in squares on the
-logarithmic scale (Zou and Donner 2008). See "Several keys" in docs/methods.md.
+logarithmic scale (Zou and Donner 2008). See docs/methods/several_keys.md.
 """
 
 from collections.abc import Sequence

@@ -3,7 +3,7 @@
 On the scale, with the posterior variance V and the error C that all groups have in common, a limit
 lies sqrt(t^2 V + C^2) from the estimate. Here t is the (1 + ci)/2 quantile of Student's t. The
 distance is taken from the estimate before or after benchmarking, whichever is further out. See
-step 7 of "Smoothing" in docs/methods.md.
+step 7 of docs/methods/smoothing.md.
 
 A group whose own values refute its smoothed estimate keeps its result under a borrowed tail.
 """

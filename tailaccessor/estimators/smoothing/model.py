@@ -20,8 +20,8 @@ u_i = tau_i - gamma d_i, the second step then reads
     y_i - beta (b_i - L_i) - L_i = u_i + (1 + gamma - beta) d_i + f_i       (observed)
     theta_i - L_i                = u_i + (1 + gamma) d_i                    (wanted)
 
-See "Smoothing" in docs/methods.md. The constants that give no other reason were chosen on the first
-two sets of real groups in docs/measured/smoothing.md, which also tests them on a third set.
+See docs/methods/smoothing.md. The constants that give no other reason were chosen on the first two
+sets of real groups in docs/measured/smoothing.md, which also tests them on a third set.
 """
 
 from typing import NamedTuple

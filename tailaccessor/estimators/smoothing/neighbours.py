@@ -14,8 +14,8 @@ For the observed value x_i of a group at the position t_i in the series s,
 The prediction of x_i - e_i from all other groups is the best linear unbiased one. It is averaged
 over a grid of (sigma, kappa, rho, length), with the marginal likelihoods as weights. The AR(1) has
 a tridiagonal precision matrix (Rue and Held 2005), so time and memory are linear in the number of
-groups. See step 3 of "Smoothing" in docs/methods.md. The grid and the priors were chosen on the
-first two sets of real groups in docs/measured/smoothing.md.
+groups. See step 3 of docs/methods/smoothing.md. The grid and the priors were chosen on the first
+two sets of real groups in docs/measured/smoothing.md.
 """
 
 from dataclasses import dataclass

@@ -8,7 +8,7 @@ steps, without which the keys' effects would not be those on the true mean:
   Both attenuate the differences between tails. So the relative errors of the estimates, against the
   sample means, are regressed on the predicted log tail ratios, and the fit is added back.
 
-See "Several keys" in docs/methods.md.
+See docs/methods/several_keys.md.
 """
 
 from collections.abc import Sequence

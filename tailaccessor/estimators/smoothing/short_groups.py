@@ -6,8 +6,8 @@ For the bodies b_i and the sample statistics y_i, this is the ratio estimator,
     statistic_i = b_i + size_i (sum of (y_j - b_j)) / (sum of size_j),
 
 where a size is the body's absolute value and the sums are weighted by the groups' units. The error
-of that ratio is common to all groups. An outlier's excess stays with its own group. See "Smoothing"
-in docs/methods.md.
+of that ratio is common to all groups. An outlier's excess stays with its own group. See
+docs/methods/smoothing.md.
 """
 
 from dataclasses import replace

@@ -9,8 +9,8 @@ logarithmic link (Breslow and Clayton 1993). Around a pilot estimate mu, the sam
 The group is expected to have k values that are not 0, and phi is the dispersion. The pilot is a
 frequency times a severity, each with credibility weights for the keys' levels. No single value can
 move it far, and a cap on each group's sum bounds its influence on the working value. All this is
-for values of one sign, and no group is chosen if most are far from the pilot. See "Several keys" in
-docs/methods.md.
+for values of one sign, and no group is chosen if most are far from the pilot. See
+docs/methods/several_keys.md.
 """
 
 from collections.abc import Sequence

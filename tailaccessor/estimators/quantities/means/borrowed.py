@@ -8,7 +8,7 @@ in the tail, the distance to a limit adds three errors in squares:
     s (the distance to a quantile of the posterior of e),
     s e (the relative error of the calibration factor, which all groups share).
 
-See step 6 of "Borrowed tails" in docs/methods.md.
+See step 6 of docs/methods/borrowing.md.
 """
 
 from dataclasses import replace

@@ -5,7 +5,7 @@ fitted GPD:
 
     mean = (sum of the values up to u + k (u + e)) / n.
 
-A lower tail is treated in the same way. See "The mean" in docs/methods.md.
+A lower tail is treated in the same way. See docs/methods/mean.md.
 """
 
 from collections.abc import Callable

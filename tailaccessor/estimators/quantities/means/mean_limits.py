@@ -5,7 +5,7 @@ likelihood or posterior limit of the mean excess e. The distance to a limit is
 
     sqrt(z^2 v + p^2 (e' - e)^2).
 
-The other intervals are symmetric, or come from resamples. See "The mean" in docs/methods.md.
+The other intervals are symmetric, or come from resamples. See docs/methods/mean.md.
 """
 
 from collections.abc import Callable

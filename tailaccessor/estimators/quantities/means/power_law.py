@@ -3,7 +3,7 @@
     mean = (sum of the values up to u + k u / (1 - shape)) / n.
 
 The last two add a second-order term to the tail's mean (Brahimi, Meraghni, Necir and Yahia 2012).
-See "Power-law tails" in docs/methods.md.
+See docs/methods/power_laws.md.
 """
 
 from collections.abc import Callable
