@@ -24,10 +24,6 @@ from tailaccessor.numerics.arrays import Fields
 
 _LIMITS = ("estimate", "lower", "upper")
 _SUMMARY, ROWS = "arm_summary", "arm_rows"
-_MOST_RAISED = 3.09  # of an arm's own standard errors: the level of the final check, on one side
-# Any value that more than doubles the other arm's mean, and by so many of its standard errors, is
-# named. This is a modelling choice, whose false alarms docs/measured/experiments.md reports.
-_FAR_RAISED = 30.0
 IN_DATA_UNITS = (*_LIMITS, "empirical", "mean", "quantile", "baseline")
 
 
@@ -168,7 +164,7 @@ class Comparer:
             2, 0, 1
         )
         differ = ((shared < least) | (shared > most)).any(axis=0)
-        raised = (shared - plain) / np.array([[one.sample_se for one in side] for side in entries])
+        sample_se = np.array([[one.sample_se for one in side] for side in entries])
         doubtful = np.zeros(len(groups), dtype=bool)
         for one in replaced.replacements:
             # Tails may differ without harm, if replacing their values has changed next to nothing.
@@ -180,11 +176,7 @@ class Comparer:
             checks.of_outliers(
                 groups, np.where(largest > one.inlier_max, one.sign * largest, np.nan)
             )
-            # A value that is no outlier is shared, which must not decide the other arm's mean.
-            rise = one.sign * raised[::-1]
-            suspect = (largest > one.ordinary_max) & (one.inlier_max > one.ordinary_max)
-            doubles = (np.abs(shared - plain) > np.abs(plain))[::-1] & (largest > largest[::-1])
-            spills = (suspect & (rise > _MOST_RAISED)) | (doubles & (rise > _FAR_RAISED))
+            spills = one.decides_the_other_arm(largest, shared, plain, sample_se)
             # A tail without a mean is expected to hold such values.
             spills &= replaced.status != Status.INFINITE
             checks.of_spilling(groups, np.where(spills, one.sign * largest, np.nan), shared, plain)

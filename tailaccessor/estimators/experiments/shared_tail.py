@@ -35,6 +35,10 @@ _LEAST_SHAPE = 0.05
 _VERY_LARGEST = 30
 # More outliers than this, in both arms, are taken as a part of the tail that the arms share.
 _OUTLIERS_IN_BOTH = 4
+# These are the standard errors by which one value may move the other arm's mean. The first is the
+# normal 99.9% point, as in the final check. The second is a modelling choice, made on the data of
+# docs/measured/experiments.md. A lower one would flag sound samples of very heavy tails too often.
+_SHIFT_BY_A_SUSPECT, _SHIFT_BY_ANY_VALUE = 3.09, 30.0
 
 
 @dataclass(frozen=True)
@@ -65,6 +69,25 @@ class Replacement:
         winsorized = self.sign * np.minimum(self.sign * values, self.inlier_max[group])
         beyond = self.sign * winsorized > self.threshold[group]
         return np.where(beyond, self.sign * self(winsorized, group) - self.threshold[group], 0.0)
+
+    def decides_the_other_arm(
+        self, largest: Floats, shared: Floats, plain: Floats, sample_se: Floats
+    ) -> Bools:
+        """Mark each arm whose largest value, by being shared, moves the other arm's mean too far.
+
+        The arrays have the shape (2, pair), for the arms and their baselines. They hold the largest
+        value of ``sign * X``, the mean under the shared tail, and the sample mean with its error.
+
+        A value is suspect if it passes the looser test of ``outliers``. Near the tail index 1, even
+        a value 100 times the next does not. So the largest value of a pair is also marked if the
+        other arm's mean moves by more than its own size, and by far more than its error.
+        """
+        shift, other_mean = (shared - plain)[::-1], plain[::-1]
+        score = self.sign * shift / sample_se[::-1]
+        suspect = (largest > self.ordinary_max) & (self.inlier_max > self.ordinary_max)
+        dominant = (largest > largest[::-1]) & (np.abs(shift) > np.abs(other_mean))
+        marked: Bools = suspect & (score > _SHIFT_BY_A_SUSPECT)
+        return marked | (dominant & (score > _SHIFT_BY_ANY_VALUE))
 
 
 class ReplacedArms(NamedTuple):
