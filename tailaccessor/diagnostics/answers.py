@@ -96,9 +96,9 @@ def of_the_index(table: pd.DataFrame, shapes: pd.DataFrame, chosen: Series) -> s
         return _CANNOT_TELL
     if chosen["status"] == "poor_fit":
         return "No, the tail is not a power law."
-    if not _stays_inside(chosen["xi"], shapes):
-        count = shapes["n_tail"][~_is_inside(chosen["xi"], shapes)].max()
-        return f"No: {chosen['estimate']:.2g} fits overall, but not the top {count:,.0f}."
+    misfits = shapes["n_tail"][~_is_inside(chosen["xi"], shapes)]
+    if len(misfits):
+        return f"No: {chosen['estimate']:.2g} fits overall, but not the top {misfits.max():,.0f}."
     if _stays_inside(chosen["estimate"], table):
         return f"Within its error, yes: about {chosen['estimate']:.2g}."
     return "No, it drifts."
