@@ -182,6 +182,7 @@ def one_huge_value(values, factor, rng):
 
 
 def huge_values(rng):
+    names = ("CDNOW revenue", "SOA medical claims", "French motor claims")
     report.section(
         "One huge value in one arm",
         """A file is split at random 100 times, and one arm gets one more value, which is a multiple of the file's largest. Each cell
@@ -189,10 +190,10 @@ def huge_values(rng):
         [
             {"population": name}
             | {
-                f"times {factor}": one_huge_value(laws.last_column(name), factor, rng)
+                f"times {factor}": one_huge_value(values, factor, rng)
                 for factor in (1, 3, 10, 30, 100, 1000)
             }
-            for name in ("CDNOW revenue", "SOA medical claims", "French motor claims")
+            for name, values in zip(names, map(laws.last_column, names), strict=True)
         ],
     )
 

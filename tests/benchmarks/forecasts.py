@@ -58,15 +58,16 @@ def a_week_ahead(name, values):
 def days_and_weeks():
     metrics = laws.read("nab_metrics.csv.gz", parse_dates=["timestamp"], index_col="timestamp")
     taxis = metrics.query("series == 'nyc_taxi'")["value"].resample("h").sum()
+    twelve_weeks = 12 * 168
     series = {
-        "taxi passengers": taxis[:2016],
+        "taxi passengers": taxis[:twelve_weeks],
         "electricity demand": forecasts.hourly_demand(),
-        "flight delays": forecasts.flight_delays().asfreq("h")[:2016],
+        "flight delays": forecasts.flight_delays().asfreq("h")[:twelve_weeks],
     }
     report.section(
         "A day and a week",
         """We forecast a week of hours from 7 to 11 weeks, with each `season`. A cell has the error over that of repeating the last week,
-and the coverage.""",
+and the coverage. The way in which two seasons combine was chosen with the first two series in view.""",
         [a_week_ahead(name, values) for name, values in series.items()],
     )
 

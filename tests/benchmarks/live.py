@@ -69,8 +69,8 @@ def other_sizes(name, population, rng):
     return row
 
 
-def ours_and_rivals(shares, digits):
-    return ", ".join(f"{share:.{digits}f}" for share in shares)
+def in_one_cell(figures, digits):
+    return ", ".join(f"{figure:.{digits}f}" for figure in figures)
 
 
 def quiet_days(name, population, rng):
@@ -93,7 +93,7 @@ def quiet_days(name, population, rng):
         "repeating values": lambda: dependent("repeating"),
     }
     return {"population": name} | {
-        title: ours_and_rivals(false_alarms(as_log(make()) for _ in range(RUNS)), 3)
+        title: in_one_cell(false_alarms(as_log(make()) for _ in range(RUNS)), 3)
         for title, make in kinds.items()
     }
 
@@ -106,7 +106,7 @@ def power(name, population, rng):
         "the smallest 60% grow by half": incidents.small_grow,
     }
     return {"population": name} | {
-        title: ours_and_rivals(found(population, change, rng, RUNS), 2)
+        title: in_one_cell(found(population, change, rng, RUNS), 2)
         for title, change in changes.items()
     }
 
@@ -120,7 +120,7 @@ def after_a_change(population, change, rng):
         table = as_log(values).resample("10min").heavytail.alerts(alpha=0.001)
         raised = table["alert"].to_numpy()[144:]
         runs.append((raised[:6].sum(), raised[6:].sum(), np.flatnonzero([True, *raised])[-1]))
-    return ours_and_rivals(np.median(runs, axis=0), 0)
+    return in_one_cell(np.median(runs, axis=0), 0)
 
 
 def lasting_changes(panel, rng):
@@ -143,7 +143,7 @@ of alerts in the first 6 changed windows, that in the other 138, and the number 
 
 def real_alerts():
     for name in ("EPA", "NASA"):
-        log = pd.read_csv(laws.data_folder() / laws.FILES[f"{name} web log"], parse_dates=[0])
+        log = laws.read(laws.FILES[f"{name} web log"], parse_dates=[0])
         sizes = log.set_index("timestamp")["bytes"]
         for rule in ("10min", "5min"):
             windows = sizes.resample(rule)

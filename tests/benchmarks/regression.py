@@ -125,7 +125,7 @@ def real_populations(rng):
     ]
     rows = []
     for file, y, x, n in cases:
-        frame = pd.read_csv(laws.data_folder() / file)
+        frame = laws.read(file)
         runs = surveys(frame[x].to_numpy(float), frame[y].to_numpy(float), n, 1000, rng)
         ways = {name: {"method": name} for name in ("penalized", "least_squares", "expansion")}
         for method, options in (ways | {"penalized, with intercept": {"intercept": True}}).items():

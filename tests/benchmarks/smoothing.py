@@ -38,7 +38,7 @@ def compared(draws, rng, groups=GROUPS):
     ]
 
 
-def top_five(scenes, rng):
+def ranking_rows(scenes, rng):
     """A row for each set of scenes. Each scene with at least 15 groups counts alike."""
     for title, each in scenes.items():
         found = [
@@ -65,7 +65,7 @@ def ranking(rng):
 figure is how many of them are among the true top five. The second is how far their true means fall short of the best five's,
 as a share of how far those of a random pick do.""",
         list(
-            top_five(
+            ranking_rows(
                 {
                     "real groups": real_groups.nine(),
                     "more real groups": real_groups.further(),

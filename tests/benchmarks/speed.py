@@ -300,7 +300,7 @@ def main():
     ours = rows[0]["our ms"] / 1000
     rows += recorded(log)
     if laws.data_folder() is not None:
-        real = pd.read_csv(laws.data_folder() / "epa_http_1995.csv.gz")["bytes"].dropna()
+        real = laws.read("epa_http_1995.csv.gz")["bytes"].dropna()
         rows += time_bins(
             pd.Series(RNG.choice(real, ROWS), log.index),
             "the same windows with the EPA log's sizes",

@@ -37,7 +37,7 @@ def read(name, **options):
 
 
 def last_column(name):
-    return pd.read_csv(data_folder() / FILES[name]).iloc[:, -1].dropna().to_numpy(float)
+    return read(FILES[name]).iloc[:, -1].dropna().to_numpy(float)
 
 
 def from_scipy(law):

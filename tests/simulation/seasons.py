@@ -83,7 +83,7 @@ def seasonal_median(bins, alpha=0.01, days=14):
 
 def service_metrics():
     """The time bins of each series of the Numenta Anomaly Benchmark, by name in sorted order."""
-    table = pd.read_csv(laws.data_folder() / "nab_metrics.csv.gz", parse_dates=["timestamp"])
+    table = laws.read("nab_metrics.csv.gz", parse_dates=["timestamp"])
     return {
         name: one.resample("6h" if name == "nyc_taxi" else "h", on="timestamp")
         for name, one in table.groupby("series")
