@@ -118,8 +118,8 @@ class LiveMethods(AccessorBase[Plain, Detailed]):
         The normal range follows slow changes and any ``season``. It allows for how much the bins
         have varied so far, and is wider for a bin with few values. A bin of fewer than 10 values
         is not judged. After a lasting change of all values by one factor, the alerts stop after 6
-        bins. If only the large values change, scattered alerts go on. Within groups, as in
-        ``groupby("route").resample("10min")``, each group is judged apart.
+        bins. If only the large values change, scattered alerts can go on for dozens of bins. Within
+        groups, as in ``groupby("route").resample("10min")``, each group is judged apart.
 
         Read more in :doc:`/guides/alerts`. The equations are in :doc:`/methods/alerts`.
 

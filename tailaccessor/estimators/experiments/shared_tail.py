@@ -35,10 +35,12 @@ _LEAST_SHAPE = 0.05
 _VERY_LARGEST = 30
 # More outliers than this, in both arms, are taken as a part of the tail that the arms share.
 _OUTLIERS_IN_BOTH = 4
-# These are the standard errors by which one value may move the other arm's mean. The first is the
-# normal 99.9% point, as in the final check. The second is a modelling choice, made on the data of
+# A suspected outlier may move the other arm's mean by this many standard errors. It is the normal
+# 99.9% point, which is the risk on each side of distribution_free.LEVEL.
+_SHIFT_BY_A_SUSPECT = 3.09
+# This limit holds without such suspicion. It is a modelling choice, made on the data of
 # docs/measured/experiments.md. A lower one would flag sound samples of very heavy tails too often.
-_SHIFT_BY_A_SUSPECT, _SHIFT_BY_ANY_VALUE = 3.09, 30.0
+_SHIFT_BY_ANY_VALUE = 30.0
 
 
 @dataclass(frozen=True)
@@ -78,16 +80,20 @@ class Replacement:
         The arrays have the shape (2, pair), for the arms and their baselines. They hold the largest
         value of ``sign * X``, the mean under the shared tail, and the sample mean with its error.
 
-        A value is suspect if it passes the looser test of ``outliers``. Near the tail index 1, even
-        a value 100 times the next does not. So the largest value of a pair is also marked if the
-        other arm's mean moves by more than its own size, and by far more than its error.
+        Let z = sign (shared - plain) / sample_se in the other arm. An arm is marked in two cases:
+
+        - Its largest value is a suspected outlier, and z > ``_SHIFT_BY_A_SUSPECT``. That is, the
+          test of ``gpd.outliers`` rejects the value at its looser level, but the value is shared.
+        - It has the largest value of both arms, the other arm has |shared - plain| > |plain|, and
+          z > ``_SHIFT_BY_ANY_VALUE``. This case is needed because, at a tail index near 1, the
+          test does not reject even a value that is 100 times the next.
         """
         shift, other_mean = (shared - plain)[::-1], plain[::-1]
-        score = self.sign * shift / sample_se[::-1]
+        z = self.sign * shift / sample_se[::-1]
         suspect = (largest > self.ordinary_max) & (self.inlier_max > self.ordinary_max)
         dominant = (largest > largest[::-1]) & (np.abs(shift) > np.abs(other_mean))
-        marked: Bools = suspect & (score > _SHIFT_BY_A_SUSPECT)
-        return marked | (dominant & (score > _SHIFT_BY_ANY_VALUE))
+        marked: Bools = suspect & (z > _SHIFT_BY_A_SUSPECT)
+        return marked | (dominant & (z > _SHIFT_BY_ANY_VALUE))
 
 
 class ReplacedArms(NamedTuple):
