@@ -183,6 +183,7 @@ def one_huge_value(values, factor, rng):
 
 def huge_values(rng):
     names = ("CDNOW revenue", "SOA medical claims", "French motor claims")
+    files = {name: laws.last_column(name) for name in names}
     report.section(
         "One huge value in one arm",
         """A file is split at random 100 times, and one arm gets one more value, which is a multiple of the file's largest. Each cell
@@ -193,14 +194,14 @@ def huge_values(rng):
                 f"times {factor}": one_huge_value(values, factor, rng)
                 for factor in (1, 3, 10, 30, 100, 1000)
             }
-            for name, values in zip(names, map(laws.last_column, names), strict=True)
+            for name, values in files.items()
         ],
     )
 
 
 def main():
     rng = np.random.default_rng(0)
-    real = trials.cdnow(laws.data_folder()) | trials.rand_hie()
+    real = trials.cdnow() | trials.rand_hie()
     lasting = trials.simulated(rng, laws.PARETO, 0.5, 1, users=3_000_000)
     cases = {
         "CDNOW orders": BY_USER,

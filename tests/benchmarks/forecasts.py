@@ -58,7 +58,7 @@ def a_week_ahead(name, values):
 def days_and_weeks():
     metrics = laws.read("nab_metrics.csv.gz", parse_dates=["timestamp"], index_col="timestamp")
     taxis = metrics.query("series == 'nyc_taxi'")["value"].resample("h").sum()
-    twelve_weeks = 12 * 168
+    twelve_weeks = 12 * 7 * 24
     series = {
         "taxi passengers": taxis[:twelve_weeks],
         "electricity demand": forecasts.hourly_demand(),

@@ -64,7 +64,7 @@ Cells below {SHORT}: {named or "none"}.""",
     print("over the true value.")
     rows = {}
     for (name, n, quantity), pair in table.groupby(["population", "n", "quantity"], sort=False):
-        text = ", ".join(f"{one:.2f}" for one in pair["coverage"])
+        text = report.in_one_cell(pair["coverage"])
         row = rows.setdefault((name, n), {"population": name, "n": n})
         row[quantity] = f"{text} ({pair['width'].mean():.2g})"
     report.table(list(rows.values()))

@@ -69,10 +69,6 @@ def other_sizes(name, population, rng):
     return row
 
 
-def in_one_cell(figures, digits):
-    return ", ".join(f"{figure:.{digits}f}" for figure in figures)
-
-
 def quiet_days(name, population, rng):
     def windows():
         return population.draw(rng, (WINDOWS, SIZE))
@@ -93,7 +89,7 @@ def quiet_days(name, population, rng):
         "repeating values": lambda: dependent("repeating"),
     }
     return {"population": name} | {
-        title: in_one_cell(false_alarms(as_log(make()) for _ in range(RUNS)), 3)
+        title: report.in_one_cell(false_alarms(as_log(make()) for _ in range(RUNS)), 3)
         for title, make in kinds.items()
     }
 
@@ -106,7 +102,7 @@ def power(name, population, rng):
         "the smallest 60% grow by half": incidents.small_grow,
     }
     return {"population": name} | {
-        title: in_one_cell(found(population, change, rng, RUNS), 2)
+        title: report.in_one_cell(found(population, change, rng, RUNS), 2)
         for title, change in changes.items()
     }
 
@@ -120,7 +116,7 @@ def after_a_change(population, change, rng):
         table = as_log(values).resample("10min").heavytail.alerts(alpha=0.001)
         raised = table["alert"].to_numpy()[144:]
         runs.append((raised[:6].sum(), raised[6:].sum(), np.flatnonzero([True, *raised])[-1]))
-    return in_one_cell(np.median(runs, axis=0), 0)
+    return report.in_one_cell(np.median(runs, axis=0), 0)
 
 
 def lasting_changes(panel, rng):

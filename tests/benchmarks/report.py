@@ -36,6 +36,10 @@ def table(rows):
     sys.stdout.flush()
 
 
+def in_one_cell(figures, digits=2):
+    return ", ".join(f"{figure:.{digits}f}" for figure in figures)
+
+
 def _cell(value):
     if not isinstance(value, float):
         return "" if value is None else str(value)

@@ -27,14 +27,13 @@ def compared(draws, rng, cells=2500):
     scores.loc["**all**"] = overall
     return [
         {"scene": name}
-        | {title: pair(*row[one][["median", "RMSE"]]) for one, title in METHODS.items()}
-        | {"its interval": pair(*row["all"][["coverage", "length"]])}
+        | {
+            title: report.in_one_cell(row[one][["median", "RMSE"]])
+            for one, title in METHODS.items()
+        }
+        | {"its interval": report.in_one_cell(row["all"][["coverage", "length"]])}
         for name, row in scores.iterrows()
     ]
-
-
-def pair(*values):
-    return ", ".join(f"{one:.2f}" for one in values)
 
 
 def drawn(scenes):
@@ -71,7 +70,7 @@ def priced(name, draw, rng):
     parts = pd.DataFrame(parts)
     coverage, errors = parts.pop("its coverage").mean(), np.sqrt(parts)
     row = {"tariff": name, "cells": f"{len(means):,}"}
-    row |= {method: pair(one.median(), one.max()) for method, one in errors.items()}
+    row |= {method: report.in_one_cell([one.median(), one.max()]) for method, one in errors.items()}
     return row | {"its coverage": coverage}
 
 
@@ -85,9 +84,9 @@ def scored_effects(name, draw, baseline, rng, runs=RUNS):
         "data": name,
         "largest bias": f"{bias.iloc[bias.abs().argmax()]:+.2f}",
         "RMSE": laws.rmse(ours["estimate"], 0),
-        "over the GLM's": pair(laws.rmse(ours["estimate"], 0) / laws.rmse(rival["estimate"], 0)),
-        "coverage: ours, the GLM's": pair(*covered),
-        "length over the GLM's": pair(lengths[0] / lengths[1]),
+        "over the GLM's": f"{laws.rmse(ours['estimate'], 0) / laws.rmse(rival['estimate'], 0):.2f}",
+        "coverage: ours, the GLM's": report.in_one_cell(covered),
+        "length over the GLM's": f"{lengths[0] / lengths[1]:.2f}",
     }
 
 
@@ -144,7 +143,7 @@ def seasonal(name, population, rng):
     return {
         "population": name,
         "median error": with_it.abs().median() / without.abs().median(),
-        "RMSE: median run, worst run": pair(np.median(ratios), max(ratios)),
+        "RMSE: median run, worst run": report.in_one_cell([np.median(ratios), max(ratios)]),
         "median error at the job": with_it[job].abs().median() / without[job].abs().median(),
         "coverage": covered.mean(),
         "coverage at the job": covered[job].mean(),

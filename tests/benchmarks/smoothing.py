@@ -28,7 +28,7 @@ def compared(draws, rng, groups=GROUPS):
     scores.loc["**all**"] = overall
 
     def pair(row, method, *names):
-        return ", ".join(f"{row[method, name]:.2f}" for name in names)
+        return report.in_one_cell(row[method, name] for name in names)
 
     return [
         {"scene": name}

@@ -5,7 +5,6 @@ each group, and the groups' true means.
 """
 
 import numpy as np
-import pandas as pd
 
 from tests.simulation import laws
 
@@ -99,18 +98,15 @@ def simulated():
 def every_scene():
     """The simulated scenes and, as far as they are at hand, the real ones."""
     scenes = simulated() | {"murders by state": murders()}
-    folder = laws.data_folder()
-    if folder is None:
+    if laws.data_folder() is None:
         return scenes
     for name in ("EPA web log", "French motor claims", "wildfires", "CDNOW revenue"):
         scenes[name] = scaled(laws.from_values(laws.last_column(name)))
     for name in ("EPA", "NASA"):
-        log = pd.read_csv(folder / laws.FILES[f"{name} web log"])
+        log = laws.read(laws.FILES[f"{name} web log"])
         scenes[f"{name} by hour"] = real_groups(log["bytes"], log["timestamp"].str[:13], 1000)
-    fires, orders = (
-        pd.read_csv(folder / laws.FILES[name]) for name in ("Norwegian fires", "CDNOW revenue")
-    )
-    rain = pd.read_csv(folder / "fort_collins_precip.csv")
+    fires, orders = (laws.read(laws.FILES[name]) for name in ("Norwegian fires", "CDNOW revenue"))
+    rain = laws.read("fort_collins_precip.csv")
     return scenes | {
         "Norwegian fires by year": real_groups(fires["size_knok"], fires["year"], 400),
         "Fort Collins rain by month": real_groups(rain["prec_in"], rain["date"].str[5:7]),
